@@ -1,0 +1,1 @@
+"""The OpenTURNS-style classes: options, caching, OpenTURNS types out."""

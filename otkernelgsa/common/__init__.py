@@ -1,0 +1,1 @@
+"""What every layer shares: settings, checks, samples and randomness."""

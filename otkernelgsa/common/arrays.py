@@ -1,0 +1,44 @@
+"""Copies between NumPy arrays and OpenTURNS containers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+Array = np.ndarray[Any, Any]
+
+
+def to_array(values: Any) -> Array:
+    """Copy an OpenTURNS container: a view would dangle once the container dies."""
+    if isinstance(values, ot.Point):
+        # Older OpenTURNS converts a Point entry by entry, and a Sample at once.
+        return to_array(ot.Sample.BuildFromPoint(values)).reshape(-1)
+    if isinstance(values, ot.Sample) and values.getSize() == 0:
+        return np.empty((0, values.getDimension()))
+    return np.array(values, dtype=float, order="C")
+
+
+def to_sample(values: Array, names: Sequence[str] | None = None) -> ot.Sample:
+    """Return an array as a sample with one row for each entry of its first axis."""
+    width = int(np.prod(values.shape[1:]))
+    rows = np.ascontiguousarray(values, dtype=float).reshape(len(values), width)
+    sample = ot.Sample(rows) if len(rows) else ot.Sample(0, width)
+    if names is not None and len(names) == width:
+        sample.setDescription(list(names))
+    return sample
+
+
+def to_point(values: Iterable[float]) -> ot.Point:
+    """Return numbers as a point."""
+    return ot.Point([float(value) for value in values])
+
+
+def object_array(items: Sequence[Any]) -> Array:
+    """Return a one-dimensional array of objects, even of sequences of equal length."""
+    array = np.empty(len(items), dtype=object)
+    for position, item in enumerate(items):
+        array[position] = item
+    return array

@@ -1,0 +1,66 @@
+"""Checks of single arguments, whose errors name the argument and what was found."""
+
+from __future__ import annotations
+
+import importlib
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+def check_choice(name: str, value: Any, choices: Sequence[str]) -> str:
+    """Return `value`, which must be one of the strings `choices`."""
+    if isinstance(value, str) and value in choices:
+        return value
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"{name} must be one of {', '.join(map(repr, choices))}, found {value!r}.")
+
+
+def check_integer(name: str, value: Any, minimum: int) -> int:
+    """Return `value`, which must be an integer of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, found {brief(value)}.")
+    if int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, found {value}.")
+    return int(value)
+
+
+def check_between(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> float:
+    """Return `value`, which must be a number strictly between `low` and `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, found {brief(value)}.")
+    if not low < float(value) < high:
+        raise ValueError(f"{name} must lie strictly between {low:g} and {high:g}, found {value}.")
+    return float(value)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """Return `value`, which must be True or False."""
+    if type(value).__name__ not in ("bool", "bool_"):
+        raise TypeError(f"{name} must be True or False, found {brief(value)}.")
+    return bool(value)
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module}, which comes with the extra '{extra}': "
+            f"pip install 'otkernelgsa[{extra}]'."
+        ) from error
+
+
+def brief(value: Any) -> str:
+    """Describe a wrong argument in a few words."""
+    if value is None or isinstance(value, (str, numbers.Number)):
+        return repr(value)[:60]
+    return f"an object of type {type(value).__name__}"
+
+
+def listing(items: Iterable[Any], most: int = 10) -> str:
+    """Join the first few items with commas."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (", ..." if len(words) > most else "")

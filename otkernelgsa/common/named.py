@@ -1,0 +1,27 @@
+"""The naming methods that every OpenTURNS object has."""
+
+from __future__ import annotations
+
+
+class Named:
+    """An object with a class name and a name of its own."""
+
+    _name = "Unnamed"
+
+    def getClassName(self) -> str:
+        """Return the name of the class."""
+        return type(self).__name__
+
+    def getName(self) -> str:
+        """Return the name of the object."""
+        return self._name
+
+    def hasName(self) -> bool:
+        """Return whether the object was given a name."""
+        return self._name not in ("", Named._name)
+
+    def setName(self, name: str) -> None:
+        """Set the name of the object."""
+        if not isinstance(name, str):
+            raise TypeError(f"name must be a string, found {type(name).__name__}.")
+        self._name = name

@@ -1,0 +1,51 @@
+"""Random streams that derive from one draw of ``ot.RandomGenerator``.
+
+An analysis draws one seed when it is built. Each later use of chance takes its own stream from
+that seed and a purpose, so no result depends on the order of the getters or on the workers.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+from collections.abc import Iterator
+
+import numpy as np
+import openturns as ot
+
+
+def draw_seed() -> int:
+    """Draw a seed from OpenTURNS' generator."""
+    return int(ot.RandomGenerator.Generate() * 2.0**52)
+
+
+def derive_seed(seed: int, *purpose: object) -> int:
+    """Return a 63-bit seed for a purpose made of plain strings, bytes, integers and tuples."""
+    digest = hashlib.sha256(repr((seed, purpose)).encode()).digest()
+    return int.from_bytes(digest[:8], "little") >> 1
+
+
+def stream(seed: int, *purpose: object) -> np.random.Generator:
+    """Return the NumPy generator of a purpose."""
+    return np.random.default_rng(derive_seed(seed, *purpose))
+
+
+def seed_openturns(seed: int, *purpose: object) -> None:
+    """Put OpenTURNS' generator at the start of the stream of a purpose."""
+    ot.RandomGenerator.SetSeed(derive_seed(seed, *purpose) % 2**32)
+
+
+@contextlib.contextmanager
+def seeded(seed: int, *purpose: object) -> Iterator[None]:
+    """Let OpenTURNS draw from the stream of a purpose, then give the user's stream back."""
+    state = ot.RandomGenerator.GetState()
+    seed_openturns(seed, *purpose)
+    try:
+        yield
+    finally:
+        ot.RandomGenerator.SetState(state)
+
+
+def open_uniforms(generator: np.random.Generator, *shape: int) -> np.ndarray:
+    """Draw uniform numbers that are never 0 or 1, so that their quantiles are finite."""
+    return (generator.integers(0, 2**52, shape) + 0.5) / 2.0**52

@@ -1,0 +1,1 @@
+"""From arguments to runs: laws, designs, models and files."""

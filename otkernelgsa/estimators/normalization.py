@@ -1,0 +1,54 @@
+"""The MMD normalisation: the mean dissimilarity D between independent runs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.randomness import stream
+from ..common.workers import Workers
+from ..gram.lowrank import centred_factor
+from ..gram.matrix import Gram
+from ..gram.tiles import multiply
+from .estimate import Estimate
+
+#: Without a low-rank factor, all pairs serve up to this many rows.
+_ALL_PAIRS = 5000
+#: Beyond, and for costly kernels, each run meets twice this many random others.
+_SHIFTS = 32
+
+
+def mean_dissimilarities(gram: Gram, seed: int, workers: Workers) -> Array:
+    """Return the mean D between each run and the others, in near-linear time."""
+    size = gram.size
+    few = size <= 4 * _SHIFTS
+    factor = None if few and gram.costly else centred_factor(gram)
+    if factor is not None:
+        norms = np.einsum("ri,ri->i", factor, factor)
+        return np.asarray(0.5 * (norms + norms.mean()) * size / (size - 1))
+    if size <= _ALL_PAIRS and not gram.costly:
+        diagonal = gram.diagonal()
+        sums = 0.5 * (size * diagonal + diagonal.sum()) - multiply(gram, np.ones(size), workers)
+        return np.asarray(sums / (size - 1))
+    order = stream(seed, "normalization").permutation(size)
+    shifts = range(1, size if few else _SHIFTS + 1)
+    means = np.zeros(size)
+    for shift in shifts:
+        others = np.roll(order, shift)
+        values = gram.dissimilarity(order, others) / (2 * len(shifts))
+        means[order] += values
+        means[others] += values
+    return means
+
+
+def normalization(means: Array, published: bool = False) -> Estimate:
+    """Return E D from the mean D of each independent unit: a V statistic if `published`."""
+    estimate = Estimate.mean(means)
+    if not estimate.value > 0:
+        raise ValueError(
+            "The output kernel sees no difference between the runs, so no index is defined. "
+            "Check that it is positive semi-definite and that its scale suits the output."
+        )
+    # Each unit stands on both sides of a pair, which doubles its influence.
+    both_sides = Estimate(estimate.value, 2.0 * estimate.influence)
+    return both_sides * (1.0 - 1.0 / len(means)) if published else both_sides

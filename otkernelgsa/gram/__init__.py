@@ -1,0 +1,1 @@
+"""Sums over pairs of runs: tiles, low-rank factors and caches."""

@@ -1,0 +1,89 @@
+"""Low-rank factors of Gram matrices, exact to rounding or not at all."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.settings import setting
+from .matrix import Gram
+
+#: Largest entry left out, relative to the size of the centred matrix.
+_TOLERANCE = 1e-13
+#: Rounding in a residual, relative to the diagonal.
+_ROUNDING = 16 * np.finfo(float).eps
+#: A nugget below this share of the centred matrix changes no index and is left out.
+_NUGGET = 1e-9
+#: Up to this size tiles are quick, so a factor that converges slowly is given up early.
+_QUICK_TILES = 20_000
+_FACTOR_BYTES = 768 * 2**20
+
+
+def rank_limit(size: int) -> int:
+    """Return the rank past which tiles are faster than a factor, or the factor too large."""
+    useful = min(max(2 * size**0.5, 48), max(_FACTOR_BYTES / (8 * size), 48), size)
+    return int(min(setting("KernelSensitivity-MaximumRank"), useful))
+
+
+def centred_factor(gram: Gram) -> Array | None:
+    """Return G of shape (rank, size) with GᵀG the centred matrix, or None if the rank is high."""
+    if rank_limit(gram.size) == 0:
+        return None
+    factor, nugget = gram.features(), 0.0
+    if factor is None:
+        smooth, nugget = gram.without_nugget()
+        rows = np.arange(gram.size)
+
+        def column(pivot: int) -> Array:
+            if gram.costly:
+                return smooth.paired(np.full(gram.size, pivot), rows)
+            return np.asarray(smooth.block(slice(pivot, pivot + 1), slice(None))[0])
+
+        factor = pivoted_cholesky(column, smooth.diagonal())
+    if factor is None:
+        return None
+    factor -= factor.mean(axis=1, keepdims=True)
+    spread = np.einsum("ri,ri->", factor, factor) / gram.size
+    return factor if nugget <= _NUGGET * spread else None
+
+
+def squared_factor(factor: Array) -> Array | None:
+    """Return a factor of the entrywise square of GᵀG."""
+    diagonal = np.einsum("ri,ri->i", factor, factor)
+    return pivoted_cholesky(lambda pivot: (factor[:, pivot] @ factor) ** 2, diagonal**2)
+
+
+def pivoted_cholesky(column: Callable[[int], Array], diagonal: Array) -> Array | None:
+    """Factor a positive semi-definite matrix given by its columns, or return None.
+
+    Every entry left out is at most the largest residual of the diagonal, so the stop rule bounds
+    the error at outliers too.
+    """
+    size = len(diagonal)
+    limit = rank_limit(size)
+    factor = np.empty((limit, size))
+    residual = diagonal.copy()
+    floor = tolerance = _ROUNDING * float(np.abs(diagonal).max())
+    earlier = np.inf
+    for rank in range(limit + 1):
+        pivot = int(residual.argmax())
+        if residual[pivot] <= tolerance:
+            # A negative residual shows a matrix that is not positive semi-definite.
+            return factor[:rank] if residual.min() >= -100 * max(tolerance, floor) else None
+        if rank in (16, 32, 64, 128) and size <= _QUICK_TILES:
+            # Rough kernels gain a constant factor when the rank doubles, smooth ones far more.
+            earlier, before = residual.mean(), earlier
+            if earlier > before / 30:
+                return None
+        if rank == limit:
+            break
+        row = factor[rank]
+        np.subtract(column(pivot), factor[:rank, pivot] @ factor[:rank], out=row)
+        row /= np.sqrt(residual[pivot])
+        residual -= row * row
+        if rank == 0:
+            # The first column takes the constant part, which centring removes.
+            tolerance = max(floor, _TOLERANCE * residual.mean())
+    return None

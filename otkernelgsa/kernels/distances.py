@@ -1,0 +1,85 @@
+"""Distances between rows, and the scales that defaults take from them."""
+
+from __future__ import annotations
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array, to_array
+from ..common.settings import setting
+
+#: From this many columns on, a matrix product is faster than differences.
+_WIDE = 8
+
+
+def squared_distances(a: Array, b: Array) -> Array:
+    """Return the squared Euclidean distances between all rows of `a` and all rows of `b`."""
+    if a.shape[1] == 1:
+        squares = a - b.T
+        return np.asarray(np.square(squares, out=squares))
+    if a.shape[1] < _WIDE or min(len(a), len(b)) < _WIDE:
+        from scipy.spatial.distance import cdist
+
+        return np.asarray(cdist(a, b, "sqeuclidean"))
+    centre = a.mean(axis=0)
+    left, right = a - centre, b - centre
+    norms = np.einsum("ip,ip->i", left, left)[:, None] + np.einsum("ip,ip->i", right, right)
+    squares = norms - 2.0 * (left @ right.T)
+    # The product loses the digits of pairs that are close beside their norms: redo those.
+    rows, columns = np.nonzero(squares < 1e-2 * norms)
+    step = max(2**20 // a.shape[1], 1)
+    for start in range(0, len(rows), step):
+        i, j = rows[start : start + step], columns[start : start + step]
+        squares[i, j] = paired_squared_distances(a[i], b[j])
+    return np.asarray(squares)
+
+
+def paired_squared_distances(a: Array, b: Array) -> Array:
+    """Return the squared Euclidean distances between ``a[i]`` and ``b[i]``."""
+    differences = a - b
+    return np.asarray(np.einsum("ip,ip->i", differences, differences))
+
+
+def median_distance(points: Array) -> float:
+    """Return the median non-zero distance between rows, or 1 if all rows are equal.
+
+    Past ``Kernel-MedianSampleSize`` rows, evenly spaced rows in sorted order stand for the rest,
+    so the order of the rows does not matter.
+    """
+    most = max(int(setting("Kernel-MedianSampleSize")), 2)
+    chosen = points
+    if len(points) > most:
+        ordered = points[np.lexsort(points.T[::-1])]
+        chosen = _thin(ordered, most)
+        if (chosen == chosen[0]).all():
+            chosen = _thin(np.unique(ordered, axis=0), most)
+    unit = float(np.abs(chosen - chosen[0]).max())
+    if unit == 0:
+        return 1.0
+    scaled = (chosen - chosen[0]) / unit
+    parts = []
+    for start in range(0, len(scaled), 128):
+        squares = np.triu(squared_distances(scaled[start : start + 128], scaled[start:]), 1)
+        parts.append(squares[squares > 0])
+    return unit * float(np.median(np.sqrt(np.concatenate(parts)), overwrite_input=True))
+
+
+def _thin(rows: Array, most: int) -> Array:
+    if len(rows) <= most:
+        return rows
+    return rows[((np.arange(most) + 0.5) * len(rows) / most).astype(int)]
+
+
+def varying_columns(points: Array) -> Array:
+    """Flag the columns that vary by more than the rounding of their values."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    return np.asarray(high - low > 4 * np.finfo(float).eps * np.maximum(abs(low), abs(high)))
+
+
+def vertex_weights(mesh: ot.Mesh) -> Array:
+    """Return the share of the mesh around each vertex, or equal shares if it has no cells."""
+    weights = np.ones(mesh.getVerticesNumber())
+    if mesh.getSimplicesNumber():
+        volumes = np.abs(to_array(mesh.computeWeights()))
+        weights = volumes if volumes.sum() > 0 else weights
+    return np.asarray(weights / weights.sum())

@@ -1,0 +1,1 @@
+"""The result object and its tables, graphs and files."""

@@ -1,0 +1,17 @@
+import openturns as ot
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def fresh_openturns():
+    """Start each test from the same seed and the default keys."""
+    ot.RandomGenerator.SetSeed(0)
+    yield
+    ot.ResourceMap.Reset()
+    from otkernelgsa.common.settings import setting
+
+    setting("KernelSensitivity-ThreadsNumber")
