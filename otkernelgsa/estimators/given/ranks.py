@@ -1,0 +1,139 @@
+"""First-order indices from rows that are close in the order of one input."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.doubts import warn
+from ...gram.matrix import Gram
+from ..estimate import ONE, ZERO, Estimate
+from .base import GivenData
+
+#: A wider window gains nothing that its time is worth.
+_WIDEST = 16
+#: The bias, as a share of the normalisation, from which an estimate is doubted.
+_DOUBTFUL = 0.1
+
+
+class RankEstimator(GivenData):
+    """Closed indices of single columns."""
+
+    def closed(self, subsets: Sequence[frozenset[int]]) -> list[Estimate]:
+        wanted = [self.columns_of(subset) for subset in subsets]
+        known = {(): ZERO} if self.noise else {self.everything: ONE, (): ZERO}
+        missing = sorted(set(wanted) - set(known))
+        shared = self.gram, self.spread, self.published
+        tasks = [self.columns[index].codes for (index,) in missing]
+        # A costly kernel keeps its values in this process.
+        here = dataclasses.replace(self.workers, executor=None, threaded=False)
+        workers = here if self.gram.costly else self.workers
+        for columns, estimate in zip(missing, list(workers.map(_index, shared, tasks, "Ranks"))):
+            known[columns] = self._checked(columns[0], estimate)
+        return [known[columns] for columns in wanted]
+
+    def _checked(self, index: int, estimate: Estimate) -> Estimate:
+        column = self.columns[index]
+        alone = float(np.sum(np.bincount(column.codes) == 1)) / self.size if column.labels else 0.0
+        if alone > _DOUBTFUL:
+            warn(
+                f"{alone:.0%} of the rows have a label of {column.name!r} that no other row has, "
+                "so its index is too low by up to that much. Merge rare labels or give more rows."
+            )
+        elif estimate.bias > max(_DOUBTFUL, 2 * estimate.standard_error):
+            warn(
+                f"The output changes too fast with {column.name!r} for {self.size} rows, so its "
+                "index is too low. Give more rows, or use pick-freeze with a model."
+            )
+        return dataclasses.replace(estimate, bias=estimate.bias + alone)
+
+
+def window(size: int) -> int:
+    """Return how many rows on each side of a row stand for its value of the input."""
+    return min(max(round(size ** (1 / 3)), 1), size // 12 + 1, _WIDEST)
+
+
+def _index(shared: tuple[Gram, Estimate, bool], codes: Array) -> Estimate:
+    gram, spread, published = shared
+    # The rows are in random order, which a stable sort keeps within ties.
+    order = np.argsort(codes, kind="stable")
+    if published:
+        mean, repeated = _next_in_rank(gram, order)
+    else:
+        mean, repeated = within_window(gram, order, codes[order])
+    index = ONE - mean / spread
+    # Noise that belongs to a pair shows in the influence of both its rows: count it once.
+    twice = float(np.sum(index.influence**2)) * spread.value**2
+    share = max(1.0 - repeated / twice, 0.5) if twice > 0 else 1.0
+    return dataclasses.replace(index, influence=index.influence * math.sqrt(share))
+
+
+def _next_in_rank(gram: Gram, order: Array) -> tuple[Estimate, float]:
+    """Return the paper's mean D, and no repeated variance: its influences have none."""
+    values = gram.dissimilarity(order, np.roll(order, -1))
+    centred = values - values.mean()
+    # Consecutive pairs share a row, so the variance of the mean has one covariance term.
+    ahead, behind = centred, np.roll(centred, 1)
+    influence = np.empty(len(order))
+    influence[order] = (ahead + behind) / len(order)
+    return Estimate(float(values.mean()), influence), float(np.sum(centred**2)) / len(order) ** 2
+
+
+def within_window(gram: Gram, order: Array, codes: Array) -> tuple[Estimate, float]:
+    """Return the mean over rows of the mean D to their partners, and the variance of pairs.
+
+    The partners of a row are those within the window that tie with it, or all if none does.
+    """
+    size = len(order)
+    lags = range(1, window(size) + 1)
+    if not gram.costly:
+        gram, rows = gram.take(order), np.arange(size)
+    else:
+        rows = order
+    alone = np.bincount(codes)[codes] == 1
+    sums, squares, counts, growth = np.zeros((4, size))
+    for lag in lags:
+        values = gram.dissimilarity(rows[:-lag], rows[lag:])
+        tied = codes[:-lag] == codes[lag:]
+        for side in (slice(None, -lag), slice(lag, None)):
+            used = tied | alone[side]
+            kept = values * used
+            counts[side] += used
+            sums[side] += kept
+            squares[side] += kept * kept
+        growth[lag - 1] = np.mean(values * (alone[:-lag] | alone[lag:]))
+    terms = sums / counts
+    value = float(terms.mean())
+    # A row moves its own term and, by as much again, those of its partners.
+    local, local_squares = _partner_means(np.stack([terms, terms**2]), codes, alone, len(lags))
+    influence = np.empty(size)
+    influence[order] = (2.0 * terms - local - value) / size
+    # The spread of a row's pairs, less the part due to the rows at their other ends.
+    pairs = (squares - counts * terms**2) / np.maximum(counts - 1, 1)
+    pairs -= (local_squares - local**2) * (counts > 1)
+    repeated = 2.0 * max(float(np.sum(pairs / counts)), 0.0) / size**2
+    return Estimate(value, influence, bias=_bias(growth[: len(lags)])), repeated
+
+
+def _partner_means(terms: Array, codes: Array, alone: Array, width: int) -> Array:
+    """Return the means of `terms`, along its last axis, over each row and its partners."""
+    places = np.arange(len(codes))
+    low, high = np.maximum(places - width, 0), np.minimum(places + width + 1, len(codes))
+    sizes = np.bincount(codes)
+    ends = np.cumsum(sizes)
+    low = np.where(alone, low, np.maximum(low, (ends - sizes)[codes]))
+    high = np.where(alone, high, np.minimum(high, ends[codes]))
+    running = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
+    return np.asarray((running[:, high] - running[:, low]) / (high - low))
+
+
+def _bias(means: Array) -> float:
+    """Return by how much the mean D over the window exceeds its value at a lag of 0."""
+    if len(means) < 2:
+        return 0.0
+    squares = np.arange(1.0, len(means) + 1) ** 2
+    return max(float(np.polyfit(squares, means, 1)[0] * squares.mean()), 0.0)

@@ -1,0 +1,138 @@
+"""Models whose MMD indices and Shapley effects are known exactly."""
+
+import dataclasses
+import functools
+import itertools
+import json
+import math
+import pathlib
+from collections.abc import Callable
+
+import numpy as np
+import openturns as ot
+
+import otkernelgsa as otk
+from otkernelgsa.common.data import Data
+from otkernelgsa.kernels.base import bind
+from otkernelgsa.kernels.covariance import as_kernel
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    """A model, its output kernel, and the closed index of any set of its inputs."""
+
+    name: str
+    dimension: int
+    #: ``sample(generator, size)`` returns the inputs (size, dimension) and the output (size,).
+    sample: Callable
+    #: ``closed(frozenset)``.
+    closed: Callable
+    #: The scale of a Gaussian kernel, or "linear" or "dirac".
+    scale: object
+    noise: bool = False
+
+    def kernel(self):
+        if isinstance(self.scale, str):
+            return {"linear": otk.LinearKernel, "dirac": otk.DiracKernel}[self.scale]()
+        return ot.SquaredExponential([self.scale])
+
+    def gram(self, y):
+        return bind(as_kernel(self.kernel(), "outputKernel"), Data(y[:, None]))
+
+    @functools.cached_property
+    def first(self):
+        return np.array([self.closed(frozenset([i])) for i in range(self.dimension)])
+
+    @functools.cached_property
+    def total(self):
+        everyone = frozenset(range(self.dimension))
+        return np.array([self.closed(everyone) - self.closed(everyone - {i}) for i in everyone])
+
+    @functools.cached_property
+    def shapley(self):
+        return shapley_effects(self.closed, self.dimension)
+
+
+def shapley_effects(value, dimension):
+    """Shapley's definition, term by term."""
+    value = functools.lru_cache(None)(value)
+    effects = np.zeros(dimension)
+    for player in range(dimension):
+        others = [i for i in range(dimension) if i != player]
+        for size in range(dimension):
+            for subset in map(frozenset, itertools.combinations(others, size)):
+                gain = value(subset | {player}) - value(subset)
+                effects[player] += gain / (dimension * math.comb(dimension - 1, size))
+    return effects
+
+
+def ishigami(inert=1):
+    """Ishigami's function of three inputs, followed by inert ones."""
+    exact = json.loads((pathlib.Path(__file__).parent / "data/ishigami_exact.json").read_text())
+    first, total = exact["mmd"]["first"], exact["mmd"]["total"]
+
+    def sample(generator, size):
+        x = generator.uniform(-np.pi, np.pi, (size, 3 + inert))
+        return x, np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
+
+    def closed(subset):
+        active = sorted(subset & {0, 1, 2})
+        if len(active) == 2:
+            return 1 - total[3 - sum(active)]
+        return first[active[0]] if len(active) == 1 else len(active) / 3
+
+    return Case("Ishigami", 3 + inert, sample, closed, 3.5)
+
+
+def linear_gaussian(slopes, covariance, kernel="gaussian", deviation=0.0, name="linear Gaussian"):
+    """Y = slopes·X + deviation·ε. The "dirac" kernel sees only the sign of Y."""
+    slopes, covariance = np.asarray(slopes, float), np.asarray(covariance, float)
+    variance = slopes @ covariance @ slopes + deviation**2
+    root = np.linalg.cholesky(covariance)
+
+    def sample(generator, size):
+        x = generator.standard_normal((size, len(slopes))) @ root.T
+        y = x @ slopes + deviation * generator.standard_normal(size)
+        return x, np.sign(y) if kernel == "dirac" else y
+
+    def dissimilarity(left):
+        """E D between two runs, given the share of the variance that they do not have in common."""
+        if kernel == "dirac":
+            return math.acos(1 - left)
+        return left if kernel == "linear" else 1 - 1 / math.sqrt(1 + 2 * left)
+
+    def closed(subset):
+        known = sorted(subset)
+        cross = covariance[known] @ slopes
+        explained = cross @ np.linalg.solve(covariance[np.ix_(known, known)], cross)
+        left = 1 - explained / variance
+        return 1 - dissimilarity(left if left > 1e-12 else 0.0) / dissimilarity(1.0)
+
+    scale = math.sqrt(variance) if kernel == "gaussian" else kernel
+    return Case(name, len(slopes), sample, closed, scale, deviation > 0)
+
+
+def correlated(dimension, kernel="gaussian", deviation=0.0):
+    """Slopes that fall from 1 to 0, and a correlation of 0.5 between consecutive inputs."""
+    places = np.arange(dimension)
+    covariance = 0.5 ** np.abs(places[:, None] - places)
+    name = f"{'noisy' if deviation else 'correlated'} d={dimension}"
+    name += "" if kernel == "gaussian" else f", {kernel}"
+    return linear_gaussian(np.linspace(1, 0, dimension), covariance, kernel, deviation, name)
+
+
+def g_function(a=(0, 1, 4.5, 9, 99, 99), deviation=0.0):
+    """Sobol's g-function with the linear kernel, whose MMD indices are Sobol' indices."""
+    a = np.asarray(a, float)
+    parts = 1 / (3 * (1 + a) ** 2)
+
+    def sample(generator, size):
+        x = generator.random((size, len(a)))
+        y = np.prod((np.abs(4 * x - 2) + a) / (1 + a), axis=1)
+        return x, y + deviation * generator.standard_normal(size)
+
+    def closed(subset):
+        return (np.prod(1 + parts[sorted(subset)]) - 1) / (np.prod(1 + parts) - 1 + deviation**2)
+
+    name = f"{'noisy ' if deviation else ''}g-function d={len(a)}"
+    return Case(name, len(a), sample, closed, "linear", deviation > 0)
