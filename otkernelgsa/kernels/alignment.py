@@ -15,7 +15,7 @@ from ..common.doubts import warn
 from .base import Kernel
 from .distances import median_distance, paired_squared_distances
 from .runs import check_components, component_units, evenly_spaced, read_rows, refuse_labels
-from .warping import PLAIN_STEPS, align, pack
+from .warping import PLAIN_STEPS, UNIT, align, pack
 
 _NAME = "GlobalAlignmentKernel"
 _WANTED = "a series of numbers, of shape (steps,) or (steps, components)"
@@ -154,7 +154,7 @@ def _pack(series: list[Array], scale: Array, band: int | None) -> Array:
     # An offset goes before the division, which would round small differences away.
     middle = np.median([values[len(values) // 2] for values in series], axis=0)
     with np.errstate(over="ignore"):
-        scaled = [(values - middle) / scale * math.sqrt(0.5) for values in series]
+        scaled = [(values - middle) / scale * UNIT for values in series]
     for row, values in enumerate(scaled):
         if not np.isfinite(values).all():
             raise ValueError(f"{_NAME} overflows on row {row} divided by scale: raise the scale.")

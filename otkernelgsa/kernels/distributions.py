@@ -259,6 +259,12 @@ class WassersteinKernel(_LawKernel):
         self.setRate(rate)
 
     def _place(self, laws: list[Law]) -> Array:
+        span = max(law.points[-1, 0] for law in laws) - min(law.points[0, 0] for law in laws)
+        if span and not 1e-140 < span < 1e140:
+            raise ValueError(
+                f"WassersteinKernel cannot square differences of order {span:.0e}: change the "
+                "unit of the output."
+            )
         return embed_quantiles(laws)
 
     def _to_many(self, one: Any, others: Array) -> Array:
@@ -273,7 +279,9 @@ class WassersteinKernel(_LawKernel):
                 continue
             values, weights = law.points[:, 0], law.weights
             shares = weights * (values - weights @ values) ** 2
-            if shares[np.abs(law.levels - 0.5) > 0.5 - 1e-10].sum() > 1e-3 * shares.sum():
+            # The rule ends near the 1e-12 quantiles: what lies just inside hints at what is lost.
+            tails = (law.levels < 1e-10) | (law.levels - weights > 1.0 - 1e-10)
+            if shares[tails].sum() > 1e-3 * shares.sum():
                 warn(
                     f"The distribution in row {row} has tails so heavy that its Wasserstein "
                     "distances are infinite or inaccurate: use otk.MMDDistributionKernel()."

@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 import numpy as np
-import openturns as ot
 
 from ..common.arrays import Array
 from ..common.checks import check_between
@@ -144,9 +143,6 @@ def _closed_form(a: Array, b: Array) -> Array:
 def _read_graph(item: Any, row: int) -> Array:
     if hasattr(item, "toarray"):
         item = item.toarray()
-    elif isinstance(item, ot.SymmetricMatrix):
-        # OpenTURNS fills the upper triangle only on demand.
-        item.checkSymmetry()
     matrix = read_run(item, row, _NAME, _WANTED)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(

@@ -6,8 +6,9 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
+import openturns as ot
 
-from ..common.arrays import Array
+from ..common.arrays import Array, to_array
 from ..common.checks import brief
 from ..common.data import LABELS, Data, item_array
 
@@ -25,6 +26,8 @@ def read_run(item: Any, row: int, user: str, wanted: str) -> Array:
     """Return the numbers of one run. `wanted` says in errors what a run should be."""
     if "complex" in str(getattr(item, "dtype", "")):
         raise TypeError(f"{user} found complex numbers in row {row}: give each run as {wanted}.")
+    if isinstance(item, ot.Matrix):
+        item = to_array(item)
     array = item_array(item.item() if isinstance(item, np.generic) else item)
     if array is None:
         raise TypeError(f"{user} found {brief(item)} in row {row}: give each run as {wanted}.")

@@ -1,6 +1,6 @@
 """Sums over all alignments of pairs of series, swept by anti-diagonals for many pairs at once.
 
-M(i, j) = κ(i, j) (M(i-1, j) + M(i, j-1) + M(i-1, j-1)), with 1/κ = 2 exp(|x_i - y_j|²) / ω - 1.
+M(i, j) = κ(i, j) (M(i-1, j) + M(i, j-1) + M(i-1, j-1)), with 1/κ = 2^(1 + |x_i - y_j|²) / ω - 1.
 
 M grows like 5.83^steps, and on one anti-diagonal it can span more than a float does. Long series
 therefore carry M(i, j) / sqrt(Mx(i, i) My(j, j)), from the self-alignments of their beginnings.
@@ -20,17 +20,19 @@ import numpy as np
 
 from ..common.arrays import Array
 
+#: Turns steps in units of the scale into the x and y above: exp2 is faster than exp.
+UNIT = math.sqrt(0.5 / math.log(2.0))
 #: Up to this length M fits in a float as it is.
 PLAIN_STEPS = 390
 #: Cells on an anti-diagonal over all pairs of a batch, so that the sweep stays in cache.
-_CELLS = 2**14
+_CELLS = 2**15
 #: Values of the series of one batch, which a narrow band would otherwise let grow.
 _VALUES = 2**21
 _LOG_ZERO = -1e30
 
 
 def pack(series: list[Array], band: int | None) -> Array:
-    """Pack (length, components) arrays, given in units of sqrt(2) times the scale."""
+    """Pack (length, components) arrays, divided by the scale and multiplied by `UNIT`."""
     lengths = np.array([len(values) for values in series])
     packed = np.zeros((len(series), lengths.max() + 1, series[0].shape[1] + 1))
     for row, values in enumerate(series):
@@ -96,14 +98,14 @@ def _by_step(packed: Array, rows: Array, steps: int, backwards: bool = False) ->
 
 
 def _exponents(x: Array, y: Array, band: int | None) -> Iterator[tuple[int, int, int, Array]]:
-    """Yield i + j, the first i, the last i and log(1 + 1/κ) for each anti-diagonal.
+    """Yield i + j, the first i, the last i and log2(1 + 1/κ) for each anti-diagonal.
 
     Steps count from 1, and `y` runs backwards.
     """
     m, n = x.shape[1], y.shape[1]
     reach = m + n if band is None else min(band, m + n)
     if band is not None:
-        offsets = -np.log(0.5 - 0.5 * np.abs(np.arange(-reach, reach + 1)) / (band + 1))[:, None]
+        offsets = -np.log2(0.5 - 0.5 * np.abs(np.arange(-reach, reach + 1)) / (band + 1))[:, None]
     buffer, spare = (_aligned(min(m, n, reach + 1), x.shape[2]) for _ in range(2))
     (x0, y0), *others = zip(x, y)
     for k in range(2, m + n + 1):
@@ -115,7 +117,7 @@ def _exponents(x: Array, y: Array, band: int | None) -> Iterator[tuple[int, int,
         for xc, yc in others:
             term = np.subtract(xc[i], yc[j], out=spare[:count])
             z += np.square(term, out=term)
-        z += math.log(2.0) if band is None else offsets[2 * low - k + reach :: 2][:count]
+        z += 1.0 if band is None else offsets[2 * low - k + reach :: 2][:count]
         yield k, low, low + count - 1, z
 
 
@@ -131,7 +133,7 @@ def _sweep(a: Array, first: Array, b: Array, second: Array, band: int | None) ->
     # Steps far apart overflow to 1/κ = inf, which rightly gives 0.
     with np.errstate(over="ignore", under="ignore"):
         for k, low, high, z in _exponents(x[:-1], y[:-1], band):
-            np.exp(z, out=z)
+            np.exp2(z, out=z)
             z -= 1.0
             here, above = slice(low, high + 1), slice(low - 1, high)
             cells = new[here]
@@ -164,7 +166,7 @@ def _log_self_alignments(x: Array, band: int | None) -> Array:
         for k, low, high, z in _exponents(x, x[:, ::-1].copy(), band):
             # M is symmetric: the half i <= j is enough, with one mirrored cell.
             high = min(high, k // 2)
-            z = np.minimum(z[: high - low + 1], 1e6)
+            z = math.log(2.0) * np.minimum(z[: high - low + 1], 1e6)
             terms = old[low - 1 : high], old[low : high + 1], older[low - 1 : high]
             top = np.maximum(np.maximum(terms[0], terms[1]), terms[2])
             total = sum(np.exp(np.maximum(term - top, -50.0)) for term in terms)
