@@ -66,22 +66,28 @@ def shapley_effects(value, dimension):
     return effects
 
 
-def ishigami(inert=1):
-    """Ishigami's function of three inputs, followed by inert ones."""
+def ishigami(inert=1, deviation=0.0):
+    """Ishigami's function of three inputs, followed by inert ones, plus Gaussian noise."""
     exact = json.loads((pathlib.Path(__file__).parent / "data/ishigami_exact.json").read_text())
     first, total = exact["mmd"]["first"], exact["mmd"]["total"]
+    # On average over the noise, this kernel is scale / 3.5 times the one of the reference.
+    scale = math.sqrt(3.5**2 - 2 * deviation**2)
+    signal = scale / 3.5 * exact["mmd"]["normalization"]
+    explained = signal / (signal + 1 - scale / 3.5)
 
     def sample(generator, size):
         x = generator.uniform(-np.pi, np.pi, (size, 3 + inert))
-        return x, np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
+        y = np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
+        return x, y + deviation * generator.standard_normal(size)
 
     def closed(subset):
         active = sorted(subset & {0, 1, 2})
         if len(active) == 2:
-            return 1 - total[3 - sum(active)]
-        return first[active[0]] if len(active) == 1 else len(active) / 3
+            return explained * (1 - total[3 - sum(active)])
+        return explained * (first[active[0]] if len(active) == 1 else len(active) / 3)
 
-    return Case("Ishigami", 3 + inert, sample, closed, 3.5)
+    name = f"{'noisy ' if deviation else ''}Ishigami d={3 + inert}"
+    return Case(name, 3 + inert, sample, closed, scale, deviation > 0)
 
 
 def linear_gaussian(slopes, covariance, kernel="gaussian", deviation=0.0, name="linear Gaussian"):

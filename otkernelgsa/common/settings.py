@@ -9,11 +9,11 @@ import openturns as ot
 DEFAULTS: dict[str, float] = {
     "KernelSensitivity-ConfidenceLevel": 0.95,
     "KernelSensitivity-ThreadsNumber": 0,
-    "KernelSensitivity-ModelBlockSize": 64,
+    "KernelSensitivity-ModelBlockSize": 0,
     "KernelSensitivity-ProgressDelay": 2.0,
     "KernelSensitivity-MaximumWork": 2.0e12,
     "KernelSensitivity-MaximumRank": 256,
-    "KernelSensitivity-MaximumDrawnInputs": 25,
+    "KernelSensitivity-MaximumDrawnInputs": 50,
     "Kernel-CacheMegabytes": 1024,
     "Kernel-MedianSampleSize": 2000,
     "HSICSensitivityAlgorithm-PermutationSize": 100,

@@ -56,6 +56,13 @@ class Workers:
                 stack.callback(executor.shutdown, wait=False)
             yield from completed(executor, function, shared, tasks, drain)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # An executor belongs to its process: an unpickled object works locally.
+        return Workers, (None, self.progress, self.threaded)
+
+    def __deepcopy__(self, memo: Any) -> Workers:
+        return self
+
     def unthreaded(self) -> Workers:
         """Return these workers without our own threads, for users' code that may not bear them."""
         return dataclasses.replace(self, threaded=False)

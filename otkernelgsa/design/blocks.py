@@ -14,7 +14,7 @@ from ..common.arrays import Array, to_array, to_sample
 from . import conditional
 from .conditional import Comonotone, Elliptical, Inverse, Pair, Sampler, Whole
 from .pairs import connected
-from .vine import Vine, find_vine
+from .vine_core import Vine, find_vine, is_python
 
 Map = Callable[[Array], Array]
 
@@ -25,7 +25,6 @@ _EXCHANGEABLE = (
     "FarlieGumbelMorgensternCopula",
     "FrankCopula",
     "GalambosCopula",
-    "GumbelCopula",
     "PlackettCopula",
 )
 # Laws of any dimension that have conditional quantiles of their own, not nested integrals.
@@ -84,6 +83,9 @@ def dependent_blocks(distribution: ot.Distribution, wanted: Sequence[int]) -> li
 
 def _implementation(distribution: ot.Distribution) -> Any:
     """Return a distribution as an object of its own class, or as it is if Python has none."""
+    # getImplementation() leaks a Python distribution. The name spares most laws a long repr.
+    if not hasattr(ot, distribution.getName()) and is_python(distribution):
+        return distribution
     law = distribution.getImplementation()
     if isinstance(law, ot.DistributionImplementation):
         return law
@@ -173,6 +175,10 @@ def _pair_inverse(law: Any) -> Inverse | None:
     kind = type(law).__name__
     if law.getDimension() != 2:
         return None
+    if kind == "ClaytonCopula" and law.getTheta() > 0.0:
+        return partial(conditional.clayton_inverse, law.getTheta())
+    if kind == "GumbelCopula":
+        return partial(conditional.gumbel_inverse, law.getTheta())
     if kind in (*_EXCHANGEABLE, "IndependentCopula", "NormalCopula"):
         return conditional.openturns_inverse(law, law)
     if kind == "JoeCopula":

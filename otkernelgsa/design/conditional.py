@@ -11,9 +11,8 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
-from ..common.randomness import seeded
 from .pairs import Network, side_by_side
-from .vine import inside_cube
+from .vine_core import borrowed_generator, inside_cube
 
 # (column given, its values, levels) -> conditional quantiles of the other column of a pair
 Inverse = Callable[[int, Array, Array], Array]
@@ -49,7 +48,7 @@ class Elliptical(Sampler):
         return self.redraw((), uniforms[:, :0], uniforms)
 
     def redraw(self, kept: tuple[int, ...], given: Array, uniforms: Array) -> Array:
-        from scipy.special import ndtri
+        from scipy.special import ndtri, stdtrit
 
         # States are L w, with L the Cholesky factor, kept columns first, and w spherical.
         whiten, lower = self._factors(kept)
@@ -59,7 +58,7 @@ class Elliptical(Sampler):
         else:
             # Given j components of squared norm s, the next is t(nu + j) sqrt((nu + s)/(nu + j)).
             degrees = self.nu + np.arange(len(kept), white.shape[1])
-            steps = _student_quantile(degrees, uniforms) / np.sqrt(degrees)
+            steps = stdtrit(degrees, uniforms) / np.sqrt(degrees)
             squares = self.nu + np.sum(white[:, : len(kept)] ** 2, axis=1, keepdims=True)
             growth = np.cumprod(np.hstack([squares, 1.0 + steps[:, :-1] ** 2]), axis=1)
             white[:, len(kept) :] = steps * np.sqrt(growth)
@@ -156,6 +155,28 @@ def openturns_inverse(copula: Any, swapped: Any) -> Inverse:
     return inverse
 
 
+def clayton_inverse(theta: float, column: int, given: Array, levels: Array) -> Array:
+    """Return Clayton's conditional quantiles in logarithms: OpenTURNS' powers overflow."""
+    excess = np.log(np.expm1(-theta / (1.0 + theta) * np.log(levels)))
+    return np.asarray(np.exp(-np.logaddexp(0.0, excess - theta * np.log(given)) / theta))
+
+
+def gumbel_inverse(theta: float, column: int, given: Array, levels: Array) -> Array:
+    """Return Gumbel's conditional quantiles in logarithms: OpenTURNS' powers overflow."""
+    # With x = -log u, y = -log v and exp(theta s) = 1 + (y/x)^theta, the equation is
+    # x expm1(s) + (theta - 1) s = -log level. It is convex: Newton's steps from above converge.
+    x, target = -np.log(given), -np.log(levels)
+    s = np.minimum(target / (x + (theta - 1.0)), np.log1p(target / x))
+    for _ in range(100):
+        step = (x * np.expm1(s) + (theta - 1.0) * s - target) / (x * np.exp(s) + (theta - 1.0))
+        # Each row stops by itself, so that its value does not depend on the others.
+        moving = step > 1e-14 * s
+        if not moving.any():
+            break
+        s = s - step * moving
+    return np.asarray(np.exp(-x * np.exp(s + np.log(-np.expm1(-theta * s)) / theta)))
+
+
 def mixture_inverse(weights: Array, inverses: Sequence[Inverse]) -> Inverse:
     """Return the sampler of a mixture of copulas: a uniform column says nothing of the atom."""
 
@@ -197,7 +218,7 @@ def hashed_draw(distribution: Any, uniforms: Array) -> Array:
     It does not carry over the evenness of a design. OpenTURNS' generator is left as it was.
     """
     points = np.empty(uniforms.shape)
-    with seeded(0):
+    with borrowed_generator():
         for row, seed in enumerate((_hashes(uniforms, 1)[:, 0] >> np.uint64(32)).tolist()):
             ot.RandomGenerator.SetSeed(seed)
             points[row] = list(distribution.getRealization())
@@ -221,12 +242,6 @@ def _bicop_inverse(bicop: Any, swapped: bool, column: int, given: Array, levels:
     if column == swapped:
         return np.asarray(bicop.hinv1(side_by_side(given, levels)))
     return np.asarray(bicop.hinv2(side_by_side(levels, given)))
-
-
-def _student_quantile(degrees: Array, levels: Array) -> Array:
-    from scipy.special import stdtrit
-
-    return np.asarray(stdtrit(degrees, levels))
 
 
 def _hashes(uniforms: Array, count: int) -> Array:

@@ -14,7 +14,7 @@ from ..common.checks import brief, listing
 from ..common.table import column_names
 from .blocks import Block, Map, dependent_blocks
 from .conditional import quantile
-from .vine import inside_cube
+from .vine_core import inside_cube
 
 
 class Law:
@@ -55,6 +55,8 @@ class Law:
 
     def sample(self, size: int) -> Array:
         """Draw the points that the distribution itself draws from ``ot.RandomGenerator``."""
+        if size == 0:
+            return np.empty((0, self.dimension))
         return to_array(self.distribution.getSample(size))
 
     def transform(self, uniforms: Array) -> Array:

@@ -87,7 +87,7 @@ class Network:
             return np.concatenate(values), np.zeros(len(points))
         # Nodes spread wider than the law, to meet the peaks that lie in its tails.
         spread = 1.0 + 1.0 / len(hidden)
-        scores = ndtri(_nodes(len(hidden)))
+        scores = ndtri(sobol_nodes(len(hidden)))
         weights = np.prod(spread * np.exp(0.5 * (1.0 - spread**2) * scores**2), axis=1)
         levels = dict(zip(hidden, ndtr(spread * scores).T))
         means = np.empty((len(points), _REPLICATES))
@@ -105,7 +105,12 @@ class Network:
         """
         if not self.edges:
             return float(np.prod(list(bounds.values())))
-        nodes = _nodes(len(self.order))
+        if len(self.order) == 2:
+            (edge,) = self.edges
+            # pyvinecopulib interpolates the CDF of these two families.
+            if edge.bicop.family.name not in ("student", "tll"):
+                return float(edge.bicop.cdf(np.array([[bounds[v] for v in edge.variables]]))[0])
+        nodes = sobol_nodes(len(self.order))
         product = np.ones(len(nodes))
         slots: dict[int, Array] = {}
         for variable, level in zip(self.order, nodes.T):
@@ -190,7 +195,7 @@ def _is_independent(bicop: Any) -> bool:
 
 
 @functools.lru_cache(maxsize=8)
-def _nodes(dimension: int) -> Array:
+def sobol_nodes(dimension: int) -> Array:
     """Return fixed scramblings of Sobol' points, one below the other, inside the open cube."""
     from scipy.stats import qmc
 

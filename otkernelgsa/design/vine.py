@@ -1,34 +1,39 @@
-"""Vine copulas of pyvinecopulib as OpenTURNS distributions."""
+"""Vine copulas of pyvinecopulib as OpenTURNS distributions, and their fit to data."""
 
 from __future__ import annotations
 
-import contextvars
-import functools
+import html
 import json
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
-from ..common.checks import brief, import_extra, listing
+from ..common.checks import brief, check_choice, check_integer, import_extra, listing
 from ..common.doubts import warn
-from ..common.randomness import seeded
-from .pairs import Network, read_network
+from ..common.named import Named
+from ..common.table import Table, read_table
+from .vine_core import Vine, find_vine, read_vinecop
 
-_FORMAT = 1
-_PDF_TOLERANCE = 0.01
-_CALLED: contextvars.ContextVar[list[Vine] | None] = contextvars.ContextVar("called", default=None)
+_FAMILIES = (
+    "indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe",
+    "bb1", "bb6", "bb7", "bb8", "tawn", "tll",
+)  # fmt: skip
+# With fewer rows pyvinecopulib fits nothing, and returns independence without a word.
+_FEWEST_ROWS = 10
+# A column counts as discrete once a repeated value takes this share of the rows.
+_TIED_SHARE = 0.01
 
 
 class VineCopula(ot.Distribution):
     """A vine copula, to use wherever OpenTURNS takes a copula.
 
     Samples follow ``ot.RandomGenerator``. The PDF is exact, and so is that of a marginal that is
-    itself a vine. The PDF of other marginals and the CDF are integrals on 4096 fixed
-    quasi-Monte Carlo nodes. Needs the extra ``vine``.
+    itself a vine. The PDF of other marginals, the CDF and correlations are integrals on 4096
+    fixed quasi-Monte Carlo nodes. Needs the extra ``vine``.
 
     Parameters
     ----------
@@ -76,7 +81,7 @@ class VineCopula(ot.Distribution):
                 "This copula is a marginal or a reordering of a vine, and has no Vinecop of its "
                 "own: call getVinecop() on the whole vine."
             )
-        return _vinecop(vine.text)
+        return read_vinecop(vine.text)
 
     def getMarginal(self, indices: Any) -> ot.Distribution:
         """Return the copula of some components, given by index or name, in the order given."""
@@ -94,6 +99,37 @@ class VineCopula(ot.Distribution):
         marginal = self._vine().getMarginal(chosen)
         marginal.setDescription([names[index] for index in chosen])
         return VineCopula(marginal) if len(chosen) > 1 else marginal
+
+    def getSample(self, size: int) -> ot.Sample:
+        """Draw `size` points with ``ot.RandomGenerator``."""
+        sample = self._vine().getSample(check_integer("size", size, 0))
+        sample.setDescription(self.getDescription())
+        return sample
+
+    # OpenTURNS would get the next four by integrating the CDF, which takes minutes a pair.
+    def getKendallTau(self) -> ot.CorrelationMatrix:
+        """Return Kendall's tau of each pair, to about 0.005."""
+        from scipy.stats import kendalltau
+
+        columns = self._vine().even_points.T
+        matrix = ot.CorrelationMatrix(len(columns))
+        for row in range(len(columns)):
+            for column in range(row):
+                matrix[row, column] = float(kendalltau(columns[row], columns[column])[0])
+        return matrix
+
+    def getSpearmanCorrelation(self) -> ot.CorrelationMatrix:
+        """Return Spearman's rho of each pair, to about 0.005."""
+        return to_sample(self._vine().even_points).computeSpearmanCorrelation()
+
+    def getCorrelation(self) -> ot.CorrelationMatrix:
+        """Return the linear correlations, which in a copula are Spearman's."""
+        return self.getSpearmanCorrelation()
+
+    def getCovariance(self) -> ot.CovarianceMatrix:
+        """Return the covariances, a twelfth of the correlations."""
+        lower = np.tril(to_array(self.getCorrelation()), -1)
+        return ot.CovarianceMatrix(((lower + lower.T + np.eye(len(lower))) / 12.0).tolist())
 
     def computePDF(self, *args: Any) -> Any:
         """Return the density at a point, or at each point of a sample."""
@@ -129,8 +165,6 @@ class VineCopula(ot.Distribution):
         return f"\n{offset}".join(lines)
 
     def _repr_html_(self) -> str:
-        import html
-
         return f"<pre>{html.escape(str(self))}</pre>"
 
     def _repr_markdown_(self) -> str:
@@ -152,160 +186,157 @@ class VineCopula(ot.Distribution):
         return vine
 
 
-class Vine(ot.PythonDistribution):
-    """What OpenTURNS calls: some variables of a vine, in any order. It never changes."""
+class VineCopulaFactory(Named):
+    """Fit a `VineCopula` to raw data.
 
-    def __init__(
-        self, text: str, variables: Sequence[int] | None = None, whole: Network | None = None
-    ) -> None:
-        self.text = text
-        self.whole = whole or read_network(_vinecop(text))
-        self.variables = tuple(range(len(self.whole.order)) if variables is None else variables)
-        super().__init__(len(self.variables))
+    Only the ranks in each column matter. Trees are chosen by Kendall's tau, parameters by
+    maximum likelihood, families and their rotations by BIC. A column in which a repeated value
+    takes 1% of the rows or more is fitted as a discrete variable, so that its ties do not weaken
+    the dependence; rarer ties share their mean rank. Needs the extra ``vine``.
 
-    @functools.cached_property
-    def network(self) -> Network:
-        return self.whole.marginal(self.variables)
+    Parameters
+    ----------
+    familySet : sequence of str or of pyvinecopulib.BicopFamily, optional
+        The pair copulas to choose from, by default all of "indep", "gaussian", "student",
+        "clayton", "gumbel", "frank", "joe", "bb1", "bb6", "bb7", "bb8", "tawn" and "tll".
+    truncationLevel : int, optional
+        The number of trees to fit, by default all. Pairs in later trees are independent.
 
-    def distribution(self) -> ot.Distribution:
-        distribution = ot.Distribution(self)
-        distribution.setName("VineCopula")
-        return distribution
-
-    def density(self, points: Array) -> Array:
-        values = np.where(np.isnan(points).any(axis=1), np.nan, 0.0)
-        inside = ((points >= 0.0) & (points <= 1.0)).all(axis=1)
-        if inside.any():
-            values[inside], errors = self.network.density(self.variables, points[inside])
-            # The mean density is 1: errors far below that are of no account.
-            if (errors > _PDF_TOLERANCE * np.maximum(values[inside], 0.1)).any():
-                warn(
-                    "The PDF of this marginal of a vine is an integral whose error exceeds "
-                    f"{_PDF_TOLERANCE:.0%} at some points. Its samples are exact: use them, or "
-                    "fit a vine to these variables alone."
-                )
-        return values
-
-    def getRange(self) -> ot.Interval:
-        return ot.Interval(len(self.variables))
-
-    def getRealization(self) -> list[float]:
-        called = _CALLED.get()
-        if called is not None:
-            called.append(self)
-            return _signature(len(self.variables))
-        return list(self.getSample(1)[0])
-
-    def getSample(self, size: int) -> ot.Sample:
-        hidden = sorted(set(self.network.order) - set(self.variables))
-        variables = [*self.variables, *hidden]
-        uniforms = to_array(ot.RandomGenerator.Generate(size * len(variables)))
-        points = self.network.draw(variables, uniforms.reshape(size, len(variables)))
-        return to_sample(inside_cube(points[:, : len(self.variables)]))
-
-    def computePDF(self, point: Sequence[float]) -> float:
-        return float(self.density(np.array([point], dtype=float))[0])
-
-    def computeCDF(self, point: Sequence[float]) -> float:
-        if np.isnan(point).any():
-            return np.nan
-        if min(point) <= 0.0:
-            return 0.0
-        bounds = {variable: x for variable, x in zip(self.variables, point) if x < 1.0}
-        return self.network.marginal(bounds).probability(bounds)
-
-    def getMarginal(self, indices: Sequence[int]) -> ot.Distribution:
-        if len(indices) == 1:
-            # A copula, unlike ot.Uniform, so that it may stand in a BlockIndependentCopula.
-            return ot.Distribution(ot.IndependentCopula(1))
-        return Vine(self.text, [self.variables[i] for i in indices], self.whole).distribution()
-
-    def getMean(self) -> list[float]:
-        return [0.5] * len(self.variables)
-
-    def getStandardDeviation(self) -> list[float]:
-        return [12.0**-0.5] * len(self.variables)
-
-    def getSkewness(self) -> list[float]:
-        return [0.0] * len(self.variables)
-
-    def getKurtosis(self) -> list[float]:
-        return [1.8] * len(self.variables)
-
-    def getParameter(self) -> list[float]:
-        return []
-
-    def getParameterDescription(self) -> list[str]:
-        return []
-
-    def setParameter(self, parameter: Sequence[float]) -> None:
-        if len(parameter):
-            raise ValueError("parameter must be empty: build another VineCopula to change one.")
-
-    def isCopula(self) -> bool:
-        return True
-
-    def isContinuous(self) -> bool:
-        return True
-
-    def hasIndependentCopula(self) -> bool:
-        return not self.network.edges
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Vine:
-        # OpenTURNS deep-copies this object each time it copies the distribution.
-        return self
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        stored = {"format": _FORMAT, "vinecop": self.text, "variables": list(self.variables)}
-        return _load_vine, (stored,)
-
-
-def find_vine(distribution: ot.Distribution) -> Vine | None:
-    """Return the Python object behind a distribution, if it is a vine.
-
-    OpenTURNS does not hand it back, but still calls it: asked for a point here, a vine makes
-    itself known and answers with a signature, which a distribution built on a vine would alter.
+    Examples
+    --------
+    >>> import openturns as ot
+    >>> import otkernelgsa as otk
+    >>> ot.RandomGenerator.SetSeed(0)
+    >>> sample = ot.ClaytonCopula(3.0).getSample(500)
+    >>> sample.setDescription(["load", "wind"])
+    >>> copula = otk.VineCopulaFactory(["gaussian", "clayton"]).build(sample)
+    >>> print(copula.getDescription())
+    [load,wind]
+    >>> copula.getVinecop().get_family(0, 0).name
+    'clayton'
     """
-    if not ot.Distribution.__repr__(distribution).startswith("class=PythonDistribution"):
-        return None
-    called: list[Vine] = []
-    token = _CALLED.set(called)
-    try:
-        with seeded(0):
-            point = list(distribution.getRealization())
-    finally:
-        _CALLED.reset(token)
-    return called[0] if len(called) == 1 and point == _signature(len(point)) else None
 
+    def __init__(self, familySet: Any = None, truncationLevel: int | None = None) -> None:
+        self.setFamilySet(familySet)
+        self.setTruncationLevel(truncationLevel)
 
-def inside_cube(values: Array) -> Array:
-    """Move probabilities off 0 and 1, where quantiles are infinite."""
-    return np.asarray(np.clip(values, 1e-300, 1.0 - 2.0**-53))
+    def getFamilySet(self) -> list[str]:
+        """Return the names of the families to choose from."""
+        return list(self._families)
 
+    def setFamilySet(self, familySet: Any) -> None:
+        """Set the families to choose from; None is all of them."""
+        items = _FAMILIES if familySet is None else familySet
+        if isinstance(items, str) or type(items).__name__ == "BicopFamily":
+            items = [items]
+        if not isinstance(items, Iterable):
+            raise TypeError(f"familySet must be a list of families, found {brief(familySet)}.")
+        names = [item.name if type(item).__name__ == "BicopFamily" else item for item in items]
+        chosen = {
+            check_choice(
+                "Each family in familySet", n.lower() if isinstance(n, str) else n, _FAMILIES
+            )
+            for n in names
+        }
+        if not chosen:
+            raise ValueError("familySet must hold a family, found none. Use None for all of them.")
+        self._families = tuple(name for name in _FAMILIES if name in chosen)
 
-# Pickles and Study files name the next two functions and this module: they may not move.
-def _load_vine(stored: dict[str, Any]) -> Vine:
-    if stored["format"] > _FORMAT:
-        raise ValueError(
-            f"This VineCopula was stored in format {stored['format']}, and this version of "
-            f"otkernelgsa reads formats up to {_FORMAT}: upgrade otkernelgsa."
+    def getTruncationLevel(self) -> int | None:
+        """Return the number of trees to fit, or None for all."""
+        return self._level
+
+    def setTruncationLevel(self, truncationLevel: int | None) -> None:
+        """Set the number of trees to fit; None is all of them."""
+        if truncationLevel is not None:
+            truncationLevel = check_integer("truncationLevel", truncationLevel, 1)
+        self._level = truncationLevel
+
+    def build(self, sample: Any) -> VineCopula:
+        """Fit a vine.
+
+        Parameters
+        ----------
+        sample : ot.Sample, array, nested list or pandas.DataFrame
+            Numbers on any scale, in at least 10 rows and 2 columns.
+
+        Returns
+        -------
+        VineCopula
+            The fitted copula, whose description holds the names of the columns.
+        """
+        pv = import_extra("pyvinecopulib", "vine")
+        table = read_table(sample, "sample")
+        _check_data(table)
+        data, types = _pseudo_observations(table)
+        controls = pv.FitControlsVinecop(
+            family_set=[getattr(pv.BicopFamily, name) for name in self._families],
+            trunc_lvl=min(self._level or table.dimension, table.dimension - 1),
+            selection_criterion="bic",  # the default differs between versions
         )
-    return Vine(stored["vinecop"], stored["variables"])
+        copula = VineCopula(pv.Vinecop.from_data(data, var_types=types, controls=controls))
+        copula.setDescription(list(table.names))
+        return copula
+
+    def __repr__(self) -> str:
+        return f"VineCopulaFactory(familySet={self.getFamilySet()}, truncationLevel={self._level})"
 
 
+def _check_data(table: Table) -> None:
+    if table.dimension < 2:
+        raise ValueError(
+            f"sample must have at least 2 columns, one for each variable, found {table.dimension}."
+        )
+    if len(table) < _FEWEST_ROWS:
+        raise ValueError(f"sample must have at least {_FEWEST_ROWS} rows, found {len(table)}.")
+    if table.levels:
+        labeled = listing(table.names[column] for column in table.levels)
+        raise TypeError(
+            f"sample must hold numbers, found labels in {labeled}. "
+            "Code ordered labels as numbers, and leave the others out."
+        )
+    if table.failed().any():
+        rows = listing(np.flatnonzero(table.failed()))
+        raise ValueError(f"sample holds NaN or infinity in rows {rows}: remove these rows.")
+    constant = np.flatnonzero(np.ptp(table.values, axis=0) == 0.0)
+    if len(constant):
+        raise ValueError(
+            f"sample has constant columns, {listing(table.names[c] for c in constant)}, "
+            "which have no copula: leave them out."
+        )
+
+
+def _pseudo_observations(table: Table) -> tuple[Array, list[str]]:
+    """Return the empirical CDFs, then their left limits in discrete columns, and the types."""
+    from scipy.stats import rankdata
+
+    # Sorted, so that neither rounding nor the breaking of ties depends on the order of the rows.
+    values = table.values[np.lexsort(table.values.T)]
+    size = len(values)
+    upper, lower = rankdata(values, "max", axis=0), rankdata(values, "min", axis=0) - 1
+    middle = (upper + lower + 1) / 2
+    seen: dict[bytes, str] = {}
+    for name, ranks in zip(table.names, middle.T):
+        twin = seen.get(ranks.tobytes()) or seen.get((size + 1 - ranks).tobytes())
+        if twin:
+            warn(
+                f"In sample, {name} is a monotone function of {twin}, which a vine can only "
+                "approach. Leave one of them out, and compute it in the model."
+            )
+        seen[ranks.tobytes()] = name
+    discrete = (upper - lower).max(axis=0) >= max(2, _TIED_SHARE * size)
+    data = np.hstack(
+        [np.where(discrete, upper / size, middle / (size + 1)), lower[:, discrete] / size]
+    )
+    return np.asfortranarray(data), ["d" if flag else "c" for flag in discrete]
+
+
+# Pickles name this function and this module: neither may move.
 def _load_copula(vine: Vine, name: str, description: list[str]) -> VineCopula:
     copula = VineCopula(vine.distribution())
     copula.setName(name)
     copula.setDescription(description)
     return copula
-
-
-def _signature(dimension: int) -> list[float]:
-    return [1.0 / (np.pi + index) for index in range(dimension)]
-
-
-def _vinecop(text: str) -> Any:
-    return import_extra("pyvinecopulib", "vine").Vinecop.from_json(text)
 
 
 def _text(vinecop: Any) -> str:

@@ -43,12 +43,16 @@ def mean_dissimilarities(gram: Gram, seed: int, workers: Workers) -> Array:
 
 def normalization(means: Array, published: bool = False) -> Estimate:
     """Return E D from the mean D of each independent unit: a V statistic if `published`."""
-    estimate = Estimate.mean(means)
+    estimate = check_normalization(Estimate.mean(means))
+    # Each unit stands on both sides of a pair, which doubles its influence.
+    both_sides = Estimate(estimate.value, 2.0 * estimate.influence)
+    return both_sides * (1.0 - 1.0 / len(means)) if published else both_sides
+
+
+def check_normalization(estimate: Estimate) -> Estimate:
     if not estimate.value > 0:
         raise ValueError(
             "The output kernel sees no difference between the runs, so no index is defined. "
             "Check that it is positive semi-definite and that its scale suits the output."
         )
-    # Each unit stands on both sides of a pair, which doubles its influence.
-    both_sides = Estimate(estimate.value, 2.0 * estimate.influence)
-    return both_sides * (1.0 - 1.0 / len(means)) if published else both_sides
+    return estimate

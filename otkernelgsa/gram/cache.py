@@ -10,7 +10,8 @@ from ..common.workers import Workers
 from .matrix import DenseGram, Gram, Rows
 from .tiles import Tile, sweep
 
-_COSTLY_TILE = 64
+#: A costly value counts as this many plain ones, and its tiles are small.
+_PASSES, _SIDE = 10_000, 64
 
 
 def _budget() -> float:
@@ -54,8 +55,9 @@ class CachedGram(Gram):
         if 8 * self.size**2 > share * _budget():
             return self.source
         matrix = np.empty((self.size, self.size))
+        workers = workers.unthreaded()
         for (rows, columns), block in sweep(
-            _evaluate, self.source, self.size, workers.unthreaded(), "Kernel values", _COSTLY_TILE
+            _evaluate, self.source, self.size, workers, "Kernel values", _PASSES, _SIDE
         ):
             matrix[rows, columns], matrix[columns, rows] = block, block.T
         return DenseGram(matrix)

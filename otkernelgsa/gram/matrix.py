@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import abc
-from typing import Union
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Union
 
 import numpy as np
 
@@ -19,6 +20,8 @@ class Gram(abc.ABC):
     size: int
     #: Whether entries are dear, or come from users' code: they are cached and not threaded.
     costly = False
+    #: The fewest rows of a tile that are worth a call of `filler`'s function.
+    strip_rows = 32
 
     @abc.abstractmethod
     def block(self, rows: Rows, columns: Rows) -> Array:
@@ -53,6 +56,23 @@ class Gram(abc.ABC):
         """Return the smooth part of the matrix, and the mean centred diagonal of the rest."""
         return self, 0.0
 
+    def shifted(self, offsets: Array) -> Gram:
+        """Return the matrix of entries ``k(i, j) - offsets[i] - offsets[j]``."""
+        return ShiftedGram(self, offsets)
+
+    @classmethod
+    def filler(
+        cls, grams: Sequence[Any], rows: slice, columns: slice
+    ) -> Callable[[slice, Array], None]:
+        """Return a function that writes some rows of a tile of several matrices of this class."""
+
+        def fill(strip: slice, out: Array) -> None:
+            span = slice(rows.start + strip.start, rows.start + strip.stop)
+            for layer, gram in zip(out, grams):
+                layer[...] = gram.block(span, columns)
+
+        return fill
+
     def stored(self, workers: Workers, share: float = 1.0) -> Gram:
         """Return the matrix for repeated sweeps: in memory if costly and within the budget."""
         return self
@@ -78,3 +98,74 @@ class DenseGram(Gram):
 
     def take(self, rows: Array) -> Gram:
         return DenseGram(self.matrix, self.index[rows])
+
+
+class FeatureGram(Gram):
+    """The matrix GᵀG of a factor G of shape (rank, size)."""
+
+    def __init__(self, factor: Array) -> None:
+        self.factor, self.size = factor, factor.shape[1]
+
+    def block(self, rows: Rows, columns: Rows) -> Array:
+        return np.asarray(self.factor[:, rows].T @ self.factor[:, columns])
+
+    def paired(self, first: Array, second: Array) -> Array:
+        return np.asarray(np.einsum("ri,ri->i", self.factor[:, first], self.factor[:, second]))
+
+    def diagonal(self) -> Array:
+        return np.asarray(np.einsum("ri,ri->i", self.factor, self.factor))
+
+    def take(self, rows: Array) -> Gram:
+        return FeatureGram(self.factor[:, rows])
+
+    def features(self) -> Array:
+        return self.factor.copy()
+
+
+class ShiftedGram(Gram):
+    """A matrix less an offset for each row and each column, as centring needs."""
+
+    def __init__(self, source: Gram, offsets: Array) -> None:
+        self.source, self.offsets = source, offsets
+        self.size, self.costly = source.size, source.costly
+
+    def block(self, rows: Rows, columns: Rows) -> Array:
+        block = self.source.block(rows, columns)
+        block -= self.offsets[rows, None]
+        block -= self.offsets[columns]
+        return block
+
+    def paired(self, first: Array, second: Array) -> Array:
+        offsets = self.offsets[first] + self.offsets[second]
+        return np.asarray(self.source.paired(first, second) - offsets)
+
+    def take(self, rows: Array) -> Gram:
+        return ShiftedGram(self.source.take(rows), self.offsets[rows])
+
+    def features(self) -> Array | None:
+        return self.source.features()
+
+
+class ProductGram(Gram):
+    """The ANOVA kernel of a group of inputs: the product of the 1 + k, less 1."""
+
+    def __init__(self, members: Sequence[Gram]) -> None:
+        self.members = list(members)
+        self.size, self.costly = members[0].size, any(gram.costly for gram in members)
+
+    def block(self, rows: Rows, columns: Rows) -> Array:
+        return product_less_one(gram.block(rows, columns) for gram in self.members)
+
+    def paired(self, first: Array, second: Array) -> Array:
+        return product_less_one(gram.paired(first, second) for gram in self.members)
+
+    def take(self, rows: Array) -> Gram:
+        return ProductGram([gram.take(rows) for gram in self.members])
+
+
+def product_less_one(terms: Iterable[Array]) -> Any:
+    """Return Π(1 + k) - 1, in a form that keeps the digits of small terms."""
+    total: Any = 0.0
+    for term in terms:
+        total = total + term * (1.0 + total)
+    return total

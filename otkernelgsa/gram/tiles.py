@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,77 +15,93 @@ from ..common.settings import setting
 from ..common.workers import Workers
 from .matrix import Gram
 
-#: Rows of a tile, the unit of work of a thread.
-TILE = 512
-#: Entries that a strip holds for all its matrices together, so that it stays in the cache.
-STRIP = 2**17
+#: Rows of a tile.
+TILE = 256
+#: Kernel values in one task: enough to outweigh its dispatch, few enough to interrupt.
+_TASK = 2**25
+#: Values that a strip holds for all its matrices together, so that it stays in the cache.
+_STRIP = 2**16
 
 Tile = tuple[slice, slice]
 
 
-class Tiles:
-    """The tiles on and above the diagonal, listed without holding them."""
-
-    def __init__(self, size: int, side: int = TILE) -> None:
-        self.size, self.side = size, side
-        self.count = -(-size // side)
-
-    def __len__(self) -> int:
-        return self.count * (self.count + 1) // 2
-
-    def __getitem__(self, position: int) -> Tile:
-        if position >= len(self):
-            raise IndexError(position)
-        column = int(((8 * position + 1) ** 0.5 - 1) / 2)
-        return self._span(position - column * (column + 1) // 2), self._span(column)
-
-    def _span(self, number: int) -> slice:
-        return slice(number * self.side, min((number + 1) * self.side, self.size))
-
-
 def sweep(
-    function: Task, shared: Any, size: int, workers: Workers, label: str, side: int = TILE
+    function: Task,
+    shared: Any,
+    size: int,
+    workers: Workers,
+    label: str,
+    passes: float = 1.0,
+    side: int = TILE,
 ) -> Iterator[tuple[Tile, Any]]:
-    """Yield each tile with ``function(shared, tile)``."""
-    tiles: Any = Tiles(size, side)
-    for position, result in enumerate(workers.map(function, shared, tiles, label)):
-        yield tiles[position], result
+    """Yield each tile with ``function(shared, tile)``, which takes `passes` values an entry.
+
+    The tiles and their order do not depend on the workers, so neither do sums over them.
+    """
+    side = max(min(side, int((4 * _TASK / passes) ** 0.5)), 16)
+    rows = -(-size // side)
+    count = rows * (rows + 1) // 2
+    step = max(min(count // 16, int(_TASK / (passes * side**2))), 1)
+    job = (function, shared, size, side, count, step)
+    if count * passes * side**2 < _TASK / 16:
+        workers = workers.unthreaded()
+    for results in workers.map(_run_tiles, job, range(0, count, step), label):
+        yield from results
+
+
+def _run_tiles(job: Any, start: int) -> list[tuple[Tile, Any]]:
+    function, shared, size, side, count, step = job
+    results = []
+    for number in range(start, min(start + step, count)):
+        column = (math.isqrt(8 * number + 1) - 1) // 2
+        row = number - column * (column + 1) // 2
+        tile = tuple(slice(i * side, min((i + 1) * side, size)) for i in (row, column))
+        results.append((tile, function(shared, tile)))
+    return results  # type: ignore[return-value]
 
 
 def total(
-    function: Task, shared: Any, size: int, workers: Workers, label: str, side: int = TILE
+    function: Task, shared: Any, size: int, workers: Workers, label: str, passes: float = 1.0
 ) -> Any:
-    """Return the sum of ``function(shared, tile)`` over the tiles."""
-    return sum(result for _, result in sweep(function, shared, size, workers, label, side))
+    """Return a sum over the whole matrix, from each tile's ``function(shared, tile)``."""
+    tiles = sweep(function, shared, size, workers, label, passes)
+    return sum(result * (1.0 if rows == columns else 2.0) for (rows, columns), result in tiles)
 
 
-def row_totals(function: Task, shared: Any, size: int, workers: Workers, label: str) -> Array:
-    """Return row sums of shape (..., size), from each tile's sums along its rows and columns.
-
-    A tile on the diagonal counts as a whole square, so its column sums are left out.
-    """
+def row_totals(
+    function: Task, shared: Any, size: int, workers: Workers, label: str, passes: float = 1.0
+) -> Array:
+    """Return row sums of shape (..., size), from each tile's sums along its rows and columns."""
     sums = np.zeros(0)
-    for (rows, columns), (by_row, by_column) in sweep(function, shared, size, workers, label):
+    for tile, (by_row, by_column) in sweep(function, shared, size, workers, label, passes):
         if not sums.size:
             sums = np.zeros((*by_row.shape[:-1], size))
-        sums[..., rows] += by_row
-        if rows != columns:
-            sums[..., columns] += by_column
+        sums[..., tile[0]] += by_row
+        if tile[0] != tile[1]:
+            sums[..., tile[1]] += by_column
     return sums
 
 
-def multiplicity(tile: Tile) -> float:
-    """Return how many times a tile stands in the whole matrix."""
-    return 1.0 if tile[0] == tile[1] else 2.0
+def strips(grams: Sequence[Gram], tile: Tile) -> Iterator[tuple[slice, Array]]:
+    """Yield a few rows of a tile at a time: their place in it, and their values in each matrix.
 
-
-def strips(tile: Tile, depth: int) -> Iterator[tuple[slice, slice]]:
-    """Cut a tile's rows for `depth` stacked matrices: yield them in the matrix and in the tile."""
+    The array, of shape (matrices, rows, columns), is written over at the next step.
+    """
     rows, columns = tile
-    step = max(STRIP // (depth * (columns.stop - columns.start)), 2)
-    for start in range(rows.start, rows.stop, step):
-        stop = min(start + step, rows.stop)
-        yield slice(start, stop), slice(start - rows.start, stop - rows.start)
+    height, width = rows.stop - rows.start, columns.stop - columns.start
+    fillers, start = [], 0
+    for kind, same in itertools.groupby(grams, type):
+        members = list(same)
+        fillers.append((slice(start, start + len(members)), kind.filler(members, rows, columns)))
+        start += len(members)
+    step = min(max(_STRIP // (len(grams) * width), *(gram.strip_rows for gram in grams)), height)
+    buffer = np.empty(len(grams) * step * width)
+    for top in range(0, height, step):
+        strip = slice(top, min(top + step, height))
+        stack = buffer[: len(grams) * (strip.stop - top) * width].reshape(len(grams), -1, width)
+        for layers, fill in fillers:
+            fill(strip, stack[layers])
+        yield strip, stack
 
 
 def multiply(gram: Gram, vectors: Array, workers: Workers) -> Array:
@@ -107,7 +125,7 @@ def check_work(size: int, block_size: int, passes: float) -> None:
     work, limit = pair_work(size, block_size, passes), setting("KernelSensitivity-MaximumWork")
     if work >= limit:
         raise ValueError(
-            f"The exact sums over all pairs of {size} rows need {work:.1e} kernel values, past "
-            f"the ResourceMap key KernelSensitivity-MaximumWork ({limit:.1e}). Call "
-            "setBlockSize(1000) for an unbiased estimate in linear time, or raise the key."
+            f"The sums over pairs of {size} rows need {work:.1e} kernel values, past the "
+            f"ResourceMap key KernelSensitivity-MaximumWork ({limit:.1e}). Call setBlockSize(b), "
+            "with b of 1000 or less, for an unbiased estimate in linear time, or raise the key."
         )

@@ -82,6 +82,9 @@ class Kernel(Named, abc.ABC):
         """Return a new (rank, runs) array that factors the Gram matrix up to centring, if any."""
         return None
 
+    def _without_nugget(self, a: Array) -> tuple[Kernel, float]:
+        return self, 0.0
+
     def _gram(self, points: Array) -> Gram:
         return KernelGram(self, points)
 
@@ -106,10 +109,14 @@ class KernelGram(Gram):
         return self._in_chunks(self.kernel._dissimilarity, first, second)
 
     def take(self, rows: Array) -> Gram:
-        return type(self)(self.kernel, self.points[rows])
+        return KernelGram(self.kernel, self.points[rows])
 
     def features(self) -> Array | None:
         return self.kernel._features(self.points)
+
+    def without_nugget(self) -> tuple[Gram, float]:
+        kernel, weight = self.kernel._without_nugget(self.points)
+        return KernelGram(kernel, self.points), weight
 
     def _in_chunks(self, function: Any, first: Array, second: Array) -> Array:
         values = np.empty(len(first))

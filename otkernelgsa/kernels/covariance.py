@@ -12,8 +12,7 @@ import openturns as ot
 from ..common.arrays import Array, to_array, to_sample
 from ..common.checks import brief, listing
 from ..common.data import Data
-from ..gram.matrix import Gram
-from .base import Kernel, KernelGram
+from .base import Kernel
 from .distances import paired_squared_distances, squared_distances
 
 _EPSILON = float(np.finfo(float).eps)
@@ -136,8 +135,10 @@ class RadialKernel(CovarianceKernel):
     def _dissimilarity(self, a: Array, b: Array) -> Array:
         return np.asarray(self._profile(np.zeros(1)) - self._paired(a, b))
 
-    def _gram(self, points: Array) -> Gram:
-        return _RadialGram(self, points)
+    def _without_nugget(self, a: Array) -> tuple[Kernel, float]:
+        # The nugget joins equal rows, so centring removes most of it where one value prevails.
+        prevailing = float((a == 0).all(axis=1).mean())
+        return self._with(nugget=0.0), self.variance * self.nugget * (1.0 - prevailing**2)
 
     def _profile(self, r: Array) -> Array:
         """Overwrite distances, squared for the Gaussian, with the kernel's values."""
@@ -155,20 +156,6 @@ class RadialKernel(CovarianceKernel):
         if self.variance != 1.0:
             values *= self.variance
         return np.asarray(values)
-
-
-class _RadialGram(KernelGram):
-    kernel: RadialKernel
-
-    def diagonal(self) -> Array:
-        return np.full(self.size, self.kernel.variance * (1.0 + self.kernel.nugget))
-
-    def without_nugget(self) -> tuple[Gram, float]:
-        # The nugget joins equal rows, so centring removes most of it where one value prevails.
-        probe = self.points[:: self.size // 8 + 1][:3]
-        prevailing = max((self.points == row).all(axis=1).mean() for row in probe)
-        weight = self.kernel.variance * self.kernel.nugget * (1.0 - prevailing**2)
-        return _RadialGram(self.kernel._with(nugget=0.0), self.points), float(weight)
 
 
 def matern(s: Array, nu: float) -> Array:

@@ -12,9 +12,7 @@ from ...common.table import Table
 from ...common.workers import Workers
 from ...gram.matrix import Gram
 from ..normalization import mean_dissimilarities, normalization
-from .coordinates import Column, read_columns
-
-Columns = tuple[int, ...]
+from .coordinates import Column, Columns, read_columns
 
 
 class GivenData:

@@ -11,6 +11,8 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.table import Table
 
+Columns = tuple[int, ...]
+
 #: Up to this many labels get an axis each. More get random corners of a cube with as many axes.
 _LABEL_AXES = 24
 #: Values that follow their ranks less closely than this have tails or gaps too wide to use.

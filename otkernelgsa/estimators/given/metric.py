@@ -10,9 +10,9 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.randomness import stream
 from ...gram.matrix import Gram
-from .base import Columns
-from .coordinates import Column
-from .ranks import window, within_window
+from .coordinates import Column, Columns
+from .dependence import Dependence, measure_dependence
+from .ranks import within_window
 from .search import nearest
 from .trend import Trend, fit_trend
 
@@ -20,42 +20,48 @@ from .trend import Trend, fit_trend
 _JITTER = 1e-7
 _LEARNING_ROWS = 4000
 _LEARNING_NEIGHBORS = 8
-_ROUNDS = 5
-_STEP = 6.0
+#: Each round changes a weight by at most this factor. No weight reaches 0, so with enough rows
+#: partners come close in every input, and a weak one is never dropped.
+_ROUNDS, _STEP = 5, 6.0
+_LEVEL, _FLOOR, _SHRINK = 1.0, 0.1, 2.0
 
 
 @dataclasses.dataclass(frozen=True)
 class Metric:
-    """A weight for each column, and for each component of a linear trend of the output."""
+    """A weight for each axis of the inputs, and for each component of the output's trend."""
 
-    #: Shape (rows, axes), and the column that each axis belongs to.
+    #: Shape (rows, axes).
     coordinates: Array
+    #: The column of each axis.
     owners: Array
     weights: Array
-    #: Entry (l, m) is the share of column m that column l explains.
-    dependence: Array
+    dependence: Dependence | None = None
     trend: Trend | None = None
-    trend_weights: Array = dataclasses.field(default_factory=lambda: np.empty(0))
 
     def points(self, columns: Columns) -> Array:
         """Return points whose Euclidean distances are those on `columns`."""
-        present = np.zeros(len(self.weights), dtype=bool)
-        present[list(columns)] = True
-        axes = np.flatnonzero(present[self.owners])
-        # A column matters too for what it tells of those that are left out.
-        weights = self.weights + self.dependence @ (self.weights * ~present)
-        points = self.coordinates[:, axes] * np.sqrt(weights[self.owners[axes]])
-        if self.trend is None or len(axes) == 1:
+        present = (self.owners[:, None] == columns).any(axis=1)
+        axes = np.flatnonzero(present)
+        weights = self.weights[axes]
+        if self.dependence is not None:
+            # An axis matters too for what it tells of those that are left out.
+            energy = 0.0 * self.weights if self.trend is None else self.trend.energy
+            weights = weights + self.dependence.inherited(present, self.weights, energy)
+        points = self.coordinates[:, axes] * np.sqrt(weights)
+        if self.trend is None:
             return np.asarray(points)
-        return np.hstack([points, self.trend.predict(axes) * np.sqrt(self.trend_weights)])
+        predicted = self.trend.predict(axes)
+        if len(axes) == 1:
+            # Both follow the same order, and one axis is quicker to search.
+            return np.asarray(points * np.sqrt(1.0 + np.sum(predicted**2) / np.sum(points**2)))
+        return np.hstack([points, predicted])
 
 
 def plain_metric(columns: Sequence[Column], used: Columns, seed: int) -> Metric:
     """Return the Euclidean distance between standardised inputs."""
     coordinates, owners = _join([columns[c].standardized() for c in used], used)
     tied = np.array([columns[c].distinct < len(coordinates) for c in owners])
-    coordinates += _jitter(coordinates, seed) * tied
-    return Metric(coordinates, owners, np.ones(len(columns)), np.zeros((len(columns),) * 2))
+    return Metric(coordinates + _jitter(coordinates, seed) * tied, owners, np.ones(len(owners)))
 
 
 def learn_metric(
@@ -66,54 +72,53 @@ def learn_metric(
     coordinates += _jitter(coordinates, seed)
     trend = fit_trend(np.hstack([columns[c].regressors() for c in used]), gram)
     size = min(gram.size, _LEARNING_ROWS)
-    rows = np.arange(size)
+    orders = {c: np.argsort(columns[c].codes[:size], kind="stable") for c in used}
     # Main effects come first: one that oscillates shows no slope between distant neighbours.
-    weights = np.zeros(len(columns))
-    for c in used:
-        order = np.argsort(columns[c].codes[:size], kind="stable")
-        main = 1.0 - within_window(gram, order, columns[c].codes[order])[0].value / spread
-        weights[c] = max(main, 0.0) + 0.2 / len(used)
-    predicted = np.empty((size, 0)) if trend is None else trend.predict(np.arange(len(owners)))
-    points = np.hstack([coordinates[:size], predicted[:size]])
-    extra = predicted.shape[1]
-    groups = np.concatenate([np.searchsorted(used, owners), len(used) + np.arange(extra)])
-    current = np.concatenate([weights[list(used)], np.full(extra, 0.5)])
-    count = min(_LEARNING_NEIGHBORS, size - 1)
-    for _ in range(_ROUNDS):
-        found, _ = nearest(points * np.sqrt(current[groups]), rows, count)
+    left = [within_window(gram, o, columns[c].codes[o])[0].value for c, o in orders.items()]
+    weights = np.maximum(1.0 - np.array(left) / spread, 0.0) + 0.2 / len(used)
+    points, groups = coordinates[:size], np.searchsorted(used, owners)
+    if trend is not None:
+        predicted = trend.predict(np.arange(len(owners)))[:size]
+        points = np.hstack([points, predicted])
+        groups = np.append(groups, len(used) + np.arange(predicted.shape[1]))
+        weights = np.append(weights, np.full(predicted.shape[1], 0.5))
+    weights = _refine(weights, groups, points, gram, spread)[groups]
+    if trend is not None:
+        trend = trend.scaled(np.sqrt(weights[len(owners) :]))
+    dependence = measure_dependence(coordinates[:size], [orders[c] for c in owners])
+    return Metric(coordinates, owners, weights[: len(owners)], dependence, trend)
+
+
+def _refine(weights: Array, groups: Array, points: Array, gram: Gram, spread: float) -> Array:
+    """Find neighbours and regress their D on their squared gaps in each group of axes, in turn."""
+    rows = np.arange(len(points))
+    count = min(_LEARNING_NEIGHBORS, len(points) - 1)
+    for rounds_left in reversed(range(_ROUNDS)):
+        found, _ = nearest(points * np.sqrt(weights[groups]), rows, count)
         first, second = np.tile(rows, count), found.ravel()
-        gaps = (points[first] - points[second]) ** 2 @ np.eye(len(current))[groups]
-        slopes = _slopes(gaps, gram.dissimilarity(first, second) / spread, size)
-        current = np.clip(slopes, current / _STEP, current * _STEP)
-    weights[list(used)] = current[: len(used)]
-    dependence = _dependence(columns, used, coordinates[:size], owners)
-    return Metric(coordinates, owners, weights, dependence, trend, current[len(used) :])
+        gaps = (points[first] - points[second]) ** 2 @ np.eye(len(weights))[groups]
+        gaps /= 1.0 + gaps / _LEVEL
+        slopes = _slopes(gaps, gram.dissimilarity(first, second) / spread)
+        # A discrete input shows whether it matters only once some neighbours differ in it.
+        untried = np.ptp(gaps, axis=0) < 1e-9
+        slopes[untried] = 0.0 if rounds_left else weights[untried]
+        weights = np.clip(slopes, weights / _STEP, weights * _STEP)
+    return weights
 
 
-def _slopes(gaps: Array, values: Array, size: int) -> Array:
-    """Return the non-negative slopes of D in the squared gaps, raised by their uncertainty."""
+def _slopes(gaps: Array, values: Array) -> Array:
+    """Return the non-negative least-squares slopes, each at least half its standard error."""
     from scipy.optimize import nnls
 
     gaps, values = gaps - gaps.mean(axis=0), values - values.mean()
-    scales = np.sqrt(np.sum(gaps**2, axis=0)) + 1e-9
+    scales = np.sqrt(np.sum(gaps**2, axis=0)) + 1e-6
     gaps = gaps / scales
-    # The ridge keeps columns that repeat one another apart.
+    # The ridge lets inputs repeat one another.
     root = np.linalg.cholesky(gaps.T @ gaps + 1e-6 * np.eye(len(scales)))
     slopes = nnls(root.T, np.linalg.solve(root, gaps.T @ values), maxiter=100 * len(scales))[0]
-    error = np.std(values - gaps @ slopes)
-    return np.asarray(np.maximum(slopes, 0.5 * error) / scales)
-
-
-def _dependence(columns: Sequence[Column], used: Columns, points: Array, owners: Array) -> Array:
-    """Return how much closer each column is between rows that are close in another."""
-    size, width = len(points), window(len(points))
-    shares = np.zeros((len(columns),) * 2)
-    for c in used:
-        ordered = points[np.argsort(columns[c].codes[:size], kind="stable")]
-        ordered -= ordered.mean(axis=0)
-        products = sum(np.mean(ordered[k:] * ordered[:-k], axis=0) for k in range(1, width + 1))
-        shares[c] = np.bincount(owners, products / width, len(columns))
-    return np.where(shares > 3.0 / np.sqrt(size * width), shares, 0.0)
+    error = np.std(values - gaps @ slopes) + 1e-12
+    slopes *= slopes**2 / (slopes**2 + (_SHRINK * error) ** 2)
+    return np.asarray(np.maximum(slopes, _FLOOR * error) / scales)
 
 
 def _join(blocks: Sequence[Array], used: Columns) -> tuple[Array, Array]:

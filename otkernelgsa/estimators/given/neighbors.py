@@ -2,45 +2,73 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
-import itertools
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.doubts import warn
 from ...common.randomness import stream
 from ...common.settings import setting
 from ..estimate import ZERO, Estimate
 from . import shapley
-from .base import Columns, GivenData
-from .coordinates import Column, cells
-from .extrapolation import Pairs, Reading, extrapolate
-from .metric import Metric, learn_metric, plain_metric
-from .search import nearest, tied_partners
+from .base import GivenData
+from .coordinates import Columns
+from .metric import learn_metric, plain_metric
+from .pairs import Search
+from .readings import Reading, controlled, extrapolated, nearest_other, within_triples
 
-_NEIGHBORS = 8
-_TASK_ROWS = 20_000
+Reader = Callable[[Sequence[Columns]], Iterator[tuple[Columns, Reading]]]
+
+_NEIGHBORS = 10
+#: Beyond this many rows, partners may be up to twice as far as the nearest: the fit allows for it.
 _EXACT_SEARCH = 20_000
 _CACHE_BYTES = 128 * 2**20
+#: The bias allowed for, as a share of the reach that nothing checks.
+_ALLOWANCE = 0.25
 
 
 class NeighborEstimator(GivenData):
-    """Closed and total indices of any subset of the players, and their Shapley effects."""
+    """Closed and total indices of any subset of the players, and their Shapley effects.
 
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self._known: dict[Columns, Reading] = {}
+    The paper's estimators have no measure of their bias, so their intervals reach as far as the
+    refined estimates do.
+    """
 
     def closed(self, subsets: Sequence[frozenset[int]]) -> list[Estimate]:
-        return self._gains([((), self.columns_of(subset)) for subset in subsets])
+        steps = [((), self.columns_of(subset)) for subset in subsets]
+        return self._estimate(functools.partial(self._gains, steps), self._nearest)
 
     def total(self, subsets: Sequence[frozenset[int]]) -> list[Estimate]:
         everyone = frozenset(range(len(self.players)))
-        return self._gains([(self.columns_of(everyone - s), self.everything) for s in subsets])
+        steps = [(self.columns_of(everyone - subset), self.everything) for subset in subsets]
+        return self._estimate(functools.partial(self._gains, steps), self._nearest)
 
     def shapley(self) -> list[Estimate]:
+        return self._estimate(self._effects, functools.partial(self._nearest, triples=True))
+
+    def _estimate(
+        self, combine: Callable[[Reader], list[Estimate]], published: Reader
+    ) -> list[Estimate]:
+        refined = combine(self._refined)
+        if not self.published:
+            return refined
+        return [
+            dataclasses.replace(plain, bias=abs(plain.value - better.value) + better.bias)
+            for plain, better in zip(combine(published), refined)
+        ]
+
+    def _gains(self, steps: Sequence[tuple[Columns, Columns]], read: Reader) -> list[Estimate]:
+        """Return the share of the output that is explained from one subset to a larger one."""
+        readings = dict(read(sorted({columns for step in steps for columns in step})))
+        return [
+            self._share(a.value - b.value, a.influence - b.influence, a.unchecked - b.unchecked)
+            for a, b in ((readings[fewer], readings[more]) for fewer, more in steps)
+        ]
+
+    def _effects(self, read: Reader) -> list[Estimate]:
         active = [number for number, columns in enumerate(self.players) if columns]
         effects = [ZERO] * len(self.players)
         if not active:
@@ -54,116 +82,83 @@ class NeighborEstimator(GivenData):
             coefficients = shapley.sampled(orders)
         subsets = {self.columns_of(frozenset(active[i] for i in s)): s for s in coefficients}
         values = {}
-        sums, corrections = np.zeros((2, len(active)))
+        sums, unchecked = np.zeros((2, len(active)))
         influences = np.zeros((len(active), self.size))
-        for columns, reading in self._readings(list(subsets), triples=self.published):
-            row = -coefficients[subsets[columns]]
+        for columns, reading in read(list(subsets)):
             values[subsets[columns]] = reading.value
+            # A reading is what its subset leaves unexplained.
+            row = -coefficients[subsets[columns]]
             sums += row * reading.value
-            corrections += row * reading.correction
+            unchecked += row * reading.unchecked
             moved = np.flatnonzero(row)
             influences[moved] += row[moved, None] * reading.influence
-        variances = np.zeros(len(active))
-        if orders is not None:
-            variances = shapley.sampling_variance(orders, values)
+        variances = shapley.sampling_variance(orders, values) if orders else np.zeros(len(active))
         for i, number in enumerate(active):
-            effects[number] = self._share(sums[i], influences[i], corrections[i], variances[i])
+            effects[number] = self._share(sums[i], influences[i], unchecked[i], variances[i])
         return effects
 
-    def _gains(self, steps: Sequence[tuple[Columns, Columns]]) -> list[Estimate]:
-        """Return the share of the output that is explained from one subset to a larger one."""
-        readings = dict(self._readings(sorted({columns for step in steps for columns in step})))
-        gains = []
-        for fewer, more in steps:
-            a, b = readings[fewer], readings[more]
-            gain = a.value - b.value, a.influence - b.influence, a.correction - b.correction
-            gains.append(ZERO if fewer == more else self._share(*gain))
-        return gains
-
     def _share(
-        self, value: float, influence: Array, correction: float, variance: float = 0.0
+        self, value: float, influence: Array, unchecked: float, variance: float = 0.0
     ) -> Estimate:
-        bias = 0.2 * abs(float(correction))
-        return Estimate(float(value), influence, float(variance), bias) / self.spread
+        share = Estimate(float(value), influence, float(variance)) / self.spread
+        return dataclasses.replace(share, bias=_ALLOWANCE * abs(float(unchecked)))
 
-    @functools.cached_property
-    def _metric(self) -> Metric:
-        if self.published:
-            return plain_metric(self.columns, self.everything, self.seed)
-        return learn_metric(self.columns, self.everything, self.gram, self.normalization, self.seed)
+    def _certain(self) -> dict[Columns, Reading]:
+        """Return the readings that need no search."""
+        known = {} if self.noise else {self.everything: Reading(0.0, np.zeros(self.size))}
+        return {**known, (): Reading(self.spread.value, self.spread.influence)}
 
-    def _readings(
+    def _nearest(
         self, subsets: Sequence[Columns], triples: bool = False
     ) -> Iterator[tuple[Columns, Reading]]:
-        """Yield the mean D between rows that share each subset, in the order given."""
-        known = {} if triples else dict(self._known)
-        if not self.noise:
-            known[self.everything] = Reading(0.0, np.zeros(self.size))
-        known[()] = Reading(self.spread.value, self.spread.influence)
-        found = self._pairs([columns for columns in subsets if columns not in known])
+        """Yield the paper's readings."""
+        known = self._certain()
+        yield from ((columns, known[columns]) for columns in subsets if columns in known)
+        missing = [columns for columns in subsets if columns not in known]
+        if not missing:
+            return
+        search = Search(plain_metric(self.columns, self.everything, self.seed), self.columns, 2)
+        for pairs, columns in zip(search.pairs(missing, self.gram, self.workers), missing):
+            # The effects must sum to the closed index of the full set.
+            whole = triples and columns != self.everything
+            yield columns, within_triples(pairs, self.gram) if whole else nearest_other(pairs)
+
+    def _refined(self, subsets: Sequence[Columns]) -> Iterator[tuple[Columns, Reading]]:
+        """Yield the readings in the order given, so that their sums do not depend on the cache."""
+        known = {**self._cache, **self._certain()}
+        missing = [columns for columns in subsets if columns not in known]
+        found = self._search.pairs(missing, self.gram, self.workers) if missing else iter(())
+        reach = 0.0
         for columns in subsets:
             if columns in known:
-                yield columns, known[columns]
-                continue
-            pairs = next(found)
-            if triples and columns != self.everything:
-                yield columns, self._triples(pairs)
-                continue
-            reading = self._read(pairs)
-            if 8 * self.size * len(self._known) < _CACHE_BYTES:
-                self._known[columns] = reading
+                reading = known[columns]
+            else:
+                reading = extrapolated(next(found), self.normalization)
+                reading = reading if self.noise else controlled(reading, self._full)
+                if 8 * self.size * len(self._cache) < _CACHE_BYTES:
+                    self._cache[columns] = reading
+            reach = max(reach, reading.reach)
             yield columns, reading
+        # Running out closes the progress bar.
         next(found, None)
+        self._check(subsets, reach)
 
-    def _read(self, pairs: Pairs) -> Reading:
-        if self.published:
-            return self._plain(pairs.values[0], pairs.partners[:1])
-        return extrapolate(pairs, self.normalization)
+    @functools.cached_property
+    def _cache(self) -> dict[Columns, Reading]:
+        return {}
 
-    def _triples(self, pairs: Pairs) -> Reading:
-        across = self.gram.dissimilarity(*pairs.partners)
-        return self._plain((pairs.values.sum(axis=0) + across) * 2 / 9, pairs.partners)
+    @functools.cached_property
+    def _search(self) -> Search:
+        metric = learn_metric(
+            self.columns, self.everything, self.gram, self.normalization, self.seed
+        )
+        count = min(_NEIGHBORS, max(self.size // 4, 2))
+        return Search(metric, self.columns, count, 0.0 if self.size <= _EXACT_SEARCH else 1.0)
 
-    def _plain(self, terms: Array, partners: Array) -> Reading:
-        centred = (terms - terms.mean()) / self.size
-        passed = sum(np.bincount(row, centred, self.size) for row in partners)
-        return Reading(float(terms.mean()), centred + passed / (len(partners) + 1))
+    @functools.cached_property
+    def _full(self) -> Reading:
+        (pairs,) = self._search.pairs([self.everything], self.gram, self.workers)
+        return extrapolated(pairs, self.normalization)
 
-    def _pairs(self, subsets: Sequence[Columns]) -> Iterator[Pairs]:
-        """Search on the workers, and evaluate the kernel here, where its cache is."""
-        if not subsets:
-            return
-        count = 2 if self.published else min(_NEIGHBORS, max(self.size // 4, 2))
-        slack = 0.0 if self.published or self.size <= _EXACT_SEARCH else 1.0
-        starts = range(0, self.size, _TASK_ROWS)
-        searches = [(columns, start) for columns in subsets for start in starts]
-        step = max(2 * 10**7 // (self.size * max(self.size, 1000)), 1)
-        tasks = [searches[at : at + step] for at in range(0, len(searches), step)]
-        shared = self._metric, self.columns, count, slack
-        parts = itertools.chain.from_iterable(self.workers.map(_search, shared, tasks, "Neighbors"))
-        rows = np.tile(np.arange(self.size), count)
-        for _ in subsets:
-            partners, squares = map(np.hstack, zip(*itertools.islice(parts, len(starts))))
-            values = self.gram.dissimilarity(rows, partners.ravel())
-            yield Pairs(partners, squares, values.reshape(count, -1))
-        next(parts, None)
-
-
-def _search(
-    shared: tuple[Metric, list[Column], int, float], task: Sequence[tuple[Columns, int]]
-) -> list[tuple[Array, Array]]:
-    metric, columns, count, slack = shared
-    results = []
-    for subset, start in task:
-        points = metric.points(subset)
-        rows = np.arange(start, min(start + _TASK_ROWS, len(points)))
-        partners, squares = np.empty((count, len(rows)), np.intp), np.zeros((count, len(rows)))
-        codes = cells([columns[c] for c in subset])
-        alone = np.ones(len(rows), dtype=bool)
-        if codes is not None:
-            alone = np.bincount(codes)[codes[rows]] == 1
-            partners[:, ~alone] = tied_partners(codes, rows[~alone], count)
-        if alone.any():
-            partners[:, alone], squares[:, alone] = nearest(points, rows[alone], count, slack)
-        results.append((partners, squares))
-    return results
+    def _check(self, subsets: Sequence[Columns], reach: float) -> None:
+        pass

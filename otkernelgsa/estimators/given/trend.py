@@ -7,6 +7,7 @@ output, even where there are too many inputs for rows to be close in each.
 from __future__ import annotations
 
 import dataclasses
+import functools
 
 import numpy as np
 
@@ -33,6 +34,15 @@ class Trend:
         """Return the least-squares fit of each target on some regressors."""
         slopes = np.linalg.solve(self.covariance[np.ix_(axes, axes)], self.cross[axes])
         return np.asarray(self.regressors[:, axes] @ slopes)
+
+    @functools.cached_property
+    def energy(self) -> Array:
+        """The squared gap in the full trend for a unit gap in each regressor."""
+        return np.asarray(np.sum(np.linalg.solve(self.covariance, self.cross) ** 2, axis=1))
+
+    def scaled(self, factors: Array) -> Trend:
+        """Return the trend of the targets times `factors`."""
+        return dataclasses.replace(self, cross=self.cross * factors)
 
 
 def fit_trend(regressors: Array, gram: Gram) -> Trend | None:

@@ -1,0 +1,39 @@
+"""Files that are written whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import uuid
+from typing import Any
+
+from .checks import brief
+
+
+def check_path(name: str, path: Any) -> str:
+    """Return `path`, which must be a string or a path object, as a string."""
+    if not isinstance(path, (str, os.PathLike)):
+        raise TypeError(f"{name} must be a file name, found {brief(path)}.")
+    return os.fsdecode(path)
+
+
+def write_atomically(path: Any, text: str) -> None:
+    """Write UTF-8 text beside `path`, then move it there: a failure leaves the old file."""
+    path = check_path("path", path)
+    target = os.path.realpath(path)
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise OSError(f"Cannot write {path}: it is not a regular file.")
+    temporary = os.path.join(os.path.dirname(target), f".{uuid.uuid4().hex}.tmp")
+    try:
+        with open(temporary, "xb") as file:
+            file.write(text.encode())
+            file.flush()
+            os.fsync(file.fileno())
+        if os.path.exists(target):
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    except OSError as error:
+        raise type(error)(f"Cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        if os.path.exists(temporary):
+            os.remove(temporary)

@@ -1,0 +1,48 @@
+"""Designs that keep some inputs of a point and redraw the others from their conditional law."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.randomness import open_uniforms, stream
+from .groups import Players
+from .law import Law
+from .sampler import Sampler
+
+
+def double_loop(sampler: Sampler, law: Law, kept: list[int], inner_size: int) -> Array:
+    """Return `inner_size` points for each outer point, which all share its columns `kept`."""
+    law.check_conditioning([kept])
+    outer = np.repeat(law.states(sampler.uniform_pair()[0]), inner_size, axis=0)
+    uniforms = open_uniforms(stream(sampler.seed, "inner"), *outer.shape)
+    return law.points(law.redraw(outer, kept, uniforms))
+
+
+def walks(sampler: Sampler, law: Law, players: Players) -> tuple[list[Array], Array]:
+    """Return blocks that redraw one more player at each step, and each row's order of players.
+
+    Every step of a row draws from the same uniforms, which keeps successive steps close.
+    """
+    first, second = sampler.uniform_pair()
+    count = len(players)
+    steps = stream(sampler.seed, "walks").random((sampler.size, count)).argsort(axis=1)
+    start, end = law.states(first), law.states(second)
+    blocks = [start]
+    owners = np.empty(law.dimension, dtype=int)
+    for player, columns in enumerate(players.columns):
+        owners[list(columns)] = player
+    split = [list(block) for block in law.blocks if not players.contain(block)]
+    coupled = [column for block in split for column in block]
+    for step in range(1, count):
+        kept = steps[:, owners] >= step
+        states = np.where(kept, start, end)
+        if coupled:
+            patterns, which = np.unique(kept[:, coupled], axis=0, return_inverse=True)
+            for number, pattern in enumerate(patterns):
+                rows = np.flatnonzero(which.ravel() == number)
+                given = sorted(np.compress(pattern, coupled).tolist())
+                redrawn = law.redraw(start[rows], given, second[rows])
+                states[np.ix_(rows, coupled)] = redrawn[:, coupled]
+        blocks.append(states)
+    return [law.points(states) for states in (*blocks, end)], steps.argsort(axis=1)

@@ -1,0 +1,43 @@
+"""Runs that failed: refused, or dropped with a warning."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.checks import listing
+from ..common.doubts import warn
+
+MINIMUM_ROWS = 4
+
+
+def check_size(size: int, subject: str) -> None:
+    if size == 0:
+        raise ValueError(f"{subject} is empty: give at least {MINIMUM_ROWS} rows, and hundreds if you can.")
+    if size < MINIMUM_ROWS:
+        raise ValueError(f"{subject} has too few rows: found {size}, needs at least {MINIMUM_ROWS}.")
+
+
+def surviving(failed: Array, policy: str, cause: str = "") -> Array:
+    """Return the columns of `failed` without a failure. It has one row for each block of a design.
+
+    `cause` tells of a run that raised, if any did.
+    """
+    rows = np.flatnonzero(failed)
+    kept = np.flatnonzero(~failed.any(axis=0))
+    if not len(rows):
+        return kept
+    found = f"{len(rows)} of {failed.size} runs"
+    where = f"(rows {listing(rows)}, counted from 0){cause}"
+    if policy == "raise":
+        raise ValueError(
+            f'{found} hold NaN, infinity or no value {where}. Mend them, or pass failedRuns="drop" '
+            "to leave them out."
+        )
+    check_size(len(kept), f"Once its {len(rows)} failed runs are dropped {where}, the sample")
+    whole = f", with the rest of their {failed.shape[1] - len(kept)} blocks" * (len(failed) > 1)
+    warn(
+        f"{found} failed and were dropped{whole} {where}. If failures depend on the inputs, the "
+        "indices describe only the region where the model works."
+    )
+    return kept

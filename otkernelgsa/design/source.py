@@ -1,0 +1,142 @@
+"""The positional arguments of an algorithm: given runs, or a design and a model."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..common.checks import brief, check_integer
+from ..common.data import Data, read_data
+from ..common.table import Table, read_table
+from .failures import check_size
+from .model import Model
+from .runner import Runner
+from .sampler import Sampler
+
+_FORMS = "(inputSample, outputSample), (distribution, size, model) or (experiment, model)"
+
+
+@dataclasses.dataclass(frozen=True)
+class GivenRuns:
+    inputs: Table
+    outputs: Data
+    #: The rows of each block of a pick-freeze design, or 0 for a plain sample.
+    block_size: int = 0
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.inputs.names
+
+    @property
+    def size(self) -> int:
+        return self.block_size or len(self.inputs)
+
+
+@dataclasses.dataclass(frozen=True)
+class ModelRuns:
+    sampler: Sampler
+    runner: Runner
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.sampler.names
+
+    @property
+    def size(self) -> int:
+        return self.sampler.size
+
+
+def read_source(arguments: tuple[Any, ...], seed: int, designs: bool) -> GivenRuns | ModelRuns:
+    """Recognise a constructor form. `designs` allows that of a pick-freeze design."""
+    forms = _FORMS + ", or (inputDesign, outputDesign, size)" * designs
+    if len(arguments) not in (2, 3):
+        raise TypeError(
+            f"Give {forms} by position and the options by keyword, found {len(arguments)} "
+            "positional argument(s)."
+        )
+    first = arguments[0]
+    is_law = isinstance(first, (ot.Distribution, ot.DistributionImplementation))
+    is_experiment = isinstance(first, (ot.WeightedExperiment, ot.WeightedExperimentImplementation))
+    if is_law and len(arguments) == 3:
+        sampler = Sampler(first, arguments[1], seed)
+    elif is_experiment and len(arguments) == 2:
+        sampler = Sampler.of_experiment(first, seed)
+    elif is_law or is_experiment or callable(arguments[-1]) or (len(arguments) == 3 and not designs):
+        found = ", ".join(brief(argument) for argument in arguments)
+        hint = " A pick-freeze design goes to MMDSensitivityAlgorithm." * (not designs)
+        raise TypeError(f"Give {forms}, found ({found}).{hint}")
+    else:
+        inputs, outputs = read_runs(*arguments[:2])
+        if len(arguments) == 2:
+            return GivenRuns(inputs, outputs)
+        size = check_integer("size", arguments[2], 0)
+        check_size(size, "Each block of the design")
+        check_pick_freeze(inputs, size)
+        return GivenRuns(inputs, outputs, size)
+    return ModelRuns(sampler, Runner(Model(arguments[-1], len(sampler.names)), seed))
+
+
+def read_runs(input_sample: Any, output_sample: Any) -> tuple[Table, Data]:
+    inputs, outputs = read_table(input_sample, "inputSample"), read_data(output_sample, "outputSample")
+    check_same_size(inputs, outputs)
+    if hasattr(input_sample, "iloc") and hasattr(output_sample, "iloc"):
+        left, right = input_sample.index, output_sample.index
+        if not left.equals(right) and set(left) == set(right):
+            raise ValueError(
+                "inputSample and outputSample list the same pandas index in different orders, and "
+                "rows are matched by position: pass outputSample.loc[inputSample.index]."
+            )
+    return inputs, outputs
+
+
+def check_same_size(inputs: Table, outputs: Data) -> None:
+    shapes = inputs.values.shape, outputs.values.shape
+    if len(inputs) != len(outputs):
+        turned = len(outputs) == inputs.dimension or len(inputs) in shapes[1][1:]
+        raise ValueError(
+            f"inputSample has shape {shapes[0]} and outputSample has shape {shapes[1]}: both need "
+            f"one row for each run.{' One of them looks transposed.' * turned}"
+        )
+    check_size(len(inputs), f"The sample (shapes {shapes[0]} and {shapes[1]})")
+    if 0 in shapes[0] or 0 in shapes[1]:
+        raise ValueError(f"A sample is empty: found no column in shapes {shapes[0]}, {shapes[1]}.")
+
+
+def check_pick_freeze(inputs: Table, size: int) -> None:
+    """Refuse a sample that is not laid out as ``ot.SobolIndicesExperiment`` does."""
+    problem = _layout_problem(inputs, size)
+    if problem:
+        raise ValueError(
+            f"inputDesign is not a pick-freeze design with size={size}: {problem}. Give what "
+            "ot.SobolIndicesExperiment generates, or use the given-data form "
+            "(inputSample, outputSample) for a plain sample."
+        )
+
+
+def looks_like_pick_freeze(inputs: Table) -> int:
+    """Return the block size if a plain sample is really a pick-freeze design, or else 0."""
+    for blocks in (inputs.dimension + 2, 2 * inputs.dimension + 2):
+        size = len(inputs) // blocks
+        if size >= 8 and not _layout_problem(inputs, size):
+            return size
+    return 0
+
+
+def _layout_problem(inputs: Table, size: int) -> str:
+    count = inputs.dimension
+    if len(inputs) not in (size * (count + 2), size * (2 * count + 2)):
+        return (
+            f"{count} inputs need {size * (count + 2)} rows, or {size * (2 * count + 2)} with "
+            f"second order, found {len(inputs)}"
+        )
+    a, b, *mixed = inputs.values.reshape(-1, size, count)
+    if np.array_equal(a, b):
+        return "its first two blocks are equal"
+    for number, block in enumerate(mixed):
+        swapped = (np.arange(count) == number % count) ^ (number >= count)
+        if not np.array_equal(block, np.where(swapped, b, a), equal_nan=True):
+            return f"the block from row {(number + 2) * size} does not mix the first two blocks"
+    return ""

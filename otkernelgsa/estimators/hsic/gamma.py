@@ -1,0 +1,54 @@
+"""The exact mean and variance of Σ A∘B over all permutations of A, and Gamma tails."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Summary:
+    """A symmetric matrix split into parts that permutations do not mix."""
+
+    size: int
+    #: Means on and off the diagonal.
+    diagonal: float
+    level: float
+    #: The 2×2 scalar products of the centred diagonal and the centred off-diagonal row sums.
+    vectors: Array
+    #: The squared norm of the U-centred matrix.
+    rest: float
+
+    @classmethod
+    def of(cls, diagonal: Array, row_sums: Any, squares: float) -> Summary:
+        """Summarise a matrix from its diagonal, its row sums and the sum of its squares."""
+        n = len(diagonal)
+        outside = row_sums - diagonal
+        pair = np.array([diagonal - diagonal.mean(), outside - outside.mean()])
+        vectors = pair @ pair.T
+        level = outside.mean() / (n - 1)
+        rest = squares - diagonal @ diagonal - n * (n - 1) * level**2 - 2 * vectors[1, 1] / (n - 2)
+        return cls(n, diagonal.mean(), level, vectors, max(rest, 0.0))
+
+
+def permutation_moments(a: Summary, b: Summary) -> tuple[float, float]:
+    """Return the mean and the variance of Σ A(πi, πj) B(i, j) over all permutations π."""
+    n = a.size
+    mean = n * a.diagonal * b.diagonal + n * (n - 1) * a.level * b.level
+    coefficients = np.array([1.0, 2 / (n - 2)])
+    linear = coefficients @ (a.vectors * b.vectors) @ coefficients / (n - 1)
+    return mean, float(linear + 2 * a.rest * b.rest / (n * (n - 3)))
+
+
+def gamma_tail(observed: Array, mean: Array, variance: Array) -> Array:
+    """Return P(G > observed) for the Gamma law of given moments, or 1 if nothing varies."""
+    from scipy.special import gammaincc
+
+    varies = (variance > 0) & (mean > 0)
+    mean, variance = np.where(varies, mean, 1.0), np.where(varies, variance, 1.0)
+    tail = gammaincc(mean**2 / variance, np.maximum(observed, 0.0) * mean / variance)
+    return np.where(varies, tail, 1.0)

@@ -1,0 +1,85 @@
+"""HSIC statistics under permutations of the runs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.workers import Workers
+from ...gram.matrix import FeatureGram, Gram
+from ...gram.tiles import Tile, check_work, strips, total
+from .moments import Moments
+from .problem import PairWeights, Problem
+from .terms import others_product
+
+#: Entries of the input factors that meet the permuted output in one matrix product.
+_FACTOR_ENTRIES = 2**24
+
+
+def permuted_cross(problem: Problem, workers: Workers, known: list[Moments], orders: Array) -> Array:
+    """Return Σ K∘L for each permutation of the output, with its weights, and each input."""
+    output = problem.centred_output(workers)
+    sums = np.empty((len(orders), len(problem.inputs)))
+    rough = [index for index, item in enumerate(known[:-1]) if item.offsets is not None]
+    if rough:
+        passes = len(orders) * (1 + len(rough) / 8)
+        check_work(problem.size, 0, passes)
+        shared = [problem.inputs[index] for index in rough], output, problem.weights, orders
+        workers = problem.spread(workers)
+        sums[:, rough] = total(_cross_tile, shared, problem.size, workers, "Permutations", passes)
+    if isinstance(output, FeatureGram):
+        target = output.factor if problem.weights is None else output.factor * problem.weights
+        smooth = [index for index in range(len(problem.inputs)) if index not in rough]
+        step = max(_FACTOR_ENTRIES // (32 * problem.size), 1)
+        batches = [smooth[start : start + step] for start in range(0, len(smooth), step)]
+        job = problem, np.ascontiguousarray(target.T), orders
+        results = workers.unthreaded().map(_cross_factors, job, batches, "Permutations")
+        for batch, result in zip(batches, list(results)):
+            sums[:, batch] = result
+    return sums
+
+
+def _cross_factors(shared: tuple[Problem, Array, Array], batch: list[int]) -> Array:
+    problem, target, orders = shared
+    factors: list[Any] = [problem.factor(problem.inputs[index]) for index in batch]
+    owners = np.repeat(np.eye(len(batch)), [len(factor) for factor in factors], axis=0)
+    stacked = np.concatenate(factors)
+    products = (stacked @ target.take(order, axis=0) for order in orders)
+    return np.asarray(np.array([np.square(product).sum(axis=1) for product in products]) @ owners)
+
+
+def _cross_tile(shared: tuple[list[Gram], Gram, Array | None, Array], tile: Tile) -> Array:
+    grams, output, weights, orders = shared
+    stack = np.array([gram.block(*tile).ravel() for gram in grams])
+    sums = []
+    for order in orders:
+        rows, columns = order[tile[0]], order[tile[1]]
+        target = output.block(rows, columns)
+        if weights is not None:
+            target *= np.outer(weights[rows], weights[columns])
+        sums.append(stack @ target.ravel())
+    return np.array(sums)
+
+
+def permuted_totals(problem: Problem, workers: Workers, unbiased: bool, orders: Array) -> Array:
+    """Return Σ W k_l Π_{m≠l} (1 + k_m) for each permutation of column l alone, and each l."""
+    shared = problem.inputs, problem.pair_weights(unbiased, False, workers), orders
+    passes = len(orders) * len(problem.inputs)
+    workers = problem.spread(workers)
+    return np.asarray(total(_totals_tile, shared, problem.size, workers, "Permutations", passes))
+
+
+def _totals_tile(shared: tuple[list[Gram], PairWeights, Array], tile: Tile) -> Array:
+    inputs, pair_weights, orders = shared
+    weights = pair_weights.tile(tile)
+    rest = np.concatenate([others_product(stack) for _, stack in strips(inputs, tile)], axis=1)
+    rest *= weights
+    whole = slice(0, len(weights)), slice(len(weights), sum(weights.shape))
+    sums = np.zeros((len(orders), len(inputs)))
+    for sum_, order in zip(sums, orders):
+        rows = np.concatenate([order[tile[0]], order[tile[1]]])
+        for strip, stack in strips([gram.take(rows) for gram in inputs], whole):
+            sum_ += (stack[:, :, None, :] @ rest[:, strip, :, None]).sum(axis=(1, 2, 3))
+    return sums

@@ -1,0 +1,87 @@
+"""The Gram matrices of one HSIC analysis, and the weight that the output gives each pair."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.workers import Workers
+from ...gram.lowrank import centred_factor
+from ...gram.matrix import FeatureGram, Gram
+from ...gram.tiles import Tile, check_work, multiply
+
+
+@dataclasses.dataclass(frozen=True)
+class PairWeights:
+    """The matrix W for which a statistic is Σ K(i, j) W(i, j)."""
+
+    gram: Gram
+    scale: float
+    #: Whether the diagonal is zero, as in a U statistic.
+    hollow: bool
+
+    def tile(self, tile: Tile) -> Array:
+        block = self.gram.block(*tile)
+        block *= self.scale
+        if self.hollow and tile[0] == tile[1]:
+            np.fill_diagonal(block, 0.0)
+        return block
+
+
+class Problem:
+    """Input and output Gram matrices on the same runs, with optional weights of mean 1."""
+
+    def __init__(self, inputs: Sequence[Gram], output: Gram, weights: Array | None = None) -> None:
+        self.inputs, self.output, self.weights = list(inputs), output, weights
+        self.size = output.size
+        self._centred: Gram | None = None
+
+    def take(self, rows: Array) -> Problem:
+        weights = None if self.weights is None else self.weights[rows]
+        return Problem([gram.take(rows) for gram in self.inputs], self.output.take(rows), weights)
+
+    def stored(self, workers: Workers, share: float = 1.0) -> Problem:
+        """Return the problem with its costly matrices in memory, within a share of the budget."""
+        share /= max(sum(gram.costly for gram in (*self.inputs, self.output)), 1)
+        inputs = [gram.stored(workers, share) for gram in self.inputs]
+        return Problem(inputs, self.output.stored(workers, share), self.weights)
+
+    def spread(self, workers: Workers) -> Workers:
+        for gram in (*self.inputs, self.output):
+            workers = gram.spread(workers)
+        return workers
+
+    def centred_output(self, workers: Workers) -> Gram:
+        """Return the output's matrix with zero weighted row sums: a factor, if it has one."""
+        if self._centred is None:
+            weights = np.ones(self.size) if self.weights is None else self.weights
+            factor = self.factor(self.output)
+            if factor is None:
+                check_work(self.size, 0, len(self.inputs) + 2)
+                means = multiply(self.output, weights, workers) / self.size
+                self._centred = self.output.shifted(means - weights @ means / (2 * self.size))
+            else:
+                self._centred = FeatureGram(factor)
+        return self._centred
+
+    def factor(self, gram: Gram) -> Array | None:
+        """Return a low-rank factor of `gram`, centred under the weights."""
+        factor = centred_factor(gram)
+        if factor is not None and self.weights is not None:
+            factor -= (factor @ self.weights / self.size)[:, None]
+        return factor
+
+    def pair_weights(self, unbiased: bool, published: bool, workers: Workers) -> PairWeights:
+        n = self.size
+        if published:
+            return PairWeights(self.output, 1 / (n * (n - unbiased)), unbiased)
+        centred = self.centred_output(workers)
+        if not unbiased:
+            return PairWeights(centred, 1 / n**2, False)
+        # Off the diagonal, the rows of a centred matrix sum to minus its diagonal.
+        sums = -centred.diagonal()
+        offsets = sums / (n - 2) - sums.sum() / (2 * (n - 1) * (n - 2))
+        return PairWeights(centred.shifted(offsets), 1 / (n * (n - 3)), True)

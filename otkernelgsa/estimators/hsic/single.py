@@ -1,0 +1,112 @@
+"""The HSIC of each input alone, and its tests of independence."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.workers import Workers
+from .blocks import Blocks
+from .gamma import Summary, gamma_tail, permutation_moments
+from .moments import Moments, moments, squared_products
+from .permutations import permuted_cross
+from .problem import Problem
+from .weighted import weighted_permutations, weighted_statistics
+
+
+class SingleInputs:
+    """OpenTURNS' U or V statistic of each input. Over several blocks it must be `unbiased`."""
+
+    def __init__(self, blocks: Blocks, unbiased: bool) -> None:
+        self._blocks, self._unbiased = blocks, unbiased
+        self._weighted_u = unbiased and blocks.parts[0].weights is not None
+        if self._weighted_u:
+            by_block = blocks.each(weighted_statistics)
+        else:
+            self._moments = blocks.each(moments)
+            by_block = [_statistics(known, unbiased) for known in self._moments]
+        statistics = blocks.average(by_block)
+        count = len(statistics) // 2
+        self.indices: Array = statistics[:count]
+        own = np.maximum(statistics[count:], 0.0)
+        #: The bound on each index, which is zero for a constant input.
+        self.bounds: Array = np.sqrt(own[:-1]) * np.sqrt(own[-1])
+
+    @property
+    def r2(self) -> Array:
+        return np.asarray(self.indices / np.where(self.bounds > 0, self.bounds, np.inf))
+
+    def asymptotic_p_values(self) -> Array:
+        """Fit a Gamma law to the large-sample moments of Gretton et al. (2008)."""
+        blocks = self._blocks
+        if len(blocks.rows[-1]) < 6:
+            raise ValueError(
+                f"Asymptotic p-values need at least 6 rows, found {len(blocks.rows[-1])}: "
+                "use getPValuesPermutation."
+            )
+        by_block = blocks.each_with(_asymptotic_moments, [(known,) for known in self._moments])
+        mean, variance = blocks.average(by_block)[0], blocks.average(by_block, 2)[1]
+        return gamma_tail(self.indices + mean * self._unbiased, mean, variance)
+
+    def gamma_p_values(self) -> Array:
+        """Fit a Gamma law to the exact moments of the V statistic over all permutations."""
+        return pooled_gamma_tail(self._blocks, [_exact_moments(known) for known in self._moments])
+
+    def permuted(self, orders: Array) -> Array:
+        """Return the indices for each permutation of the output."""
+        blocks = self._blocks
+        within = blocks.restricted(orders)
+        if self._weighted_u:
+            return blocks.average(blocks.each_with(weighted_permutations, [(o,) for o in within]))
+        function = functools.partial(_permuted, unbiased=self._unbiased)
+        return blocks.average(blocks.each_with(function, list(zip(self._moments, within))))
+
+
+def pooled_gamma_tail(blocks: Blocks, by_block: list[Array]) -> Array:
+    """Return p-values from each block's observed values, means and variances."""
+    observed, mean, _ = blocks.average(by_block)
+    return gamma_tail(observed, mean, blocks.average(by_block, 2)[2])
+
+
+def _statistic(cross: Array | float, a: Array, b: Array, unbiased: bool) -> Array:
+    """Return HSIC from Σ K∘L and the diagonals `a` and `b` of the centred matrices."""
+    n = len(a)
+    if not unbiased:
+        return np.asarray(cross / n**2)
+    correction = a.sum() * b.sum(axis=-1) / ((n - 1) * (n - 2)) - (b @ a) * n / (n - 2)
+    return np.asarray((cross + correction) / (n * (n - 3)))
+
+
+def _statistics(known: list[Moments], unbiased: bool) -> Array:
+    output = known[-1].diagonal
+    return np.array(
+        [_statistic(item.cross, item.diagonal, output, unbiased) for item in known[:-1]]
+        + [_statistic(item.own, item.diagonal, item.diagonal, unbiased) for item in known]
+    )
+
+
+def _permuted(
+    problem: Problem, workers: Workers, known: list[Moments], orders: Array, unbiased: bool
+) -> Array:
+    cross = permuted_cross(problem, workers, known, orders).T
+    output = known[-1].diagonal[orders] if unbiased else known[-1].diagonal
+    pairs = zip(cross, known)
+    return np.array([_statistic(sums, item.diagonal, output, unbiased) for sums, item in pairs]).T
+
+
+def _asymptotic_moments(problem: Problem, workers: Workers, known: list[Moments]) -> Array:
+    n, output = problem.size, known[-1].diagonal
+    # A centred trace over n - 1 is the mean on the diagonal less the mean off it.
+    mean = np.array([item.diagonal.sum() for item in known[:-1]]) * output.sum() / (n - 1) ** 2 / n
+    squares = squared_products(problem, workers, known)
+    squares -= [np.square(item.diagonal * output).sum() for item in known[:-1]]
+    factor = 2 * (n - 4) * (n - 5) / (n * (n - 1) * (n - 2) * (n - 3))
+    return np.array([mean, factor * squares / (n * (n - 1))])
+
+
+def _exact_moments(known: list[Moments]) -> Array:
+    *inputs, output = (Summary.of(item.diagonal, 0.0, item.own) for item in known)
+    rows = [(item.cross, *permutation_moments(a, output)) for item, a in zip(known, inputs)]
+    return np.array(rows).T / float(output.size) ** np.array([[2], [2], [4]])
