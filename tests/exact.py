@@ -10,11 +10,13 @@ from collections.abc import Callable
 
 import numpy as np
 import openturns as ot
+from scipy.special import j0
 
-import otkernelgsa as otk
 from otkernelgsa.common.data import Data
 from otkernelgsa.kernels.base import bind
 from otkernelgsa.kernels.covariance import as_kernel
+from otkernelgsa.kernels.dirac import DiracKernel
+from otkernelgsa.kernels.linear import LinearKernel
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Case:
 
     def kernel(self):
         if isinstance(self.scale, str):
-            return {"linear": otk.LinearKernel, "dirac": otk.DiracKernel}[self.scale]()
+            return {"linear": LinearKernel, "dirac": DiracKernel}[self.scale]()
         return ot.SquaredExponential([self.scale])
 
     def gram(self, y):
@@ -142,3 +144,42 @@ def g_function(a=(0, 1, 4.5, 9, 99, 99), deviation=0.0):
 
     name = f"{'noisy ' if deviation else ''}g-function d={len(a)}"
     return Case(name, len(a), sample, closed, "linear", deviation > 0)
+
+
+def waves(dimension, kernel="gaussian", deviation=0.0):
+    """A sum of equally strong cosines: it has variance 1 and no linear trend."""
+    amplitude = math.sqrt(2 / dimension)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(60)
+
+    def sample(generator, size):
+        x = generator.random((size, dimension))
+        y = amplitude * np.cos(2 * np.pi * x).sum(axis=1)
+        return x, y + deviation * generator.standard_normal(size)
+
+    def dissimilarity(free):
+        """E D between two runs that differ in `free` inputs, by Bochner's theorem."""
+        if kernel == "linear":
+            return free / dimension + deviation**2
+        spectrum = j0(amplitude * nodes) ** (2 * free) * np.exp(-((deviation * nodes) ** 2))
+        return 1 - weights @ spectrum / weights.sum()
+
+    def closed(subset):
+        return 1 - dissimilarity(dimension - len(subset)) / dissimilarity(dimension)
+
+    name = f"{'noisy ' if deviation else ''}waves d={dimension}"
+    name += "" if kernel == "gaussian" else f", {kernel}"
+    scale = 1.0 if kernel == "gaussian" else kernel
+    return Case(name, dimension, sample, closed, scale, deviation > 0)
+
+
+def product(dimension, active):
+    """The product of the first few inputs, which have no main effect, with the linear kernel."""
+
+    def sample(generator, size):
+        x = generator.uniform(-1, 1, (size, dimension))
+        return x, x[:, :active].prod(axis=1)
+
+    def closed(subset):
+        return float(subset >= set(range(active)))
+
+    return Case(f"product of {active}, d={dimension}", dimension, sample, closed, "linear")

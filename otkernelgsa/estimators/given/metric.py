@@ -23,7 +23,8 @@ _LEARNING_NEIGHBORS = 8
 #: Each round changes a weight by at most this factor. No weight reaches 0, so with enough rows
 #: partners come close in every input, and a weak one is never dropped.
 _ROUNDS, _STEP = 5, 6.0
-_LEVEL, _FLOOR, _SHRINK = 1.0, 0.1, 2.0
+#: In standard errors: the least slope, and the slope that is halved as it could be chance.
+_FLOOR, _CHANCE = 0.1, 2.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,6 +38,9 @@ class Metric:
     weights: Array
     dependence: Dependence | None = None
     trend: Trend | None = None
+    trend_weights: Array = dataclasses.field(default_factory=lambda: np.zeros(0))
+    #: For each column, the standard error of what it adds to D / normalisation between partners.
+    errors: dict[int, float] = dataclasses.field(default_factory=dict)
 
     def points(self, columns: Columns) -> Array:
         """Return points whose Euclidean distances are those on `columns`."""
@@ -45,16 +49,12 @@ class Metric:
         weights = self.weights[axes]
         if self.dependence is not None:
             # An axis matters too for what it tells of those that are left out.
-            energy = 0.0 * self.weights if self.trend is None else self.trend.energy
+            energy = 0.0 if self.trend is None else self.trend.energies @ self.trend_weights
             weights = weights + self.dependence.inherited(present, self.weights, energy)
         points = self.coordinates[:, axes] * np.sqrt(weights)
         if self.trend is None:
             return np.asarray(points)
-        predicted = self.trend.predict(axes)
-        if len(axes) == 1:
-            # Both follow the same order, and one axis is quicker to search.
-            return np.asarray(points * np.sqrt(1.0 + np.sum(predicted**2) / np.sum(points**2)))
-        return np.hstack([points, predicted])
+        return np.hstack([points, self.trend.predict(axes) * np.sqrt(self.trend_weights)])
 
 
 def plain_metric(columns: Sequence[Column], used: Columns, seed: int) -> Metric:
@@ -82,43 +82,54 @@ def learn_metric(
         points = np.hstack([points, predicted])
         groups = np.append(groups, len(used) + np.arange(predicted.shape[1]))
         weights = np.append(weights, np.full(predicted.shape[1], 0.5))
-    weights = _refine(weights, groups, points, gram, spread)[groups]
-    if trend is not None:
-        trend = trend.scaled(np.sqrt(weights[len(owners) :]))
+    weights, errors = _refine(weights, groups, points, gram, spread)
+    of_axes, of_trend = np.split(weights[groups], [len(owners)])
     dependence = measure_dependence(coordinates[:size], [orders[c] for c in owners])
-    return Metric(coordinates, owners, weights[: len(owners)], dependence, trend)
+    return Metric(coordinates, owners, of_axes, dependence, trend, of_trend, dict(zip(used, errors)))
 
 
-def _refine(weights: Array, groups: Array, points: Array, gram: Gram, spread: float) -> Array:
+def _refine(
+    weights: Array, groups: Array, points: Array, gram: Gram, spread: float
+) -> tuple[Array, Array]:
     """Find neighbours and regress their D on their squared gaps in each group of axes, in turn."""
     rows = np.arange(len(points))
     count = min(_LEARNING_NEIGHBORS, len(points) - 1)
     for rounds_left in reversed(range(_ROUNDS)):
         found, _ = nearest(points * np.sqrt(weights[groups]), rows, count)
-        first, second = np.tile(rows, count), found.ravel()
-        gaps = (points[first] - points[second]) ** 2 @ np.eye(len(weights))[groups]
-        gaps /= 1.0 + gaps / _LEVEL
-        slopes = _slopes(gaps, gram.dissimilarity(first, second) / spread)
-        # A discrete input shows whether it matters only once some neighbours differ in it.
-        untried = np.ptp(gaps, axis=0) < 1e-9
+        gaps = (points[found] - points) ** 2 @ np.eye(len(weights))[groups]
+        # D levels off across a wide gap, or even falls back.
+        gaps /= 1.0 + gaps
+        usual = gaps.mean(axis=(0, 1))
+        values = gram.dissimilarity(np.tile(rows, count), found.ravel()).reshape(count, -1)
+        # Partners of one row are compared with each other. Across rows, gaps in every input are
+        # wide near the edges, where the output is often steep, and inert inputs would seem active.
+        gaps, values = gaps - gaps.mean(axis=0), (values - values.mean(axis=0)) / spread
+        slopes, errors = _slopes(gaps.reshape(found.size, -1), values.ravel(), found)
+        # A discrete input shows whether it matters only once some partners differ in it.
+        untried = np.abs(gaps).max(axis=(0, 1)) < 1e-9
         slopes[untried] = 0.0 if rounds_left else weights[untried]
         weights = np.clip(slopes, weights / _STEP, weights * _STEP)
-    return weights
+    return weights, np.where(untried, 0.0, errors * usual)
 
 
-def _slopes(gaps: Array, values: Array) -> Array:
-    """Return the non-negative least-squares slopes, each at least half its standard error."""
+def _slopes(gaps: Array, values: Array, partners: Array) -> tuple[Array, Array]:
+    """Return non-negative least-squares slopes, shrunk if they could be chance, and errors."""
     from scipy.optimize import nnls
 
-    gaps, values = gaps - gaps.mean(axis=0), values - values.mean()
     scales = np.sqrt(np.sum(gaps**2, axis=0)) + 1e-6
     gaps = gaps / scales
     # The ridge lets inputs repeat one another.
     root = np.linalg.cholesky(gaps.T @ gaps + 1e-6 * np.eye(len(scales)))
     slopes = nnls(root.T, np.linalg.solve(root, gaps.T @ values), maxiter=100 * len(scales))[0]
-    error = np.std(values - gaps @ slopes) + 1e-12
-    slopes *= slopes**2 / (slopes**2 + (_SHRINK * error) ** 2)
-    return np.asarray(np.maximum(slopes, _FLOOR * error) / scales)
+    # Pairs that share a row are not independent, so the errors come from sums by row.
+    count, size = partners.shape
+    by_row = [
+        scores.reshape(count, size).sum(axis=0) + np.bincount(partners.ravel(), scores, size)
+        for scores in gaps.T * (values - gaps @ slopes)
+    ]
+    errors = np.sqrt(0.5 * np.sum(np.square(by_row), axis=1)) + 1e-12
+    clear = (slopes / (_CHANCE * errors)) ** 4
+    return np.maximum(slopes * clear / (1.0 + clear), _FLOOR * errors) / scales, errors / scales
 
 
 def _join(blocks: Sequence[Array], used: Columns) -> tuple[Array, Array]:

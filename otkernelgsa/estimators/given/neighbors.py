@@ -17,8 +17,9 @@ from . import shapley
 from .base import GivenData
 from .coordinates import Columns
 from .metric import learn_metric, plain_metric
-from .pairs import Search
-from .readings import Reading, controlled, extrapolated, nearest_other, within_triples
+from .pairs import Pairs, Search
+from .ranks import first_order
+from .readings import Calibration, Reading, extrapolated, nearest_other, within_triples
 
 Reader = Callable[[Sequence[Columns]], Iterator[tuple[Columns, Reading]]]
 
@@ -26,8 +27,6 @@ _NEIGHBORS = 10
 #: Beyond this many rows, partners may be up to twice as far as the nearest: the fit allows for it.
 _EXACT_SEARCH = 20_000
 _CACHE_BYTES = 128 * 2**20
-#: The bias allowed for, as a share of the reach that nothing checks.
-_ALLOWANCE = 0.25
 
 
 class NeighborEstimator(GivenData):
@@ -64,7 +63,7 @@ class NeighborEstimator(GivenData):
         """Return the share of the output that is explained from one subset to a larger one."""
         readings = dict(read(sorted({columns for step in steps for columns in step})))
         return [
-            self._share(a.value - b.value, a.influence - b.influence, a.unchecked - b.unchecked)
+            self._share(a.value - b.value, a.influence - b.influence, a.doubt - b.doubt)
             for a, b in ((readings[fewer], readings[more]) for fewer, more in steps)
         ]
 
@@ -82,26 +81,26 @@ class NeighborEstimator(GivenData):
             coefficients = shapley.sampled(orders)
         subsets = {self.columns_of(frozenset(active[i] for i in s)): s for s in coefficients}
         values = {}
-        sums, unchecked = np.zeros((2, len(active)))
+        sums, doubt = np.zeros((2, len(active)))
         influences = np.zeros((len(active), self.size))
         for columns, reading in read(list(subsets)):
             values[subsets[columns]] = reading.value
             # A reading is what its subset leaves unexplained.
             row = -coefficients[subsets[columns]]
             sums += row * reading.value
-            unchecked += row * reading.unchecked
+            doubt += row * reading.doubt
             moved = np.flatnonzero(row)
             influences[moved] += row[moved, None] * reading.influence
         variances = shapley.sampling_variance(orders, values) if orders else np.zeros(len(active))
         for i, number in enumerate(active):
-            effects[number] = self._share(sums[i], influences[i], unchecked[i], variances[i])
+            effects[number] = self._share(sums[i], influences[i], doubt[i], variances[i])
         return effects
 
     def _share(
-        self, value: float, influence: Array, unchecked: float, variance: float = 0.0
+        self, value: float, influence: Array, doubt: float, variance: float = 0.0
     ) -> Estimate:
         share = Estimate(float(value), influence, float(variance)) / self.spread
-        return dataclasses.replace(share, bias=_ALLOWANCE * abs(float(unchecked)))
+        return dataclasses.replace(share, bias=abs(float(doubt)) / self.normalization)
 
     def _certain(self) -> dict[Columns, Reading]:
         """Return the readings that need no search."""
@@ -126,22 +125,31 @@ class NeighborEstimator(GivenData):
     def _refined(self, subsets: Sequence[Columns]) -> Iterator[tuple[Columns, Reading]]:
         """Yield the readings in the order given, so that their sums do not depend on the cache."""
         known = {**self._cache, **self._certain()}
+        singles = [columns for columns in subsets if len(columns) == 1 and columns not in known]
+        known.update(zip(singles, map(self._unexplained, first_order(self, singles, False))))
         missing = [columns for columns in subsets if columns not in known]
         found = self._search.pairs(missing, self.gram, self.workers) if missing else iter(())
-        reach = 0.0
+        gap = 0.0
         for columns in subsets:
-            if columns in known:
-                reading = known[columns]
-            else:
-                reading = extrapolated(next(found), self.normalization)
-                reading = reading if self.noise else controlled(reading, self._full)
-                if 8 * self.size * len(self._cache) < _CACHE_BYTES:
-                    self._cache[columns] = reading
-            reach = max(reach, reading.reach)
+            reading = known[columns] if columns in known else self._read(next(found))
+            if 8 * self.size * len(self._cache) < _CACHE_BYTES:
+                self._cache[columns] = reading
+            gap = max(gap, reading.gap)
             yield columns, reading
         # Running out closes the progress bar.
         next(found, None)
-        self._check(subsets, reach)
+        self._check(subsets, gap)
+
+    def _read(self, pairs: Pairs) -> Reading:
+        if self.noise:
+            return extrapolated(pairs, self.normalization)
+        return self._calibration.read(pairs)
+
+    def _unexplained(self, index: Estimate) -> Reading:
+        left = (1.0 - index.value) * self.spread.influence - self.normalization * index.influence
+        return Reading(
+            (1.0 - index.value) * self.normalization, left, index.bias * self.normalization
+        )
 
     @functools.cached_property
     def _cache(self) -> dict[Columns, Reading]:
@@ -156,9 +164,9 @@ class NeighborEstimator(GivenData):
         return Search(metric, self.columns, count, 0.0 if self.size <= _EXACT_SEARCH else 1.0)
 
     @functools.cached_property
-    def _full(self) -> Reading:
+    def _calibration(self) -> Calibration:
         (pairs,) = self._search.pairs([self.everything], self.gram, self.workers)
-        return extrapolated(pairs, self.normalization)
+        return Calibration.of(pairs, self.normalization)
 
-    def _check(self, subsets: Sequence[Columns], reach: float) -> None:
+    def _check(self, subsets: Sequence[Columns], gap: float) -> None:
         pass

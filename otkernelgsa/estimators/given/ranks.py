@@ -13,6 +13,7 @@ from ...common.doubts import warn
 from ...gram.matrix import Gram
 from ..estimate import ONE, ZERO, Estimate
 from .base import GivenData
+from .coordinates import Column, Columns
 
 #: A wider window gains nothing that its time is worth.
 _WIDEST = 16
@@ -27,29 +28,37 @@ class RankEstimator(GivenData):
         wanted = [self.columns_of(subset) for subset in subsets]
         known = {(): ZERO} if self.noise else {self.everything: ONE, (): ZERO}
         missing = sorted(set(wanted) - set(known))
-        shared = self.gram, self.spread, self.published
-        tasks = [self.columns[index].codes for (index,) in missing]
-        # A costly kernel keeps its values in this process.
-        here = dataclasses.replace(self.workers, executor=None, threaded=False)
-        workers = here if self.gram.costly else self.workers
-        for columns, estimate in zip(missing, list(workers.map(_index, shared, tasks, "Ranks"))):
-            known[columns] = self._checked(columns[0], estimate)
+        known.update(zip(missing, first_order(self, missing, self.published)))
         return [known[columns] for columns in wanted]
 
-    def _checked(self, index: int, estimate: Estimate) -> Estimate:
-        column = self.columns[index]
-        alone = float(np.sum(np.bincount(column.codes) == 1)) / self.size if column.labels else 0.0
-        if alone > _DOUBTFUL:
-            warn(
-                f"{alone:.0%} of the rows have a label of {column.name!r} that no other row has, "
-                "so its index is too low by up to that much. Merge rare labels or give more rows."
-            )
-        elif estimate.bias > max(_DOUBTFUL, 2 * estimate.standard_error):
-            warn(
-                f"The output changes too fast with {column.name!r} for {self.size} rows, so its "
-                "index is too low. Give more rows, or use pick-freeze with a model."
-            )
-        return dataclasses.replace(estimate, bias=estimate.bias + alone)
+
+def first_order(data: GivenData, singles: Sequence[Columns], published: bool) -> list[Estimate]:
+    """Return the closed indices of subsets of one column."""
+    if not singles:
+        return []
+    columns = [data.columns[index] for (index,) in singles]
+    # A costly kernel keeps its values in this process.
+    here = dataclasses.replace(data.workers, executor=None, threaded=False)
+    workers = here if data.gram.costly else data.workers
+    shared = data.gram, data.spread, published
+    found = list(workers.map(_index, shared, [column.codes for column in columns], "Ranks"))
+    return [_checked(column, estimate) for column, estimate in zip(columns, found)]
+
+
+def _checked(column: Column, estimate: Estimate) -> Estimate:
+    size = len(column.codes)
+    alone = float(np.sum(np.bincount(column.codes) == 1)) / size if column.labels else 0.0
+    if alone > _DOUBTFUL:
+        warn(
+            f"{alone:.0%} of the rows have a label of {column.name!r} that no other row has, "
+            "so its index is too low by up to that much. Merge rare labels or give more rows."
+        )
+    elif estimate.bias > max(_DOUBTFUL, 2 * estimate.standard_error):
+        warn(
+            f"The output changes too fast with {column.name!r} for {size} rows, so its "
+            "index is too low. Give more rows, or use pick-freeze with a model."
+        )
+    return dataclasses.replace(estimate, bias=estimate.bias + alone)
 
 
 def window(size: int) -> int:

@@ -36,13 +36,9 @@ class Trend:
         return np.asarray(self.regressors[:, axes] @ slopes)
 
     @functools.cached_property
-    def energy(self) -> Array:
-        """The squared gap in the full trend for a unit gap in each regressor."""
-        return np.asarray(np.sum(np.linalg.solve(self.covariance, self.cross) ** 2, axis=1))
-
-    def scaled(self, factors: Array) -> Trend:
-        """Return the trend of the targets times `factors`."""
-        return dataclasses.replace(self, cross=self.cross * factors)
+    def energies(self) -> Array:
+        """The squared gap in each target's full trend for a unit gap in each regressor."""
+        return np.asarray(np.linalg.solve(self.covariance, self.cross) ** 2)
 
 
 def fit_trend(regressors: Array, gram: Gram) -> Trend | None:
