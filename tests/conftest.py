@@ -2,6 +2,8 @@ import openturns as ot
 import pytest
 from hypothesis import settings
 
+from otkernelgsa.common.settings import DEFAULTS, setting
+
 settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
@@ -11,7 +13,6 @@ def fresh_openturns():
     """Start each test from the same seed and the default keys."""
     ot.RandomGenerator.SetSeed(0)
     yield
-    ot.ResourceMap.Reset()
-    from otkernelgsa.common.settings import setting
-
-    setting("KernelSensitivity-ThreadsNumber")
+    for key, value in DEFAULTS.items():
+        if setting(key) != value:
+            ot.ResourceMap.Set(key, str(value))

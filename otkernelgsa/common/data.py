@@ -29,9 +29,16 @@ class Data:
     kind: str = NUMBERS
     names: tuple[str, ...] = ()
     mesh: ot.Mesh | None = None
+    #: Whether each run is a sample, of shape (replicates, components).
+    replicated: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def dimension(self) -> int:
+        """The number of components of a vector, of a field or of several labels."""
+        return len(self.names) if self.kind == LABELS else int(self.values.shape[-1])
 
     def take(self, rows: Any) -> Data:
         return dataclasses.replace(self, values=self.values[rows])
@@ -76,13 +83,14 @@ class Data:
             return LabeledSample(dict(zip(self.names, map(list, zip(*self.values)))), self.names)
         if self.kind != NUMBERS:
             return self.values.tolist()
-        return to_sample(self.values, self.names) if self.values.ndim == 2 else self.values.copy()
+        flat = self.values.ndim == 2 or self.replicated
+        return to_sample(self.values, self.names) if flat else self.values.copy()
 
     def component(self, index: int) -> Data:
         """Return one component of a vector, of a field or of several labels."""
         if self.kind == OBJECTS:
             raise ValueError("An output made of objects has no components to take apart.")
-        count = len(self.names) if self.kind == LABELS else self.values.shape[-1]
+        count = self.dimension
         if index >= count:
             raise ValueError(f"The output has {count} component(s), found index {index}.")
         values = self.values
@@ -91,6 +99,14 @@ class Data:
         elif count > 1:
             values = object_array([labels[index] for labels in values])
         return dataclasses.replace(self, values=values, names=self.names[index : index + 1])
+
+
+def column_data(table: Table, index: int) -> Data:
+    """Return one column of a table."""
+    name = table.names[index : index + 1]
+    if index in table.levels:
+        return Data(table.column(index), LABELS, name)
+    return Data(table.values[:, [index]], NUMBERS, name)
 
 
 def item_array(item: Any) -> Array | None:

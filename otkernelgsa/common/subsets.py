@@ -16,7 +16,9 @@ def read_subset(argument: str, members: Any, names: Sequence[str]) -> list[int]:
     try:
         items = list(members)
     except TypeError:
-        raise TypeError(f"{argument} must list positions or names, found {brief(members)}.") from None
+        raise TypeError(
+            f"{argument} must list positions or names, found {brief(members)}."
+        ) from None
     positions = []
     for item in items:
         if isinstance(item, str):
@@ -28,7 +30,7 @@ def read_subset(argument: str, members: Any, names: Sequence[str]) -> list[int]:
         position = int(item)
         if not 0 <= position < len(names):
             raise ValueError(
-                f"{argument} holds index {item}, out of range: indices go from 0 to {len(names) - 1}."
+                f"{argument} holds index {item}, out of the range from 0 to {len(names) - 1}."
             )
         if position in positions:
             raise ValueError(f"{argument} repeats input {names[position]}: list each input once.")

@@ -88,6 +88,29 @@ class Campaign:
             surviving(output.failed()[None], self.policy, cause)
         return outputs
 
+    def output_names(self) -> list[str]:
+        return list(self._no_outputs().names) or ["Y"]
+
+    def output_dimension(self, component: int) -> int:
+        """Return the number of components of the output, which must have that one."""
+        outputs = self._no_outputs()
+        outputs.component(component)
+        return outputs.dimension
+
+    def _no_outputs(self) -> Data:
+        """Return the shape and names of the output, without running anything."""
+        if isinstance(self.source, GivenRuns):
+            return self._component(self.source.outputs.take(slice(0)))
+        model = self.source.runner.model
+        return self._component(model.data(np.empty((0, *model.shape))))
+
+    def finished(self) -> tuple[Table, Data] | None:
+        """Return the model runs that gave finite values so far, if any did."""
+        found = self.source.runner.finished() if isinstance(self.source, ModelRuns) else None
+        if found is None or not len(found[0]):
+            return None
+        return Table(found[0], self.source.names), self._component(found[1])
+
     def _outputs(self, blocks: Sequence[Array]) -> tuple[list[Data], str]:
         assert isinstance(self.source, ModelRuns)
         outputs, cause = self.source.runner.run(blocks, self.policy, self.workers, self.checkpoint)

@@ -33,7 +33,9 @@ def open_checkpoint(path: str, design: str) -> list[tuple[str, Array, Array]]:
             checksum, _, text = line.rstrip().partition(b" ")
             if text and checksum == b"%08x" % zlib.crc32(text):
                 record = json.loads(text)
-                records.append((record["batch"], np.array(record["rows"]), np.array(record["outputs"])))
+                records.append(
+                    (record["batch"], np.array(record["rows"]), np.array(record["outputs"]))
+                )
     return records
 
 

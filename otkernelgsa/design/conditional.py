@@ -205,7 +205,7 @@ def rosenblatt_draw(distribution: Any, uniforms: Array) -> Array:
     """Draw column by column with OpenTURNS' conditional quantiles."""
     points = np.empty(uniforms.shape)
     points[:, 0] = quantile(distribution.getMarginal(0), uniforms[:, 0])
-    for column in range(1, points.shape[1]):
+    for column in range(1, uniforms.shape[1]):
         given = points[:, :column]
         points[:, column] = _conditional_quantile(distribution, given, uniforms[:, column])
     return points

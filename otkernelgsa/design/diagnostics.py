@@ -32,7 +32,9 @@ def dependent_pairs(inputs: Table) -> list[tuple[int, int]]:
     expected = np.maximum(np.outer(joint.diagonal(), joint.diagonal()), 1.0) / size
     ratio = 2 * xlogy(joint, joint / expected).reshape(count, _BINS, count, _BINS).sum(axis=(1, 3))
     # The second bound is a correlation near 0.1: anything weaker changes no index much.
-    bound = max(chdtri((_BINS - 1) ** 2, _FALSE_ALARM / max(count * (count - 1) / 2, 1)), size / 100)
+    bound = max(
+        chdtri((_BINS - 1) ** 2, _FALSE_ALARM / max(count * (count - 1) / 2, 1)), size / 100
+    )
     pairs = np.argwhere(np.triu(ratio > bound, 1)).tolist()
     return sorted(((i, j) for i, j in pairs), key=lambda pair: -ratio[pair])
 
@@ -56,7 +58,7 @@ def distinct_rows(inputs: Table, generator: np.random.Generator) -> Array | None
         counts = np.unique(column, return_counts=True)[1]
         if len(counts) == size:
             return None
-        expected *= counts @ (counts - 1) / 2 / pairs
+        expected *= float(counts @ (counts - 1)) / 2 / pairs
         levels = max(levels, len(counts))
     order = generator.permutation(size)
     _, chosen, counts = np.unique(inputs.values[order], True, False, True, axis=0)

@@ -13,9 +13,26 @@ MINIMUM_ROWS = 4
 
 def check_size(size: int, subject: str) -> None:
     if size == 0:
-        raise ValueError(f"{subject} is empty: give at least {MINIMUM_ROWS} rows, and hundreds if you can.")
+        raise ValueError(
+            f"{subject} is empty: give at least {MINIMUM_ROWS} rows, and hundreds if you can."
+        )
     if size < MINIMUM_ROWS:
-        raise ValueError(f"{subject} has too few rows: found {size}, needs at least {MINIMUM_ROWS}.")
+        raise ValueError(
+            f"{subject} has too few rows: found {size}, needs at least {MINIMUM_ROWS}."
+        )
+
+
+def refuse_failures(failed: Array, cause: str, remedy: str) -> None:
+    rows = np.flatnonzero(failed)
+    if len(rows):
+        raise ValueError(
+            f"{len(rows)} of {failed.size} runs hold NaN, infinity or no value "
+            f"{_where(rows, cause)}. {remedy}."
+        )
+
+
+def _where(rows: Array, cause: str) -> str:
+    return f"(rows {listing(rows)}, counted from 0){cause}"
 
 
 def surviving(failed: Array, policy: str, cause: str = "") -> Array:
@@ -27,13 +44,10 @@ def surviving(failed: Array, policy: str, cause: str = "") -> Array:
     kept = np.flatnonzero(~failed.any(axis=0))
     if not len(rows):
         return kept
-    found = f"{len(rows)} of {failed.size} runs"
-    where = f"(rows {listing(rows)}, counted from 0){cause}"
     if policy == "raise":
-        raise ValueError(
-            f'{found} hold NaN, infinity or no value {where}. Mend them, or pass failedRuns="drop" '
-            "to leave them out."
-        )
+        refuse_failures(failed, cause, 'Mend them, or pass failedRuns="drop" to leave them out')
+    found = f"{len(rows)} of {failed.size} runs"
+    where = _where(rows, cause)
     check_size(len(kept), f"Once its {len(rows)} failed runs are dropped {where}, the sample")
     whole = f", with the rest of their {failed.shape[1] - len(kept)} blocks" * (len(failed) > 1)
     warn(

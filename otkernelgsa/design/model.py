@@ -39,19 +39,27 @@ class Model:
         self.shape: tuple[int, ...] = (width,)
         if self.mesh is not None:
             self.shape = (self.mesh.getVerticesNumber(), width)
-        elif self.replicated and width > function.getSize():
-            self.shape = (function.getSize(), width // function.getSize())
+        elif self.replicated:
+            count = width // function.getSize()
+            self.shape = (function.getSize(), count)
+            self.names = tuple(name.removesuffix("_0") for name in self.names[:count])
 
     def __call__(self, points: Array) -> Array:
         outputs = self.function(to_sample(points))
         values = to_array(outputs) if self.mesh is None else read_data(outputs, "model").values
         return np.asarray(values.reshape(len(points), *self.shape))
 
+    def __deepcopy__(self, memo: Any) -> Model:
+        # OpenTURNS would copy a Python function by pickling it, which a local one cannot bear.
+        return self
+
     def data(self, values: Array) -> Data:
-        return Data(values, NUMBERS, self.names, self.mesh)
+        return Data(values, NUMBERS, self.names, self.mesh, self.replicated)
 
     def signature(self) -> str:
         """Return what can be known of the model without running it."""
-        evaluation = self.function.getEvaluation().getImplementation() if self.mesh is None else None
+        evaluation = (
+            self.function.getEvaluation().getImplementation() if self.mesh is None else None
+        )
         symbolic = evaluation is not None and evaluation.getClassName() == "SymbolicEvaluation"
         return repr((self.shape, self.names, str(evaluation) if symbolic else ""))

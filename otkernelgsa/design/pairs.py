@@ -156,7 +156,8 @@ def read_network(vinecop: Any) -> Network:
     dimension = vinecop.dim
     matrix = (np.array(vinecop.matrix, dtype=int) - 1).tolist()
     trees = vinecop.pair_copulas
-    order, edges = [], []
+    order: list[int] = []
+    edges: list[Edge] = []
     # The slot of F(v | D) is found by v and the bit mask of D.
     slots = {(variable, 0): variable for variable in range(dimension)}
     for column in reversed(range(dimension)):

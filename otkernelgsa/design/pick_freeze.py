@@ -52,7 +52,9 @@ class PickFreezeDesign:
         held = [pair for pair in anchored + crossed if set(pair) <= set(self.blocks)]
         if held or self.extendable:
             return held or crossed or anchored[:1]
-        remedy = "ot.SobolIndicesExperiment(distribution, size, True) can, and so can " * bool(crossed)
+        remedy = "ot.SobolIndicesExperiment(distribution, size, True) can, and so can " * bool(
+            crossed
+        )
         raise ValueError(
             "This pick-freeze design cannot give that index: it has no two runs that share just "
             f"{listing(self._campaign.source.names[column] for column in sorted(shared))}. "

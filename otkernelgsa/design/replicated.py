@@ -46,7 +46,7 @@ class ReplicatedFunction(ot.Function):
         if noise.dimension >= function.getInputDimension():
             raise ValueError(
                 f"noiseDistribution has dimension {noise.dimension}, which leaves none of the "
-                f"{function.getInputDimension()} inputs of function: give the law of the noise alone."
+                f"{function.getInputDimension()} inputs of function: give the law of the noise."
             )
         self._build(function, noise, check_integer("size", size, 1), draw_seed())
 

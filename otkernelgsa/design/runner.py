@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -65,7 +66,7 @@ class Runner:
             cause = f"at the input point {batch.points[row].tolist()}: {batch.errors[row]}"
         if raised and policy == "raise":
             raise RunError(
-                f"The model raised {cause}. The {sum(int(b.done.sum()) for b in distinct)} finished "
+                f"The model raised {cause}. The {sum(b.done.sum() for b in distinct)} finished "
                 "runs are kept: getInputSample() and getOutputSample() return them, and "
                 'setFailedRuns("drop") or failedRuns="drop" goes on without the runs that fail.'
             )
@@ -107,7 +108,9 @@ class Runner:
 
     def _save(self, batch: _Batch, rows: Array) -> None:
         if self._checkpoint:
-            append_runs(self._checkpoint, batch.digest, rows, batch.points[rows], batch.values[rows])
+            append_runs(
+                self._checkpoint, batch.digest, rows, batch.points[rows], batch.values[rows]
+            )
 
     def _complete(self, batches: list[_Batch], stop: bool, workers: Workers) -> None:
         total = sum(len(batch.points) for batch in batches)
@@ -130,15 +133,16 @@ class Runner:
         """Run blocks, until one raises if `stop`. Return those of several rows that raised."""
         tasks = [(b.points[rows], (self._seed, b.digest, int(rows[0]))) for b, rows in blocks]
         broken: list[_Block] = []
-        halted = False
-        for position, result in workers.unordered(_run_block, self.model, tasks, lambda: halted):
+        halted = threading.Event()
+        for position, result in workers.unordered(_run_block, self.model, tasks, halted.is_set):
             batch, rows = blocks[position]
             if not isinstance(result, str):
                 batch.values[rows], batch.done[rows] = result, True
                 self._save(batch, rows)
                 advance(len(rows))
                 continue
-            halted = stop
+            if stop:
+                halted.set()
             if len(rows) > 1:
                 broken.append((batch, rows))
             else:

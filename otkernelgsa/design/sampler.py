@@ -77,7 +77,9 @@ class Sampler:
                 return both[:, :dimension], both[:, dimension:]
             designs = [to_array(_copy(self._experiment).generate()) for _ in range(2)]
         first, second = (
-            np.hstack([to_array(m.computeCDF(to_sample(x))) for m, x in zip(self.law.marginals, d.T)])
+            np.hstack(
+                [to_array(m.computeCDF(to_sample(x))) for m, x in zip(self.law.marginals, d.T)]
+            )
             for d in designs
         )
         return _inside(first), _inside(stream(self.seed, "pair").permutation(second))

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.checks import brief, check_integer
+from ..common.checks import brief, check_integer, listing
 from ..common.data import Data, read_data
 from ..common.table import Table, read_table
 from .failures import check_size
+from .law import Law
 from .model import Model
 from .runner import Runner
 from .sampler import Sampler
@@ -64,7 +65,9 @@ def read_source(arguments: tuple[Any, ...], seed: int, designs: bool) -> GivenRu
         sampler = Sampler(first, arguments[1], seed)
     elif is_experiment and len(arguments) == 2:
         sampler = Sampler.of_experiment(first, seed)
-    elif is_law or is_experiment or callable(arguments[-1]) or (len(arguments) == 3 and not designs):
+    elif (
+        is_law or is_experiment or callable(arguments[-1]) or (len(arguments) == 3 and not designs)
+    ):
         found = ", ".join(brief(argument) for argument in arguments)
         hint = " A pick-freeze design goes to MMDSensitivityAlgorithm." * (not designs)
         raise TypeError(f"Give {forms}, found ({found}).{hint}")
@@ -79,8 +82,42 @@ def read_source(arguments: tuple[Any, ...], seed: int, designs: bool) -> GivenRu
     return ModelRuns(sampler, Runner(Model(arguments[-1], len(sampler.names)), seed))
 
 
+def with_law(
+    source: GivenRuns | ModelRuns, law: Law | None
+) -> tuple[GivenRuns | ModelRuns, Law | None]:
+    """Return the source, with the names of `law` if it has none, and the law of its inputs."""
+    if isinstance(source, ModelRuns) and source.sampler.law is not None:
+        if law is not None and law.distribution != source.sampler.law.distribution:
+            raise ValueError(
+                "The option distribution is the law of a given inputSample. With a model, the "
+                "first argument gives the law: leave the option out."
+            )
+        return source, source.sampler.law
+    if law is None:
+        return source, None
+    names = source.names
+    if law.dimension != len(names):
+        raise ValueError(
+            f"distribution has dimension {law.dimension}, but inputSample has {len(names)} "
+            "column(s): give one marginal for each column."
+        )
+    if names != law.names and set(names) == set(law.names):
+        raise ValueError(
+            f"inputSample has the columns {listing(names)} and distribution has "
+            f"{listing(law.names)}: they are matched by position, so give them in one order."
+        )
+    unnamed = all(name in (f"X{i}", f"v{i}") for i, name in enumerate(names))
+    if unnamed and isinstance(source, GivenRuns):
+        inputs = dataclasses.replace(source.inputs, names=law.names)
+        source = dataclasses.replace(source, inputs=inputs)
+    return source, law
+
+
 def read_runs(input_sample: Any, output_sample: Any) -> tuple[Table, Data]:
-    inputs, outputs = read_table(input_sample, "inputSample"), read_data(output_sample, "outputSample")
+    inputs, outputs = (
+        read_table(input_sample, "inputSample"),
+        read_data(output_sample, "outputSample"),
+    )
     check_same_size(inputs, outputs)
     if hasattr(input_sample, "iloc") and hasattr(output_sample, "iloc"):
         left, right = input_sample.index, output_sample.index

@@ -90,7 +90,7 @@ class VineCopula(ot.Distribution):
         items = [indices] if single else list(indices) if hasattr(indices, "__len__") else [None]
         if not all(isinstance(item, (str, numbers.Integral)) for item in items):
             raise TypeError(f"indices must be integers or names, found {brief(indices)}.")
-        chosen = [names.index(item) if item in names else item for item in items]
+        chosen: list[Any] = [names.index(item) if item in names else item for item in items]
         if not chosen or len(set(chosen) & set(range(len(names)))) < len(chosen):
             raise ValueError(
                 f"indices must be distinct, from 0 to {len(names) - 1} or among "
@@ -226,12 +226,12 @@ class VineCopulaFactory(Named):
 
     def setFamilySet(self, familySet: Any) -> None:
         """Set the families to choose from; None is all of them."""
-        items = _FAMILIES if familySet is None else familySet
+        items: Any = _FAMILIES if familySet is None else familySet
         if isinstance(items, str) or type(items).__name__ == "BicopFamily":
             items = [items]
         if not isinstance(items, Iterable):
             raise TypeError(f"familySet must be a list of families, found {brief(familySet)}.")
-        names = [item.name if type(item).__name__ == "BicopFamily" else item for item in items]
+        names = [getattr(item, "name", item) for item in items]
         chosen = {
             check_choice(
                 "Each family in familySet", n.lower() if isinstance(n, str) else n, _FAMILIES
@@ -341,10 +341,17 @@ def _load_copula(vine: Vine, name: str, description: list[str]) -> VineCopula:
 
 def _text(vinecop: Any) -> str:
     """Return a vine as JSON. How it was fitted to discrete data is no part of the copula."""
-    if not isinstance(vinecop, import_extra("pyvinecopulib", "vine").Vinecop):
+    pv = import_extra("pyvinecopulib", "vine")
+    if not isinstance(vinecop, pv.Vinecop):
         raise TypeError(
             f"vinecop must be a pyvinecopulib.Vinecop, found {brief(vinecop)}. "
             "To fit one to data, use VineCopulaFactory().build(sample)."
+        )
+    if vinecop.trunc_lvl == 0:
+        # pyvinecopulib 0.7 cannot read back a vine without a tree.
+        vinecop = pv.Vinecop.from_structure(
+            structure=pv.DVineStructure(vinecop.order, 1),
+            pair_copulas=[[pv.Bicop()] * (vinecop.dim - 1)],
         )
     model = json.loads(vinecop.to_json())
     model["var_types"] = ["c"] * vinecop.dim

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,9 @@ def double_loop_index(
         shifts = shifts[:2]
     # A shift by half the sample meets each of its pairs twice.
     weights = [0.5 if 2 * shift == inner_size else 1.0 for shift in shifts]
-    within = sum(w * _sums(gram, grid, np.roll(grid, s, axis=1)) for s, w in zip(shifts, weights))
+    within: Any = sum(
+        w * _sums(gram, grid, np.roll(grid, s, axis=1)) for s, w in zip(shifts, weights)
+    )
     between = np.zeros((2, len(grid)))
     order = stream(seed, "outer").permutation(len(grid))
     for shift in range(1, min(2 if gram.costly else _SHIFTS, len(grid) - 1) + 1):
@@ -46,7 +49,7 @@ def double_loop_index(
     index = ONE - _ratio(within) / normalization(_linearised(between))
     if reference is None:
         return index
-    value = _published(gram, grid, np.asarray(within)[0], len(reference)) / scale
+    value = _published(gram, grid, within[0], len(reference)) / scale
     return dataclasses.replace(index, value=value, bias=abs(value - index.value))
 
 
@@ -73,7 +76,8 @@ def _published(gram: Gram, grid: Array, within: Array, count: int) -> float:
     """MMD² between two samples is twice their mean cross D less the mean D of each."""
     reference = np.arange(gram.size - count, gram.size)
     own = gram.dissimilarity(np.repeat(reference, count), np.tile(reference, count)).mean()
-    cross, pairs = sum(_sums(gram, grid, np.full(grid.shape, row)) for row in reference)  # type: ignore
+    sums: Any = sum(_sums(gram, grid, np.full(grid.shape, row)) for row in reference)
+    cross, pairs = sums
     used = pairs > 0
     sizes = pairs[used] / count
     return float(np.mean(2 * cross[used] / pairs[used] - 2 * within[used] / sizes**2) - own)

@@ -163,6 +163,11 @@ class ProductGram(Gram):
         return ProductGram([gram.take(rows) for gram in self.members])
 
 
+def zero_gram(size: int) -> Gram:
+    """Return the centred matrix of a constant."""
+    return FeatureGram(np.zeros((1, size)))
+
+
 def product_less_one(terms: Iterable[Array]) -> Any:
     """Return Π(1 + k) - 1, in a form that keeps the digits of small terms."""
     total: Any = 0.0

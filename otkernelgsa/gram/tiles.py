@@ -90,9 +90,10 @@ def strips(grams: Sequence[Gram], tile: Tile) -> Iterator[tuple[slice, Array]]:
     rows, columns = tile
     height, width = rows.stop - rows.start, columns.stop - columns.start
     fillers, start = [], 0
-    for kind, same in itertools.groupby(grams, type):
+    for _, same in itertools.groupby(grams, type):
         members = list(same)
-        fillers.append((slice(start, start + len(members)), kind.filler(members, rows, columns)))
+        fill = members[0].filler(members, rows, columns)
+        fillers.append((slice(start, start + len(members)), fill))
         start += len(members)
     step = min(max(_STRIP // (len(grams) * width), *(gram.strip_rows for gram in grams)), height)
     buffer = np.empty(len(grams) * step * width)
@@ -113,6 +114,17 @@ def _multiply(shared: tuple[Gram, Array], tile: Tile) -> tuple[Array, Array]:
     (gram, vectors), (rows, columns) = shared, tile
     block = gram.block(rows, columns)
     return vectors[..., columns] @ block.T, vectors[..., rows] @ block
+
+
+def recentred(gram: Gram, rows: Array, workers: Workers) -> Gram:
+    """Return the matrix centred so that each of its rows has zero mean over the columns `rows`."""
+    if len(rows) == gram.size:
+        check_work(gram.size, 0, 4)
+        means = multiply(gram, np.ones(gram.size), workers) / gram.size
+    else:
+        spans = (slice(start, start + TILE) for start in range(0, gram.size, TILE))
+        means = np.concatenate([gram.block(span, rows).mean(axis=1) for span in spans])
+    return gram.shifted(means - means[rows].mean() / 2)
 
 
 def pair_work(size: int, block_size: int, passes: float) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_array, to_sample
+from ..common.arrays import Array, to_array, to_point, to_sample
 from ..common.checks import brief, listing
 from ..common.data import Data
 from .base import Kernel
@@ -48,6 +48,16 @@ def as_kernel(kernel: Any, argument: str) -> Kernel:
 def public_kernel(kernel: Kernel) -> Any:
     """Return a copy of a kernel as users know it: covariance models come back as such."""
     return _own_copy(kernel.model) if isinstance(kernel, CovarianceKernel) else copy.copy(kernel)
+
+
+def component_kernel(kernel: Kernel, index: int, count: int) -> Kernel:
+    """Return the kernel of one of `count` components: a covariance model keeps its scales."""
+    if not isinstance(kernel, RadialKernel) or count == 1:
+        return kernel
+    scale = to_point(kernel.scale[index::count])
+    model = getattr(ot, kernel.family)(len(scale))
+    model.setFullParameter([*scale, *list(kernel.model.getFullParameter())[len(kernel.scale) :]])
+    return RadialKernel(model)
 
 
 def _own_copy(model: Any) -> Any:

@@ -8,7 +8,7 @@ import openturns as ot
 from ..common.arrays import Array, to_array, to_sample
 from ..common.data import LABELS, Data
 from ..common.doubts import warn
-from ..gram.matrix import FeatureGram, Gram
+from ..gram.matrix import FeatureGram, Gram, zero_gram
 from .base import Kernel, bind, bind_cached, fit
 from .distances import varying_columns
 from .linear import LinearKernel
@@ -30,7 +30,7 @@ def input_kernel(kernel: Kernel, column: Data, marginal: ot.Distribution | None)
 def input_gram(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -> Gram:
     """Return the zero-mean Gram matrix of an input, for a kernel from `input_kernel`."""
     if is_constant(column):
-        return FeatureGram(np.zeros((1, len(column))))
+        return zero_gram(len(column))
     if isinstance(kernel, SobolevKernel):
         return _on_cdf(kernel, column, marginal)
     if isinstance(kernel, LinearKernel):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import openturns as ot
 
@@ -14,17 +16,17 @@ from .distances import median_distance, varying_columns, vertex_weights
 from .distributions import MMDDistributionKernel
 
 
-def output_kernel(kernel: Kernel | None, data: Data, replicated: bool = False) -> Kernel:
-    """Return the fitted kernel of `data`. `replicated` runs are samples in no order."""
+def output_kernel(kernel: Kernel | None, data: Data) -> Kernel:
+    """Return the fitted kernel of `data`."""
     check_varies(data)
     if kernel is not None:
         return fit(kernel, data)
     if data.kind == LABELS:
         return DiracKernel()
-    if data.kind == NUMBERS and not replicated:
+    if data.kind == NUMBERS and not data.replicated:
         return _gaussian(data)
     laws = (ot.Distribution, ot.DistributionImplementation)
-    if replicated or all(isinstance(item, laws) for item in data.values):
+    if data.replicated or all(isinstance(item, laws) for item in data.values):
         return fit(MMDDistributionKernel(), data)
     raise ValueError(
         "The output's runs are objects or have different lengths, so give outputKernel: "
@@ -37,12 +39,11 @@ def check_varies(data: Data) -> None:
     """Refuse an output that is the same in every run."""
     first = data.values[0]
     if data.kind == NUMBERS:
-        varies = varying_columns(data.numbers("")).any()
+        varies = bool(varying_columns(data.numbers("")).any())
     elif data.kind == OBJECTS:
         array = item_array(first)
-        varies = array is None or any(
-            not np.array_equal(item_array(item), array) for item in data.values
-        )
+        others: Any = map(item_array, data.values)
+        varies = array is None or any(not np.array_equal(other, array) for other in others)
     else:
         varies = any(label != first for label in data.values)
     if not varies:

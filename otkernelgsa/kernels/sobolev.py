@@ -93,7 +93,9 @@ class _FirstOrderGram(Gram):
         return np.asarray(block)
 
     def paired(self, first: Array, second: Array) -> Array:
-        return np.asarray(self.a[first] + self.a[second] - np.maximum(self.u[first], self.u[second]))
+        return np.asarray(
+            self.a[first] + self.a[second] - np.maximum(self.u[first], self.u[second])
+        )
 
     def take(self, rows: Array) -> Gram:
         return _FirstOrderGram(self.u[rows], self.a[rows])
@@ -139,7 +141,7 @@ def _bernoulli(degree: int, x: Array) -> Array:
 @functools.cache
 def _coefficients(degree: int) -> tuple[float, ...]:
     """Each polynomial is the primitive of the previous one that has zero mean on [0, 1]."""
-    coefficients = np.ones(1)
+    coefficients: Array = np.ones(1)
     for _ in range(degree):
         coefficients = np.polyint(coefficients)
         coefficients[-1] = -np.polyint(coefficients).sum()

@@ -61,8 +61,8 @@ class PythonKernel(Kernel):
         return self._with(_checked=False)
 
     def _embed(self, data: Data) -> Array:
-        scalar_field = data.mesh is not None and data.values.shape[2] == 1
-        return data.values[:, :, 0] if scalar_field else data.values
+        scalar = (data.mesh is not None or data.replicated) and data.dimension == 1
+        return data.values[:, :, 0] if scalar else data.values
 
     def _block(self, a: Array, b: Array) -> Array:
         batches = [batch.tolist() if batch.dtype == object else batch.copy() for batch in (a, b)]

@@ -117,11 +117,11 @@ def test_the_faces_of_the_cube_give_finite_points(name):
 @pytest.mark.parametrize("wrap", [lambda d: d, ot.Distribution])
 def test_the_law_keeps_its_own_copy(wrap):
     distribution = wrap(ot.Normal(2))
-    distribution.setDescription(["a", "a"])
+    distribution.setDescription(["a", "b"])
     law = Law(distribution)
     distribution.setParameter([5.0, 1.0, 5.0, 1.0, 0.5])
     assert list(law.distribution.getMean()) == [0.0, 0.0]
-    assert law.names == ("a[0]", "a[1]")
+    assert law.names == ("a", "b")
     ot.RandomGenerator.SetSeed(1)
     sample = law.sample(3)
     ot.RandomGenerator.SetSeed(1)

@@ -124,7 +124,9 @@ def test_cdf_is_deterministic_and_matches_frequencies():
 
 
 def test_an_inaccurate_marginal_pdf_warns():
-    trees = [pair("gaussian", 0.9999)] * 3, [pair("frank", 1)] * 2, [pair("frank", 1)]
+    # Each end is tied to a hidden variable, so the integrand is a peak that few nodes meet.
+    tied, loose = pair("gaussian", 0.999999), pair("frank", 1)
+    trees = [tied, loose, tied], [loose] * 2, [loose]
     with pytest.warns(KernelSensitivityWarning, match="error exceeds"):
         VineCopula(d_vine([1, 2, 3, 4], *trees)).getMarginal([0, 3]).computePDF([0.4, 0.4])
 
@@ -232,9 +234,9 @@ def test_a_newer_format_is_refused(monkeypatch, tmp_path):
         pickle.loads(stored)
     study = ot.Study()
     study.setStorageManager(ot.XMLStorageManager(str(tmp_path / "newer.xml")))
-    # Older OpenTURNS turns Python errors into RuntimeError.
-    with pytest.raises((ValueError, RuntimeError), match="format 2.*upgrade"):
-        study.load()
+    # OpenTURNS swallows the error of an object that it cannot load, and leaves the object out.
+    study.load()
+    assert not study.hasObject("vine")
 
 
 def test_law_transforms_a_vine_inside_reordered_blocks():
@@ -259,7 +261,7 @@ def test_law_finds_the_independent_parts_of_a_vine():
     assert VineCopula(pv.Vinecop(3)).hasIndependentCopula() and not vine.hasIndependentCopula()
 
 
-@pytest.mark.parametrize("order, kept", itertools.product([[2, 3], [3, 2]], [0, 1]))
+@pytest.mark.parametrize("order, kept", list(itertools.product([[2, 3], [3, 2]], [0, 1])))
 def test_law_conditions_an_asymmetric_pair_both_ways(order, kept):
     law, levels = Law(VineCopula(mixed()).getMarginal(order)), uniforms(2, 50, 2)
     points = law.points(law.redraw(law.states(levels[0]), [kept], levels[1]))

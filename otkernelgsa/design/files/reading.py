@@ -78,11 +78,10 @@ def importDesign(
     --------
     >>> import pathlib, tempfile
     >>> import otkernelgsa as otk
-    >>> from otkernelgsa.design.files import importDesign
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "runs.csv")
     ...     _ = path.write_text("load;steel;stress\\n1,5;S235;20,5\\n2,5;S355;#N/A\\n")
-    ...     X, Y = importDesign(path, "stress")
+    ...     X, Y = otk.importDesign(path, "stress")
     >>> X[1]
     [2.5, 'S355']
     >>> print(Y.getDescription(), Y[0, 0], Y[1, 0])

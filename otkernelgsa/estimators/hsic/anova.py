@@ -104,7 +104,9 @@ def _rows(shared: tuple[list[Gram], PairWeights, Any], tile: Tile) -> tuple[Arra
             for weighted in (0, 1):
                 if weighted:
                     cube *= weights[strip]
-                rows[weighted].append((term.reshape(-1, len(across)) @ across).reshape(len(term), -1))
+                rows[weighted].append(
+                    (term.reshape(-1, len(across)) @ across).reshape(len(term), -1)
+                )
                 columns[weighted].append(down @ cube)
         by_row.append([np.concatenate(part) for part in rows])
         by_column += np.array([np.concatenate(part) for part in columns])

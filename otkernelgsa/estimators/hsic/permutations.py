@@ -18,7 +18,9 @@ from .terms import others_product
 _FACTOR_ENTRIES = 2**24
 
 
-def permuted_cross(problem: Problem, workers: Workers, known: list[Moments], orders: Array) -> Array:
+def permuted_cross(
+    problem: Problem, workers: Workers, known: list[Moments], orders: Array
+) -> Array:
     """Return Σ K∘L for each permutation of the output, with its weights, and each input."""
     output = problem.centred_output(workers)
     sums = np.empty((len(orders), len(problem.inputs)))

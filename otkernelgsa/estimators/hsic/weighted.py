@@ -16,7 +16,10 @@ def weighted_statistics(problem: Problem, workers: Workers) -> Array:
     output = next(blocks)
     target = _pair_weights(output, weights)
     cross, own = np.array(
-        [((block * target).sum(), (block * _pair_weights(block, weights)).sum()) for block in blocks]
+        [
+            ((block * target).sum(), (block * _pair_weights(block, weights)).sum())
+            for block in blocks
+        ]
     ).T
     return np.concatenate([cross, own, [(output * target).sum()]])
 
@@ -29,7 +32,7 @@ def weighted_permutations(problem: Problem, workers: Workers, orders: Array) -> 
 
 
 def _pair_weights(gram: Array, w: Array) -> Array:
-    """Return W(i, j), the mean of w_i w_j w_q w_r (L_ij - L_iq - L_jr + L_qr) over distinct runs."""
+    """Return W(i, j): mean of w_i w_j w_q w_r (L_ij - L_iq - L_jr + L_qr) over distinct runs."""
     n = len(w)
     hollow = gram - np.diag(gram.diagonal())
     column = w[:, None]

@@ -43,6 +43,6 @@ def walks(sampler: Sampler, law: Law, players: Players) -> tuple[list[Array], Ar
                 rows = np.flatnonzero(which.ravel() == number)
                 given = sorted(np.compress(pattern, coupled).tolist())
                 redrawn = law.redraw(start[rows], given, second[rows])
-                states[np.ix_(rows, coupled)] = redrawn[:, coupled]
+                states[rows[:, None], coupled] = redrawn[:, coupled]
         blocks.append(states)
     return [law.points(states) for states in (*blocks, end)], steps.argsort(axis=1)

@@ -1,0 +1,191 @@
+"""What every analysis has: players, runs, an output kernel and a memory."""
+
+from __future__ import annotations
+
+import abc
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.checks import listing
+from ...common.data import Data
+from ...common.doubts import recording, warn
+from ...common.table import Table
+from ...design.campaign import Campaign, Runs
+from ...design.diagnostics import dependent_pairs
+from ...design.groups import players_of, read_groups
+from ...design.source import GivenRuns, ModelRuns, with_law
+from ...estimators.estimate import Estimate
+from ...kernels.base import Kernel
+from ...kernels.outputs import output_kernel
+from ..options import Options
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def remembered(method: _Method) -> _Method:
+    """Compute a method once for given arguments, and record the warnings that it gives."""
+
+    @functools.wraps(method)
+    def recall(self: Analysis, *arguments: Any) -> Any:
+        key = (method.__name__, *arguments)
+        if key not in self.memory:
+            with recording(self.warnings):
+                self.memory[key] = method(self, *arguments)
+        return self.memory[key]
+
+    return cast(_Method, recall)
+
+
+class Analysis(abc.ABC):
+    """Building one checks that the options suit each other and the source, and computes nothing."""
+
+    #: The heading of tables, and the keys of the shares that the analysis gives.
+    title: str
+    keys: tuple[str, ...]
+
+    def __init__(
+        self,
+        source: GivenRuns | ModelRuns,
+        seed: int,
+        options: Options,
+        components: tuple[int, ...],
+    ) -> None:
+        self.source, self.law = with_law(source, options.distribution)
+        self.seed, self.options, self.workers = seed, options, options.workers
+        self.published = options.formula == "published"
+        self.groups = read_groups(options.groups, self.source.names)
+        self.players = players_of(self.groups, self.source.names)
+        if options.checkpoint is not None and isinstance(source, GivenRuns):
+            raise ValueError("checkpoint keeps model runs, and given data has none: leave it out.")
+        self.campaign = Campaign(
+            self.source,
+            self.law,
+            self.players,
+            options.failedRuns,
+            options.workers,
+            options.checkpoint,
+            components,
+        )
+        self.memory: dict[tuple[Any, ...], Any] = {}
+        self.warnings: list[str] = []
+        self._stopped = False
+        self._check()
+
+    @abc.abstractmethod
+    def _check(self) -> None:
+        """Refuse what this analysis cannot do."""
+
+    @abc.abstractmethod
+    def estimates(self, key: str) -> list[Estimate]:
+        """Return a share of each player, with its error."""
+
+    @abc.abstractmethod
+    def normalization(self) -> float: ...
+
+    @abc.abstractmethod
+    def estimator_name(self) -> str: ...
+
+    def values(self, key: str) -> Array:
+        return np.array([estimate.value for estimate in self.estimates(key)])
+
+    def size(self) -> int:
+        """Return the number of rows, or of rows in a block, that the estimates rest on."""
+        return self.runs().size
+
+    def runs_number(self) -> int:
+        """Return the number of model runs that the main indices take."""
+        return self.source.size
+
+    def _design(self) -> Runs:
+        return self.campaign.plain()
+
+    def _independent_outputs(self) -> Data:
+        """Return the runs from which the output kernel takes its parameters."""
+        return self.runs().outputs
+
+    @remembered
+    def runs(self) -> Runs:
+        self._stopped = True
+        runs = self._design()
+        self._stopped = False
+        return runs
+
+    def samples(self) -> tuple[Table, Data]:
+        """Return the runs of the design or, if it stopped on the way, those that finished."""
+        finished = self.campaign.finished() if self._stopped else None
+        if finished is None:
+            runs = self.runs()
+            return runs.inputs, runs.outputs
+        warn(f"The design did not run to its end: these are its {len(finished[0])} finished runs.")
+        return finished
+
+    @remembered
+    def output_kernel(self) -> Kernel:
+        return output_kernel(self.options.outputKernel, self._independent_outputs())
+
+    def settings(self) -> dict[str, str]:
+        """Tell in words how the numbers were computed."""
+        source, names = self.source, self.source.names
+        design = source.sampler.kind if isinstance(source, ModelRuns) else "given runs"
+        words = {
+            "Estimator": self.estimator_name(),
+            "Formula": self.options.formula,
+            "Design": design,
+            "Output kernel": repr(self.output_kernel()),
+        }
+        if self.law is not None:
+            words["Distribution"] = " ".join(str(self.law.distribution).split())[:2000]
+        if self.groups:
+            words["Groups"] = "; ".join(
+                f"{group}: {', '.join(names[column] for column in columns)}"
+                for group, columns in self.groups.items()
+            )
+        return words
+
+    @remembered
+    def linked_columns(self) -> list[tuple[int, ...]]:
+        """Return sets of dependent columns: those of the law, and those that given runs show."""
+        linked = [block for block in self.law.blocks if len(block) > 1] if self.law else []
+        if self.law is None or isinstance(self.source, GivenRuns):
+            runs = self.runs()
+            linked += dependent_pairs(runs.inputs.take(slice(runs.size)))
+        return linked
+
+    def _links_across_players(self) -> str:
+        """Name the dependent inputs that belong to different players."""
+        links = [link for link in self.linked_columns() if not self.players.contain(link)]
+        return listing((" with ".join(self.source.names[c] for c in link) for link in links), 3)
+
+    def _refuse_dependence(self, subject: str) -> None:
+        if not self.campaign.independent:
+            raise ValueError(
+                f"{subject} needs independent inputs, but those of the distribution are dependent. "
+                "Use KernelShapleyAlgorithm, or put the dependent inputs in one group."
+            )
+
+    def _doubt_dependence(self) -> None:
+        if self.campaign.independent and (links := self._links_across_players()):
+            warn(
+                f"The inputs are dependent ({links}), so first-order and total indices are not "
+                "shares of a whole. Use KernelShapleyAlgorithm, or group the dependent inputs."
+            )
+
+    def _require_model(self, method: str) -> ModelRuns:
+        source = self.source
+        if isinstance(source, GivenRuns) or source.sampler.law is None:
+            raise ValueError(
+                f'method="{method}" runs the model on points of its own: give (distribution, size, '
+                'model) or an experiment on a distribution, or use method="nearest-neighbors".'
+            )
+        return source
+
+    def _refuse_noise(self, method: str) -> None:
+        if self.options.noise:
+            raise ValueError(
+                f'noise=True does not suit method="{method}", which takes the model as '
+                'deterministic. Use method="nearest-neighbors", or make the noise an input.'
+            )

@@ -1,0 +1,164 @@
+"""MMD analyses on designs whose runs share some inputs exactly."""
+
+from __future__ import annotations
+
+from ...common.arrays import Array
+from ...common.data import Data
+from ...design.campaign import Runs
+from ...design.pick_freeze import PickFreezeDesign
+from ...design.redraws import double_loop, walks
+from ...design.source import GivenRuns
+from ...estimators.double_loop import double_loop_index
+from ...estimators.estimate import ONE, ZERO, Estimate
+from ...estimators.normalization import mean_dissimilarities, normalization
+from ...estimators.pick_freeze import PickFreezeEstimator
+from ...estimators.walks import walk_effects
+from ...kernels.base import bind_cached
+from .base import Analysis, remembered
+from .mmd import MMDAnova, Subsets
+
+
+class PickFreezeAnova(MMDAnova):
+    def _check(self) -> None:
+        if not (isinstance(self.source, GivenRuns) and self.source.block_size):
+            self._require_model("pick-freeze")
+        self._refuse_dependence('method="pick-freeze"')
+        self._refuse_noise("pick-freeze")
+
+    def estimator_name(self) -> str:
+        return "pick-freeze"
+
+    def runs_number(self) -> int:
+        return (len(self.players) + 2) * self.source.size
+
+    @remembered
+    def _blocks(self) -> PickFreezeDesign:
+        return PickFreezeDesign(self.campaign)
+
+    def _design(self) -> Runs:
+        return self._blocks().runs
+
+    def _independent_outputs(self) -> Data:
+        return self.runs().outputs.take(slice(2 * self.size()))
+
+    @remembered
+    def _estimator(self) -> PickFreezeEstimator:
+        kernel, outputs, blocks = self.output_kernel(), self.runs().outputs, self._blocks().blocks
+        self._doubt_dependence()
+        return PickFreezeEstimator(kernel, outputs, blocks, self.published, self.seed, self.workers)
+
+    def normalization(self) -> float:
+        return self._estimator().normalization
+
+    def has_quick_second_order(self) -> bool:
+        blocks, count = len(self._blocks().blocks), len(self.players)
+        single = count == len(self.source.names)
+        return (count <= 3 and (single or self._blocks().extendable)) or (
+            single and blocks == 2 * count + 2
+        )
+
+    def _closed(self, subsets: Subsets) -> list[Estimate]:
+        return self._shared(subsets, False)
+
+    def _total(self, subsets: Subsets) -> list[Estimate]:
+        return [ONE - rest for rest in self._shared([self.everyone - s for s in subsets], True)]
+
+    def _shared(self, subsets: Subsets, for_total: bool) -> list[Estimate]:
+        """Return closed indices. The paper's total takes the pair with A, where there is one."""
+        estimator, design = self._estimator(), self._blocks()
+        certain = {frozenset(): ZERO, self.everyone: ONE}
+        pairs = {subset: design.pairs(subset) for subset in subsets if subset not in certain}
+        needed = dict.fromkeys(block for some in pairs.values() for pair in some for block in pair)
+        missing = [block for block in needed if block not in estimator.outputs]
+        if missing:
+            estimator.outputs.update(zip(missing, design.run(missing)))
+        found = {
+            subset: estimator.closed(
+                sorted(some, key=lambda pair: for_total and design.a not in pair),
+                # Without a control, the total of an inert input is exactly 0.
+                controlled=len(subset) < len(self.players) - 1,
+            )
+            for subset, some in pairs.items()
+        }
+        return [{**certain, **found}[subset] for subset in subsets]
+
+
+class DoubleLoopAnova(MMDAnova):
+    """A plain design gives the kernel's parameters, then each subset has its own design."""
+
+    def _check(self) -> None:
+        self._sampler = self._require_model("double-loop").sampler
+        self._refuse_noise("double-loop")
+        assert self.law is not None
+        self.law.check_conditioning(self.players.columns)
+
+    def estimator_name(self) -> str:
+        return f"double loop with {self.options.innerSize} inner runs"
+
+    def runs_number(self) -> int:
+        count = len(self.players)
+        subsets = {1: 0, 2: 2}.get(count, 2 * count)
+        return self.source.size * (1 + subsets * self.options.innerSize)
+
+    @remembered
+    def normalization(self) -> float:
+        gram = bind_cached(self.output_kernel(), self.runs().outputs)
+        means = mean_dissimilarities(gram, self.seed, self.workers)
+        return normalization(means, self.published).value
+
+    def _closed(self, subsets: Subsets) -> list[Estimate]:
+        assert self.law is not None
+        self.law.check_conditioning([self.players.columns_of(subset) for subset in subsets])
+        scale, inner = self.normalization(), self.options.innerSize
+        reference = self.runs().outputs.take(slice(inner)) if self.published else None
+        indices = []
+        for subset in subsets:
+            if subset in (frozenset(), self.everyone):
+                indices.append(ONE if subset else ZERO)
+                continue
+            points = double_loop(self._sampler, self.law, self.players.columns_of(subset), inner)
+            (outputs,) = self.campaign.run_more([points])
+            kernel = self.output_kernel()
+            indices.append(double_loop_index(kernel, outputs, inner, reference, scale, self.seed))
+        return indices
+
+
+class MonteCarloShapley(Analysis):
+    title, keys = "MMD-Shapley effects", ("shapleyEffects",)
+
+    def _check(self) -> None:
+        self._sampler = self._require_model("monte-carlo").sampler
+        self._refuse_noise("monte-carlo")
+        assert self.law is not None
+        self.law.check_conditioning(groups=self.players.columns)
+
+    def estimator_name(self) -> str:
+        return "Monte Carlo"
+
+    def runs_number(self) -> int:
+        return (len(self.players) + 1) * self.source.size
+
+    @remembered
+    def _walks(self) -> tuple[Runs, Array]:
+        assert self.law is not None
+        blocks, orders = walks(self._sampler, self.law, self.players)
+        runs = self.campaign.run(blocks)
+        return runs, orders[runs.kept]
+
+    def _design(self) -> Runs:
+        return self._walks()[0]
+
+    def _independent_outputs(self) -> Data:
+        outputs, size = self.runs().outputs, self.size()
+        return outputs.take(slice(size)).join(outputs.take(slice(-size, None)))
+
+    @remembered
+    def _effects(self) -> tuple[list[Estimate], float]:
+        gram = bind_cached(self.output_kernel(), self.runs().outputs)
+        return walk_effects(gram, self._walks()[1], self.campaign.independent)
+
+    def estimates(self, key: str) -> list[Estimate]:
+        return self._effects()[0]
+
+    def normalization(self) -> float:
+        return self._effects()[1]

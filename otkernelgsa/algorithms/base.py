@@ -1,0 +1,253 @@
+"""What the three algorithms share: their arguments, common options, tables and results."""
+
+from __future__ import annotations
+
+import abc
+import copy
+import dataclasses
+import os
+import platform
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array
+from ..common.checks import check_between, check_integer, listing
+from ..common.randomness import draw_seed
+from ..common.settings import setting
+from ..common.version import __version__
+from ..design.source import GivenRuns, read_source
+from ..kernels.covariance import component_kernel, public_kernel
+from ..results.getters import ShareGetters
+from ..results.page import notebook_table
+from ..results.record import Record
+from ..results.result import KernelSensitivityResult
+from ..results.tables import text_table
+from .analyses.base import Analysis
+from .options import Options
+
+_Self = TypeVar("_Self", bound="SensitivityAlgorithm")
+
+_SHARED_OPTIONS = (
+    "outputKernel",
+    "distribution",
+    "groups",
+    "formula",
+    "failedRuns",
+    "executor",
+    "progress",
+    "checkpoint",
+)
+
+
+class SensitivityAlgorithm(ShareGetters):
+    """A front on an analysis. Each setter builds a new one on the same runs and the same seed."""
+
+    #: Whether the form (inputDesign, outputDesign, size) is taken.
+    _takes_designs = False
+
+    def __init__(
+        self, arguments: tuple[Any, ...], own: dict[str, Any], shared: dict[str, Any]
+    ) -> None:
+        for name in set(shared).difference(_SHARED_OPTIONS):
+            raise TypeError(
+                f"{self.getClassName()} has no option {name!r}. Its options are "
+                f"{', '.join((*own, *_SHARED_OPTIONS))}; samples and models go by position."
+            )
+        options = Options().changed(**own, **shared)
+        self.setConfidenceLevel(setting("KernelSensitivity-ConfidenceLevel"))
+        self._seed = draw_seed()
+        self._source = read_source(arguments, self._seed, self._takes_designs)
+        self._components: tuple[int, ...] = ()
+        self._build(options)
+
+    @abc.abstractmethod
+    def _kind(self, options: Options) -> type[Analysis]:
+        """Return the class of the analysis that the options ask for."""
+
+    def _build(self, options: Options) -> None:
+        self._analysis: Any = self._kind(options)(
+            self._source, self._seed, options, self._components
+        )
+        self._options = options
+
+    def _set(self, **changes: Any) -> None:
+        self._build(self._options.changed(**changes))
+
+    def run(self) -> None:
+        """Compute the indices now, rather than at the first getter."""
+        for key in self._analysis.keys:
+            self._values(key)
+
+    def getRunsNumber(self) -> int:
+        """Return the number of model runs that :meth:`run` takes, without making any."""
+        return 0 if isinstance(self._source, GivenRuns) else int(self._analysis.runs_number())
+
+    def getNormalization(self) -> float:
+        """Return what the indices are shares of."""
+        return float(self._analysis.normalization())
+
+    def getInputSample(self) -> Any:
+        """Return the inputs of the runs. If the model stopped the design, those that finished."""
+        return self._analysis.samples()[0].export()
+
+    def getOutputSample(self) -> Any:
+        """Return the outputs of the runs. If the model stopped the design, those that finished."""
+        return self._analysis.samples()[1].export()
+
+    def getMarginal(self: _Self, j: int) -> _Self:
+        """Return the same analysis of the component `j` of the output, on the same runs."""
+        j = check_integer("j", j, 0)
+        count = self._analysis.campaign.output_dimension(j)
+        marginal = copy.copy(self)
+        marginal._components = (*self._components, j)
+        kernel = self._options.outputKernel
+        kernel = None if kernel is None else component_kernel(kernel, j, count)
+        marginal._build(dataclasses.replace(self._options, outputKernel=kernel))
+        return marginal
+
+    def draw(self) -> ot.Graph:
+        """Draw the indices with their confidence intervals."""
+        return self._draw_shares(self._analysis.keys, self._analysis.title)
+
+    def getResult(self) -> KernelSensitivityResult:
+        """Return the numbers of the analysis, to save or to report."""
+        return KernelSensitivityResult(self._record(True), self.getName())
+
+    def getConfidenceLevel(self) -> float:
+        """Return the level of the confidence intervals."""
+        return self._level
+
+    def setConfidenceLevel(self, confidenceLevel: float) -> None:
+        """Set the level of the confidence intervals."""
+        self._level = check_between("confidenceLevel", confidenceLevel, 0.0, 1.0)
+
+    def getOutputKernel(self) -> Any:
+        """Return the output kernel in use, with the parameters that were chosen from the data."""
+        return public_kernel(self._analysis.output_kernel())
+
+    def setOutputKernel(self, outputKernel: Any) -> None:
+        """Set the output kernel, or None to choose it from the data."""
+        self._set(outputKernel=outputKernel)
+
+    def getDistribution(self) -> ot.Distribution | None:
+        """Return the law of the inputs, if one is known."""
+        law = self._analysis.law
+        return None if law is None else ot.Distribution(law.distribution)
+
+    def setDistribution(self, distribution: Any) -> None:
+        """Set the law of a given input sample, or None to use its empirical marginals."""
+        self._set(distribution=distribution)
+
+    def getGroups(self) -> dict[str, Any] | None:
+        """Return the groups of inputs."""
+        groups = self._options.groups
+        return None if groups is None else copy.deepcopy(dict(groups))
+
+    def setGroups(self, groups: Mapping[str, Any] | None) -> None:
+        """Set the groups of inputs, as ``{"name": [positions or names]}``."""
+        self._set(groups=groups)
+
+    def getFormula(self) -> str:
+        """Return "refined" or "published"."""
+        return self._options.formula
+
+    def setFormula(self, formula: str) -> None:
+        """Choose the "refined" estimators or the "published" ones of the paper."""
+        self._set(formula=formula)
+
+    def getFailedRuns(self) -> str:
+        """Return "raise" or "drop"."""
+        return self._options.failedRuns
+
+    def setFailedRuns(self, failedRuns: str) -> None:
+        """Choose whether failed runs "raise" an error or we "drop" them with a warning."""
+        self._set(failedRuns=failedRuns)
+
+    def getExecutor(self) -> Any:
+        """Return the executor, or None."""
+        return self._options.workers.executor
+
+    def setExecutor(self, executor: Any) -> None:
+        """Set a ``concurrent.futures.Executor``, a Dask client, or None to work in this process."""
+        self._set(executor=executor)
+
+    def getProgress(self) -> bool | None:
+        """Return whether a progress bar is shown."""
+        return self._options.workers.progress
+
+    def setProgress(self, progress: bool | None) -> None:
+        """Show a progress bar always, never, or (None) for long work that someone watches."""
+        self._set(progress=progress)
+
+    def getCheckpoint(self) -> str | None:
+        """Return the file that keeps finished model runs, or None."""
+        return self._options.checkpoint
+
+    def setCheckpoint(self, checkpoint: str | os.PathLike[str] | None) -> None:
+        """Set the file that keeps finished model runs."""
+        self._set(checkpoint=checkpoint)
+
+    def __repr__(self) -> str:
+        return (
+            f"class={self.getClassName()} name={self.getName()} inputs=[{listing(self._names())}] "
+            f"size={self._source.size} formula={self.getFormula()}"
+        )
+
+    def __str__(self) -> str:
+        return text_table(self._record(False), with_warnings=False)
+
+    def _repr_html_(self) -> str:
+        return notebook_table(self._record(False))
+
+    def _names(self) -> Sequence[str]:
+        return tuple(self._analysis.players.names)
+
+    def _values(self, key: str) -> Array:
+        return np.asarray(self._analysis.values(key))
+
+    def _bounds(self, key: str) -> Array:
+        return np.array([item.interval(self._level) for item in self._analysis.estimates(key)])
+
+    def _other_keys(self, whole: bool) -> list[str]:
+        """Return the quantities beside the shares: those of a table, or of a `whole` result."""
+        return []
+
+    def _reported_second_order(self) -> Array | None:
+        return None
+
+    def _record(self, whole: bool) -> Record:
+        import scipy
+
+        analysis = self._analysis
+        self.run()
+        values = {key: self._values(key) for key in (*analysis.keys, *self._other_keys(whole))}
+        intervals = {key: self._bounds(key).tolist() for key in analysis.keys}
+        second_order = self._reported_second_order() if whole else None
+        subsets = [(*key[1:], v) for key, v in analysis.memory.items() if key[0] == "subset"]
+        packages = {"openturns": ot, "numpy": np, "scipy": scipy}
+        return Record(
+            analysis=analysis.title,
+            inputs=list(self._names()),
+            outputs=analysis.campaign.output_names(),
+            size=analysis.size(),
+            droppedRuns=int(analysis.runs().dropped),
+            confidenceLevel=self._level,
+            normalization=self.getNormalization(),
+            values={key: column.tolist() for key, column in values.items()},
+            intervals=intervals,
+            secondOrder=None if second_order is None else second_order.tolist(),
+            subsets=sorted([kind, sorted(members), value] for kind, members, value in subsets),
+            method=self._settings(),
+            warnings=sorted(analysis.warnings),
+            versions={
+                "otkernelgsa": __version__,
+                **{name: package.__version__ for name, package in packages.items()},
+                "python": platform.python_version(),
+            },
+        )
+
+    def _settings(self) -> dict[str, str]:
+        return dict(self._analysis.settings())

@@ -1,0 +1,301 @@
+"""Fast twins of OpenTURNS' three HSIC estimators."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array
+from ..common.checks import brief, check_integer, listing
+from ..common.data import Data, read_data
+from ..common.randomness import draw_seed
+from ..common.table import Table, read_table
+from ..design.source import read_runs
+from ..kernels.covariance import CovarianceKernel, public_kernel
+from ..results.getters import HSICGetters
+from .analyses.single import Setup, SingleAnalysis
+from .filters import check_function, filtered, weights
+from .options import (
+    estimator_object,
+    is_kernel_list,
+    read_block_size,
+    read_estimator_type,
+    read_kernel,
+)
+
+
+class _Estimator(HSICGetters):
+    """Without arguments, an estimator is empty until its setters are called."""
+
+    def __init__(
+        self, kernels: Any, inputs: Any, outputs: Any, estimator: str, function: Any
+    ) -> None:
+        self._function = function
+        self._permutations = int(
+            ot.ResourceMap.GetAsUnsignedInteger("HSICEstimator-PermutationSize")
+        )
+        empty = Table(np.empty((0, 0)), ()), Data(np.empty((0, 1)))
+        self._setup = Setup((), *empty, unbiased=estimator == "U")
+        self._analysis: SingleAnalysis | None = None
+        if any(argument is not None for argument in (kernels, inputs, outputs)):
+            self.setCovarianceModelCollection(kernels)
+            self._change(**dict(zip(("inputs", "outputs"), read_runs(inputs, outputs))))
+            self._ready()
+
+    def _change(self, **changes: Any) -> None:
+        self._setup, self._analysis = dataclasses.replace(self._setup, **changes), None
+
+    def _ready(self) -> SingleAnalysis:
+        """Check the parts together. Setters cannot: two of them may be needed to change a size."""
+        if self._analysis is None:
+            self._setup.check()
+            self._analysis = self._analyse(self._setup)
+        return self._analysis
+
+    def _analyse(self, setup: Setup) -> SingleAnalysis:
+        return SingleAnalysis(setup)
+
+    def _set_function(self, argument: str, function: Any) -> None:
+        self._function = check_function(argument, function)
+        self._change()
+
+    def run(self) -> None:
+        """Compute the indices and the p-values now."""
+        self.getPValuesPermutation()
+        self.getPValuesAsymptotic()
+
+    def getCovarianceModelCollection(self) -> Any:
+        """Return the kernels of the inputs, then of the output: a list if some are ours."""
+        kernels = [public_kernel(kernel) for kernel in self._setup.kernels]
+        models = all(isinstance(kernel, CovarianceKernel) for kernel in self._setup.kernels)
+        return ot.CovarianceModelCollection(kernels) if models else kernels
+
+    def setCovarianceModelCollection(self, covarianceModelCollection: Any) -> None:
+        """Set the kernel of each input, then that of the output."""
+        if not is_kernel_list(covarianceModelCollection):
+            raise TypeError(
+                "covarianceModelCollection must list the kernel of each input, then that of the "
+                f"output, found {brief(covarianceModelCollection)}."
+            )
+        kernels = (
+            read_kernel(kernel, f"covarianceModelCollection[{index}]")
+            for index, kernel in enumerate(covarianceModelCollection)
+        )
+        self._change(kernels=tuple(kernels))
+
+    def getInputSample(self) -> Any:
+        """Return the input sample."""
+        return self._setup.inputs.export()
+
+    def setInputSample(self, inputSample: Any) -> None:
+        """Set the input sample."""
+        self._change(inputs=read_table(inputSample, "inputSample"))
+
+    def getOutputSample(self) -> Any:
+        """Return the output sample."""
+        return self._setup.outputs.export()
+
+    def setOutputSample(self, outputSample: Any) -> None:
+        """Set the output sample."""
+        self._change(outputs=read_data(outputSample, "outputSample"))
+
+    def getDimension(self) -> int:
+        """Return the number of inputs."""
+        return self._setup.inputs.dimension
+
+    def getSize(self) -> int:
+        """Return the number of rows."""
+        return len(self._setup.inputs)
+
+    def getEstimator(self) -> ot.HSICStat:
+        """Return the kind of statistic."""
+        return ot.HSICStat(estimator_object("U" if self._setup.unbiased else "V"))
+
+    def getPermutationSize(self) -> int:
+        """Return the number of permutations of the test."""
+        return self._permutations
+
+    def setPermutationSize(self, permutationSize: int) -> None:
+        """Set the number of permutations of the test, which are then drawn anew."""
+        self._permutations = check_integer("permutationSize", permutationSize, 1)
+        if self._analysis is not None:
+            self._analysis.forget_permutations()
+
+    def getBlockSize(self) -> int:
+        """Return the number of rows of a block, or 0 for sums over all pairs."""
+        return self._setup.block_size
+
+    def setBlockSize(self, blockSize: int) -> None:
+        """Average U statistics over random disjoint blocks of rows, in linear time. 0 undoes it."""
+        size = read_block_size(blockSize)
+        self._change(block_size=size, seed=draw_seed() if size else 0)
+
+    def __repr__(self) -> str:
+        return (
+            f"class={self.getClassName()} name={self.getName()} inputs=[{listing(self._names())}] "
+            f"size={self.getSize()} estimator=HSIC{'U' if self._setup.unbiased else 'V'}Stat"
+        )
+
+    def _names(self) -> Sequence[str]:
+        return self._setup.inputs.names
+
+    def _values(self, key: str) -> Array:
+        analysis = self._ready()
+        if key == "pValuesPermutation":
+            return analysis.permutation_p_values(self._permutations)
+        if key == "pValuesAsymptotic":
+            return analysis.asymptotic_p_values
+        return analysis.statistics.indices if key == "HSIC" else analysis.statistics.r2
+
+
+def _statistic(covarianceModelCollection: Any, estimatorType: Any) -> str:
+    empty = covarianceModelCollection is None and estimatorType is None
+    return "V" if empty else read_estimator_type(estimatorType)
+
+
+class HSICEstimatorGlobalSensitivity(_Estimator):
+    """The HSIC of each input with the output, as ``ot.HSICEstimatorGlobalSensitivity`` gives it.
+
+    Parameters
+    ----------
+    covarianceModelCollection : sequence of ot.CovarianceModel or Kernel
+        The kernel of each input, then that of the output. They are used as they are.
+    X, Y : samples
+        The inputs, and an output of any kind.
+    estimatorType : ot.HSICUStat or ot.HSICVStat
+        The unbiased or the biased statistic.
+
+    Examples
+    --------
+    >>> import openturns as ot
+    >>> import otkernelgsa as otk
+    >>> X = ot.Normal(2).getSample(100)
+    >>> Y = ot.SymbolicFunction(["a", "b"], ["a + b^2"])(X)
+    >>> arguments = [ot.SquaredExponential([1.0])] * 3, X, Y, ot.HSICUStat()
+    >>> ours = otk.HSICEstimatorGlobalSensitivity(*arguments).getR2HSICIndices()
+    >>> theirs = ot.HSICEstimatorGlobalSensitivity(*arguments).getR2HSICIndices()
+    >>> (ours - theirs).norm() < 1e-9
+    True
+    """
+
+    def __init__(
+        self,
+        covarianceModelCollection: Any = None,
+        X: Any = None,
+        Y: Any = None,
+        estimatorType: Any = None,
+    ) -> None:
+        statistic = _statistic(covarianceModelCollection, estimatorType)
+        super().__init__(covarianceModelCollection, X, Y, statistic, None)
+
+
+class HSICEstimatorTargetSensitivity(_Estimator):
+    """The HSIC of each input with a filtered output, as ``ot.HSICEstimatorTargetSensitivity``.
+
+    Parameters
+    ----------
+    covarianceModelCollection, X, Y, estimatorType
+        See :class:`HSICEstimatorGlobalSensitivity`. The last kernel is that of the filtered output.
+    filterFunction : ot.Function, ot.Domain, ot.FieldToPointFunction or callable
+        The filter. A domain stands for its indicator, and a Python function takes one run. It
+        always applies to the output as it was given, to the constructor or to ``setOutputSample``.
+
+    Examples
+    --------
+    >>> import openturns as ot
+    >>> import otkernelgsa as otk
+    >>> X = ot.Normal(2).getSample(300)
+    >>> kernels = [ot.SquaredExponential([1.0])] * 2 + [otk.DiracKernel()]
+    >>> high = ot.Interval(1.0, 100.0)
+    >>> algo = otk.HSICEstimatorTargetSensitivity(kernels, X, X[:, 0], ot.HSICUStat(), high)
+    >>> [index > 0.1 for index in algo.getR2HSICIndices()]
+    [True, False]
+    """
+
+    def __init__(
+        self,
+        covarianceModelCollection: Any = None,
+        X: Any = None,
+        Y: Any = None,
+        estimatorType: Any = None,
+        filterFunction: Any = None,
+    ) -> None:
+        statistic = _statistic(covarianceModelCollection, estimatorType)
+        super().__init__(covarianceModelCollection, X, Y, statistic, filterFunction)
+
+    def getFilterFunction(self) -> Any:
+        """Return the filter."""
+        return self._function
+
+    def setFilterFunction(self, filterFunction: Any) -> None:
+        """Set the filter, in place of the previous one."""
+        self._set_function("filterFunction", filterFunction)
+
+    def getOutputSample(self) -> Any:
+        """Return the filtered output sample."""
+        return self._ready().setup.outputs.export() if self.getSize() else super().getOutputSample()
+
+    def _analyse(self, setup: Setup) -> SingleAnalysis:
+        target = filtered(check_function("filterFunction", self._function), setup.outputs)
+        return SingleAnalysis(dataclasses.replace(setup, outputs=target))
+
+
+class HSICEstimatorConditionalSensitivity(_Estimator):
+    """HSIC within a weighted region, as ``ot.HSICEstimatorConditionalSensitivity``.
+
+    It uses the V statistic, and has no asymptotic test.
+
+    Parameters
+    ----------
+    covarianceModelCollection, X, Y
+        See :class:`HSICEstimatorGlobalSensitivity`.
+    weightFunction : ot.Function, ot.Domain, ot.FieldToPointFunction or callable
+        The non-negative weight of an output. A domain stands for its indicator, and a Python
+        function takes one run.
+
+    Examples
+    --------
+    >>> import openturns as ot
+    >>> import otkernelgsa as otk
+    >>> X = ot.Normal(2).getSample(300)
+    >>> kernels, weight = [ot.SquaredExponential([1.0])] * 3, ot.SymbolicFunction("y", "y > 0")
+    >>> algo = otk.HSICEstimatorConditionalSensitivity(kernels, X, X[:, 0], weight)
+    >>> round(algo.getR2HSICIndices()[0], 6)
+    1.0
+    """
+
+    def __init__(
+        self,
+        covarianceModelCollection: Any = None,
+        X: Any = None,
+        Y: Any = None,
+        weightFunction: Any = None,
+    ) -> None:
+        super().__init__(covarianceModelCollection, X, Y, "V", weightFunction)
+
+    def run(self) -> None:
+        """Compute the indices and the p-values by permutation now."""
+        self.getPValuesPermutation()
+
+    def getWeightFunction(self) -> Any:
+        """Return the weight function."""
+        return self._function
+
+    def setWeightFunction(self, weightFunction: Any) -> None:
+        """Set the weight function."""
+        self._set_function("weightFunction", weightFunction)
+
+    def _analyse(self, setup: Setup) -> SingleAnalysis:
+        function = check_function("weightFunction", self._function)
+        return SingleAnalysis(setup, weights(function, setup.outputs))
+
+    def _values(self, key: str) -> Array:
+        if key == "pValuesAsymptotic":
+            raise NotImplementedError(
+                "Conditional HSIC has no asymptotic test: use getPValuesPermutation."
+            )
+        return super()._values(key)

@@ -1,0 +1,86 @@
+"""The filters and weights that turn an analysis towards a region of the output."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array, to_sample
+from ..common.checks import brief, listing
+from ..common.data import NUMBERS, Data, read_data
+from ..kernels.distances import varying_columns
+
+_DOMAINS = (ot.Domain, ot.DomainImplementation)
+_ON_POINTS = (ot.Function, ot.FunctionImplementation)
+_ON_FIELDS = (ot.FieldToPointFunction, ot.FieldFunction)
+
+
+def check_function(argument: str, function: Any) -> Any:
+    if not callable(function) and not isinstance(function, _DOMAINS):
+        raise TypeError(
+            f"{argument} must be an ot.Function, an ot.Domain or a Python function of one run, "
+            f"found {brief(function)}."
+        )
+    return function
+
+
+def filtered(function: Any, outputs: Data) -> Data:
+    """Return the target, which must tell some runs from the others."""
+    target = _apply("filterFunction", function, outputs)
+    if target.kind == NUMBERS and not varying_columns(target.numbers("")).any():
+        raise ValueError(
+            f"filterFunction is constant ({target.values.flat[0]:g}) over the {len(target)} rows: "
+            "no row reaches the target, or all do. Move the threshold or add runs."
+        )
+    return target
+
+
+def weights(function: Any, outputs: Data) -> Array:
+    """Return the weight of each run, with a mean of 1."""
+    values = _apply("weightFunction", function, outputs).numbers("weightFunction")
+    if values.shape[1] != 1 or values.min() < 0:
+        raise ValueError(
+            f"weightFunction must give one non-negative number for each run, found "
+            f"{values.shape[1]} with a least value of {values.min():g}."
+        )
+    if np.count_nonzero(values) < 2:
+        raise ValueError(
+            f"The weights are all zero{' but one' * bool(values.any())} over the {len(values)} "
+            "rows: too few rows reach the region of weightFunction. Widen it or add runs."
+        )
+    scaled = values[:, 0] / values.max()
+    return np.asarray(scaled / scaled.mean())
+
+
+def _apply(argument: str, function: Any, outputs: Data) -> Data:
+    if isinstance(function, _DOMAINS + _ON_POINTS):
+        is_domain = isinstance(function, _DOMAINS)
+        points = outputs.numbers(f"An OpenTURNS {argument}") if outputs.kind == NUMBERS else None
+        wanted = function.getDimension() if is_domain else function.getInputDimension()
+        if points is None or points.shape[1] != wanted:
+            found = outputs.kind if points is None else f"dimension {points.shape[1]}"
+            raise ValueError(
+                f"{argument} takes points of dimension {wanted}, but the output has {found}. "
+                "For labels and objects, give a Python function of one run."
+            )
+        sample = to_sample(points, outputs.names)
+        values = np.array(function.contains(sample), float) if is_domain else function(sample)
+    elif isinstance(function, _ON_FIELDS):
+        values = function(outputs.export())
+    else:
+        scalar = outputs.values.shape[1:] == (1,)
+        values = [
+            function(run) for run in (outputs.values[:, 0] if scalar else outputs.values.copy())
+        ]
+        if all(isinstance(value, (bool, np.bool_)) for value in values):
+            values = np.array(values, float)
+    result = read_data(values, f"The values of {argument}")
+    failed = np.flatnonzero(result.failed())
+    if len(failed):
+        raise ValueError(
+            f"{argument} gives NaN or infinity in {len(failed)} row(s) ({listing(failed)}): "
+            "make it finite on every output."
+        )
+    return result

@@ -1,0 +1,103 @@
+"""The public class of HSIC-ANOVA indices."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.checks import check_integer
+from ..common.settings import setting
+from ..results.getters import ScreeningGetters
+from ..results.quantities import MEASURES, P_VALUES, SHARES
+from .analyses.base import Analysis
+from .analyses.hsic import HSICAnova
+from .options import Options
+from .parts import AnovaAlgorithm, HSICOptions
+
+
+class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
+    """HSIC-ANOVA indices and tests of independence, from one sample of independent inputs.
+
+    Parameters
+    ----------
+    *arguments
+        ``(inputSample, outputSample)``, ``(distribution, size, model)`` or ``(experiment, model)``.
+    inputKernels : kernel or sequence of kernels, optional
+        One for all numeric inputs, or one for each input. By default, ``SobolevKernel(1)`` on
+        the input's CDF, and a zero-mean Dirac kernel for labels. A covariance model is made
+        zero-mean.
+    estimatorType : ot.HSICUStat or ot.HSICVStat, optional
+        By default the unbiased U statistic.
+    blockSize : int, optional
+        See :meth:`setBlockSize`.
+    **options
+        `outputKernel`, `distribution`, `groups`, `formula`, `failedRuns`, `executor`, `progress`
+        and `checkpoint`: see :ref:`options`.
+
+    Examples
+    --------
+    >>> import openturns as ot
+    >>> import otkernelgsa as otk
+    >>> X = ot.Normal(3).getSample(500)
+    >>> Y = ot.SymbolicFunction(["a", "b", "c"], ["2 * a + b"])(X)
+    >>> algo = otk.HSICSensitivityAlgorithm(X, Y)
+    >>> total = algo.getTotalOrderIndices()
+    >>> total[0] > total[1] > total[2]
+    True
+    >>> [p < 0.001 for p in algo.getPValuesGamma()]
+    [True, True, False]
+    """
+
+    def __init__(
+        self,
+        *arguments: Any,
+        inputKernels: Any = None,
+        estimatorType: Any = None,
+        blockSize: int = 0,
+        **options: Any,
+    ) -> None:
+        own = {"inputKernels": inputKernels, "estimatorType": estimatorType, "blockSize": blockSize}
+        super().__init__(arguments, own, options)
+        self.setPermutationSize(setting("HSICSensitivityAlgorithm-PermutationSize"))
+
+    def getPermutationSize(self) -> int:
+        """Return the number of permutations of the tests."""
+        return self._permutations
+
+    def setPermutationSize(self, permutationSize: int) -> None:
+        """Set the number B of permutations. The smallest p-value is 1 / (B + 1)."""
+        self._permutations = check_integer("permutationSize", permutationSize, 1)
+
+    def _kind(self, options: Options) -> type[Analysis]:
+        return HSICAnova
+
+    def _values(self, key: str) -> Array:
+        if key in SHARES:
+            return super()._values(key)
+        if key.endswith("Permutation"):
+            return np.asarray(self._analysis.permutation_test(key, self._permutations))
+        return np.asarray(self._analysis.screening(key))
+
+    def _has_quick_second_order(self) -> bool:
+        return bool(self._analysis.is_quick(len(self._names()) / 10))
+
+    def _other_keys(self, whole: bool) -> list[str]:
+        if not whole:
+            return ["R2HSIC", "pValuesGamma"]
+        analysis, count = self._analysis, len(self._names())
+
+        def is_held(key: str) -> bool:
+            if key == "pValuesAsymptotic":
+                return bool(min(analysis.size(), self.getBlockSize() or 6) >= 6)
+            if not key.endswith("Permutation"):
+                return True
+            known = ("permutation_test", key, self._permutations) in analysis.memory
+            passes = count if key.startswith("total") else 2 + count / 8
+            return known or bool(analysis.is_quick(self._permutations * passes))
+
+        return list(filter(is_held, (*MEASURES, *P_VALUES)))
+
+    def _settings(self) -> dict[str, str]:
+        return {**super()._settings(), "Permutations": str(self._permutations)}

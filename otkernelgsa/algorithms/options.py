@@ -1,0 +1,116 @@
+"""The options of the algorithms, each checked by itself."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import openturns as ot
+
+from ..common.atomic import check_path
+from ..common.checks import brief, check_choice, check_flag, check_integer
+from ..common.executors import check_executor
+from ..common.settings import setting
+from ..common.workers import Workers
+from ..design.failures import MINIMUM_ROWS
+from ..design.law import Law
+from ..kernels.base import Kernel
+from ..kernels.covariance import as_kernel
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """The fields bear the names that users give as keywords."""
+
+    outputKernel: Kernel | None = None
+    inputKernels: Kernel | tuple[Kernel | None, ...] | None = None
+    distribution: Law | None = None
+    groups: Any = None
+    formula: str = "refined"
+    estimatorType: str = "U"
+    blockSize: int = 0
+    method: str | None = None
+    innerSize: int = 0
+    criterion: str = "MMD"
+    noise: bool = False
+    failedRuns: str = "raise"
+    checkpoint: str | None = None
+    #: Holds `executor` and `progress`.
+    workers: Workers = Workers()
+
+    def changed(self, **given: Any) -> Options:
+        """Return the options with other values, as users give them."""
+        values = {name: _READERS[name](value) for name, value in given.items()}
+        spread = {name: values.pop(name) for name in ("executor", "progress") if name in values}
+        workers = dataclasses.replace(self.workers, **spread)
+        return dataclasses.replace(self, workers=workers, **values)
+
+
+def read_kernel(kernel: Any, argument: str) -> Kernel:
+    """Return a kernel that later changes to the user's object do not reach."""
+    return copy.copy(as_kernel(kernel, argument))
+
+
+def is_kernel_list(kernels: Any) -> bool:
+    return hasattr(kernels, "__len__") and not isinstance(kernels, (str, Mapping))
+
+
+def read_estimator_type(estimator: Any) -> str:
+    """Return "U" or "V"."""
+    if isinstance(estimator, (ot.HSICStat, ot.HSICStatImplementation)):
+        inner = estimator.getImplementation() if isinstance(estimator, ot.HSICStat) else estimator
+        if inner.getClassName() in ("HSICUStat", "HSICVStat"):
+            return str(inner.getClassName()[4])
+    raise TypeError(
+        f"estimatorType must be ot.HSICUStat() or ot.HSICVStat(), found {brief(estimator)}."
+    )
+
+
+def estimator_object(estimator_type: str) -> Any:
+    return ot.HSICUStat() if estimator_type == "U" else ot.HSICVStat()
+
+
+def read_block_size(size: Any) -> int:
+    if size is None or check_integer("blockSize", size, 0) == 0:
+        return 0
+    return check_integer("blockSize, unless 0,", size, MINIMUM_ROWS)
+
+
+def _read_input_kernels(kernels: Any) -> Any:
+    if not is_kernel_list(kernels):
+        return read_kernel(kernels, "inputKernels")
+    return tuple(
+        None if kernel is None else read_kernel(kernel, f"inputKernels[{index}]")
+        for index, kernel in enumerate(kernels)
+    )
+
+
+def _read_inner_size(size: Any) -> int:
+    size = setting("MMDSensitivityAlgorithm-InnerSize") if size is None else size
+    return check_integer("innerSize", size, 2)
+
+
+def _optional(reader: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda value: None if value is None else reader(value)
+
+
+# The method and the groups depend on the class and on the inputs: each analysis checks them.
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "outputKernel": _optional(lambda kernel: read_kernel(kernel, "outputKernel")),
+    "inputKernels": _optional(_read_input_kernels),
+    "distribution": _optional(Law),
+    "groups": copy.deepcopy,
+    "formula": lambda value: check_choice("formula", value, ("refined", "published")),
+    "estimatorType": lambda value: "U" if value is None else read_estimator_type(value),
+    "blockSize": read_block_size,
+    "method": lambda value: value,
+    "innerSize": _read_inner_size,
+    "criterion": lambda value: check_choice("criterion", value, ("MMD", "HSIC")),
+    "noise": lambda value: check_flag("noise", value),
+    "failedRuns": lambda value: check_choice("failedRuns", value, ("raise", "drop")),
+    "checkpoint": _optional(lambda path: check_path("checkpoint", path)),
+    "executor": check_executor,
+    "progress": _optional(lambda value: check_flag("progress", value)),
+}

@@ -1,0 +1,100 @@
+"""The public class of kernel Shapley effects."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..common.checks import check_choice
+from ..results.getters import ShapleyGetters
+from .analyses.base import Analysis
+from .analyses.designed import MonteCarloShapley
+from .analyses.given import NeighborShapley
+from .analyses.hsic import HSICShapley
+from .options import Options
+from .parts import HSICOptions, MMDOptions
+
+_METHODS: dict[str, type[Analysis]] = {
+    "nearest-neighbors": NeighborShapley,
+    "monte-carlo": MonteCarloShapley,
+}
+
+
+class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters):
+    """Kernel Shapley effects: one share for each input, whether or not inputs are dependent.
+
+    Parameters
+    ----------
+    *arguments
+        ``(inputSample, outputSample)``, ``(distribution, size, model)`` or ``(experiment, model)``.
+    criterion : {"MMD", "HSIC"}, optional
+        What is shared out. HSIC is exact over subsets at any number of inputs.
+    method : {"nearest-neighbors", "monte-carlo"}, optional
+        For MMD. Nearest neighbours, the default, take `size` runs. Monte Carlo takes
+        (d + 1) `size` runs and has no neighbour bias, but draws from conditional laws.
+    noise : bool, optional
+        For nearest neighbours: the inputs do not determine the output, and the effects sum to the
+        share that they explain. HSIC needs no such option.
+    inputKernels, estimatorType, blockSize : optional
+        For HSIC: see :class:`HSICSensitivityAlgorithm`.
+    **options
+        `outputKernel`, `distribution`, `groups`, `formula`, `failedRuns`, `executor`, `progress`
+        and `checkpoint`: see :ref:`options`.
+
+    Examples
+    --------
+    >>> import openturns as ot
+    >>> import otkernelgsa as otk
+    >>> law = ot.Normal([0.0, 0.0], ot.CovarianceMatrix([[1.0, 0.8], [0.8, 1.0]]))
+    >>> model = ot.SymbolicFunction(["a", "b"], ["a"])
+    >>> algo = otk.KernelShapleyAlgorithm(
+    ...     law, 20000, model, method="monte-carlo", outputKernel=otk.LinearKernel()
+    ... )
+    >>> [round(effect, 1) for effect in algo.getShapleyEffects()]
+    [0.7, 0.3]
+    """
+
+    def __init__(
+        self,
+        *arguments: Any,
+        criterion: str = "MMD",
+        method: str | None = None,
+        noise: bool = False,
+        inputKernels: Any = None,
+        estimatorType: Any = None,
+        blockSize: int = 0,
+        **options: Any,
+    ) -> None:
+        mmd = {"criterion": criterion, "method": method, "noise": noise}
+        hsic = {
+            "inputKernels": inputKernels,
+            "estimatorType": estimatorType,
+            "blockSize": blockSize,
+        }
+        super().__init__(arguments, {**mmd, **hsic}, options)
+
+    def getCriterion(self) -> str:
+        """Return "MMD" or "HSIC"."""
+        return self._options.criterion
+
+    def setCriterion(self, criterion: str) -> None:
+        """Choose "MMD" or "HSIC"."""
+        self._set(criterion=criterion)
+
+    def getMethod(self) -> str:
+        """Return the estimator of the MMD criterion."""
+        return self._options.method or "nearest-neighbors"
+
+    def _kind(self, options: Options) -> type[Analysis]:
+        method = "nearest-neighbors" if options.method is None else options.method
+        kind = _METHODS[check_choice("method", method, list(_METHODS))]
+        if options.criterion == "HSIC":
+            if kind is MonteCarloShapley:
+                raise ValueError(
+                    'method="monte-carlo" is for criterion="MMD". HSIC-Shapley effects come from '
+                    "one plain sample: leave method out."
+                )
+            return HSICShapley
+        for name in ("inputKernels", "estimatorType", "blockSize"):
+            if getattr(options, name) != getattr(Options, name):
+                raise ValueError(f'{name} is for criterion="HSIC": choose it, or leave {name} out.')
+        return kind

@@ -1,0 +1,151 @@
+"""The ``otkernelgsa`` command: a sensitivity analysis of a table of runs."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import openturns as ot
+
+from .algorithms.hsic import HSICSensitivityAlgorithm
+from .algorithms.mmd import MMDSensitivityAlgorithm
+from .algorithms.shapley import KernelShapleyAlgorithm
+from .common.doubts import KernelSensitivityWarning, recording
+from .common.version import __version__
+from .design.files import importDesign
+from .results.quantities import printable
+from .results.result import KernelSensitivityResult, render, with_warnings
+
+#: Messages name the options of the library. These are their flags.
+_FLAGS = {
+    'failedRuns="drop"': "--drop-failed",
+    "Call setBlockSize(b)": "Pass --block-size b",
+    "noise=True": "--noise",
+    "Use KernelShapleyAlgorithm, or group the dependent inputs": "Use --analysis shapley",
+    "blockSize": "--block-size",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}. See otkernelgsa --help.")
+
+
+def _parser() -> _Parser:
+    parser = _Parser(
+        prog="otkernelgsa",
+        description="Rank the inputs of a CSV file of runs by their influence on an output.",
+        epilog="A column is given by its name, or by its position from 0.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    column: dict[str, Any] = {"action": "append", "metavar": "NAME"}
+    add("file", metavar="FILE", help="the table, one run a row")
+    add("--output", **column, required=True, help="an output column; repeat it for a vector")
+    add("--input", **column, help="an input column; repeat it (default: all the others)")
+    add("--labels", **column, help="a column of numbers that are classes; may be repeated")
+    add("--analysis", choices=["hsic", "mmd", "shapley"], default="hsic", help="default: hsic")
+    add("--criterion", choices=["mmd", "hsic"], help="of --analysis shapley (default: mmd)")
+    add("--format", choices=["text", "json", "csv"], default="text", help="default: text")
+    add("--html", metavar="FILE", help="also write a report")
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--drop-failed", action="store_true", help="leave out runs without an output")
+    add("--noise", action="store_true", help="MMD: the inputs do not determine the output")
+    add("--block-size", type=int, metavar="B", help="HSIC: linear time, by blocks of B rows")
+    add("--separator", help="',', ';', '|', tab or space (default: found from the file)")
+    add("--decimal", help="'.' or ',' (default: found from the file)")
+    add("--encoding", help="such as cp1252 (default: found from the file)")
+    add("--version", action="version", version=f"otkernelgsa {__version__}")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status: 2 for a mistake in the flags or the file."""
+    try:
+        flags = _parser().parse_args(arguments)
+        _check(flags)
+        # A mistake gives one line and nothing else, so warnings wait for the result.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", KernelSensitivityWarning)
+            result = _analyse(flags)
+        if flags.html is not None:
+            result.exportToHTMLFile(flags.html)
+        for warning in result.getWarnings():
+            _tell("warning", warning)
+        _print(render(result, flags.format), flags.format)
+    except BrokenPipeError:
+        # The reader has gone: Python would complain again on flushing at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, TypeError, OSError) as error:
+        _tell("error", str(error))
+        return 2
+    except KeyboardInterrupt:
+        _tell("error", "interrupted")
+        return 130
+    return 0
+
+
+def _check(flags: argparse.Namespace) -> None:
+    if flags.criterion is not None and flags.analysis != "shapley":
+        raise ValueError("--criterion is for --analysis shapley.")
+    if flags.block_size is not None and "hsic" not in (flags.analysis, flags.criterion):
+        raise ValueError("--block-size is for --analysis hsic or --criterion hsic.")
+    if flags.noise and flags.analysis == "hsic":
+        raise ValueError("--noise is for --analysis mmd or shapley: HSIC needs no such flag.")
+    if not 0 <= flags.seed < 2**32:
+        raise ValueError(f"--seed must be from 0 to {2**32 - 1}, found {flags.seed}.")
+    if flags.html is None:
+        return
+    if not os.path.isdir(os.path.dirname(flags.html) or "."):
+        raise ValueError(f"--html {flags.html}: its folder does not exist.")
+    if all(map(os.path.exists, (flags.html, flags.file))) and os.path.samefile(
+        flags.html, flags.file
+    ):
+        raise ValueError(f"--html {flags.html} would overwrite the table: give another name.")
+
+
+def _analyse(flags: argparse.Namespace) -> KernelSensitivityResult:
+    doubts: list[str] = []
+    with recording(doubts):
+        samples = importDesign(
+            flags.file,
+            flags.output,
+            flags.input,
+            labels=flags.labels or (),
+            separator=flags.separator,
+            decimal=flags.decimal,
+            encoding=flags.encoding,
+        )
+    ot.RandomGenerator.SetSeed(flags.seed)
+    options: dict[str, Any] = {"failedRuns": "drop" if flags.drop_failed else "raise"}
+    if flags.analysis != "mmd":
+        options["blockSize"] = flags.block_size
+    if flags.analysis != "hsic":
+        options["noise"] = flags.noise
+    if flags.analysis == "shapley":
+        options["criterion"] = (flags.criterion or "mmd").upper()
+    kind = {
+        "hsic": HSICSensitivityAlgorithm,
+        "mmd": MMDSensitivityAlgorithm,
+        "shapley": KernelShapleyAlgorithm,
+    }[flags.analysis]
+    return with_warnings(kind(*samples, **options).getResult(), doubts)
+
+
+def _print(text: str, form: str) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = "utf-8" if form == "csv" else sys.stdout.encoding
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    print(text.rstrip("\n"), flush=True)
+
+
+def _tell(level: str, message: str) -> None:
+    for option, flag in _FLAGS.items():
+        message = message.replace(option, flag)
+    print(f"otkernelgsa: {level}: {printable(message)}", file=sys.stderr)

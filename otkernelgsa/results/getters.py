@@ -1,0 +1,168 @@
+"""The getters that algorithms and results share, written once over a few private methods."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Sequence
+from typing import Union
+
+import openturns as ot
+
+from ..common.arrays import Array, to_point
+from ..common.named import Named
+from ..common.subsets import read_subset
+from . import graphs
+
+Subset = Union[int, str, Sequence[Union[int, str]], ot.Indices]
+
+
+class Getters(Named, abc.ABC):
+    """Something that gives quantities by input. Their keys are those of ``quantities``."""
+
+    @abc.abstractmethod
+    def _names(self) -> Sequence[str]: ...
+
+    @abc.abstractmethod
+    def _values(self, key: str) -> Array: ...
+
+    def _draw(self, key: str, title: str) -> ot.Graph:
+        return graphs.draw(title, self._names(), {key: self._values(key)}, {})
+
+
+class ShareGetters(Getters):
+    @abc.abstractmethod
+    def _bounds(self, key: str) -> Array:
+        """Return the two ends of the interval of each input."""
+
+    def getInputDescription(self) -> ot.Description:
+        """Return the names of the inputs or groups, in the order of the indices."""
+        return ot.Description(list(self._names()))
+
+    def _interval(self, key: str) -> ot.Interval:
+        return ot.Interval(*map(to_point, self._bounds(key).T))
+
+    def _draw_shares(self, keys: Sequence[str], title: str) -> ot.Graph:
+        values = {key: self._values(key) for key in keys}
+        return graphs.draw(title, self._names(), values, {key: self._bounds(key) for key in keys})
+
+
+class AnovaGetters(ShareGetters):
+    @abc.abstractmethod
+    def _second_order(self) -> Array: ...
+
+    @abc.abstractmethod
+    def _subset(self, kind: str, members: frozenset[int]) -> float:
+        """Return the closed, interaction or total index of two inputs or more."""
+
+    def getFirstOrderIndices(self) -> ot.Point:
+        """Return the share of each input alone."""
+        return to_point(self._values("firstOrder"))
+
+    def getTotalOrderIndices(self) -> ot.Point:
+        """Return the share of each input with all its interactions."""
+        return to_point(self._values("totalOrder"))
+
+    def getFirstOrderIndicesInterval(self) -> ot.Interval:
+        """Return the confidence interval of each first-order index."""
+        return self._interval("firstOrder")
+
+    def getTotalOrderIndicesInterval(self) -> ot.Interval:
+        """Return the confidence interval of each total index."""
+        return self._interval("totalOrder")
+
+    def getSecondOrderIndices(self) -> ot.SymmetricMatrix:
+        """Return the interaction index of each pair of inputs, with zeros on the diagonal."""
+        return ot.SymmetricMatrix(self._second_order().tolist())
+
+    def getClosedIndex(self, indices: Subset) -> float:
+        """Return the share of some inputs, by position or name, with their mutual interactions."""
+        return self._index("closed", indices)
+
+    def getInteractionIndex(self, indices: Subset) -> float:
+        """Return the share of the interaction of exactly these inputs, by position or name."""
+        return self._index("interaction", indices)
+
+    def getTotalIndex(self, indices: Subset) -> float:
+        """Return the share of all that involves one of these inputs, by position or name."""
+        return self._index("total", indices)
+
+    def _index(self, kind: str, indices: Subset) -> float:
+        members = read_subset("indices", indices, self._names())
+        if len(members) > 1:
+            return float(self._subset(kind, frozenset(members)))
+        key = "totalOrder" if kind == "total" else "firstOrder"
+        return float(self._values(key)[members[0]]) if members else 0.0
+
+
+class ShapleyGetters(ShareGetters):
+    def getShapleyEffects(self) -> ot.Point:
+        """Return the share of each input, with its fair part of interactions and dependence."""
+        return to_point(self._values("shapleyEffects"))
+
+    def getShapleyEffectsInterval(self) -> ot.Interval:
+        """Return the confidence interval of each Shapley effect."""
+        return self._interval("shapleyEffects")
+
+
+class HSICGetters(Getters):
+    """What OpenTURNS' HSIC estimators give."""
+
+    def getHSICIndices(self) -> ot.Point:
+        """Return the HSIC between each input and the output."""
+        return to_point(self._values("HSIC"))
+
+    def getR2HSICIndices(self) -> ot.Point:
+        """Return each HSIC over the root of those of the input and the output with themselves."""
+        return to_point(self._values("R2HSIC"))
+
+    def getPValuesAsymptotic(self) -> ot.Point:
+        """Return the p-values of independence from the large-sample law of HSIC."""
+        return to_point(self._values("pValuesAsymptotic"))
+
+    def getPValuesPermutation(self) -> ot.Point:
+        """Return the p-values of independence from random permutations of the output."""
+        return to_point(self._values("pValuesPermutation"))
+
+    def drawHSICIndices(self) -> ot.Graph:
+        """Draw the HSIC of each input."""
+        return self._draw("HSIC", "HSIC indices")
+
+    def drawR2HSICIndices(self) -> ot.Graph:
+        """Draw the R2-HSIC of each input."""
+        return self._draw("R2HSIC", "R2-HSIC indices")
+
+    def drawPValuesAsymptotic(self) -> ot.Graph:
+        """Draw the asymptotic p-values, with a line at 5%."""
+        return self._draw("pValuesAsymptotic", "Asymptotic p-values")
+
+    def drawPValuesPermutation(self) -> ot.Graph:
+        """Draw the p-values by permutation, with a line at 5%."""
+        return self._draw("pValuesPermutation", "p-values by permutation")
+
+
+class ScreeningGetters(HSICGetters):
+    """The tests that OpenTURNS lacks."""
+
+    def getPValuesGamma(self) -> ot.Point:
+        """Return the p-values of independence from the exact moments over all permutations."""
+        return to_point(self._values("pValuesGamma"))
+
+    def getTotalPValuesGamma(self) -> ot.Point:
+        """Return the p-values of a zero total index from the exact moments over permutations."""
+        return to_point(self._values("totalPValuesGamma"))
+
+    def getTotalPValuesPermutation(self) -> ot.Point:
+        """Return the p-values of a zero total index from random permutations of the input."""
+        return to_point(self._values("totalPValuesPermutation"))
+
+    def drawPValuesGamma(self) -> ot.Graph:
+        """Draw the Gamma p-values, with a line at 5%."""
+        return self._draw("pValuesGamma", "Gamma p-values")
+
+    def drawTotalPValuesGamma(self) -> ot.Graph:
+        """Draw the total Gamma p-values, with a line at 5%."""
+        return self._draw("totalPValuesGamma", "Total Gamma p-values")
+
+    def drawTotalPValuesPermutation(self) -> ot.Graph:
+        """Draw the total p-values by permutation, with a line at 5%."""
+        return self._draw("totalPValuesPermutation", "Total p-values by permutation")

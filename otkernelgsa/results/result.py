@@ -1,0 +1,198 @@
+"""The public result of an analysis."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Sequence
+from typing import Any, Union
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array
+from ..common.atomic import check_path, write_atomically
+from ..common.checks import brief, check_choice, listing
+from .getters import AnovaGetters, ScreeningGetters, ShapleyGetters
+from .page import notebook_table, page
+from .quantities import TITLES
+from .record import Record, from_json, to_json
+from .tables import csv_table, text_table
+
+Path = Union[str, "os.PathLike[str]"]
+
+
+class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
+    """The numbers of a finished analysis, without its samples or its model.
+
+    An algorithm's ``getResult()`` builds it. Only its name can change. It always holds the main
+    indices with their intervals. Second-order indices, permutation p-values and indices of
+    subsets are there if they are quick and need no model run, or if the algorithm was asked for
+    them first. A getter raises ``ValueError`` for what the result does not hold.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import openturns as ot
+    >>> import otkernelgsa as otk
+    >>> model = ot.SymbolicFunction(["a", "b"], ["a + b / 2"])
+    >>> result = otk.MMDSensitivityAlgorithm(ot.Normal(2), 100, model).getResult()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "result.json")
+    ...     result.exportToJSONFile(path)
+    ...     copy = otk.KernelSensitivityResult.ImportFromJSONFile(path)
+    >>> copy == result
+    True
+    """
+
+    _record: Record
+
+    def __init__(self, record: Record, name: str = "Unnamed") -> None:
+        if not isinstance(record, Record):
+            raise TypeError("A result comes from getResult, ImportFromJSONFile or FromStudy.")
+        vars(self).update(_record=record, _name=name)
+
+    def getNormalization(self) -> float:
+        """Return what the indices are shares of."""
+        return float(self._record.normalization)
+
+    def getConfidenceLevel(self) -> float:
+        """Return the level of the intervals."""
+        return self._record.confidenceLevel
+
+    def getSize(self) -> int:
+        """Return the number of rows used, or of rows in each block of a design."""
+        return self._record.size
+
+    def getDroppedRunsNumber(self) -> int:
+        """Return the number of runs left out because of failures."""
+        return self._record.droppedRuns
+
+    def getWarnings(self) -> list[str]:
+        """Return the warnings that the analysis gave."""
+        return list(self._record.warnings)
+
+    def getSettings(self) -> dict[str, str]:
+        """Return, in words, the estimator, the design, and the kernels with their parameters."""
+        return dict(self._record.method)
+
+    def getVersions(self) -> dict[str, str]:
+        """Return the versions of the packages that computed the result."""
+        return dict(self._record.versions)
+
+    def draw(self) -> ot.Graph:
+        """Draw the indices with their confidence intervals."""
+        return self._draw_shares(list(self._record.intervals), self._record.analysis)
+
+    def exportToJSONFile(self, path: Path) -> None:
+        """Save the result in a file that :meth:`ImportFromJSONFile` reads back exactly."""
+        write_atomically(path, to_json(self._record, self._name))
+
+    def exportToCSVFile(self, path: Path, separator: str = ",") -> None:
+        """Write one row for each input. The separator is a comma, a semicolon or a tab."""
+        check_choice("separator", separator, (",", ";", "\t"))
+        write_atomically(path, csv_table(self._record, separator))
+
+    def exportToHTMLFile(self, path: Path) -> None:
+        """Write a self-contained report. Its title is the result's name, if it has one."""
+        write_atomically(path, page(self._record, self._name * self.hasName()))
+
+    @classmethod
+    def ImportFromJSONFile(cls, path: Path) -> KernelSensitivityResult:
+        """Return the result saved in a file."""
+        path = check_path("path", path)
+        with open(path, "rb") as file:
+            return cls(*from_json(file.read(), f"The file {path}"))
+
+    def addToStudy(self, study: ot.Study, label: str) -> None:
+        """Add the result to a study, which its ``save()`` then writes."""
+        if _has_label(study, label):
+            raise ValueError(f"study already has the label {label!r}: choose another label.")
+        study.add(label, ot.Description([to_json(self._record, self._name).replace("\n", "")]))
+
+    @classmethod
+    def FromStudy(cls, study: ot.Study, label: str) -> KernelSensitivityResult:
+        """Return the result that a loaded study holds under a label."""
+        if not _has_label(study, label):
+            raise ValueError(
+                f"study has no label {label!r}, but has: {study.printLabels() or 'none'}. "
+                "Call study.load() first."
+            )
+        origin, text = f"The object {label!r} of the study", ot.Description()
+        if study.getObject(label).getClassName() == "Description":
+            study.fillObject(label, text)
+        return cls(*from_json("".join(text) or "null", origin))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name != "_name":
+            raise AttributeError("A KernelSensitivityResult cannot be changed.")
+        vars(self)[name] = value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, KernelSensitivityResult) and self._record == other._record
+
+    def __hash__(self) -> int:
+        return hash((self._record.normalization, *self._record.inputs))
+
+    def __repr__(self) -> str:
+        record = self._record
+        return (
+            f"class={self.getClassName()} name={self._name} analysis={record.analysis} "
+            f"inputs=[{listing(record.inputs)}] size={record.size}"
+        )
+
+    def __str__(self) -> str:
+        return text_table(self._record)
+
+    def _repr_html_(self) -> str:
+        return notebook_table(self._record)
+
+    def _names(self) -> Sequence[str]:
+        return self._record.inputs
+
+    def _values(self, key: str) -> Array:
+        return self._held(TITLES[key], self._record.values.get(key))
+
+    def _bounds(self, key: str) -> Array:
+        return self._held(TITLES[key], self._record.intervals.get(key))
+
+    def _second_order(self) -> Array:
+        return self._held("Second order", self._record.secondOrder)
+
+    def _subset(self, kind: str, members: frozenset[int]) -> float:
+        known = {(name, frozenset(inputs)): value for name, inputs, value in self._record.subsets}
+        value = known.get((kind, members))
+        if value is None and len(members) == 2 and kind != "total":
+            i, j = members
+            first = self._values("firstOrder")
+            value = self._second_order()[i, j] + (first[i] + first[j]) * (kind == "closed")
+        return float(self._held(f"{kind} index of {sorted(members)}", value))
+
+    def _held(self, title: str, values: Any) -> Array:
+        if values is None:
+            raise ValueError(
+                f"This result ({self._record.analysis}) does not hold the quantity '{title}'. If "
+                "its algorithm has that getter, call it there before getResult()."
+            )
+        return np.array(values, dtype=float)
+
+
+def render(result: KernelSensitivityResult, form: str) -> str:
+    """Return a result as "json", as "csv", or as "text" without its warnings."""
+    if form == "json":
+        return to_json(result._record, result.getName())
+    return csv_table(result._record) if form == "csv" else text_table(result._record, False)
+
+
+def with_warnings(result: KernelSensitivityResult, earlier: list[str]) -> KernelSensitivityResult:
+    """Return a result that also records the warnings given before its analysis."""
+    record = dataclasses.replace(result._record, warnings=earlier + result.getWarnings())
+    return KernelSensitivityResult(record, result.getName())
+
+
+def _has_label(study: Any, label: Any) -> bool:
+    if not isinstance(study, ot.Study):
+        raise TypeError(f"study must be an ot.Study, found {brief(study)}.")
+    if not isinstance(label, str):
+        raise TypeError(f"label must be a string, found {brief(label)}.")
+    return bool(study.hasObject(label))
