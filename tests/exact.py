@@ -13,6 +13,8 @@ import openturns as ot
 from scipy.special import j0
 
 from otkernelgsa.common.data import Data
+from otkernelgsa.common.table import read_table
+from otkernelgsa.common.workers import INLINE
 from otkernelgsa.kernels.base import bind
 from otkernelgsa.kernels.covariance import as_kernel
 from otkernelgsa.kernels.dirac import DiracKernel
@@ -183,3 +185,15 @@ def product(dimension, active):
         return float(subset >= set(range(active)))
 
     return Case(f"product of {active}, d={dimension}", dimension, sample, closed, "linear")
+
+
+def given(estimator, inputs, gram, players=None, **options):
+    """Build a given-data estimator on any sample, with one player a column by default."""
+    table = read_table(inputs, "inputSample")
+    players = players or [[column] for column in range(table.dimension)]
+    defaults = {"published": False, "noise": False, "seed": 0, "workers": INLINE}
+    return estimator(table, players, gram, **{**defaults, **options})
+
+
+def singles(dimension):
+    return [frozenset([player]) for player in range(dimension)]

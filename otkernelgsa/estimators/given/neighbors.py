@@ -9,17 +9,18 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.doubts import warn
 from ...common.randomness import stream
 from ...common.settings import setting
 from ..estimate import ZERO, Estimate
 from . import shapley
 from .base import GivenData
 from .coordinates import Columns
+from .diagnosis import check_determined, check_noisy
+from .extrapolation import Calibration, extrapolated
 from .metric import learn_metric, plain_metric
 from .pairs import Pairs, Search
 from .ranks import first_order
-from .readings import Calibration, Reading, extrapolated, nearest_other, within_triples
+from .readings import Reading, nearest_other, within_triples
 
 Reader = Callable[[Sequence[Columns]], Iterator[tuple[Columns, Reading]]]
 
@@ -27,6 +28,8 @@ _NEIGHBORS = 10
 #: Beyond this many rows, partners may be up to twice as far as the nearest: the fit allows for it.
 _EXACT_SEARCH = 20_000
 _CACHE_BYTES = 128 * 2**20
+#: An error in a weight moves a reading by about this many times what it moves D between partners.
+_BLUR = 1.4
 
 
 class NeighborEstimator(GivenData):
@@ -63,7 +66,12 @@ class NeighborEstimator(GivenData):
         """Return the share of the output that is explained from one subset to a larger one."""
         readings = dict(read(sorted({columns for step in steps for columns in step})))
         return [
-            self._share(a.value - b.value, a.influence - b.influence, a.doubt - b.doubt)
+            self._share(
+                a.value - b.value,
+                a.influence - b.influence,
+                a.doubt - b.doubt,
+                a.variance + b.variance,
+            )
             for a, b in ((readings[fewer], readings[more]) for fewer, more in steps)
         ]
 
@@ -93,6 +101,8 @@ class NeighborEstimator(GivenData):
             influences[moved] += row[moved, None] * reading.influence
         variances = shapley.sampling_variance(orders, values) if orders else np.zeros(len(active))
         for i, number in enumerate(active):
+            # A weight acts on the larger half of the subsets.
+            variances[i] += 0.25 * self._blur(self.players[number])
             effects[number] = self._share(sums[i], influences[i], doubt[i], variances[i])
         return effects
 
@@ -101,6 +111,11 @@ class NeighborEstimator(GivenData):
     ) -> Estimate:
         share = Estimate(float(value), influence, float(variance)) / self.spread
         return dataclasses.replace(share, bias=abs(float(doubt)) / self.normalization)
+
+    def _blur(self, columns: Sequence[int]) -> float:
+        """Return the variance that the learnt weights of some columns leave in a reading."""
+        errors = self._search.metric.errors
+        return sum((_BLUR * self.normalization * errors[c]) ** 2 for c in columns)
 
     def _certain(self) -> dict[Columns, Reading]:
         """Return the readings that need no search."""
@@ -131,7 +146,7 @@ class NeighborEstimator(GivenData):
         found = self._search.pairs(missing, self.gram, self.workers) if missing else iter(())
         gap = 0.0
         for columns in subsets:
-            reading = known[columns] if columns in known else self._read(next(found))
+            reading = known[columns] if columns in known else self._read(columns, next(found))
             if 8 * self.size * len(self._cache) < _CACHE_BYTES:
                 self._cache[columns] = reading
             gap = max(gap, reading.gap)
@@ -140,10 +155,15 @@ class NeighborEstimator(GivenData):
         next(found, None)
         self._check(subsets, gap)
 
-    def _read(self, pairs: Pairs) -> Reading:
+    def _read(self, columns: Columns, pairs: Pairs) -> Reading:
         if self.noise:
-            return extrapolated(pairs, self.normalization)
-        return self._calibration.read(pairs)
+            reading = extrapolated(pairs, self.normalization)
+        else:
+            reading = self._calibration.read(pairs)
+        # The fewer the columns, the closer the partners, and the less the weights matter.
+        left_out = [column for column in self.everything if column not in columns]
+        variance = self._blur(left_out) * len(columns) / len(self.everything)
+        return dataclasses.replace(reading, variance=variance)
 
     def _unexplained(self, index: Estimate) -> Reading:
         left = (1.0 - index.value) * self.spread.influence - self.normalization * index.influence
@@ -166,7 +186,11 @@ class NeighborEstimator(GivenData):
     @functools.cached_property
     def _calibration(self) -> Calibration:
         (pairs,) = self._search.pairs([self.everything], self.gram, self.workers)
-        return Calibration.of(pairs, self.normalization)
+        return Calibration(pairs, self.normalization)
 
     def _check(self, subsets: Sequence[Columns], gap: float) -> None:
-        pass
+        whole = bool(self.everything) and self.everything in subsets
+        if self.noise:
+            check_noisy(gap, self.size)
+        elif whole or gap > 0:
+            check_determined(self._calibration, gap, self.size, whole)

@@ -144,5 +144,10 @@ def _bias(means: Array) -> float:
     """Return by how much the mean D over the window exceeds its value at a lag of 0."""
     if len(means) < 2:
         return 0.0
-    squares = np.arange(1.0, len(means) + 1) ** 2
-    return max(float(np.polyfit(squares, means, 1)[0] * squares.mean()), 0.0)
+    lags = np.arange(1.0, len(means) + 1)
+    smooth = float(np.polyfit(lags**2, means, 1)[0] * np.mean(lags**2))
+    # In long tails and at jumps D grows as the lag, not as its square. That fit is the noisier,
+    # so it counts only for what is beyond chance.
+    line = np.polyfit(lags, means, 1)
+    chance = 3.0 * np.std(means - np.polyval(line, lags)) / (lags.std() * math.sqrt(len(lags)))
+    return max(smooth, float((line[0] - chance) * lags.mean()) if len(lags) > 4 else 0.0, 0.0)
