@@ -25,8 +25,8 @@ from .readings import Reading, nearest_other, within_triples
 Reader = Callable[[Sequence[Columns]], Iterator[tuple[Columns, Reading]]]
 
 _NEIGHBORS = 10
-#: Beyond this many rows, partners may be up to twice as far as the nearest: the fit allows for it.
-_EXACT_SEARCH = 20_000
+#: A partner may be farther than the nearest by this share: the fit uses its true distance.
+_SLACK = 1.0
 _CACHE_BYTES = 128 * 2**20
 #: An error in a weight moves a reading by about this many times what it moves D between partners.
 _BLUR = 1.4
@@ -181,7 +181,7 @@ class NeighborEstimator(GivenData):
             self.columns, self.everything, self.gram, self.normalization, self.seed
         )
         count = min(_NEIGHBORS, max(self.size // 4, 2))
-        return Search(metric, self.columns, count, 0.0 if self.size <= _EXACT_SEARCH else 1.0)
+        return Search(metric, self.columns, count, _SLACK)
 
     @functools.cached_property
     def _calibration(self) -> Calibration:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...common.arrays import Array
@@ -16,10 +18,16 @@ def nearest(points: Array, rows: Array, count: int, slack: float = 0.0) -> tuple
     Both have shape (count, rows). With `slack`, a tree may return points that are farther by
     that share.
     """
-    size, axes = points.shape
-    if size <= min(500 * 2 ** (axes / 2), 20_000) and axes > 1:
+    if len(points) <= min(4 ** _wide_axes(points, count) / 8, 20_000):
         return _exhaustive(points, rows, count)
     return _by_tree(points, rows, count, slack)
+
+
+def _wide_axes(points: Array, count: int) -> int:
+    """Count the axes that are wider than a cube of `count` points: only these slow a tree."""
+    widths = np.log(np.sort(points.std(axis=0))[::-1] + 1e-300)
+    sides = (np.cumsum(widths) - math.log(len(points) / count)) / np.arange(1, len(widths) + 1)
+    return int(np.sum(widths > sides))
 
 
 def _by_tree(points: Array, rows: Array, count: int, slack: float) -> tuple[Array, Array]:
