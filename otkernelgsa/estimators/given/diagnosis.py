@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...common.doubts import warn
+from ..estimate import Estimate
 from .extrapolation import Calibration
 
 #: Shares of the normalisation: D to the nearest row from which partners are too far apart, and
@@ -12,9 +13,21 @@ from .extrapolation import Calibration
 _FAR, _NOISE = 0.5, 0.1
 #: With noise D says nothing of distance, so the learnt squared distance itself is judged.
 _FAR_GAP = 0.3
+#: The relative error of the normalisation that marks an output ruled by about 16 rows or fewer,
+#: among enough rows for that to be the output's doing.
+_FEW, _ENOUGH = 0.25, 100
 _REMEDY = (
     'Give more rows, use pick-freeze or method="monte-carlo" with a model, or use HSIC indices.'
 )
+
+
+def check_spread(spread: Estimate, size: int) -> None:
+    """Judge whether enough rows vary for neighbours to tell which inputs matter."""
+    if size >= _ENOUGH and spread.standard_error > _FEW * spread.value:
+        warn(
+            f"A few of the {size} rows make up most of the output's spread, as with a rare event "
+            f"or a long tail, so neighbors cannot tell which inputs matter. {_REMEDY}"
+        )
 
 
 def check_noisy(gap: float, size: int) -> None:

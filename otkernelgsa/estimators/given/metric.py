@@ -12,7 +12,7 @@ from ...common.randomness import stream
 from ...gram.matrix import Gram
 from .coordinates import Column, Columns
 from .dependence import Dependence, measure_dependence
-from .ranks import within_window
+from .ranks import window, within_window
 from .search import nearest
 from .trend import Trend, fit_trend
 
@@ -49,7 +49,9 @@ class Metric:
         weights = self.weights[axes]
         if self.dependence is not None:
             # An axis matters too for what it tells of those that are left out.
-            energy = 0.0 if self.trend is None else self.trend.energies @ self.trend_weights
+            energy = np.zeros(len(present))
+            if self.trend is not None:
+                energy = self.trend.energies @ self.trend_weights
             weights = weights + self.dependence.inherited(present, self.weights, energy)
         points = self.coordinates[:, axes] * np.sqrt(weights)
         if self.trend is None:
@@ -74,7 +76,8 @@ def learn_metric(
     size = min(gram.size, _LEARNING_ROWS)
     orders = {c: np.argsort(columns[c].codes[:size], kind="stable") for c in used}
     # Main effects come first: one that oscillates shows no slope between distant neighbours.
-    left = [within_window(gram, o, columns[c].codes[o])[0].value for c, o in orders.items()]
+    width = window(size)
+    left = [within_window(gram, o, columns[c].codes[o], width)[0].value for c, o in orders.items()]
     weights = np.maximum(1.0 - np.array(left) / spread, 0.0) + 0.2 / len(used)
     points, groups = coordinates[:size], np.searchsorted(used, owners)
     if trend is not None:
@@ -85,7 +88,8 @@ def learn_metric(
     weights, errors = _refine(weights, groups, points, gram, spread)
     of_axes, of_trend = np.split(weights[groups], [len(owners)])
     dependence = measure_dependence(coordinates[:size], [orders[c] for c in owners])
-    return Metric(coordinates, owners, of_axes, dependence, trend, of_trend, dict(zip(used, errors)))
+    by_column = dict(zip(used, errors))
+    return Metric(coordinates, owners, of_axes, dependence, trend, of_trend, by_column)
 
 
 def _refine(
@@ -127,7 +131,7 @@ def _slopes(gaps: Array, values: Array, partners: Array) -> tuple[Array, Array]:
         scores.reshape(count, size).sum(axis=0) + np.bincount(partners.ravel(), scores, size)
         for scores in gaps.T * (values - gaps @ slopes)
     ]
-    errors = np.sqrt(0.5 * np.sum(np.square(by_row), axis=1)) + 1e-12
+    errors = np.linalg.norm(by_row, axis=1) / np.sqrt(2.0) + 1e-12
     clear = (slopes / (_CHANCE * errors)) ** 4
     return np.maximum(slopes * clear / (1.0 + clear), _FLOOR * errors) / scales, errors / scales
 

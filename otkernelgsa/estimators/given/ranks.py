@@ -26,7 +26,8 @@ class RankEstimator(GivenData):
 
     def closed(self, subsets: Sequence[frozenset[int]]) -> list[Estimate]:
         wanted = [self.columns_of(subset) for subset in subsets]
-        known = {(): ZERO} if self.noise else {self.everything: ONE, (): ZERO}
+        known: dict[Columns, Estimate] = {} if self.noise else {self.everything: ONE}
+        known[()] = ZERO
         missing = sorted(set(wanted) - set(known))
         known.update(zip(missing, first_order(self, missing, self.published)))
         return [known[columns] for columns in wanted]
@@ -71,9 +72,17 @@ def _index(shared: tuple[Gram, Estimate, bool], codes: Array) -> Estimate:
     # The rows are in random order, which a stable sort keeps within ties.
     order = np.argsort(codes, kind="stable")
     if published:
-        mean, repeated = _next_in_rank(gram, order)
-    else:
-        mean, repeated = within_window(gram, order, codes[order])
+        return _share(*_next_in_rank(gram, order), spread)
+    width = window(len(order))
+    while True:
+        index = _share(*within_window(gram, order, codes[order], width), spread)
+        # A rare event or a fast wave needs a narrower window. Two lags still show the bias.
+        if width <= 2 or index.bias <= max(_DOUBTFUL, index.standard_error):
+            return index
+        width = (width + 1) // 2
+
+
+def _share(mean: Estimate, repeated: float, spread: Estimate) -> Estimate:
     index = ONE - mean / spread
     # Noise that belongs to a pair shows in the influence of both its rows: count it once.
     twice = float(np.sum(index.influence**2)) * spread.value**2
@@ -92,20 +101,20 @@ def _next_in_rank(gram: Gram, order: Array) -> tuple[Estimate, float]:
     return Estimate(float(values.mean()), influence), float(np.sum(centred**2)) / len(order) ** 2
 
 
-def within_window(gram: Gram, order: Array, codes: Array) -> tuple[Estimate, float]:
+def within_window(gram: Gram, order: Array, codes: Array, width: int) -> tuple[Estimate, float]:
     """Return the mean over rows of the mean D to their partners, and the variance of pairs.
 
     The partners of a row are those within the window that tie with it, or all if none does.
     """
     size = len(order)
-    lags = range(1, window(size) + 1)
     if not gram.costly:
         gram, rows = gram.take(order), np.arange(size)
     else:
         rows = order
     alone = np.bincount(codes)[codes] == 1
-    sums, squares, counts, growth = np.zeros((4, size))
-    for lag in lags:
+    sums, squares, counts = np.zeros((3, size))
+    growth = np.empty(width)
+    for lag in range(1, width + 1):
         values = gram.dissimilarity(rows[:-lag], rows[lag:])
         tied = codes[:-lag] == codes[lag:]
         for side in (slice(None, -lag), slice(lag, None)):
@@ -118,14 +127,14 @@ def within_window(gram: Gram, order: Array, codes: Array) -> tuple[Estimate, flo
     terms = sums / counts
     value = float(terms.mean())
     # A row moves its own term and, by as much again, those of its partners.
-    local, local_squares = _partner_means(np.stack([terms, terms**2]), codes, alone, len(lags))
+    local, local_squares = _partner_means(np.stack([terms, terms**2]), codes, alone, width)
     influence = np.empty(size)
     influence[order] = (2.0 * terms - local - value) / size
     # The spread of a row's pairs, less the part due to the rows at their other ends.
     pairs = (squares - counts * terms**2) / np.maximum(counts - 1, 1)
     pairs -= (local_squares - local**2) * (counts > 1)
     repeated = 2.0 * max(float(np.sum(pairs / counts)), 0.0) / size**2
-    return Estimate(value, influence, bias=_bias(growth[: len(lags)])), repeated
+    return Estimate(value, influence, bias=_bias(growth)), repeated
 
 
 def _partner_means(terms: Array, codes: Array, alone: Array, width: int) -> Array:
