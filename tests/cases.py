@@ -77,7 +77,7 @@ def assert_within_errors(algo, getter, expected):
     low, high = np.array(interval.getLowerBound()), np.array(interval.getUpperBound())
     assert ((low - 1e-12 <= expected) & (expected <= high + 1e-12)).all(), (low, expected, high)
     # An interval that holds anything would prove nothing.
-    assert (high - low).max() < 0.3
+    assert (high - low).max() < 0.3, high - low
 
 
 def assert_mean_is(replicates, expected):

@@ -5,10 +5,12 @@ from __future__ import annotations
 import concurrent.futures as futures
 import contextlib
 import dataclasses
+import functools
 import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from .blas import single_threaded_blas
 from .executors import Task, completed
 from .progress import progress_bar
 from .settings import setting
@@ -25,12 +27,16 @@ class Workers:
     executor: Any = None
     progress: bool | None = None
     threaded: bool = True
+    #: A bound on our own threads, for tasks that each take much memory.
+    most_threads: int = 2**16
 
     def map(self, function: Task, shared: Any, tasks: Sequence[Any], label: str) -> Iterator[Any]:
         """Yield the results in the order of the tasks, so that sums do not depend on timing."""
         early: dict[int, Any] = {}
         due = 0
-        with progress_bar(self.progress, label, len(tasks)) as advance:
+        with single_threaded_blas(), progress_bar(self.progress, label, len(tasks)) as advance:
+            if self.executor is not None:
+                function = functools.partial(_on_one_blas_thread, function)
             for position, result in self.unordered(function, shared, tasks):
                 advance(1)
                 early[position] = result
@@ -42,7 +48,7 @@ class Workers:
         self, function: Task, shared: Any, tasks: Sequence[Any], drain: Any = bool
     ) -> Iterator[tuple[int, Any]]:
         """Yield ``(position, result)`` as tasks end, starting none once `drain()` is true."""
-        threads = min(thread_count(), len(tasks)) if self.threaded else 1
+        threads = min(thread_count(), len(tasks), self.most_threads) if self.threaded else 1
         if self.executor is None and threads <= 1:
             for position, task in enumerate(tasks):
                 if drain():
@@ -70,6 +76,12 @@ class Workers:
 
 #: For work inside a task, which is already spread.
 INLINE = Workers(progress=False, threaded=False)
+
+
+def _on_one_blas_thread(function: Task, shared: Any, task: Any) -> Any:
+    """Round in another process as in this one."""
+    with single_threaded_blas():
+        return function(shared, task)
 
 
 def thread_count() -> int:

@@ -58,8 +58,5 @@ class Model:
 
     def signature(self) -> str:
         """Return what can be known of the model without running it."""
-        evaluation = (
-            self.function.getEvaluation().getImplementation() if self.mesh is None else None
-        )
-        symbolic = evaluation is not None and evaluation.getClassName() == "SymbolicEvaluation"
-        return repr((self.shape, self.names, str(evaluation) if symbolic else ""))
+        symbolic = self.mesh is None and "Symbolic" in repr(self.function.getEvaluation())[:40]
+        return repr((self.shape, self.names, str(self.function) if symbolic else ""))

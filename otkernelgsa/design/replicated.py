@@ -68,6 +68,13 @@ class ReplicatedFunction(ot.Function):
 
     __str__ = __repr__
 
+    def __deepcopy__(self, memo: Any = None) -> ReplicatedFunction:
+        other = ReplicatedFunction.__new__(ReplicatedFunction)
+        other.__setstate__(self.__getstate__())
+        return other
+
+    __copy__ = __deepcopy__
+
     def __getstate__(self) -> Any:
         return self._parts, self.getName()
 

@@ -26,7 +26,7 @@ class Sampler:
         self.size = check_integer("size", size, 0)
         check_size(self.size, "The design")
         self.seed, self._experiment = seed, experiment
-        self.kind = "MonteCarloExperiment" if experiment is None else experiment.getClassName()
+        self.kind = "MonteCarloExperiment" if experiment is None else _kind(experiment)
         self.law = None if distribution is None and experiment is not None else Law(distribution)
         if self.law is None:
             with seeded(seed, "points"):
@@ -38,19 +38,17 @@ class Sampler:
 
     @classmethod
     def of_experiment(cls, experiment: Any, seed: int) -> Sampler:
-        own = _copy(experiment)
-        if own.getClassName() == "SobolIndicesExperiment":
-            own = _copy(own.getWeightedExperiment())
+        if _kind(experiment) == "SobolIndicesExperiment":
+            wrapped = isinstance(experiment, ot.WeightedExperiment)
+            concrete = experiment.getImplementation() if wrapped else experiment
+            experiment = concrete.getWeightedExperiment()
+        own, kind = _copy(experiment), _kind(experiment)
         if not own.hasUniformWeights():
             raise ValueError(
-                f"experiment must have uniform weights, unlike {own.getClassName()}: use a Monte "
-                "Carlo, LHS or low-discrepancy experiment."
+                f"experiment must have uniform weights, unlike {kind}: use a Monte Carlo, LHS or "
+                "low-discrepancy experiment."
             )
-        distribution = None
-        if own.getClassName() in _CUBE_DESIGNS:
-            distribution = own.getDistribution()
-        elif own.getClassName() in _OPTIMAL_DESIGNS:
-            distribution = own.getLHS().getDistribution()
+        distribution = own.getDistribution() if kind in _CUBE_DESIGNS + _OPTIMAL_DESIGNS else None
         return cls(distribution, own.getSize(), seed, own)
 
     def points(self) -> Array:
@@ -94,8 +92,18 @@ def _inside(uniforms: Array) -> Array:
     return np.asarray(np.clip(uniforms, 2.0**-53, 1 - 2.0**-53))
 
 
-def _copy(experiment: Any) -> Any:
-    """Return a concrete copy: generating a design changes the state of some experiments."""
+def _copy(experiment: Any) -> ot.WeightedExperiment:
+    """Return a copy of our own: generating a design changes the state of some experiments."""
+    if _kind(experiment) in _CUBE_DESIGNS and isinstance(experiment, ot.WeightedExperiment):
+        own = ot.WeightedExperiment(experiment)
+        # OpenTURNS shares an implementation until a setter is called.
+        own.setSize(own.getSize())
+        return own
+    return ot.WeightedExperiment(experiment)
+
+
+def _kind(experiment: Any) -> str:
+    """Return the concrete class, which ``getImplementation`` does not give for experiments."""
     if isinstance(experiment, ot.WeightedExperiment):
-        experiment = experiment.getImplementation()
-    return ot.WeightedExperiment(experiment).getImplementation()
+        return str(repr(experiment).split(None, 1)[0].removeprefix("class="))
+    return str(experiment.getClassName())

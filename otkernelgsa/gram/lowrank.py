@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.blas import single_threaded_blas
 from ..common.settings import setting
+from ..common.workers import Workers
 from .matrix import Gram
 
 #: Largest entry left out, relative to the size of the centred matrix.
@@ -19,6 +22,7 @@ _NUGGET = 1e-9
 #: Up to this size tiles are quick, so a factor that converges slowly is given up early.
 _QUICK_TILES = 20_000
 _FACTOR_BYTES = 768 * 2**20
+_THREADED_ROWS = 20_000
 
 
 def rank_limit(size: int) -> int:
@@ -27,6 +31,13 @@ def rank_limit(size: int) -> int:
     return int(min(setting("KernelSensitivity-MaximumRank"), useful))
 
 
+def factor_workers(workers: Workers, size: int) -> Workers:
+    """Return the workers for one factor a task. Short rows gain nothing from threads."""
+    most = max(_FACTOR_BYTES // (8 * 48 * size), 1) if size >= _THREADED_ROWS else 1
+    return dataclasses.replace(workers, most_threads=most)
+
+
+@single_threaded_blas()
 def centred_factor(gram: Gram) -> Array | None:
     """Return G of shape (rank, size) with GᵀG the centred matrix, or None if the rank is high."""
     if rank_limit(gram.size) == 0:
@@ -49,6 +60,7 @@ def centred_factor(gram: Gram) -> Array | None:
     return factor if nugget <= _NUGGET * spread else None
 
 
+@single_threaded_blas()
 def squared_factor(factor: Array) -> Array | None:
     """Return a factor of the entrywise square of GᵀG."""
     diagonal = np.einsum("ri,ri->i", factor, factor)

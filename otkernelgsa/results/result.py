@@ -119,7 +119,8 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
                 "Call study.load() first."
             )
         origin, text = f"The object {label!r} of the study", ot.Description()
-        if study.getObject(label).getClassName() == "Description":
+        # OpenTURNS crashes when it fills an object from one of another class.
+        if study.getObject(label).getClassName() in ("Description", "PersistentCollection<String>"):
             study.fillObject(label, text)
         return cls(*from_json("".join(text) or "null", origin))
 
@@ -127,6 +128,9 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
         if name != "_name":
             raise AttributeError("A KernelSensitivityResult cannot be changed.")
         vars(self)[name] = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _load, (to_json(self._record, self._name),)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, KernelSensitivityResult) and self._record == other._record
@@ -188,6 +192,11 @@ def with_warnings(result: KernelSensitivityResult, earlier: list[str]) -> Kernel
     """Return a result that also records the warnings given before its analysis."""
     record = dataclasses.replace(result._record, warnings=earlier + result.getWarnings())
     return KernelSensitivityResult(record, result.getName())
+
+
+# Pickles name this function and this module: neither may move.
+def _load(text: str) -> KernelSensitivityResult:
+    return KernelSensitivityResult(*from_json(text, "The pickled result"))
 
 
 def _has_label(study: Any, label: Any) -> bool:

@@ -51,7 +51,7 @@ def test_constants(name):
 
 def test_a_constant_input_is_independent_in_every_test():
     result = build("hsic", np.column_stack([X, np.ones(100)]), Y).getResult()
-    tests = "PValuesGamma PValuesAsymptotic PValuesPermutation TotalPValuesGamma".split()
+    tests = "PValuesGamma", "PValuesAsymptotic", "PValuesPermutation", "TotalPValuesGamma"
     for test in (*tests, "TotalPValuesPermutation"):
         assert getattr(result, f"get{test}")()[3] == 1.0
     assert result.getR2HSICIndices()[3] == result.getTotalOrderIndices()[3] == 0.0

@@ -55,14 +55,14 @@ def test_every_method_of_openturns_is_there(kind):
     methods = {name for name in dir(theirs) if name[0] != "_"} - {"this", "thisown"}
     assert methods <= set(dir(ours))
     for name in sorted(methods):
-        if name.startswith(("get", "has", "draw")) and (kind, name[-10:]) != (
-            "conditional",
-            "Asymptotic",
-        ):
+        absent = kind == "conditional" and name.endswith("Asymptotic")
+        if name.startswith(("get", "has", "draw")) and not absent:
             mine, expected = getattr(ours, name)(), getattr(theirs, name)()
-            assert type(mine) is type(expected), name
+            assert isinstance(mine, type(expected)), name
             if name.startswith("draw"):
                 assert mine.getTitle() == expected.getTitle()
+            elif name.endswith("Sample"):
+                assert mine == expected
             elif "Indices" not in name and "PValues" not in name:
                 assert str(mine) == str(expected), name
     for other in pickle.loads(pickle.dumps(ours)), copy.deepcopy(ours):

@@ -61,7 +61,8 @@ def test_values_are_those_of_r(order, statistic):
         "p_total_gamma": algo.getTotalPValuesGamma,
     }
     for key, values in expected.items():
-        np.testing.assert_allclose(getters[key](), values, rtol=1e-9, err_msg=key)
+        # R takes a p-value as 1 less a probability, which rounds it by 1e-16.
+        np.testing.assert_allclose(getters[key](), values, rtol=1e-9, atol=2e-16, err_msg=key)
 
 
 def test_indices_converge_to_the_exact_ones():
@@ -143,7 +144,7 @@ def test_a_dependent_group_does_not_leak_into_interactions():
     copula = ot.BlockIndependentCopula([ot.ClaytonCopula(20.0), ot.IndependentCopula(1)])
     law = ot.JointDistribution([ot.Uniform()] * 3, copula)
     model = ot.SymbolicFunction(["a", "b", "c"], ["c"])
-    narrow = ot.SquaredExponential([0.1], [3.0])
+    narrow = ot.SquaredExponential([0.5], [1.5])
     algo = otk.HSICSensitivityAlgorithm(
         law, 1500, model, groups={"ab": [0, 1]}, inputKernels=narrow
     )

@@ -77,7 +77,7 @@ class SingleAnalysis:
             statistics, size = self.statistics, self._problem.size
             above, _ = exceedances(statistics.permuted, openturns_permutation, size, count)
             # Nothing exceeds the statistic of a constant input, which shows no dependence.
-            self._permuted = np.where(statistics.bounds > 0, above / (count + 1), 1.0)
+            self._permuted = np.where(statistics.bounds > 0, above * (1.0 / (count + 1)), 1.0)
         return self._permuted
 
 

@@ -26,7 +26,9 @@ class Blocks:
             self.rows = [np.arange(self.size)]
             self.parts = [problem.stored(workers)]
         else:
-            self.rows = np.array_split(stream(seed, "blocks").permutation(self.size), count)
+            # Sorted, so that the identity stays the identity in `restricted`.
+            shuffled = stream(seed, "blocks").permutation(self.size)
+            self.rows = [np.sort(rows) for rows in np.array_split(shuffled, count)]
             self.parts = [problem.take(rows).stored(workers, 1 / count) for rows in self.rows]
         self.shares = np.array([len(rows) for rows in self.rows]) / self.size
 

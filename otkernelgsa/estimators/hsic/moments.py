@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.blas import single_threaded_blas
 from ...common.workers import Workers
 from ...gram.lowrank import squared_factor
 from ...gram.matrix import FeatureGram, Gram
@@ -27,6 +28,7 @@ class Moments:
     offsets: Array | None = None
 
 
+@single_threaded_blas()
 def moments(problem: Problem, workers: Workers) -> list[Moments]:
     """Return the moments of each input, then those of the output with itself."""
     output = problem.centred_output(workers)
@@ -34,7 +36,9 @@ def moments(problem: Problem, workers: Workers) -> list[Moments]:
     found: list[Any] = [None] * (count + 1)
     if isinstance(output, FeatureGram):
         shared = problem, output.factor
-        found[:count] = workers.unthreaded().map(_from_factor, shared, range(count), "HSIC")
+        found[:count] = problem.spread_factors(workers).map(
+            _from_factor, shared, range(count), "HSIC"
+        )
         found[count] = _factor_moments(output.factor, output.factor, problem.weights)
     rough = [index for index, item in enumerate(found) if item is None]
     if rough:
@@ -105,14 +109,9 @@ def _tile_moments(shared: Any, tile: Tile) -> tuple[Array, Array, Array]:
         block -= level
         by_row.append(block @ across)
         by_column.append(down @ block)
-        cross = _dot(block, target)
+        cross = np.vdot(block, target)
         sums.append((cross, down @ np.square(block, out=block) @ across))
     return np.array(sums), np.array(by_row), np.array(by_column)
-
-
-def _dot(first: Array, second: Array) -> float:
-    # Row by row: one long product would start BLAS threads inside ours.
-    return float((first[:, None, :] @ second[:, :, None]).sum())
 
 
 def squared_products(problem: Problem, workers: Workers, known: list[Moments]) -> Array:
@@ -123,7 +122,9 @@ def squared_products(problem: Problem, workers: Workers, known: list[Moments]) -
     square = squared_factor(output.factor) if isinstance(output, FeatureGram) else None
     if square is not None:
         smooth = [index for index in range(count) if known[index].offsets is None]
-        sums = workers.unthreaded().map(_squared_from_factor, (problem, square), smooth, "Tests")
+        sums = problem.spread_factors(workers).map(
+            _squared_from_factor, (problem, square), smooth, "Tests"
+        )
         for index, value in zip(smooth, list(sums)):
             found[index] = value
     rough = [index for index in range(count) if found[index] is None]
@@ -159,5 +160,5 @@ def _squared_tile(shared: tuple[list[Gram], Gram], tile: Tile) -> Array:
     for gram in grams:
         block = gram.block(*tile)
         block *= target
-        sums.append(_dot(block, block))
+        sums.append(np.vdot(block, block))
     return np.array(sums)

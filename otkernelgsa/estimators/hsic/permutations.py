@@ -37,7 +37,7 @@ def permuted_cross(
         step = max(_FACTOR_ENTRIES // (32 * problem.size), 1)
         batches = [smooth[start : start + step] for start in range(0, len(smooth), step)]
         job = problem, np.ascontiguousarray(target.T), orders
-        results = workers.unthreaded().map(_cross_factors, job, batches, "Permutations")
+        results = problem.spread_factors(workers).map(_cross_factors, job, batches, "Permutations")
         for batch, result in zip(batches, list(results)):
             sums[:, batch] = result
     return sums

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.workers import Workers
-from ...gram.lowrank import centred_factor
+from ...gram.lowrank import centred_factor, factor_workers
 from ...gram.matrix import FeatureGram, Gram
 from ...gram.tiles import Tile, check_work, multiply
 
@@ -53,6 +53,9 @@ class Problem:
         for gram in (*self.inputs, self.output):
             workers = gram.spread(workers)
         return workers
+
+    def spread_factors(self, workers: Workers) -> Workers:
+        return factor_workers(self.spread(workers), self.size)
 
     def centred_output(self, workers: Workers) -> Gram:
         """Return the output's matrix with zero weighted row sums: a factor, if it has one."""

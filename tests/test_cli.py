@@ -1,0 +1,107 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import openturns as ot
+import pytest
+
+import otkernelgsa as otk
+from otkernelgsa.cli import main
+from tests.cases import build, runs, shares
+
+X, Y = runs(120)
+
+
+@pytest.fixture
+def table(tmp_path):
+    sample = ot.Sample(np.column_stack([X, Y]))
+    sample.setDescription(["load", "=wind", "température", "height"])
+    sample.exportToCSVFile(str(tmp_path / "runs.csv"))
+    return tmp_path / "runs.csv"
+
+
+def run(capsys, *arguments):
+    status = main(list(map(str, arguments)))
+    return (status, *capsys.readouterr())
+
+
+@pytest.mark.parametrize(
+    "name, flags",
+    [
+        ("hsic", []),
+        ("neighbors", ["--analysis", "mmd"]),
+        ("shapley", ["--analysis", "shapley"]),
+        ("hsic-shapley", ["--analysis", "shapley", "--criterion", "hsic"]),
+    ],
+)
+def test_json_is_the_result_of_the_library(name, flags, table, capsys, tmp_path):
+    status, out, err = run(capsys, table, "--output", "height", "--format", "json", *flags)
+    (tmp_path / "result.json").write_text(out)
+    result = otk.KernelSensitivityResult.ImportFromJSONFile(tmp_path / "result.json")
+    assert (status, err) == (0, "")
+    assert result == build(name, *otk.importDesign(table, "height")).getResult()
+
+
+def test_text_csv_and_html(table, capsys, tmp_path):
+    flags = table, "--output", "height", "--input", "=wind", "--input", "load"
+    expected = shares(build("hsic", X[:, [1, 0]], Y))
+    _, text, _ = run(capsys, *flags, "--html", tmp_path / "report.html")
+    assert text.splitlines()[2].split()[:2] == ["=wind", f"{expected[0]:.4f}"]
+    assert "=wind" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    rows = list(csv.DictReader(io.StringIO(run(capsys, *flags, "--format", "csv")[1])))
+    assert [float(row["firstOrder"]) for row in rows] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "flags, words",
+    [
+        ("", "--output"),
+        ("--output heigth", "'load', '=wind', 'température', 'height'"),
+        ("--output height --analysis sobol", "invalid choice"),
+        ("--output height --criterion hsic", "--analysis shapley"),
+        ("--output height --analysis mmd --block-size 50", "--block-size is for"),
+        ("--output height --block-size 2", "--block-size"),
+        ("--output height --noise", "--noise is for"),
+        ("--output height --seed -1", "--seed"),
+        ("--output height --html nowhere/report.html", "folder"),
+        ("--output height --html {table}", "overwrite"),
+        ("--output height --encoding klingon", "klingon"),
+    ],
+)
+def test_a_mistake_gives_one_line(flags, words, table, capsys):
+    status, out, err = run(capsys, table, *(flag.format(table=table) for flag in flags.split()))
+    assert (status, out, len(err.splitlines())) == (2, "", 1) and words in err
+
+
+def test_failed_runs_and_warnings_of_the_file(tmp_path, capsys):
+    rows = [
+        f"{i + 1},{x[0]},{x[1]},{'#N/A' if i == 5 else y}" for i, (x, y) in enumerate(zip(X, Y))
+    ]
+    (tmp_path / "runs.csv").write_text("\n".join(["run,a,b,y", *rows]))
+    flags = tmp_path / "runs.csv", "--output", "y", "--format", "json"
+    status, _, err = run(capsys, *flags)
+    assert (status, len(err.splitlines())) == (2, 1) and "--drop-failed" in err
+    status, out, err = run(capsys, *flags, "--drop-failed")
+    result = json.loads(out)
+    assert (status, result["size"], result["droppedRuns"]) == (0, 119, 1)
+    assert "'run'" in result["warnings"][0] and len(err.splitlines()) == len(result["warnings"])
+
+
+def test_labels_marks_a_numeric_output_as_classes(tmp_path, capsys):
+    np.savetxt(
+        tmp_path / "runs.csv", np.column_stack([X, np.floor(Y)]), header="a b c y", comments=""
+    )
+    _, out, _ = run(
+        capsys, tmp_path / "runs.csv", "--output", "y", "--labels", "y", "--format", "json"
+    )
+    assert "DiracKernel" in json.loads(out)["method"]["Output kernel"]
+
+
+def test_the_module_runs_as_a_command(tmp_path):
+    command = [sys.executable, "-m", "otkernelgsa", str(tmp_path / "absent.csv"), "--output", "y"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
+    assert "absent.csv" in done.stderr
