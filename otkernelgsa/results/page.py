@@ -20,7 +20,8 @@ table{border-collapse:collapse;width:100%;font-variant-numeric:tabular-nums}
 th,td{padding:.25em .6em;border-bottom:1px solid #ddd;text-align:right;vertical-align:top}
 td{white-space:nowrap}thead th{border-bottom:2px solid #777;overflow-wrap:normal;background:#fff;
 position:sticky;top:0}
-tr>:first-child,.words td{text-align:left;white-space:normal}.words td:first-child{width:11em}
+tr>:first-child,.words td{text-align:left;white-space:normal;min-width:6em}
+.words td:first-child{width:11em}
 tr,svg{break-inside:avoid}svg{width:100%;font-size:13px}
 .key{display:inline-block;width:.9em;height:.9em;margin:0 .3em 0 .6em;opacity:.75;
 print-color-adjust:exact}
@@ -40,7 +41,8 @@ def notebook_table(record: Record) -> str:
 
 def page(record: Record, name: str) -> str:
     """Return a page that needs no script and no other file."""
-    title = _text(name or record.heading)
+    title = _text(name or caption(record))
+    subtitle = f"<p>{escape(caption(record))}</p>\n" * bool(name)
     meaning = " ".join(_MEANINGS[key] for key in record.intervals)
     facts = {
         **record.method,
@@ -63,7 +65,7 @@ def page(record: Record, name: str) -> str:
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>\n"
-        f"<p>{escape(caption(record))}</p>\n{body}\n</body>\n</html>\n"
+        f"{subtitle}{body}\n</body>\n</html>\n"
     )
 
 

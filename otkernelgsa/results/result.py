@@ -115,8 +115,7 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
         """Return the result that a loaded study holds under a label."""
         if not _has_label(study, label):
             raise ValueError(
-                f"study has no label {label!r}, but has: {study.printLabels() or 'none'}. "
-                "Call study.load() first."
+                f"study has no label {label!r}: check it, and call study.load() first."
             )
         origin, text = f"The object {label!r} of the study", ot.Description()
         # OpenTURNS crashes when it fills an object from one of another class.
