@@ -35,6 +35,7 @@ _BLUR = 1.4
 class NeighborEstimator(GivenData):
     """Closed and total indices of any subset of the players, and their Shapley effects.
 
+    Refined readings of one column come from ranks, which are as accurate and need no search.
     The paper's estimators have no measure of their bias, so their intervals reach as far as the
     refined estimates do.
     """
@@ -100,15 +101,14 @@ class NeighborEstimator(GivenData):
             moved = np.flatnonzero(row)
             influences[moved] += row[moved, None] * reading.influence
         variances = shapley.sampling_variance(orders, values) if orders else np.zeros(len(active))
+        if len(active) > 1 and len(self.everything) > 2:
+            # A weight acts on the larger half of the subsets, so with half its error.
+            variances += [0.25 * self._blur(self.players[number]) for number in active]
         for i, number in enumerate(active):
-            # A weight acts on the larger half of the subsets.
-            variances[i] += 0.25 * self._blur(self.players[number])
             effects[number] = self._share(sums[i], influences[i], doubt[i], variances[i])
         return effects
 
-    def _share(
-        self, value: float, influence: Array, doubt: float, variance: float = 0.0
-    ) -> Estimate:
+    def _share(self, value: float, influence: Array, doubt: float, variance: float) -> Estimate:
         share = Estimate(float(value), influence, float(variance)) / self.spread
         return dataclasses.replace(share, bias=abs(float(doubt)) / self.normalization)
 
@@ -166,6 +166,7 @@ class NeighborEstimator(GivenData):
         return dataclasses.replace(reading, variance=variance)
 
     def _unexplained(self, index: Estimate) -> Reading:
+        """Return the reading that has `index` as its closed index."""
         left = (1.0 - index.value) * self.spread.influence - self.normalization * index.influence
         return Reading(
             (1.0 - index.value) * self.normalization, left, index.bias * self.normalization

@@ -134,7 +134,9 @@ def within_window(gram: Gram, order: Array, codes: Array, width: int) -> tuple[E
     pairs = (squares - counts * terms**2) / np.maximum(counts - 1, 1)
     pairs -= (local_squares - local**2) * (counts > 1)
     repeated = 2.0 * max(float(np.sum(pairs / counts)), 0.0) / size**2
-    return Estimate(value, influence, bias=_bias(growth)), repeated
+    # A wave shorter than the window shows no trend in the lag, but a clearly lower first lag.
+    wave = float(growth.mean() - growth[0]) - 4.0 * math.sqrt(0.5 * width * repeated)
+    return Estimate(value, influence, bias=max(_bias(growth), wave)), repeated
 
 
 def _partner_means(terms: Array, codes: Array, alone: Array, width: int) -> Array:
