@@ -6,8 +6,11 @@ import numpy as np
 import openturns as ot
 import pytest
 
+from otkernelgsa.common.data import Data
 from otkernelgsa.estimators.given import NeighborEstimator, RankEstimator, search, shapley
 from otkernelgsa.estimators.given.ranks import window
+from otkernelgsa.kernels.base import bind
+from otkernelgsa.kernels.user import PythonKernel
 from tests import exact
 from tests.exact import given, singles
 
@@ -145,3 +148,11 @@ def test_sampled_orders_agree_with_enumeration_within_their_added_error():
     assert values(sampled).sum() == pytest.approx(1.0)
     for few, every in zip(sampled, enumerated):
         assert 0 < abs(few.value - every.value) < 4 * np.sqrt(few.variance - every.variance)
+
+
+def test_a_costly_kernel_gives_the_values_of_the_same_fast_one():
+    x, y = CASE.sample(np.random.default_rng(0), 100)
+    kernel = PythonKernel(lambda a, b: np.exp(-0.5 * ((a - b.T) / CASE.scale) ** 2))
+    grams = bind(kernel, Data(y[:, None])), CASE.gram(y)
+    slow, fast = (given(NeighborEstimator, x, gram).shapley() for gram in grams)
+    np.testing.assert_allclose(values(slow), values(fast), atol=1e-8)

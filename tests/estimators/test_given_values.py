@@ -139,7 +139,9 @@ def test_many_strong_inputs_are_warned_of_only_where_neighbors_are_far(deviation
     case = exact.waves(15, deviation=deviation)
     estimator = neighbors(case, 500)
     assert_near(estimator.closed(singles(15)), case.first, 0.1)
-    with pytest.warns(KernelSensitivityWarning, match="too far apart.*more rows.*monte-carlo.*HSIC"):
+    with pytest.warns(
+        KernelSensitivityWarning, match="too far apart.*more rows.*monte-carlo.*HSIC"
+    ):
         estimator.total(singles(15))
 
 

@@ -8,9 +8,11 @@ from ...common.doubts import warn
 from ..estimate import Estimate
 from .extrapolation import Calibration
 
-#: Shares of the normalisation: D to the nearest row from which partners are too far apart, and
-#: the least D at distance 0 that is reported as noise.
-_FAR, _NOISE = 0.5, 0.1
+#: Shares of the normalisation. Partners are too far apart from this D to the nearest row, or
+#: from this D extrapolated to distance 0.
+_FAR, _FAR_AT_ZERO = 0.5, 0.4
+#: The least share that is reported as noise.
+_NOISE = 0.1
 #: With noise D says nothing of distance, so the learnt squared distance itself is judged.
 _FAR_GAP = 0.3
 #: The relative error of the normalisation that marks an output ruled by about 16 rows or fewer,
@@ -53,7 +55,7 @@ def check_determined(full: Calibration, gap: float, size: int, whole: bool) -> N
             f"that share is credited to the inputs. If it has none, {size} rows are too few to "
             f"follow it. {_REMEDY}"
         )
-    elif leans and full.nearest > _FAR * full.spread:
+    elif leans and (full.nearest > _FAR * full.spread or left > _FAR_AT_ZERO):
         warn(
             f"{_too_far(size)}: the outputs of nearest rows differ by "
             f"{min(full.nearest / full.spread, 1.0):.0%} of their spread. {_REMEDY} "
