@@ -86,7 +86,7 @@ def test_refined_first_order_averages_a_window_of_ranks(runs, estimator):
     expected = []
     for ranks in np.argsort(np.argsort(x.T)):
         lags = np.abs(ranks[:, None] - ranks)
-        left = np.mean([row[(0 < lag) & (lag <= window(150))].mean() for row, lag in zip(d, lags)])
+        left = np.mean([row[(lag > 0) & (lag <= window(150))].mean() for row, lag in zip(d, lags)])
         expected.append(1 - left / (d.sum() / (150 * 149)))
     found = given(estimator, x, gram).closed(singles(3))
     np.testing.assert_allclose(values(found), expected, atol=1e-9)

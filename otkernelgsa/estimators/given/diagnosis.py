@@ -23,13 +23,15 @@ _REMEDY = (
 )
 
 
-def check_spread(spread: Estimate, size: int) -> None:
-    """Judge whether enough rows vary for neighbours to tell which inputs matter."""
-    if size >= _ENOUGH and spread.standard_error > _FEW * spread.value:
+def ruled_by_few(spread: Estimate, size: int) -> bool:
+    """Warn, and return True, if too few rows vary for neighbours to tell which inputs matter."""
+    few = size >= _ENOUGH and spread.standard_error > _FEW * spread.value
+    if few:
         warn(
             f"A few of the {size} rows make up most of the output's spread, as with a rare event "
             f"or a long tail, so neighbors cannot tell which inputs matter. {_REMEDY}"
         )
+    return few
 
 
 def check_noisy(gap: float, size: int) -> None:

@@ -134,7 +134,7 @@ def _slopes(gaps: Array, values: Array, partners: Array) -> tuple[Array, Array]:
     errors = np.linalg.norm(by_row, axis=1) / np.sqrt(2.0) + 1e-12
     clear = (slopes / (_CHANCE * errors)) ** 4
     shrunk = np.maximum(slopes * clear / (1.0 + clear), _FLOOR * errors)
-    return shrunk / scales, np.asarray(errors / scales)
+    return np.asarray(shrunk / scales), np.asarray(errors / scales)
 
 
 def _join(blocks: Sequence[Array], used: Columns) -> tuple[Array, Array]:

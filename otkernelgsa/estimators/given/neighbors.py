@@ -15,7 +15,7 @@ from ..estimate import ZERO, Estimate
 from . import shapley
 from .base import GivenData
 from .coordinates import Columns
-from .diagnosis import check_determined, check_noisy, check_spread
+from .diagnosis import check_determined, check_noisy, ruled_by_few
 from .extrapolation import Calibration, extrapolated
 from .metric import learn_metric, plain_metric
 from .pairs import Pairs, Search
@@ -191,8 +191,8 @@ class NeighborEstimator(GivenData):
 
     def _check(self, subsets: Sequence[Columns], gap: float) -> None:
         whole = bool(self.everything) and self.everything in subsets
-        if gap > 0:
-            check_spread(self.spread, self.size)
+        if gap > 0 and ruled_by_few(self.spread, self.size):
+            return
         if self.noise:
             check_noisy(gap, self.size)
         elif whole or gap > 0:
