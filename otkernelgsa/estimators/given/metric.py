@@ -142,4 +142,4 @@ def _join(blocks: Sequence[Array], used: Columns) -> tuple[Array, Array]:
 
 
 def _jitter(coordinates: Array, seed: int) -> Array:
-    return stream(seed, "ties").uniform(-_JITTER, _JITTER, coordinates.shape)
+    return np.asarray(stream(seed, "ties").uniform(-_JITTER, _JITTER, coordinates.shape))
