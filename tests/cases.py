@@ -1,10 +1,12 @@
 """Models, samples and assertions that several test files use."""
 
 import json
+import os
 import pathlib
 
 import numpy as np
 import openturns as ot
+import pytest
 
 import otkernelgsa as otk
 
@@ -53,6 +55,14 @@ def runs(size=200, dimension=3, seed=0):
     """Return uniform inputs and an output that the first two drive."""
     x = np.random.default_rng(seed).random((size, dimension))
     return x, 2 * x[:, 0] + np.sin(3 * x[:, 1 % dimension]) * (1 + x[:, 0])
+
+
+def wine_file():
+    beside = pathlib.Path(__file__).parents[2] / "shared/data/winequality-white.csv"
+    path = pathlib.Path(os.environ.get("OTKERNELGSA_WINE", beside))
+    if not path.exists():
+        pytest.skip("set OTKERNELGSA_WINE to the path of winequality-white.csv")
+    return path
 
 
 def uniform(dimension):

@@ -7,7 +7,9 @@ pairs change nothing and are left out, which lays bare what can be integrated ou
 
 from __future__ import annotations
 
+import atexit
 import functools
+import weakref
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -19,6 +21,14 @@ from ..common.arrays import Array
 _ENTRIES = 2**23  # numbers held in slots at a time
 _REPLICATES = 8
 _NODES = 512
+_LIVE: weakref.WeakSet[Network] = weakref.WeakSet()
+
+
+@atexit.register
+def _release() -> None:
+    """An ``ot.PythonFunction`` keeps a script's objects alive, and pyvinecopulib reports leaks."""
+    for network in list(_LIVE):
+        vars(network).clear()
 
 
 class Edge(NamedTuple):
@@ -40,6 +50,7 @@ class Network:
         self._chains: dict[int, list[Edge]] = {variable: [] for variable in order}
         for edge in edges:
             self._chains[edge.variables[0]].append(edge)
+        _LIVE.add(self)
 
     def marginal(self, variables: Iterable[int]) -> Network:
         """Return the smallest network found that gives `variables` the same law."""

@@ -21,6 +21,8 @@ class Estimate:
     influence: Any = 0.0
     variance: float = 0.0
     bias: float = 0.0
+    #: Whether it is a ratio of squared norms, whose error shrinks as it nears 0 or 1.
+    quadratic: bool = False
 
     @classmethod
     def mean(cls, terms: Any) -> Estimate:
@@ -64,8 +66,14 @@ class Estimate:
 
         units = np.size(self.influence)
         quantile = stdtrit(units - 1 if units > 1 else 10**9, 0.5 + level / 2)
-        half = float(quantile) * self.standard_error + self.bias
-        return self.value - half, self.value + half
+        half = float(quantile) * self.standard_error
+        centre = self.value
+        if self.quadratic and half > 0:
+            # A low estimate has too low an error. As Wilson does for a proportion, move inwards.
+            share = min(max(self.value, 0.0), 1.0)
+            shift = half**2 / (4 * (share * (1 - share) + self.standard_error))
+            centre += min(shift, half / 2) * (1 - 2 * share)
+        return centre - half - self.bias, centre + half + self.bias
 
 
 ZERO, ONE = Estimate(0.0), Estimate(1.0)

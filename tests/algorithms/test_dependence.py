@@ -1,15 +1,12 @@
 """Copulas and vines in the algorithms, and the wine file."""
 
-import os
-import pathlib
-
 import numpy as np
 import openturns as ot
 import pytest
 
 import otkernelgsa as otk
 from tests import exact
-from tests.cases import assert_within_errors, build, linear, normal
+from tests.cases import assert_within_errors, build, linear, normal, wine_file
 
 CORRELATION = [[1, 0.7, 0.35], [0.7, 1, 0.5], [0.35, 0.5, 1]]
 SLOPES = [1.0, 0.0, 0.5]
@@ -73,14 +70,6 @@ def test_monte_carlo_agrees_with_a_regression_on_a_large_sample(copula):
     second = means.var() * 12 / 2
     algo = build("monte-carlo", copula, 5000, linear([1, 0]), outputKernel=otk.LinearKernel())
     assert_within_errors(algo, "getShapleyEffects", [1 - second, second])
-
-
-def wine_file():
-    beside = pathlib.Path(__file__).parents[3] / "shared/data/winequality-white.csv"
-    path = pathlib.Path(os.environ.get("OTKERNELGSA_WINE", beside))
-    if not path.exists():
-        pytest.skip("set OTKERNELGSA_WINE to the path of winequality-white.csv")
-    return path
 
 
 def test_alcohol_comes_first_in_the_wine_file():

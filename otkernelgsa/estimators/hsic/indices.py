@@ -14,7 +14,7 @@ from .anova import Terms, pair_sums, row_shares, weighted_sums
 from .blocks import Blocks
 
 #: From this many blocks on, their spread gives the interval.
-_MANY_BLOCKS = 20
+_MANY_BLOCKS = 8
 
 
 def first_and_total_terms(count: int) -> Terms:
@@ -58,7 +58,7 @@ class Ratios:
             units = [Estimate(*unit) for unit in zip(blocks.average(sums), np.hstack(influences))]
         ratios = [unit / units[-1] for unit in units[:-1]]
         return [
-            Estimate(float(value), ratio.influence, bias=abs(value - ratio.value))
+            Estimate(float(value), ratio.influence, bias=abs(value - ratio.value), quadratic=True)
             for value, ratio in zip(self.values, ratios)
         ]
 

@@ -1,0 +1,26 @@
+"""Settings of the manual."""
+
+import otkernelgsa
+
+project = "otkernelgsa"
+release = otkernelgsa.__version__
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+default_role = "literal"
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+sphinx_gallery_conf = {
+    "examples_dirs": "../python_examples",
+    "gallery_dirs": "auto_examples",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "write_computation_times": False,
+}
+html_theme_options = {"page_width": "1100px", "description": "Kernel sensitivity analysis"}
+html_show_copyright = False

@@ -1,0 +1,77 @@
+"""The examples run, and the conclusions that they state hold."""
+
+import pathlib
+import runpy
+import sys
+
+import numpy as np
+import pytest
+
+from tests.cases import SIGMAS, assert_mean_is, wine_file
+
+FOLDER = pathlib.Path(__file__).parents[1] / "python_examples"
+pytestmark = pytest.mark.filterwarnings("ignore:.*non-interactive|.*non-GUI")
+
+
+@pytest.fixture
+def example(monkeypatch):
+    pytest.importorskip("matplotlib").use("Agg")
+    import matplotlib.pyplot as plt
+
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        names = runpy.run_path(str(FOLDER / f"plot_{name}.py"))
+        assert name == "flood" or plt.get_fignums()
+        return names
+
+    yield run
+    plt.close("all")
+
+
+def clearly_positive(values):
+    return values.mean() > SIGMAS * values.std(ddof=1) / len(values) ** 0.5
+
+
+def test_flood_prints_three_tables(example, capsys):
+    example("flood")
+    titles = [table.split(" of ")[0] for table in capsys.readouterr().out.split("\n\n")]
+    assert titles == ["HSIC indices", "MMD indices", "MMD-Shapley effects"]
+
+
+def test_ishigami(example):
+    names = example("ishigami")
+    first, total = names["first"], names["total"]
+    assert_mean_is(first["Sobol'"][:, 2], 0.0)
+    assert clearly_positive(first["MMD"][:, 2]) and clearly_positive(first["HSIC"][:, 2])
+    assert first["HSIC"].sum(axis=1).mean() > 0.95 > 0.6 > first["MMD"].sum(axis=1).mean()
+    for values in total.values():
+        assert_mean_is(values[:, 3], 0.0)
+
+
+def test_stochastic_simulator(example):
+    mean, deviation, *whole = map(np.array, example("stochastic_simulator")["indices"].values())
+    assert round(mean[:, 4].mean(), 1) in (0.6, 0.7) and round(deviation[:, 4].mean(), 1) >= 0.7
+    for values in whole:
+        assert list(np.argsort(values.mean(axis=0))[-2:]) == [2, 4]
+
+
+def test_epidemic(example):
+    infectious, reported = map(np.array, example("epidemic")["indices"].values())
+    assert clearly_positive(reported[:, 3] - infectious[:, 3])
+    for values in infectious, reported:
+        assert all(clearly_positive(values[:, strong] - values[:, 5]) for strong in (1, 2, 4))
+
+
+def test_wine_without_a_file(example, capsys):
+    pytest.importorskip("sklearn"), pytest.importorskip("pyvinecopulib")
+    effects = example("wine")["effects"]
+    assert "wine data of scikit-learn" in capsys.readouterr().out
+    assert all(clearly_positive(column) for rows in effects.values() for column in np.array(rows).T)
+
+
+def test_wine_quality(example):
+    pytest.importorskip("sklearn"), pytest.importorskip("pyvinecopulib")
+    names = example("wine", wine_file())
+    effects = np.array(names["effects"]["HSIC"])
+    assert names["names"][3] == "alcohol"
+    assert all(clearly_positive(effects[:, 3] - other) for other in effects.T[:3])

@@ -1,0 +1,77 @@
+"""The package as a whole: its imports, its settings, and what its documents show."""
+
+import ast
+import pathlib
+import re
+import subprocess
+import sys
+
+import openturns as ot
+import pytest
+
+import otkernelgsa as otk
+from otkernelgsa.common.settings import DEFAULTS
+from tests.cases import build, runs
+from tests.manual import code_blocks
+
+ROOT = pathlib.Path(__file__).parents[1]
+LAYERS = ["common", "gram", "kernels", "estimators", "design", "results", "algorithms", "cli"]
+
+
+def test_the_readme_shows_what_its_example_prints(capsys):
+    (example,), (shown,) = (code_blocks(ROOT / "README.rst", kind) for kind in ("python", "text"))
+    exec(example, {})
+    assert capsys.readouterr().out.strip() == shown.strip()
+
+
+@pytest.mark.parametrize("page, count", [("index", 8), ("options", 1), ("costly", 1)])
+def test_the_snippets_of_the_manual_run(page, count, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = code_blocks(ROOT / f"doc/{page}.rst")
+    exec("\n".join(blocks), names := {})
+    assert len(blocks) == count and {3, 70} <= set(names.get("kept", [3, 70]))
+
+
+def test_the_manual_lists_every_public_name_and_key():
+    listed = re.findall(r"^   (\w+)$", (ROOT / "doc/api.rst").read_text(), re.MULTILINE)
+    assert sorted([*listed, "__version__"]) == sorted(otk.__all__)
+    keys = re.findall(r"^``(.+)`` = (.+)$", (ROOT / "doc/settings.rst").read_text(), re.MULTILINE)
+    assert {key: float(value) for key, value in keys} == DEFAULTS
+
+
+def test_keys_come_back_after_a_reset():
+    # In a process of its own: a reset also erases the keys of OpenTURNS' viewer.
+    script = """
+import openturns as ot, otkernelgsa as otk
+ot.ResourceMap.SetAsScalar("KernelSensitivity-ConfidenceLevel", 0.5)
+sample = ot.Normal(1).getSample(10)
+print(otk.HSICSensitivityAlgorithm(sample, sample).getConfidenceLevel())
+ot.ResourceMap.Reset()
+print(otk.HSICSensitivityAlgorithm(sample, sample).getConfidenceLevel())
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]).split() == [b"0.5", b"0.95"]
+
+
+def test_importing_loads_no_extra_and_no_scipy():
+    script = "import sys, otkernelgsa; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    extras = {"pandas", "matplotlib", "tqdm", "dask", "distributed", "pyvinecopulib", "sklearn"}
+    assert "otkernelgsa" in loaded and not loaded & {*extras, "scipy"}
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    for module in "tqdm.auto", "pyvinecopulib":
+        monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=r"otkernelgsa\[progress\]"):
+        build("hsic", *runs(), progress=True).run()
+    with pytest.raises(ImportError, match=r"otkernelgsa\[vine\]"):
+        otk.VineCopulaFactory().build(ot.Normal(2).getSample(50))
+
+
+def test_imports_run_one_way():
+    package = pathlib.Path(otk.__file__).parent
+    for path in package.glob("*/**/*.py"):
+        parts = path.relative_to(package).parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(parts[0]), path
