@@ -1,6 +1,8 @@
-"""What given inputs may hide: dependence, repeated rows, or another law than the stated one."""
+"""What given inputs may hide: dependence, repeated rows, a grid, or an unexpected law."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
@@ -52,21 +54,45 @@ def distinct_rows(inputs: Table, generator: np.random.Generator) -> Array | None
     Discrete inputs repeat as a matter of course, and then nothing is left out.
     """
     size = len(inputs)
-    pairs = size * (size - 1) / 2
-    expected, levels = pairs, 0
-    for column in inputs.values.T:
-        counts = np.unique(column, return_counts=True)[1]
-        if len(counts) == size:
-            return None
-        expected *= float(counts @ (counts - 1)) / 2 / pairs
-        levels = max(levels, len(counts))
+    levels = _tied_levels(inputs)
+    if not levels:
+        return None
+    expected = _equal_pairs_by_chance(levels, size)
     order = generator.permutation(size)
     _, chosen, counts = np.unique(inputs.values[order], True, False, True, axis=0)
     # Dependent inputs with a few levels also repeat more than independent ones would.
-    sparse = levels > 20 or 2 * len(chosen) >= size
+    sparse = max(map(len, levels)) > 20 or 2 * len(chosen) >= size
     if sparse and counts @ (counts - 1) / 2 > 5 * expected + 10 * expected**0.5:
         return np.sort(order[chosen])
     return None
+
+
+def is_grid(inputs: Table) -> bool:
+    """Recognise a factorial design: points of few levels that repeat far less than by chance."""
+    counts = [levels for levels in _tied_levels(inputs) if len(levels) > 1]
+    if len(counts) < 2:
+        return False
+    repeats = np.unique(inputs.values, axis=0, return_counts=True)[1]
+    if len(repeats) == math.prod(map(len, counts)) and np.ptp(repeats) == 0:
+        return True
+    expected = _equal_pairs_by_chance(counts, len(inputs))
+    return len(repeats) == len(inputs) and expected > -math.log(_FALSE_ALARM)
+
+
+def _tied_levels(inputs: Table) -> list[Array]:
+    """Return the counts of the values of each column, or nothing if one column has no tie."""
+    levels = []
+    for column in inputs.values.T:
+        levels.append(np.unique(column, return_counts=True)[1])
+        if len(levels[-1]) == len(column):
+            return []
+    return levels
+
+
+def _equal_pairs_by_chance(counts: list[Array], size: int) -> float:
+    """Return the mean number of pairs of equal rows, were the columns shuffled apart."""
+    pairs = size * (size - 1) / 2
+    return pairs * math.prod(float(levels @ (levels - 1)) / 2 / pairs for levels in counts)
 
 
 def check_law(inputs: Table, law: Law) -> None:

@@ -19,8 +19,9 @@ from .matrix import Gram
 TILE = 256
 #: Kernel values in one task: enough to outweigh its dispatch, few enough to interrupt.
 _TASK = 2**25
-#: Values that a strip holds for all its matrices together, so that it stays in the cache.
-_STRIP = 2**16
+#: Values that a strip holds for all its matrices together: fewer, and threads wait for
+#: the interpreter; more, and they wait for memory.
+_STRIP = 2**18
 
 Tile = tuple[slice, slice]
 

@@ -151,6 +151,19 @@ def test_repeated_rows_do_not_pass_for_explained_output(name):
         np.testing.assert_allclose(found, shares(build(name, x, y)), atol=1e-9)
 
 
+@pytest.mark.parametrize("levels, missing", [(2, 0), (5, 0), (5, 3)])
+def test_a_factorial_design_is_doubted(levels, missing):
+    x = np.indices([levels] * 3).reshape(3, -1).T[missing:]
+    with pytest.warns(Doubt) as caught:
+        build("neighbors", x, x @ [3, 2, 1]).run()
+    assert "form a grid" in str(caught[0].message)
+
+
+def test_random_discrete_inputs_are_neither_a_grid_nor_repeats():
+    x = np.random.default_rng(0).integers(5, size=(125, 3))
+    assert build("neighbors", x, x @ [3, 2, 1]).getResult().getWarnings() == []
+
+
 def test_wrong_subsets():
     algo = build("hsic", X, Y)
     for subset, words in ([3], "out of the range"), ([-1], "range"), ([0, 0], "repeats"):

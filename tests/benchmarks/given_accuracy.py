@@ -18,6 +18,7 @@ import numpy as np  # noqa: E402
 
 from otkernelgsa.estimators.given import NeighborEstimator, RankEstimator  # noqa: E402
 from tests import exact  # noqa: E402
+from tests.benchmarks.measures import coverage, rmse, span  # noqa: E402
 
 CASES = [
     exact.ishigami(),
@@ -80,18 +81,6 @@ def replicate_case(case, replicates, published, full):
         for quantity in quantities:
             results[quantity].append(found[quantity])
     return {quantity: np.array(rows) for quantity, rows in results.items()}
-
-
-def rmse(results, truth):
-    return np.sqrt(np.mean((results[..., 0] - truth) ** 2))
-
-
-def coverage(results, truth):
-    return np.mean((results[..., 1] <= truth) & (truth <= results[..., 2]), axis=0)
-
-
-def span(shares):
-    return f"{100 * shares.min():.1f}-{100 * shares.max():.1f}" if len(shares) else "-"
 
 
 def print_errors(rows):

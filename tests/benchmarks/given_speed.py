@@ -10,7 +10,6 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 import itertools  # noqa: E402
-import time  # noqa: E402
 import tracemalloc  # noqa: E402
 
 import numpy as np  # noqa: E402
@@ -18,12 +17,7 @@ from scipy.spatial import cKDTree  # noqa: E402
 
 from otkernelgsa.estimators.given import NeighborEstimator, RankEstimator  # noqa: E402
 from tests import exact  # noqa: E402
-
-
-def timed(function):
-    start = time.process_time()
-    result = function()
-    return time.process_time() - start, result
+from tests.benchmarks.measures import cpu_timed  # noqa: E402
 
 
 def peak_megabytes(function):
@@ -59,9 +53,9 @@ def main():
     job(exact.ishigami(), 500, "Shapley")[1]()  # Imports are not timed.
     for case in (exact.correlated(10), exact.ishigami(inert=7)):
         x, run = job(case, 1000, "Shapley")
-        ours, plain = timed(run)[0], timed(lambda x=x: plain_queries(x))[0]
+        ours, plain = cpu_timed(run)[0], cpu_timed(lambda x=x: plain_queries(x))[0]
         print(f"Shapley, {case.name}, n=1000: {ours:.1f} s (target: plain queries, {plain:.1f} s)")
-    seconds = timed(job(exact.correlated(30), 2000, "Shapley")[1])[0]
+    seconds = cpu_timed(job(exact.correlated(30), 2000, "Shapley")[1])[0]
     print(f"Shapley, correlated d=30, n=2000: {seconds:.1f} s (target: 120 s)")
 
     print(f"\n{'Growth (target: near-linear)':36}{'n':>9}{'s':>8}{'s/1e5 rows':>12}{'peak MB':>9}")
@@ -73,7 +67,7 @@ def main():
     ):
         for size in (largest // 10, largest // 2, largest):
             run = job(case, size, quantity)[1]
-            seconds, label = timed(run)[0], f"{quantity}, {case.name}"
+            seconds, label = cpu_timed(run)[0], f"{quantity}, {case.name}"
             rate, peak = seconds * 1e5 / size, peak_megabytes(run)
             print(f"{label:36}{size:9}{seconds:8.1f}{rate:12.1f}{peak:9.0f}", flush=True)
 

@@ -1,6 +1,6 @@
 """Print the speed of the kernels for curves, laws and graphs beside their targets.
 
-Run ``python tests/benchmarks/kernels_speed.py``. Times are CPU seconds on one thread. The
+Run ``python -m tests.benchmarks.kernels_speed``. Times are CPU seconds on one thread. The
 comparison of the global alignment kernel needs tslearn.
 """
 
@@ -9,7 +9,6 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
-import time  # noqa: E402
 
 import numpy as np  # noqa: E402
 import openturns as ot  # noqa: E402
@@ -20,16 +19,7 @@ from otkernelgsa.kernels.base import bind, fit  # noqa: E402
 from otkernelgsa.kernels.distributions import MMDDistributionKernel, WassersteinKernel  # noqa: E402
 from otkernelgsa.kernels.graphs import RandomWalkKernel  # noqa: E402
 from otkernelgsa.kernels.pca import PCAKernel  # noqa: E402
-
-
-def timed(function, repeats=1):
-    """Return the least CPU time of a call, and its result."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = function()
-        times.append(time.process_time() - start)
-    return min(times), result
+from tests.benchmarks.measures import cpu_timed  # noqa: E402
 
 
 def report(case, figure, target=""):
@@ -49,12 +39,12 @@ def measure(case, kernel, runs, target=""):
             for column in range(row + side, gram.size, side):
                 gram.block(rows, slice(column, column + side))
 
-    report(case, f"{timed(sweep)[0]:.2f} s", target)
+    report(case, f"{cpu_timed(sweep)[0]:.2f} s", target)
 
 
 def alignment(rng):
     curves = rng.normal(size=(200, 100)).cumsum(axis=1)
-    seconds, gram = timed(lambda: GlobalAlignmentKernel(30.0).discretize(curves), 3)
+    seconds, gram = cpu_timed(lambda: GlobalAlignmentKernel(30.0).discretize(curves), 3)
     report("Alignment, 200 curves of 100 steps", f"{seconds:.2f} s")
     try:
         from tslearn.metrics import cdist_gak
@@ -62,7 +52,7 @@ def alignment(rng):
         report("  tslearn", "missing")
     else:
         cdist_gak(curves[:3], sigma=30.0)
-        reference, expected = timed(lambda: cdist_gak(curves, sigma=30.0), 2)
+        reference, expected = cpu_timed(lambda: cdist_gak(curves, sigma=30.0), 2)
         report("  tslearn", f"{reference:.2f} s")
         report("  speed-up", f"{reference / seconds:.1f}", "at least 3")
         report("  largest difference", f"{np.abs(np.array(gram) - expected).max():.0e}", "< 1e-12")

@@ -8,7 +8,7 @@ from ...common.data import Data
 from ...common.doubts import warn
 from ...common.randomness import stream
 from ...common.table import Table
-from ...design.diagnostics import distinct_rows
+from ...design.diagnostics import distinct_rows, is_grid
 from ...design.failures import check_size
 from ...estimators.estimate import Estimate
 from ...estimators.given import NeighborEstimator, RankEstimator
@@ -40,6 +40,12 @@ class _FromRuns(Analysis):
     def _distinct_runs(self) -> tuple[Table, Data]:
         """A copy of a row would be its nearest neighbour on every subset, and explain it."""
         runs = self.runs()
+        if is_grid(runs.inputs):
+            warn(
+                "The inputs form a grid, and ranks and neighbours take rows as random. With L "
+                "levels, a total index may be L / (L - 1) times too high. Use a random or LHS "
+                "design, or HSIC indices."
+            )
         rows = distinct_rows(runs.inputs, stream(self.seed, "repeats"))
         if rows is None:
             return runs.inputs, runs.outputs

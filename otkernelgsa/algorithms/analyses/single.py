@@ -14,7 +14,7 @@ from ...common.workers import Workers
 from ...design.failures import refuse_failures
 from ...design.source import check_same_size
 from ...estimators.hsic.blocks import Blocks, block_count
-from ...estimators.hsic.p_values import exceedances, openturns_permutation
+from ...estimators.hsic.p_values import exceedances, openturns_permutations
 from ...estimators.hsic.problem import Problem
 from ...estimators.hsic.single import SingleInputs
 from ...gram.matrix import Gram, zero_gram
@@ -75,7 +75,7 @@ class SingleAnalysis:
         """Return #{permuted > observed} / (B + 1), drawing permutations as OpenTURNS does."""
         if self._permuted is None:
             statistics, size = self.statistics, self._problem.size
-            above, _ = exceedances(statistics.permuted, openturns_permutation, size, count)
+            above, _ = exceedances(statistics.permuted, openturns_permutations, size, count)
             # Nothing exceeds the statistic of a constant input, which shows no dependence.
             self._permuted = np.where(statistics.bounds > 0, above * (1.0 / (count + 1)), 1.0)
         return self._permuted

@@ -16,6 +16,8 @@ from .terms import others_product
 
 #: Entries of the input factors that meet the permuted output in one matrix product.
 _FACTOR_ENTRIES = 2**24
+#: Rows times inputs times permutations in one task.
+_TASK = 2**18
 
 
 def permuted_cross(
@@ -35,21 +37,22 @@ def permuted_cross(
         target = output.factor if problem.weights is None else output.factor * problem.weights
         smooth = [index for index in range(len(problem.inputs)) if index not in rough]
         step = max(_FACTOR_ENTRIES // (32 * problem.size), 1)
-        batches = [smooth[start : start + step] for start in range(0, len(smooth), step)]
-        job = problem, np.ascontiguousarray(target.T), orders
-        results = problem.spread_factors(workers).map(_cross_factors, job, batches, "Permutations")
-        for batch, result in zip(batches, list(results)):
-            sums[:, batch] = result
+        target = np.ascontiguousarray(target.T)
+        for start in range(0, len(smooth), step):
+            batch = smooth[start : start + step]
+            factors: list[Any] = [problem.factor(problem.inputs[index]) for index in batch]
+            owners = np.repeat(np.eye(len(batch)), [len(factor) for factor in factors], axis=0)
+            job = np.concatenate(factors), target
+            tasks = np.array_split(orders, min(len(orders), 1 + orders.size * len(batch) // _TASK))
+            squares = list(workers.map(_cross_factors, job, tasks, "Permutations"))
+            sums[:, batch] = np.concatenate(squares) @ owners
     return sums
 
 
-def _cross_factors(shared: tuple[Problem, Array, Array], batch: list[int]) -> Array:
-    problem, target, orders = shared
-    factors: list[Any] = [problem.factor(problem.inputs[index]) for index in batch]
-    owners = np.repeat(np.eye(len(batch)), [len(factor) for factor in factors], axis=0)
-    stacked = np.concatenate(factors)
+def _cross_factors(shared: tuple[Array, Array], orders: Array) -> Array:
+    stacked, target = shared
     products = (stacked @ target.take(order, axis=0) for order in orders)
-    return np.asarray(np.array([np.square(product).sum(axis=1) for product in products]) @ owners)
+    return np.array([np.square(product).sum(axis=1) for product in products])
 
 
 def _cross_tile(shared: tuple[list[Gram], Gram, Array | None, Array], tile: Tile) -> Array:
