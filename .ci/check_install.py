@@ -17,7 +17,7 @@ sys.path.append(str(source))
 from tests.manual import code_blocks  # noqa: E402
 
 (example,) = code_blocks(source / "README.rst")
-assert "Shapley effect" in subprocess.check_output([sys.executable, "-c", example], text=True)
+assert "First order" in subprocess.check_output([sys.executable, "-c", example], text=True)
 
 table = ot.Normal(2).getSample(100)
 table.stack(ot.SymbolicFunction(["a", "b"], ["a + b"])(table))

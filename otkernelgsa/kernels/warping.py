@@ -19,13 +19,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.workers import Workers
 
 #: Turns steps in units of the scale into the x and y above: exp2 is faster than exp.
 UNIT = math.sqrt(0.5 / math.log(2.0))
 #: Up to this length M fits in a float as it is.
 PLAIN_STEPS = 390
 #: Cells on an anti-diagonal over all pairs of a batch, so that the sweep stays in cache.
-_CELLS = 2**15
+_CELLS = 2**16
 #: Values of the series of one batch, which a narrow band would otherwise let grow.
 _VALUES = 2**21
 _LOG_ZERO = -1e30
@@ -53,13 +54,19 @@ def align(a: Array, first: Array, b: Array, second: Array, band: int | None) -> 
     sums = np.zeros(len(first))
     left, right = a[first, 0, 0].astype(int), b[second, 0, 0].astype(int)
     reached = np.flatnonzero(np.abs(left - right) <= (math.inf if band is None else band))
-    for batch in _batches(left[reached], right[reached], band):
-        pairs = reached[batch]
-        sums[pairs] = _sweep(a, first[pairs], b, second[pairs], band)
+    batches = [reached[batch] for batch in _batches(left[reached], right[reached], band)]
+    tasks = [(first[pairs], second[pairs]) for pairs in batches]
+    for position, values in Workers().unordered(_sweep_pairs, (a, b, band), tasks):
+        sums[batches[position]] = values
     own = a[first, 0, 1], b[second, 0, 1]
     low, high = np.minimum(*own), np.maximum(*own)
     # The product of the two could overflow, and this form gives exactly 1 for equal series.
     return np.asarray(np.minimum(sums / (high * np.sqrt(low / high)), 1.0))
+
+
+def _sweep_pairs(shared: tuple[Array, Array, int | None], pairs: tuple[Array, Array]) -> Array:
+    a, b, band = shared
+    return _sweep(a, pairs[0], b, pairs[1], band)
 
 
 def _is_long(packed: Array) -> bool:

@@ -1,7 +1,7 @@
 """Print the speed of the kernels for curves, laws and graphs beside their targets.
 
-Run ``python -m tests.benchmarks.kernels_speed``. Times are CPU seconds on one thread. The
-comparison of the global alignment kernel needs tslearn.
+Run ``python -m tests.benchmarks.kernels_speed``. Times are CPU seconds on one thread unless
+marked. It needs the extra ``benchmark``.
 """
 
 import os
@@ -9,6 +9,8 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
+
+import functools  # noqa: E402
 
 import numpy as np  # noqa: E402
 import openturns as ot  # noqa: E402
@@ -19,7 +21,7 @@ from otkernelgsa.kernels.base import bind, fit  # noqa: E402
 from otkernelgsa.kernels.distributions import MMDDistributionKernel, WassersteinKernel  # noqa: E402
 from otkernelgsa.kernels.graphs import RandomWalkKernel  # noqa: E402
 from otkernelgsa.kernels.pca import PCAKernel  # noqa: E402
-from tests.benchmarks.measures import cpu_timed  # noqa: E402
+from tests.benchmarks.measures import cpu_timed, timed  # noqa: E402
 
 
 def report(case, figure, target=""):
@@ -42,20 +44,25 @@ def measure(case, kernel, runs, target=""):
     report(case, f"{cpu_timed(sweep)[0]:.2f} s", target)
 
 
-def alignment(rng):
-    curves = rng.normal(size=(200, 100)).cumsum(axis=1)
-    seconds, gram = cpu_timed(lambda: GlobalAlignmentKernel(30.0).discretize(curves), 3)
-    report("Alignment, 200 curves of 100 steps", f"{seconds:.2f} s")
-    try:
-        from tslearn.metrics import cdist_gak
-    except ImportError:
-        report("  tslearn", "missing")
-    else:
-        cdist_gak(curves[:3], sigma=30.0)
-        reference, expected = cpu_timed(lambda: cdist_gak(curves, sigma=30.0), 2)
-        report("  tslearn", f"{reference:.2f} s")
+def beside_tslearn(curves):
+    from tslearn.metrics import cdist_gak
+
+    cdist_gak(curves[:3], sigma=30.0)
+    for threads in 2, 1:
+        ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-ThreadsNumber", threads)
+        seconds, gram = timed(lambda: GlobalAlignmentKernel(30.0).discretize(curves), 3)
+        reference, expected = timed(
+            functools.partial(cdist_gak, curves, sigma=30.0, n_jobs=threads), 3
+        )
+        report(f"Alignment, 200 curves of 100 steps, {threads} thread(s), wall", f"{seconds:.2f} s")
+        report("  tslearn with as many jobs", f"{reference:.2f} s")
         report("  speed-up", f"{reference / seconds:.1f}", "at least 3")
         report("  largest difference", f"{np.abs(np.array(gram) - expected).max():.0e}", "< 1e-12")
+
+
+def alignment(rng):
+    curves = rng.normal(size=(200, 100)).cumsum(axis=1)
+    beside_tslearn(curves)
     measure("  with the default scale", GlobalAlignmentKernel(), curves)
     measure("  with a band of 10", GlobalAlignmentKernel(30.0, 10), curves, "faster than without")
     long = rng.normal(size=(10, 2000)).cumsum(axis=1)

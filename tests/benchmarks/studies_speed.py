@@ -3,6 +3,7 @@
 Run ``python -m tests.benchmarks.studies_speed`` from the root. Times are wall seconds.
 """
 
+import os
 import pathlib
 import subprocess
 import sys
@@ -25,7 +26,11 @@ def importing():
         "from time import perf_counter as now; a = now(); import openturns, numpy; b = now(); "
         "import otkernelgsa; print(b - a, now() - b)"
     )
-    runs = [subprocess.check_output([sys.executable, "-c", script]).split() for _ in range(5)]
+    with tempfile.TemporaryDirectory() as folder:
+        # With compiled files, as an installation has them.
+        settings = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+        command = [sys.executable, "-c", script]
+        runs = [subprocess.check_output(command, env=settings).split() for _ in range(8)]
     for label, seconds in zip(["OpenTURNS and NumPy", "otkernelgsa"], np.array(runs, float).min(0)):
         print(f"{'Importing ' + label:60}{seconds:8.2f} s")
 
