@@ -57,6 +57,8 @@ def brief(value: Any) -> str:
     """Describe a wrong argument in a few words."""
     if value is None or isinstance(value, (str, numbers.Number)):
         return repr(value)[:60]
+    if isinstance(value, type):
+        return f"the class {value.__name__} without its parentheses"
     return f"an object of type {type(value).__name__}"
 
 

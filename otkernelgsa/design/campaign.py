@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.checks import listing
 from ..common.data import Data
 from ..common.doubts import warn
 from ..common.table import Table
@@ -17,6 +18,7 @@ from .diagnostics import check_law
 from .failures import surviving
 from .groups import Players
 from .law import Law
+from .patterns import shares_coordinates
 from .source import GivenRuns, ModelRuns, looks_like_pick_freeze
 
 
@@ -62,7 +64,14 @@ class Campaign:
                 f"MMDSensitivityAlgorithm(inputDesign, outputDesign, {size}), or keep its first "
                 f"{2 * size} rows."
             )
-        return self.given(len(source.inputs), 1)
+        runs = self.given(len(source.inputs), 1)
+        if not size and shares_coordinates(runs.inputs):
+            warn(
+                "Many rows share several input values with another row, as in a pick-freeze or "
+                "one-at-a-time design. Such rows are not independent, and inflate the indices of "
+                "weak inputs. Keep one row of each family, or give a plain random sample."
+            )
+        return runs
 
     def given(self, size: int, blocks: int) -> Runs:
         """Return the first blocks of the given runs."""
@@ -113,6 +122,12 @@ class Campaign:
 
     def _outputs(self, blocks: Sequence[Array]) -> tuple[list[Data], str]:
         assert isinstance(self.source, ModelRuns)
+        expected, names = self.source.runner.model.input_names, self.source.names
+        if expected != names and set(expected) == set(names):
+            warn(
+                f"The model takes {listing(expected)} and the design gives {listing(names)}. They "
+                "are matched by position, so the indices bear the wrong names: use one order."
+            )
         outputs, cause = self.source.runner.run(blocks, self.policy, self.workers, self.checkpoint)
         return [self._component(output) for output in outputs], cause
 

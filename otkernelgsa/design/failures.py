@@ -44,11 +44,15 @@ def surviving(failed: Array, policy: str, cause: str = "") -> Array:
     kept = np.flatnonzero(~failed.any(axis=0))
     if not len(rows):
         return kept
-    if policy == "raise":
+    if policy == "raise" and not failed.all():
         refuse_failures(failed, cause, 'Mend them, or pass failedRuns="drop" to leave them out')
     found = f"{len(rows)} of {failed.size} runs"
     where = _where(rows, cause)
-    check_size(len(kept), f"Once its {len(rows)} failed runs are dropped {where}, the sample")
+    if len(kept) < MINIMUM_ROWS:
+        raise ValueError(
+            f"Too few rows are left: {found} gave NaN, infinity or no value {where}. Check the "
+            "model, or the output column."
+        )
     whole = f", with the rest of their {failed.shape[1] - len(kept)} blocks" * (len(failed) > 1)
     warn(
         f"{found} failed and were dropped{whole} {where}. If failures depend on the inputs, the "

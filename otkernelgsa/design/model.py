@@ -24,15 +24,19 @@ class Model:
         elif isinstance(function, (ot.Function, ot.FunctionImplementation)):
             self.function = ot.Function(function)
         else:
+            remedy = "Wrap a Python function in ot.PythonFunction"
+            if isinstance(function, ot.RandomVector):
+                remedy = "For an event, compose ot.IndicatorFunction(domain) with its function"
             raise TypeError(
                 f"model must be an ot.Function or an ot.PointToFieldFunction, found "
-                f"{brief(function)}. Wrap a Python function in ot.PythonFunction."
+                f"{brief(function)}. {remedy}."
             )
         if function.getInputDimension() != dimension:
             raise ValueError(
                 f"model has input dimension {function.getInputDimension()}, but the distribution "
                 f"has dimension {dimension}: give one marginal for each input of the model."
             )
+        self.input_names = tuple(function.getInputDescription())
         width = function.getOutputDimension()
         self.names = column_names(function.getOutputDescription(), width, "Y")
         #: The shape of the output of one run.

@@ -65,11 +65,14 @@ class Runner:
             batch, row = raised[0]
             cause = f"at the input point {batch.points[row].tolist()}: {batch.errors[row]}"
         if raised and policy == "raise":
-            raise RunError(
-                f"The model raised {cause}. The {sum(b.done.sum() for b in distinct)} finished "
-                "runs are kept: getInputSample() and getOutputSample() return them, and "
-                'setFailedRuns("drop") or failedRuns="drop" goes on without the runs that fail.'
+            done = sum(batch.done.sum() for batch in distinct)
+            kept = (
+                f"The {done} finished runs are kept: getInputSample() and getOutputSample() return "
+                'them, and setFailedRuns("drop") or failedRuns="drop" goes on without those that '
+                "fail."
             )
+            none = "No run has finished: try the model on that point."
+            raise RunError(f"The model raised {cause}. {kept if done else none}")
         outputs = [self.model.data(batch.values) for batch in batches]
         return outputs, f"; the model raised {cause}" if raised else ""
 

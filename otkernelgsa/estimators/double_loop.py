@@ -13,7 +13,7 @@ from ..common.randomness import stream
 from ..gram.matrix import Gram
 from ..kernels.base import Kernel, bind_cached
 from .estimate import ONE, Estimate
-from .normalization import normalization
+from .normalization import normalization, ruled_by_few
 
 #: Each run is compared with the runs of this many other outer points, in each direction.
 _SHIFTS = 8
@@ -46,7 +46,9 @@ def double_loop_index(
         sums = _sums(gram, grid[order], grid[others])
         between[:, order] += sums
         between[:, others] += sums
-    index = ONE - _ratio(within) / normalization(_linearised(between))
+    spread = normalization(_linearised(between))
+    ruled_by_few(spread)
+    index = ONE - _ratio(within) / spread
     if reference is None:
         return index
     value = _published(gram, grid, within[0], len(reference)) / scale

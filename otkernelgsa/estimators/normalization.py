@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.doubts import warn
 from ..common.randomness import stream
 from ..common.workers import Workers
 from ..gram.lowrank import centred_factor
@@ -16,6 +17,9 @@ from .estimate import Estimate
 _ALL_PAIRS = 5000
 #: Beyond, and for costly kernels, each run meets twice this many random others.
 _SHIFTS = 32
+#: The relative error of the normalisation that marks an output ruled by about 16 rows or fewer,
+#: among enough rows for that to be the output's doing.
+_FEW, _ENOUGH = 0.25, 100
 
 
 def mean_dissimilarities(gram: Gram, seed: int, workers: Workers) -> Array:
@@ -47,6 +51,19 @@ def normalization(means: Array, published: bool = False) -> Estimate:
     # Each unit stands on both sides of a pair, which doubles its influence.
     both_sides = Estimate(estimate.value, 2.0 * estimate.influence)
     return both_sides * (1.0 - 1.0 / len(means)) if published else both_sides
+
+
+def ruled_by_few(spread: Estimate) -> bool:
+    """Warn, and return True, if too few rows make up the normalisation to share it out."""
+    size = np.size(spread.influence)
+    few = size >= _ENOUGH and spread.standard_error > _FEW * spread.value
+    if few:
+        warn(
+            f"A few of the {size} rows make up most of the output's spread, as with a rare event "
+            "or a long tail, so neither the indices nor their intervals can be trusted. Give more "
+            "rows, move the threshold, or use a bounded kernel such as the default one."
+        )
+    return bool(few)
 
 
 def check_normalization(estimate: Estimate) -> Estimate:

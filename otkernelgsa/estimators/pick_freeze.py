@@ -12,7 +12,7 @@ from ..common.workers import Workers
 from ..gram.matrix import Gram
 from ..kernels.base import Kernel, bind, bind_cached
 from .estimate import ONE, Estimate
-from .normalization import mean_dissimilarities, normalization
+from .normalization import mean_dissimilarities, normalization, ruled_by_few
 
 Block = frozenset[int]
 
@@ -40,6 +40,7 @@ class PickFreezeEstimator:
         means = mean_dissimilarities(self._gram.take(rows), seed, workers)
         self._normalization = normalization(means.reshape(-1, size).mean(axis=0), published)
         self.normalization = self._normalization.value
+        ruled_by_few(self._normalization)
 
     def closed(self, pairs: Sequence[tuple[Block, Block]], controlled: bool) -> Estimate:
         """Return the closed index of the inputs that each pair of blocks shares.

@@ -7,7 +7,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..gram.matrix import Gram
 from .estimate import Estimate
-from .normalization import check_normalization
+from .normalization import check_normalization, ruled_by_few
 
 
 def walk_effects(gram: Gram, orders: Array, independent: bool) -> tuple[list[Estimate], float]:
@@ -26,4 +26,5 @@ def walk_effects(gram: Gram, orders: Array, independent: bool) -> tuple[list[Est
     credits = np.empty((count, size))
     np.put_along_axis(credits, orders.T, rises, axis=0)
     whole = check_normalization(Estimate.mean(credits.sum(axis=0)))
+    ruled_by_few(whole)
     return [Estimate.mean(credit) / whole for credit in credits], whole.value

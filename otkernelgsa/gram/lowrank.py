@@ -23,6 +23,7 @@ _NUGGET = 1e-9
 _QUICK_TILES = 20_000
 _FACTOR_BYTES = 768 * 2**20
 _THREADED_ROWS = 20_000
+_PROBED_ROWS = 2000
 
 
 def rank_limit(size: int) -> int:
@@ -45,14 +46,12 @@ def centred_factor(gram: Gram) -> Array | None:
     factor, nugget = gram.features(), 0.0
     if factor is None:
         smooth, nugget = gram.without_nugget()
-        rows = np.arange(gram.size)
-
-        def column(pivot: int) -> Array:
-            if gram.costly:
-                return smooth.paired(np.full(gram.size, pivot), rows)
-            return np.asarray(smooth.block(slice(pivot, pivot + 1), slice(None))[0])
-
-        factor = pivoted_cholesky(column, smooth.diagonal())
+        # What has no factor on a few rows has none on all, and that is quick to find.
+        probed = gram.size > _QUICK_TILES and not gram.costly
+        probe = np.arange(0, gram.size, gram.size // _PROBED_ROWS + 1)
+        if probed and _cholesky(smooth.take(probe), gram.size) is None:
+            return None
+        factor = _cholesky(smooth, gram.size)
     if factor is None:
         return None
     factor -= factor.mean(axis=1, keepdims=True)
@@ -60,22 +59,31 @@ def centred_factor(gram: Gram) -> Array | None:
     return factor if nugget <= _NUGGET * spread else None
 
 
+def _cholesky(gram: Gram, whole: int) -> Array | None:
+    def column(pivot: int) -> Array:
+        if gram.costly:
+            return gram.paired(np.full(gram.size, pivot), np.arange(gram.size))
+        return np.asarray(gram.block(slice(pivot, pivot + 1), slice(None))[0])
+
+    return pivoted_cholesky(column, gram.diagonal(), whole)
+
+
 @single_threaded_blas()
 def squared_factor(factor: Array) -> Array | None:
     """Return a factor of the entrywise square of GᵀG."""
     diagonal = np.einsum("ri,ri->i", factor, factor)
-    return pivoted_cholesky(lambda pivot: (factor[:, pivot] @ factor) ** 2, diagonal**2)
+    size = len(diagonal)
+    return pivoted_cholesky(lambda pivot: (factor[:, pivot] @ factor) ** 2, diagonal**2, size)
 
 
-def pivoted_cholesky(column: Callable[[int], Array], diagonal: Array) -> Array | None:
+def pivoted_cholesky(column: Callable[[int], Array], diagonal: Array, whole: int) -> Array | None:
     """Factor a positive semi-definite matrix given by its columns, or return None.
 
     Every entry left out is at most the largest residual of the diagonal, so the stop rule bounds
-    the error at outliers too.
+    the error at outliers too. It may be part of a matrix of size `whole`, which sets our patience.
     """
-    size = len(diagonal)
-    limit = rank_limit(size)
-    factor = np.empty((limit, size))
+    limit = rank_limit(whole)
+    factor = np.empty((limit, len(diagonal)))
     residual = diagonal.copy()
     floor = tolerance = _ROUNDING * float(np.abs(diagonal).max())
     earlier = np.inf
@@ -84,7 +92,7 @@ def pivoted_cholesky(column: Callable[[int], Array], diagonal: Array) -> Array |
         if residual[pivot] <= tolerance:
             # A negative residual shows a matrix that is not positive semi-definite.
             return factor[:rank] if residual.min() >= -100 * max(tolerance, floor) else None
-        if rank in (16, 32, 64, 128) and size <= _QUICK_TILES:
+        if rank in (16, 32, 64, 128) and whole <= _QUICK_TILES:
             # Rough kernels gain a constant factor when the rank doubles, smooth ones far more.
             earlier, before = residual.mean(), earlier
             if earlier > before / 30:

@@ -25,7 +25,7 @@ class GlobalAlignmentKernel(Kernel):
     """Kernel between curves that sums over all ways to align their steps (Cuturi, 2011).
 
     k(x, y) = M(x, y) / sqrt(M(x, x) M(y, y)), where M sums, over the monotone alignments, the
-    product of g / (2 - g) along the alignment, with g = ω exp(-|x_i - y_j|² / (2 scale²)).
+    product of g / (2 - g) along the alignment, with g = ω exp(-‖x_i - y_j‖² / (2 scale²)).
     Only the order of the steps counts, not their times. A difference in length lowers k by
     itself: to compare shapes alone, resample the curves to one length.
 
@@ -35,7 +35,7 @@ class GlobalAlignmentKernel(Kernel):
         One for all components, or one for each. By default the components are standardised, and
         the scale gives about exp(-1/2) to two curves at the median distance.
     band : int, optional
-        Steps more than `band` apart are never matched: ω = max(1 - |i - j| / (band + 1), 0),
+        Steps more than `band` apart are never matched: ω = max(1 - abs(i - j) / (band + 1), 0),
         which keeps the kernel positive semi-definite. Curves whose lengths differ by more than
         `band` get 0. By default ω = 1.
 

@@ -13,6 +13,7 @@ from .base import Kernel, bind, bind_cached, fit
 from .distances import varying_columns
 from .linear import LinearKernel
 from .measure import Measure, empirical_measure, law_measure
+from .scales import check_scale
 from .sobolev import SobolevKernel
 from .stein import SteinKernel
 from .zero_mean import ZeroMeanKernel
@@ -47,9 +48,12 @@ def is_constant(column: Data) -> bool:
     return not varying_columns(column.values).any()
 
 
-def check_zero_mean(kernel: Kernel, column: Data) -> None:
-    """Warn if a kernel that the user gave as centred is clearly not, on the data."""
-    if not isinstance(kernel, (ZeroMeanKernel, SteinKernel)) or is_constant(column):
+def check_input_kernel(kernel: Kernel, column: Data) -> None:
+    """Warn if the user's kernel has the wrong scale, or is given as centred and clearly is not."""
+    if is_constant(column):
+        return
+    check_scale(kernel, column, f"input {column.names[0]}")
+    if not isinstance(kernel, (ZeroMeanKernel, SteinKernel)):
         return
     block = bind(kernel, column.take(slice(None, None, len(column) // _CHECKED_ROWS + 1)))
     values = block.square(slice(None))

@@ -14,13 +14,16 @@ from .covariance import RadialKernel
 from .dirac import DiracKernel
 from .distances import median_distance, varying_columns, vertex_weights
 from .distributions import MMDDistributionKernel
+from .scales import check_scale
 
 
 def output_kernel(kernel: Kernel | None, data: Data) -> Kernel:
     """Return the fitted kernel of `data`."""
     check_varies(data)
     if kernel is not None:
-        return fit(kernel, data)
+        fitted = fit(kernel, data)
+        check_scale(fitted, data, "the output")
+        return fitted
     if data.kind == LABELS:
         return DiracKernel()
     if data.kind == NUMBERS and not data.replicated:

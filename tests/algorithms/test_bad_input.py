@@ -49,6 +49,28 @@ def test_constants(name):
     assert mostly.getOutputKernel().getScale()[0] > 0
 
 
+@pytest.mark.parametrize("name", list(ALL))
+@pytest.mark.parametrize("formula", ["refined", "published"])
+def test_a_constant_marginal_gets_zero(name, formula):
+    law = ot.JointDistribution([ot.Uniform(), ot.Dirac(2.0)])
+    assert shares(build(name, law, 50, linear([1, 1]), formula=formula)) == pytest.approx([1, 0])
+
+
+@pytest.mark.parametrize("name", list(ALL))
+@pytest.mark.parametrize("scale, words", [(1e7, "so wide"), (1e-9, "no two values alike")])
+def test_a_kernel_in_the_wrong_units_is_doubted(name, scale, words):
+    algo = build(name, uniform(2), 100, linear([1, 2]), outputKernel=ot.SquaredExponential([scale]))
+    with pytest.warns(Doubt, match=words):
+        algo.getOutputKernel()
+
+
+@pytest.mark.parametrize("name", [name for name in ALL if "hsic" not in name])
+def test_a_rare_event_is_doubted(name):
+    algo = build(name, uniform(2), 500, ot.SymbolicFunction(["a", "b"], ["a > 0.99"]))
+    with pytest.warns(Doubt, match="A few of the 500 rows"):
+        algo.run()
+
+
 def test_a_constant_input_is_independent_in_every_test():
     result = build("hsic", np.column_stack([X, np.ones(100)]), Y).getResult()
     tests = "PValuesGamma", "PValuesAsymptotic", "PValuesPermutation", "TotalPValuesGamma"
@@ -96,6 +118,7 @@ def test_fewer_rows_than_inputs(name, size, tmp_path):
         ((X, Y), {"failedRuns": "skip"}, ValueError, "'raise', 'drop'"),
         ((X, Y), {"kernel": None}, TypeError, "no option 'kernel'.*outputKernel"),
         ((X, Y), {"outputKernel": "rbf"}, TypeError, "outputKernel must be"),
+        ((X, Y), {"outputKernel": otk.LinearKernel}, TypeError, "without its parentheses"),
         ((X, Y), {"executor": 4}, TypeError, "executor must be"),
         ((X, Y), {"checkpoint": "runs.txt"}, ValueError, "given data"),
         ((X, Y), {"distribution": uniform(2)}, ValueError, "dimension 2.*3 column"),
@@ -129,7 +152,7 @@ def test_options_that_do_not_fit(name, options, error, words):
 
 @pytest.mark.parametrize("name", ["hsic", "pick-freeze"])
 def test_a_dependent_law_is_refused(name):
-    with pytest.raises(ValueError, match="KernelShapleyAlgorithm"):
+    with pytest.raises(ValueError, match="X0 with X1.*KernelShapleyAlgorithm"):
         build(name, normal([[1, 0.5], [0.5, 1]]), 100, linear([1, 1]))
 
 
@@ -162,6 +185,49 @@ def test_a_factorial_design_is_doubted(levels, missing):
 def test_random_discrete_inputs_are_neither_a_grid_nor_repeats():
     x = np.random.default_rng(0).integers(5, size=(125, 3))
     assert build("neighbors", x, x @ [3, 2, 1]).getResult().getWarnings() == []
+
+
+def test_an_input_kernel_in_the_wrong_units_is_doubted_and_finds_nothing():
+    algo = build("hsic", X * [1, 1, 1e9], Y, inputKernels=ot.SquaredExponential([1.0]))
+    with pytest.warns(Doubt, match="input X2.*no two values alike"):
+        assert algo.getPValuesGamma()[2] == 1.0
+
+
+def test_a_weak_correlation_is_noticed():
+    x = np.array(normal([[1, 0.25], [0.25, 1]]).getSample(1500))
+    with pytest.warns(Doubt, match="X0 with X1"):
+        build("hsic", x, x[:, 0]).run()
+
+
+@pytest.mark.parametrize(
+    "name, groups", [("monte-carlo", None), ("pick-freeze", None), ("pick-freeze", {"g": [0, 2]})]
+)
+def test_the_shuffled_runs_of_a_design_do_not_pass_for_a_sample(name, groups):
+    x = np.array(build(name, uniform(3), 100, linear([1, 1, 0]), groups=groups).getInputSample())
+    x = np.random.default_rng(0).permutation(x)[1:]
+    with pytest.warns(Doubt) as caught:
+        build("rank", x, x[:, 0]).run()
+    assert "share several input values" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("sequence", [ot.SobolSequence(), ot.HaltonSequence()])
+@pytest.mark.parametrize("name", ["rank", "shapley"])
+def test_neighbours_doubt_a_low_discrepancy_design(name, sequence):
+    x = ot.LowDiscrepancyExperiment(sequence, uniform(3), 500).generate()
+    with pytest.warns(Doubt) as caught:
+        build(name, x, x[:, 0] + x[:, 1]).run()
+    assert "low-discrepancy" in str(caught[0].message)
+
+
+def test_a_model_with_its_inputs_in_another_order_is_doubted():
+    with pytest.warns(Doubt, match="takes X1, X0.*by position"):
+        build("hsic", ot.Normal(2), 100, ot.SymbolicFunction(["X1", "X0"], ["X0"])).run()
+
+
+def test_a_model_that_always_fails_is_not_told_to_drop():
+    for policy in "raise", "drop":
+        with pytest.raises(ValueError, match="20 of 20 runs.*Check the model"):
+            build("hsic", X[:20], [np.nan] * 20, failedRuns=policy).run()
 
 
 def test_wrong_subsets():

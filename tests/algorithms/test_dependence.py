@@ -33,8 +33,17 @@ def test_a_gaussian_vine_gives_the_closed_form(design):
         "lhs": (ot.LHSExperiment(law, 4096),),
         "sobol": (ot.LowDiscrepancyExperiment(ot.SobolSequence(), law, 4096),),
     }[design]
-    algo = build("shapley", *arguments, linear(SLOPES), outputKernel=CASE.kernel())
+    name = "monte-carlo" if design == "sobol" else "shapley"
+    algo = build(name, *arguments, linear(SLOPES), outputKernel=CASE.kernel())
     assert_within_errors(algo, "getShapleyEffects", CASE.shapley)
+
+
+def test_a_low_discrepancy_design_has_the_law_of_its_vine():
+    law = vine("clayton")
+    experiment = ot.LowDiscrepancyExperiment(ot.SobolSequence(), law, 2000)
+    sample = build("hsic-shapley", experiment, linear(SLOPES)).getInputSample()
+    # Kendall's tau of Clayton's copula is θ / (θ + 2), and its error is under 1 / √n.
+    assert sample.computeKendallTau()[0, 1] == pytest.approx(0.7 / 2.7, abs=2000**-0.5)
 
 
 def test_a_gaussian_vine_is_conditioned_exactly():

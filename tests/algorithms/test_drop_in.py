@@ -130,6 +130,14 @@ def test_mistakes():
         make(otk, "conditional", GAUSSIANS, x, y).getPValuesAsymptotic()
 
 
+def test_a_rough_kernel_on_many_rows_is_refused_and_a_smooth_one_is_not():
+    ot.ResourceMap.SetAsScalar("KernelSensitivity-MaximumWork", 1e8)
+    x, y = runs(30_000)
+    assert make(otk, "global-V", GAUSSIANS, x, y).getPValuesAsymptotic()[0] < 1e-6
+    with pytest.raises(ValueError, match="setBlockSize"):
+        make(otk, "global-V", [ot.AbsoluteExponential(1)] * 4, x, y).getHSICIndices()
+
+
 AWKWARD = {
     "plain": lambda g: g.normal(size=(600, 2)),
     "heavy tails": lambda g: g.standard_cauchy((600, 2)),

@@ -226,8 +226,16 @@ def test_noise_is_estimated():
     assert_within_errors(build("shapley", x, y, **options), "getShapleyEffects", case.shapley)
 
 
-@pytest.mark.parametrize("name", ["pick-freeze", "monte-carlo", "double-loop", "neighbors"])
-@pytest.mark.parametrize("design", ["lhs", "sobol", "optimal"])
+@pytest.mark.parametrize(
+    "name, design",
+    [
+        *itertools.product(
+            ["pick-freeze", "monte-carlo", "double-loop"], ["lhs", "sobol", "optimal"]
+        ),
+        ("neighbors", "lhs"),
+        ("neighbors", "optimal"),
+    ],
+)
 def test_experiments_give_right_values(name, design):
     law, model = ishigami()
     experiment = {

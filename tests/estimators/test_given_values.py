@@ -162,9 +162,8 @@ def test_undeclared_noise_is_warned_of(dimension):
 
 def test_a_rare_event_is_warned_of():
     x = np.random.default_rng(0).random((500, 3))
-    estimator = given(NeighborEstimator, x, LINEAR(1.0 * (x[:, 0] >= np.sort(x[:, 0])[-6])))
     with pytest.warns(KernelSensitivityWarning, match="A few of the 500 rows"):
-        estimator.total(singles(3))
+        given(NeighborEstimator, x, LINEAR(1.0 * (x[:, 0] >= np.sort(x[:, 0])[-6])))
 
 
 @pytest.mark.parametrize("estimator", [RankEstimator, NeighborEstimator])

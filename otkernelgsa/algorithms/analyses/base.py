@@ -155,20 +155,22 @@ class Analysis(abc.ABC):
             linked += dependent_pairs(runs.inputs.take(slice(runs.size)))
         return linked
 
-    def _links_across_players(self) -> str:
+    def _across_players(self, linked: list[tuple[int, ...]]) -> str:
         """Name the dependent inputs that belong to different players."""
-        links = [link for link in self.linked_columns() if not self.players.contain(link)]
+        links = [link for link in linked if not self.players.contain(link)]
         return listing((" with ".join(self.source.names[c] for c in link) for link in links), 3)
 
     def _refuse_dependence(self, subject: str) -> None:
         if not self.campaign.independent:
+            assert self.law is not None
             raise ValueError(
-                f"{subject} needs independent inputs, but those of the distribution are dependent. "
-                "Use KernelShapleyAlgorithm, or put the dependent inputs in one group."
+                f"{subject} needs independent inputs, but the distribution has dependent ones "
+                f"({self._across_players(self.law.blocks)}). Use KernelShapleyAlgorithm, or group "
+                "the dependent inputs."
             )
 
     def _doubt_dependence(self) -> None:
-        if self.campaign.independent and (links := self._links_across_players()):
+        if self.campaign.independent and (links := self._across_players(self.linked_columns())):
             warn(
                 f"The inputs are dependent ({links}), so first-order and total indices are not "
                 "shares of a whole. Use KernelShapleyAlgorithm, or group the dependent inputs."

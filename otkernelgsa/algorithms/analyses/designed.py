@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ...common.arrays import Array
 from ...common.data import Data
 from ...design.campaign import Runs
@@ -18,7 +20,21 @@ from .base import Analysis, remembered
 from .mmd import MMDAnova, Subsets
 
 
-class PickFreezeAnova(MMDAnova):
+class _DesignedAnova(MMDAnova):
+    @remembered
+    def _varying(self) -> frozenset[int]:
+        """Return the players that are not constants."""
+        inputs, columns = self.runs().inputs.values, self.players.columns
+        return frozenset(p for p in self.everyone if np.ptp(inputs[:, columns[p]], axis=0).any())
+
+    def _certain(self, subsets: Subsets) -> dict[frozenset[int], Estimate]:
+        """Return the closed indices of the subsets that hold all that varies, or none of it."""
+        varying = self._varying()
+        known = {subset: ONE for subset in subsets if varying <= subset}
+        return {**known, **{subset: ZERO for subset in subsets if not varying & subset}}
+
+
+class PickFreezeAnova(_DesignedAnova):
     def _check(self) -> None:
         if not (isinstance(self.source, GivenRuns) and self.source.block_size):
             self._require_model("pick-freeze")
@@ -66,7 +82,7 @@ class PickFreezeAnova(MMDAnova):
     def _shared(self, subsets: Subsets, for_total: bool) -> list[Estimate]:
         """Return closed indices. The paper's total takes the pair with A, where there is one."""
         estimator, design = self._estimator(), self._blocks()
-        certain = {frozenset(): ZERO, self.everyone: ONE}
+        certain = self._certain(subsets)
         pairs = {subset: design.pairs(subset) for subset in subsets if subset not in certain}
         needed = dict.fromkeys(block for some in pairs.values() for pair in some for block in pair)
         missing = [block for block in needed if block not in estimator.outputs]
@@ -76,14 +92,15 @@ class PickFreezeAnova(MMDAnova):
             subset: estimator.closed(
                 sorted(some, key=lambda pair: for_total and design.a not in pair),
                 # Without a control, the total of an inert input is exactly 0.
-                controlled=len(subset) < len(self.players) - 1,
+                controlled=len(self._varying() - subset) > 1,
             )
             for subset, some in pairs.items()
         }
-        return [{**certain, **found}[subset] for subset in subsets]
+        found.update(certain)
+        return [found[subset] for subset in subsets]
 
 
-class DoubleLoopAnova(MMDAnova):
+class DoubleLoopAnova(_DesignedAnova):
     """A plain design gives the kernel's parameters, then each subset has its own design."""
 
     def _check(self) -> None:
@@ -111,16 +128,12 @@ class DoubleLoopAnova(MMDAnova):
         self.law.check_conditioning([self.players.columns_of(subset) for subset in subsets])
         scale, inner = self.normalization(), self.options.innerSize
         reference = self.runs().outputs.take(slice(inner)) if self.published else None
-        indices = []
-        for subset in subsets:
-            if subset in (frozenset(), self.everyone):
-                indices.append(ONE if subset else ZERO)
-                continue
+        kernel, found = self.output_kernel(), self._certain(subsets)
+        for subset in [subset for subset in subsets if subset not in found]:
             points = double_loop(self._sampler, self.law, self.players.columns_of(subset), inner)
             (outputs,) = self.campaign.run_more([points])
-            kernel = self.output_kernel()
-            indices.append(double_loop_index(kernel, outputs, inner, reference, scale, self.seed))
-        return indices
+            found[subset] = double_loop_index(kernel, outputs, inner, reference, scale, self.seed)
+        return [found[subset] for subset in subsets]
 
 
 class MonteCarloShapley(Analysis):

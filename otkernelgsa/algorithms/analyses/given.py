@@ -8,8 +8,8 @@ from ...common.data import Data
 from ...common.doubts import warn
 from ...common.randomness import stream
 from ...common.table import Table
-from ...design.diagnostics import distinct_rows, is_grid
 from ...design.failures import check_size
+from ...design.patterns import distinct_rows, is_grid, is_low_discrepancy
 from ...estimators.estimate import Estimate
 from ...estimators.given import NeighborEstimator, RankEstimator
 from ...kernels.base import bind_cached
@@ -45,6 +45,13 @@ class _FromRuns(Analysis):
                 "The inputs form a grid, and ranks and neighbours take rows as random. With L "
                 "levels, a total index may be L / (L - 1) times too high. Use a random or LHS "
                 "design, or HSIC indices."
+            )
+        elif is_low_discrepancy(runs.inputs):
+            warn(
+                "The inputs form a low-discrepancy design, where rows that are close in some "
+                "inputs avoid each other in the rest. That biases ranks and neighbours beyond "
+                "their intervals. Use a random or LHS design, HSIC, pick-freeze or "
+                'method="monte-carlo".'
             )
         rows = distinct_rows(runs.inputs, stream(self.seed, "repeats"))
         if rows is None:

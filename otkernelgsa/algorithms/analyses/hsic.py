@@ -10,7 +10,7 @@ from ...common.arrays import Array
 from ...common.data import LABELS, Data, column_data
 from ...common.doubts import warn
 from ...common.randomness import stream
-from ...design.diagnostics import distinct_rows
+from ...design.patterns import distinct_rows
 from ...estimators.estimate import Estimate
 from ...estimators.hsic import indices
 from ...estimators.hsic.anova import Terms
@@ -24,7 +24,7 @@ from ...gram.matrix import Gram, ProductGram
 from ...gram.tiles import check_work, pair_work, recentred
 from ...kernels.base import Kernel, bind_cached
 from ...kernels.dirac import DiracKernel
-from ...kernels.inputs import check_zero_mean, input_gram, input_kernel
+from ...kernels.inputs import check_input_kernel, input_gram, input_kernel
 from ...kernels.sobolev import SobolevKernel
 from ...results.quantities import SUBSET_KINDS
 from .base import Analysis, remembered
@@ -79,7 +79,7 @@ class HSICAnalysis(Analysis):
             labels = column.kind == LABELS
             kernel = given[index] if isinstance(given, tuple) else None if labels else given
             if kernel is not None:
-                check_zero_mean(kernel, column)
+                check_input_kernel(kernel, column)
             default = DiracKernel() if labels else SobolevKernel(1)
             kernels.append(input_kernel(kernel or default, column, marginal))
         return kernels

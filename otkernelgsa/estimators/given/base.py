@@ -11,7 +11,7 @@ from ...common.randomness import stream
 from ...common.table import Table
 from ...common.workers import Workers
 from ...gram.matrix import Gram
-from ..normalization import mean_dissimilarities, normalization
+from ..normalization import mean_dissimilarities, normalization, ruled_by_few
 from .coordinates import Column, Columns, read_columns
 
 
@@ -40,6 +40,7 @@ class GivenData:
         means = mean_dissimilarities(self.gram, seed, self.gram.spread(workers))
         self.spread = normalization(means, published)
         self.normalization = self.spread.value
+        self.ruled_by_few = ruled_by_few(self.spread)
 
     def columns_of(self, subset: frozenset[int]) -> Columns:
         """Return the columns that vary among those of some players."""

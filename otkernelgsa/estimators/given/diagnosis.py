@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ...common.doubts import warn
-from ..estimate import Estimate
 from .extrapolation import Calibration
 
 #: Shares of the normalisation. Partners are too far apart from this D to the nearest row, or
@@ -15,23 +14,9 @@ _FAR, _FAR_AT_ZERO = 0.5, 0.4
 _NOISE = 0.1
 #: With noise D says nothing of distance, so the learnt squared distance itself is judged.
 _FAR_GAP = 0.3
-#: The relative error of the normalisation that marks an output ruled by about 16 rows or fewer,
-#: among enough rows for that to be the output's doing.
-_FEW, _ENOUGH = 0.25, 100
 _REMEDY = (
     'Give more rows, use pick-freeze or method="monte-carlo" with a model, or use HSIC indices.'
 )
-
-
-def ruled_by_few(spread: Estimate, size: int) -> bool:
-    """Warn, and return True, if too few rows vary for neighbours to tell which inputs matter."""
-    few = size >= _ENOUGH and spread.standard_error > _FEW * spread.value
-    if few:
-        warn(
-            f"A few of the {size} rows make up most of the output's spread, as with a rare event "
-            f"or a long tail, so neighbors cannot tell which inputs matter. {_REMEDY}"
-        )
-    return few
 
 
 def check_noisy(gap: float, size: int) -> None:

@@ -15,7 +15,7 @@ from ..estimate import ZERO, Estimate
 from . import shapley
 from .base import GivenData
 from .coordinates import Columns
-from .diagnosis import check_determined, check_noisy, ruled_by_few
+from .diagnosis import check_determined, check_noisy
 from .extrapolation import Calibration, extrapolated
 from .metric import learn_metric, plain_metric
 from .pairs import Pairs, Search
@@ -191,7 +191,7 @@ class NeighborEstimator(GivenData):
 
     def _check(self, subsets: Sequence[Columns], gap: float) -> None:
         whole = bool(self.everything) and self.everything in subsets
-        if gap > 0 and ruled_by_few(self.spread, self.size):
+        if self.ruled_by_few:
             return
         if self.noise:
             check_noisy(gap, self.size)

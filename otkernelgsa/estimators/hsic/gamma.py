@@ -48,7 +48,8 @@ def gamma_tail(observed: Array, mean: Array, variance: Array) -> Array:
     """Return P(G > observed) for the Gamma law of given moments, or 1 if nothing varies."""
     from scipy.special import gammaincc
 
-    varies = (variance > 0) & (mean > 0)
+    # Where every permutation gives one value, the variance is left by rounding.
+    varies = (variance > (1e-7 * mean) ** 2) & (mean > 0)
     mean, variance = np.where(varies, mean, 1.0), np.where(varies, variance, 1.0)
     tail = gammaincc(mean**2 / variance, np.maximum(observed, 0.0) * mean / variance)
     return np.where(varies, tail, 1.0)
