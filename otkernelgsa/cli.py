@@ -28,6 +28,7 @@ _FLAGS = {
     "noise=True": "--noise",
     "Use KernelShapleyAlgorithm, or group the dependent inputs": "Use --analysis shapley",
     "blockSize": "--block-size",
+    "Use estimatorType=": "From Python, use estimatorType=",
 }
 
 

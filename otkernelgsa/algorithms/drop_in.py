@@ -173,6 +173,7 @@ class HSICEstimatorGlobalSensitivity(_Estimator):
     --------
     >>> import openturns as ot
     >>> import otkernelgsa as otk
+    >>> ot.RandomGenerator.SetSeed(0)
     >>> X = ot.Normal(2).getSample(100)
     >>> Y = ot.SymbolicFunction(["a", "b"], ["a + b^2"])(X)
     >>> arguments = [ot.SquaredExponential([1.0])] * 3, X, Y, ot.HSICUStat()
@@ -208,6 +209,7 @@ class HSICEstimatorTargetSensitivity(_Estimator):
     --------
     >>> import openturns as ot
     >>> import otkernelgsa as otk
+    >>> ot.RandomGenerator.SetSeed(0)
     >>> X = ot.Normal(2).getSample(300)
     >>> kernels = [ot.SquaredExponential([1.0])] * 2 + [otk.DiracKernel()]
     >>> high = ot.Interval(1.0, 100.0)
@@ -261,6 +263,7 @@ class HSICEstimatorConditionalSensitivity(_Estimator):
     --------
     >>> import openturns as ot
     >>> import otkernelgsa as otk
+    >>> ot.RandomGenerator.SetSeed(0)
     >>> X = ot.Normal(2).getSample(300)
     >>> kernels, weight = [ot.SquaredExponential([1.0])] * 3, ot.SymbolicFunction("y", "y > 0")
     >>> algo = otk.HSICEstimatorConditionalSensitivity(kernels, X, X[:, 0], weight)

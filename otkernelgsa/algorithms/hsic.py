@@ -40,6 +40,7 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
     --------
     >>> import openturns as ot
     >>> import otkernelgsa as otk
+    >>> ot.RandomGenerator.SetSeed(0)
     >>> X = ot.Normal(3).getSample(500)
     >>> Y = ot.SymbolicFunction(["a", "b", "c"], ["2 * a + b"])(X)
     >>> algo = otk.HSICSensitivityAlgorithm(X, Y)

@@ -44,6 +44,7 @@ class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions):
     --------
     >>> import openturns as ot
     >>> import otkernelgsa as otk
+    >>> ot.RandomGenerator.SetSeed(0)
     >>> model = ot.SymbolicFunction(["a", "b", "c"], ["2 * a + b"])
     >>> sobol = otk.LinearKernel()
     >>> algo = otk.MMDSensitivityAlgorithm(ot.Normal(3), 10000, model, outputKernel=sobol)

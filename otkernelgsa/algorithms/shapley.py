@@ -44,6 +44,7 @@ class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters):
     --------
     >>> import openturns as ot
     >>> import otkernelgsa as otk
+    >>> ot.RandomGenerator.SetSeed(0)
     >>> law = ot.Normal([0.0, 0.0], ot.CovarianceMatrix([[1.0, 0.8], [0.8, 1.0]]))
     >>> model = ot.SymbolicFunction(["a", "b"], ["a"])
     >>> algo = otk.KernelShapleyAlgorithm(

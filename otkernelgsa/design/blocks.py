@@ -13,8 +13,8 @@ import openturns as ot
 from ..common.arrays import Array, to_array, to_sample
 from . import conditional
 from .conditional import Comonotone, Elliptical, Inverse, Pair, Sampler, Whole
-from .pairs import connected
 from .vine_core import Vine, find_vine, is_python
+from .vine_network import connected
 
 Map = Callable[[Array], Array]
 

@@ -11,8 +11,8 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
-from .pairs import Network, side_by_side
 from .vine_core import borrowed_generator, inside_cube
+from .vine_network import Network, side_by_side
 
 # (column given, its values, levels) -> conditional quantiles of the other column of a pair
 Inverse = Callable[[int, Array, Array], Array]

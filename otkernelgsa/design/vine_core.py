@@ -15,7 +15,7 @@ from ..common.arrays import Array, to_array, to_sample
 from ..common.checks import import_extra
 from ..common.doubts import warn
 from ..common.randomness import seeded
-from .pairs import Network, read_network, sobol_nodes
+from .vine_network import Network, read_network, sobol_nodes
 
 _FORMAT = 1
 _PDF_TOLERANCE = 0.01

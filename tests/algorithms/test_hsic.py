@@ -182,6 +182,19 @@ def test_the_diagonal_of_a_v_statistic_is_doubted_with_many_inputs():
         algo.run()
 
 
+def test_a_low_discrepancy_design_calls_for_the_v_statistic():
+    law, model = ishigami()
+    experiment = ot.LowDiscrepancyExperiment(ot.SobolSequence(), law, 1024)
+    algo = otk.HSICSensitivityAlgorithm(
+        experiment, model, outputKernel=ot.SquaredExponential([3.5])
+    )
+    with pytest.warns(otk.KernelSensitivityWarning, match="low-discrepancy.*HSICVStat"):
+        biased = algo.getFirstOrderIndices()
+    algo.setEstimatorType(ot.HSICVStat())
+    exact = ot.Point([*EXACT["hsic"]["first"], 0])
+    assert (algo.getFirstOrderIndices() - exact).norm() < (biased - exact).norm() / 3
+
+
 def test_indices_of_an_unrelated_output_are_doubted():
     x, _ = runs(100)
     with pytest.warns(otk.KernelSensitivityWarning, match="within its noise"):

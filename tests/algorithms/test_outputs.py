@@ -58,6 +58,22 @@ def test_a_field_is_weighted_by_its_mesh():
     assert_within_errors(algo, "getTotalOrderIndices", [0.265, 0.735, 0])
 
 
+def test_the_drop_in_estimators_take_fields_and_filters_of_fields():
+    x = uniform(3).getSample(100)
+    fields, statistic = CURVE(x), ot.HSICVStat()
+    rows = np.array([np.ravel(fields[i]) for i in range(100)])
+    kernels = [ot.SquaredExponential([0.3])] * 3 + [ot.SquaredExponential([1.0] * 6)]
+    last = ot.PythonFieldToPointFunction(LINE, 1, 1, lambda field: [field[5][0]])
+    pairs = [(fields, last), (rows, lambda row: row[5])]
+    for build_one in (
+        lambda y, _: otk.HSICEstimatorGlobalSensitivity(kernels, x, y, statistic),
+        lambda y, f: otk.HSICEstimatorTargetSensitivity(kernels[:1] * 4, x, y, statistic, f),
+        lambda y, f: otk.HSICEstimatorConditionalSensitivity(kernels, x, y, f),
+    ):
+        of_fields, of_rows = (build_one(*pair).getR2HSICIndices() for pair in pairs)
+        assert of_fields == of_rows and of_fields[0] > of_fields[2]
+
+
 SIMULATOR = ot.SymbolicFunction(["mean", "deviation", "inert", "z"], ["mean + 2 * deviation * z"])
 
 

@@ -8,6 +8,7 @@ import pathlib
 import subprocess
 import sys
 import tempfile
+import warnings
 
 import numpy as np
 import openturns as ot
@@ -48,6 +49,8 @@ def vines():
         np.random.default_rng(0).normal(size=(500, 6)).cumsum(axis=1)
     )
     law = ot.JointDistribution([ot.Normal()] * 6, copula)
+    # Neighbours warn of low-discrepancy designs: only the time counts here.
+    warnings.simplefilter("ignore", otk.KernelSensitivityWarning)
     for experiment in (
         ot.LHSExperiment(law, 1000),
         ot.LowDiscrepancyExperiment(ot.SobolSequence(), law, 1000),

@@ -10,7 +10,7 @@ from ...common.arrays import Array
 from ...common.data import LABELS, Data, column_data
 from ...common.doubts import warn
 from ...common.randomness import stream
-from ...design.patterns import distinct_rows
+from ...design.patterns import distinct_rows, is_low_discrepancy
 from ...estimators.estimate import Estimate
 from ...estimators.hsic import indices
 from ...estimators.hsic.anova import Terms
@@ -108,7 +108,13 @@ class HSICAnalysis(Analysis):
         return self.blocks()
 
     def _ratios(self, terms: Terms, published: bool) -> indices.Ratios:
-        return indices.Ratios(self._within_limit(terms.passes), terms, self.unbiased, published)
+        blocks = self._within_limit(terms.passes)
+        if self.unbiased and len(blocks.parts) == 1 and is_low_discrepancy(self.runs().inputs):
+            warn(
+                "The inputs form a low-discrepancy design, on which the U statistic is biased by "
+                "about the width of its intervals. Use estimatorType=ot.HSICVStat()."
+            )
+        return indices.Ratios(blocks, terms, self.unbiased, published)
 
     @abc.abstractmethod
     def shares(self) -> indices.Ratios:
