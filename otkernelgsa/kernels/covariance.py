@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_array, to_point, to_sample
+from ..common.arrays import Array, to_array, to_sample
 from ..common.checks import brief, listing
 from ..common.data import Data
 from .base import Kernel
@@ -54,10 +54,7 @@ def component_kernel(kernel: Kernel, index: int, count: int) -> Kernel:
     """Return the kernel of one of `count` components: a covariance model keeps its scales."""
     if not isinstance(kernel, RadialKernel) or count == 1:
         return kernel
-    scale = to_point(kernel.scale[index::count])
-    model = getattr(ot, kernel.family)(len(scale))
-    model.setFullParameter([*scale, *list(kernel.model.getFullParameter())[len(kernel.scale) :]])
-    return RadialKernel(model)
+    return kernel.rebuilt(kernel.family, kernel.scale[index::count].tolist())
 
 
 def _own_copy(model: Any) -> Any:
@@ -117,6 +114,13 @@ class RadialKernel(CovarianceKernel):
             f"amplitude={self.variance**0.5}, nugget={self.nugget}"
             + (f", {shape}={self.shape})" if shape else ")")
         )
+
+    def rebuilt(self, family: str, scale: list[float]) -> RadialKernel:
+        """Return a kernel of the same amplitude, shape and nugget, in any dimension."""
+        shape = [self.shape] if self.shape else []
+        model = getattr(ot, family)(scale, self.model.getAmplitude(), *shape)
+        model.setNuggetFactor(self.nugget)
+        return RadialKernel(model)
 
     def _embed(self, data: Data) -> Array:
         points = super()._embed(data)

@@ -27,6 +27,7 @@ class RandomWalkKernel(Kernel):
     k(A, B) = Σ_t decay^t 1ᵀ(A ⊗ B)^t 1 = 1ᵀ(I - decay A ⊗ B)⁻¹ 1, for symmetric adjacency
     matrices of any sizes, weighted or not. The numbering of the nodes does not matter. The
     kernel is not normalised, so it sees the size of a graph. Directed graphs are refused.
+    An ``ot.Function`` returns its matrix row after row, padded with zeros to one size.
 
     Parameters
     ----------
@@ -144,6 +145,9 @@ def _read_graph(item: Any, row: int) -> Array:
     if hasattr(item, "toarray"):
         item = item.toarray()
     matrix = read_run(item, row, _NAME, _WANTED)
+    side = math.isqrt(matrix.size)
+    if matrix.ndim == 1 and side > 1 and side * side == matrix.size:
+        matrix = matrix.reshape(side, side)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(
             f"{_NAME} found shape {matrix.shape} in row {row}: give each run as {_WANTED}, in a "

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_point
+from ..common.arrays import Array
 from ..common.data import LABELS, NUMBERS, OBJECTS, Data, item_array
 from .base import Kernel, fit
-from .covariance import RadialKernel
 from .dirac import DiracKernel
 from .distances import median_distance, varying_columns, vertex_weights
 from .distributions import MMDDistributionKernel
+from .nested import gaussian
 from .scales import check_scale
 
 
@@ -27,7 +27,7 @@ def output_kernel(kernel: Kernel | None, data: Data) -> Kernel:
     if data.kind == LABELS:
         return DiracKernel()
     if data.kind == NUMBERS and not data.replicated:
-        return _gaussian(data)
+        return _median_gaussian(data)
     laws = (ot.Distribution, ot.DistributionImplementation)
     if data.replicated or all(isinstance(item, laws) for item in data.values):
         return fit(MMDDistributionKernel(), data)
@@ -59,7 +59,7 @@ def check_varies(data: Data) -> None:
         )
 
 
-def _gaussian(data: Data) -> Kernel:
+def _median_gaussian(data: Data) -> Kernel:
     """The median rule on standardised components, a field being weighted by its mesh."""
     points = data.numbers("")
     varying = varying_columns(points)
@@ -69,9 +69,7 @@ def _gaussian(data: Data) -> Kernel:
     standard = (points[:, varying] - points[0, varying]) / units[varying]
     # A component that only varies by rounding gets a scale that hides it.
     scale = np.where(varying, units * median_distance(standard), 1.0 + np.abs(points[0]))
-    model = ot.SquaredExponential(to_point(scale))
-    model.setNuggetFactor(0.0)
-    return RadialKernel(model)
+    return gaussian(scale.tolist())
 
 
 def _field_units(deviations: Array, mesh: ot.Mesh) -> Array:

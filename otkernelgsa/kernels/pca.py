@@ -202,7 +202,4 @@ def _for_modes(kernel: Kernel, count: int) -> Kernel:
             "Gaussian, exponential or Matérn model of dimension 1, which suits any number."
         )
     family = "ExponentialModel" if kernel.family == "AbsoluteExponential" else kernel.family
-    shape = [kernel.shape] if kernel.shape else []
-    model = getattr(ot, family)(kernel.scale.tolist() * count, kernel.model.getAmplitude(), *shape)
-    model.setNuggetFactor(kernel.nugget)
-    return RadialKernel(model)
+    return kernel.rebuilt(family, kernel.scale.tolist() * count)

@@ -130,6 +130,17 @@ def test_an_event_is_a_composed_model(name):
         build(name, uniform(2), 50, never).run()
 
 
+@pytest.mark.parametrize("name", list(ALL))
+def test_graphs_from_a_model(name):
+    def complete_graph(x):
+        present = np.arange(6) < 2 + 4 * x[0]
+        return (np.outer(present, present) * (1 - np.eye(6))).ravel()
+
+    model = ot.PythonFunction(2, 36, complete_graph)
+    found = shares(build(name, uniform(2), 200, model, outputKernel=otk.RandomWalkKernel()))
+    assert found[0] > 0.85 and abs(found[1]) < 0.3
+
+
 def test_objects_need_a_kernel():
     x, _ = runs(10)
     with pytest.raises(ValueError, match="GlobalAlignmentKernel for curves"):
