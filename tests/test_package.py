@@ -46,7 +46,7 @@ import openturns as ot, otkernelgsa as otk
 ot.ResourceMap.SetAsScalar("KernelSensitivity-ConfidenceLevel", 0.5)
 sample = ot.Normal(1).getSample(10)
 print(otk.HSICSensitivityAlgorithm(sample, sample).getConfidenceLevel())
-ot.ResourceMap.Reset()
+getattr(ot.ResourceMap, "Reset", getattr(ot.ResourceMap, "Reload", None))()
 print(otk.HSICSensitivityAlgorithm(sample, sample).getConfidenceLevel())
 """
     assert subprocess.check_output([sys.executable, "-c", script]).split() == [b"0.5", b"0.95"]

@@ -24,8 +24,9 @@ _FAMILIES = (
 )  # fmt: skip
 # With fewer rows pyvinecopulib fits nothing, and returns independence without a word.
 _FEWEST_ROWS = 10
-# A column counts as discrete once a repeated value takes this share of the rows.
-_TIED_SHARE = 0.01
+#: A column counts as discrete once one value takes this share of the rows. Lighter ties hardly
+#: bias the fit, and pyvinecopulib 0.7 takes minutes to fit discrete variables of many levels.
+_TIED_SHARE = 0.08
 
 
 class VineCopula(ot.Distribution):
@@ -191,7 +192,7 @@ class VineCopulaFactory(Named):
 
     Only the ranks in each column matter. Trees are chosen by Kendall's tau, parameters by
     maximum likelihood, families and their rotations by BIC. A column in which a repeated value
-    takes 1% of the rows or more is fitted as a discrete variable, so that its ties do not weaken
+    takes 8% of the rows or more is fitted as a discrete variable, so that its ties do not weaken
     the dependence; rarer ties share their mean rank. Needs the extra ``vine``.
 
     Parameters
