@@ -57,15 +57,15 @@ def estimate(case, size, replicate, quantities, **options):
     x, y = case.sample(np.random.default_rng(replicate), size)
     gram, singles = case.gram(y), exact.singles(case.dimension)
     options = {"noise": case.noise, "seed": replicate, **options}
-    neighbors = exact.given(NeighborEstimator, x, gram, **options)
     getters = {
         "ranks": lambda: exact.given(RankEstimator, x, gram, **options).closed(singles),
         "first": lambda: neighbors.closed(singles),
         "total": lambda: neighbors.total(singles),
-        "Shapley": neighbors.shapley,
+        "Shapley": lambda: neighbors.shapley(),
     }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        neighbors = exact.given(NeighborEstimator, x, gram, **options)
         found = {q: [(e.value, *e.interval(0.95)) for e in getters[q]()] for q in quantities}
     return found, [str(warning.message) for warning in caught]
 
