@@ -10,7 +10,7 @@ import openturns as ot
 from ..common.arrays import Array, to_sample
 from ..common.checks import brief, listing
 from ..common.data import NUMBERS, Data, read_data
-from ..kernels.distances import varying_columns
+from ..kernels.scales import is_constant
 
 _DOMAINS = (ot.Domain, ot.DomainImplementation)
 _ON_POINTS = (ot.Function, ot.FunctionImplementation)
@@ -29,7 +29,7 @@ def check_function(argument: str, function: Any) -> Any:
 def filtered(function: Any, outputs: Data) -> Data:
     """Return the target, which must tell some runs from the others."""
     target = _apply("filterFunction", function, outputs)
-    if target.kind == NUMBERS and not varying_columns(target.numbers("")).any():
+    if target.kind == NUMBERS and is_constant(target):
         raise ValueError(
             f"filterFunction is constant ({target.values.flat[0]:g}) over the {len(target)} rows: "
             "no row reaches the target, or all do. Move the threshold or add runs."

@@ -36,6 +36,12 @@ def to_point(values: Iterable[float]) -> ot.Point:
     return ot.Point([float(value) for value in values])
 
 
+def mid_ranks(codes: Array) -> Array:
+    """Return the mid-ranks, from 1/2, of values that `codes` numbers in increasing order."""
+    counts = np.bincount(codes)
+    return np.asarray((np.cumsum(counts) - counts / 2)[codes])
+
+
 def object_array(items: Sequence[Any]) -> Array:
     """Return a one-dimensional array of objects, even of sequences of equal length."""
     array = np.empty(len(items), dtype=object)

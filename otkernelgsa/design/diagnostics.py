@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..common.arrays import Array, to_array, to_sample
+from ..common.arrays import Array, mid_ranks, to_array, to_sample
 from ..common.doubts import warn
 from ..common.table import Table
 from .law import Law
@@ -46,16 +46,15 @@ def dependent_pairs(inputs: Table) -> list[tuple[int, int]]:
 
 def rank_scores(column: Array) -> Array:
     """Return the standardised mid-ranks, or zeros for a constant."""
-    _, back, counts = np.unique(column, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - counts / 2)[back] - len(column) / 2
+    ranks = mid_ranks(np.unique(column, return_inverse=True)[1]) - len(column) / 2
     return np.asarray(ranks / (ranks.std() or 1.0))
 
 
 def _bins(column: Array, labels: bool) -> Array:
-    _, back, counts = np.unique(column, return_inverse=True, return_counts=True)
-    if labels or len(counts) <= _BINS:
+    values, back = np.unique(column, return_inverse=True)
+    if labels or len(values) <= _BINS:
         return np.asarray(back % _BINS)
-    return np.asarray((_BINS * (np.cumsum(counts) - counts / 2) / len(column)).astype(int)[back])
+    return np.asarray((_BINS * mid_ranks(back) / len(column)).astype(int))
 
 
 def check_law(inputs: Table, law: Law) -> None:

@@ -7,6 +7,7 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array
 from ..common.settings import setting
+from .runs import evenly_spaced
 
 #: From this many columns on, a matrix product is faster than differences.
 _WIDE = 8
@@ -65,9 +66,7 @@ def median_distance(points: Array) -> float:
 
 
 def _thin(rows: Array, most: int) -> Array:
-    if len(rows) <= most:
-        return rows
-    return rows[((np.arange(most) + 0.5) * len(rows) / most).astype(int)]
+    return np.asarray(rows[evenly_spaced(len(rows), most)])
 
 
 def varying_columns(points: Array) -> Array:

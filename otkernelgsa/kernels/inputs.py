@@ -5,15 +5,14 @@ from __future__ import annotations
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_array, to_sample
-from ..common.data import LABELS, Data
+from ..common.arrays import Array, mid_ranks, to_array, to_sample
+from ..common.data import Data
 from ..common.doubts import warn
 from ..gram.matrix import FeatureGram, Gram, zero_gram
 from .base import Kernel, bind, bind_cached, fit
-from .distances import varying_columns
 from .linear import LinearKernel
 from .measure import Measure, empirical_measure, law_measure
-from .scales import check_scale
+from .scales import check_scale, is_constant
 from .sobolev import SobolevKernel
 from .stein import SteinKernel
 from .zero_mean import ZeroMeanKernel
@@ -42,12 +41,6 @@ def input_gram(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -
     return bind_cached(kernel, column)
 
 
-def is_constant(column: Data) -> bool:
-    if column.kind == LABELS:
-        return all(label == column.values[0] for label in column.values)
-    return not varying_columns(column.values).any()
-
-
 def check_input_kernel(kernel: Kernel, column: Data) -> None:
     """Warn if the user's kernel has the wrong scale, or is given as centred and clearly is not."""
     if is_constant(column):
@@ -70,9 +63,9 @@ def _on_cdf(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -> G
     points = column.numbers("SobolevKernel")
     measure = None
     if marginal is None:
-        _, back, counts = np.unique(points[:, 0], return_inverse=True, return_counts=True)
-        levels = Data(((np.cumsum(counts) - counts / 2) / len(points))[back, None])
-        if counts.max() > 1:
+        values, back = np.unique(points[:, 0], return_inverse=True)
+        levels = Data(mid_ranks(back)[:, None] / len(points))
+        if len(values) < len(points):
             measure = empirical_measure(levels)
     else:
         levels = Data(_middle_cdf(marginal, points))

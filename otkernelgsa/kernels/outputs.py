@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array
-from ..common.data import LABELS, NUMBERS, OBJECTS, Data, item_array
+from ..common.data import LABELS, NUMBERS, Data
 from .base import Kernel, fit
 from .dirac import DiracKernel
 from .distances import median_distance, varying_columns, vertex_weights
 from .distributions import MMDDistributionKernel
 from .nested import gaussian
-from .scales import check_scale
+from .scales import check_scale, is_constant
 
 
 def output_kernel(kernel: Kernel | None, data: Data) -> Kernel:
@@ -40,16 +38,8 @@ def output_kernel(kernel: Kernel | None, data: Data) -> Kernel:
 
 def check_varies(data: Data) -> None:
     """Refuse an output that is the same in every run."""
-    first = data.values[0]
-    if data.kind == NUMBERS:
-        varies = bool(varying_columns(data.numbers("")).any())
-    elif data.kind == OBJECTS:
-        array = item_array(first)
-        others: Any = map(item_array, data.values)
-        varies = array is None or any(not np.array_equal(other, array) for other in others)
-    else:
-        varies = any(label != first for label in data.values)
-    if not varies:
+    if is_constant(data):
+        first = data.values[0]
         single = data.kind == LABELS or (data.kind == NUMBERS and first.size == 1)
         value = f" ({np.ravel(first)[0]})" if single else ""
         raise ValueError(

@@ -1,16 +1,30 @@
-"""Whether a kernel that the user chose suits the units of its data."""
+"""Whether data varies, and whether a kernel that the user chose can see it vary."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from ..common.data import Data
+from ..common.data import LABELS, NUMBERS, Data, item_array
 from ..common.doubts import warn
 from .base import Kernel, bind
 from .covariance import RadialKernel
 from .dirac import DiracKernel
+from .distances import varying_columns
 
 _PROBED_ROWS, _FEWEST_ROWS = 500, 20
+
+
+def is_constant(data: Data) -> bool:
+    """Tell whether all runs are the same: numbers may differ by their rounding."""
+    if data.kind == NUMBERS:
+        return not varying_columns(data.numbers("")).any()
+    if data.kind == LABELS:
+        return all(label == data.values[0] for label in data.values)
+    first = item_array(data.values[0])
+    others: Any = map(item_array, data.values)
+    return first is not None and all(np.array_equal(other, first) for other in others)
 
 
 def check_scale(kernel: Kernel, data: Data, subject: str) -> None:

@@ -109,12 +109,16 @@ class HSICAnalysis(Analysis):
 
     def _ratios(self, terms: Terms, published: bool) -> indices.Ratios:
         blocks = self._within_limit(terms.passes)
-        if self.unbiased and len(blocks.parts) == 1 and is_low_discrepancy(self.runs().inputs):
+        self._doubt_design()
+        return indices.Ratios(blocks, terms, self.unbiased, published)
+
+    @remembered
+    def _doubt_design(self) -> None:
+        if self.unbiased and self._block_count() == 1 and is_low_discrepancy(self.runs().inputs):
             warn(
                 "The inputs form a low-discrepancy design, on which the U statistic is biased by "
                 "about the width of its intervals. Use estimatorType=ot.HSICVStat()."
             )
-        return indices.Ratios(blocks, terms, self.unbiased, published)
 
     @abc.abstractmethod
     def shares(self) -> indices.Ratios:

@@ -20,8 +20,8 @@ from ...estimators.hsic.single import SingleInputs
 from ...gram.matrix import Gram, zero_gram
 from ...gram.tiles import check_work
 from ...kernels.base import Kernel, bind_cached, fit
-from ...kernels.inputs import is_constant
 from ...kernels.outputs import check_varies
+from ...kernels.scales import is_constant
 
 
 @dataclasses.dataclass(frozen=True)

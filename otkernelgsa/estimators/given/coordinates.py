@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, mid_ranks
 from ...common.table import Table
 
 Columns = tuple[int, ...]
@@ -41,8 +41,7 @@ class Column:
 
     def levels(self) -> Array:
         """Return the mid-ranks, in (0, 1)."""
-        counts = np.bincount(self.codes)
-        return np.asarray((np.cumsum(counts) - 0.5 * counts)[self.codes] / len(self.codes))
+        return mid_ranks(self.codes) / len(self.codes)
 
     def standardized(self) -> Array:
         return self._corners() if self.labels else _standardize(self.values[:, None])
