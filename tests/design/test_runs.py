@@ -53,6 +53,17 @@ def test_an_error_names_the_point_and_keeps_the_finished_runs():
     assert len(set(model.points)) == len(model.points) == algo.getInputSample().getSize()
 
 
+@pytest.mark.parametrize("name, main_runs", [("double-loop", 100), ("pick-freeze", 600)])
+def test_finished_runs_beyond_the_main_design_stay_available(name, main_runs):
+    model = Counter(lambda x: np.full(len(x), len(model.points) > main_runs + 50), OSError("full"))
+    algo = build(name, uniform(4), 100, model.function(4))
+    with pytest.raises(ValueError, match="finished runs are kept"):
+        algo.getSecondOrderIndices()
+    with pytest.warns(Doubt, match="finished runs"):
+        x = np.array(algo.getInputSample())
+    assert len(x) > main_runs and sorted(map(tuple, x)) == sorted(model.points)
+
+
 @pytest.mark.parametrize("error", [OSError("disk full"), KeyboardInterrupt()])
 @pytest.mark.parametrize("name", ["hsic", "pick-freeze", "double-loop", "monte-carlo"])
 def test_a_script_resumes_without_repeating_a_run(name, error, tmp_path):

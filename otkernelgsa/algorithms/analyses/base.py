@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import abc
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -109,10 +110,15 @@ class Analysis(abc.ABC):
 
     @remembered
     def runs(self) -> Runs:
+        with self._running():
+            return self._design()
+
+    @contextlib.contextmanager
+    def _running(self) -> Iterator[None]:
+        """Note that model runs stopped on the way, if the block raises."""
         self._stopped = True
-        runs = self._design()
+        yield
         self._stopped = False
-        return runs
 
     def samples(self) -> tuple[Table, Data]:
         """Return the runs of the design or, if it stopped on the way, those that finished."""

@@ -87,7 +87,8 @@ class PickFreezeAnova(_DesignedAnova):
         needed = dict.fromkeys(block for some in pairs.values() for pair in some for block in pair)
         missing = [block for block in needed if block not in estimator.outputs]
         if missing:
-            estimator.outputs.update(zip(missing, design.run(missing)))
+            with self._running():
+                estimator.outputs.update(zip(missing, design.run(missing)))
         found = {
             subset: estimator.closed(
                 sorted(some, key=lambda pair: for_total and design.a not in pair),
@@ -131,7 +132,8 @@ class DoubleLoopAnova(_DesignedAnova):
         kernel, found = self.output_kernel(), self._certain(subsets)
         for subset in [subset for subset in subsets if subset not in found]:
             points = double_loop(self._sampler, self.law, self.players.columns_of(subset), inner)
-            (outputs,) = self.campaign.run_more([points])
+            with self._running():
+                (outputs,) = self.campaign.run_more([points])
             found[subset] = double_loop_index(kernel, outputs, inner, reference, scale, self.seed)
         return [found[subset] for subset in subsets]
 
