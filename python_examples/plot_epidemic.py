@@ -21,7 +21,7 @@ ot.RandomGenerator.SetSeed(0)
 names = ["τ0", "μ", "N", "1/η", "1/ν", "χ2"]
 bounds = [(5.9e-9, 6.1e-9), (0.028, 0.036), (8, 15), (5, 9), (5, 9), (0.32, 0.4)]
 law = ot.JointDistribution([ot.Uniform(*pair) for pair in bounds])
-days = np.arange(0.0, 121.0, 2.0)
+days = np.arange(0.0, 121.0, 3.0)
 population, reported = 66.99e6, 0.1
 
 
