@@ -38,6 +38,7 @@ def test_flood_prints_three_tables(example, capsys):
     assert titles == ["HSIC indices", "MMD indices", "MMD-Shapley effects"]
 
 
+@pytest.mark.slow
 def test_ishigami(example):
     names = example("ishigami")
     first, total = names["first"], names["total"]
@@ -48,6 +49,7 @@ def test_ishigami(example):
         assert_mean_is(values[:, 3], 0.0)
 
 
+@pytest.mark.slow
 def test_stochastic_simulator(example):
     mean, deviation, *whole = map(np.array, example("stochastic_simulator")["indices"].values())
     assert round(mean[:, 4].mean(), 1) in (0.6, 0.7) and round(deviation[:, 4].mean(), 1) >= 0.7
@@ -55,6 +57,7 @@ def test_stochastic_simulator(example):
         assert list(np.argsort(values.mean(axis=0))[-2:]) == [2, 4]
 
 
+@pytest.mark.slow
 def test_epidemic(example):
     infectious, reported = map(np.array, example("epidemic")["indices"].values())
     assert clearly_positive(reported[:, 3] - infectious[:, 3])
@@ -62,6 +65,7 @@ def test_epidemic(example):
         assert all(clearly_positive(values[:, strong] - values[:, 5]) for strong in (1, 2, 4))
 
 
+@pytest.mark.slow
 def test_wine_without_a_file(example, capsys):
     pytest.importorskip("sklearn"), pytest.importorskip("pyvinecopulib")
     effects = example("wine")["effects"]
@@ -69,6 +73,7 @@ def test_wine_without_a_file(example, capsys):
     assert all(clearly_positive(column) for rows in effects.values() for column in np.array(rows).T)
 
 
+@pytest.mark.slow
 def test_wine_quality(example):
     pytest.importorskip("sklearn"), pytest.importorskip("pyvinecopulib")
     names = example("wine", wine_file())
