@@ -1,0 +1,52 @@
+"""The interface of a release, and the studies whose checkpoints ``tests/data`` keeps."""
+
+import inspect
+
+import openturns as ot
+
+import otkernelgsa as otk
+
+
+def interface():
+    """Return the public names with their parameters, the flags and the ResourceMap keys."""
+    from otkernelgsa.cli import _parser
+
+    names = {}
+    for name in otk.__all__:
+        item = getattr(otk, name)
+        names[name] = _parameters(item.__init__ if inspect.isclass(item) else item)
+        for member, method in inspect.getmembers(item, callable) if inspect.isclass(item) else ():
+            if not member.startswith("_") and "otkernelgsa" in str(inspect.getmodule(method)):
+                names[f"{name}.{member}"] = _parameters(method)
+    prefixes = ("Kernel-", "KernelSensitivity-", "ImportDesign-", "KernelShapleyAlgorithm-")
+    prefixes += ("HSICSensitivityAlgorithm-", "MMDSensitivityAlgorithm-")
+    flags = {f: list(a.choices or ()) for a in _parser()._actions for f in a.option_strings}
+    keys = sorted(key for key in ot.ResourceMap.GetKeys() if key.startswith(prefixes))
+    return {"names": names, "flags": flags, "keys": keys}
+
+
+def _parameters(function):
+    """Return each parameter as "name", "name=" if optional, or "*name=" if by keyword only."""
+    if not inspect.isfunction(function):
+        return []
+    return [
+        "*" * (p.kind == p.KEYWORD_ONLY) + p.name + "=" * (p.default is not p.empty)
+        for p in inspect.signature(function).parameters.values()
+        if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+    ]
+
+
+def study(design, model, **options):
+    """Return the algorithm of one kind of design. Its points are the same on any platform."""
+    law = ot.JointDistribution([ot.Uniform(0.0, 1.0), ot.Uniform(0.0, 2.0)])
+    ot.RandomGenerator.SetSeed(0)
+    if design == "plain":
+        return otk.HSICSensitivityAlgorithm(law, 12, model, **options)
+    if design == "lhs":
+        return otk.HSICSensitivityAlgorithm(ot.LHSExperiment(law, 12), model, **options)
+    if design == "monte-carlo":
+        return otk.KernelShapleyAlgorithm(law, 12, model, method=design, **options)
+    return otk.MMDSensitivityAlgorithm(law, 12, model, method=design, innerSize=3, **options)
+
+
+DESIGNS = ("plain", "lhs", "pick-freeze", "double-loop", "monte-carlo")
