@@ -3,6 +3,7 @@
 The names below are the public interface. The subpackages are private.
 """
 
+from . import stored_paths
 from .algorithms.drop_in import (
     HSICEstimatorConditionalSensitivity,
     HSICEstimatorGlobalSensitivity,
@@ -12,23 +13,24 @@ from .algorithms.hsic import HSICSensitivityAlgorithm
 from .algorithms.mmd import MMDSensitivityAlgorithm
 from .algorithms.shapley import KernelShapleyAlgorithm
 from .common.doubts import KernelSensitivityWarning
-from .common.labeled import LabeledSample
 from .common.version import __version__
-from .design.files import importDesign
-from .design.replicated import ReplicatedFunction
-from .design.vine import VineCopula, VineCopulaFactory
-from .kernels.alignment import GlobalAlignmentKernel
+from .files import importDesign
 from .kernels.base import Kernel
+from .kernels.curves.alignment import GlobalAlignmentKernel
+from .kernels.curves.pca import PCAKernel
 from .kernels.dirac import DiracKernel
-from .kernels.distributions import MMDDistributionKernel, WassersteinKernel
+from .kernels.distributions.kernels import MMDDistributionKernel, WassersteinKernel
 from .kernels.graphs import RandomWalkKernel
+from .kernels.inputs.sobolev import SobolevKernel
+from .kernels.inputs.stein import SteinKernel
+from .kernels.inputs.zero_mean import ZeroMeanKernel
 from .kernels.linear import LinearKernel
-from .kernels.pca import PCAKernel
-from .kernels.sobolev import SobolevKernel
-from .kernels.stein import SteinKernel
 from .kernels.user import PrecomputedKernel, PythonKernel
-from .kernels.zero_mean import ZeroMeanKernel
+from .laws.vines.copula import VineCopula
+from .laws.vines.factory import VineCopulaFactory
 from .results.result import KernelSensitivityResult
+from .runs.replicated import ReplicatedFunction
+from .samples.labeled import LabeledSample
 
 __all__ = [
     "DiracKernel",

@@ -17,7 +17,7 @@ from .algorithms.mmd import MMDSensitivityAlgorithm
 from .algorithms.shapley import KernelShapleyAlgorithm
 from .common.doubts import KernelSensitivityWarning, recording
 from .common.version import __version__
-from .design.files import importDesign
+from .files import importDesign
 from .results.quantities import printable
 from .results.result import KernelSensitivityResult, render, with_warnings
 

@@ -12,13 +12,13 @@ import numpy as np
 import openturns as ot
 from scipy.special import j0
 
-from otkernelgsa.common.data import Data
-from otkernelgsa.common.table import read_table
-from otkernelgsa.common.workers import INLINE
 from otkernelgsa.kernels.base import bind
 from otkernelgsa.kernels.covariance import as_kernel
 from otkernelgsa.kernels.dirac import DiracKernel
 from otkernelgsa.kernels.linear import LinearKernel
+from otkernelgsa.parallel.workers import INLINE
+from otkernelgsa.samples.data import Data
+from otkernelgsa.samples.table import read_table
 
 
 @dataclasses.dataclass(frozen=True)

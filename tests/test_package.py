@@ -15,7 +15,20 @@ from tests.cases import build, runs
 from tests.manual import code_blocks
 
 ROOT = pathlib.Path(__file__).parents[1]
-LAYERS = ["common", "gram", "kernels", "estimators", "design", "results", "algorithms", "cli"]
+LAYERS = [
+    "common",
+    "parallel",
+    "samples",
+    "files",
+    "laws",
+    "design",
+    "runs",
+    "gram",
+    "kernels",
+    "estimators",
+    "results",
+    "algorithms",
+]
 
 
 def test_the_readme_shows_what_its_example_prints(capsys):

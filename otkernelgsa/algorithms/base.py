@@ -18,13 +18,13 @@ from ..common.checks import check_between, check_integer, listing
 from ..common.randomness import draw_seed
 from ..common.settings import setting
 from ..common.version import __version__
-from ..design.source import GivenRuns, read_source
 from ..kernels.covariance import component_kernel, public_kernel
 from ..results.getters import ShareGetters
 from ..results.page import notebook_table
 from ..results.record import Record
 from ..results.result import KernelSensitivityResult
 from ..results.tables import text_table
+from ..runs.source import GivenRuns, read_source
 from .analyses.base import Analysis
 from .options import Options
 

@@ -11,12 +11,12 @@ import openturns as ot
 
 from ..common.arrays import Array
 from ..common.checks import brief, check_integer, listing
-from ..common.data import Data, read_data
 from ..common.randomness import draw_seed
-from ..common.table import Table, read_table
-from ..design.source import read_runs
 from ..kernels.covariance import CovarianceKernel, public_kernel
 from ..results.getters import HSICGetters
+from ..runs.source import read_runs
+from ..samples.data import Data, read_data
+from ..samples.table import Table, read_table
 from .analyses.single import Setup, SingleAnalysis
 from .filters import check_function, filtered, weights
 from .options import (

@@ -9,8 +9,8 @@ import openturns as ot
 
 from ..common.arrays import Array, to_sample
 from ..common.checks import brief, listing
-from ..common.data import NUMBERS, Data, read_data
-from ..kernels.scales import is_constant
+from ..kernels.scale_checks import is_constant
+from ..samples.data import NUMBERS, Data, read_data
 
 _DOMAINS = (ot.Domain, ot.DomainImplementation)
 _ON_POINTS = (ot.Function, ot.FunctionImplementation)

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..common.checks import check_choice
 from ..design.groups import players_of, read_groups
-from ..design.source import GivenRuns
+from ..runs.source import GivenRuns
 from .analyses.base import Analysis
 from .analyses.designed import DoubleLoopAnova, PickFreezeAnova
 from .analyses.given import NeighborAnova, RankAnova

@@ -9,15 +9,15 @@ from typing import Any
 
 import openturns as ot
 
-from ..common.atomic import check_path
 from ..common.checks import brief, check_choice, check_flag, check_integer
-from ..common.executors import check_executor
+from ..common.paths import check_path
 from ..common.settings import setting
-from ..common.workers import Workers
-from ..design.failures import MINIMUM_ROWS
-from ..design.law import Law
 from ..kernels.base import Kernel
 from ..kernels.covariance import as_kernel
+from ..laws.law import Law
+from ..parallel.executors import check_executor
+from ..parallel.workers import Workers
+from ..samples.sizes import MINIMUM_ROWS
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""What every layer shares: settings, checks, samples and randomness."""
+"""Checks, settings, randomness and warnings."""

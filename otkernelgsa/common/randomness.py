@@ -49,3 +49,17 @@ def seeded(seed: int, *purpose: object) -> Iterator[None]:
 def open_uniforms(generator: np.random.Generator, *shape: int) -> np.ndarray:
     """Draw uniform numbers that are never 0 or 1, so that their quantiles are finite."""
     return (generator.integers(0, 2**52, shape) + 0.5) / 2.0**52
+
+
+@contextlib.contextmanager
+def borrowed_generator() -> Iterator[None]:
+    """Give OpenTURNS' generator back as it was."""
+    # Until its first use, the generator of OpenTURNS 1.25 reports a state that yields only -1.
+    ot.RandomGenerator.Generate(0)
+    with seeded(0):
+        yield
+
+
+def inside_cube(values: np.ndarray) -> np.ndarray:
+    """Move probabilities off 0 and 1, where quantiles are infinite."""
+    return np.asarray(np.clip(values, 1e-30, 1.0 - 2.0**-53))

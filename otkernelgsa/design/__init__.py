@@ -1,1 +1,1 @@
-"""From arguments to runs: laws, designs, models and files."""
+"""Which points to run, and what structure a given table has."""

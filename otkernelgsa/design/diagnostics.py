@@ -6,8 +6,8 @@ import numpy as np
 
 from ..common.arrays import Array, mid_ranks, to_array, to_sample
 from ..common.doubts import warn
-from ..common.table import Table
-from .law import Law
+from ..laws.law import Law
+from ..samples.table import Table
 
 _BINS = 4
 _TESTED_ROWS = 20_000

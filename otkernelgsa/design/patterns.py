@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.table import Table
+from ..samples.table import Table
 from .diagnostics import FALSE_ALARM, rank_scores
 
 #: A design shows its pattern on any few of its columns.

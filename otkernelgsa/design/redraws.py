@@ -6,8 +6,8 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.randomness import open_uniforms, stream
+from ..laws.law import Law
 from .groups import Players
-from .law import Law
 from .sampler import Sampler
 
 

@@ -10,9 +10,9 @@ import openturns as ot
 from ..common.arrays import Array, to_array, to_sample
 from ..common.checks import check_integer
 from ..common.randomness import open_uniforms, seeded, stream
-from ..common.table import column_names
-from .failures import check_size
-from .law import Law
+from ..laws.law import Law
+from ..samples.sizes import check_size
+from ..samples.table import column_names
 
 #: These designs are made in the unit cube and then mapped, which is fast on every law.
 _CUBE_DESIGNS = ("MonteCarloExperiment", "LHSExperiment", "LowDiscrepancyExperiment")

@@ -7,10 +7,10 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.doubts import warn
 from ..common.randomness import stream
-from ..common.workers import Workers
 from ..gram.lowrank import centred_factor
 from ..gram.matrix import Gram
 from ..gram.tiles import multiply
+from ..parallel.workers import Workers
 from .estimate import Estimate
 
 #: Without a low-rank factor, all pairs serve up to this many rows.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.settings import setting
-from ..common.workers import Workers
+from ..parallel.workers import Workers
 from .matrix import DenseGram, Gram, Rows
 from .tiles import Tile, sweep
 

@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.blas import single_threaded_blas
 from ..common.settings import setting
-from ..common.workers import Workers
+from ..parallel.blas import single_threaded_blas
+from ..parallel.workers import Workers
 from .matrix import Gram
 
 #: Largest entry left out, relative to the size of the centred matrix.

@@ -9,7 +9,7 @@ from typing import Any, Union
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.workers import Workers
+from ..parallel.workers import Workers
 
 Rows = Union[slice, Array]
 

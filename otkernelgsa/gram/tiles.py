@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.executors import Task
 from ..common.settings import setting
-from ..common.workers import Workers
+from ..parallel.executors import Task
+from ..parallel.workers import Workers
 from .matrix import Gram
 
 #: Rows of a tile.

@@ -11,10 +11,10 @@ import openturns as ot
 
 from ..common.arrays import Array
 from ..common.checks import listing
-from ..common.data import Data, read_data
 from ..common.named import Named
 from ..gram.cache import CachedGram
 from ..gram.matrix import Gram, Rows
+from ..samples.data import Data, read_data
 
 
 class Kernel(Named, abc.ABC):

@@ -11,7 +11,7 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
 from ..common.checks import brief, listing
-from ..common.data import Data
+from ..samples.data import Data
 from .base import Kernel
 from .distances import paired_squared_distances, squared_distances
 

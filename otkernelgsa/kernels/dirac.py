@@ -9,8 +9,8 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import check_flag
-from ..common.data import LABELS, Data
 from ..gram.lowrank import rank_limit
+from ..samples.data import LABELS, Data
 from .base import Kernel
 
 

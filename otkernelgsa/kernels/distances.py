@@ -7,7 +7,7 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array
 from ..common.settings import setting
-from .runs import evenly_spaced
+from .run_arrays import evenly_spaced
 
 #: From this many columns on, a matrix product is faster than differences.
 _WIDE = 8

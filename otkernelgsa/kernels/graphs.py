@@ -9,11 +9,11 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import check_between
-from ..common.data import Data
 from ..gram.matrix import Gram
+from ..samples.data import Data
 from .base import Kernel, KernelGram
 from .distances import paired_squared_distances
-from .runs import read_run, refuse_labels
+from .run_arrays import read_run, refuse_labels
 
 _NAME = "RandomWalkKernel"
 _WANTED = "a square adjacency matrix"

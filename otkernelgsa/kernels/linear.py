@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.data import Data
+from ..samples.data import Data
 from .base import Kernel
 from .distances import paired_squared_distances, vertex_weights
 

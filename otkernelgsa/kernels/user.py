@@ -9,9 +9,9 @@ import numpy as np
 
 from ..common.arrays import Array, to_array
 from ..common.checks import brief
-from ..common.data import Data
 from ..common.doubts import warn
 from ..gram.matrix import DenseGram, Gram
+from ..samples.data import Data
 from .base import Kernel
 
 #: Up to this size a precomputed matrix is checked for negative eigenvalues.

@@ -11,8 +11,8 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array
-from ..common.atomic import check_path, write_atomically
 from ..common.checks import brief, check_choice, listing
+from ..common.paths import check_path, write_atomically
 from .getters import AnovaGetters, ScreeningGetters, ShapleyGetters
 from .page import notebook_table, page
 from .quantities import TITLES

@@ -7,15 +7,7 @@ import pytest
 
 import otkernelgsa as otk
 from tests import dense
-from tests.cases import (
-    DATA,
-    EXACT,
-    assert_mean_is,
-    assert_within_errors,
-    ishigami,
-    runs,
-    uniform,
-)
+from tests.cases import DATA, EXACT, assert_mean_is, assert_within_errors, ishigami, runs, uniform
 from tests.exact import shapley_effects
 
 STATISTICS = {"U": ot.HSICUStat(), "V": ot.HSICVStat()}

@@ -16,7 +16,7 @@ import warnings  # noqa: E402
 
 import numpy as np  # noqa: E402
 
-from otkernelgsa.estimators.given import NeighborEstimator, RankEstimator  # noqa: E402
+from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator  # noqa: E402
 from tests import exact  # noqa: E402
 from tests.benchmarks.measures import coverage, rmse, span  # noqa: E402
 

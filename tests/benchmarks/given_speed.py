@@ -15,7 +15,7 @@ import tracemalloc  # noqa: E402
 import numpy as np  # noqa: E402
 from scipy.spatial import cKDTree  # noqa: E402
 
-from otkernelgsa.estimators.given import NeighborEstimator, RankEstimator  # noqa: E402
+from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator  # noqa: E402
 from tests import exact  # noqa: E402
 from tests.benchmarks.measures import cpu_timed  # noqa: E402
 

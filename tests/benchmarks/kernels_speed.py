@@ -15,12 +15,12 @@ import functools  # noqa: E402
 import numpy as np  # noqa: E402
 import openturns as ot  # noqa: E402
 
-from otkernelgsa.common.data import read_data  # noqa: E402
-from otkernelgsa.kernels.alignment import GlobalAlignmentKernel  # noqa: E402
 from otkernelgsa.kernels.base import bind, fit  # noqa: E402
-from otkernelgsa.kernels.distributions import MMDDistributionKernel, WassersteinKernel  # noqa: E402
+from otkernelgsa.kernels.curves.alignment import GlobalAlignmentKernel  # noqa: E402
+from otkernelgsa.kernels.curves.pca import PCAKernel  # noqa: E402
+from otkernelgsa.kernels.distributions.kernels import MMDDistributionKernel, WassersteinKernel  # noqa: E402
 from otkernelgsa.kernels.graphs import RandomWalkKernel  # noqa: E402
-from otkernelgsa.kernels.pca import PCAKernel  # noqa: E402
+from otkernelgsa.samples.data import read_data  # noqa: E402
 from tests.benchmarks.measures import cpu_timed, timed  # noqa: E402
 
 

@@ -8,9 +8,9 @@ import openturns as ot
 import pytest
 
 import otkernelgsa as otk
-from otkernelgsa.common.data import read_data
 from otkernelgsa.kernels.base import bind, fit
 from otkernelgsa.kernels.covariance import as_kernel
+from otkernelgsa.samples.data import read_data
 from tests.cases import GIVEN, build, shares
 
 SIZE = 80

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from otkernelgsa.common.data import read_data
 from otkernelgsa.kernels.base import bind, fit
 from otkernelgsa.kernels.graphs import RandomWalkKernel
+from otkernelgsa.samples.data import read_data
 
 
 def gram(runs, decay=None):

@@ -12,16 +12,16 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.checks import listing
-from ...common.data import Data
 from ...common.doubts import recording, warn
-from ...common.table import Table
-from ...design.campaign import Campaign, Runs
 from ...design.diagnostics import dependent_pairs
 from ...design.groups import players_of, read_groups
-from ...design.source import GivenRuns, ModelRuns, with_law
 from ...estimators.estimate import Estimate
 from ...kernels.base import Kernel
-from ...kernels.outputs import output_kernel
+from ...kernels.default import output_kernel
+from ...runs.campaign import Campaign, Runs
+from ...runs.source import GivenRuns, ModelRuns, with_law
+from ...samples.data import Data
+from ...samples.table import Table
 from ..options import Options
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])

@@ -5,17 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.data import Data
-from ...design.campaign import Runs
-from ...design.pick_freeze import PickFreezeDesign
 from ...design.redraws import double_loop, walks
-from ...design.source import GivenRuns
-from ...estimators.double_loop import double_loop_index
 from ...estimators.estimate import ONE, ZERO, Estimate
 from ...estimators.normalization import mean_dissimilarities, normalization
-from ...estimators.pick_freeze import PickFreezeEstimator
-from ...estimators.walks import walk_effects
+from ...estimators.paired.double_loop import double_loop_index
+from ...estimators.paired.pick_freeze import PickFreezeEstimator
+from ...estimators.paired.walks import walk_effects
 from ...kernels.base import bind_cached
+from ...runs.campaign import Runs
+from ...runs.pick_freeze import PickFreezeDesign
+from ...runs.source import GivenRuns
+from ...samples.data import Data
 from .base import Analysis, remembered
 from .mmd import MMDAnova, Subsets
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...common.data import Data
 from ...common.doubts import warn
 from ...common.randomness import stream
-from ...common.table import Table
-from ...design.failures import check_size
 from ...design.patterns import distinct_rows, is_grid, is_low_discrepancy
 from ...estimators.estimate import Estimate
-from ...estimators.given import NeighborEstimator, RankEstimator
+from ...estimators.neighbors import NeighborEstimator, RankEstimator
 from ...kernels.base import bind_cached
+from ...samples.data import Data
+from ...samples.sizes import check_size
+from ...samples.table import Table
 from .base import Analysis, remembered
 from .mmd import MMDAnova, Subsets
 

@@ -7,7 +7,6 @@ import abc
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.data import LABELS, Data, column_data
 from ...common.doubts import warn
 from ...common.randomness import stream
 from ...design.patterns import distinct_rows, is_low_discrepancy
@@ -24,9 +23,10 @@ from ...gram.matrix import Gram, ProductGram
 from ...gram.tiles import check_work, pair_work, recentred
 from ...kernels.base import Kernel, bind_cached
 from ...kernels.dirac import DiracKernel
-from ...kernels.inputs import check_input_kernel, input_gram, input_kernel
-from ...kernels.sobolev import SobolevKernel
+from ...kernels.inputs.anova import check_input_kernel, input_gram, input_kernel
+from ...kernels.inputs.sobolev import SobolevKernel
 from ...results.quantities import SUBSET_KINDS
+from ...samples.data import LABELS, Data, column_data
 from .base import Analysis, remembered
 
 #: Work of about a second, in kernel values.

@@ -8,11 +8,6 @@ import functools
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.data import Data, column_data
-from ...common.table import Table
-from ...common.workers import Workers
-from ...design.failures import refuse_failures
-from ...design.source import check_same_size
 from ...estimators.hsic.blocks import Blocks, block_count
 from ...estimators.hsic.p_values import exceedances, openturns_permutations
 from ...estimators.hsic.problem import Problem
@@ -20,8 +15,13 @@ from ...estimators.hsic.single import SingleInputs
 from ...gram.matrix import Gram, zero_gram
 from ...gram.tiles import check_work
 from ...kernels.base import Kernel, bind_cached, fit
-from ...kernels.outputs import check_varies
-from ...kernels.scales import is_constant
+from ...kernels.default import check_varies
+from ...kernels.scale_checks import is_constant
+from ...parallel.workers import Workers
+from ...runs.failures import refuse_failures
+from ...runs.source import check_same_size
+from ...samples.data import Data, column_data
+from ...samples.table import Table
 
 
 @dataclasses.dataclass(frozen=True)

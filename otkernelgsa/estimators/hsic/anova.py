@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.workers import Workers
 from ...gram.matrix import Gram
 from ...gram.tiles import Tile, row_totals, strips, total
+from ...parallel.workers import Workers
 from .problem import PairWeights, Problem
 
 

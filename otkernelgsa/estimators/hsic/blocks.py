@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.randomness import stream
-from ...common.workers import INLINE, Workers
+from ...parallel.workers import INLINE, Workers
 from .problem import Problem
 
 #: Rows in the blocks of one task.

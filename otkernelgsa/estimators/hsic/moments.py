@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.blas import single_threaded_blas
-from ...common.workers import Workers
 from ...gram.lowrank import squared_factor
 from ...gram.matrix import FeatureGram, Gram
 from ...gram.tiles import Tile, check_work, sweep, total
+from ...parallel.blas import single_threaded_blas
+from ...parallel.workers import Workers
 from .problem import Problem
 
 

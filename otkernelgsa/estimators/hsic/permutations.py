@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.workers import Workers
 from ...gram.matrix import FeatureGram, Gram
 from ...gram.tiles import Tile, check_work, strips, total
+from ...parallel.workers import Workers
 from .moments import Moments
 from .problem import PairWeights, Problem
 from .terms import others_product

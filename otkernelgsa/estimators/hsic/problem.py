@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.workers import Workers
 from ...gram.lowrank import centred_factor, factor_workers
 from ...gram.matrix import FeatureGram, Gram
 from ...gram.tiles import Tile, check_work, multiply
+from ...parallel.workers import Workers
 
 
 @dataclasses.dataclass(frozen=True)

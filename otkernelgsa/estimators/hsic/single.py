@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.workers import Workers
+from ...parallel.workers import Workers
 from .blocks import Blocks
 from .gamma import Summary, gamma_tail, permutation_moments
 from .moments import Moments, moments, squared_products

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.workers import Workers
 from ...gram.matrix import Gram
 from ...gram.tiles import Tile, row_totals, strips
+from ...parallel.workers import Workers
 from .gamma import Summary, permutation_moments
 from .problem import PairWeights, Problem
 from .terms import others_product

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.workers import Workers
+from ...parallel.workers import Workers
 from .problem import Problem
 
 

@@ -1,0 +1,58 @@
+"""What the given-data estimators share: an order of the rows, and the normalisation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.randomness import stream
+from ...gram.matrix import Gram
+from ...parallel.workers import Workers
+from ...samples.table import Table
+from ..normalization import mean_dissimilarities, normalization, ruled_by_few
+from .coordinates import Column, Columns, read_columns
+
+
+class GivenData:
+    """Runs in a random order of their own. Influences follow that order."""
+
+    def __init__(
+        self,
+        inputs: Table,
+        players: Sequence[Sequence[int]],
+        gram: Gram,
+        *,
+        published: bool,
+        noise: bool,
+        seed: int,
+        workers: Workers,
+    ) -> None:
+        self.published, self.noise, self.seed, self.workers = published, noise, seed, workers
+        order = _shuffle(inputs, seed)
+        self.size = len(order)
+        self.gram = gram.take(order)
+        self.columns: list[Column] = read_columns(inputs.take(order))
+        # Without its constant columns a subset is the same subset, so they score exactly 0.
+        self.players = [[c for c in player if self.columns[c].distinct > 1] for player in players]
+        self.everything = self.columns_of(frozenset(range(len(players))))
+        means = mean_dissimilarities(self.gram, seed, self.gram.spread(workers))
+        self.spread = normalization(means, published)
+        self.normalization = self.spread.value
+        self.ruled_by_few = ruled_by_few(self.spread)
+
+    def columns_of(self, subset: frozenset[int]) -> Columns:
+        """Return the columns that vary among those of some players."""
+        return tuple(sorted(column for player in subset for column in self.players[player]))
+
+
+def _shuffle(inputs: Table, seed: int) -> Array:
+    """Return a random order that depends on the given one only among rows with equal numbers."""
+    generator = stream(seed, "given-data order")
+    order = generator.permutation(len(inputs))
+    keys = [inputs.values[order, c] for c in range(inputs.dimension) if c not in inputs.levels]
+    if keys:
+        untied = len(np.unique(keys[0])) == len(order)
+        order = order[np.argsort(keys[0]) if untied else np.lexsort(keys)]
+    return np.asarray(order[generator.permutation(len(order))])

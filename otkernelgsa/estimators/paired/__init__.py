@@ -1,0 +1,1 @@
+"""MMD indices from designs whose runs share some inputs exactly."""

@@ -1,0 +1,76 @@
+"""MMD indices from blocks of runs that share some inputs, row by row."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...gram.matrix import Gram
+from ...kernels.base import Kernel, bind, bind_cached
+from ...parallel.workers import Workers
+from ...samples.data import Data
+from ..estimate import ONE, Estimate
+from ..normalization import mean_dissimilarities, normalization, ruled_by_few
+
+Block = frozenset[int]
+
+
+class PickFreezeEstimator:
+    """`outputs` stacks the named `blocks`, of which the first two are independent."""
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        outputs: Data,
+        blocks: Sequence[Block],
+        published: bool,
+        seed: int,
+        workers: Workers,
+    ) -> None:
+        self._kernel, self._published = kernel, published
+        self._size = size = len(outputs) // len(blocks)
+        self._gram = bind_cached(kernel, outputs)
+        self._rows = {block: blocks.index(block) * size + np.arange(size) for block in blocks}
+        #: The outputs of each block. The caller adds those of extra blocks, NaN where they failed.
+        self.outputs = {block: outputs.take(rows) for block, rows in self._rows.items()}
+        self._independent = self._terms(blocks[0], blocks[1])
+        rows = np.arange(size * published, 2 * size)
+        means = mean_dissimilarities(self._gram.take(rows), seed, workers)
+        self._normalization = normalization(means.reshape(-1, size).mean(axis=0), published)
+        self.normalization = self._normalization.value
+        ruled_by_few(self._normalization)
+
+    def closed(self, pairs: Sequence[tuple[Block, Block]], controlled: bool) -> Estimate:
+        """Return the closed index of the inputs that each pair of blocks shares.
+
+        With `controlled`, the independent pair serves as a control variate: its share is known
+        to be 1, and its error is that of a weak index.
+        """
+        if self._published:
+            return Estimate.mean(self._terms(*pairs[0]) - self._independent) / self._normalization
+        terms = np.mean([self._terms(*pair) for pair in pairs], axis=0)
+        index = ONE - Estimate.mean(terms) / self._normalization
+        if not controlled:
+            return index
+        independent = np.where(np.isnan(terms), np.nan, self._independent)
+        control = Estimate.mean(independent) / self._normalization - ONE
+        norm = control.influence @ control.influence
+        slope = -(index.influence @ control.influence) / norm if norm > 0 else 0.0
+        return index + control * float(np.clip(slope, 0.0, 1.0))
+
+    def _terms(self, first: Block, second: Block) -> Array:
+        """Return D between two blocks, or the kernel itself for the published form."""
+        if first in self._rows and second in self._rows:
+            return self._values(self._gram, self._rows[first], self._rows[second])
+        one, other = self.outputs[first], self.outputs[second]
+        valid = ~(one.failed() | other.failed())
+        rows = np.arange(valid.sum())
+        terms = np.full(self._size, np.nan)
+        gram = bind(self._kernel, one.take(valid).join(other.take(valid)))
+        terms[valid] = self._values(gram, rows, rows + len(rows))
+        return terms
+
+    def _values(self, gram: Gram, first: Array, second: Array) -> Array:
+        return gram.paired(first, second) if self._published else gram.dissimilarity(first, second)

@@ -1,0 +1,90 @@
+"""What the text of a cell stands for."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+
+import numpy as np
+
+from ..common.arrays import Array
+
+SPREADSHEET_ERROR = r"#(?:N/[AD]|NV|N/B|[¡¿]?[A-Z][A-Z/0]+[!?])"
+# Words that may be classes, such as None or Na, are missing only among numbers.
+_NO_LABEL = re.compile(rf"|NA|<NA>|(?i:[+-]?nan|n/a|err:\d+|{SPREADSHEET_ERROR})")
+_NO_NUMBER = re.compile(
+    r"na|none|null|missing|[+-]?(?:[qs]?nan[qs]?(?:\(\w*\))?|1[.,]#(?:ind|[qs]nan|inf)0*)", re.I
+)
+_INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.I | re.A)
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.A)
+# Fortran leaves out the letter of an exponent that has three digits.
+_BARE_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-]\d{3})", re.A)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ \xa0\u202f])\d{3}(?:\1\d{3})*(?:[.,]\d*)?", re.A)
+_EITHER_WAY = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
+_DRESSED = re.compile(r"[^\w#]*\d(?:[\d\s.,'’_]*\d)?\D{0,8}\d?|[^:]*\d[.,]\d[^:]*")
+_TO_PYTHON = bytes.maketrans(b",dD", b".ee")
+
+
+def clean(cell: str) -> str:
+    """Return text without outer spaces, and with one spelling for each accent."""
+    return unicodedata.normalize("NFC", cell.strip())
+
+
+def read_number(text: str, decimal: str | None = None) -> float | None:
+    """Return the number in a cell, or None. Without `decimal`, either mark is a decimal one."""
+    text = text.replace("−", "-")
+    grouped = _GROUPED.fullmatch(text)
+    if grouped and grouped[1] != decimal and (decimal or grouped[1] not in "., "):
+        whole, mark, fraction = text.partition(decimal or ("," if "," in text else "."))
+        if grouped[1] in ".," and len(whole.rpartition(grouped[1])[2]) != 3:
+            return None
+        text = whole.replace(grouped[1], "") + mark + fraction
+    if decimal and ("," if decimal == "." else ".") in text:
+        return None
+    if _NUMBER.fullmatch(text):
+        return float(text.encode().translate(_TO_PYTHON))
+    if bare := _BARE_EXPONENT.fullmatch(text):
+        return float(f"{bare[1]}e{bare[2]}")
+    return float(text) if _INFINITY.fullmatch(text) else None
+
+
+def read_plain_numbers(cells: list[str], decimal: str | None) -> Array | None:
+    """Do as `read_number` for many cells at once, or return None unless all are plain numbers."""
+    joined = "|".join(cells).encode()
+    if joined.translate(None, b"0123456789+-eEdD |" + (decimal or ".,").encode()):
+        return None
+    parts = joined.translate(_TO_PYTHON).split(b"|")
+    try:
+        return np.fromiter(map(float, parts), float) if len(parts) == len(cells) else None
+    except ValueError:
+        return None
+
+
+def is_number(text: str) -> bool:
+    """Recognise a finite number, whatever its decimal and thousands marks."""
+    value = read_number(text)
+    return bool(_GROUPED.fullmatch(text)) if value is None else math.isfinite(value)
+
+
+def is_missing_label(text: str) -> bool:
+    return bool(_NO_LABEL.fullmatch(text))
+
+
+def is_missing_number(text: str) -> bool:
+    return bool(_NO_LABEL.fullmatch(text) or _NO_NUMBER.fullmatch(text))
+
+
+def is_word(text: str) -> bool:
+    """Recognise a cell that has no place in a column of numbers."""
+    return not (is_number(text) or is_missing_number(text) or _INFINITY.fullmatch(text))
+
+
+def is_dressed_number(text: str) -> bool:
+    """Recognise a number with a unit, a currency, brackets or stray marks."""
+    return len(text) < 60 and bool(_DRESSED.fullmatch(text))
+
+
+def proves_decimal(text: str, mark: str) -> bool:
+    """Tell whether a number holds `mark` where it cannot set thousands apart."""
+    return mark in text and not _EITHER_WAY.fullmatch(text) and read_number(text) is not None

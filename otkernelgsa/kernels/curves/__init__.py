@@ -1,0 +1,1 @@
+"""Kernels between curves, fields and images."""

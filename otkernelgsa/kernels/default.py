@@ -1,0 +1,69 @@
+"""The kernel of an output: the user's, fitted, or one chosen from the data."""
+
+from __future__ import annotations
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array
+from ..samples.data import LABELS, NUMBERS, Data
+from .base import Kernel, fit
+from .dirac import DiracKernel
+from .distances import median_distance, varying_columns, vertex_weights
+from .distributions.kernels import MMDDistributionKernel
+from .nested import gaussian
+from .scale_checks import check_scale, is_constant
+
+
+def output_kernel(kernel: Kernel | None, data: Data) -> Kernel:
+    """Return the fitted kernel of `data`."""
+    check_varies(data)
+    if kernel is not None:
+        fitted = fit(kernel, data)
+        check_scale(fitted, data, "the output")
+        return fitted
+    if data.kind == LABELS:
+        return DiracKernel()
+    if data.kind == NUMBERS and not data.replicated:
+        return _median_gaussian(data)
+    laws = (ot.Distribution, ot.DistributionImplementation)
+    if data.replicated or all(isinstance(item, laws) for item in data.values):
+        return fit(MMDDistributionKernel(), data)
+    raise ValueError(
+        "The output's runs are objects or have different lengths, so give outputKernel: "
+        "GlobalAlignmentKernel for curves, MMDDistributionKernel or WassersteinKernel for samples, "
+        "RandomWalkKernel for graphs, or a PythonKernel."
+    )
+
+
+def check_varies(data: Data) -> None:
+    """Refuse an output that is the same in every run."""
+    if is_constant(data):
+        first = data.values[0]
+        single = data.kind == LABELS or (data.kind == NUMBERS and first.size == 1)
+        value = f" ({np.ravel(first)[0]})" if single else ""
+        raise ValueError(
+            f"The output is constant{value} over its {len(data)} runs, so no input explains "
+            "anything. If it marks an event or a class, that event never happens (or always "
+            "does): move the threshold or add runs."
+        )
+
+
+def _median_gaussian(data: Data) -> Kernel:
+    """The median rule on standardised components, a field being weighted by its mesh."""
+    points = data.numbers("")
+    varying = varying_columns(points)
+    spans = np.where(varying, np.ptp(points, axis=0), 1.0)
+    deviations = spans * ((points - points[0]) / spans).std(axis=0) * varying
+    units = deviations if data.mesh is None else _field_units(deviations, data.mesh)
+    standard = (points[:, varying] - points[0, varying]) / units[varying]
+    # A component that only varies by rounding gets a scale that hides it.
+    scale = np.where(varying, units * median_distance(standard), 1.0 + np.abs(points[0]))
+    return gaussian(scale.tolist())
+
+
+def _field_units(deviations: Array, mesh: ot.Mesh) -> Array:
+    weights = np.maximum(vertex_weights(mesh), 1e-30)[:, None]
+    by_vertex = deviations.reshape(len(weights), -1)
+    components = np.sqrt((weights * by_vertex**2).sum(axis=0))
+    return np.asarray(components / np.sqrt(weights)).ravel()

@@ -1,0 +1,1 @@
+"""Kernels between the laws that a stochastic simulator gives."""

@@ -1,0 +1,1 @@
+"""The zero-mean kernels that the ANOVA decomposition of HSIC needs."""

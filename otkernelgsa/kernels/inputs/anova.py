@@ -1,0 +1,87 @@
+"""The zero-mean kernel of an input, which the ANOVA decomposition of HSIC needs."""
+
+from __future__ import annotations
+
+import numpy as np
+import openturns as ot
+
+from ...common.arrays import Array, mid_ranks, to_array, to_sample
+from ...common.doubts import warn
+from ...gram.matrix import FeatureGram, Gram, zero_gram
+from ...samples.data import Data
+from ..base import Kernel, bind, bind_cached, fit
+from ..linear import LinearKernel
+from ..scale_checks import check_scale, is_constant
+from .quadrature import Measure, empirical_measure, law_measure
+from .sobolev import SobolevKernel
+from .stein import SteinKernel
+from .zero_mean import ZeroMeanKernel
+
+_CHECKED_ROWS = 256
+
+
+def input_kernel(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -> Kernel:
+    """Return the fitted kernel of an input, whose law is `marginal` or else the empirical one."""
+    if not isinstance(kernel, (SobolevKernel, LinearKernel, ZeroMeanKernel, SteinKernel)):
+        kernel = ZeroMeanKernel(kernel, empirical_measure(column) if marginal is None else marginal)
+    return fit(kernel, column)
+
+
+def input_gram(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -> Gram:
+    """Return the zero-mean Gram matrix of an input, for a kernel from `input_kernel`."""
+    if is_constant(column):
+        return zero_gram(len(column))
+    if isinstance(kernel, SobolevKernel):
+        return _on_cdf(kernel, column, marginal)
+    if isinstance(kernel, LinearKernel):
+        # Durrande's construction would leave nothing of a kernel of rank 1.
+        points = column.numbers("LinearKernel")
+        mean = points.mean() if marginal is None else marginal.getMean()[0]
+        return FeatureGram((points - mean).T)
+    return bind_cached(kernel, column)
+
+
+def check_input_kernel(kernel: Kernel, column: Data) -> None:
+    """Warn if the user's kernel has the wrong scale, or is given as centred and clearly is not."""
+    if is_constant(column):
+        return
+    check_scale(kernel, column, f"input {column.names[0]}")
+    if not isinstance(kernel, (ZeroMeanKernel, SteinKernel)):
+        return
+    block = bind(kernel, column.take(slice(None, None, len(column) // _CHECKED_ROWS + 1)))
+    values = block.square(slice(None))
+    # For a centred kernel this ratio has mean 1, and a tail no heavier than a chi-square's.
+    if values.sum() > 25 * np.trace(values):
+        warn(
+            f"The kernel of input {column.names[0]} does not have zero mean on the data, so the "
+            "indices mix main effects and interactions. Check the law given to the kernel."
+        )
+
+
+def _on_cdf(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -> Gram:
+    """Ties make the CDF of an input non-uniform: centre under the law that it really has."""
+    points = column.numbers("SobolevKernel")
+    measure = None
+    if marginal is None:
+        values, back = np.unique(points[:, 0], return_inverse=True)
+        levels = Data(mid_ranks(back)[:, None] / len(points))
+        if len(values) < len(points):
+            measure = empirical_measure(levels)
+    else:
+        levels = Data(_middle_cdf(marginal, points))
+        if not marginal.isContinuous():
+            law = law_measure(marginal)
+            measure = Measure(Data(_middle_cdf(marginal, law.nodes.values)), law.weights)
+    gram = bind(kernel, levels)
+    if measure is None:
+        return gram
+    means, mean = measure.means(kernel, levels)
+    return gram.shifted(means - mean / 2)
+
+
+def _middle_cdf(marginal: ot.Distribution, points: Array) -> Array:
+    sample = to_sample(points)
+    levels = to_array(marginal.computeCDF(sample))
+    if marginal.isDiscrete():
+        levels -= to_array(marginal.computePDF(sample)) / 2
+    return np.asarray(np.clip(levels, 0.0, 1.0))

@@ -1,0 +1,148 @@
+"""The zero-mean Sobolev kernels on [0, 1]."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.checks import check_integer
+from ...gram.matrix import Gram, Rows
+from ...samples.data import Data
+from ..base import Kernel
+
+
+class SobolevKernel(Kernel):
+    r"""The kernel of the Sobolev space of order r on [0, 1], of zero mean under the uniform law.
+
+    With the Bernoulli polynomials :math:`B_j`,
+
+    .. math:: k(u, u') = \frac{(-1)^{r+1} B_{2r}(|u - u'|)}{(2r)!}
+              + \sum_{j=1}^r \frac{B_j(u) B_j(u')}{(j!)^2}.
+
+    Given in `inputKernels`, it is applied to the CDF of the input.
+
+    Parameters
+    ----------
+    order : int
+        The order r. Higher orders see fewer oscillations.
+
+    Examples
+    --------
+    >>> import otkernelgsa as otk
+    >>> print(otk.SobolevKernel(1).discretize([[0.5]]))
+    [[ 0.0833333 ]]
+    """
+
+    def __init__(self, order: int = 1) -> None:
+        self.setOrder(order)
+
+    def getOrder(self) -> int:
+        """Return the order."""
+        return self._order
+
+    def setOrder(self, order: int) -> None:
+        """Set the order."""
+        self._order = check_integer("order", order, 1)
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"order": self._order}
+
+    def _embed(self, data: Data) -> Array:
+        """Return u, then each B_j(u) / j!."""
+        points = super()._embed(data)
+        if points.shape[1] != 1 or points.min() < 0 or points.max() > 1:
+            raise ValueError(
+                f"SobolevKernel takes one column within [0, 1], found {points.shape[1]} column(s) "
+                f"within [{points.min():g}, {points.max():g}]. Apply the CDF to the data first."
+            )
+        terms = [_bernoulli(degree, points) for degree in range(1, self._order + 1)]
+        return np.hstack([points, *terms])
+
+    def _block(self, a: Array, b: Array) -> Array:
+        return np.asarray(self._stationary(a[:, :1] - b[:, 0]) + a[:, 1:] @ b[:, 1:].T)
+
+    def _paired(self, a: Array, b: Array) -> Array:
+        return np.asarray(self._stationary(a[:, 0] - b[:, 0]) + (a[:, 1:] * b[:, 1:]).sum(axis=1))
+
+    def _stationary(self, differences: Array) -> Array:
+        values = _bernoulli(2 * self._order, np.abs(differences, out=differences))
+        return values if self._order % 2 else np.negative(values, out=values)
+
+    def _gram(self, points: Array) -> Gram:
+        if self._order > 1:
+            return super()._gram(points)
+        u = np.ascontiguousarray(points[:, 0])
+        return _FirstOrderGram(u, u**2 / 2 + 1 / 6)
+
+
+class _FirstOrderGram(Gram):
+    """Order 1 in three operations: a(u) + a(u') - max(u, u'), with a(u) = u²/2 + 1/6."""
+
+    strip_rows = 1
+
+    def __init__(self, u: Array, a: Array) -> None:
+        self.u, self.a, self.size = u, a, len(u)
+
+    def block(self, rows: Rows, columns: Rows) -> Array:
+        block = self.a[rows, None] + self.a[columns]
+        block -= np.maximum(self.u[rows, None], self.u[columns])
+        return np.asarray(block)
+
+    def paired(self, first: Array, second: Array) -> Array:
+        return np.asarray(
+            self.a[first] + self.a[second] - np.maximum(self.u[first], self.u[second])
+        )
+
+    def take(self, rows: Array) -> Gram:
+        return _FirstOrderGram(self.u[rows], self.a[rows])
+
+    def shifted(self, offsets: Array) -> Gram:
+        return _FirstOrderGram(self.u, self.a - offsets)
+
+    @classmethod
+    def filler(
+        cls, grams: Sequence[Any], rows: slice, columns: slice
+    ) -> Callable[[slice, Array], None]:
+        # The kernel is the smaller of two sums of a row term and a column term. Matrix products
+        # of rank 2 form such sums several times faster than broadcasting does.
+        def terms(span: slice) -> tuple[Array, Array, Array]:
+            a = np.array([gram.a[span] for gram in grams])
+            return a, a - np.array([gram.u[span] for gram in grams]), np.ones_like(a)
+
+        (a, b, ones), (c, d, across) = terms(rows), terms(columns)
+        left = np.stack([a, ones], axis=2), np.stack([b, ones], axis=2)
+        right = np.stack([across, d], axis=1), np.stack([across, c], axis=1)
+        spare: dict[tuple[int, ...], Array] = {}
+
+        def fill(strip: slice, out: Array) -> None:
+            np.matmul(left[0][:, strip], right[0], out=out)
+            other = spare[out.shape] = np.matmul(
+                left[1][:, strip], right[1], out=spare.get(out.shape)
+            )
+            np.minimum(out, other, out=out)
+
+        return fill
+
+
+def _bernoulli(degree: int, x: Array) -> Array:
+    """Return B_degree(x) / degree!, by Horner's rule."""
+    highest, *others = _coefficients(degree)
+    values = np.full(x.shape, highest)
+    for coefficient in others:
+        values *= x
+        values += coefficient
+    return values
+
+
+@functools.cache
+def _coefficients(degree: int) -> tuple[float, ...]:
+    """Each polynomial is the primitive of the previous one that has zero mean on [0, 1]."""
+    coefficients: Array = np.ones(1)
+    for _ in range(degree):
+        coefficients = np.polyint(coefficients)
+        coefficients[-1] = -np.polyint(coefficients).sum()
+    return tuple(coefficients)

@@ -1,0 +1,47 @@
+"""Whether data varies, and whether a kernel that the user chose can see it vary."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..common.doubts import warn
+from ..samples.data import LABELS, NUMBERS, Data, item_array
+from .base import Kernel, bind
+from .covariance import RadialKernel
+from .dirac import DiracKernel
+from .distances import varying_columns
+
+_PROBED_ROWS, _FEWEST_ROWS = 500, 20
+
+
+def is_constant(data: Data) -> bool:
+    """Tell whether all runs are the same: numbers may differ by their rounding."""
+    if data.kind == NUMBERS:
+        return not varying_columns(data.numbers("")).any()
+    if data.kind == LABELS:
+        return all(label == data.values[0] for label in data.values)
+    first = item_array(data.values[0])
+    others: Any = map(item_array, data.values)
+    return first is not None and all(np.array_equal(other, first) for other in others)
+
+
+def check_scale(kernel: Kernel, data: Data, subject: str) -> None:
+    """Warn of a kernel for which no two runs are alike, or all are. `data` must vary."""
+    if not isinstance(kernel, (RadialKernel, DiracKernel)):
+        return
+    gram, rows = bind(kernel, data), np.arange(len(data))
+    values = gram.square(rows[:: len(rows) // _PROBED_ROWS + 1])
+    own = values.diagonal().copy()
+    np.fill_diagonal(values, 0.0)
+    if (values / own).max() < 1e-3 and len(values) >= _FEWEST_ROWS:
+        problem = "finds no two values alike"
+    elif gram.dissimilarity(rows, 0 * rows).max() < 1e-8 * own.min():
+        problem = "is so wide that only rounding and its nugget tell values apart"
+    else:
+        return
+    warn(
+        f"The kernel of {subject}, {kernel}, {problem}, so indices mean little. Give it a scale "
+        "in the units of the data, or keep the default kernel."
+    )

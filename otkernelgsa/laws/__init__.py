@@ -1,0 +1,1 @@
+"""Input laws: their independent blocks, and draws of them, whole or conditional."""

@@ -1,0 +1,219 @@
+"""An OpenTURNS distribution taken apart into independent blocks, each with its sampler."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array, to_array, to_sample
+from . import conditional
+from .conditional import Comonotone, Elliptical, Inverse, Pair, Sampler, Whole
+from .vines.distribution import Vine, find_vine, is_python
+from .vines.network import connected
+
+Map = Callable[[Array], Array]
+
+# Copulas that are symmetric in their two columns, with fast conditional quantiles in OpenTURNS.
+_EXCHANGEABLE = (
+    "AliMikhailHaqCopula",
+    "ClaytonCopula",
+    "FarlieGumbelMorgensternCopula",
+    "FrankCopula",
+    "GalambosCopula",
+    "PlackettCopula",
+)
+# Laws of any dimension that have conditional quantiles of their own, not nested integrals.
+_SEQUENTIAL = ("Dirichlet", "EmpiricalBernsteinCopula", "KernelMixture")
+
+
+@dataclasses.dataclass(frozen=True)
+class Block:
+    """Dependent columns. ``maps[k]``, applied in turn, take state k to the value of column k."""
+
+    columns: tuple[int, ...]
+    sampler: Sampler
+    maps: tuple[tuple[Map, ...], ...]
+
+    def then(self, make: Callable[[int], Map]) -> Block:
+        """Add the map ``make(column)`` to each column."""
+        maps = tuple((*chain, make(column)) for chain, column in zip(self.maps, self.columns))
+        return dataclasses.replace(self, maps=maps)
+
+    def moved(self, places: Any) -> Block:
+        return dataclasses.replace(self, columns=tuple(places[c] for c in self.columns))
+
+
+def dependent_blocks(distribution: ot.Distribution, wanted: Sequence[int]) -> list[Block]:
+    """Return the blocks of the marginal on `wanted`. A column in none is independent."""
+    if len(wanted) < 2:
+        return []
+    law = _implementation(distribution)
+    kind = type(law).__name__
+    vine = find_vine(distribution) if law is distribution else None
+    if vine is not None:
+        return _vine_blocks(vine, wanted)
+    if kind in ("JointDistribution", "ComposedDistribution"):
+        marginals = law.getDistributionCollection()
+        blocks = dependent_blocks(law.getCore(), wanted)
+        return [b.then(lambda i: partial(conditional.quantile, marginals[i])) for b in blocks]
+    if kind in ("BlockIndependentCopula", "ComposedCopula"):
+        return _side_by_side(law.getCopulaCollection(), wanted)
+    if kind == "BlockIndependentDistribution":
+        return _side_by_side(law.getDistributionCollection(), wanted)
+    if kind == "MarginalDistribution":
+        indices = list(law.getIndices())
+        blocks = dependent_blocks(law.getDistribution(), sorted(indices[i] for i in wanted))
+        places = {index: place for place, index in enumerate(indices)}
+        return [block.moved(places) for block in blocks]
+    if kind in ("Normal", "Student", "NormalCopula", "StudentCopula"):
+        return _elliptical_blocks(law, wanted)
+    if kind == "SklarCopula" and law.getDistribution().isContinuous():
+        inner = law.getDistribution()
+        blocks = dependent_blocks(inner, wanted)
+        return [b.then(lambda i: partial(_probability, inner.getMarginal(i))) for b in blocks]
+    if law.hasIndependentCopula():
+        return []
+    return [Block(tuple(wanted), _sampler(law, wanted), ((),) * len(wanted))]
+
+
+def _implementation(distribution: ot.Distribution) -> Any:
+    """Return a distribution as an object of its own class, or as it is if Python has none."""
+    # getImplementation() leaks a Python distribution. The name spares most laws a long repr.
+    if not hasattr(ot, distribution.getName()) and is_python(distribution):
+        return distribution
+    law = distribution.getImplementation()
+    if isinstance(law, ot.DistributionImplementation):
+        return law
+    law.disown()  # or SWIG prints that it cannot destroy the bare pointer
+    return distribution
+
+
+def _side_by_side(parts: Any, wanted: Sequence[int]) -> list[Block]:
+    blocks, start = [], 0
+    for part in parts:
+        places = range(start, start + part.getDimension())
+        inside = [column - start for column in wanted if column in places]
+        blocks += [block.moved(places) for block in dependent_blocks(part, inside)]
+        start = places.stop
+    return blocks
+
+
+def _vine_blocks(vine: Vine, wanted: Sequence[int]) -> list[Block]:
+    from scipy.special import ndtr
+
+    places = {vine.variables[column]: column for column in wanted}
+    network = vine.whole.marginal(places)
+    blocks = []
+    for part in connected(network.order, (edge.variables for edge in network.edges)):
+        variables = [variable for variable in part if variable in places]
+        if len(variables) > 1:
+            sampler = conditional.vine_sampler(network.marginal(variables), variables)
+            chain = (ndtr,) if isinstance(sampler, Elliptical) else ()
+            blocks.append(Block(tuple(variables), sampler, (chain,) * len(variables)).moved(places))
+    return blocks
+
+
+def _elliptical_blocks(law: Any, wanted: Sequence[int]) -> list[Block]:
+    from scipy.sparse.csgraph import connected_components
+    from scipy.special import ndtr, stdtr
+
+    kind = type(law).__name__
+    nu = law.getNu() if kind.startswith("Student") else None
+    correlation = _correlation(law)
+    if nu is None:
+        linked = correlation[np.ix_(wanted, wanted)] != 0.0
+        labels = connected_components(linked, directed=False)[1]
+    else:
+        labels = np.zeros(len(wanted), dtype=int)  # uncorrelated columns still share their scale
+    if kind.endswith("Copula"):
+        maps = [ndtr if nu is None else partial(stdtr, nu)] * len(correlation)
+    else:
+        maps = [partial(_affine, mu, sigma) for mu, sigma in zip(law.getMu(), law.getSigma())]
+    blocks = []
+    for label in np.flatnonzero(np.bincount(labels) > 1):
+        columns = np.asarray(wanted)[labels == label].tolist()
+        sampler = Elliptical(correlation[np.ix_(columns, columns)], nu)
+        blocks.append(Block(tuple(columns), sampler, tuple((maps[c],) for c in columns)))
+    return blocks
+
+
+def _correlation(law: Any) -> Array:
+    # OpenTURNS keeps only the lower triangle up to date.
+    matrix = law.getShapeMatrix() if isinstance(law, ot.NormalCopula) else law.getR()
+    lower = np.tril(to_array(matrix), -1)
+    return np.asarray(lower + lower.T + np.eye(len(lower)))
+
+
+def _sampler(law: Any, wanted: Sequence[int]) -> Sampler:
+    """Return the sampler of a law that cannot be taken apart. Its states are its values."""
+    kind = type(law).__name__
+    if kind == "MinCopula":
+        return Comonotone()
+    inverse = _pair_inverse(law)
+    if inverse is not None:
+        return Pair(kind, inverse)
+    if kind == "Mixture":
+        draw = partial(_mixture_draw, law)
+    elif kind in ("UserDefined", "FiniteDiscreteDistribution"):
+        draw = partial(_finite_draw, law)
+    elif kind in _SEQUENTIAL:
+        draw = partial(conditional.rosenblatt_draw, law)
+    else:
+        draw = partial(conditional.hashed_draw, law)
+    return Whole(
+        law.getName() if kind == "Distribution" else kind, draw, law.getDimension(), wanted
+    )
+
+
+def _pair_inverse(law: Any) -> Inverse | None:
+    """Return the conditional quantiles of a bivariate copula, if they are exact and fast."""
+    kind = type(law).__name__
+    if law.getDimension() != 2:
+        return None
+    if kind == "ClaytonCopula" and law.getTheta() > 0.0:
+        return partial(conditional.clayton_inverse, law.getTheta())
+    if kind == "GumbelCopula":
+        return partial(conditional.gumbel_inverse, law.getTheta())
+    if kind in (*_EXCHANGEABLE, "IndependentCopula", "NormalCopula"):
+        return conditional.openturns_inverse(law, law)
+    if kind == "JoeCopula":
+        swapped = ot.JoeCopula(law.getTheta(), law.getPsi2(), law.getPsi1())
+        return conditional.openturns_inverse(law, swapped)
+    if kind == "EmpiricalBernsteinCopula":
+        return conditional.openturns_inverse(law, law.getMarginal([1, 0]))
+    if kind == "Mixture":
+        atoms = [_pair_inverse(_implementation(atom)) for atom in law.getDistributionCollection()]
+        inverses = [inverse for inverse in atoms if inverse is not None]
+        if len(inverses) == len(atoms):
+            return conditional.mixture_inverse(to_array(law.getWeights()), inverses)
+    return None
+
+
+def _mixture_draw(mixture: Any, uniforms: Array) -> Array:
+    from .law import Law
+
+    atoms, first = conditional.choose(to_array(mixture.getWeights()), uniforms[:, 0])
+    levels = np.column_stack([first, uniforms[:, 1:]])
+    laws = mixture.getDistributionCollection()
+    points = np.empty(uniforms.shape)
+    for atom in np.unique(atoms).tolist():
+        points[atoms == atom] = Law(laws[atom]).transform(levels[atoms == atom])
+    return points
+
+
+def _finite_draw(law: Any, uniforms: Array) -> Array:
+    rows, _ = conditional.choose(to_array(law.getP()), uniforms[:, 0])
+    return np.asarray(to_array(law.getX())[rows])
+
+
+def _affine(shift: float, scale: float, values: Array) -> Array:
+    return shift + scale * values
+
+
+def _probability(marginal: ot.Distribution, values: Array) -> Array:
+    return to_array(marginal.computeCDF(to_sample(values))).reshape(-1)

@@ -1,0 +1,48 @@
+"""The progress bar of long work."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ..common.checks import import_extra
+from ..common.settings import setting
+
+
+@contextlib.contextmanager
+def progress_bar(wanted: bool | None, label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function that counts finished steps.
+
+    With `wanted` None, the bar appears on a terminal or in a notebook, if tqdm is installed,
+    once the work has lasted ``KernelSensitivity-ProgressDelay`` seconds.
+    """
+    bar: Any = None
+    done = 0
+    watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
+    due = time.monotonic() + setting("KernelSensitivity-ProgressDelay")
+    pending = wanted is None and watched
+
+    def show() -> Any:
+        tqdm = import_extra("tqdm.auto", "progress").tqdm
+        return tqdm(desc=label, total=total, initial=done, leave=bool(wanted))
+
+    def advance(steps: int) -> None:
+        nonlocal bar, done, pending
+        done += steps
+        if bar is not None:
+            bar.update(steps)
+        elif pending and time.monotonic() >= due:
+            pending = False
+            with contextlib.suppress(ImportError):
+                bar = show()
+
+    if wanted:
+        bar = show()
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.close()

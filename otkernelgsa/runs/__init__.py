@@ -1,0 +1,1 @@
+"""Models, their evaluation, their failures and their checkpoints."""

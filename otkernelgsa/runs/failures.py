@@ -1,0 +1,49 @@
+"""Runs that failed: refused, or dropped with a warning."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.checks import listing
+from ..common.doubts import warn
+from ..samples.sizes import MINIMUM_ROWS
+
+
+def refuse_failures(failed: Array, cause: str, remedy: str) -> None:
+    rows = np.flatnonzero(failed)
+    if len(rows):
+        raise ValueError(
+            f"{len(rows)} of {failed.size} runs hold NaN, infinity or no value "
+            f"{_where(rows, cause)}. {remedy}."
+        )
+
+
+def _where(rows: Array, cause: str) -> str:
+    return f"(rows {listing(rows)}, counted from 0){cause}"
+
+
+def surviving(failed: Array, policy: str, cause: str = "") -> Array:
+    """Return the columns of `failed` without a failure. It has one row for each block of a design.
+
+    `cause` tells of a run that raised, if any did.
+    """
+    rows = np.flatnonzero(failed)
+    kept = np.flatnonzero(~failed.any(axis=0))
+    if not len(rows):
+        return kept
+    if policy == "raise" and not failed.all():
+        refuse_failures(failed, cause, 'Mend them, or pass failedRuns="drop" to leave them out')
+    found = f"{len(rows)} of {failed.size} runs"
+    where = _where(rows, cause)
+    if len(kept) < MINIMUM_ROWS:
+        raise ValueError(
+            f"Too few rows are left: {found} gave NaN, infinity or no value {where}. Check the "
+            "model, or the output column."
+        )
+    whole = f", with the rest of their {failed.shape[1] - len(kept)} blocks" * (len(failed) > 1)
+    warn(
+        f"{found} failed and were dropped{whole} {where}. If failures depend on the inputs, the "
+        "indices describe only the region where the model works."
+    )
+    return kept

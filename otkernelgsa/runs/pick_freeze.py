@@ -1,0 +1,72 @@
+"""Pick-freeze designs: blocks that mix the columns of two independent samples A and B."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.checks import listing
+from ..samples.data import Data
+from .campaign import Campaign
+from .source import ModelRuns
+
+#: A block is known by the columns that it takes from B.
+Block = frozenset[int]
+
+
+class PickFreezeDesign:
+    """A, B and one block for each player. With a model, other blocks are run when asked for."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        self._campaign = campaign
+        source, dimension = campaign.source, len(campaign.source.names)
+        self.a: Block = frozenset()
+        self.b: Block = frozenset(range(dimension))
+        self.extendable = isinstance(source, ModelRuns)
+        if isinstance(source, ModelRuns):
+            assert campaign.law is not None
+            self._samples = [campaign.law.transform(u) for u in source.sampler.uniform_pair()]
+            self._singles = [frozenset(columns) for columns in campaign.players.columns]
+            self.blocks = [self.a, self.b, *self._singles]
+            self.runs = campaign.run([self._points(block) for block in self.blocks])
+        else:
+            self._singles = [frozenset([column]) for column in range(dimension)]
+            count = len(source.inputs) // source.block_size
+            complements = [self.b - single for single in self._singles]
+            self.blocks = [self.a, self.b, *self._singles, *complements][:count]
+            self.runs = campaign.given(source.block_size, count)
+
+    def pairs(self, players: frozenset[int]) -> list[tuple[Block, Block]]:
+        """Return the pairs of blocks that share the columns of `players` and no other.
+
+        They do not depend on which extra blocks were run, so no index depends on earlier calls.
+        """
+        shared = frozenset(self._campaign.players.columns_of(players))
+        anchored = [(self.b, shared), (self.a, self.b - shared)]
+        inside = [single for single in self._singles if single <= shared]
+        crossed = []
+        if len(inside) == 2:
+            crossed = [(inside[0], self.b - inside[1]), (inside[1], self.b - inside[0])]
+        held = [pair for pair in anchored + crossed if set(pair) <= set(self.blocks)]
+        if held or self.extendable:
+            return held or crossed or anchored[:1]
+        remedy = "ot.SobolIndicesExperiment(distribution, size, True) can, and so can " * bool(
+            crossed
+        )
+        raise ValueError(
+            "This pick-freeze design cannot give that index: it has no two runs that share just "
+            f"{listing(self._campaign.source.names[column] for column in sorted(shared))}. "
+            + (f"A second-order design from {remedy}" if crossed else "Use ")
+            + 'the form (distribution, size, model), or method="nearest-neighbors".'
+        )
+
+    def run(self, blocks: Sequence[Block]) -> list[Data]:
+        """Return the outputs of extra blocks, on the rows that the main design kept."""
+        outputs = self._campaign.run_more([self._points(block) for block in blocks])
+        return [output.take(self.runs.kept) for output in outputs]
+
+    def _points(self, block: Block) -> Array:
+        from_b = [column in block for column in range(len(self.b))]
+        return np.where(from_b, self._samples[1], self._samples[0])

@@ -1,0 +1,142 @@
+"""The positional arguments of an algorithm: given runs, or a design and a model."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import openturns as ot
+
+from ..common.checks import brief, check_integer, listing
+from ..design.sampler import Sampler
+from ..design.sobol_layout import check_pick_freeze
+from ..laws.law import Law
+from ..samples.data import Data, read_data
+from ..samples.sizes import check_size
+from ..samples.table import Table, read_table
+from .model import Model
+from .runner import Runner
+
+_FORMS = "(inputSample, outputSample), (distribution, size, model) or (experiment, model)"
+
+
+@dataclasses.dataclass(frozen=True)
+class GivenRuns:
+    inputs: Table
+    outputs: Data
+    #: The rows of each block of a pick-freeze design, or 0 for a plain sample.
+    block_size: int = 0
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.inputs.names
+
+    @property
+    def size(self) -> int:
+        return self.block_size or len(self.inputs)
+
+
+@dataclasses.dataclass(frozen=True)
+class ModelRuns:
+    sampler: Sampler
+    runner: Runner
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.sampler.names
+
+    @property
+    def size(self) -> int:
+        return self.sampler.size
+
+
+def read_source(arguments: tuple[Any, ...], seed: int, designs: bool) -> GivenRuns | ModelRuns:
+    """Recognise a constructor form. `designs` allows that of a pick-freeze design."""
+    forms = _FORMS + ", or (inputDesign, outputDesign, size)" * designs
+    if len(arguments) not in (2, 3):
+        raise TypeError(
+            f"Give {forms} by position and the options by keyword, found {len(arguments)} "
+            "positional argument(s)."
+        )
+    first = arguments[0]
+    is_law = isinstance(first, (ot.Distribution, ot.DistributionImplementation))
+    is_experiment = isinstance(first, (ot.WeightedExperiment, ot.WeightedExperimentImplementation))
+    if is_law and len(arguments) == 3:
+        sampler = Sampler(first, arguments[1], seed)
+    elif is_experiment and len(arguments) == 2:
+        sampler = Sampler.of_experiment(first, seed)
+    elif (
+        is_law or is_experiment or callable(arguments[-1]) or (len(arguments) == 3 and not designs)
+    ):
+        found = ", ".join(brief(argument) for argument in arguments)
+        hint = " A pick-freeze design goes to MMDSensitivityAlgorithm." * (not designs)
+        raise TypeError(f"Give {forms}, found ({found}).{hint}")
+    else:
+        inputs, outputs = read_runs(*arguments[:2])
+        if len(arguments) == 2:
+            return GivenRuns(inputs, outputs)
+        size = check_integer("size", arguments[2], 0)
+        check_size(size, "Each block of the design")
+        check_pick_freeze(inputs, size)
+        return GivenRuns(inputs, outputs, size)
+    return ModelRuns(sampler, Runner(Model(arguments[-1], len(sampler.names)), seed))
+
+
+def with_law(
+    source: GivenRuns | ModelRuns, law: Law | None
+) -> tuple[GivenRuns | ModelRuns, Law | None]:
+    """Return the source, with the names of `law` if it has none, and the law of its inputs."""
+    if isinstance(source, ModelRuns) and source.sampler.law is not None:
+        if law is not None and law.distribution != source.sampler.law.distribution:
+            raise ValueError(
+                "The option distribution is the law of a given inputSample. With a model, the "
+                "first argument gives the law: leave the option out."
+            )
+        return source, source.sampler.law
+    if law is None:
+        return source, None
+    names = source.names
+    if law.dimension != len(names):
+        raise ValueError(
+            f"distribution has dimension {law.dimension}, but inputSample has {len(names)} "
+            "column(s): give one marginal for each column."
+        )
+    if names != law.names and set(names) == set(law.names):
+        raise ValueError(
+            f"inputSample has the columns {listing(names)} and distribution has "
+            f"{listing(law.names)}: they are matched by position, so give them in one order."
+        )
+    unnamed = all(name in (f"X{i}", f"v{i}") for i, name in enumerate(names))
+    if unnamed and isinstance(source, GivenRuns):
+        inputs = dataclasses.replace(source.inputs, names=law.names)
+        source = dataclasses.replace(source, inputs=inputs)
+    return source, law
+
+
+def read_runs(input_sample: Any, output_sample: Any) -> tuple[Table, Data]:
+    inputs, outputs = (
+        read_table(input_sample, "inputSample"),
+        read_data(output_sample, "outputSample"),
+    )
+    check_same_size(inputs, outputs)
+    if hasattr(input_sample, "iloc") and hasattr(output_sample, "iloc"):
+        left, right = input_sample.index, output_sample.index
+        if not left.equals(right) and set(left) == set(right):
+            raise ValueError(
+                "inputSample and outputSample list the same pandas index in different orders, and "
+                "rows are matched by position: pass outputSample.loc[inputSample.index]."
+            )
+    return inputs, outputs
+
+
+def check_same_size(inputs: Table, outputs: Data) -> None:
+    shapes = inputs.values.shape, outputs.values.shape
+    if len(inputs) != len(outputs):
+        turned = len(outputs) == inputs.dimension or len(inputs) in shapes[1][1:]
+        raise ValueError(
+            f"inputSample has shape {shapes[0]} and outputSample has shape {shapes[1]}: both need "
+            f"one row for each run.{' One of them looks transposed.' * turned}"
+        )
+    check_size(len(inputs), f"The sample (shapes {shapes[0]} and {shapes[1]})")
+    if 0 in shapes[0] or 0 in shapes[1]:
+        raise ValueError(f"A sample is empty: found no column in shapes {shapes[0]}, {shapes[1]}.")

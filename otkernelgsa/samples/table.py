@@ -1,0 +1,162 @@
+"""Users' samples read as columns of numbers and labels."""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array, object_array, to_array, to_sample
+from ..common.checks import brief
+from .labeled import LabeledSample, labeled_columns
+
+
+@dataclasses.dataclass(frozen=True)
+class Table:
+    """Rows of numbers. A column of labels holds their positions in ``levels[column]``."""
+
+    values: Array
+    names: tuple[str, ...]
+    levels: dict[int, list[Any]] = dataclasses.field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.values.shape[1])
+
+    def take(self, rows: Any) -> Table:
+        return dataclasses.replace(self, values=self.values[rows])
+
+    def failed(self) -> Array:
+        """Flag the rows that hold NaN, infinity or a missing label."""
+        return np.asarray(~np.isfinite(self.values).all(axis=1))
+
+    def column(self, index: int) -> Array:
+        """Return a column as the user gave it, with None for a missing label."""
+        values = self.values[:, index]
+        if index not in self.levels:
+            return values
+        codes = np.where(np.isnan(values), -1, values).astype(int)
+        return object_array([*self.levels[index], None])[codes]
+
+    def export(self) -> ot.Sample | LabeledSample:
+        if not self.levels:
+            return to_sample(self.values, self.names)
+        columns = {name: self.column(index) for index, name in enumerate(self.names)}
+        return LabeledSample(columns, [self.names[index] for index in self.levels])
+
+
+def is_pandas(sample: Any) -> bool:
+    """Recognise a Series or a DataFrame without importing pandas."""
+    return hasattr(sample, "iloc") and hasattr(sample, "to_numpy")
+
+
+def is_missing(value: Any) -> bool:
+    """Recognise None, NaN, infinity and pandas' missing values."""
+    if isinstance(value, (float, np.floating)):
+        return not np.isfinite(value)
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
+
+
+def read_table(sample: Any, argument: str, prefix: str = "X") -> Table:
+    """Copy any kind of sample. `argument` names it in errors, `prefix` names unnamed columns."""
+    names: Sequence[Any] = ()
+    if isinstance(sample, ot.Sample):
+        values = to_array(sample)
+        return Table(values, column_names(sample.getDescription(), values.shape[1], prefix))
+    if isinstance(sample, LabeledSample):
+        names, columns, marks = zip(*labeled_columns(sample))
+    elif is_pandas(sample) or type(sample).__name__ == "Categorical":
+        names, columns, marks = _pandas_columns(sample)
+    else:
+        array = _plain_array(sample, argument)
+        if array.dtype.names:
+            names = array.dtype.names
+            columns = tuple(array[name].ravel() for name in names)
+        elif array.dtype.kind in "fiu":
+            return Table(to_array(array), column_names((), array.shape[1], prefix))
+        else:
+            columns = tuple(array.T)
+        marks = (False,) * len(columns)
+    table = Table(
+        np.empty((len(sample), len(columns))), column_names(names, len(columns), prefix), {}
+    )
+    for index, (column, marked) in enumerate(zip(columns, marks)):
+        where = f"Column {table.names[index]!r} of {argument}"
+        table.values[:, index], levels = _read_column(column, marked, where)
+        if levels is not None:
+            table.levels[index] = levels
+    return table
+
+
+def column_names(given: Sequence[Any], count: int, prefix: str) -> tuple[str, ...]:
+    """Return distinct names: blank ones are numbered, repeated ones get their position."""
+    words = [str(name) for name in given] if len(given) == count else [""] * count
+    words = [word if word.strip() else f"{prefix}{i}" for i, word in enumerate(words)]
+    if len(set(words)) == count:
+        return tuple(words)
+    return tuple(word if words.count(word) == 1 else f"{word}[{i}]" for i, word in enumerate(words))
+
+
+def _pandas_columns(sample: Any) -> tuple[Any, Any, Any]:
+    if not is_pandas(sample):
+        return (), [np.asarray(sample, dtype=object)], [True]
+    frame = sample.to_frame(sample.name or "") if sample.ndim == 1 else sample
+    series = [frame.iloc[:, index] for index in range(frame.shape[1])]
+    unnamed = list(frame.columns) == list(range(len(series)))
+    marks = [column.dtype.name == "category" for column in series]
+    return () if unnamed else list(frame.columns), [c.to_numpy() for c in series], marks
+
+
+def _plain_array(sample: Any, argument: str) -> Array:
+    if isinstance(sample, (str, bytes, dict, set)) or not hasattr(sample, "__len__"):
+        raise TypeError(
+            f"{argument} must be an ot.Sample, an array, a nested list or a pandas object, "
+            f"found {brief(sample)}."
+        )
+    if isinstance(sample, np.ma.MaskedArray):
+        sample = sample.tolist()
+    if not isinstance(sample, np.ndarray):
+        rows = [row if np.ndim(row) == 0 else list(row) for row in sample]
+        lengths = {len(row) if isinstance(row, list) else 1 for row in rows}
+        if len(lengths) > 1:
+            raise ValueError(
+                f"The rows of {argument} must have one length, found lengths {sorted(lengths)}."
+            )
+        # As objects, so that numbers beside text are not turned into text.
+        sample = np.array(rows)
+        sample = sample if sample.dtype.kind in "fiu" else np.array(rows, dtype=object)
+    if sample.ndim not in (1, 2):
+        raise ValueError(f"{argument} must have one row a run, found shape {sample.shape}.")
+    return np.asarray(sample[:, None] if sample.ndim == 1 else sample)
+
+
+def _read_column(column: Array, marked: bool, where: str) -> tuple[Array, list[Any] | None]:
+    """Return numbers, or codes in order of first appearance and their labels."""
+    if column.dtype.kind in "fiu" and not marked:
+        return column, None
+    items = column.tolist()
+    kinds = {type(item) for item in items if not is_missing(item)}
+    if column.dtype.kind in "cmM" or any(issubclass(kind, complex) for kind in kinds):
+        raise TypeError(f"{where} holds {column.dtype} values: convert them to real numbers.")
+    numeric = {k for k in kinds if issubclass(k, numbers.Number) and not issubclass(k, bool)}
+    if not marked and numeric == kinds:
+        return np.array([np.nan if is_missing(item) else float(item) for item in items]), None
+    if not marked and any(not issubclass(kind, numbers.Integral) for kind in numeric):
+        row = next(i for i, v in enumerate(items) if type(v) in kinds - numeric)
+        raise ValueError(
+            f"{where} mixes numbers and text, such as {items[row]!r} in row {row}. "
+            "Write NaN for a missing number, or make every value a label."
+        )
+    codes: dict[Any, int] = {}
+    try:
+        values = [np.nan if is_missing(v) else codes.setdefault(v, len(codes)) for v in items]
+    except TypeError:
+        raise TypeError(f"{where} must hold numbers or labels, found other objects.") from None
+    return np.array(values, dtype=float), list(codes)

@@ -1,0 +1,158 @@
+"""The searches and the published estimators against slow, obvious twins."""
+
+import itertools
+
+import numpy as np
+import openturns as ot
+import pytest
+
+from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, search, shapley
+from otkernelgsa.estimators.neighbors.ranks import window
+from otkernelgsa.kernels.base import bind
+from otkernelgsa.kernels.user import PythonKernel
+from otkernelgsa.samples.data import Data
+from tests import exact
+from tests.exact import given, singles
+
+CASE = exact.correlated(3)
+
+
+def values(estimates):
+    return np.array([estimate.value for estimate in estimates])
+
+
+@pytest.fixture(scope="module")
+def runs():
+    """Inputs, their output's Gram matrix, and the dense matrix of D."""
+    x, y = CASE.sample(np.random.default_rng(0), 150)
+    return x, CASE.gram(y), 1 - np.exp(-0.5 * ((y[:, None] - y) / CASE.scale) ** 2)
+
+
+def sorted_others(points):
+    squares = ((points[:, None] - points) ** 2).sum(axis=2)
+    np.fill_diagonal(squares, np.inf)
+    return np.argsort(squares, axis=1).T, np.sort(squares, axis=1).T
+
+
+def neighbors_on(x, subset):
+    return sorted_others((x / x.std(axis=0))[:, sorted(subset)])[0]
+
+
+@pytest.mark.parametrize("size, axes", [(6, 1), (300, 1), (300, 3), (300, 12), (40, 60)])
+def test_searches_find_the_nearest_other_points(size, axes):
+    generator = np.random.default_rng(0)
+    points, rows = generator.normal(size=(size, axes)), generator.permutation(size)[: size // 2]
+    found, squares = (a[:5, rows] for a in sorted_others(points))
+    for result in (
+        search.nearest(points, rows, 5),
+        search._exhaustive(points, rows, 5),
+        search._by_tree(points, rows, 5, 0.0),
+    ):
+        np.testing.assert_array_equal(result[0], found)
+        np.testing.assert_allclose(result[1], squares, atol=1e-12)
+
+
+def test_slack_bounds_how_far_partners_are():
+    points, rows = np.random.default_rng(0).random((500, 4)), np.arange(500)
+    found, squares = search.nearest(points, rows, 5, slack=1.0)
+    np.testing.assert_allclose(squares, ((points[found] - points) ** 2).sum(axis=2))
+    assert (squares <= 4 * sorted_others(points)[1][:5]).all()
+
+
+@pytest.mark.parametrize("axes", [2, 12])
+def test_a_repeated_point_is_never_its_own_neighbor(axes):
+    points = np.repeat(np.random.default_rng(0).random((10, axes)), 8, axis=0)
+    rows = np.arange(80)
+    found, _ = search.nearest(points, rows, 3)
+    assert (found != rows).all() and (found // 8 == rows // 8).all()
+
+
+def test_tied_partners_go_round_their_cell():
+    found = search.tied_partners(np.array([0, 1, 0, 1, 1, 2]), np.arange(5), 3)
+    assert found.T.tolist() == [[2, 2, 2], [3, 4, 3], [0, 0, 0], [4, 1, 4], [1, 3, 1]]
+
+
+def test_published_ranks_pair_each_row_with_the_next(runs):
+    x, gram, d = runs
+    expected = [1 - d[order, np.roll(order, -1)].mean() / d.mean() for order in np.argsort(x.T)]
+    estimator = given(RankEstimator, x, gram, published=True)
+    assert estimator.normalization == pytest.approx(d.mean(), abs=1e-9)
+    np.testing.assert_allclose(values(estimator.closed(singles(3))), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("estimator", [RankEstimator, NeighborEstimator])
+def test_refined_first_order_averages_a_window_of_ranks(runs, estimator):
+    x, gram, d = runs
+    expected = []
+    for ranks in np.argsort(np.argsort(x.T)):
+        lags = np.abs(ranks[:, None] - ranks)
+        left = np.mean([row[(lag > 0) & (lag <= window(150))].mean() for row, lag in zip(d, lags)])
+        expected.append(1 - left / (d.sum() / (150 * 149)))
+    found = given(estimator, x, gram).closed(singles(3))
+    np.testing.assert_allclose(values(found), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("noise", [False, True])
+def test_published_neighbors_take_the_nearest_other_row(runs, noise):
+    x, gram, d = runs
+
+    def closed(subset):
+        if len(subset) == 3 and not noise:
+            return 1.0
+        return 1 - d[np.arange(150), neighbors_on(x, subset)[0]].mean() / d.mean()
+
+    everyone = frozenset(range(3))
+    subsets = [frozenset(s) for size in (1, 2, 3) for s in itertools.combinations(range(3), size)]
+    estimator = given(NeighborEstimator, x, gram, published=True, noise=noise)
+    expected = [closed(subset) for subset in subsets]
+    np.testing.assert_allclose(values(estimator.closed(subsets)), expected, atol=1e-9)
+    expected = [closed(everyone) - closed(everyone - subset) for subset in subsets[:-1]]
+    np.testing.assert_allclose(values(estimator.total(subsets[:-1])), expected, atol=1e-9)
+
+
+def test_published_shapley_averages_nine_pairs(runs):
+    x, gram, d = runs
+
+    def left(redrawn):
+        kept = {0, 1, 2} - redrawn
+        if not redrawn or not kept:
+            return float(not kept)
+        triples = zip(range(150), *neighbors_on(x, kept)[:2])
+        return np.mean([d[np.ix_(triple, triple)].mean() for triple in triples]) / d.mean()
+
+    found = given(NeighborEstimator, x, gram, published=True).shapley()
+    np.testing.assert_allclose(values(found), exact.shapley_effects(left, 3), atol=1e-9)
+
+
+def test_refined_shapley_is_the_definition_on_closed_indices(runs):
+    estimator = given(NeighborEstimator, *runs[:2])
+    expected = exact.shapley_effects(lambda subset: estimator.closed([subset])[0].value, 3)
+    np.testing.assert_allclose(values(estimator.shapley()), expected, atol=1e-12)
+
+
+def test_all_orders_give_the_coefficients_of_enumeration():
+    sampled = shapley.sampled([list(order) for order in itertools.permutations(range(4))])
+    enumerated = shapley.enumerated(4)
+    assert sampled.keys() == enumerated.keys()
+    for subset, row in enumerated.items():
+        np.testing.assert_allclose(sampled[subset], row, atol=1e-14)
+
+
+def test_sampled_orders_agree_with_enumeration_within_their_added_error():
+    case = exact.correlated(6)
+    x, y = case.sample(np.random.default_rng(0), 300)
+    estimator = given(NeighborEstimator, x, case.gram(y))
+    enumerated = estimator.shapley()
+    ot.ResourceMap.SetAsUnsignedInteger("KernelShapleyAlgorithm-MaximumEnumeratedDimension", 5)
+    sampled = estimator.shapley()
+    assert values(sampled).sum() == pytest.approx(1.0)
+    for few, every in zip(sampled, enumerated):
+        assert 0 < abs(few.value - every.value) < 4 * np.sqrt(few.variance - every.variance)
+
+
+def test_a_costly_kernel_gives_the_values_of_the_same_fast_one():
+    x, y = CASE.sample(np.random.default_rng(0), 100)
+    kernel = PythonKernel(lambda a, b: np.exp(-0.5 * ((a - b.T) / CASE.scale) ** 2))
+    grams = bind(kernel, Data(y[:, None])), CASE.gram(y)
+    slow, fast = (given(NeighborEstimator, x, gram).shapley() for gram in grams)
+    np.testing.assert_allclose(values(slow), values(fast), atol=1e-8)

@@ -1,0 +1,135 @@
+import concurrent.futures as futures
+import multiprocessing
+import os
+import pickle
+import threading
+import time
+
+import openturns as ot
+import pytest
+
+from otkernelgsa.parallel import blas
+from otkernelgsa.parallel.workers import Workers
+from tests.cases import build, ishigami
+
+NAMES = ["hsic", "shapley", "hsic-shapley", "pick-freeze", "rank"]
+
+
+def results(executor):
+    law, model = ishigami()
+    return [build(name, law, 300, model, executor=executor).getResult() for name in NAMES]
+
+
+@pytest.fixture(scope="module")
+def local():
+    return results(None)
+
+
+@pytest.fixture(scope="module")
+def processes():
+    with futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        yield executor
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options)
+    with cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+def test_threads_give_the_local_results(local):
+    with futures.ThreadPoolExecutor(3) as executor:
+        assert results(executor) == local
+
+
+def test_processes_give_the_local_results(local, processes):
+    assert results(processes) == local
+
+
+def test_dask_gives_the_local_results(local, client):
+    assert results(client) == local
+
+
+def test_dask_survives_a_killed_worker(client):
+    law, model = ishigami()
+    ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-ModelBlockSize", 10)
+    expected = build("pick-freeze", law, 300, model).getResult()
+    victim, submit, submitted = min(client.run(os.getpid).values()), client.submit, []
+
+    def submit_and_kill(*arguments, **options):
+        submitted.append(None)
+        if len(submitted) == 40:
+            os.kill(victim, 9)
+        return submit(*arguments, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(client, "submit", submit_and_kill)
+        assert build("pick-freeze", law, 300, model, executor=client).getResult() == expected
+    assert len(submitted) > 40 and victim not in client.run(os.getpid).values()
+
+
+class Cargo:
+    """Notes in a file each process that unpickles it."""
+
+    def __init__(self, path):
+        self.path = path
+
+    def __setstate__(self, state):
+        self.path = state["path"]
+        with open(self.path, "a") as file:
+            print(os.getpid(), file=file)
+
+
+def square(shared, task):
+    return task * task
+
+
+def test_data_is_unpacked_once_a_worker(processes, tmp_path):
+    path = tmp_path / "arrivals.txt"
+    squares = Workers(processes).map(square, Cargo(str(path)), range(100), "")
+    assert list(squares) == [task * task for task in range(100)]
+    arrivals = path.read_text().split()
+    assert 1 <= len(arrivals) == len(set(arrivals))
+
+
+def test_a_pickled_algorithm_works_without_its_executor(local, processes):
+    law, model = ishigami()
+    algo = pickle.loads(pickle.dumps(build("hsic", law, 300, model, executor=processes)))
+    assert algo.getExecutor() is None and algo.getResult() == local[0]
+
+
+def test_an_interruption_starts_no_more_tasks():
+    started = []
+
+    def task(shared, number):
+        started.append(number)
+        time.sleep(0.002)
+
+    ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-ThreadsNumber", 2)
+    before = set(threading.enumerate())
+    results = Workers().map(task, None, range(1000), "")
+    next(results)
+    with pytest.raises(KeyboardInterrupt):
+        results.throw(KeyboardInterrupt())
+    for thread in set(threading.enumerate()) - before:
+        if thread.name.startswith("ThreadPool"):
+            thread.join(30)
+    assert len(started) < 1000
+
+
+def test_blas_gets_its_threads_back():
+    if blas.controls() is None:
+        pytest.skip("NumPy does not use OpenBLAS")
+    get_threads, set_threads = blas.controls()
+    original = get_threads()
+    set_threads(2)
+    first, second = blas.single_threaded_blas(), blas.single_threaded_blas()
+    first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+    assert get_threads() == 1
+    second.__exit__(None, None, None)
+    assert get_threads() == 2
+    set_threads(original)
