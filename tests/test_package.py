@@ -1,6 +1,7 @@
 """The package as a whole: its imports, its settings, and what its documents show."""
 
 import ast
+import graphlib
 import pathlib
 import re
 import subprocess
@@ -81,10 +82,28 @@ def test_a_missing_extra_is_named(monkeypatch):
         otk.VineCopulaFactory().build(ot.Normal(2).getSample(50))
 
 
-def test_imports_run_one_way():
+def imports():
+    """Return the modules of the package that each one imports, in functions too."""
     package = pathlib.Path(otk.__file__).parent
-    for path in package.glob("*/**/*.py"):
-        parts = path.relative_to(package).parts
+    modules = {
+        path.relative_to(package).with_suffix("").parts: path for path in package.glob("*/**/*.py")
+    }
+    found = {module: set() for module in modules}
+    for module, path in modules.items():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(parts[0]), path
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = (*module[: -node.level], *filter(None, (node.module or "").split(".")))
+                named = [base, (*base, "__init__"), *((*base, a.name) for a in node.names)]
+                found[module].update(set(named) & set(modules))
+    return found
+
+
+def test_imports_run_one_way():
+    for module, imported in imports().items():
+        above = [other for other in imported if LAYERS.index(other[0]) > LAYERS.index(module[0])]
+        assert above == [], module
+
+
+def test_no_import_runs_in_a_circle():
+    order = list(graphlib.TopologicalSorter(imports()).static_order())
+    assert order.index(("laws", "blocks")) < order.index(("laws", "law"))

@@ -11,6 +11,7 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
+from ..common.randomness import inside_cube
 from . import conditional
 from .conditional import Comonotone, Elliptical, Inverse, Pair, Sampler, Whole
 from .vines.distribution import Vine, find_vine, is_python
@@ -79,6 +80,32 @@ def dependent_blocks(distribution: ot.Distribution, wanted: Sequence[int]) -> li
     if law.hasIndependentCopula():
         return []
     return [Block(tuple(wanted), _sampler(law, wanted), ((),) * len(wanted))]
+
+
+def column_maps(marginals: Sequence[Any], blocks: Sequence[Block]) -> list[tuple[Map, ...]]:
+    """Return the maps from the state of each column to its value."""
+    maps: list[tuple[Map, ...]] = [(partial(conditional.quantile, m),) for m in marginals]
+    for block in blocks:
+        for column, chain in zip(block.columns, block.maps):
+            maps[column] = chain
+    return maps
+
+
+def mapped(maps: Sequence[tuple[Map, ...]], states: Array) -> Array:
+    """Return the points of some states."""
+    points = np.array(states)
+    for column, chain in enumerate(maps if len(points) else ()):
+        for function in chain:
+            points[:, column] = function(np.ascontiguousarray(points[:, column]))
+    return points
+
+
+def _draw(distribution: ot.Distribution, uniforms: Array) -> Array:
+    columns = range(distribution.getDimension())
+    blocks, states = dependent_blocks(distribution, columns), inside_cube(uniforms)
+    for block in blocks:
+        states[:, block.columns] = block.sampler.draw(states[:, block.columns])
+    return mapped(column_maps([distribution.getMarginal(c) for c in columns], blocks), states)
 
 
 def _implementation(distribution: ot.Distribution) -> Any:
@@ -195,14 +222,12 @@ def _pair_inverse(law: Any) -> Inverse | None:
 
 
 def _mixture_draw(mixture: Any, uniforms: Array) -> Array:
-    from .law import Law
-
     atoms, first = conditional.choose(to_array(mixture.getWeights()), uniforms[:, 0])
     levels = np.column_stack([first, uniforms[:, 1:]])
     laws = mixture.getDistributionCollection()
     points = np.empty(uniforms.shape)
     for atom in np.unique(atoms).tolist():
-        points[atoms == atom] = Law(laws[atom]).transform(levels[atoms == atom])
+        points[atoms == atom] = _draw(laws[atom], levels[atoms == atom])
     return points
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,7 @@ from ..common.arrays import Array, to_array
 from ..common.checks import brief, listing
 from ..common.randomness import inside_cube
 from ..samples.table import column_names
-from .blocks import Block, Map, dependent_blocks
-from .conditional import quantile
+from .blocks import Block, column_maps, dependent_blocks, mapped
 
 
 class Law:
@@ -39,10 +37,7 @@ class Law:
         columns = range(self.dimension)
         self.marginals = [self.distribution.getMarginal(column) for column in columns]
         self._dependent = dependent_blocks(self.distribution, columns)
-        self._maps: list[tuple[Map, ...]] = [(partial(quantile, m),) for m in self.marginals]
-        for block in self._dependent:
-            for column, chain in zip(block.columns, block.maps):
-                self._maps[column] = chain
+        self._maps = column_maps(self.marginals, self._dependent)
         linked = {column for block in self._dependent for column in block.columns}
         self._discrete = {c for c in linked if not self.marginals[c].isContinuous()}
         self.blocks: list[tuple[int, ...]] = sorted(
@@ -69,11 +64,7 @@ class Law:
 
     def points(self, states: Array) -> Array:
         """Map states to points, each column by itself."""
-        points = np.array(self._checked("states", states))
-        for column, chain in enumerate(self._maps if len(points) else ()):
-            for function in chain:
-                points[:, column] = function(np.ascontiguousarray(points[:, column]))
-        return points
+        return mapped(self._maps, self._checked("states", states))
 
     def redraw(self, states: Array, kept: Sequence[int], uniforms: Array) -> Array:
         """Return states that keep the columns `kept`, the others drawn given those."""
