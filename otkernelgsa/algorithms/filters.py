@@ -8,7 +8,7 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_sample
-from ..common.checks import brief, listing
+from ..common.checks import brief
 from ..kernels.scale_checks import is_constant
 from ..samples.data import NUMBERS, Data, read_data
 
@@ -77,10 +77,5 @@ def _apply(argument: str, function: Any, outputs: Data) -> Data:
         if all(isinstance(value, (bool, np.bool_)) for value in values):
             values = np.array(values, float)
     result = read_data(values, f"The values of {argument}")
-    failed = np.flatnonzero(result.failed())
-    if len(failed):
-        raise ValueError(
-            f"{argument} gives NaN or infinity in {len(failed)} row(s) ({listing(failed)}): "
-            "make it finite on every output."
-        )
+    result.check_finite(f"{argument} gives", "Make it finite on every output")
     return result

@@ -87,7 +87,7 @@ class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions):
             return PickFreezeAnova if source.block_size else NeighborAnova
         law = source.sampler.law
         players = players_of(read_groups(options.groups, source.names), source.names)
-        independent = law is not None and all(map(players.contain, law.blocks))
+        independent = law is not None and players.are_independent(law)
         return PickFreezeAnova if independent and not options.noise else NeighborAnova
 
     def _has_quick_second_order(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..common.checks import brief
 from ..common.subsets import read_subset
+from ..laws.law import Law
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,6 +25,9 @@ class Players:
     def contain(self, block: Iterable[int]) -> bool:
         """Tell whether some columns all belong to one player."""
         return any(set(block) <= set(columns) for columns in self.columns)
+
+    def are_independent(self, law: Law) -> bool:
+        return all(map(self.contain, law.blocks))
 
 
 def read_groups(groups: Any, names: Sequence[str]) -> dict[str, list[int]] | None:

@@ -76,6 +76,29 @@ def squared_factor(factor: Array) -> Array | None:
     return pivoted_cholesky(lambda pivot: (factor[:, pivot] @ factor) ** 2, diagonal**2, size)
 
 
+class Cholesky:
+    """A Cholesky factor that grows by one pivot at a time, up to the rank `limit`."""
+
+    def __init__(self, column: Callable[[int], Array], diagonal: Array, limit: int) -> None:
+        self._column, self._rows = column, np.empty((limit, len(diagonal)))
+        self.pivots: list[int] = []
+        #: The diagonal of what the factor leaves out.
+        self.residual = diagonal.copy()
+
+    @property
+    def factor(self) -> Array:
+        return self._rows[: len(self.pivots)]
+
+    def add(self, pivot: int) -> None:
+        factor, row = self.factor, self._rows[len(self.pivots)]
+        root = np.sqrt(self.residual[pivot])
+        np.subtract(self._column(pivot), factor[:, pivot] @ factor, out=row)
+        row /= root
+        row[pivot] = root
+        self.residual -= row * row
+        self.pivots.append(pivot)
+
+
 def pivoted_cholesky(column: Callable[[int], Array], diagonal: Array, whole: int) -> Array | None:
     """Factor a positive semi-definite matrix given by its columns, or return None.
 
@@ -83,15 +106,15 @@ def pivoted_cholesky(column: Callable[[int], Array], diagonal: Array, whole: int
     the error at outliers too. It may be part of a matrix of size `whole`, which sets our patience.
     """
     limit = rank_limit(whole)
-    factor = np.empty((limit, len(diagonal)))
-    residual = diagonal.copy()
+    cholesky = Cholesky(column, diagonal, limit)
+    residual = cholesky.residual
     floor = tolerance = _ROUNDING * float(np.abs(diagonal).max())
     earlier = np.inf
     for rank in range(limit + 1):
         pivot = int(residual.argmax())
         if residual[pivot] <= tolerance:
             # A negative residual shows a matrix that is not positive semi-definite.
-            return factor[:rank] if residual.min() >= -100 * max(tolerance, floor) else None
+            return cholesky.factor if residual.min() >= -100 * max(tolerance, floor) else None
         if rank in (16, 32, 64, 128) and whole <= _QUICK_TILES:
             # Rough kernels gain a constant factor when the rank doubles, smooth ones far more.
             earlier, before = residual.mean(), earlier
@@ -99,10 +122,7 @@ def pivoted_cholesky(column: Callable[[int], Array], diagonal: Array, whole: int
                 return None
         if rank == limit:
             break
-        row = factor[rank]
-        np.subtract(column(pivot), factor[:rank, pivot] @ factor[:rank], out=row)
-        row /= np.sqrt(residual[pivot])
-        residual -= row * row
+        cholesky.add(pivot)
         if rank == 0:
             # The first column takes the constant part, which centring removes.
             tolerance = max(floor, _TOLERANCE * residual.mean())

@@ -10,7 +10,6 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array
-from ..common.checks import listing
 from ..common.named import Named
 from ..gram.cache import CachedGram
 from ..gram.matrix import Gram, Rows
@@ -149,10 +148,5 @@ def _read_complete(sample: Any, argument: str) -> Data:
     data = read_data(sample, argument)
     if len(data) == 0:
         raise ValueError(f"{argument} is empty: give at least one run.")
-    failed = np.flatnonzero(data.failed())
-    if len(failed):
-        raise ValueError(
-            f"{argument} holds NaN or infinity in {len(failed)} row(s): {listing(failed)}. "
-            "Leave them out."
-        )
+    data.check_finite(f"{argument} holds", "Leave them out")
     return data

@@ -49,7 +49,7 @@ class Campaign:
     @property
     def independent(self) -> bool:
         """Whether the law, if one is known, makes the players independent."""
-        return self.law is None or all(map(self.players.contain, self.law.blocks))
+        return self.law is None or self.players.are_independent(self.law)
 
     def plain(self) -> Runs:
         """Return independent runs."""

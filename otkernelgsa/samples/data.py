@@ -10,6 +10,7 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, object_array, to_array, to_sample
+from ..common.checks import listing
 from .labeled import LabeledSample
 from .table import Table, column_names, is_missing, is_pandas, read_table
 
@@ -71,6 +72,14 @@ class Data:
         if self.kind == NUMBERS:
             return np.asarray(~np.isfinite(self.numbers("")).all(axis=1))
         return np.array([_is_failed(item, self.kind) for item in self.values], dtype=bool)
+
+    def check_finite(self, subject: str, remedy: str) -> None:
+        """Refuse failed runs. `subject` ends with its verb, such as "sample holds"."""
+        failed = np.flatnonzero(self.failed())
+        if len(failed):
+            raise ValueError(
+                f"{subject} NaN or infinity in {len(failed)} row(s): {listing(failed)}. {remedy}."
+            )
 
     def export(self) -> Any:
         """Return the runs as an ``ot.Sample``, an ``ot.ProcessSample``, an array or a list."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array, object_array
+from ...gram.lowrank import Cholesky
 from ...samples.data import Data
 from ..base import Kernel
 from ..run_arrays import distinct, evenly_spaced
@@ -140,20 +141,13 @@ def _landmarks(
     kernel: Kernel, points: Array, diagonal: Array, allowed: Array, limit: int
 ) -> tuple[Array, Array] | None:
     """Return the pivots of a Cholesky factorisation and their triangular factor, or None."""
-    factor, residual = np.empty((limit, len(points))), diagonal.copy()
-    pivots: list[int] = []
-    for rank in range(limit + 1):
-        pivot = int(np.where(residual > allowed, residual, -1.0).argmax())
-        if not residual[pivot] > allowed[pivot]:
-            return (np.array(pivots), factor[:rank, pivots].T) if pivots else None
-        if rank == limit:
-            break
-        column = kernel._block(points[pivot : pivot + 1], points)[0]
-        factor[rank] = (column - factor[:rank, pivot] @ factor[:rank]) / np.sqrt(residual[pivot])
-        factor[rank, pivot] = np.sqrt(residual[pivot])
-        residual -= factor[rank] ** 2
-        pivots.append(pivot)
-    return None
+    cholesky = Cholesky(lambda at: kernel._block(points[at : at + 1], points)[0], diagonal, limit)
+    residual, pivots = cholesky.residual, cholesky.pivots
+    while (residual > allowed).any():
+        if len(pivots) == limit:
+            return None
+        cholesky.add(int(np.where(residual > allowed, residual, -1.0).argmax()))
+    return (np.array(pivots), cholesky.factor[:, pivots].T) if pivots else None
 
 
 class Staircase(NamedTuple):
