@@ -3,7 +3,7 @@
 The names below are the public interface. The subpackages are private.
 """
 
-from . import stored_paths
+from . import stored_paths as stored_paths
 from .algorithms.drop_in import (
     HSICEstimatorConditionalSensitivity,
     HSICEstimatorGlobalSensitivity,

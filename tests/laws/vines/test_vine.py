@@ -12,7 +12,7 @@ from scipy import stats
 
 from otkernelgsa import KernelSensitivityWarning
 from otkernelgsa.laws.law import Law
-from otkernelgsa.laws.vines import distribution as stored
+from otkernelgsa.laws.vines import distribution as vine_module
 from otkernelgsa.laws.vines.copula import VineCopula
 from otkernelgsa.laws.vines.factory import VineCopulaFactory
 
@@ -227,7 +227,7 @@ def test_a_newer_format_is_refused(monkeypatch, tmp_path):
     study = ot.Study()
     study.setStorageManager(ot.XMLStorageManager(str(tmp_path / "newer.xml")))
     with monkeypatch.context() as patch:
-        patch.setattr(stored, "_FORMAT", 2)
+        patch.setattr(vine_module, "_FORMAT", 2)
         stored = pickle.dumps(VineCopula(mixed()))
         study.add("vine", VineCopula(mixed()))
         study.save()
@@ -289,7 +289,7 @@ def test_a_distribution_built_on_a_vine_is_not_taken_for_it():
         def getRealization(self):
             return [1.0 - x for x in inner.getRealization()]
 
-    assert stored.find_vine(ot.Distribution(Mirrored(4))) is None
+    assert vine_module.find_vine(ot.Distribution(Mirrored(4))) is None
 
 
 def test_factory_recovers_the_dependence_through_heavy_ties():
