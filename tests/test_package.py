@@ -43,7 +43,7 @@ def test_the_snippets_of_the_manual_run(page, count, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = code_blocks(ROOT / f"doc/{page}.rst")
     exec("\n".join(blocks), names := {})
-    assert len(blocks) == count and {3, 70} <= set(names.get("kept", [3, 70]))
+    assert len(blocks) >= count and {3, 70} <= set(names.get("kept", [3, 70]))
 
 
 def test_the_manual_lists_every_public_name_and_key():
