@@ -93,8 +93,9 @@ def imports():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level:
                 base = (*module[: -node.level], *filter(None, (node.module or "").split(".")))
-                named = [base, (*base, "__init__"), *((*base, a.name) for a in node.names)]
-                found[module].update(set(named) & set(modules))
+                for alias in node.names:
+                    named = (*base, alias.name), base, (*base, "__init__")
+                    found[module].add(next(filter(modules.__contains__, named)))
     return found
 
 
