@@ -91,6 +91,27 @@ class Law:
                 result[:, free] = block.sampler.redraw(places, states[:, given], uniforms[:, free])
         return result
 
+    def redraw_each(self, states: Array, kept_mask: Array, uniforms: Array) -> Array:
+        """Return the same with one subset for each row: `kept_mask` flags the entries kept."""
+        result = np.where(kept_mask, states, inside_cube(uniforms))
+        for block in self._dependent:
+            columns = np.array(block.columns)
+            patterns, which = np.unique(kept_mask[:, columns], axis=0, return_inverse=True)
+            for number, pattern in enumerate(patterns):
+                rows = np.flatnonzero(which.ravel() == number)
+                redrawn = self.redraw(states[rows], columns[pattern].tolist(), uniforms[rows])
+                result[rows[:, None], columns] = redrawn[:, columns]
+        return result
+
+    def is_exact(self, kept: Sequence[int]) -> bool:
+        """Tell whether `redraw` serves `kept` without a Markov chain."""
+        held = self._columns(kept)
+        return all(
+            block.sampler.conditions and not held.intersection(self._discrete, block.columns)
+            for block in self._dependent
+            if 0 < len(held.intersection(block.columns)) < len(block.columns)
+        )
+
     def check_conditioning(
         self,
         kept_sets: Iterable[Sequence[int]] | None = None,
