@@ -155,6 +155,14 @@ class ScreeningGetters(HSICGetters):
         """Return the p-values of a zero total index from random permutations of the input."""
         return to_point(self._values("totalPValuesPermutation"))
 
+    def getPValuesSequential(self) -> ot.Point:
+        """Return the p-values of independence from permutations that stop once it is clear."""
+        return to_point(self._values("pValuesSequential"))
+
+    def getTotalPValuesSequential(self) -> ot.Point:
+        """Return the p-values of a zero total index from permutations that stop once clear."""
+        return to_point(self._values("totalPValuesSequential"))
+
     def drawPValuesGamma(self) -> ot.Graph:
         """Draw the Gamma p-values, with a line at 5%."""
         return self._draw("pValuesGamma", "Gamma p-values")
@@ -166,3 +174,11 @@ class ScreeningGetters(HSICGetters):
     def drawTotalPValuesPermutation(self) -> ot.Graph:
         """Draw the total p-values by permutation, with a line at 5%."""
         return self._draw("totalPValuesPermutation", "Total p-values by permutation")
+
+    def drawPValuesSequential(self) -> ot.Graph:
+        """Draw the sequential p-values, with a line at 5%."""
+        return self._draw("pValuesSequential", "Sequential p-values")
+
+    def drawTotalPValuesSequential(self) -> ot.Graph:
+        """Draw the total sequential p-values, with a line at 5%."""
+        return self._draw("totalPValuesSequential", "Total sequential p-values")

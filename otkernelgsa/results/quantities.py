@@ -10,8 +10,10 @@ P_VALUES = {
     "pValuesGamma": "p Gamma",
     "pValuesAsymptotic": "p asymptotic",
     "pValuesPermutation": "p permutation",
+    "pValuesSequential": "p sequential",
     "totalPValuesGamma": "Total p Gamma",
     "totalPValuesPermutation": "Total p permutation",
+    "totalPValuesSequential": "Total p sequential",
 }
 TITLES = {**SHARES, **MEASURES, **P_VALUES}
 SUBSET_KINDS = ("closed", "interaction", "total")
