@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array
 from ..samples.data import LABELS, NUMBERS, Data
 from .base import Kernel, fit
 from .dirac import DiracKernel
-from .distances import median_distance, varying_columns, vertex_weights
+from .distances import median_scales
 from .distributions.kernels import MMDDistributionKernel
 from .nested import gaussian
 from .scale_checks import check_scale, is_constant
@@ -51,19 +50,4 @@ def check_varies(data: Data) -> None:
 
 def _median_gaussian(data: Data) -> Kernel:
     """The median rule on standardised components, a field being weighted by its mesh."""
-    points = data.numbers("")
-    varying = varying_columns(points)
-    spans = np.where(varying, np.ptp(points, axis=0), 1.0)
-    deviations = spans * ((points - points[0]) / spans).std(axis=0) * varying
-    units = deviations if data.mesh is None else _field_units(deviations, data.mesh)
-    standard = (points[:, varying] - points[0, varying]) / units[varying]
-    # A component that only varies by rounding gets a scale that hides it.
-    scale = np.where(varying, units * median_distance(standard), 1.0 + np.abs(points[0]))
-    return gaussian(scale.tolist())
-
-
-def _field_units(deviations: Array, mesh: ot.Mesh) -> Array:
-    weights = np.maximum(vertex_weights(mesh), 1e-30)[:, None]
-    by_vertex = deviations.reshape(len(weights), -1)
-    components = np.sqrt((weights * by_vertex**2).sum(axis=0))
-    return np.asarray(components / np.sqrt(weights)).ravel()
+    return gaussian(median_scales(data.numbers(""), data.mesh).tolist())

@@ -8,6 +8,7 @@ import openturns as ot
 from ..common.arrays import Array, to_array
 from ..common.settings import setting
 from .run_arrays import evenly_spaced
+from .units import centre, in_units, spreads, winsorized
 
 #: From this many columns on, a matrix product is faster than differences.
 _WIDE = 8
@@ -22,8 +23,8 @@ def squared_distances(a: Array, b: Array) -> Array:
         from scipy.spatial.distance import cdist
 
         return np.asarray(cdist(a, b, "sqeuclidean"))
-    centre = a.mean(axis=0)
-    left, right = a - centre, b - centre
+    mean = a.mean(axis=0)
+    left, right = a - mean, b - mean
     norms = np.einsum("ip,ip->i", left, left)[:, None] + np.einsum("ip,ip->i", right, right)
     squares = norms - 2.0 * (left @ right.T)
     # The product loses the digits of pairs that are close beside their norms: redo those.
@@ -54,15 +55,38 @@ def median_distance(points: Array) -> float:
         chosen = _thin(ordered, most)
         if (chosen == chosen[0]).all():
             chosen = _thin(np.unique(ordered, axis=0), most)
-    unit = float(np.abs(chosen - chosen[0]).max())
-    if unit == 0:
+    middle = centre(chosen)
+    sizes = np.abs(chosen - middle).max(axis=1)
+    if not sizes.any():
         return 1.0
-    scaled = (chosen - chosen[0]) / unit
+    unit = float(centre(sizes[sizes > 0]))
+    scaled = in_units(chosen, middle, unit)
     parts = []
     for start in range(0, len(scaled), 128):
         squares = np.triu(squared_distances(scaled[start : start + 128], scaled[start:]), 1)
         parts.append(squares[squares > 0])
     return unit * float(np.median(np.sqrt(np.concatenate(parts)), overwrite_input=True))
+
+
+def median_scales(points: Array, mesh: ot.Mesh | None = None) -> Array:
+    """Return the scale of each column: its unit, times the median distance in those units.
+
+    The columns of a field share the unit of their component, and are weighted by the mesh.
+    Distances are those of winsorised runs, or heavy tails would set the scale of all columns.
+    """
+    varying = varying_columns(points)
+    # A column that only varies by rounding gets a scale that hides it.
+    scales = 1.0 + np.abs(points.min(axis=0))
+    if varying.sum() == 1:
+        scales[varying] = median_distance(points[:, varying])
+    elif varying.any():
+        weights = np.ones(1) if mesh is None else np.maximum(vertex_weights(mesh), 1e-30)
+        runs = winsorized((points * varying).reshape(len(points), len(weights), -1), weights)
+        units = (spreads(runs, weights) / np.sqrt(weights)[:, None]).ravel()
+        varying &= units > 0
+        standard = runs.reshape(points.shape)[:, varying] / units[varying]
+        scales[varying] = units[varying] * (median_distance(standard) if varying.any() else 1.0)
+    return np.asarray(scales)
 
 
 def _thin(rows: Array, most: int) -> Array:
@@ -72,7 +96,9 @@ def _thin(rows: Array, most: int) -> Array:
 def varying_columns(points: Array) -> Array:
     """Flag the columns that vary by more than the rounding of their values."""
     low, high = points.min(axis=0), points.max(axis=0)
-    return np.asarray(high - low > 4 * np.finfo(float).eps * np.maximum(abs(low), abs(high)))
+    rounding = 4 * np.finfo(float).eps * np.maximum(abs(low), abs(high))
+    with np.errstate(over="ignore"):
+        return np.asarray(high - low > rounding)
 
 
 def vertex_weights(mesh: ot.Mesh) -> Array:

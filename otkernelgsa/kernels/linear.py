@@ -8,6 +8,7 @@ from ..common.arrays import Array
 from ..samples.data import Data
 from .base import Kernel
 from .distances import paired_squared_distances, vertex_weights
+from .units import centre
 
 
 class LinearKernel(Kernel):
@@ -40,4 +41,4 @@ class LinearKernel(Kernel):
         return 0.5 * paired_squared_distances(a, b)
 
     def _features(self, a: Array) -> Array:
-        return np.ascontiguousarray((a - a[0]).T)
+        return np.ascontiguousarray((a - centre(a)).T)

@@ -11,6 +11,7 @@ import openturns as ot
 from ..common.arrays import Array, to_array
 from ..common.checks import brief
 from ..samples.data import LABELS, Data, item_array
+from .units import component_units as component_units
 
 
 def refuse_labels(data: Data, user: str) -> None:
@@ -73,11 +74,3 @@ def evenly_spaced(size: int, most: int) -> Array:
     """Return at most `most` positions spread evenly over `size`."""
     count = min(size, most)
     return (2 * np.arange(count) + 1) * size // (2 * count)
-
-
-def component_units(points: Array) -> Array:
-    """Return each column's standard deviation, or a unit that hides it if it is constant."""
-    size = np.abs(points).max(axis=0)
-    size[size == 0] = 1.0
-    spread = ((points - points[0]) / size).std(axis=0)
-    return np.asarray(size * np.where(spread > 4 * np.finfo(float).eps, spread, 1.0))

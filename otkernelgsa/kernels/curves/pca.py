@@ -17,6 +17,7 @@ from ..covariance import CovarianceKernel, RadialKernel, as_kernel, public_kerne
 from ..distances import median_distance, varying_columns, vertex_weights
 from ..nested import gaussian, short_name
 from ..run_arrays import distinct, read_run, refuse_labels
+from ..units import FAR, centre, spreads, winsorized
 
 _NAME = "PCAKernel"
 _WANTED = "a curve, a field or an image"
@@ -32,7 +33,9 @@ class _Basis:
 
     def coefficients(self, rows: Array) -> Data:
         firsts, back = distinct(row.tobytes() for row in rows)
-        return Data(((rows[firsts] - self.mean) @ self.projection)[back])
+        # The largest floats, which some codes use as fill values, would overflow in the sums.
+        limit = FAR**2 / max(np.abs(self.projection).max(), 1.0)
+        return Data((np.clip(rows[firsts] - self.mean, -limit, limit) @ self.projection)[back])
 
 
 class PCAKernel(Kernel):
@@ -50,7 +53,8 @@ class PCAKernel(Kernel):
         scale, and the components of a vector-valued field are standardised first.
     threshold : float, default 0.01
         The largest share of the variance that may be left out, in [0, 1). An input that acts
-        only on the modes left out is not seen.
+        only on the modes left out is not seen. Runs very far from the others are pulled in before
+        the modes are found, so that they do not take all the variance.
 
     Examples
     --------
@@ -161,23 +165,31 @@ def _on(mesh: ot.Mesh, vertices: Array) -> bool:
 
 
 def _decompose(rows: Array, mesh: ot.Mesh | None, threshold: float, standardize: bool) -> _Basis:
-    mean = rows.mean(axis=0)
-    factors = varying_columns(rows).astype(float)
-    centred = (rows - mean) * factors
-    if mesh is not None:
-        weights = vertex_weights(mesh)
-        by_vertex = factors.reshape(len(weights), -1) * np.sqrt(weights)[:, None]
-        if standardize and by_vertex.shape[1] > 1:
-            spreads = np.sqrt(weights @ centred.var(axis=0).reshape(len(weights), -1))
-            by_vertex /= np.where(spreads > 0, spreads, 1.0)
-        factors = by_vertex.ravel()
-    _, singular, modes = np.linalg.svd(centred * factors, full_matrices=False)
+    """Return the leading modes of the winsorised runs: a wild one would take all the variance."""
+    factors = varying_columns(rows) * (1.0 if mesh is None else _factors(rows, mesh, standardize))
+    middle = centre(rows)
+    with np.errstate(over="ignore"):
+        weighted = np.nan_to_num((rows - middle) * factors)
+    pulled = winsorized(weighted[:, :, None])[:, :, 0]
+    shift = pulled.mean(axis=0)
+    mean = middle + shift / np.where(factors > 0, factors, np.inf)
+    _, singular, modes = np.linalg.svd(pulled - shift, full_matrices=False)
     modes = modes[: _count_modes(singular, threshold)]
     # A fixed sign, for kernels that are not symmetric about 0: the first large entry is positive.
     large = np.abs(modes) > 0.7 * np.abs(modes).max(axis=1, keepdims=True)
     signs = np.sign(modes[np.arange(len(modes)), large.argmax(axis=1)])
     vertices = None if mesh is None else to_array(mesh.getVertices())
     return _Basis(mean, factors[:, None] * modes.T * signs, vertices)
+
+
+def _factors(rows: Array, mesh: ot.Mesh, standardize: bool) -> Array:
+    """Return what multiplies each value of a field, so that distances are root mean squares."""
+    weights = vertex_weights(mesh)
+    runs = rows.reshape(len(rows), len(weights), -1)
+    units = np.ones(runs.shape[2])
+    if standardize and len(units) > 1:
+        units = spreads(winsorized(runs, weights), weights)
+    return np.asarray(np.sqrt(weights)[:, None] / np.where(units > 0, units, 1.0)).ravel()
 
 
 def _count_modes(singular: Array, threshold: float) -> int:

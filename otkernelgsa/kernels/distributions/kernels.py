@@ -15,9 +15,9 @@ from ...gram.matrix import Gram
 from ...samples.data import Data
 from ..base import Kernel, KernelGram
 from ..covariance import RadialKernel, as_kernel, public_kernel
-from ..distances import median_distance, paired_squared_distances, squared_distances
+from ..distances import median_scales, paired_squared_distances, squared_distances
 from ..nested import gaussian, short_name
-from ..run_arrays import component_units, distinct, evenly_spaced
+from ..run_arrays import distinct, evenly_spaced
 from .embeddings import (
     cloud_distances,
     embed_means,
@@ -191,9 +191,7 @@ class MMDDistributionKernel(_LawKernel):
         laws = self._read(data)
         pooled = np.concatenate([law.replicates() for law in laws])
         if self._kernel is None:
-            units = component_units(pooled)
-            middle = np.median(pooled, axis=0)
-            kernel = gaussian((units * median_distance((pooled - middle) / units)).tolist())
+            kernel = gaussian(median_scales(pooled).tolist())
         else:
             kernel = self._kernel._fit(Data(pooled))
         fitted: MMDDistributionKernel = self._with(_kernel=kernel)

@@ -8,16 +8,38 @@ import openturns as ot
 from ...common.arrays import Array, mid_ranks, to_array, to_sample
 from ...common.doubts import warn
 from ...gram.matrix import FeatureGram, Gram, zero_gram
-from ...samples.data import Data
+from ...samples.data import LABELS, Data
 from ..base import Kernel, bind, bind_cached, fit
 from ..linear import LinearKernel
 from ..scale_checks import check_scale, is_constant
+from .labels import LabelKernel
 from .quadrature import Measure, empirical_measure, law_measure
 from .sobolev import SobolevKernel
 from .stein import SteinKernel
 from .zero_mean import ZeroMeanKernel
 
 _CHECKED_ROWS = 256
+
+
+def chosen_kernel(
+    given: Kernel | tuple[Kernel | None, ...] | None,
+    index: int,
+    column: Data,
+    marginal: ot.Distribution | None,
+) -> Kernel:
+    """Return the fitted kernel of input `index`, from the option ``inputKernels``.
+
+    One kernel given for all inputs is meant for the numbers. Labels share it only where it sees
+    no more than their shares: a Sobolev kernel, on two levels.
+    """
+    kernel = given[index] if isinstance(given, tuple) else given
+    if column.kind == LABELS and (kernel is None or not isinstance(given, tuple)):
+        sobolev = isinstance(kernel, (SobolevKernel, type(None)))
+        if not sobolev or len(set(column.values)) > 2:
+            return LabelKernel(column)
+    elif kernel is not None:
+        check_input_kernel(kernel, column)
+    return input_kernel(kernel or SobolevKernel(1), column, marginal)
 
 
 def input_kernel(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -> Kernel:
@@ -60,6 +82,9 @@ def check_input_kernel(kernel: Kernel, column: Data) -> None:
 
 def _on_cdf(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -> Gram:
     """Ties make the CDF of an input non-uniform: centre under the law that it really has."""
+    if column.kind == LABELS and len(set(column.values)) == 2:
+        # Either level may come first: the kernel is symmetric about 1/2.
+        column = Data(np.array([[label != column.values[0]] for label in column.values], float))
     points = column.numbers("SobolevKernel")
     measure = None
     if marginal is None:
