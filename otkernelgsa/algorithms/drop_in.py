@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +12,7 @@ import openturns as ot
 
 from ..common.arrays import Array
 from ..common.checks import brief, check_integer, listing
+from ..common.doubts import warn
 from ..common.randomness import draw_seed
 from ..kernels.covariance import CovarianceKernel, public_kernel
 from ..results.getters import HSICGetters
@@ -18,7 +20,7 @@ from ..runs.source import read_runs
 from ..samples.data import Data, read_data
 from ..samples.table import Table, read_table
 from .analyses.single import Setup, SingleAnalysis
-from .filters import check_function, filtered, weights
+from .filters import check_function, detached, filtered, weights
 from .options import (
     estimator_object,
     is_kernel_list,
@@ -29,17 +31,25 @@ from .options import (
 
 
 class _Estimator(HSICGetters):
-    """Without arguments, an estimator is empty until its setters are called."""
+    """Without arguments, an estimator is empty until its setters are called.
+
+    Given one of its own class alone, it is a copy, with the results that are known.
+    """
 
     def __init__(
-        self, kernels: Any, inputs: Any, outputs: Any, estimator: str, function: Any
+        self, kernels: Any, inputs: Any, outputs: Any, statistic: Any, function: Any
     ) -> None:
-        self._function = function
+        if isinstance(kernels, type(self)) and inputs is None and outputs is None:
+            vars(self).update(vars(kernels), _analysis=copy.copy(kernels._analysis))
+            return
+        given = kernels is not None or statistic is not None
+        unbiased = given and read_estimator_type(statistic) == "U"
+        self._function = detached(function)
         self._permutations = int(
             ot.ResourceMap.GetAsUnsignedInteger("HSICEstimator-PermutationSize")
         )
         empty = Table(np.empty((0, 0)), ()), Data(np.empty((0, 1)))
-        self._setup = Setup((), *empty, unbiased=estimator == "U")
+        self._setup = Setup((), *empty, unbiased=unbiased)
         self._analysis: SingleAnalysis | None = None
         if any(argument is not None for argument in (kernels, inputs, outputs)):
             self.setCovarianceModelCollection(kernels)
@@ -60,12 +70,12 @@ class _Estimator(HSICGetters):
         return SingleAnalysis(setup)
 
     def _set_function(self, argument: str, function: Any) -> None:
-        self._function = check_function(argument, function)
+        self._function = detached(check_function(argument, function))
         self._change()
 
     def run(self) -> None:
         """Compute the indices and the p-values now."""
-        self.getPValuesPermutation()
+        self._ready().permutation_p_values(self._permutations)
         self.getPValuesAsymptotic()
 
     def getCovarianceModelCollection(self) -> Any:
@@ -120,8 +130,8 @@ class _Estimator(HSICGetters):
         return self._permutations
 
     def setPermutationSize(self, permutationSize: int) -> None:
-        """Set the number of permutations of the test, which are then drawn anew."""
-        self._permutations = check_integer("permutationSize", permutationSize, 1)
+        """Set the number of permutations of the test, which are then drawn anew. 0 skips it."""
+        self._permutations = check_integer("permutationSize", permutationSize, 0)
         if self._analysis is not None:
             self._analysis.forget_permutations()
 
@@ -146,15 +156,15 @@ class _Estimator(HSICGetters):
     def _values(self, key: str) -> Array:
         analysis = self._ready()
         if key == "pValuesPermutation":
+            if not self._permutations:
+                warn(
+                    "With no permutation, p-values by permutation are 0 whatever the data. Call "
+                    "setPermutationSize(100), or more."
+                )
             return analysis.permutation_p_values(self._permutations)
         if key == "pValuesAsymptotic":
             return analysis.asymptotic_p_values
         return analysis.statistics.indices if key == "HSIC" else analysis.statistics.r2
-
-
-def _statistic(covarianceModelCollection: Any, estimatorType: Any) -> str:
-    empty = covarianceModelCollection is None and estimatorType is None
-    return "V" if empty else read_estimator_type(estimatorType)
 
 
 class HSICEstimatorGlobalSensitivity(_Estimator):
@@ -163,7 +173,8 @@ class HSICEstimatorGlobalSensitivity(_Estimator):
     Parameters
     ----------
     covarianceModelCollection : sequence of ot.CovarianceModel or Kernel
-        The kernel of each input, then that of the output. They are used as they are.
+        The kernel of each input, then that of the output. They are used as they are. In their
+        place, an estimator of this class alone gives a copy of it.
     X, Y : samples
         The inputs, and an output of any kind.
     estimatorType : ot.HSICUStat or ot.HSICVStat
@@ -190,8 +201,7 @@ class HSICEstimatorGlobalSensitivity(_Estimator):
         Y: Any = None,
         estimatorType: Any = None,
     ) -> None:
-        statistic = _statistic(covarianceModelCollection, estimatorType)
-        super().__init__(covarianceModelCollection, X, Y, statistic, None)
+        super().__init__(covarianceModelCollection, X, Y, estimatorType, None)
 
 
 class HSICEstimatorTargetSensitivity(_Estimator):
@@ -226,12 +236,11 @@ class HSICEstimatorTargetSensitivity(_Estimator):
         estimatorType: Any = None,
         filterFunction: Any = None,
     ) -> None:
-        statistic = _statistic(covarianceModelCollection, estimatorType)
-        super().__init__(covarianceModelCollection, X, Y, statistic, filterFunction)
+        super().__init__(covarianceModelCollection, X, Y, estimatorType, filterFunction)
 
     def getFilterFunction(self) -> Any:
         """Return the filter."""
-        return self._function
+        return detached(self._function)
 
     def setFilterFunction(self, filterFunction: Any) -> None:
         """Set the filter, in place of the previous one."""
@@ -278,15 +287,15 @@ class HSICEstimatorConditionalSensitivity(_Estimator):
         Y: Any = None,
         weightFunction: Any = None,
     ) -> None:
-        super().__init__(covarianceModelCollection, X, Y, "V", weightFunction)
+        super().__init__(covarianceModelCollection, X, Y, ot.HSICVStat(), weightFunction)
 
     def run(self) -> None:
         """Compute the indices and the p-values by permutation now."""
-        self.getPValuesPermutation()
+        self._ready().permutation_p_values(self._permutations)
 
     def getWeightFunction(self) -> Any:
         """Return the weight function."""
-        return self._function
+        return detached(self._function)
 
     def setWeightFunction(self, weightFunction: Any) -> None:
         """Set the weight function."""

@@ -26,6 +26,16 @@ def check_function(argument: str, function: Any) -> Any:
     return function
 
 
+def detached(function: Any) -> Any:
+    """Return a filter that later changes to the user's OpenTURNS object do not reach."""
+    if isinstance(function, _DOMAINS + _ON_FIELDS):
+        return type(function)(function)
+    if isinstance(function, (ot.Evaluation, ot.EvaluationImplementation)):
+        return ot.Function(ot.FunctionImplementation(function))
+    # An ot.Function copies its implementation when it is changed.
+    return ot.Function(function) if isinstance(function, _ON_POINTS) else function
+
+
 def filtered(function: Any, outputs: Data) -> Data:
     """Return the target, which must tell some runs from the others."""
     target = _apply("filterFunction", function, outputs)

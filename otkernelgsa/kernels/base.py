@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import copy
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,10 @@ class Kernel(Named, abc.ABC):
         kernel = copy.copy(self)
         vars(kernel).update(attributes)
         return kernel
+
+    def _of_components(self, indices: Sequence[int], count: int) -> Kernel:
+        """Return the kernel of some of an output's `count` components, with their own scales."""
+        return self
 
     def _embed(self, data: Data) -> Array:
         """Prepare each run once. The methods below take rows of the array returned here."""

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import copy
+import itertools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from ..common.checks import brief, listing
 from ..samples.data import Data
 from .base import Kernel
 from .distances import paired_squared_distances, squared_distances
+from .units import centre, in_units
 
 _EPSILON = float(np.finfo(float).eps)
 _FORMULAS = (
@@ -50,11 +53,13 @@ def public_kernel(kernel: Kernel) -> Any:
     return _own_copy(kernel.model) if isinstance(kernel, CovarianceKernel) else copy.copy(kernel)
 
 
-def component_kernel(kernel: Kernel, index: int, count: int) -> Kernel:
-    """Return the kernel of one of `count` components: a covariance model keeps its scales."""
-    if not isinstance(kernel, RadialKernel) or count == 1:
-        return kernel
-    return kernel.rebuilt(kernel.family, kernel.scale[index::count].tolist())
+def component_kernel(kernel: Kernel, index: int | Sequence[int], count: int) -> Kernel:
+    """Return the kernel of one of `count` components, or of a list of them in that order.
+
+    It is the whole kernel between runs that agree on all the other components.
+    """
+    indices = [int(i) for i in np.ravel(index)]
+    return kernel if indices == list(range(count)) else kernel._of_components(indices, count)
 
 
 def _own_copy(model: Any) -> Any:
@@ -74,6 +79,39 @@ class CovarianceKernel(Kernel):
     def __repr__(self) -> str:
         return " ".join(str(self.model).split())[:300]
 
+    def _of_components(self, indices: Sequence[int], count: int) -> Kernel:
+        dimension = self.model.getInputDimension()
+        if dimension % count:
+            raise ValueError(
+                f"The covariance model {self.model.getClassName()} has input dimension "
+                f"{dimension}, but the output has {count} component(s). Give it one scale for each."
+            )
+        # The components of a field repeat at each vertex.
+        columns = np.arange(dimension).reshape(-1, count)[:, list(indices)]
+        return self._of_columns(columns.ravel().tolist())
+
+    def _of_columns(self, columns: list[int]) -> Kernel:
+        model, family = self.model, self.model.getClassName()
+        if columns == list(range(model.getInputDimension())):
+            return self
+        if not model.isStationary():
+            raise ValueError(
+                f"The output kernel {family} is not stationary, so it has no kernel for some "
+                "components alone. Call setOutputKernel(None) before getMarginal, then set the "
+                "kernel of the marginal."
+            )
+        factors = _factors(model, columns) if family == "ProductCovarianceModel" else None
+        if family == "IsotropicCovarianceModel":
+            part = model.getKernel()
+            part = ot.IsotropicCovarianceModel(part, len(columns)) if columns[1:] else part
+        elif factors:
+            part = ot.ProductCovarianceModel(factors) if factors[1:] else factors[0]
+        else:
+            return SectionKernel(self, columns)
+        part.setAmplitude(model.getAmplitude())
+        part.setNuggetFactor(model.getNuggetFactor())
+        return as_kernel(part, "outputKernel")
+
     def _embed(self, data: Data) -> Array:
         points = data.numbers(self.model.getClassName())
         if points.shape[1] != self.model.getInputDimension():
@@ -85,12 +123,71 @@ class CovarianceKernel(Kernel):
         return points
 
     def _block(self, a: Array, b: Array) -> Array:
+        if self.model.getClassName() == "RankMCovarianceModel":
+            left, right = _rank_m_terms(self.model, a, b)
+            return np.asarray(left @ right.T)
         return to_array(self.model.computeCrossCovariance(to_sample(a), to_sample(b)))
 
     def _paired(self, a: Array, b: Array) -> Array:
         if self.model.isStationary():
             return self._block(a - b, np.zeros((1, a.shape[1])))[:, 0]
-        return np.array([self.model.computeAsScalar(s, t) for s, t in zip(a.tolist(), b.tolist())])
+        if self.model.getClassName() == "RankMCovarianceModel":
+            return np.asarray(np.einsum("ir,ir->i", *_rank_m_terms(self.model, a, b)))
+        return np.array([self.model(s, t)[0, 0] for s, t in zip(a.tolist(), b.tolist())])
+
+
+def _rank_m_terms(model: Any, a: Array, b: Array) -> tuple[Array, Array]:
+    """Return φ(a) C and φ(b), for k(s, t) = φ(s) C φ(t)ᵀ. OpenTURNS has no blocks of this model."""
+    left, right = (
+        np.hstack([to_array(function(to_sample(points))) for function in model.getFunctions()])
+        for points in (a, b)
+    )
+    variance = to_array(model.getVariance())
+    return left * variance if variance.size else left @ to_array(model.getCovariance()), right
+
+
+def _factors(product: Any, columns: list[int]) -> list[Any] | None:
+    """Return the factors of a product on some columns, unless they are no plain models there."""
+    members = [as_kernel(member, "outputKernel") for member in product.getCollection()]
+    places = [
+        (member, column)
+        for member, model in zip(members, product.getCollection())
+        for column in range(model.getInputDimension())
+    ]
+    runs = itertools.groupby((places[column] for column in columns), lambda place: place[0])
+    kept: list[tuple[Any, list[int]]] = [(member, [c for _, c in run]) for member, run in runs]
+    factors = [member._of_columns(own) for member, own in kept]
+    interleaved = len({id(member) for member, _ in kept}) < len(kept)
+    if interleaved or not all(isinstance(factor, CovarianceKernel) for factor in factors):
+        return None
+    return [public_kernel(factor) for factor in factors]
+
+
+class SectionKernel(Kernel):
+    """A stationary covariance model on some of its columns, the others being held at 0."""
+
+    _costly = True
+
+    def __init__(self, whole: CovarianceKernel, columns: list[int]) -> None:
+        self._whole, self._columns = whole, columns
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"kernel": self._whole, "columns": f"[{listing(self._columns)}]"}
+
+    def _of_components(self, indices: Sequence[int], count: int) -> Kernel:
+        columns = np.reshape(self._columns, (-1, count))[:, list(indices)]
+        return self._whole._of_columns(columns.ravel().tolist())
+
+    def _embed(self, data: Data) -> Array:
+        points = np.zeros((len(data), self._whole.model.getInputDimension()))
+        points[:, self._columns] = super()._embed(data)
+        return points
+
+    def _block(self, a: Array, b: Array) -> Array:
+        return self._whole._block(a, b)
+
+    def _paired(self, a: Array, b: Array) -> Array:
+        return self._whole._paired(a, b)
 
 
 class RadialKernel(CovarianceKernel):
@@ -122,11 +219,12 @@ class RadialKernel(CovarianceKernel):
         model.setNuggetFactor(self.nugget)
         return RadialKernel(model)
 
+    def _of_columns(self, columns: list[int]) -> Kernel:
+        return self.rebuilt(self.family, self.scale[columns].tolist())
+
     def _embed(self, data: Data) -> Array:
         points = super()._embed(data)
-        # An offset goes before the division, which would round small differences away.
-        middle = np.median(points[:: len(points) // 64 + 1], axis=0)
-        return np.asarray((points - middle) / self.scale)
+        return in_units(points, centre(points), self.scale)
 
     def _block(self, a: Array, b: Array) -> Array:
         if self.family == "SquaredExponential":

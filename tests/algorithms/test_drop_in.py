@@ -10,11 +10,16 @@ from tests import dense
 from tests.cases import assert_mean_is, runs
 
 FILTER = ot.SymbolicFunction("y", "exp(-max(2 - y, 0)^2)")
+BASIS = ot.Basis([ot.SymbolicFunction("x", formula) for formula in ("x", "cos(4 * x)")])
 KERNELS = {
     "gaussian": lambda scale: ot.SquaredExponential([scale]),
     "rough": lambda scale: ot.AbsoluteExponential([scale]),
     "matern": lambda scale: ot.MaternModel([scale], 1.5),
     "any": lambda scale: ot.SphericalModel([scale], [1.0], 3.0),
+    "rank-m": lambda scale: ot.RankMCovarianceModel([1.0, scale], BASIS),
+    "full rank-m": lambda scale: ot.RankMCovarianceModel(
+        ot.CovarianceMatrix([[1.0, scale], [scale, 2.0]]), BASIS
+    ),
 }
 KINDS = {
     "global-U": ("Global", ot.HSICUStat()),
@@ -41,9 +46,11 @@ def test_values_and_random_state_are_those_of_openturns(kind, kernel):
         ot.RandomGenerator.SetSeed(3)
         algo = make(package, kind, kernels, *runs(70))
         algo.setPermutationSize(30)
-        algo.run()
+        algo.getPValuesPermutation() if "rank-m" in kernel else algo.run()
         values = [algo.getHSICIndices(), algo.getR2HSICIndices()]
-        values += [algo.getPValuesAsymptotic()] if kind != "conditional" else []
+        # The asymptotic test of OpenTURNS needs a unit diagonal.
+        if kind != "conditional" and "rank-m" not in kernel:
+            values.append(algo.getPValuesAsymptotic())
         found.append((values, algo.getPValuesPermutation(), ot.RandomGenerator.Generate()))
     np.testing.assert_allclose(found[1][0], found[0][0], rtol=1e-8)
     assert found[1][1:] == found[0][1:]
@@ -67,6 +74,68 @@ def test_every_method_of_openturns_is_there(kind):
                 assert str(mine) == str(expected), name
     for other in pickle.loads(pickle.dumps(ours)), copy.deepcopy(ours):
         assert other.getPValuesPermutation() == ours.getPValuesPermutation()
+
+
+@pytest.mark.parametrize("kind", ["global-U", "target-V", "conditional"])
+def test_a_copy_keeps_the_results_and_goes_its_own_way(kind):
+    found = []
+    for package in ot, otk:
+        ot.RandomGenerator.SetSeed(3)
+        first = make(package, kind, GAUSSIANS, *runs(30))
+        first.setName("first")
+        first.setPermutationSize(17)
+        first.run()
+        second = type(first)(first)
+        seen = [second.getName(), second.getPermutationSize(), second.getPValuesPermutation()]
+        seen.append(ot.RandomGenerator.Generate())
+        second.setPermutationSize(9)
+        second.getPValuesPermutation()
+        found.append([*seen, first.getPermutationSize(), first.getPValuesPermutation()])
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize("kind", ["global-U", "conditional"])
+def test_no_permutation_is_drawn_for_a_size_of_zero(kind):
+    theirs, ours = (make(package, kind, GAUSSIANS, *runs(30)) for package in (ot, otk))
+    for algo in theirs, ours:
+        ot.RandomGenerator.SetSeed(1)
+        algo.setPermutationSize(0)
+        algo.run()
+        drawn = ot.RandomGenerator.Generate()
+        ot.RandomGenerator.SetSeed(1)
+        assert drawn == ot.RandomGenerator.Generate()
+    with pytest.warns(otk.KernelSensitivityWarning, match="no permutation"):
+        assert ours.getPValuesPermutation() == theirs.getPValuesPermutation()
+
+
+def parametric():
+    return ot.ParametricFunction(ot.SymbolicFunction(["y", "t"], ["exp(-max(t - y, 0))"]), [1], [2])
+
+
+CHANGES = {
+    "parameter": (parametric, lambda f: f.setParameter([1.0])),
+    "function": (lambda: ot.Function(parametric()), lambda f: f.setParameter([1.0])),
+    "evaluation": (lambda: parametric().getEvaluation(), lambda f: f.setParameter([1.0])),
+    "interval": (lambda: ot.Interval(2.0, 99.0), lambda f: f.setLowerBound([1.0])),
+    "level": (lambda: ot.LevelSet(FILTER, ot.Less(), 0.9), lambda f: f.setLevel(0.5)),
+}
+
+
+@pytest.mark.parametrize("change", list(CHANGES))
+@pytest.mark.parametrize("name, role", [("Target", "Filter"), ("Conditional", "Weight")])
+def test_later_changes_to_a_filter_do_not_reach_the_estimator(name, role, change):
+    (new, alter), (x, y) = CHANGES[change], runs(40)
+    kind = getattr(otk, f"HSICEstimator{name}Sensitivity")
+    arguments = [GAUSSIANS, x, y] + [ot.HSICUStat()] * (name == "Target")
+    function, other = new(), new()
+    built, reset = kind(*arguments, function), kind(*arguments, FILTER)
+    getattr(reset, f"set{role}Function")(other)
+    for given in function, other, getattr(built, f"get{role}Function")():
+        alter(given)
+    built.setInputSample(x)
+    expected = kind(*arguments, new()).getHSICIndices()
+    assert built.getHSICIndices() == reset.getHSICIndices() == expected
+    assert kind(*arguments, function).getHSICIndices() != expected
 
 
 def test_setters_fill_an_empty_estimator_and_may_change_the_size():

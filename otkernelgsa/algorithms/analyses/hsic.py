@@ -22,11 +22,9 @@ from ...estimators.hsic.total_gamma import total_moments
 from ...gram.matrix import Gram, ProductGram
 from ...gram.tiles import check_work, pair_work, recentred
 from ...kernels.base import Kernel, bind_cached
-from ...kernels.dirac import DiracKernel
-from ...kernels.inputs.anova import check_input_kernel, input_gram, input_kernel
-from ...kernels.inputs.sobolev import SobolevKernel
+from ...kernels.inputs.anova import chosen_kernel, input_gram
 from ...results.quantities import SUBSET_KINDS
-from ...samples.data import LABELS, Data, column_data
+from ...samples.data import Data, column_data
 from .base import Analysis, remembered
 
 #: Work of about a second, in kernel values.
@@ -73,16 +71,8 @@ class HSICAnalysis(Analysis):
 
     @remembered
     def input_kernels(self) -> list[Kernel]:
-        given, kernels = self.options.inputKernels, []
-        for index in range(len(self.source.names)):
-            column, marginal = self._column(index)
-            labels = column.kind == LABELS
-            kernel = given[index] if isinstance(given, tuple) else None if labels else given
-            if kernel is not None:
-                check_input_kernel(kernel, column)
-            default = DiracKernel() if labels else SobolevKernel(1)
-            kernels.append(input_kernel(kernel or default, column, marginal))
-        return kernels
+        given, count = self.options.inputKernels, len(self.source.names)
+        return [chosen_kernel(given, index, *self._column(index)) for index in range(count)]
 
     def _player_gram(self, columns: tuple[int, ...]) -> Gram:
         grams = [input_gram(self.input_kernels()[c], *self._column(c)) for c in columns]

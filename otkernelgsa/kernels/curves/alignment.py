@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from ...common.doubts import warn
 from ...samples.data import Data
 from ..base import Kernel
 from ..distances import median_distance, paired_squared_distances
-from ..run_arrays import check_components, component_units, evenly_spaced, read_rows, refuse_labels
+from ..run_arrays import check_components, evenly_spaced, read_rows, refuse_labels
+from ..units import centre, in_units, series_units
 from .warping import PLAIN_STEPS, UNIT, align, pack
 
 _NAME = "GlobalAlignmentKernel"
@@ -81,6 +83,12 @@ class GlobalAlignmentKernel(Kernel):
     def _parameters(self) -> dict[str, Any]:
         scale = self._scale and listing((f"{value:.6g}" for value in self._scale), 4)
         return {"scale": f"[{scale}]" if len(self._scale or ()) > 1 else scale, "band": self._band}
+
+    def _of_components(self, indices: Sequence[int], count: int) -> Kernel:
+        if self._scale is None or len(self._scale) != count:
+            return self
+        part: Kernel = self._with(_scale=tuple(self._scale[index] for index in indices))
+        return part
 
     def _fit(self, data: Data) -> Kernel:
         series = _read_series(data)
@@ -152,7 +160,7 @@ def _check_band(lengths: Array, band: int) -> None:
 
 def _pack(series: list[Array], scale: Array, band: int | None) -> Array:
     # An offset goes before the division, which would round small differences away.
-    middle = np.median([values[len(values) // 2] for values in series], axis=0)
+    middle = centre(np.concatenate(series))
     with np.errstate(over="ignore"):
         scaled = [(values - middle) / scale * UNIT for values in series]
     for row, values in enumerate(scaled):
@@ -167,13 +175,13 @@ def _default_scale(series: list[Array], band: int | None) -> Array:
     Alignment forgives noise and delays far more than it does a change of level, so no formula
     in the distances suits all curves: a few trial pairs correct the first guess.
     """
-    units = component_units(np.concatenate(series))
+    units = series_units(series)
     steps = int(np.median([len(values) for values in series]))
     # One length for all, since no scale makes up for a difference in length.
     at = 2 * np.arange(steps) + 1
     curves = np.array([values[at * len(values) // (2 * steps)].ravel() for values in series])
     curves = curves[np.lexsort(curves.T[::-1])]
-    curves = (curves - curves[len(curves) // 2]) / np.tile(units, steps)
+    curves = in_units(curves, centre(curves), np.tile(units, steps))
     unique = curves[np.r_[True, (curves[1:] != curves[:-1]).any(axis=1)]]
     if len(unique) == 1:
         return np.asarray(units * math.sqrt(steps))
