@@ -68,7 +68,10 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
         return self._permutations
 
     def setPermutationSize(self, permutationSize: int) -> None:
-        """Set the number B of permutations. The smallest p-value is 1 / (B + 1)."""
+        """Set the number B of permutations. The smallest p-value is 1 / (B + 1).
+
+        The sequential tests draw at most B, so that a large B costs little for inert inputs.
+        """
         self._permutations = check_integer("permutationSize", permutationSize, 1)
 
     def _kind(self, options: Options) -> type[Analysis]:
@@ -77,7 +80,7 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
     def _values(self, key: str) -> Array:
         if key in SHARES:
             return super()._values(key)
-        if key.endswith("Permutation"):
+        if key.endswith(("Permutation", "Sequential")):
             return np.asarray(self._analysis.permutation_test(key, self._permutations))
         return np.asarray(self._analysis.screening(key))
 
@@ -92,9 +95,9 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
         def is_held(key: str) -> bool:
             if key == "pValuesAsymptotic":
                 return bool(min(analysis.size(), self.getBlockSize() or 6) >= 6)
-            if not key.endswith("Permutation"):
-                return True
             known = ("permutation_test", key, self._permutations) in analysis.memory
+            if not key.endswith("Permutation"):
+                return known or not key.endswith("Sequential")
             passes = count if key.startswith("total") else 2 + count / 8
             return known or bool(analysis.is_quick(self._permutations * passes))
 

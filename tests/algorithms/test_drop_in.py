@@ -76,6 +76,7 @@ def test_every_method_of_openturns_is_there(kind):
         assert other.getPValuesPermutation() == ours.getPValuesPermutation()
 
 
+@pytest.mark.skipif(ot.__version__ < "1.28", reason="older OpenTURNS has no such constructor")
 @pytest.mark.parametrize("kind", ["global-U", "target-V", "conditional"])
 def test_a_copy_keeps_the_results_and_goes_its_own_way(kind):
     found = []

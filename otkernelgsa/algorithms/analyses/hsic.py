@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ...estimators.estimate import Estimate
 from ...estimators.hsic import indices
 from ...estimators.hsic.anova import Terms
 from ...estimators.hsic.blocks import Blocks, block_count
-from ...estimators.hsic.p_values import permutation_p_values
+from ...estimators.hsic.p_values import permutation_p_values, sequential_p_values, sequential_work
 from ...estimators.hsic.permutations import permuted_totals
 from ...estimators.hsic.problem import Problem
 from ...estimators.hsic.single import SingleInputs, pooled_gamma_tail
@@ -204,16 +205,22 @@ class HSICAnova(HSICAnalysis):
 
     @remembered
     def permutation_test(self, key: str, count: int) -> Array:
-        if key == "pValuesPermutation":
+        """Return p-values from `count` permutations, of which a sequential test takes the first."""
+        sequential, players = key.endswith("Sequential"), len(self.players)
+        if key.startswith("pValues"):
             statistic = self._single().permuted
         else:
-            blocks = self._for_total_test(count * len(self.players))
+            work = sequential_work(count, players) if sequential else count * players
+            blocks = self._for_total_test(work)
 
-            def statistic(orders: Array) -> Array:
-                arguments = [(self.unbiased, within) for within in blocks.restricted(orders)]
+            def statistic(orders: Array, chosen: Sequence[int]) -> Array:
+                within = blocks.restricted(orders)
+                arguments = [(self.unbiased, some, chosen) for some in within]
                 return blocks.average(blocks.each_with(permuted_totals, arguments))
 
-        return permutation_p_values(statistic, stream(self.seed, key), self.size(), count)
+        generator = stream(self.seed, key.replace("Sequential", "Permutation"))
+        test = sequential_p_values if sequential else permutation_p_values
+        return test(statistic, generator, self.size(), players, count)
 
     def _for_total_test(self, passes: float) -> Blocks:
         blocks = self._within_limit(passes)

@@ -75,7 +75,8 @@ class SingleAnalysis:
         """Return #{permuted > observed} / (B + 1), drawing permutations as OpenTURNS does."""
         if self._permuted is None:
             statistics, size = self.statistics, self._problem.size
-            above, _ = exceedances(statistics.permuted, openturns_permutations, size, count)
+            inputs = self.setup.inputs.dimension
+            above, _ = exceedances(statistics.permuted, openturns_permutations, size, inputs, count)
             # Nothing exceeds the statistic of a constant input, which shows no dependence.
             self._permuted = np.where(statistics.bounds > 0, above * (1.0 / (count + 1)), 1.0)
         return self._permuted

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -68,18 +69,21 @@ def _cross_tile(shared: tuple[list[Gram], Gram, Array | None, Array], tile: Tile
     return np.array(sums)
 
 
-def permuted_totals(problem: Problem, workers: Workers, unbiased: bool, orders: Array) -> Array:
-    """Return Σ W k_l Π_{m≠l} (1 + k_m) for each permutation of column l alone, and each l."""
-    shared = problem.inputs, problem.pair_weights(unbiased, False, workers), orders
-    passes = len(orders) * len(problem.inputs)
+def permuted_totals(
+    problem: Problem, workers: Workers, unbiased: bool, orders: Array, chosen: Sequence[int]
+) -> Array:
+    """Return Σ W k_l Π_{m≠l} (1 + k_m) for each permutation of column l alone, and chosen l."""
+    shared = problem.inputs, problem.pair_weights(unbiased, False, workers), orders, list(chosen)
+    passes = len(orders) * len(chosen) + len(problem.inputs)
     workers = problem.spread(workers)
     return np.asarray(total(_totals_tile, shared, problem.size, workers, "Permutations", passes))
 
 
-def _totals_tile(shared: tuple[list[Gram], PairWeights, Array], tile: Tile) -> Array:
-    inputs, pair_weights, orders = shared
+def _totals_tile(shared: tuple[list[Gram], PairWeights, Array, list[int]], tile: Tile) -> Array:
+    inputs, pair_weights, orders, chosen = shared
     weights = pair_weights.tile(tile)
-    rest = np.concatenate([others_product(stack) for _, stack in strips(inputs, tile)], axis=1)
+    products = [others_product(stack)[chosen] for _, stack in strips(inputs, tile)]
+    rest, inputs = np.concatenate(products, axis=1), [inputs[index] for index in chosen]
     rest *= weights
     whole = slice(0, len(weights)), slice(len(weights), sum(weights.shape))
     sums = np.zeros((len(orders), len(inputs)))

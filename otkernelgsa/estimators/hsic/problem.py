@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Sequence
 
@@ -42,6 +43,12 @@ class Problem:
     def take(self, rows: Array) -> Problem:
         weights = None if self.weights is None else self.weights[rows]
         return Problem([gram.take(rows) for gram in self.inputs], self.output.take(rows), weights)
+
+    def of_inputs(self, chosen: Sequence[int]) -> Problem:
+        """Return the problem of some inputs, with what is known of the output."""
+        problem = copy.copy(self)
+        problem.inputs = [self.inputs[index] for index in chosen]
+        return problem
 
     def stored(self, workers: Workers, share: float = 1.0) -> Problem:
         """Return the problem with its costly matrices in memory, within a share of the budget."""

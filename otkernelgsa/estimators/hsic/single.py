@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -54,13 +55,15 @@ class SingleInputs:
         """Fit a Gamma law to the exact moments of the V statistic over all permutations."""
         return pooled_gamma_tail(self._blocks, [_exact_moments(known) for known in self._moments])
 
-    def permuted(self, orders: Array) -> Array:
-        """Return the indices for each permutation of the output."""
+    def permuted(self, orders: Array, chosen: Sequence[int]) -> Array:
+        """Return the indices of the `chosen` inputs for each permutation of the output."""
         blocks = self._blocks
         within = blocks.restricted(orders)
         if self._weighted_u:
-            return blocks.average(blocks.each_with(weighted_permutations, [(o,) for o in within]))
-        function = functools.partial(_permuted, unbiased=self._unbiased)
+            return blocks.average(
+                blocks.each_with(weighted_permutations, [(o, chosen) for o in within])
+            )
+        function = functools.partial(_permuted, chosen=chosen, unbiased=self._unbiased)
         return blocks.average(blocks.each_with(function, list(zip(self._moments, within))))
 
 
@@ -88,9 +91,15 @@ def _statistics(known: list[Moments], unbiased: bool) -> Array:
 
 
 def _permuted(
-    problem: Problem, workers: Workers, known: list[Moments], orders: Array, unbiased: bool
+    problem: Problem,
+    workers: Workers,
+    known: list[Moments],
+    orders: Array,
+    chosen: Sequence[int],
+    unbiased: bool,
 ) -> Array:
-    cross = permuted_cross(problem, workers, known, orders).T
+    known = [*(known[index] for index in chosen), known[-1]]
+    cross = permuted_cross(problem.of_inputs(chosen), workers, known, orders).T
     output = known[-1].diagonal[orders] if unbiased else known[-1].diagonal
     pairs = zip(cross, known)
     return np.array([_statistic(sums, item.diagonal, output, unbiased) for sums, item in pairs]).T

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...common.arrays import Array
@@ -24,10 +26,12 @@ def weighted_statistics(problem: Problem, workers: Workers) -> Array:
     return np.concatenate([cross, own, [(output * target).sum()]])
 
 
-def weighted_permutations(problem: Problem, workers: Workers, orders: Array) -> Array:
-    """Return each input's HSIC for each permutation of the output and its weights."""
+def weighted_permutations(
+    problem: Problem, workers: Workers, orders: Array, chosen: Sequence[int]
+) -> Array:
+    """Return each chosen input's HSIC for each permutation of the output and its weights."""
     target = _pair_weights(problem.output.square(slice(None)), np.asarray(problem.weights))
-    stack = np.array([gram.square(slice(None)).ravel() for gram in problem.inputs])
+    stack = np.array([problem.inputs[index].square(slice(None)).ravel() for index in chosen])
     return np.array([stack @ target[np.ix_(order, order)].ravel() for order in orders])
 
 
