@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import contextlib
 import copy
 import dataclasses
 import os
@@ -13,18 +14,24 @@ from typing import Any, TypeVar
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array
-from ..common.checks import check_between, check_integer, listing
+from ..common.arrays import Array, to_sample
+from ..common.checks import check_between, listing
 from ..common.randomness import draw_seed
 from ..common.settings import setting
+from ..common.subsets import read_subset
 from ..common.version import __version__
+from ..kernels.base import Kernel
 from ..kernels.covariance import component_kernel, public_kernel
-from ..results.getters import ShareGetters
+from ..results.effect_graph import draw_effect
+from ..results.effects import scatter
+from ..results.field_graph import draw_field
+from ..results.getters import FieldGetters, Output, ShareGetters, read_outputs
 from ..results.page import notebook_table
-from ..results.record import Record
+from ..results.record import Record, caption
 from ..results.result import KernelSensitivityResult
 from ..results.tables import text_table
 from ..runs.source import GivenRuns, read_source
+from . import details, fields
 from .analyses.base import Analysis
 from .options import Options
 
@@ -40,9 +47,11 @@ _SHARED_OPTIONS = (
     "progress",
     "checkpoint",
 )
+#: The effects that a report draws, for the whole output and for each output alone.
+_EFFECTS, _MARGINAL_EFFECTS = 6, 3
 
 
-class SensitivityAlgorithm(ShareGetters):
+class SensitivityAlgorithm(ShareGetters, FieldGetters):
     """A front on an analysis. Each setter builds a new one on the same runs and the same seed."""
 
     #: Whether the form (inputDesign, outputDesign, size) is taken.
@@ -60,7 +69,7 @@ class SensitivityAlgorithm(ShareGetters):
         self.setConfidenceLevel(setting("KernelSensitivity-ConfidenceLevel"))
         self._seed = draw_seed()
         self._source = read_source(arguments, self._seed, self._takes_designs)
-        self._components: tuple[int, ...] = ()
+        self._components: tuple[Any, ...] = ()
         self._build(options)
 
     @abc.abstractmethod
@@ -97,24 +106,43 @@ class SensitivityAlgorithm(ShareGetters):
         """Return the outputs of the runs. If the model stopped the design, those that finished."""
         return self._analysis.samples()[1].export()
 
-    def getMarginal(self: _Self, j: int) -> _Self:
-        """Return the same analysis of the component `j` of the output, on the same runs."""
-        j = check_integer("j", j, 0)
-        count = self._analysis.campaign.output_dimension(j)
-        marginal = copy.copy(self)
-        marginal._components = (*self._components, j)
-        kernel = self._options.outputKernel
-        kernel = None if kernel is None else component_kernel(kernel, j, count)
-        marginal._build(dataclasses.replace(self._options, outputKernel=kernel))
-        return marginal
+    def getMarginal(self: _Self, j: Output) -> _Self:
+        """Return the same analysis, on the same runs, of some components of the output.
+
+        `j` is a position, a name, or a list of them.
+        """
+        part, kernel = self._part(j), self._options.outputKernel
+        if kernel is not None:
+            kernel = component_kernel(kernel, part, self._analysis.campaign.output_dimension(0))
+        return self._variant(kernel, part)
 
     def draw(self) -> ot.Graph:
         """Draw the indices with their confidence intervals."""
         return self._draw_shares(self._analysis.keys, self._analysis.title)
 
+    def drawEffect(self, i: int | str, j: Output | None = None) -> ot.Graph:
+        """Draw the output against the input `i`, with its median and its 10% to 90% band.
+
+        Classes and events show their shares of the runs. Of a vector, a curve or a field, the part
+        that the input moves most is drawn, unless `j` gives a component.
+        """
+        column, runs = self._column(i), self._of(j)._analysis.runs()
+        return draw_effect(scatter(runs.inputs, column, runs.outputs))
+
+    def drawField(self, i: int | str | None = None) -> ot.Graph:
+        """Draw the indices along a curve, for the strongest inputs or for the input `i`.
+
+        On a plane mesh, draw the strongest input at each place, or the index of the input `i`.
+        """
+        analysis, names = self._analysis, self._names()
+        chosen = list(range(len(names))) if i is None else read_subset("i", [i], names)
+        shares = {key: self._along(key)[:, chosen] for key in analysis.keys}
+        mesh, title = analysis.runs().outputs.support(), self._caption(analysis.title)
+        return draw_field(title, mesh, [names[k] for k in chosen], shares)
+
     def getResult(self) -> KernelSensitivityResult:
         """Return the numbers of the analysis, to save or to report."""
-        return KernelSensitivityResult(self._record(True), self.getName())
+        return self._result(False, False)
 
     def getConfidenceLevel(self) -> float:
         """Return the level of the confidence intervals."""
@@ -211,6 +239,70 @@ class SensitivityAlgorithm(ShareGetters):
     def _bounds(self, key: str) -> Array:
         return np.array([item.interval(self._level) for item in self._analysis.estimates(key)])
 
+    def _caption(self, title: str) -> str:
+        analysis = self._analysis
+        return caption(title, analysis.campaign.output_names(), self._settings(), analysis.size())
+
+    def _column(self, i: int | str) -> int:
+        """Return the column of an input, given by its place among the indices or by its name."""
+        players, names = self._analysis.players, self._analysis.source.names
+        if isinstance(i, str) and i in names and i not in players.names:
+            return int(names.index(i))
+        (player,) = read_subset("i", [i], players.names)
+        if len(columns := players.columns[player]) > 1:
+            raise ValueError(
+                f"i is the group {players.names[player]!r}: name one of its inputs, "
+                f"{listing(names[column] for column in columns)}."
+            )
+        return int(columns[0])
+
+    def _part(self, j: Output) -> Any:
+        campaign = self._analysis.campaign
+        positions = read_outputs(j, campaign.output_names(), campaign.output_dimension(0))
+        return positions[0] if len(positions) == 1 else tuple(positions)
+
+    def _variant(self: _Self, kernel: Kernel | None, *part: Any) -> _Self:
+        """Return the algorithm with another output kernel, and for a part of the output."""
+        variant = copy.copy(self)
+        variant._components = (*self._components, *part)
+        variant._build(dataclasses.replace(self._options, outputKernel=kernel))
+        return variant
+
+    def _marginal(self: _Self, j: Output, purpose: str = "marginal") -> _Self:
+        """Return ``getMarginal(j)``, on an analysis that is kept for the next getters."""
+        marginal = self.getMarginal(j)
+        key = purpose, marginal._components[-1]
+        marginal._analysis = self._analysis.memory.setdefault(key, marginal._analysis)
+        return marginal
+
+    def _with_kernel(self, kernel: Kernel) -> Any:
+        reuse = getattr(self._analysis, "with_kernel", None)
+        return reuse(kernel) if reuse else self._variant(kernel)._analysis
+
+    def _along(self, key: str) -> Array:
+        return fields.along(self._analysis, key, lambda *part: self._variant(*part)._analysis)
+
+    def _field(self, key: str) -> ot.Field:
+        values = to_sample(self._along(key), self._names())
+        return ot.Field(self._analysis.runs().outputs.support(), values)
+
+    def _result(self, each_output: bool, other_scales: bool) -> KernelSensitivityResult:
+        """Return the result. The flags ask for parts that are otherwise left out where slow."""
+        analysis, record = self._analysis, self._record(True)
+        asked = all(("marginal", j) in analysis.memory for j in range(len(record.outputs)))
+        record = details.with_effects(record, analysis, _EFFECTS)
+        record = details.with_scales(record, analysis, self._with_kernel, other_scales)
+        record = details.with_marginals(record, analysis, self._alone, each_output or asked)
+        return KernelSensitivityResult(record, self.getName())
+
+    def _alone(self, j: int) -> Record:
+        """Return the record of one output. Unless the user asked for it, it warns there only."""
+        asked = ("marginal", j) in self._analysis.memory
+        with contextlib.nullcontext() if asked else details.quiet():
+            marginal = self._marginal(j, "marginal" if asked else "quiet marginal")
+            record = marginal._record(False)
+        return details.with_effects(record, marginal._analysis, _MARGINAL_EFFECTS)
+
     def _other_keys(self, whole: bool) -> list[str]:
         """Return the quantities beside the shares: those of a table, or of a `whole` result."""
         return []
@@ -228,6 +320,7 @@ class SensitivityAlgorithm(ShareGetters):
         second_order = self._reported_second_order() if whole else None
         subsets = [(*key[1:], v) for key, v in analysis.memory.items() if key[0] == "subset"]
         packages = {"openturns": ot, "numpy": np, "scipy": scipy}
+        predictivity = getattr(analysis, "predictivity", lambda: None)()
         return Record(
             analysis=analysis.title,
             inputs=list(self._names()),
@@ -247,6 +340,7 @@ class SensitivityAlgorithm(ShareGetters):
                 **{name: package.__version__ for name, package in packages.items()},
                 "python": platform.python_version(),
             },
+            predictivity=None if predictivity is None else float(predictivity),
         )
 
     def _settings(self) -> dict[str, str]:

@@ -3,17 +3,41 @@
 from __future__ import annotations
 
 import abc
+import numbers
 from collections.abc import Sequence
-from typing import Union
+from typing import Any, TypeVar, Union
 
+import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_point
+from ..common.checks import brief, check_integer, listing
 from ..common.named import Named
 from ..common.subsets import read_subset
 from . import graphs
 
 Subset = Union[int, str, Sequence[Union[int, str]], ot.Indices]
+#: Components of the output, by position or by name.
+Output = Subset
+_Self = TypeVar("_Self", bound="MarginalGetters")
+
+
+def read_outputs(j: Any, names: Sequence[str], count: int) -> list[int]:
+    """Return the positions of some of the `count` components of the output."""
+    single = isinstance(j, (str, numbers.Number)) or not np.iterable(j)
+    positions = []
+    for item in [j] if single else j:
+        if isinstance(item, str) and item not in names:
+            raise ValueError(f"j names {brief(item)}; the outputs are {listing(names, 30)}.")
+        position = names.index(item) if isinstance(item, str) else check_integer("j", item, 0)
+        if position >= count:
+            raise ValueError(f"The output has {count} component(s), found index {position}.")
+        if position in positions:
+            raise ValueError(f"j repeats the output {item!r}: list each output once.")
+        positions.append(position)
+    if not positions:
+        raise ValueError("j is empty: give at least one output, by position or by name.")
+    return positions
 
 
 class Getters(Named, abc.ABC):
@@ -25,11 +49,26 @@ class Getters(Named, abc.ABC):
     @abc.abstractmethod
     def _values(self, key: str) -> Array: ...
 
+    def _caption(self, title: str) -> str:
+        """Return the title of a drawing, with what is known of the output and the estimator."""
+        return title
+
     def _draw(self, key: str, title: str) -> ot.Graph:
-        return graphs.draw(title, self._names(), {key: self._values(key)}, {})
+        values = {key: self._values(key)}
+        return graphs.draw(self._caption(title), self._names(), values, {})
 
 
-class ShareGetters(Getters):
+class MarginalGetters(Getters):
+    """The same, for the whole output or for its components `j`."""
+
+    @abc.abstractmethod
+    def _marginal(self, j: Output) -> Any: ...
+
+    def _of(self: _Self, j: Output | None) -> _Self:
+        return self if j is None else self._marginal(j)
+
+
+class ShareGetters(MarginalGetters):
     @abc.abstractmethod
     def _bounds(self, key: str) -> Array:
         """Return the two ends of the interval of each input."""
@@ -43,7 +82,8 @@ class ShareGetters(Getters):
 
     def _draw_shares(self, keys: Sequence[str], title: str) -> ot.Graph:
         values = {key: self._values(key) for key in keys}
-        return graphs.draw(title, self._names(), values, {key: self._bounds(key) for key in keys})
+        bounds = {key: self._bounds(key) for key in keys}
+        return graphs.draw(self._caption(title), self._names(), values, bounds)
 
 
 class AnovaGetters(ShareGetters):
@@ -54,37 +94,37 @@ class AnovaGetters(ShareGetters):
     def _subset(self, kind: str, members: frozenset[int]) -> float:
         """Return the closed, interaction or total index of two inputs or more."""
 
-    def getFirstOrderIndices(self) -> ot.Point:
-        """Return the share of each input alone."""
-        return to_point(self._values("firstOrder"))
+    def getFirstOrderIndices(self, j: Output | None = None) -> ot.Point:
+        """Return the share of each input alone, in the whole output or in its component `j`."""
+        return to_point(self._of(j)._values("firstOrder"))
 
-    def getTotalOrderIndices(self) -> ot.Point:
+    def getTotalOrderIndices(self, j: Output | None = None) -> ot.Point:
         """Return the share of each input with all its interactions."""
-        return to_point(self._values("totalOrder"))
+        return to_point(self._of(j)._values("totalOrder"))
 
-    def getFirstOrderIndicesInterval(self) -> ot.Interval:
+    def getFirstOrderIndicesInterval(self, j: Output | None = None) -> ot.Interval:
         """Return the confidence interval of each first-order index."""
-        return self._interval("firstOrder")
+        return self._of(j)._interval("firstOrder")
 
-    def getTotalOrderIndicesInterval(self) -> ot.Interval:
+    def getTotalOrderIndicesInterval(self, j: Output | None = None) -> ot.Interval:
         """Return the confidence interval of each total index."""
-        return self._interval("totalOrder")
+        return self._of(j)._interval("totalOrder")
 
-    def getSecondOrderIndices(self) -> ot.SymmetricMatrix:
+    def getSecondOrderIndices(self, j: Output | None = None) -> ot.SymmetricMatrix:
         """Return the interaction index of each pair of inputs, with zeros on the diagonal."""
-        return ot.SymmetricMatrix(self._second_order().tolist())
+        return ot.SymmetricMatrix(self._of(j)._second_order().tolist())
 
-    def getClosedIndex(self, indices: Subset) -> float:
+    def getClosedIndex(self, indices: Subset, j: Output | None = None) -> float:
         """Return the share of some inputs, by position or name, with their mutual interactions."""
-        return self._index("closed", indices)
+        return self._of(j)._index("closed", indices)
 
-    def getInteractionIndex(self, indices: Subset) -> float:
+    def getInteractionIndex(self, indices: Subset, j: Output | None = None) -> float:
         """Return the share of the interaction of exactly these inputs, by position or name."""
-        return self._index("interaction", indices)
+        return self._of(j)._index("interaction", indices)
 
-    def getTotalIndex(self, indices: Subset) -> float:
+    def getTotalIndex(self, indices: Subset, j: Output | None = None) -> float:
         """Return the share of all that involves one of these inputs, by position or name."""
-        return self._index("total", indices)
+        return self._of(j)._index("total", indices)
 
     def _index(self, kind: str, indices: Subset) -> float:
         members = read_subset("indices", indices, self._names())
@@ -95,13 +135,35 @@ class AnovaGetters(ShareGetters):
 
 
 class ShapleyGetters(ShareGetters):
-    def getShapleyEffects(self) -> ot.Point:
+    def getShapleyEffects(self, j: Output | None = None) -> ot.Point:
         """Return the share of each input, with its fair part of interactions and dependence."""
-        return to_point(self._values("shapleyEffects"))
+        return to_point(self._of(j)._values("shapleyEffects"))
 
-    def getShapleyEffectsInterval(self) -> ot.Interval:
+    def getShapleyEffectsInterval(self, j: Output | None = None) -> ot.Interval:
         """Return the confidence interval of each Shapley effect."""
-        return self._interval("shapleyEffects")
+        return self._of(j)._interval("shapleyEffects")
+
+
+class FieldGetters(abc.ABC):
+    @abc.abstractmethod
+    def _field(self, key: str) -> ot.Field:
+        """Return a share of each input at each vertex of the output's mesh."""
+
+
+class AnovaFieldGetters(FieldGetters):
+    def getFirstOrderIndicesField(self) -> ot.Field:
+        """Return the first-order indices at each step of a curve, or each vertex of a field."""
+        return self._field("firstOrder")
+
+    def getTotalOrderIndicesField(self) -> ot.Field:
+        """Return the total indices at each step of a curve, or each vertex of a field."""
+        return self._field("totalOrder")
+
+
+class ShapleyFieldGetters(FieldGetters):
+    def getShapleyEffectsField(self) -> ot.Field:
+        """Return the Shapley effects at each step of a curve, or each vertex of a field."""
+        return self._field("shapleyEffects")
 
 
 class HSICGetters(Getters):
@@ -140,28 +202,44 @@ class HSICGetters(Getters):
         return self._draw("pValuesPermutation", "p-values by permutation")
 
 
-class ScreeningGetters(HSICGetters):
-    """The tests that OpenTURNS lacks."""
+class ScreeningGetters(HSICGetters, MarginalGetters):
+    """The same for any component `j` of the output, and the tests that OpenTURNS lacks."""
 
-    def getPValuesGamma(self) -> ot.Point:
+    def getHSICIndices(self, j: Output | None = None) -> ot.Point:
+        """Return the HSIC between each input and the output."""
+        return HSICGetters.getHSICIndices(self._of(j))
+
+    def getR2HSICIndices(self, j: Output | None = None) -> ot.Point:
+        """Return each HSIC over the root of those of the input and the output with themselves."""
+        return HSICGetters.getR2HSICIndices(self._of(j))
+
+    def getPValuesAsymptotic(self, j: Output | None = None) -> ot.Point:
+        """Return the p-values of independence from the large-sample law of HSIC."""
+        return HSICGetters.getPValuesAsymptotic(self._of(j))
+
+    def getPValuesPermutation(self, j: Output | None = None) -> ot.Point:
+        """Return the p-values of independence from random permutations of the output."""
+        return HSICGetters.getPValuesPermutation(self._of(j))
+
+    def getPValuesGamma(self, j: Output | None = None) -> ot.Point:
         """Return the p-values of independence from the exact moments over all permutations."""
-        return to_point(self._values("pValuesGamma"))
+        return to_point(self._of(j)._values("pValuesGamma"))
 
-    def getTotalPValuesGamma(self) -> ot.Point:
+    def getTotalPValuesGamma(self, j: Output | None = None) -> ot.Point:
         """Return the p-values of a zero total index from the exact moments over permutations."""
-        return to_point(self._values("totalPValuesGamma"))
+        return to_point(self._of(j)._values("totalPValuesGamma"))
 
-    def getTotalPValuesPermutation(self) -> ot.Point:
+    def getTotalPValuesPermutation(self, j: Output | None = None) -> ot.Point:
         """Return the p-values of a zero total index from random permutations of the input."""
-        return to_point(self._values("totalPValuesPermutation"))
+        return to_point(self._of(j)._values("totalPValuesPermutation"))
 
-    def getPValuesSequential(self) -> ot.Point:
+    def getPValuesSequential(self, j: Output | None = None) -> ot.Point:
         """Return the p-values of independence from permutations that stop once it is clear."""
-        return to_point(self._values("pValuesSequential"))
+        return to_point(self._of(j)._values("pValuesSequential"))
 
-    def getTotalPValuesSequential(self) -> ot.Point:
+    def getTotalPValuesSequential(self, j: Output | None = None) -> ot.Point:
         """Return the p-values of a zero total index from permutations that stop once clear."""
-        return to_point(self._values("totalPValuesSequential"))
+        return to_point(self._of(j)._values("totalPValuesSequential"))
 
     def drawPValuesGamma(self) -> ot.Graph:
         """Draw the Gamma p-values, with a line at 5%."""

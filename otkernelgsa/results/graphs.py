@@ -1,98 +1,112 @@
-"""Quantities by input, drawn as an ``ot.Graph``."""
+"""Quantities by input, drawn as an ``ot.Graph``, and what all drawings share."""
 
 from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_sample
 from ..common.settings import setting
-from .quantities import P_VALUES, TITLES, shortened
+from .quantities import COLORS, P_VALUES, TITLES, printable, width
 
-_STYLES = (("#0072b2", "fcircle"), ("#d55e00", "fsquare"))
-_LONGEST_NAME = 26
-#: The axes of a figure of default size hold about this many letters of size 1, across and up.
-_LETTERS_ACROSS, _LETTERS_UP = 56, 46
+#: In a figure of default size, at text size 1: the lines that the axes hold, the letters that
+#: names may take beside them, and the letters of a line of the title.
+_LINES, _LETTERS, _TITLE = 22, 38, 62
 
 
 def draw(
     title: str, names: Sequence[str], values: dict[str, Array], intervals: dict[str, Array]
 ) -> ot.Graph:
-    """Draw one or two quantities side by side for each input, with its name above them."""
+    """Draw one or two quantities with a row for each input, the strongest at the top."""
     ranked = list(values)[-1]
-    shown = _shown(-values[ranked] if ranked in P_VALUES else values[ranked])
+    most = max(int(setting("KernelSensitivity-MaximumDrawnInputs")), 1)
+    shown = np.argsort(values[ranked] * (1 if ranked in P_VALUES else -1), kind="stable")[:most]
     if len(shown) < len(names):
-        title += f" (the {len(shown)} strongest of {len(names)} inputs)"
-    places = np.arange(1.0, len(shown) + 1)
-    label = "p-value" if ranked in P_VALUES else TITLES[ranked] if len(values) == 1 else "Index"
-    graph = ot.Graph(_literal(title), "Inputs", label, True)
-    graph.setGrid(False)
-    graph.setTickLocation(ot.GraphImplementation.TICKY)
-    level = 0.05 if ranked in P_VALUES else 0.0
-    graph.add(_line([[0.3, level], [len(shown) + 0.7, level]], "#888888", "dashed"))
-    reach = [np.zeros(len(shown))]
-    for number, (key, (color, marker)) in enumerate(zip(values, _STYLES)):
-        x = places + 0.3 * (number - (len(values) - 1) / 2)
+        title += f": the {len(shown)} strongest of {len(names)} inputs"
+    graph = new_graph(title, "p-value" if ranked in P_VALUES else "Index", "")
+    rows, level = np.arange(len(shown), 0.0, -1), 0.05 if ranked in P_VALUES else 0.0
+    graph.add(line([level, level], [0.4, len(shown) + 0.6], "#888888", "dashed"))
+    reach = [np.zeros(len(shown)), np.full(len(shown), level)]
+    for number, (key, color, marker) in enumerate(zip(values, COLORS, ("fcircle", "fsquare"))):
+        heights = rows - 0.3 * (number - (len(values) - 1) / 2)
         bounds = intervals[key][shown] if key in intervals else np.empty((0, 2))
-        for place, (low, high) in zip(x, bounds):
-            graph.add(_line([[place, low], [place, high]], color, "solid"))
-        cloud = ot.Cloud(to_sample(np.column_stack([x, values[key][shown]])))
-        cloud.setColor(color)
-        cloud.setPointStyle(marker if len(shown) <= 20 else "bullet")
-        cloud.setLegend(TITLES[key] if len(values) > 1 else "")
-        graph.add(cloud)
-        reach += [values[key][shown], *bounds.T] if len(bounds) else [values[key][shown]]
-    legend = len(values) > 1
-    _add_names(graph, [names[index] for index in shown], np.array(reach), level, legend)
-    if legend:
-        graph.setLegendPosition("upper right")
+        for height, pair in zip(heights, bounds):
+            graph.add(line(pair, [height, height], color))
+        style = marker if len(shown) <= 15 else "bullet"
+        graph.add(cloud(values[key][shown], heights, color, style, TITLES[key]))
+        # One very wide interval must not squeeze every row: it is cut at the frame.
+        reach += [values[key][shown], *bounds.clip(-1.0, 2.0).T[: 2 * len(bounds)]]
+    ends = np.array(reach)
+    name_rows(graph, [names[index] for index in shown], ends.min(), ends.max())
+    if ends[:, -(len(shown) // 5 + 1) :].max() < (ends.min() + ends.max()) / 2:
+        # The weakest inputs leave room for the legend.
+        graph.setLegendPosition("lower right")
+        graph.setLegendCorner([1.0, 0.0])
     return graph
 
 
-def _shown(strength: Array) -> Array:
-    most = max(int(setting("KernelSensitivity-MaximumDrawnInputs")), 1)
-    return np.sort(np.argsort(-strength, kind="stable")[:most])
+def new_graph(title: str, x: str, y: str) -> ot.Graph:
+    """Return empty axes. A legend outside them also makes the viewer leave room for row names."""
+    graph = ot.Graph("\n".join(map(literal, _title_lines(title))), literal(x), literal(y), True)
+    graph.setGrid(False)
+    graph.setLegendPosition("upper left")
+    graph.setLegendCorner([1.0, 1.0])
+    graph.setLegendFontSize(9)
+    return graph
 
 
-def _line(points: list[list[float]], color: str, style: str) -> ot.Curve:
-    curve = ot.Curve(to_sample(np.array(points)))
-    curve.setColor(color)
-    curve.setLineStyle(style)
-    return curve
+def _title_lines(title: str) -> list[str]:
+    head, bracket, facts = title.rpartition(" (")
+    parts = [title] if len(title) <= _TITLE or not bracket else [head, "(" + facts]
+    if len(parts[-1]) > _TITLE:
+        parts[-1:] = parts[-1].replace("): ", "):\n").split("\n")
+    return [some for part in parts for some in textwrap.wrap(part, _TITLE)]
 
 
-def _add_names(graph: ot.Graph, names: list[str], reach: Array, level: float, legend: bool) -> None:
-    """Write each name above its marks, upright if names would touch, and make room for them."""
-    count = len(names)
-    width = _LETTERS_ACROSS // count - 1
-    upright = width < 10 and max(map(len, names)) > width
-    if upright:
-        size = min(max(30 / count, 0.6), 0.85)
-        labels = [shortened(name, _LONGEST_NAME) for name in names]
-        lengths = size * np.array([len(label) for label in labels])
-    else:
-        size = 1.0
-        lines = [textwrap.wrap(shortened(name, 3 * width), width) for name in names]
-        labels, lengths = ["\n".join(some) for some in lines], 2.0 * np.array([*map(len, lines)])
-    low, tops = float(reach.min()), reach.max(axis=0)
-    span = max(float(tops.max()), level * 1.1) - low or 1.0
-    # The share of the height that each name takes, with its margins and the legend above it.
-    room = 0.05 + lengths / _LETTERS_UP + 0.15 * legend * (np.arange(1, count + 1) > 0.65 * count)
-    height = max(float(((tops - low + 0.04 * span) / (1 - room)).max()), 1.05 * span)
-    anchors = to_sample(np.column_stack([np.arange(1.0, count + 1), tops + 0.02 * height]))
-    # A position turns with its text.
-    text = ot.Text(anchors, [_literal(label) for label in labels], "right" if upright else "top")
+def name_rows(graph: ot.Graph, names: list[str], low: float, high: float) -> None:
+    """Write names left of the axes, from the top down to the height 1, and set the frame."""
+    count, margin = len(names), 0.04 * (high - low or 1.0)
+    labels = [printable(name) for name in names]
+    size = min(1.0, _LINES / count)
+    longest = max(map(width, labels))
+    if size * longest > 1.6 * _LETTERS and count < _LINES:
+        size = min(0.8, size)
+        letters = max(int(_LETTERS / size), -(-longest // int(_LINES / size / count)) + 5)
+        labels, longest = [textwrap.fill(label, letters) for label in labels], letters
+    anchors = np.column_stack([np.full(count, low - 1.7 * margin), np.arange(count, 0.0, -1)])
+    text = ot.Text(to_sample(anchors), [literal(label) for label in labels], "left")
     text.setColor("black")
-    text.setTextSize(size)
-    text.setRotation(90.0 * upright)
+    text.setTextSize(min(size, _LETTERS / max(longest, 1)))
     graph.add(text)
-    bottom = low - 0.04 * span
-    graph.setBoundingBox(ot.Interval([0.3, bottom], [count + 0.7, bottom + height]))
+    graph.setTickLocation(ot.GraphImplementation.TICKX)
+    graph.setIntegerYTick(True)
+    graph.setBoundingBox(ot.Interval([low - margin, 0.4], [high + margin, count + 0.6]))
 
 
-def _literal(text: str) -> str:
+def line(x: Any, y: Any, color: str, style: str = "solid", legend: str = "") -> ot.Curve:
+    curve = ot.Curve(to_sample(np.column_stack([x, y])))
+    curve.setLineStyle(style)
+    return painted(curve, color, legend)
+
+
+def cloud(x: Any, y: Any, color: str, style: str, legend: str = "") -> ot.Cloud:
+    points = ot.Cloud(to_sample(np.column_stack([x, y])))
+    points.setPointStyle(style)
+    return painted(points, color, legend)
+
+
+def painted(drawable: Any, color: str, legend: str) -> Any:
+    drawable.setColor(color)
+    # Matplotlib leaves out of the legend a name that starts with an underscore.
+    legend = " " * legend.startswith("_") + legend
+    drawable.setLegend("\n".join(map(literal, textwrap.wrap(printable(legend), 28))))
+    return drawable
+
+
+def literal(text: str) -> str:
     """Matplotlib would read what stands between two dollar signs as a formula."""
-    return text.replace("$", r"\$") if text.count("$") > 1 else text
+    return text.replace("$", r"\$")

@@ -7,15 +7,17 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from .chart import chart
+from .effect_chart import effect_chart
 from .quantities import MEASURES, P_VALUES, SHARES, format_value, printable
-from .record import Record
-from .tables import MAIN_KEYS, caption, cells
+from .record import Record, ranked
+from .tables import MAIN_KEYS, cells
+from .wording import additivity, grounds, scale_verdict, verdicts
 
-_LISTED_PAIRS = 15
+_LISTED_PAIRS = _LISTED_INPUTS = 15
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#1b1b1b;background:#fff;max-width:900px;
 margin:2em auto;padding:0 1em;overflow-wrap:anywhere}
-h1{font-size:1.6em;margin-bottom:.2em}h2{font-size:1.15em;margin-top:1.8em}
+h1{font-size:1.6em;margin-bottom:.2em}h2{font-size:1.15em;margin-top:1.8em}h3{font-size:1em;margin-top:2em}
 table{border-collapse:collapse;width:100%;font-variant-numeric:tabular-nums}
 th,td{padding:.25em .6em;border-bottom:1px solid #ddd;text-align:right;vertical-align:top}
 td{white-space:nowrap}thead th{border-bottom:2px solid #777;overflow-wrap:normal;background:#fff;
@@ -26,6 +28,13 @@ tr,svg{break-inside:avoid}svg{width:100%;font-size:13px}
 .key{display:inline-block;width:.9em;height:.9em;margin:0 .3em 0 .6em;opacity:.75;
 print-color-adjust:exact}
 .doubts{background:#fff4dc;border-left:4px solid #d55e00;padding:.6em 1em .6em 2em}
+.findings{background:#eef5fa;border-left:4px solid #0072b2;padding:.6em 1em .6em 2em}
+.findings li{margin:.25em 0}.note{color:#555;font-size:.9em}
+@media(max-width:700px){table{display:block;overflow-x:auto}}
+.effects{display:grid;grid-template-columns:repeat(auto-fill,minmax(260px,1fr));gap:1em;
+align-items:end}
+figure{margin:0;break-inside:avoid;font-size:.9em}figure svg{font-size:11px}
+summary{cursor:pointer;margin:.8em 0;color:#005a8c}
 """
 _MEANINGS = {
     "firstOrder": "A first-order index is the share of an input alone.",
@@ -36,13 +45,17 @@ _MEANINGS = {
 
 
 def notebook_table(record: Record) -> str:
-    return f"<p>{escape(caption(record))}</p>\n{_table(cells(record, MAIN_KEYS))}{_doubts(record)}"
+    tables = (
+        f"<p>{escape(part.caption)}</p>\n{_table(cells(part, MAIN_KEYS))}"
+        for part in (record, *record.marginals)
+    )
+    return "".join(tables) + _doubts(record)
 
 
 def page(record: Record, name: str) -> str:
     """Return a page that needs no script and no other file."""
-    title = _text(name or caption(record))
-    subtitle = f"<p>{escape(caption(record))}</p>\n" * bool(name)
+    title = _text(name or record.caption)
+    subtitle = _paragraph(record.caption) * bool(name)
     meaning = " ".join(_MEANINGS[key] for key in record.intervals)
     facts = {
         **record.method,
@@ -52,12 +65,18 @@ def page(record: Record, name: str) -> str:
         "Versions": ", ".join(f"{package} {number}" for package, number in record.versions.items()),
     }
     sections = {
+        "Findings": _findings(record) + _paragraph(grounds(record), "note"),
         "Warnings": _doubts(record),
         "Ranking": chart(record),
-        "Indices": f"<p>{meaning} Sampling error can make an estimate negative.</p>\n"
+        "Effect of the strongest inputs": _effects(record, True),
+        "Does the kernel's scale matter?": _scales(record),
+        "Indices": _paragraph(f"{meaning} Sampling error can make an estimate negative.")
+        + _paragraph(additivity(record))
         + _ranked_table(record, SHARES),
         "Tests of independence": _tests(record),
         "Interactions": _interactions(record),
+        "Each output alone": "".join(map(_marginal, record.marginals))
+        + _paragraph(record.omitted.get("marginals", "")),
         "How it was computed": f'<table class="words">{_rows(facts.items())}</table>',
     }
     body = "\n".join(f"<h2>{heading}</h2>\n{text}" for heading, text in sections.items() if text)
@@ -71,6 +90,15 @@ def page(record: Record, name: str) -> str:
 
 def _text(value: object) -> str:
     return escape(printable(str(value)))
+
+
+def _paragraph(text: str, kind: str = "") -> str:
+    opening = f'<p class="{kind}">' if kind else "<p>"
+    return text and f"{opening}{_text(text)}</p>\n"
+
+
+def _folded(summary: str, content: str) -> str:
+    return f"<details><summary>{summary}</summary>\n{content}</details>\n"
 
 
 def _rows(rows: Iterable[Sequence[object]], tag: str = "td") -> str:
@@ -88,17 +116,68 @@ def _ranked_table(record: Record, keys: Iterable[str]) -> str:
 
 
 def _doubts(record: Record) -> str:
-    items = "".join(f"<li>{_text(warning)}</li>" for warning in record.warnings)
+    items = "".join(f"<li>{_text(warning)}</li>" for warning in record.all_warnings())
     return items and f'<ul class="doubts">{items}</ul>'
 
 
+def _findings(record: Record) -> str:
+    items = (f"<li><strong>{_text(a)}:</strong> {_text(b)}</li>\n" for a, b in verdicts(record))
+    return f'<ul class="findings">{"".join(items)}</ul>\n'
+
+
+def _effects(record: Record, explained: bool) -> str:
+    if not record.effects:
+        return _paragraph(record.omitted.get("effects", ""))
+    shown = "the median of the output and the band from 10% to 90% of the runs"
+    if all(effect.classes for effect in record.effects):
+        shown = "the share of the runs in each class of the output"
+    legend = f"Each drawing shows, in slices of one input, {shown}. The other inputs vary freely."
+    if len({effect.output for effect in record.effects} | set(record.outputs)) > 1:
+        legend += " It takes the part of the output that the input moves most."
+    figures = "\n".join(map(effect_chart, record.effects))
+    return _paragraph(legend * explained) + f'<div class="effects">{figures}</div>\n'
+
+
+def _scales(record: Record) -> str:
+    if not record.scales:
+        return _paragraph(record.omitted.get("scales", ""))
+    columns = record.scales["half"], record.values[record.ranking_key], record.scales["twice"]
+    orders = [ranked(shares) for shares in columns]
+    rows = [
+        [record.inputs[i]]
+        + [f"{format_value('', c[i])} ({order.index(i) + 1})" for c, order in zip(columns, orders)]
+        for i in record.ranking()[:_LISTED_INPUTS]
+    ]
+    words = (
+        "A narrow output kernel looks at the details of the output's distribution, and a wide one "
+        f"at its mean. {scale_verdict(record)} The table gives the column "
+        f"“{SHARES[record.ranking_key]}” with each rank"
+        + f", for the {len(rows)} strongest inputs"
+        * (len(rows) < len(record.inputs))
+    )
+    header = ["Input", "Half the scale", "Scale in use", "Twice the scale"]
+    return _paragraph(words + ".") + _table([header, *rows])
+
+
 def _tests(record: Record) -> str:
-    if not set(P_VALUES).intersection(record.values):
+    tests = [key for key in P_VALUES if key in record.values]
+    if not tests:
         return ""
+    others = _paragraph(
+        "The total tests also see an input that acts only through interactions."
+    ) + _ranked_table(record, (*MEASURES, *tests[1:]))
     return (
-        "<p>A small p-value shows that the output depends on the input. The total tests also see "
-        "an input that acts only through interactions.</p>\n"
-        + _ranked_table(record, (*MEASURES, *P_VALUES))
+        _paragraph("A small p-value shows that the output depends on the input.")
+        + _ranked_table(record, ("R2HSIC", tests[0]))
+        + _folded("The other tests", others)
+    )
+
+
+def _marginal(record: Record) -> str:
+    return (
+        f"<h3>{_text(record.caption)}</h3>\n{_findings(record)}{chart(record)}\n"
+        + _effects(record, False)
+        + _ranked_table(record, MAIN_KEYS)
     )
 
 

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import unicodedata
+
 #: Shares of the output, each with a confidence interval.
 SHARES = {"firstOrder": "First order", "totalOrder": "Total", "shapleyEffects": "Shapley effect"}
+INTERVALS = {"firstOrder": "First-order", "totalOrder": "Total", "shapleyEffects": "Shapley"}
 #: Measures of dependence between one input and the output.
 MEASURES = {"HSIC": "HSIC", "R2HSIC": "R2-HSIC"}
 P_VALUES = {
@@ -17,6 +20,8 @@ P_VALUES = {
 }
 TITLES = {**SHARES, **MEASURES, **P_VALUES}
 SUBSET_KINDS = ("closed", "interaction", "total")
+#: The palette of Okabe and Ito, which colour-blind readers can tell apart, with grey for yellow.
+COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 
 
 def format_value(key: str, value: float) -> str:
@@ -34,10 +39,19 @@ def format_interval(key: str, bounds: list[float]) -> str:
 
 def printable(text: str) -> str:
     """Spell out line ends and control characters, so that a name stays one line of text."""
-    return "".join(c if c.isprintable() or c == "\xa0" else ascii(c)[1:-1] for c in text)
+    return "".join(c if c.isprintable() or c in "\xa0\u3000" else ascii(c)[1:-1] for c in text)
 
 
 def shortened(name: str, most: int) -> str:
     """Cut the middle out of a long name: its two ends tell it from its neighbours."""
     name = printable(name)
     return name if len(name) <= most else f"{name[: most // 2]}…{name[-((most - 1) // 2) :]}"
+
+
+def width(text: str) -> int:
+    """Count the cells of a terminal: two for an ideograph, none for a mark set on a letter."""
+    return sum(
+        2 if unicodedata.east_asian_width(c) in ("W", "F") else 1
+        for c in unicodedata.normalize("NFC", text)
+        if unicodedata.category(c) not in ("Mn", "Me")
+    )

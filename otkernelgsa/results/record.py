@@ -1,16 +1,34 @@
-"""The numbers and words of a finished analysis, and their JSON form."""
+"""The numbers and words of a finished analysis."""
 
 from __future__ import annotations
 
 import dataclasses
-import json
-import sys
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .quantities import SHARES, SUBSET_KINDS, TITLES
+from .quantities import printable
 
-_FORMAT, _VERSION = "otkernelgsa-result", 1
+#: The factors of the output kernel's scale at which the ranking is checked.
+SCALE_FACTORS = {"half": 0.5, "twice": 2.0}
+#: The quantiles that show how an output of numbers moves with an input.
+BAND = {"10%": 0.1, "median": 0.5, "90%": 0.9}
+
+
+@dataclasses.dataclass(frozen=True)
+class Effect:
+    """How an output moves with an input, over slices of that input."""
+
+    input: str
+    output: str
+    #: The median input of each slice, or its label.
+    places: list[Any]
+    #: A value for each slice: the quantiles of `BAND`, or the share of each class.
+    curves: dict[str, list[float]]
+    classes: bool
+
+    @property
+    def labeled(self) -> bool:
+        return isinstance(self.places[0], str)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,110 +50,49 @@ class Record:
     method: dict[str, str]
     warnings: list[str]
     versions: dict[str, str]
+    predictivity: float | None = None
+    #: The shares that rank the inputs, at each of `SCALE_FACTORS`.
+    scales: dict[str, list[float]] = dataclasses.field(default_factory=dict)
+    effects: list[Effect] = dataclasses.field(default_factory=list)
+    #: The analysis of each output alone.
+    marginals: list[Record] = dataclasses.field(default_factory=list)
+    #: Why all or part of "scales", "effects" or "marginals" is missing.
+    omitted: dict[str, str] = dataclasses.field(default_factory=dict)
 
     @property
-    def heading(self) -> str:
-        return f"{self.analysis} of {', '.join(self.outputs[:3])}" + ", ..." * (
-            len(self.outputs) > 3
-        )
+    def caption(self) -> str:
+        return caption(self.analysis, self.outputs, self.method, self.size)
 
     @property
     def interval_title(self) -> str:
         return f"{100 * self.confidenceLevel:g}% interval"
 
+    @property
+    def ranking_key(self) -> str:
+        """The share that holds interactions too, if there is one."""
+        return list(self.intervals)[-1]
+
     def ranking(self) -> list[int]:
         """Return the inputs from the most to the least influential."""
-        shares = self.values[list(self.intervals)[-1]]
-        return sorted(range(len(shares)), key=lambda index: -shares[index])
+        return ranked(self.values[self.ranking_key])
+
+    def all_warnings(self) -> list[str]:
+        """Return the warnings, then those that an output alone adds to them."""
+        return self.warnings + [
+            f"For {marginal.outputs[0]} alone: {warning}"
+            for marginal in self.marginals
+            for warning in marginal.warnings
+            if warning not in self.warnings
+        ]
 
 
-def to_json(record: Record, name: str) -> str:
-    """Return the text of the file, with one key a line."""
-    content = {"format": _FORMAT, "version": _VERSION, "name": name, **vars(record)}
-    lines = (f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in content.items())
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+def ranked(shares: Sequence[float]) -> list[int]:
+    return sorted(range(len(shares)), key=lambda index: -shares[index])
 
 
-def from_json(text: str | bytes, origin: str) -> tuple[Record, str]:
-    """Return the record and the name that `text` holds. `origin` names it in errors."""
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{origin} is damaged or is not JSON ({error}): save it again.") from None
-    if not isinstance(content, dict) or content.get("format") != _FORMAT:
-        raise ValueError(f"{origin} is not a saved KernelSensitivityResult, or is damaged.")
-    version: Any = content.get("version")
-    if _is_count(version) and version > _VERSION:
-        raise ValueError(
-            f"{origin} has format version {version}, newer than the version {_VERSION} that this "
-            "release reads: upgrade otkernelgsa."
-        )
-    for key, valid in _checks(content).items():
-        if key not in content or not valid(content[key]):
-            raise ValueError(f"{origin} is damaged: its entry {key!r} is missing or wrong.")
-    fields = {field.name: content[field.name] for field in dataclasses.fields(Record)}
-    # Other programs may sort the keys, and tables follow their order.
-    for group in ("values", "intervals"):
-        fields[group] = {key: fields[group][key] for key in TITLES if key in fields[group]}
-    return Record(**fields), content["name"]
-
-
-_Check = Callable[[Any], bool]
-
-
-def _checks(content: dict[str, Any]) -> dict[str, _Check]:
-    """Return the test of each entry. A test may rely on the entries before it."""
-
-    def each_input(valid: _Check) -> _Check:
-        return lambda value: _list(valid)(value) and len(value) == len(content["inputs"])
-
-    def is_interval(value: Any) -> bool:
-        return _list(_is_number)(value) and len(value) == 2 and value[0] <= value[1]
-
-    def is_subset(value: Any) -> bool:
-        known = _list(lambda index: _is_count(index) and index < len(content["inputs"]))
-        shaped = isinstance(value, list) and len(value) == 3
-        return shaped and value[0] in SUBSET_KINDS and known(value[1]) and _is_number(value[2])
-
-    def are_intervals(value: Any) -> bool:
-        shares = set(SHARES).intersection(content["values"])
-        return _dict(each_input(is_interval))(value) and bool(shares) and set(value) == shares
-
-    return {
-        "version": lambda value: _is_count(value) and value >= 1,
-        "name": _is_text,
-        "analysis": _is_text,
-        "inputs": lambda value: _list(_is_text)(value) and bool(value),
-        "outputs": _list(_is_text),
-        "size": _is_count,
-        "droppedRuns": _is_count,
-        "confidenceLevel": lambda value: _is_number(value) and 0 < value < 1,
-        "normalization": _is_number,
-        "values": lambda value: _dict(each_input(_is_number))(value) and set(value) <= set(TITLES),
-        "intervals": are_intervals,
-        "secondOrder": lambda value: value is None or each_input(each_input(_is_number))(value),
-        "subsets": _list(is_subset),
-        "method": _dict(_is_text),
-        "warnings": _list(_is_text),
-        "versions": _dict(_is_text),
-    }
-
-
-def _is_text(value: Any) -> bool:
-    return isinstance(value, str)
-
-
-def _is_count(value: Any) -> bool:
-    return type(value) is int and value >= 0
-
-
-def _is_number(value: Any) -> bool:
-    return type(value) in (int, float) and abs(value) <= sys.float_info.max
-
-
-def _list(valid: _Check) -> _Check:
-    return lambda value: isinstance(value, list) and all(map(valid, value))
-
-
-def _dict(valid: _Check) -> _Check:
-    return lambda value: isinstance(value, dict) and all(map(valid, value.values()))
+def caption(title: str, outputs: Sequence[str], method: Mapping[str, str], size: int) -> str:
+    """Say in one line what was computed, of what, how, and from how many rows."""
+    names = ", ".join(outputs[:3]) + ", ..." * (len(outputs) > 3)
+    forms = {"Event": "event: {}", "Estimator": "{}", "Predictivity": "predictivity {}"}
+    facts = [form.format(method[key]) for key, form in forms.items() if key in method]
+    return printable(f"{title} of {names} ({', '.join([*facts, f'n = {size}'])})")

@@ -13,10 +13,11 @@ import openturns as ot
 from ..common.arrays import Array
 from ..common.checks import brief, check_choice, listing
 from ..common.paths import check_path, write_atomically
-from .getters import AnovaGetters, ScreeningGetters, ShapleyGetters
+from .getters import AnovaGetters, Output, ScreeningGetters, ShapleyGetters, read_outputs
 from .page import notebook_table, page
 from .quantities import TITLES
-from .record import Record, from_json, to_json
+from .record import Record, caption
+from .storage import from_json, to_json
 from .tables import csv_table, text_table
 
 Path = Union[str, "os.PathLike[str]"]
@@ -28,7 +29,8 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
     An algorithm's ``getResult()`` builds it. Only its name can change. It always holds the main
     indices with their intervals. Second-order indices, permutation p-values and indices of
     subsets are there if they are quick and need no model run, or if the algorithm was asked for
-    them first. A getter raises ``ValueError`` for what the result does not hold.
+    them first. So are the indices of each output alone, where there are two to ten. A getter
+    raises ``ValueError`` for what the result does not hold.
 
     Examples
     --------
@@ -56,6 +58,10 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
         """Return what the indices are shares of."""
         return float(self._record.normalization)
 
+    def getPredictivity(self) -> float | None:
+        """Return the predictivity of the metamodel behind the indices, or None without one."""
+        return self._record.predictivity
+
     def getConfidenceLevel(self) -> float:
         """Return the level of the intervals."""
         return self._record.confidenceLevel
@@ -70,7 +76,7 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
 
     def getWarnings(self) -> list[str]:
         """Return the warnings that the analysis gave."""
-        return list(self._record.warnings)
+        return self._record.all_warnings()
 
     def getSettings(self) -> dict[str, str]:
         """Return, in words, the estimator, the design, and the kernels with their parameters."""
@@ -153,6 +159,18 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
     def _names(self) -> Sequence[str]:
         return self._record.inputs
 
+    def _caption(self, title: str) -> str:
+        return caption(title, self._record.outputs, self._record.method, self._record.size)
+
+    def _marginal(self, j: Output) -> KernelSensitivityResult:
+        record = self._record
+        names = [record.outputs[i] for i in read_outputs(j, record.outputs, len(record.outputs))]
+        for part in (record, *record.marginals):
+            if part.outputs == names:
+                return KernelSensitivityResult(part)
+        reason = record.omitted.get("marginals", "Call getMarginal(j) on its algorithm.")
+        raise ValueError(f"This result does not hold the indices of {listing(names)}. {reason}")
+
     def _values(self, key: str) -> Array:
         return self._held(TITLES[key], self._record.values.get(key))
 
@@ -189,7 +207,7 @@ def render(result: KernelSensitivityResult, form: str) -> str:
 
 def with_warnings(result: KernelSensitivityResult, earlier: list[str]) -> KernelSensitivityResult:
     """Return a result that also records the warnings given before its analysis."""
-    record = dataclasses.replace(result._record, warnings=earlier + result.getWarnings())
+    record = dataclasses.replace(result._record, warnings=earlier + result._record.warnings)
     return KernelSensitivityResult(record, result.getName())
 
 

@@ -7,7 +7,7 @@ import io
 import textwrap
 from collections.abc import Iterable
 
-from .quantities import SHARES, TITLES, format_interval, format_value, printable
+from .quantities import INTERVALS, SHARES, TITLES, format_interval, format_value, printable, width
 from .record import Record
 
 #: What a printed table shows, where the result has it.
@@ -23,32 +23,41 @@ def cells(record: Record, keys: Iterable[str]) -> list[list[str]]:
         columns.append([TITLES[key], *(format_value(key, value) for value in record.values[key])])
         if key in record.intervals:
             intervals = (format_interval(key, bounds) for bounds in record.intervals[key])
-            columns.append([record.interval_title, *intervals])
+            columns.append([f"{INTERVALS[key]} {record.interval_title}", *intervals])
     return [list(row) for row in zip(*columns)]
 
 
-def caption(record: Record) -> str:
-    return printable(f"{record.heading} ({record.method.get('Estimator')}, n = {record.size})")
-
-
 def text_table(record: Record, with_warnings: bool = True) -> str:
-    rows = cells(record, MAIN_KEYS)
-    first, *others = (max(map(len, column)) for column in zip(*rows))
-    lines = ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in rows]
+    """Return the table of the whole output, then that of each output that the record holds."""
+    tables = [_aligned(part) for part in (record, *record.marginals)]
+    if "marginals" in record.omitted:
+        tables.append(textwrap.fill(printable(record.omitted["marginals"]), 100))
     doubts = [
         textwrap.fill(f"Warning: {printable(warning)}", 100, subsequent_indent="  ")
-        for warning in record.warnings * with_warnings
+        for warning in record.all_warnings() * with_warnings
     ]
-    return "\n".join([caption(record), *lines, *doubts])
+    return "\n".join(["\n\n".join(tables), *doubts])
+
+
+def _aligned(record: Record) -> str:
+    rows = cells(record, MAIN_KEYS)
+    first, *others = (max(map(width, column)) for column in zip(*rows))
+    lines = (
+        "  ".join([name + " " * (first - width(name)), *map(str.rjust, numbers, others)])
+        for name, *numbers in rows
+    )
+    return "\n".join([record.caption, *lines])
 
 
 def csv_table(record: Record, separator: str = ",") -> str:
-    """Return every quantity with all its digits."""
+    """Return every quantity with all its digits. Those of one output end in ``[its name]``."""
     columns: list[list[object]] = [["input", *map(_as_text, record.inputs)]]
-    for key, values in record.values.items():
-        columns.append([key, *values])
-        for suffix, bounds in zip(("Lower", "Upper"), zip(*record.intervals.get(key, ()))):
-            columns.append([key + suffix, *bounds])
+    for part in (record, *record.marginals):
+        output = "" if part is record else f"[{part.outputs[0]}]"
+        for key, values in part.values.items():
+            columns.append([key + output, *values])
+            for end, bounds in zip(("Lower", "Upper"), zip(*part.intervals.get(key, ()))):
+                columns.append([key + end + output, *bounds])
     text = io.StringIO()
     writer = csv.writer(
         text, delimiter=separator, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"

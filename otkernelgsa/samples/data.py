@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import operator
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Union
 
 import numpy as np
 import openturns as ot
@@ -15,6 +16,17 @@ from .labeled import LabeledSample
 from .table import Table, column_names, is_missing, is_pandas, read_table
 
 NUMBERS, LABELS, OBJECTS = "numbers", "labels", "objects"
+
+
+@dataclasses.dataclass(frozen=True)
+class Step:
+    """All that a curve or a field holds at one vertex."""
+
+    vertex: int
+
+
+#: One component of an output, several, or one step.
+Part = Union[int, tuple[int, ...], Step]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,19 +107,40 @@ class Data:
         flat = self.values.ndim == 2 or self.replicated
         return to_sample(self.values, self.names) if flat else self.values.copy()
 
-    def component(self, index: int) -> Data:
-        """Return one component of a vector, of a field or of several labels."""
+    def component(self, index: Part) -> Data:
+        """Return some components of a vector, of a field or of several labels, or one step."""
+        if isinstance(index, Step):
+            return Data(np.ascontiguousarray(self.steps()[:, index.vertex]))
         if self.kind == OBJECTS:
             raise ValueError("An output made of objects has no components to take apart.")
-        count = self.dimension
-        if index >= count:
-            raise ValueError(f"The output has {count} component(s), found index {index}.")
+        count, chosen = self.dimension, list(index) if isinstance(index, tuple) else [index]
+        if max(chosen) >= count:
+            raise ValueError(f"The output has {count} component(s), found index {max(chosen)}.")
         values = self.values
         if self.kind == NUMBERS:
-            values = np.ascontiguousarray(values[..., index : index + 1])
+            values = values.take(chosen, axis=-1)
         elif count > 1:
-            values = object_array([labels[index] for labels in values])
-        return dataclasses.replace(self, values=values, names=self.names[index : index + 1])
+            values = object_array(list(map(operator.itemgetter(*chosen), values)))
+        names = tuple(self.names[i] for i in chosen if self.names)
+        return dataclasses.replace(self, values=values, names=names)
+
+    def steps(self) -> Array:
+        """Return curves or fields with the shape (runs, steps, components)."""
+        values = self.values
+        found = self.kind if self.kind != NUMBERS else "replicates" if self.replicated else ""
+        if values.ndim > 3 or (values.shape[1:] == (1,) and self.mesh is None):
+            found = found or f"the shape {values.shape[1:]} for each run"
+        if found:
+            raise ValueError(
+                f"Indices along the output need a curve or a field, found {found}. Give an "
+                "ot.ProcessSample, an ot.PointToFieldFunction, or one column for each step."
+            )
+        return values if values.ndim == 3 else values[:, :, None]
+
+    def support(self) -> ot.Mesh:
+        """Return the mesh of curves or fields. Without one, the steps are 0, 1, 2 and so on."""
+        count = self.steps().shape[1]
+        return ot.RegularGrid(0.0, 1.0, count) if self.mesh is None else ot.Mesh(self.mesh)
 
 
 def column_data(table: Table, index: int) -> Data:

@@ -5,7 +5,6 @@ import json
 import os
 import pickle
 
-import numpy as np
 import openturns as ot
 import pandas as pd
 import pytest
@@ -32,10 +31,12 @@ def test_a_result_has_the_getters_of_its_algorithm(name, tmp_path):
     algo = build(name, law, 200, model)
     if hasattr(algo, "getClosedIndex") and name != "rank":
         algo.getSecondOrderIndices(), algo.getInteractionIndex([0, 1, 2])
+    if name == "hsic":
+        algo.getPValuesSequential(), algo.getTotalPValuesSequential()
     algo.getResult().exportToJSONFile(tmp_path / "result.json")
     result = Result.ImportFromJSONFile(tmp_path / "result.json")
     shared = [g for g in dir(result) if g.startswith("get") and hasattr(algo, g)]
-    for getter in set(shared) - {"getClassName"}:
+    for getter in set(shared) - {"getClassName", "getPredictivity"}:
         if name == "rank" and ("Total" in getter or "Second" in getter or getter[-5:] == "Index"):
             continue
         subsets = {"getClosedIndex": [0, 2], "getInteractionIndex": [0, 1, 2], "getTotalIndex": 1}
@@ -89,19 +90,55 @@ def test_format_1_still_opens():
     assert Result.FromStudy(study, "result") == result
 
 
-def test_damaged_and_newer_files_are_refused(tmp_path):
-    text, path = (DATA / "result_format_1.json").read_text(), tmp_path / "result.json"
+def test_format_1_becomes_format_2_with_nothing_lost(tmp_path):
+    result = Result.ImportFromJSONFile(DATA / "result_format_1.json")
+    result.exportToJSONFile(tmp_path / "result.json")
+    then, now = (
+        json.loads(path.read_text())
+        for path in (DATA / "result_format_1.json", tmp_path / "result.json")
+    )
+    assert {key: now[key] for key in then} == {**then, "version": 2}
+    assert result.getPredictivity() is None
+    result.exportToHTMLFile(tmp_path / "report.html")
+    assert "Inputs that matter" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_format_2_still_opens(tmp_path):
+    text = (DATA / "result_format_2.json").read_text()
+    result, stored = Result.ImportFromJSONFile(DATA / "result_format_2.json"), json.loads(text)
+    assert list(result.getTotalOrderIndices("z")) == stored["marginals"][1]["values"]["totalOrder"]
+    assert all(stored[key] for key in ("scales", "effects", "marginals", "omitted"))
+    result.exportToJSONFile(tmp_path / "result.json")
+    assert json.loads((tmp_path / "result.json").read_text()) == stored
+
+
+def test_the_heading_shows_the_event_and_the_predictivity(tmp_path):
+    stored = json.loads((DATA / "result_format_2.json").read_text())
+    stored["predictivity"] = 0.9876
+    stored["method"].update(Estimator="metamodel", Predictivity="0.988", Event="y > 3")
+    (tmp_path / "result.json").write_text(json.dumps(stored))
+    result = Result.ImportFromJSONFile(tmp_path / "result.json")
+    assert result.getPredictivity() == 0.9876
+    assert "(event: y > 3, metamodel, predictivity 0.988, n = 60)" in str(result).splitlines()[0]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_damaged_and_newer_files_are_refused(version, tmp_path):
+    text, path = (DATA / f"result_format_{version}.json").read_text(), tmp_path / "result.json"
     stored = json.loads(text)
     texts = ["", text[:200], "[]", "[" * 10**5, text.replace("0.95", "NaN")]
     for key in stored:
         texts.append(json.dumps({k: v for k, v in stored.items() if k != key}))
         texts.append(json.dumps({**stored, key: [[1.5]]}))
     texts.append(json.dumps({**stored, "inputs": stored["inputs"][1:]}))
+    for part in {"effects", "marginals"} & set(stored):
+        first = stored[part][0]
+        texts += [json.dumps({**stored, part: [{**first, key: [[1.5]]}]}) for key in first]
     for content in [*map(str.encode, texts), pickle.dumps(stored)]:
         path.write_bytes(content)
         with pytest.raises(ValueError, match="damaged"):
             Result.ImportFromJSONFile(path)
-    path.write_text(json.dumps({**stored, "version": 2}))
+    path.write_text(json.dumps({**stored, "version": 3}))
     with pytest.raises(ValueError, match="newer.*upgrade"):
         Result.ImportFromJSONFile(path)
 
@@ -161,31 +198,14 @@ def test_the_page_stands_alone_and_names_stay_text(result, tmp_path):
     assert len(str(result).splitlines()) == 7
 
 
-def test_drawings_hold_the_values_the_intervals_and_the_names(result, tmp_path):
-    drawables = [item.getImplementation() for item in result.draw().getDrawables()]
-    of = {
-        kind: [d for d in drawables if d.getClassName() == kind]
-        for kind in ("Cloud", "Curve", "Text")
-    }
-    np.testing.assert_array_equal(
-        np.array(of["Cloud"][1].getData())[:, 1], result.getTotalOrderIndices()
-    )
-    lows = [curve.getData()[0, 1] for curve in of["Curve"][1:6]]
-    assert lows == list(result.getFirstOrderIndicesInterval().getLowerBound())
-    assert list(of["Text"][0].getTextAnnotations())[:2] == NAMES[:2]
-    pytest.importorskip("matplotlib").use("Agg")
-    from openturns.viewer import View
-
-    for method in (name for name in dir(result) if name.startswith("draw")):
-        view = View(getattr(result, method)())
-        view.save(str(tmp_path / "graph.png"))
-        view.close()
+def test_each_interval_is_named_after_its_index(result):
+    header = str(result).splitlines()[1]
+    assert "First-order 95% interval" in header and "Total 95% interval" in header
 
 
-def test_a_drawing_of_many_inputs_shows_the_strongest():
-    ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-MaximumDrawnInputs", 2)
-    x, y = runs(300, 5)
-    algo = build("hsic", x[:, ::-1], y)
-    for graph in algo.draw(), algo.drawPValuesGamma():
-        assert "2 strongest of 5" in graph.getTitle()
-        assert list(graph.getDrawables()[-1].getTextAnnotations()) == ["X3", "X4"]
+def test_wide_and_combining_letters_keep_the_columns_aligned():
+    x, y = runs(100, 4)
+    names = {"温度": 4, "ひずみ率": 8, "de\u0301bit": 5, "load": 4}
+    rows = str(build("hsic", pd.DataFrame(x, columns=list(names)), y)).splitlines()[1:]
+    widths = [len(row) - len(name) + names[name] for row, name in zip(rows[1:], names)]
+    assert widths == [len(rows[0])] * 4

@@ -1,0 +1,151 @@
+"""What a report needs beyond the indices: effects, other scales, and each output alone."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..common.doubts import KernelSensitivityWarning
+from ..kernels.base import Kernel
+from ..kernels.covariance import CovarianceKernel, as_kernel, public_kernel
+from ..kernels.curves.alignment import GlobalAlignmentKernel
+from ..kernels.curves.pca import PCAKernel
+from ..kernels.dirac import DiracKernel
+from ..kernels.distributions.kernels import MMDDistributionKernel, WassersteinKernel
+from ..kernels.linear import LinearKernel
+from ..kernels.user import PrecomputedKernel, PythonKernel
+from ..results.effects import scatter
+from ..results.findings import findings
+from ..results.record import SCALE_FACTORS, Record
+from ..samples.data import NUMBERS
+from .analyses.base import Analysis
+
+_MOST_OUTPUTS = 10
+#: The seconds of `duration` that may go to one other scale, and to all the outputs alone.
+_SCALE_SECONDS, _MARGINAL_SECONDS = 1.0, 20.0
+#: The most numbers in one run for which another scale is tried unasked.
+_WIDEST = 256
+
+
+def duration(analysis: Analysis) -> float:
+    """Return the order of the seconds that an analysis takes, from its sizes alone.
+
+    A clock would make the content of a result depend on the load of the machine.
+    """
+    size, count = analysis.size(), len(analysis.players)
+    shapley = "shapleyEffects" in analysis.keys
+    if hasattr(analysis, "blocks"):
+        partners = len(analysis.blocks().rows[0])
+        return 2.5e-9 * size * partners * (count * count / 4 if shapley else count + 2)
+    if len(analysis.runs().inputs) > size:
+        return 2e-7 * len(analysis.runs().inputs)
+    subsets = min(2**count, 100 * count) if shapley else 2 * count
+    return float(5e-6 * size * subsets)
+
+
+def rescaled(kernel: Kernel, factor: float) -> Kernel | None:
+    """Return a fitted kernel with its length scales multiplied, or None if it has none."""
+    other = public_kernel(kernel)
+    if isinstance(kernel, CovarianceKernel):
+        if not other.isStationary() or other.getClassName() == "DiracCovarianceModel":
+            return None
+        other.setScale(ot.Point(other.getScale()) * factor)
+    elif isinstance(kernel, (MMDDistributionKernel, WassersteinKernel)):
+        other.setRate(other.getRate() / factor**2)
+    elif isinstance(kernel, GlobalAlignmentKernel):
+        other.setScale((np.ravel(other.getScale()) * factor).tolist())
+    elif isinstance(kernel, PCAKernel) and (inner := rescaled(kernel._inner, factor)):
+        other = kernel._with(_inner=inner, _kernel=inner)
+    else:
+        return None
+    return as_kernel(other, "outputKernel")
+
+
+def with_effects(record: Record, analysis: Analysis, most: int) -> Record:
+    """Add the effects of the inputs that matter, or of the strongest one if none is shown to."""
+    runs, players = analysis.runs(), findings(record).strong or record.ranking()[:1]
+    columns = [column for player in players for column in analysis.players.columns[player]]
+    try:
+        effects = [scatter(runs.inputs, c, runs.outputs).effect() for c in columns[:most]]
+    except ValueError as error:
+        return _omitting(record, "effects", str(error))
+    return dataclasses.replace(record, effects=effects)
+
+
+def with_scales(
+    record: Record, analysis: Analysis, with_kernel: Callable[[Any], Analysis], patient: bool
+) -> Record:
+    """Add the shares that rank the inputs, at half and twice the scale of the output kernel."""
+    kernel, outputs = analysis.output_kernel(), analysis.runs().outputs
+    kernels = {name: rescaled(kernel, factor) for name, factor in SCALE_FACTORS.items()}
+    if None in kernels.values():
+        return _omitting(record, "scales", "The output kernel has no scale to vary.")
+    wide = outputs.kind != NUMBERS or outputs.values[0].size > _WIDEST
+    if not patient and (wide or kernel._costly or duration(analysis) > _SCALE_SECONDS):
+        reason = (
+            "Not checked, as it would have been slow. To check it, give half and twice the scale "
+            "of getOutputKernel() to setOutputKernel."
+        )
+        return _omitting(record, "scales", reason)
+    try:
+        for name, other in kernels.items():
+            if ("scale", name) not in analysis.memory:
+                with quiet():
+                    analysis.memory["scale", name] = with_kernel(other).values(record.ranking_key)
+    except ValueError as error:
+        return _omitting(record, "scales", f"Not checked. At another scale: {error}")
+    scales = {name: analysis.memory["scale", name].tolist() for name in kernels}
+    return dataclasses.replace(record, scales=scales)
+
+
+def with_marginals(
+    record: Record,
+    analysis: Analysis,
+    marginal: Callable[[int], Record],
+    patient: bool,
+) -> Record:
+    """Add the analysis of each output alone, if there are two to ten."""
+    count = len(record.outputs)
+    if not (2 <= count <= _MOST_OUTPUTS and _has_components(analysis)):
+        return record
+    if not patient and count * duration(analysis) > _MARGINAL_SECONDS:
+        reason = (
+            "Each output alone was left out, as it would have been slow. To have it here, call an "
+            "index getter with each j before getResult()."
+        )
+        return _omitting(record, "marginals", reason)
+    marginals, failures = [], []
+    for j, name in enumerate(record.outputs):
+        try:
+            marginals.append(marginal(j))
+        except ValueError as error:
+            failures.append(f"{name} alone has no indices. {error}")
+    record = dataclasses.replace(record, marginals=marginals)
+    return _omitting(record, "marginals", " ".join(failures)) if failures else record
+
+
+def _has_components(analysis: Analysis) -> bool:
+    """Tell outputs side by side from columns that their kernel takes for one object."""
+    kernel, outputs = analysis.options.outputKernel, analysis.runs().outputs
+    if kernel is None or isinstance(kernel, (CovarianceKernel, LinearKernel, DiracKernel)):
+        return True
+    own = isinstance(kernel, (PythonKernel, PrecomputedKernel))
+    return not own and (outputs.mesh is not None or outputs.replicated)
+
+
+def _omitting(record: Record, part: str, reason: str) -> Record:
+    return dataclasses.replace(record, omitted={**record.omitted, part: reason})
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[None]:
+    """Keep from the user the warnings of analyses that they did not ask for."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", KernelSensitivityWarning)
+        yield

@@ -1,0 +1,129 @@
+"""How an output moves with an input: its quantiles, or its classes, in slices of that input."""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ..common.arrays import Array, mid_ranks, to_array
+from ..samples.data import LABELS, OBJECTS, Data
+from ..samples.table import Table
+from .quantities import COLORS
+from .record import BAND, Effect
+
+_MOST_SLICES = 20
+#: Enough rows to choose the component of the output that is drawn.
+_PROBED_ROWS = 2000
+
+
+@dataclasses.dataclass(frozen=True)
+class Scatter:
+    """One input and one component of the output, run by run."""
+
+    input: str
+    output: str
+    #: The slice of each run, and the place of each slice.
+    slices: Array
+    places: list[Any]
+    x: Array
+    #: Labels, or numbers of shape (runs, replicates).
+    y: Array
+
+    def effect(self) -> Effect:
+        """Return the quantiles in each slice, or the shares if the output has classes."""
+        classes = self.y.dtype == object or self._has_two_values()
+        curves = self._shares() if classes else self._quantiles()
+        return Effect(self.input, self.output, self.places, curves, classes)
+
+    def _has_two_values(self) -> bool:
+        return bool(((self.y == self.y.min()) | (self.y == self.y.max())).all())
+
+    def _quantiles(self) -> dict[str, list[float]]:
+        levels = list(BAND.values())
+        found = [np.quantile(self.y[self.slices == s], levels) for s in range(len(self.places))]
+        return dict(zip(BAND, np.transpose(found).tolist()))
+
+    def _shares(self) -> dict[str, list[float]]:
+        if self.y.dtype == object:
+            codes, names = _classes(self.y, len(COLORS))
+        else:
+            values, codes = np.unique(self.y, return_inverse=True)
+            names = [f"{value:.15g}" for value in values]
+        counts = np.zeros((len(self.places), len(names)))
+        np.add.at(counts, (self.slices[:, None], codes.reshape(len(self.y), -1)), 1.0)
+        return dict(zip(names, (counts.T / counts.sum(axis=1)).tolist()))
+
+
+def scatter(inputs: Table, column: int, outputs: Data) -> Scatter:
+    """Set an input against the component of the output whose mean it moves most."""
+    if outputs.kind == OBJECTS:
+        raise ValueError(
+            "An output made of objects cannot be drawn against an input: analyse a number that "
+            "sums it up."
+        )
+    x = inputs.values[:, column]
+    if column in inputs.levels:
+        slices, places = _classes(inputs.column(column), _MOST_SLICES)
+    else:
+        slices, places = _slices(x)
+    name, y = _component(outputs, slices)
+    return Scatter(inputs.names[column], name, slices, places, x, y)
+
+
+def _slices(x: Array) -> tuple[Array, list[Any]]:
+    """Cut numbers into 1.4 n^(1/3) slices of equal counts, or one for each of a few values."""
+    count = int(np.clip(round(1.4 * len(x) ** (1 / 3)), 2, _MOST_SLICES))
+    values, slices = np.unique(x, return_inverse=True)
+    if len(values) > max(count, min(_MOST_SLICES, len(x) // 10)):
+        cuts = (count * mid_ranks(slices) / len(x)).astype(int)
+        slices = np.unique(cuts, return_inverse=True)[1]
+    return slices, [float(np.median(x[slices == s])) for s in range(slices.max() + 1)]
+
+
+def _classes(labels: Array, most: int) -> tuple[Array, list[Any]]:
+    """Number labels in their order. Past `most` of them, the rarest make one last class."""
+    counts = collections.Counter(map(str, labels))
+    names = sorted(counts, key=lambda name: (-counts[name], name))
+    kept = sorted(names if len(names) <= most else names[: most - 1], key=_label_order)
+    codes = {name: code for code, name in enumerate(kept)}
+    others = [f"({len(names) - len(kept)} others)"] * (len(kept) < len(names))
+    return np.array([codes.get(str(label), len(kept)) for label in labels]), kept + others
+
+
+def _label_order(name: str) -> tuple[int, str]:
+    return len(name) if name.isdigit() else 10**9, name
+
+
+def _component(outputs: Data, slices: Array) -> tuple[str, Array]:
+    size, count = len(outputs), outputs.dimension
+    names = outputs.names or [f"Y{j}" for j in range(count)]
+    if outputs.kind == LABELS:
+        return ", ".join(names), outputs.values
+    if outputs.replicated:
+        j = _most_moved(outputs.values.mean(axis=1)[:, None], slices)[1]
+        return names[j], outputs.values[:, :, j]
+    values = outputs.values.reshape(size, -1, count)
+    step, j = _most_moved(values, slices)
+    where = f" at position {step}" * (values.shape[1] > 1)
+    if outputs.mesh is not None:
+        vertex = ", ".join(f"{value:.4g}" for value in to_array(outputs.mesh.getVertex(step)))
+        where = f" at {vertex}" if outputs.mesh.getDimension() == 1 else f" at ({vertex})"
+    return names[j] + where, values[:, step, j, None]
+
+
+def _most_moved(values: Array, slices: Array) -> tuple[int, int]:
+    """Return the step and component with most variance between slices, in the component's units."""
+    if values[0].size == 1:
+        return 0, 0
+    rows = np.argsort(slices, kind="stable")[:: len(slices) // _PROBED_ROWS + 1]
+    centred = values[rows] - values[rows[0]]
+    centred /= np.maximum(np.abs(centred).max(axis=(0, 1)), 1e-300)
+    centred -= centred.mean(axis=0)
+    _, starts, sizes = np.unique(slices[rows], return_index=True, return_counts=True)
+    between = np.tensordot(1.0 / sizes, np.add.reduceat(centred, starts) ** 2, 1)
+    shares = between / np.maximum(np.einsum("isc,isc->c", centred, centred), 1e-300)
+    step, j = np.unravel_index(shares.argmax(), shares.shape)
+    return int(step), int(j)

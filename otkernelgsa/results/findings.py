@@ -1,0 +1,76 @@
+"""What a result says in plain words: which inputs matter, and whether their ranking holds."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from statistics import NormalDist
+
+from .record import Record
+
+#: The usual bound below which an input is taken as negligible.
+_NEGLIGIBLE = 0.05
+
+
+@dataclasses.dataclass(frozen=True)
+class Findings:
+    """Each input stands in one list, the strongest first."""
+
+    #: The share below which an input is negligible: 5%, or a fifth of the largest if less.
+    bound: float
+    #: Shown to act, with a share that may reach the bound, or that does not.
+    strong: list[int]
+    slight: list[int]
+    #: Not shown to act, with a share that does not reach the bound, or that may.
+    inert: list[int]
+    undecided: list[int]
+
+
+def findings(record: Record) -> Findings:
+    # Where many inputs share the output evenly, none is negligible.
+    fifth = max(record.values[record.ranking_key]) / 5
+    found = Findings(min(_NEGLIGIBLE, max(round(fifth, 3), 0.001)), [], [], [], [])
+    for i in record.ranking():
+        highest = max(record.values[key][i] for key in record.intervals)
+        small = max(highest, record.intervals[record.ranking_key][i][1]) < found.bound
+        if _acts(record, i):
+            (found.slight if small else found.strong).append(i)
+        else:
+            (found.inert if small else found.undecided).append(i)
+    return found
+
+
+def _acts(record: Record, i: int) -> bool:
+    """Tell whether a test or an interval rejects a zero share.
+
+    The risk 1 - level is shared among all the inputs and all their tests (Bonferroni). Where there
+    are tests they decide alone: intervals of ratios are rough near 0.
+    """
+    risk = 1.0 - record.confidenceLevel
+    tests = [
+        record.values[k][i] for k in ("pValuesGamma", "totalPValuesGamma") if k in record.values
+    ]
+    if tests:
+        return min(tests) < risk / (len(tests) * len(record.inputs))
+    quantile = NormalDist().inv_cdf
+    count = len(record.intervals) * len(record.inputs)
+    widening = quantile(risk / (2 * count)) / quantile(risk / 2)
+    for key, bounds in record.intervals.items():
+        value = record.values[key][i]
+        # A share that is 0 by construction may still show rounding.
+        if value - widening * (value - bounds[i][0]) > 1e-12:
+            return True
+    return False
+
+
+def swaps(record: Record, scale: str) -> list[tuple[int, int]]:
+    """Return the pairs of inputs that trade places at another scale, the first one mattering."""
+    strong, shares = set(findings(record).strong), record.scales[scale]
+    pairs = itertools.combinations(record.ranking(), 2)
+    return [(i, j) for i, j in pairs if i in strong and shares[j] > shares[i]]
+
+
+def are_apart(record: Record, stronger: int, weaker: int) -> bool:
+    """Tell whether the intervals of two inputs do not meet."""
+    bounds = record.intervals[record.ranking_key]
+    return bounds[stronger][0] > bounds[weaker][1]

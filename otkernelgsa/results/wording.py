@@ -1,0 +1,98 @@
+"""The sentences of a report that depend on its numbers. They are text, not HTML."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from .findings import are_apart, findings, swaps
+from .quantities import SHARES
+from .record import SCALE_FACTORS, Record
+
+_NAMED_SWAPS = 5
+
+
+def verdicts(record: Record) -> list[tuple[str, str]]:
+    """Return the findings, each as a heading and a sentence."""
+    found, key = findings(record), record.ranking_key
+    bound, shares = f"{100 * found.bound:.2g}%", record.values[key]
+    strong = ", ".join(f"{record.inputs[i]} ({_percent(shares[i])})" for i in found.strong)
+    alone = " alone" * (key == "firstOrder")
+    extra = {
+        marginal.outputs[0]: [i for i in findings(marginal).strong if i not in found.strong]
+        for marginal in record.marginals
+    }
+    listed = {i for some in extra.values() for i in some}
+    slight, inert, undecided = (
+        _names(record, [i for i in some if i not in listed])
+        for some in (found.slight, found.inert, found.undecided)
+    )
+    lines = {
+        "Inputs that matter": f"{strong}." if strong else "none is shown to matter.",
+        **{f"Inputs that matter for {n} alone": _names(record, i) for n, i in extra.items()},
+        f"Inputs with a real effect{alone}, but under {bound}": slight,
+        f"Inputs that show no effect{alone}": inert or "none.",
+        f"Inputs undecided at this size (n = {record.size})": undecided or "none.",
+    }
+    lines["Kernel's scale"] = scale_verdict(record) if record.scales else ""
+    if record.all_warnings():
+        lines["Caution"] = "read the warnings first: they may undo these findings."
+    return [(heading, text) for heading, text in lines.items() if text]
+
+
+def grounds(record: Record) -> str:
+    """Say what the findings rest on."""
+    risk, key = 1.0 - record.confidenceLevel, record.ranking_key
+    proof = "one of its intervals excludes 0"
+    if "pValuesGamma" in record.values:
+        proof = "its Gamma test, plain or total, rejects independence"
+    return (
+        f"Percentages are from the column “{SHARES[key]}”. An input has an effect if {proof}, at a "
+        f"risk of {100 * risk:.2g}% shared among all inputs. Otherwise it shows no effect if its "
+        f"interval stays under {100 * findings(record).bound:.2g}%, and is undecided if not."
+        + " This estimator does not measure interactions."
+        * (key == "firstOrder")
+    )
+
+
+def scale_verdict(record: Record) -> str:
+    """Say whether the inputs that matter keep their ranks at half and twice the scale."""
+    if not findings(record).strong:
+        return "There is no ranking to check."
+    pairs = {scale: swaps(record, scale) for scale in SCALE_FACTORS}
+    changes = [
+        f"{record.inputs[j]} passes {record.inputs[i]} at {scale} the scale"
+        for scale, some in pairs.items()
+        for i, j in some
+        if are_apart(record, i, j)
+    ]
+    if changes:
+        more = ", and so on" * (len(changes) > _NAMED_SWAPS)
+        return f"The ranking depends on the scale: {'; '.join(changes[:_NAMED_SWAPS])}{more}."
+    ties = ", except between inputs whose intervals overlap" * any(pairs.values())
+    return f"The ranking of the inputs that matter holds at half and twice the scale{ties}."
+
+
+def additivity(record: Record) -> str:
+    """Say why a gap between first-order and total indices need not be an interaction."""
+    linear = record.method.get("Output kernel", "").startswith("LinearKernel")
+    if linear or "totalOrder" not in record.values:
+        return ""
+    example = (
+        "For a + b + c + d, MMD indices give about 0.12 at first order and 0.45 in total. "
+        * record.analysis.startswith("MMD")
+    )
+    return (
+        "A total above the first order does not show that inputs interact in the model. The kernel "
+        "is not linear: it compares whole distributions, and how far one input makes "
+        f"two runs differ depends on the other inputs, even in an additive model. {example}"
+        "To ask whether the model is additive, use MMD indices with LinearKernel (--analysis mmd "
+        "--kernel linear): they are Sobol' indices."
+    )
+
+
+def _names(record: Record, inputs: Sequence[int]) -> str:
+    return ", ".join(record.inputs[i] for i in inputs) + "." * bool(inputs)
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f}%" if share >= 0.095 else f"{round(100 * share, 1) + 0.0:.1f}%"

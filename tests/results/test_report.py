@@ -1,0 +1,165 @@
+"""The findings of a report, and the page in a real browser."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import openturns as ot
+import pandas as pd
+import pytest
+
+import otkernelgsa as otk
+from otkernelgsa.algorithms import details
+from tests.cases import ALL, assert_within_errors, build, runs, uniform
+
+
+@pytest.fixture
+def report(tmp_path):
+    def report(algo):
+        algo.getResult().exportToHTMLFile(tmp_path / "report.html")
+        return (tmp_path / "report.html").read_text(encoding="utf-8")
+
+    return report
+
+
+def verdicts(page):
+    """Return the findings on the whole output, by the first words of their headings."""
+    block = html.unescape(page[page.index('<ul class="findings">') :].partition("</ul>")[0])
+    pairs = re.findall(r"<strong>(.*?)(?: \(.*?\))?:</strong> (.*?)</li>", block)
+    return {heading: re.sub(r" \(.*?\)|\.$", "", text) for heading, text in pairs}
+
+
+@pytest.mark.parametrize("name", ["hsic", "pick-freeze", "monte-carlo", "hsic-shapley"])
+def test_findings_sort_the_inputs(name, report):
+    model = ot.SymbolicFunction(["a", "b", "c"], ["a + 2 * c"])
+    page = report(build(name, uniform(3), 600, model))
+    found = verdicts(page)
+    assert (found["Inputs that matter"], found["Inputs that show no effect"]) == ("X2, X0", "X1")
+    assert found["Inputs undecided at this size"] == "none" and "holds" in found["Kernel's scale"]
+    assert re.findall("<h2>(.*?)</h2>", page)[0] == "Findings"
+    assert re.findall("<figcaption>(.*?)<", page) == ["y0 against X2", "y0 against X0"]
+
+
+def test_few_runs_leave_a_weak_input_undecided(report):
+    x, _ = runs(20, 2)
+    found = verdicts(report(build("hsic", x, x[:, 0] + x[:, 1] / 5)))
+    assert (found["Inputs that matter"], found["Inputs undecided at this size"]) == ("X0", "X1")
+
+
+def test_a_real_but_small_effect_and_a_pure_interaction_are_not_called_absent(report):
+    model = ot.SymbolicFunction(["a", "b"], ["a + b / 20"])
+    found = verdicts(report(build("pick-freeze", uniform(2), 500, model)))
+    assert found["Inputs with a real effect, but under 5%"] == "X1"
+    x, _ = runs(300)
+    found = verdicts(report(build("hsic", x, (x[:, 0] > 0.5) ^ (x[:, 1] > 0.5))))
+    assert sorted(found["Inputs that matter"].split(", ")) == ["X0", "X1"]
+
+
+def test_an_input_that_one_output_hides_is_named(report):
+    model = ot.SymbolicFunction(["a", "b"], ["1e4 * a", "b"])
+    page = report(build("pick-freeze", uniform(2), 200, model, outputKernel=otk.LinearKernel()))
+    assert verdicts(page)["Inputs that matter for y1 alone"] == "X1"
+    assert re.findall("<h3>MMD indices of (..)", page) == ["y0", "y1"]
+    assert "no scale" in page and "additive" not in page
+
+
+@pytest.mark.parametrize("name", list(ALL))
+def test_other_scales_are_those_that_the_user_would_try(name):
+    model = ot.SymbolicFunction(["a", "b", "c"], ["a + b * c"])
+    algo = build(name, uniform(3), 100, model)
+    record, kernel = algo.getResult()._record, algo.getOutputKernel()
+    scale = kernel.getScale()
+    for word, factor in ("half", 0.5), ("twice", 2.0):
+        kernel.setScale(scale * factor)
+        algo.setOutputKernel(kernel)
+        assert record.scales[word] == pytest.approx(algo._values(record.ranking_key))
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        ot.ProductCovarianceModel([ot.SquaredExponential([2.0])] * 6),
+        otk.PCAKernel(),
+        otk.WassersteinKernel(),
+    ],
+)
+def test_twice_the_scale_is_half_the_output(kernel):
+    y = np.random.default_rng(0).normal(size=(20, 6))
+    fitted = build("hsic", y[:, :1], y, outputKernel=kernel)._analysis.output_kernel()
+    wider = details.rescaled(fitted, 2.0).discretize(y)
+    np.testing.assert_allclose(wider, fitted.discretize(y / 2), atol=1e-9)
+
+
+def test_a_ranking_that_depends_on_the_scale_is_said_to(report):
+    """A narrow kernel sees the mode that b sets in most runs, a wide one the far runs of a."""
+    model = ot.SymbolicFunction(["a", "b"], ["(a > 0.93) * 9 + (b > 0.5)"])
+    algo = build("pick-freeze", uniform(2), 20000, model, outputKernel=ot.SquaredExponential([1.0]))
+    assert verdicts(report(algo))["Kernel's scale"].endswith("X0 passes X1 at twice the scale")
+
+
+def test_what_would_be_slow_is_left_out_in_plain_words(report, monkeypatch):
+    monkeypatch.setattr(details, "duration", lambda analysis: 100.0)
+    x, y = runs(50)
+    algo = build("hsic", x, np.column_stack([y, x[:, 2]]))
+    assert report(algo).count("would have been slow") == 2
+    with pytest.raises(ValueError, match="index getter with each j"):
+        algo.getResult().getTotalOrderIndices(0)
+    expected = [algo.getTotalOrderIndices(j) for j in (0, 1)]
+    assert [algo.getResult().getTotalOrderIndices(j) for j in (0, 1)] == expected
+
+
+def test_an_additive_model_shows_the_gap_that_the_report_explains(report):
+    model = ot.SymbolicFunction(list("abcd"), ["a + b + c + d"])
+    algo = build("pick-freeze", uniform(4), 4000, model)
+    assert "0.12 at first order and 0.45 in total" in report(algo)
+    for first, total, kernel in (0.12, 0.45, None), (0.25, 0.25, otk.LinearKernel()):
+        algo.setOutputKernel(kernel)
+        assert_within_errors(algo, "getFirstOrderIndices", first)
+        assert_within_errors(algo, "getTotalOrderIndices", total)
+
+
+#: Added to a copy of the page: it writes down what the browser laid out.
+PROBE = """<script>
+const box = e => e.getBoundingClientRect(), all = s => [...document.querySelectorAll(s)];
+const meet = (a, b) => a.left < b.right - 1 && b.left < a.right - 1
+    && a.top < b.bottom - 2 && b.top < a.bottom - 2;
+const faults = all("svg").flatMap(svg => [...svg.querySelectorAll("text")].filter((t, i, texts) =>
+    box(t).left < box(svg).left - 1 || box(t).right > box(svg).right + 1
+    || texts.slice(0, i).some(other => meet(box(t), box(other)))));
+document.body.textContent = JSON.stringify({
+    faults: faults.map(t => t.textContent), text: document.body.innerText,
+    overflow: document.documentElement.scrollWidth - innerWidth,
+    findings: box(all(".findings")[0]).top, figures: all("figure svg").map(e => box(e).width),
+    foreign: all("b, img").length, fetched: performance.getEntriesByType("resource").length});
+</script>"""
+
+
+@pytest.mark.parametrize(
+    "count", [3, pytest.param(10, marks=pytest.mark.slow), pytest.param(60, marks=pytest.mark.slow)]
+)
+def test_the_page_in_a_browser(count, report, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if browser is None:
+        pytest.skip("chromium is not on PATH")
+    x, y = runs(200, count)
+    names = ["<b>Young's modulus of the lower flange</b>", *(f"input_{i}" for i in range(1, count))]
+    inputs = pd.DataFrame(x, columns=names)
+    inputs["input_2"] = np.where(x[:, 2] < 0.5, "<img src=a>", "stainless steel")
+    outputs = pd.DataFrame({"stress": 1e8 * (y + (x[:, 2] < 0.5)), "sag": 1e3 + 1e-4 * x[:, 1]})
+    page = tmp_path / "probed.html"
+    page.write_text(report(build("hsic", inputs, outputs)) + PROBE, encoding="utf-8")
+    flags = ["--headless", "--window-size=1000,800", "--dump-dom", "--no-first-run"]
+    for service in "gpu", "quic", "background-networking", "component-update", "sync":
+        flags.append(f"--disable-{service}")
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [browser, *flags, f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]
+    dom = subprocess.run(command, capture_output=True, timeout=120, check=True).stdout.decode()
+    seen = json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.S)[1]))
+    assert (seen["faults"], seen["foreign"], seen["fetched"]) == ([], 0, 0)
+    assert seen["overflow"] <= 0 and seen["findings"] < 200 and min(seen["figures"]) > 250
+    assert all(name in seen["text"] for name in [*names, "<img src=a>", "p Gamma"])
+    assert "p asymptotic" not in seen["text"] and "p asymptotic" in page.read_text(encoding="utf-8")
