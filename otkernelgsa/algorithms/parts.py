@@ -9,11 +9,11 @@ from ..common.arrays import Array
 from ..kernels.covariance import public_kernel
 from ..results.getters import AnovaGetters
 from .analyses.hsic import HSICAnalysis
-from .base import SensitivityAlgorithm
+from .growth import GrowingAlgorithm
 from .options import estimator_object
 
 
-class AnovaAlgorithm(SensitivityAlgorithm, AnovaGetters):
+class AnovaAlgorithm(GrowingAlgorithm, AnovaGetters):
     @abc.abstractmethod
     def _has_quick_second_order(self) -> bool: ...
 
@@ -29,7 +29,7 @@ class AnovaAlgorithm(SensitivityAlgorithm, AnovaGetters):
         return self._second_order() if known or self._has_quick_second_order() else None
 
 
-class HSICOptions(SensitivityAlgorithm):
+class HSICOptions(GrowingAlgorithm):
     def getInputKernels(self) -> list[Any] | None:
         """Return the zero-mean kernel of each input, if the criterion is HSIC."""
         if not isinstance(self._analysis, HSICAnalysis):
@@ -57,7 +57,7 @@ class HSICOptions(SensitivityAlgorithm):
         self._set(blockSize=blockSize)
 
 
-class MMDOptions(SensitivityAlgorithm):
+class MMDOptions(GrowingAlgorithm):
     def getNoise(self) -> bool:
         """Return whether the output may depend on more than the inputs."""
         return self._options.noise

@@ -10,17 +10,30 @@ from typing import Any
 from .checks import brief
 
 
+class _Anchored(str):
+    """A path as it was given, which remembers where it led then."""
+
+    absolute: str
+
+
 def check_path(name: str, path: Any) -> str:
     """Return `path`, which must be a string or a path object, as a string."""
     if not isinstance(path, (str, os.PathLike)):
         raise TypeError(f"{name} must be a file name, found {brief(path)}.")
-    return os.fsdecode(path)
+    anchored = _Anchored(os.fsdecode(path))
+    anchored.absolute = located(path)
+    return anchored
+
+
+def located(path: Any) -> str:
+    """Return the absolute path. One from `check_path` ignores a later ``os.chdir``."""
+    return path.absolute if isinstance(path, _Anchored) else os.path.realpath(os.fsdecode(path))
 
 
 def write_atomically(path: Any, text: str) -> None:
     """Write UTF-8 text beside `path`, then move it there: a failure leaves the old file."""
     path = check_path("path", path)
-    target = os.path.realpath(path)
+    target = located(path)
     if os.path.exists(target) and not os.path.isfile(target):
         raise OSError(f"Cannot write {path}: it is not a regular file.")
     temporary = os.path.join(os.path.dirname(target), f".{uuid.uuid4().hex}.tmp")

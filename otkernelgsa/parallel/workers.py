@@ -7,12 +7,13 @@ import contextlib
 import dataclasses
 import functools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from ..common.settings import setting
 from .blas import single_threaded_blas
-from .executors import Task, completed
+from .executors import Channel, Task, WorkerDied, channel_to, completed, is_death
+from .pools import ResilientPool, is_broken
 from .progress import progress_bar
 
 
@@ -29,6 +30,13 @@ class Workers:
     threaded: bool = True
     #: A bound on our own threads, for tasks that each take much memory.
     most_threads: int = 2**16
+    #: The way to the executor, which remembers what it has sent. Copies share it.
+    channel: Channel | None = dataclasses.field(default=None, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if getattr(self.channel, "executor", None) is not self.executor:
+            channel = None if self.executor is None else channel_to(self.executor)
+            object.__setattr__(self, "channel", channel)
 
     def map(self, function: Task, shared: Any, tasks: Sequence[Any], label: str) -> Iterator[Any]:
         """Yield the results in the order of the tasks, so that sums do not depend on timing."""
@@ -44,23 +52,74 @@ class Workers:
                     yield early.pop(due)
                     due += 1
 
+    def check(self, shared: Any) -> None:
+        """Refuse data that could not be sent to the executor."""
+        if self.channel is not None:
+            self.channel.check(shared)
+
     def unordered(
-        self, function: Task, shared: Any, tasks: Sequence[Any], drain: Any = bool
+        self, function: Task, shared: Any, tasks: Sequence[Any]
     ) -> Iterator[tuple[int, Any]]:
-        """Yield ``(position, result)`` as tasks end, starting none once `drain()` is true."""
+        """Yield ``(position, result)`` as tasks end."""
         threads = min(thread_count(), len(tasks), self.most_threads) if self.threaded else 1
-        if self.executor is None and threads <= 1:
+        # A model may have broken the user's pool. Results are the same without it.
+        channel = None if is_broken(self.executor) else self.channel
+        if channel is None and threads <= 1:
+            yield from enumerate(function(shared, task) for task in tasks)
+            return
+        with contextlib.ExitStack() as stack:
+            if channel is None:
+                channel = Channel(futures.ThreadPoolExecutor(threads))
+                stack.callback(channel.executor.shutdown, wait=False)
+            outcomes = completed(channel, function, shared, tasks, bool, 2)
+            for position, result in stack.enter_context(contextlib.closing(outcomes)):
+                if isinstance(result, BaseException):
+                    raise result
+                yield position, result
+
+    def costly(
+        self, function: Task, shared: Any, tasks: Sequence[Any], drain: Callable[[], bool]
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield ``(position, result)`` for tasks that must not be lost, until `drain()` is true.
+
+        None waits in the executor, or runs on our own threads. There, the error of a task stands
+        for its result, so that the others go on: `WorkerDied` if it took its worker with it.
+        """
+        if self.channel is None:
             for position, task in enumerate(tasks):
                 if drain():
                     return
                 yield position, function(shared, task)
             return
-        with contextlib.ExitStack() as stack:
-            executor = self.executor
-            if executor is None:
-                executor = futures.ThreadPoolExecutor(threads)
-                stack.callback(executor.shutdown, wait=False)
-            yield from completed(executor, function, shared, tasks, drain)
+        deaths = 0
+        for position, result in (
+            completed(self.channel, function, shared, tasks, drain, 1) if tasks else ()
+        ):
+            if is_death(result):
+                deaths += 1
+                result = WorkerDied(type(result).__name__)
+            yield position, result
+        if deaths and not drain():
+            self._check_workers_start(shared)
+
+    def _check_workers_start(self, shared: Any) -> None:
+        """Refuse to blame tasks for workers that die without them."""
+        assert self.channel is not None
+        for _, result in completed(self.channel, _nothing, shared, [None], bool, 1):
+            if isinstance(result, BaseException):
+                raise RuntimeError(
+                    "The executor's workers die before they run the model. Check that they can "
+                    'start and load it, and that the script has an `if __name__ == "__main__"`.'
+                ) from result
+
+    @contextlib.contextmanager
+    def resilient(self) -> Iterator[Workers]:
+        """Yield these workers, with spare processes if they are a pool that breaks."""
+        if not isinstance(self.executor, futures.ProcessPoolExecutor):
+            yield self
+            return
+        with ResilientPool(self.executor) as pool:
+            yield dataclasses.replace(self, executor=pool)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # An executor belongs to its process: an unpickled object works locally.
@@ -76,6 +135,10 @@ class Workers:
 
 #: For work inside a task, which is already spread.
 INLINE = Workers(progress=False, threaded=False)
+
+
+def _nothing(shared: Any, task: Any) -> None:
+    """A task that only loads its data."""
 
 
 def _on_one_blas_thread(function: Task, shared: Any, task: Any) -> Any:

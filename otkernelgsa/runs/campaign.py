@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,13 +15,18 @@ from ..common.doubts import warn
 from ..design.diagnostics import check_law
 from ..design.groups import Players
 from ..design.patterns import shares_coordinates
+from ..design.sampler import Sampler
 from ..design.sobol_layout import looks_like_pick_freeze
 from ..laws.law import Law
 from ..parallel.workers import Workers
 from ..samples.data import Data
 from ..samples.table import Table
 from .failures import surviving
+from .runner import Order
 from .source import GivenRuns, ModelRuns
+
+#: Gives blocks of points for the rows of one sampler: of a design, or of an extension of it.
+Design = Callable[[Sampler], Sequence[Array]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,7 +61,7 @@ class Campaign:
         """Return independent runs."""
         source = self.source
         if isinstance(source, ModelRuns):
-            return self.run([source.sampler.points()])
+            return self.run(lambda sampler: [sampler.points()])
         if source.block_size:
             return self.given(2 * source.block_size, 1)
         size = looks_like_pick_freeze(source.inputs)
@@ -84,30 +90,37 @@ class Campaign:
             check_law(runs.inputs.take(slice(runs.size)), self.law)
         return runs
 
-    def run(self, blocks: Sequence[Array]) -> Runs:
+    def run(self, design: Design) -> Runs:
         """Run the model on blocks of equal size."""
-        outputs, cause = self._outputs(blocks)
-        inputs = Table(np.concatenate(blocks), self.source.names)
-        joined = dataclasses.replace(outputs[0], values=np.concatenate([o.values for o in outputs]))
-        return self._without_failures(inputs, joined, len(blocks), cause)
+        points, outputs, count, cause = self._outputs(design)
+        return self._without_failures(Table(points, self.source.names), outputs, count, cause)
 
-    def run_more(self, blocks: Sequence[Array]) -> list[Data]:
+    def run_more(self, design: Design) -> list[Data]:
         """Run the model beyond the main design. Failures that are dropped stay as NaN."""
-        outputs, cause = self._outputs(blocks)
-        for output in outputs:
-            surviving(output.failed()[None], self.policy, cause)
-        return outputs
+        _, outputs, count, cause = self._outputs(design)
+        size = len(outputs) // count
+        blocks = [
+            outputs.take(slice(start, start + size)) for start in range(0, count * size, size)
+        ]
+        for block in blocks:
+            surviving(block.failed()[None], self.policy, cause)
+        return blocks
+
+    def reserved(self) -> contextlib.AbstractContextManager[None]:
+        """Keep other scripts off the checkpoint from one series of runs to the next."""
+        assert isinstance(self.source, ModelRuns)
+        return self.source.runner.reserved(self.checkpoint)
 
     def output_names(self) -> list[str]:
-        return list(self._no_outputs().names) or ["Y"]
+        return list(self.no_outputs().names) or ["Y"]
 
     def output_dimension(self, component: int) -> int:
         """Return the number of components of the output, which must have that one."""
-        outputs = self._no_outputs()
+        outputs = self.no_outputs()
         outputs.component(component)
         return outputs.dimension
 
-    def _no_outputs(self) -> Data:
+    def no_outputs(self) -> Data:
         """Return the shape and names of the output, without running anything."""
         if isinstance(self.source, GivenRuns):
             return self._component(self.source.outputs.take(slice(0)))
@@ -121,7 +134,8 @@ class Campaign:
             return None
         return Table(found[0], self.source.names), self._component(found[1])
 
-    def _outputs(self, blocks: Sequence[Array]) -> tuple[list[Data], str]:
+    def _outputs(self, design: Design) -> tuple[Array, Data, int, str]:
+        """Return the points and outputs of all blocks, their number, and a word on errors."""
         assert isinstance(self.source, ModelRuns)
         expected, names = self.source.runner.model.input_names, self.source.names
         if expected != names and set(expected) == set(names):
@@ -129,14 +143,40 @@ class Campaign:
                 f"The model takes {listing(expected)} and the design gives {listing(names)}. They "
                 "are matched by position, so the indices bear the wrong names: use one order."
             )
-        outputs, cause = self.source.runner.run(blocks, self.policy, self.workers, self.checkpoint)
-        return [self._component(output) for output in outputs], cause
+        source = self.source
+        parts = [self._first_blocks(design), *map(design, source.extensions)]
+        order = Order(parts, [part.size for part in source.parts], source.size)
+        points, outputs, cause = source.runner.run(
+            order, self.policy, self.workers, self.checkpoint
+        )
+        return points, self._component(outputs), len(parts[0]), cause
+
+    def _first_blocks(self, design: Design) -> Sequence[Array]:
+        """Return the blocks before any extension: uncorrected, if the checkpoint has such runs."""
+        assert isinstance(self.source, ModelRuns)
+        runner, sampler = self.source.runner, self.source.sampler
+        blocks, uncorrected = design(sampler), sampler.uncorrected()
+        if uncorrected is None or not (runner.uncorrected or runner.lacks(blocks, self.checkpoint)):
+            return blocks
+        old = design(uncorrected)
+        if not runner.uncorrected and runner.lacks(old, self.checkpoint):
+            return blocks
+        runner.uncorrected = True
+        warn(
+            f"The runs that an earlier release saved from this {sampler.kind} do not follow the "
+            "law of the inputs: they lack its copula, or the coordinates of their sequence are "
+            "correlated. They are all used, but the indices may be far off. For a sound design, "
+            "give another checkpoint."
+        )
+        return old
 
     def _component(self, outputs: Data) -> Data:
         return functools.reduce(Data.component, self.components, outputs)
 
     def _without_failures(self, inputs: Table, outputs: Data, blocks: int, cause: str) -> Runs:
-        failed = (inputs.failed() | outputs.failed()).reshape(blocks, -1)
+        size = len(inputs) // blocks
+        spans = [slice(block * size, (block + 1) * size) for block in range(blocks)]
+        failed = np.array([inputs.take(s).failed() | outputs.take(s).failed() for s in spans])
         kept = surviving(failed, self.policy, cause)
         if failed.any():
             rows = (np.arange(blocks)[:, None] * failed.shape[1] + kept).ravel()

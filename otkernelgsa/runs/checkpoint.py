@@ -1,71 +1,254 @@
 """The file that keeps finished model runs.
 
-It is text, and only grows. The first line is a JSON header with the format, its version and a
-digest of the design. Each later line is a CRC-32 in hexadecimal, a space and a JSON record of
-runs: the digest of their batch, their rows in it, their inputs and their outputs. A line that a
-kill cut short fails its CRC and is passed over.
+It is text, and only grows. The first line is a JSON header with the format, its version, a digest
+of the design and a record of the study. Each later line is a CRC-32 in hexadecimal, a space and a
+JSON record: of runs, of a point that killed its worker, or of the study as it changed. A line that
+a kill cut short fails its CRC and is passed over. Format 1 has records of runs only.
 """
 
 from __future__ import annotations
 
+import contextlib
+import errno
 import json
 import os
+import re
+import sys
 import zlib
-from typing import Any
+from collections.abc import Iterator
+from typing import IO, Any
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.paths import write_atomically
+from ..common.paths import located
 
-_FORMAT, _VERSION = "otkernelgsa-checkpoint", 1
-
-
-def open_checkpoint(path: str, design: str) -> list[tuple[str, Array, Array]]:
-    """Start the file if need be, and return the batch, rows and outputs of each record."""
-    if not os.path.exists(path) or os.path.getsize(path) == 0:
-        header = {"format": _FORMAT, "version": _VERSION, "design": design}
-        write_atomically(path, json.dumps(header) + "\n")
-    records = []
-    with open(path, "rb") as file:
-        _check_header(path, file.readline(1000), design)
-        for line in file:
-            checksum, _, text = line.rstrip().partition(b" ")
-            if text and checksum == b"%08x" % zlib.crc32(text):
-                record = json.loads(text)
-                records.append(
-                    (record["batch"], np.array(record["rows"]), np.array(record["outputs"]))
-                )
-    return records
+_FORMAT, _VERSION = "otkernelgsa-checkpoint", 2
+#: The files that this process writes. The system's locks only keep other processes out.
+_WRITERS: dict[str, Checkpoint] = {}
+#: Windows locks bytes against readers too, so the byte that is locked lies far past the end.
+_LOCKED_BYTE = 2**31 - 2
+_LONGEST_HEADER = 2**24
 
 
-def append_runs(path: str, batch: str, rows: Array, inputs: Array, outputs: Array) -> None:
-    """Add runs to the file, and wait until they are on the disk."""
-    record = {"rows": rows.tolist(), "inputs": inputs.tolist(), "outputs": outputs.tolist()}
-    text = json.dumps({"batch": batch, **record}, separators=(",", ":")).encode()
-    with open(path, "r+b") as file:
-        file.seek(-1, os.SEEK_END)
-        start = b"" if file.read(1) == b"\n" else b"\n"
-        file.write(b"%s%08x %s\n" % (start, zlib.crc32(text), text))
-        file.flush()
-        os.fsync(file.fileno())
+class Checkpoint:
+    """What a file holds, as far as it was read, and a way to add to it."""
 
+    def __init__(self, path: str) -> None:
+        self.name, self.path = str(path), located(path)
+        self._file: IO[bytes] | None = None
+        self._reservations = 0
+        self._forget()
 
-def _check_header(path: str, line: bytes, design: str) -> None:
-    try:
-        header: Any = json.loads(line)
-        known = header["format"] == _FORMAT
-    except (ValueError, KeyError, TypeError):
-        known = False
-    if not known:
-        problem = "is not a checkpoint, or its first line is damaged. Give another file name"
-    elif header.get("version") != _VERSION:
-        problem = f"has the newer format version {header.get('version')}. Upgrade otkernelgsa"
-    elif header.get("design") != design:
-        problem = (
-            "comes from another design: the seed, size, distribution, method or model differs. "
-            "Run the script that wrote it, or give another file name"
+    def _forget(self) -> None:
+        #: The digest of the header, or nothing for a file that is not begun.
+        self.design = ""
+        self.studies: list[dict[str, Any]] = []
+        #: By batch: the rows that the file holds, and their outputs until they are taken.
+        self.rows: dict[str, set[int]] = {}
+        self.outputs: dict[str, list[tuple[Array, Array]]] = {}
+        self.fatal: dict[str, dict[int, str]] = {}
+        self._header, self._end, self._inode = b"", 0, 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Checkpoint, (self.path,)
+
+    def refusal(self, problem: str) -> ValueError:
+        return ValueError(f"checkpoint {self.name} {problem}; the file is left untouched.")
+
+    def read(self) -> None:
+        """Read what was added since the last time."""
+        for record in self._records(resume=True):
+            if "study" in record:
+                self.studies.append(record["study"])
+            elif "fatal" in record:
+                self.fatal.setdefault(record["batch"], {})[record["row"]] = record["fatal"]
+            else:
+                self.rows.setdefault(record["batch"], set()).update(record["rows"])
+                runs = np.array(record["rows"]), np.array(record["outputs"])
+                self.outputs.setdefault(record["batch"], []).append(runs)
+
+    def saved_runs(self) -> Iterator[tuple[Array, Array]]:
+        """Yield the inputs and the outputs of each record of runs."""
+        for record in self._records(resume=False):
+            if "outputs" in record:
+                yield np.array(record["inputs"]), np.array(record["outputs"])
+
+    def _records(self, resume: bool) -> Iterator[dict[str, Any]]:
+        if self._file is None and not os.path.exists(self.path):
+            self._forget()
+            return
+        with contextlib.ExitStack() as stack:
+            # Closing any other descriptor of the file would release our lock.
+            holder = _WRITERS.get(self.path, self)
+            if holder is not self:
+                raise self._in_use()
+            file = self._file or stack.enter_context(self._open("rb"))
+            status = os.fstat(file.fileno())
+            if status.st_ino != self._inode or status.st_size < self._end:
+                self._forget()
+            self._inode = status.st_ino
+            reader = stack.enter_context(open(file.fileno(), "rb", closefd=False))
+            reader.seek(0)
+            header = reader.readline(_LONGEST_HEADER)
+            if not header:
+                return
+            self._read_header(header)
+            reader.seek(max(self._end * resume, len(header)))
+            for line in reader:
+                checksum, _, text = line.rstrip().partition(b" ")
+                whole = bool(text) and checksum == b"%08x" % zlib.crc32(text)
+                # A last line that is cut may be one that another script is writing.
+                if resume and (whole or line.endswith(b"\n")):
+                    self._end = reader.tell()
+                if whole:
+                    yield json.loads(text)
+
+    def _read_header(self, line: bytes) -> None:
+        try:
+            header: Any = json.loads(line)
+            known = header["format"] == _FORMAT
+        except (ValueError, KeyError, TypeError):
+            known = False
+        if not known:
+            raise self.refusal(
+                "is not a checkpoint, or its first line is damaged. Give another file name"
+            )
+        if header.get("version") not in range(1, _VERSION + 1):
+            raise self.refusal(
+                f"has the newer format version {header.get('version')}. Upgrade otkernelgsa"
+            )
+        if not header.get("design"):
+            raise self.refusal("names no design: it is damaged, or from a newer release")
+        if line != self._header:
+            inode = self._inode
+            self._forget()
+            self._header, self._inode, self.design = line, inode, header["design"]
+            self.studies = [header["study"]] if "study" in header else []
+
+    @contextlib.contextmanager
+    def reserved(self) -> Iterator[None]:
+        """Keep until the end of the block any lock that `lock` takes in it."""
+        self._reservations += 1
+        try:
+            yield
+        finally:
+            self._reservations -= 1
+            if not self._reservations and self._file is not None:
+                file, self._file = self._file, None
+                del _WRITERS[self.path]
+                file.close()
+
+    def lock(self) -> None:
+        """Become the one writer of the file, creating it if need be."""
+        assert self._reservations
+        if self._file is not None:
+            return
+        if _WRITERS.setdefault(self.path, self) is not self:
+            raise self._in_use()
+        try:
+            file = self._open("r+b")
+            if not _try_lock(file):
+                file.close()
+                raise self._in_use()
+        except BaseException:
+            del _WRITERS[self.path]
+            raise
+        self._file = file
+
+    def _in_use(self) -> ValueError:
+        return self.refusal(
+            "is in use by another script or algorithm. Wait until that one ends, or give another "
+            "file name"
         )
-    else:
-        return
-    raise ValueError(f"checkpoint {path} {problem}; the file is left untouched.")
+
+    def _open(self, mode: str) -> IO[bytes]:
+        if os.path.exists(self.path) and not os.path.isfile(self.path):
+            raise OSError(f"Cannot use the checkpoint {self.name}: it is not a regular file.")
+        verb, flags = ("read", 0) if mode == "rb" else ("write", os.O_CREAT)
+        with self._explained(verb):
+            return open(self.path, mode, 0, opener=lambda p, f: os.open(p, f | flags, 0o666))
+
+    @contextlib.contextmanager
+    def _explained(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            explained = type(error)(
+                f"Cannot {verb} the checkpoint {self.name}: {error.strerror or error}. Finished "
+                "runs stay in this algorithm: mend that or call setCheckpoint, then run it again."
+            )
+            raise explained from error
+
+    def add_study(self, design: str, study: dict[str, Any]) -> None:
+        """Add a record of the study. It begins an empty file, and raises one of format 1 to 2."""
+        assert self._file is not None
+        if self._header:
+            # The version is the one byte that is ever written over.
+            raised = re.sub(rb'("version": *)1\b', rb"\g<1>2", self._header, count=1)
+            if raised != self._header:
+                with self._explained("write"):
+                    self._write(0, raised)
+                self._header = raised
+            self._append({"study": study})
+        else:
+            header = {"format": _FORMAT, "version": _VERSION, "design": design, "study": study}
+            line = json.dumps(header).encode() + b"\n"
+            with self._explained("write"):
+                try:
+                    self._end = self._write(0, line)
+                except BaseException:
+                    self._file.truncate(0)
+                    raise
+            self._header, self.design = line, design
+        self.studies.append(study)
+
+    def add_runs(self, batch: str, rows: Array, inputs: Array, outputs: Array) -> None:
+        record = {"rows": rows.tolist(), "inputs": inputs.tolist(), "outputs": outputs.tolist()}
+        self._append({"batch": batch, **record})
+        self.rows.setdefault(batch, set()).update(record["rows"])
+
+    def add_fatal(self, batch: str, row: int, words: str) -> None:
+        self._append({"batch": batch, "row": row, "fatal": words})
+        self.fatal.setdefault(batch, {})[row] = words
+
+    def _append(self, record: dict[str, Any]) -> None:
+        assert self._file is not None
+        text = json.dumps(record, separators=(",", ":")).encode()
+        with self._explained("write"):
+            if not os.fstat(self._file.fileno()).st_nlink:
+                raise FileNotFoundError("it was deleted or replaced")
+            end = self._file.seek(-1, os.SEEK_END) + 1
+            start = b"" if self._file.read(1) == b"\n" else b"\n"
+            self._end = self._write(end, b"%s%08x %s\n" % (start, zlib.crc32(text), text))
+
+    def _write(self, position: int, data: bytes) -> int:
+        """Write, wait until the data is on the disk, and return where it ends."""
+        assert self._file is not None
+        self._file.seek(position)
+        rest = memoryview(data)
+        while rest:
+            rest = rest[self._file.write(rest) :]
+        os.fsync(self._file.fileno())
+        return position + len(data)
+
+
+def _try_lock(file: IO[bytes]) -> bool:
+    """Tell whether no other process holds the file. The lock ends with this process.
+
+    Unlike that of ``flock``, it does not pass to forked workers, which may outlive a kill.
+    """
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(_LOCKED_BYTE)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, _LOCKED_BYTE)
+    except OSError as error:
+        # Other errors come from a file system without locks.
+        return error.errno not in (errno.EACCES, errno.EAGAIN)
+    return True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,16 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
 from ..common.checks import brief
+from ..parallel.interrupts import interruptible
 from ..samples.data import NUMBERS, Data, read_data
 from ..samples.table import column_names
-from .replicated import ReplicatedFunction
+from .anatomy import Anatomy
+from .pickles import faithful_pickle
+from .replicated import ReplicatedFunction, replicates_of
 
 
 class Model:
     def __init__(self, function: Any, dimension: int) -> None:
-        self.replicated = isinstance(function, ReplicatedFunction)
         self.mesh = None
         if isinstance(function, (ot.PointToFieldFunction, ot.PointToFieldFunctionImplementation)):
             self.function = ot.PointToFieldFunction(function)
@@ -27,6 +30,10 @@ class Model:
             remedy = "Wrap a Python function in ot.PythonFunction"
             if isinstance(function, ot.RandomVector):
                 remedy = "For an event, compose ot.IndicatorFunction(domain) with its function"
+            elif hasattr(function, "getMetaModel"):
+                remedy = "Give its metamodel: model.getMetaModel()"
+            elif hasattr(function, "getResult") and hasattr(function, "run"):
+                remedy = "If it fits a metamodel, run it and give getResult().getMetaModel()"
             raise TypeError(
                 f"model must be an ot.Function or an ot.PointToFieldFunction, found "
                 f"{brief(function)}. {remedy}."
@@ -41,15 +48,20 @@ class Model:
         self.names = column_names(function.getOutputDescription(), width, "Y")
         #: The shape of the output of one run.
         self.shape: tuple[int, ...] = (width,)
+        self._flat = self.shape, self.names
+        replicates = 0 if self.mesh is not None else _replicates_number(function)
+        self.replicated = replicates > 0
         if self.mesh is not None:
             self.shape = (self.mesh.getVerticesNumber(), width)
         elif self.replicated:
-            count = width // function.getSize()
-            self.shape = (function.getSize(), count)
+            count = width // replicates
+            self.shape = (replicates, count)
             self.names = tuple(name.removesuffix("_0") for name in self.names[:count])
 
     def __call__(self, points: Array) -> Array:
-        outputs = self.function(to_sample(points))
+        sample = to_sample(points)
+        with interruptible():
+            outputs = self.function(sample)
         values = to_array(outputs) if self.mesh is None else read_data(outputs, "model").values
         return np.asarray(values.reshape(len(points), *self.shape))
 
@@ -57,10 +69,31 @@ class Model:
         # OpenTURNS would copy a Python function by pickling it, which a local one cannot bear.
         return self
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "function": faithful_pickle(self.function)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, function=pickle.loads(state["function"]))
+
     def data(self, values: Array) -> Data:
         return Data(values, NUMBERS, self.names, self.mesh, self.replicated)
 
-    def signature(self) -> str:
-        """Return what can be known of the model without running it."""
+    def signatures(self) -> list[str]:
+        """Return how the header of a checkpoint names the model.
+
+        The second form is that of format 1 for a wrapped `ReplicatedFunction`: a plain vector.
+        """
         symbolic = self.mesh is None and "Symbolic" in repr(self.function.getEvaluation())[:40]
-        return repr((self.shape, self.names, str(self.function) if symbolic else ""))
+        formula = str(self.function) if symbolic else ""
+        return [repr((*form, formula)) for form in ((self.shape, self.names), self._flat)]
+
+
+def _replicates_number(function: Any) -> int:
+    """Return the size of the `ReplicatedFunction` whose outputs these are, or else 0."""
+    if isinstance(function, ReplicatedFunction):
+        return function.getSize()
+    if "_Replicates" not in repr(function.getEvaluation()):
+        return 0
+    core = replicates_of(Anatomy(ot.Function(function)).last_python_object())
+    whole = core is not None and core.getOutputDimension() == function.getOutputDimension()
+    return core.size if core is not None and whole else 0

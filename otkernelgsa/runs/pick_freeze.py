@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import listing
+from ..design.sampler import Sampler
 from ..samples.data import Data
 from .campaign import Campaign
 from .source import ModelRuns
@@ -26,11 +28,9 @@ class PickFreezeDesign:
         self.b: Block = frozenset(range(dimension))
         self.extendable = isinstance(source, ModelRuns)
         if isinstance(source, ModelRuns):
-            assert campaign.law is not None
-            self._samples = [campaign.law.transform(u) for u in source.sampler.uniform_pair()]
             self._singles = [frozenset(columns) for columns in campaign.players.columns]
             self.blocks = [self.a, self.b, *self._singles]
-            self.runs = campaign.run([self._points(block) for block in self.blocks])
+            self.runs = campaign.run(partial(self._points, self.blocks))
         else:
             self._singles = [frozenset([column]) for column in range(dimension)]
             count = len(source.inputs) // source.block_size
@@ -64,9 +64,10 @@ class PickFreezeDesign:
 
     def run(self, blocks: Sequence[Block]) -> list[Data]:
         """Return the outputs of extra blocks, on the rows that the main design kept."""
-        outputs = self._campaign.run_more([self._points(block) for block in blocks])
+        outputs = self._campaign.run_more(partial(self._points, blocks))
         return [output.take(self.runs.kept) for output in outputs]
 
-    def _points(self, block: Block) -> Array:
-        from_b = [column in block for column in range(len(self.b))]
-        return np.where(from_b, self._samples[1], self._samples[0])
+    def _points(self, blocks: Sequence[Block], sampler: Sampler) -> list[Array]:
+        assert sampler.law is not None
+        a, b = map(sampler.law.transform, sampler.uniform_pair())
+        return [np.where([column in block for column in sorted(self.b)], b, a) for block in blocks]

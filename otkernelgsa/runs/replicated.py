@@ -11,6 +11,7 @@ from ..common.arrays import to_array, to_sample
 from ..common.checks import brief, check_integer
 from ..common.randomness import draw_seed, open_uniforms, stream
 from ..laws.law import Law
+from ..parallel.interrupts import interruptible
 
 
 class ReplicatedFunction(ot.Function):
@@ -103,4 +104,11 @@ class _Replicates(ot.OpenTURNSPythonFunction):
         ]
         noise = self.noise.transform(np.concatenate(uniforms))
         rows = to_sample(np.hstack([np.repeat(points, self.size, axis=0), noise]))
-        return to_array(self.function(rows)).reshape(len(points), -1)
+        with interruptible():
+            outputs = self.function(rows)
+        return to_array(outputs).reshape(len(points), -1)
+
+
+def replicates_of(item: Any) -> _Replicates | None:
+    """Return a Python object of a model, if it is the core of a `ReplicatedFunction`."""
+    return item if isinstance(item, _Replicates) else None

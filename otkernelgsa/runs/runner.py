@@ -1,40 +1,49 @@
-"""Runs the model in blocks, keeps every finished run, and isolates those that raise."""
+"""Keeps every finished run of a model, in memory and in its checkpoint, and makes the others."""
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-import hashlib
-import threading
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.randomness import seed_openturns, seeded
+from ..common.paths import located
+from ..common.randomness import seeded
 from ..common.settings import setting
+from ..parallel.interrupts import guarded
 from ..parallel.progress import progress_bar
 from ..parallel.workers import Workers
 from ..samples.data import Data
-from .checkpoint import append_runs, open_checkpoint
+from .batches import Batch, Batches, points_digest
+from .checkpoint import Checkpoint
+from .evaluation import Evaluation, pending_blocks
 from .model import Model
+from .provenance import Provenance
 
 
 class RunError(ValueError, RuntimeError):
     """The model raised. OpenTURNS reports that as either type, so this error is both."""
 
 
-@dataclasses.dataclass
-class _Batch:
-    digest: str
-    points: Array
-    values: Array
-    done: Array
-    #: What each row that raised said.
-    errors: dict[int, str] = dataclasses.field(default_factory=dict)
+@dataclasses.dataclass(frozen=True)
+class Order:
+    """Blocks of points to run. ``parts[p][b]`` is what part p of the design gives to block b."""
 
+    parts: Sequence[Sequence[Array]]
+    #: The rows of each part, and how many of them all are in use. A row may have several points.
+    sizes: list[int]
+    size: int
 
-_Block = tuple[_Batch, Array]
+    def wanted(self) -> list[tuple[Array, int]]:
+        """Return each array with the number of its points in use, block after block."""
+        starts = np.cumsum([0, *self.sizes])
+        return [
+            (points, min(size, self.size - int(start)) * (len(points) // size))
+            for block in zip(*self.parts)
+            for points, size, start in zip(block, self.sizes, starts)
+        ]
 
 
 class Runner:
@@ -42,39 +51,48 @@ class Runner:
 
     def __init__(self, model: Model, seed: int) -> None:
         self.model, self._seed = model, seed
-        self._batches: dict[str, _Batch] = {}
-        self._design = ""
-        self._checkpoint: str | None = None
-        self._saved: dict[str, list[tuple[Array, Array]]] = {}
+        self.provenance = Provenance(model, seed)
+        #: Whether the runs come from the checkpoint of a design that has since been corrected.
+        self.uncorrected = False
+        self._batches = Batches(model.shape)
+        self._files: dict[str, Checkpoint] = {}
 
     def run(
-        self, designs: Sequence[Array], policy: str, workers: Workers, checkpoint: str | None
-    ) -> tuple[list[Data], str]:
-        """Return the outputs of each batch, NaN where a run raised, and a word on those runs."""
-        batches = [self._batch(points) for points in designs]
-        self._design = self._design or _digest(self.model.signature(), *(b.digest for b in batches))
-        self._synchronize(checkpoint)
-        distinct = list({batch.digest: batch for batch in batches}.values())
-        if policy == "raise":
-            for batch in distinct:
+        self, order: Order, policy: str, workers: Workers, checkpoint: str | None
+    ) -> tuple[Array, Data, str]:
+        """Return the points, their outputs, NaN where a run raised, and a word on those runs."""
+        stack = self._batches.stack(order.wanted())
+        counts, stop = stack.counts(), policy == "raise"
+        if not self.provenance.batches:
+            self.provenance.batches = [
+                batch.digest for batch, _ in stack.spans[:: len(order.parts)]
+            ]
+        if stop:
+            for batch in counts:
                 batch.errors.clear()
-        self._complete(distinct, policy == "raise", workers.unthreaded())
-        raised = [(batch, row) for batch in distinct for row in sorted(batch.errors)]
-        cause = ""
-        if raised:
-            batch, row = raised[0]
-            cause = f"at the input point {batch.points[row].tolist()}: {batch.errors[row]}"
-        if raised and policy == "raise":
-            done = sum(batch.done.sum() for batch in distinct)
-            kept = (
-                f"The {done} finished runs are kept: getInputSample() and getOutputSample() return "
-                'them, and setFailedRuns("drop") or failedRuns="drop" goes on without those that '
-                "fail."
-            )
-            none = "No run has finished: try the model on that point."
-            raise RunError(f"The model raised {cause}. {kept if done else none}")
-        outputs = [self.model.data(batch.values) for batch in batches]
-        return outputs, f"; the model raised {cause}" if raised else ""
+                batch.fatal.clear()
+        file = self._file(checkpoint)
+        with self.reserved(checkpoint):
+            if file is not None:
+                self._synchronize(file, counts, order.sizes, stop)
+            self._complete(counts, stop, workers, file)
+        stack.gather()
+        return stack.points, self.model.data(stack.values), _account(counts, stop)
+
+    def reserved(self, checkpoint: str | None) -> contextlib.AbstractContextManager[None]:
+        """Keep the lock of the checkpoint, once it is taken, until the block ends."""
+        file = self._file(checkpoint)
+        return contextlib.nullcontext() if file is None else file.reserved()
+
+    def lacks(self, blocks: Sequence[Array], checkpoint: str | None) -> bool:
+        """Tell whether a checkpoint is begun, and knows nothing of these blocks."""
+        file = self._file(checkpoint)
+        if file is None:
+            return False
+        file.read()
+        digests = [points_digest(points) for points in blocks]
+        known = file.design in self.provenance.headers(digests) or set(digests) <= set(file.rows)
+        return bool(file.design) and not known
 
     def finished(self) -> tuple[Array, Data] | None:
         """Return all runs that gave finite values, if any run was started."""
@@ -85,106 +103,87 @@ class Runner:
         kept = ~outputs.failed()
         return points[kept], outputs.take(kept)
 
-    def _batch(self, points: Array) -> _Batch:
-        digest = _digest(str(points.shape), points.astype("<f8").tobytes())
-        if digest not in self._batches:
-            values = np.full((len(points), *self.model.shape), np.nan)
-            self._batches[digest] = _Batch(digest, points, values, np.zeros(len(points), bool))
-        return self._batches[digest]
+    def _file(self, checkpoint: str | None) -> Checkpoint | None:
+        if checkpoint is None:
+            return None
+        return self._files.setdefault(located(checkpoint), Checkpoint(checkpoint))
 
-    def _synchronize(self, path: str | None) -> None:
-        """Take the runs that the checkpoint holds, and give it those that it lacks."""
-        if path != self._checkpoint:
-            self._saved = {}
-            for digest, rows, values in open_checkpoint(path, self._design) if path else ():
-                self._saved.setdefault(digest, []).append((rows, values))
-            self._checkpoint = path
-            for batch in self._batches.values():
-                unsaved = batch.done.copy()
-                for rows, _ in self._saved.get(batch.digest, ()):
-                    unsaved[rows] = False
-                if unsaved.any():
-                    self._save(batch, np.flatnonzero(unsaved))
+    def _synchronize(
+        self, file: Checkpoint, counts: dict[Batch, int], sizes: list[int], retry: bool
+    ) -> None:
+        """Take the runs that the checkpoint holds, and give it those that it lacks.
+
+        A file that needs nothing more is only read, so it may be read-only.
+        """
+        self._load(file, sizes, retry)
+        waiting = any(batch.waiting(count).any() for batch, count in counts.items())
+        if not (waiting or self._unsaved(file) or self.provenance.accepting):
+            return
+        file.lock()
+        # Another script may have written until the lock was ours.
+        self._load(file, sizes, retry)
+        self.provenance.record(file, sizes)
+        for batch, rows in self._unsaved(file):
+            file.add_runs(batch.digest, rows, batch.points[rows], batch.values[rows])
+
+    def _load(self, file: Checkpoint, sizes: list[int], retry: bool) -> None:
+        file.read()
+        self.provenance.check(file, sizes)
+        for digest, batch in self._batches.items():
+            size, later = len(batch.done), []
+            for rows, values in file.outputs.pop(digest, ()):
+                new = rows < size
+                new[new] = ~batch.done[rows[new]]
+                batch.values[rows[new]] = values[new].reshape(-1, *self.model.shape)
+                batch.done[rows[new]] = True
+                if rows.max() >= size:
+                    later.append((rows, values))
+            file.outputs[digest] = later
+            for row, words in () if retry else file.fatal.get(digest, {}).items():
+                if row < size and not batch.done[row]:
+                    batch.errors[row] = words
+                    batch.fatal.add(row)
+
+    def _unsaved(self, file: Checkpoint) -> list[tuple[Batch, Array]]:
+        found = []
         for batch in self._batches.values():
-            for rows, values in self._saved.pop(batch.digest, ()):
-                batch.values[rows], batch.done[rows] = values, True
+            rows = set(np.flatnonzero(batch.done).tolist()) - file.rows.get(batch.digest, set())
+            if rows:
+                found.append((batch, np.array(sorted(rows))))
+        return found
 
-    def _save(self, batch: _Batch, rows: Array) -> None:
-        if self._checkpoint:
-            append_runs(
-                self._checkpoint, batch.digest, rows, batch.points[rows], batch.values[rows]
-            )
-
-    def _complete(self, batches: list[_Batch], stop: bool, workers: Workers) -> None:
-        total = sum(len(batch.points) for batch in batches)
+    def _complete(
+        self, counts: dict[Batch, int], stop: bool, workers: Workers, file: Checkpoint | None
+    ) -> None:
+        total = sum(counts.values())
         step = int(setting("KernelSensitivity-ModelBlockSize")) or max(total // 512, 32)
-        blocks = _pending(batches, step)
+        blocks = pending_blocks(counts, step)
         if not blocks:
             return
-        count = sum(len(rows) for _, rows in blocks)
-        with seeded(self._seed), progress_bar(workers.progress, "Model runs", count) as advance:
-            while blocks and not (stop and any(batch.errors for batch in batches)):
-                broken = self._evaluate(blocks, stop, workers, advance)
-                # OpenTURNS returns nothing of a block that raises: its rows go one at a time.
-                singles = [(b, rows[i : i + 1]) for b, rows in broken for i in range(len(rows))]
-                self._evaluate(singles, False, workers, advance)
-                blocks = _pending(batches, step)
-
-    def _evaluate(
-        self, blocks: list[_Block], stop: bool, workers: Workers, advance: Callable[[int], None]
-    ) -> list[_Block]:
-        """Run blocks, until one raises if `stop`. Return those of several rows that raised."""
-        tasks = [(b.points[rows], (self._seed, b.digest, int(rows[0]))) for b, rows in blocks]
-        broken: list[_Block] = []
-        halted = threading.Event()
-        for position, result in workers.unordered(_run_block, self.model, tasks, halted.is_set):
-            batch, rows = blocks[position]
-            if not isinstance(result, str):
-                batch.values[rows], batch.done[rows] = result, True
-                self._save(batch, rows)
-                advance(len(rows))
-                continue
-            if stop:
-                halted.set()
-            if len(rows) > 1:
-                broken.append((batch, rows))
-            else:
-                batch.errors[int(rows[0])] = result
-                advance(1)
-        return broken
+        bar = progress_bar(workers.progress, "Model runs", sum(len(rows) for _, rows in blocks))
+        with guarded(), seeded(self._seed), bar as advance, workers.resilient() as resilient:
+            evaluation = Evaluation(self.model, self._seed, resilient, file, advance)
+            while blocks and not (stop and any(batch.errors for batch in counts)):
+                evaluation.run(blocks, stop)
+                blocks = pending_blocks(counts, step)
 
 
-def _pending(batches: list[_Batch], step: int) -> list[_Block]:
-    blocks = []
-    for batch in batches:
-        waiting = ~batch.done
-        waiting[list(batch.errors)] = False
-        for start in range(0, len(waiting), step):
-            rows = start + np.flatnonzero(waiting[start : start + step])
-            if len(rows):
-                blocks.append((batch, rows))
-    return blocks
-
-
-def _run_block(model: Model, task: tuple[Array, tuple[Any, ...]]) -> Array | str:
-    """Return the outputs, or the words of the error."""
-    points, purpose = task
-    # A model that draws from OpenTURNS' generator gets the same numbers on any worker.
-    seed_openturns(*purpose)
-    try:
-        return model(points)
-    except Exception as error:
-        words = " ".join(f"{type(error).__name__}: {error}".split())
-        # OpenTURNS wraps what a Python model raises, Ctrl-C included.
-        if "KeyboardInterrupt" in words or "Exiting on SIGINT" in words:
-            raise KeyboardInterrupt from error
-        if "Python exception: SystemExit" in words:
-            raise SystemExit(words) from error
-        return words[:500]
-
-
-def _digest(*parts: str | bytes) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(part.encode() if isinstance(part, str) else part)
-    return digest.hexdigest()[:32]
+def _account(counts: dict[Batch, int], stop: bool) -> str:
+    """Tell of the first run that raised and of those that killed a worker. Raise if `stop`."""
+    raised = [(b, row) for b, count in counts.items() for row in sorted(b.errors) if row < count]
+    if not raised:
+        return ""
+    named = raised[:1] + [(batch, row) for batch, row in raised[1:] if row in batch.fatal][:4]
+    cause = ", and ".join(
+        f"at the input point {batch.points[row].tolist()}: {batch.errors[row]}"
+        for batch, row in named
+    )
+    if not stop:
+        return f"; the model raised {cause}"
+    done = sum(batch.done.sum() for batch in counts)
+    kept = (
+        f"The {done} finished runs are kept: getInputSample() and getOutputSample() return "
+        'them, and setFailedRuns("drop") or failedRuns="drop" goes on without those that fail.'
+    )
+    none = "No run has finished: try the model on that point."
+    raise RunError(f"The model raised {cause}. {kept if done else none}")

@@ -5,19 +5,22 @@ from __future__ import annotations
 import dataclasses
 from typing import Any
 
+import numpy as np
 import openturns as ot
 
 from ..common.checks import brief, check_integer, listing
+from ..common.randomness import stream
 from ..design.sampler import Sampler
 from ..design.sobol_layout import check_pick_freeze
 from ..laws.law import Law
 from ..samples.data import Data, read_data
 from ..samples.sizes import check_size
-from ..samples.table import Table, read_table
+from ..samples.table import Table, is_pandas, read_table
 from .model import Model
 from .runner import Runner
 
 _FORMS = "(inputSample, outputSample), (distribution, size, model) or (experiment, model)"
+_NUMERIC_INDEXES = ("integer", "floating", "mixed-integer", "mixed-integer-float")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,11 +38,27 @@ class GivenRuns:
     def size(self) -> int:
         return self.block_size or len(self.inputs)
 
+    def reduced(self, size: int, seed: int) -> GivenRuns:
+        """Return `size` random rows, of each block if any. Fewer rows are among more."""
+        rows = np.sort(stream(seed, "reduced").permutation(self.size)[:size])
+        rows = (np.arange(0, len(self.inputs), self.size)[:, None] + rows).ravel()
+        return dataclasses.replace(
+            self,
+            inputs=self.inputs.take(rows),
+            outputs=self.outputs.take(rows),
+            block_size=size if self.block_size else 0,
+        )
+
 
 @dataclasses.dataclass(frozen=True)
 class ModelRuns:
+    """A design and its model. The design grows by extensions, which leave earlier rows alone."""
+
     sampler: Sampler
     runner: Runner
+    extensions: tuple[Sampler, ...] = ()
+    #: How many rows at the end of the design are not in use.
+    spare: int = 0
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -47,7 +66,33 @@ class ModelRuns:
 
     @property
     def size(self) -> int:
-        return self.sampler.size
+        return sum(part.size for part in self.parts) - self.spare
+
+    @property
+    def parts(self) -> tuple[Sampler, ...]:
+        return (self.sampler, *self.extensions)
+
+    def reduced(self, size: int, seed: int) -> ModelRuns:
+        """Return the first `size` rows of the design."""
+        return self._using(self.parts, size)
+
+    def grown(self, size: int, fitted: bool) -> ModelRuns:
+        """Return the design with `size` rows in all.
+
+        Each extension doubles the design and is used as far as needed, so that the rows do not
+        depend on the steps that led to them. With `fitted`, that of an LHS has just the rows that
+        lack, which makes it a whole LHS.
+        """
+        parts = list(self.parts)
+        while (planned := parts[-1].start + parts[-1].size) < size:
+            exact = fitted and self.sampler.is_latin
+            parts.append(parts[-1].extension(size - planned if exact else planned))
+        return self._using(tuple(parts), size)
+
+    def _using(self, parts: tuple[Sampler, ...], size: int) -> ModelRuns:
+        parts = tuple(part for part in parts if part.start < size)
+        spare = sum(part.size for part in parts) - size
+        return dataclasses.replace(self, extensions=parts[1:], spare=spare)
 
 
 def read_source(arguments: tuple[Any, ...], seed: int, designs: bool) -> GivenRuns | ModelRuns:
@@ -119,14 +164,31 @@ def read_runs(input_sample: Any, output_sample: Any) -> tuple[Table, Data]:
         read_data(output_sample, "outputSample"),
     )
     check_same_size(inputs, outputs)
-    if hasattr(input_sample, "iloc") and hasattr(output_sample, "iloc"):
-        left, right = input_sample.index, output_sample.index
-        if not left.equals(right) and set(left) == set(right):
-            raise ValueError(
-                "inputSample and outputSample list the same pandas index in different orders, and "
-                "rows are matched by position: pass outputSample.loc[inputSample.index]."
-            )
+    if is_pandas(input_sample) and is_pandas(output_sample):
+        _check_aligned(input_sample.index, output_sample.index)
     return inputs, outputs
+
+
+def _check_aligned(left: Any, right: Any) -> None:
+    """Refuse pandas indexes that differ, unless one has names and the other only counts rows."""
+    if left.equals(right):
+        return
+    for one, other in (left, right), (right, left):
+        if list(one) == list(range(len(one))) and other.inferred_type not in _NUMERIC_INDEXES:
+            return
+    same = (left[i : i + 1].equals(right[i : i + 1]) for i in range(len(left)))
+    row = next((i for i, equal in enumerate(same) if not equal), None)
+    if row is None:
+        return
+    found, remedy = "have different pandas indexes", "keep the labels that both have"
+    if set(left) == set(right):
+        found = "list the same pandas index in different orders"
+        remedy = "pass outputSample.loc[inputSample.index]"
+    raise ValueError(
+        f"inputSample and outputSample {found}: row {row} has the label {left[row]} in one and "
+        f"{right[row]} in the other. Rows are matched by position: {remedy}, or pass "
+        "outputSample.to_numpy() if the rows do match."
+    )
 
 
 def check_same_size(inputs: Table, outputs: Data) -> None:

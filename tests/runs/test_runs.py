@@ -137,7 +137,8 @@ def test_another_design_is_refused_and_the_file_left_untouched(tmp_path):
     "text, words",
     [
         ("a,b\n1,2\n", "not a checkpoint"),
-        ('{"format": "otkernelgsa-checkpoint", "version": 2}', "newer"),
+        ('{"format": "otkernelgsa-checkpoint", "version": 3}', "newer format"),
+        ('{"format": "otkernelgsa-checkpoint", "version": 2}', "damaged"),
     ],
 )
 def test_other_files_are_refused(text, words, tmp_path):

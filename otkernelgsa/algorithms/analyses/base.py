@@ -18,11 +18,14 @@ from ...design.groups import players_of, read_groups
 from ...estimators.estimate import Estimate
 from ...kernels.base import Kernel
 from ...kernels.default import output_kernel
+from ...kernels.fill_values import check_fill_values
+from ...kernels.scale_checks import is_constant
 from ...runs.campaign import Campaign, Runs
 from ...runs.source import GivenRuns, ModelRuns, with_law
 from ...samples.data import Data
 from ...samples.table import Table
 from ..options import Options
+from .rehearsal import check_shape
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -47,6 +50,8 @@ class Analysis(abc.ABC):
     #: The heading of tables, and the keys of the shares that the analysis gives.
     title: str
     keys: tuple[str, ...]
+    #: Whether the kernels travel to the workers of an executor.
+    _spreads_kernels = True
 
     def __init__(
         self,
@@ -101,6 +106,21 @@ class Analysis(abc.ABC):
         """Return the number of model runs that the main indices take."""
         return self.source.size
 
+    def _check_ahead(self) -> None:
+        """Refuse, before the first model run, what would be refused after the last."""
+        if self.options.outputKernel is not None:
+            check_shape(self.options.outputKernel, self.campaign.no_outputs())
+        if self._spreads_kernels:
+            self.workers.check((self.options.outputKernel, self.options.inputKernels))
+
+    def reduced(self, size: int) -> Analysis:
+        """Return this analysis on the first rows of its design, or on random rows of its table."""
+        source = self.source.reduced(size, self.seed)
+        return type(self)(source, self.seed, self.options, self.campaign.components)
+
+    def output_varies(self) -> bool:
+        return not is_constant(self._independent_outputs())
+
     def _design(self) -> Runs:
         return self.campaign.plain()
 
@@ -110,6 +130,8 @@ class Analysis(abc.ABC):
 
     @remembered
     def runs(self) -> Runs:
+        if isinstance(self.source, ModelRuns):
+            self._check_ahead()
         with self._running():
             return self._design()
 
@@ -131,7 +153,17 @@ class Analysis(abc.ABC):
 
     @remembered
     def output_kernel(self) -> Kernel:
+        check_fill_values(self.runs().outputs, self._given_rows())
         return output_kernel(self.options.outputKernel, self._independent_outputs())
+
+    def _given_rows(self) -> Array | None:
+        """Return the row of each run in the user's table, where dropped rows still count."""
+        if not isinstance(self.source, GivenRuns):
+            return None
+        runs = self.runs()
+        blocks = len(runs.outputs) // runs.size
+        stride = runs.size + runs.dropped // blocks
+        return np.asarray(stride * np.arange(blocks)[:, None] + runs.kept).ravel()
 
     def settings(self) -> dict[str, str]:
         """Tell in words how the numbers were computed."""

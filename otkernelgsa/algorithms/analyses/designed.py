@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ...common.arrays import Array
 from ...design.redraws import double_loop, walks
+from ...design.sampler import Sampler
 from ...estimators.estimate import ONE, ZERO, Estimate
 from ...estimators.normalization import mean_dissimilarities, normalization
 from ...estimators.paired.double_loop import double_loop_index
@@ -21,6 +24,8 @@ from .mmd import MMDAnova, Subsets
 
 
 class _DesignedAnova(MMDAnova):
+    _spreads_kernels = False
+
     @remembered
     def _varying(self) -> frozenset[int]:
         """Return the players that are not constants."""
@@ -105,7 +110,7 @@ class DoubleLoopAnova(_DesignedAnova):
     """A plain design gives the kernel's parameters, then each subset has its own design."""
 
     def _check(self) -> None:
-        self._sampler = self._require_model("double-loop").sampler
+        self._require_model("double-loop")
         self._refuse_noise("double-loop")
         assert self.law is not None
         self.law.check_conditioning(self.players.columns)
@@ -127,22 +132,31 @@ class DoubleLoopAnova(_DesignedAnova):
     def _closed(self, subsets: Subsets) -> list[Estimate]:
         assert self.law is not None
         self.law.check_conditioning([self.players.columns_of(subset) for subset in subsets])
+        with self.campaign.reserved():
+            return self._conditioned(subsets)
+
+    def _inner_points(self, subset: frozenset[int], sampler: Sampler) -> list[Array]:
+        assert self.law is not None
+        kept = self.players.columns_of(subset)
+        return [double_loop(sampler, self.law, kept, self.options.innerSize)]
+
+    def _conditioned(self, subsets: Subsets) -> list[Estimate]:
         scale, inner = self.normalization(), self.options.innerSize
         reference = self.runs().outputs.take(slice(inner)) if self.published else None
         kernel, found = self.output_kernel(), self._certain(subsets)
         for subset in [subset for subset in subsets if subset not in found]:
-            points = double_loop(self._sampler, self.law, self.players.columns_of(subset), inner)
             with self._running():
-                (outputs,) = self.campaign.run_more([points])
+                (outputs,) = self.campaign.run_more(partial(self._inner_points, subset))
             found[subset] = double_loop_index(kernel, outputs, inner, reference, scale, self.seed)
         return [found[subset] for subset in subsets]
 
 
 class MonteCarloShapley(Analysis):
     title, keys = "MMD-Shapley effects", ("shapleyEffects",)
+    _spreads_kernels = False
 
     def _check(self) -> None:
-        self._sampler = self._require_model("monte-carlo").sampler
+        self._require_model("monte-carlo")
         self._refuse_noise("monte-carlo")
         assert self.law is not None
         self.law.check_conditioning(groups=self.players.columns)
@@ -155,10 +169,15 @@ class MonteCarloShapley(Analysis):
 
     @remembered
     def _walks(self) -> tuple[Runs, Array]:
-        assert self.law is not None
-        blocks, orders = walks(self._sampler, self.law, self.players)
-        runs = self.campaign.run(blocks)
-        return runs, orders[runs.kept]
+        orders: dict[int, Array] = {}
+
+        def steps(sampler: Sampler) -> list[Array]:
+            assert self.law is not None
+            blocks, orders[sampler.start] = walks(sampler, self.law, self.players)
+            return blocks
+
+        runs = self.campaign.run(steps)
+        return runs, np.concatenate(list(orders.values()))[runs.kept]
 
     def _design(self) -> Runs:
         return self._walks()[0]

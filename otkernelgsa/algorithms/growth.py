@@ -1,0 +1,147 @@
+"""Studies that grow: more runs, as many runs as needed, and whether there are enough."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array
+from ..common.checks import check_between, check_integer
+from ..common.doubts import recording, warn
+from ..common.quiet import withheld
+from ..results.convergence import draw_convergence
+from ..runs.source import ModelRuns
+from ..samples.sizes import MINIMUM_ROWS
+from .analyses.base import Analysis
+from .base import SensitivityAlgorithm
+
+#: Each step of `runUntil` multiplies the size by a factor between these. The first keeps the steps
+#: few, and so the chances to stop on an interval that is narrow by luck. The second bounds the
+#: runs wasted on one that is wide by luck.
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.0
+#: `drawConvergence` halves the size up to this many times, while this many rows are left.
+_HALVINGS, _FEWEST_ROWS = 4, 16
+
+
+class GrowingAlgorithm(SensitivityAlgorithm):
+    def addRuns(self, size: int) -> None:
+        """Add `size` to the size of the design, and keep every run made.
+
+        The new runs are made by the next getter or by :meth:`run`. As in the constructor, a row of
+        a pick-freeze design or of a walk takes several runs: see :meth:`getRunsNumber`.
+        """
+        source = self._model_runs("addRuns")
+        self._use(source.grown(source.size + check_integer("size", size, 1), fitted=True))
+
+    def runUntil(self, halfWidth: float, maximumRuns: int) -> None:
+        """Add runs until no confidence interval is wider than twice `halfWidth`.
+
+        :meth:`getRunsNumber` never passes `maximumRuns`. A warning tells if that budget ended it.
+        """
+        source = self._model_runs("runUntil")
+        target = check_between("halfWidth", halfWidth)
+        budget, needed = check_integer("maximumRuns", maximumRuns, 1), self.getRunsNumber()
+        if needed > budget:
+            raise ValueError(
+                f"maximumRuns is {budget}, but the design already takes {needed} runs. It counts "
+                "all model runs, those made so far included: raise it, or start smaller."
+            )
+        source.sampler.check_extendable()
+        with self._analysis.campaign.reserved():
+            width = self._grow_until(target, budget * source.size // needed)
+        self.run()
+        if width > target:
+            with recording(self._analysis.warnings):
+                warn(
+                    f"The budget of {budget} runs ended runUntil: with {self.getRunsNumber()} runs "
+                    f"the widest interval has the half-width {width:.3g}, not {target:g}. Raise "
+                    f"maximumRuns to about {self.getRunsNumber() * (width / target) ** 2:.2g}."
+                )
+
+    def drawConvergence(self) -> ot.Graph:
+        """Draw the indices and their intervals against the number of runs, with no further run.
+
+        A design is cut to its first rows, and a table to random rows. Where the analysis has total
+        indices, those are drawn.
+        """
+        key = self._analysis.keys[-1]
+        points = {self._cost(self._analysis): (self._values(key), self._bounds(key))}
+        for size in _smaller_sizes(self._source.size):
+            # Few rows may give no index at all, as when they miss an event.
+            with withheld(), contextlib.suppress(ValueError):
+                analysis = self._analysis.reduced(size)
+                points[self._cost(analysis)] = analysis.values(key), self._intervals(analysis, key)
+        runs = sorted(points)
+        values, bounds = (np.array(column) for column in zip(*map(points.__getitem__, runs)))
+        return draw_convergence(self._analysis.title, key, self._names(), runs, values, bounds)
+
+    def acceptModelChange(self) -> None:
+        """Declare that the runs in the checkpoint are right for the present model.
+
+        Use it after a change that leaves every output as it was. The next getter writes that into
+        the file, so later scripts resume with no word. Then take the call out of the script, or it
+        will hide the next change too.
+        """
+        source = self._model_runs("acceptModelChange")
+        if self.getCheckpoint() is None:
+            raise ValueError("acceptModelChange is about a checkpoint, and none is set.")
+        source.runner.provenance.accepting = True
+        self._build(self._options)
+
+    def _model_runs(self, method: str) -> ModelRuns:
+        if not isinstance(self._source, ModelRuns):
+            raise ValueError(
+                f"{method} needs a model, and given runs have none. Give (distribution, size, "
+                "model) or (experiment, model), or build a new algorithm on a longer table."
+            )
+        return self._source
+
+    def _use(self, source: ModelRuns) -> None:
+        """Rebuild the analysis on another design, unless it refuses that design."""
+        previous, self._source = self._source, source
+        try:
+            self._build(self._options)
+        except BaseException:
+            self._source = previous
+            raise
+
+    def _grow_until(self, target: float, largest: int) -> float:
+        """Grow the design up to the size `largest`, and return the last half-width."""
+        # What is said of the checkpoint must come before hours of runs.
+        self._analysis.runs()
+        while True:
+            source, said = self._model_runs("runUntil"), len(self._analysis.warnings)
+            with withheld():
+                width = self._half_width()
+            if width <= target or source.size >= largest:
+                for message in self._analysis.warnings[said:]:
+                    warn(message)
+                return width
+            # Widths fall as the root of the size.
+            factor = min(max((width / target) ** 2, _LEAST_GROWTH), _MOST_GROWTH)
+            self._use(source.grown(min(math.ceil(source.size * factor), largest), fitted=False))
+
+    def _half_width(self) -> float:
+        """Return that of the widest interval: infinite while all runs give one output."""
+        analysis = self._analysis
+        if not analysis.output_varies():
+            return math.inf
+        return max(float(np.ptp(self._bounds(key), axis=1).max()) for key in analysis.keys) / 2
+
+    def _intervals(self, analysis: Analysis, key: str) -> Array:
+        return np.array([item.interval(self._level) for item in analysis.estimates(key)])
+
+    def _cost(self, analysis: Analysis) -> int:
+        source = analysis.source
+        return analysis.runs_number() if isinstance(source, ModelRuns) else len(source.inputs)
+
+
+def _smaller_sizes(size: int) -> list[int]:
+    """Return the halves of a size, or two steps for one too small for that."""
+    halves = [size // 2**step for step in range(1, _HALVINGS + 1)]
+    if halves[1] >= _FEWEST_ROWS:
+        return [half for half in halves if half >= _FEWEST_ROWS]
+    return [step for step in (3 * size // 4, size // 2) if step >= MINIMUM_ROWS]

@@ -1,0 +1,62 @@
+"""Indices and their intervals against the number of runs, drawn as an ``ot.Graph``."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array, to_sample
+from .graphs import _line, _literal
+from .quantities import TITLES, shortened
+
+#: Okabe and Ito's colours, then Tol's: all apart for colour-blind readers. One for each input.
+_COLORS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00"),
+    *("#56b4e9", "#000000", "#882255", "#999933", "#332288"),
+)
+_LONGEST_NAME = 18
+#: Intervals are set side by side over this factor of the number of runs.
+_SPREAD = 1.16
+
+
+def draw_convergence(
+    title: str, key: str, names: Sequence[str], runs: Sequence[int], values: Array, bounds: Array
+) -> ot.Graph:
+    """Draw `values`, of shape (sizes, inputs), and `bounds`, which add the ends of an interval."""
+    shown = np.sort(np.argsort(-values[-1], kind="stable")[: len(_COLORS)])
+    title = f"Convergence of the {title}"
+    if len(shown) < len(names):
+        title += f" (the {len(shown)} strongest of {len(names)} inputs)"
+    graph = ot.Graph(_literal(title), "Number of runs", TITLES[key], True)
+    graph.setLogScale(ot.GraphImplementation.LOGX)
+    graph.setGrid(False)
+    for place, (column, color) in enumerate(zip(shown, _COLORS)):
+        # The intervals stand aside so as not to hide one another; the curves stay on the numbers.
+        aside = np.array(runs) * _SPREAD ** ((place + 0.5) / len(shown) - 0.5)
+        for x, (low, high) in zip(aside, bounds[:, column]):
+            graph.add(_line([[x, low], [x, high]], color, "solid"))
+        points = np.column_stack([runs, values[:, column]])
+        curve = _line(points.tolist(), color, "solid")
+        curve.setLineWidth(2.0)
+        curve.setLegend(_literal(shortened(names[column], _LONGEST_NAME)))
+        graph.add(curve)
+        marks = ot.Cloud(to_sample(points))
+        marks.setColor(color)
+        marks.setPointStyle("bullet")
+        graph.add(marks)
+    _frame(graph, runs, bounds[:, shown], max(len(names[column]) for column in shown))
+    return graph
+
+
+def _frame(graph: ot.Graph, runs: Sequence[int], bounds: Array, letters: int) -> None:
+    """Leave room for the legend on the right, and keep wild early intervals from ruling."""
+    low = min(max(float(bounds.min()), -0.5), float(bounds[-1].min()), 0.0)
+    high = max(min(float(bounds.max()), 1.5), float(bounds[-1].max()))
+    margin = 0.04 * (high - low or 1.0)
+    left, right = runs[0] / _SPREAD, runs[-1] * _SPREAD
+    room = 0.13 + 0.018 * min(letters, _LONGEST_NAME)
+    right *= (right / left) ** (room / (1 - room))
+    graph.setBoundingBox(ot.Interval([left, low - margin], [right, high + margin]))
+    graph.setLegendPosition("upper right")

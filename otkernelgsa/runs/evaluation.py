@@ -1,0 +1,128 @@
+"""Runs the model in blocks, and isolates the points that raise or kill their worker."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.randomness import seed_openturns
+from ..parallel.executors import WorkerDied
+from ..parallel.interrupts import deferred
+from ..parallel.workers import Workers
+from .batches import Batch
+from .checkpoint import Checkpoint
+from .model import Model
+
+Block = tuple[Batch, Array]
+
+_NOTICE = "Waiting for the model runs under way, to keep them. Interrupt again to give them up."
+
+
+def pending_blocks(counts: dict[Batch, int], step: int) -> list[Block]:
+    """Return the rows still to run, among the first ones of each batch."""
+    blocks = []
+    for batch, count in counts.items():
+        waiting = batch.waiting(count)
+        for start in range(0, count, step):
+            rows = start + np.flatnonzero(waiting[start : start + step])
+            if len(rows):
+                blocks.append((batch, rows))
+    return blocks
+
+
+@dataclasses.dataclass
+class Evaluation:
+    model: Model
+    seed: int
+    workers: Workers
+    file: Checkpoint | None
+    advance: Callable[[int], None]
+
+    def run(self, blocks: list[Block], stop: bool) -> None:
+        """Run blocks. With `stop`, none starts after one has failed."""
+        broken, died = self._spread(blocks, stop)
+        # OpenTURNS returns nothing of a block that fails: its rows go one at a time.
+        singles = [(batch, rows[i : i + 1]) for batch, rows in broken for i in range(len(rows))]
+        died += self._spread(singles, False)[1]
+        # A worker may die of another task, or of chance: only a point that runs alone is blamed.
+        for block, _ in died:
+            for (batch, rows), death in self._spread([block], False)[1]:
+                self._blame(batch, int(rows[0]), death)
+
+    def _spread(
+        self, blocks: list[Block], stop: bool
+    ) -> tuple[list[Block], list[tuple[Block, WorkerDied]]]:
+        """Return the blocks of several rows that failed, and the single rows whose worker died.
+
+        After Ctrl-C or an error of ours, the blocks under way are awaited and kept.
+        """
+        tasks = [(b.points[rows], (self.seed, b.digest, int(rows[0]))) for b, rows in blocks]
+        broken: list[Block] = []
+        died: list[tuple[Block, WorkerDied]] = []
+        troubles: list[BaseException] = []
+        failed = False
+        local = self.workers.executor is None
+        with contextlib.nullcontext(bool) if local else deferred(_NOTICE) as interrupted:
+
+            def drain() -> bool:
+                return bool(troubles) or (stop and failed) or interrupted()
+
+            for position, result in self.workers.costly(_run_block, self.model, tasks, drain):
+                batch, rows = block = blocks[position]
+                if isinstance(result, np.ndarray):
+                    troubles += self._keep(batch, rows, result)
+                    continue
+                failed = True
+                if not isinstance(result, (str, WorkerDied)):
+                    troubles.append(result)
+                elif len(rows) > 1:
+                    broken.append(block)
+                elif isinstance(result, WorkerDied):
+                    died.append((block, result))
+                elif not interrupted():
+                    batch.errors[int(rows[0])] = result
+                    self.advance(1)
+        if troubles:
+            raise troubles[0]
+        return broken, died
+
+    def _keep(self, batch: Batch, rows: Array, values: Array) -> list[OSError]:
+        """Keep outputs in memory and on the disk. Return the error of the disk, if any."""
+        with deferred() if self.workers.executor is None else contextlib.nullcontext():
+            batch.values[rows], batch.done[rows] = values, True
+            try:
+                if self.file is not None:
+                    self.file.add_runs(batch.digest, rows, batch.points[rows], values)
+            except OSError as error:
+                return [error]
+        self.advance(len(rows))
+        return []
+
+    def _blame(self, batch: Batch, row: int, death: WorkerDied) -> None:
+        batch.errors[row] = f"the run killed its worker ({death})"
+        batch.fatal.add(row)
+        if self.file is not None:
+            self.file.add_fatal(batch.digest, row, batch.errors[row])
+        self.advance(1)
+
+
+def _run_block(model: Model, task: tuple[Array, tuple[Any, ...]]) -> Array | str:
+    """Return the outputs, or the words of the error."""
+    points, purpose = task
+    # A model that draws from OpenTURNS' generator gets the same numbers on any worker.
+    seed_openturns(*purpose)
+    try:
+        return model(points)
+    except Exception as error:
+        words = " ".join(f"{type(error).__name__}: {error}".split())
+        # OpenTURNS wraps what a Python model raises, Ctrl-C included.
+        if "KeyboardInterrupt" in words or "Exiting on SIGINT" in words:
+            raise KeyboardInterrupt from error
+        if "Python exception: SystemExit" in words:
+            raise SystemExit(words) from error
+        return words[:500]

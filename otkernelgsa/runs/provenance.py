@@ -1,0 +1,144 @@
+"""Whether the runs of a checkpoint are those of this design and this model."""
+
+from __future__ import annotations
+
+import itertools
+import pickle
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..common.doubts import warn
+from .anatomy import Anatomy
+from .batches import digest_of
+from .checkpoint import Checkpoint
+from .fingerprint import Fingerprint, differs, fingerprint, python_change
+from .model import Model
+
+_WAY_ON = "If the change leaves every output as it was, call acceptModelChange() once"
+#: The records on which a copy of a model is tried, where no fingerprint can be compared.
+_TRIED_RECORDS = 64
+
+
+class Provenance:
+    """The study that a runner makes, to compare with those that a checkpoint records."""
+
+    def __init__(self, model: Model, seed: int) -> None:
+        self._model, self._seed = model, seed
+        #: The digests of the first batches that were asked for, which stand for the design.
+        self.batches: Sequence[str] = ()
+        self._fingerprint: Fingerprint | None = None
+        #: Whether the user vouches for the runs of the next checkpoint that is opened.
+        self.accepting = False
+        self._tried: set[str] = set()
+
+    def headers(self, batches: Sequence[str]) -> list[str]:
+        """Return the digests that the header of a design's checkpoint may hold."""
+        return [digest_of(signature, *batches) for signature in self._model.signatures()]
+
+    def check(self, file: Checkpoint, sizes: list[int]) -> None:
+        """Refuse the file of another study, and warn of a doubtful one."""
+        if not file.design:
+            return
+        self._check_design(file, sizes)
+        if self.accepting:
+            return
+        known = _models(file)
+        now = self._model_record()
+        if any(differs(then, now) for then in known):
+            raise self._other_model(file)
+        # With no fingerprint, or that of another OpenTURNS, only the runs themselves can tell.
+        unsure = not known or any(then["openturns"] != now["openturns"] for then in known)
+        if unsure and file.path not in self._tried:
+            if self._contradicts(file):
+                raise self._other_model(file)
+            self._tried.add(file.path)
+        for change in filter(None, (python_change(then, now) for then in known)):
+            warn(
+                f"Since runs were saved in the checkpoint {file.name}, the Python code of the "
+                f"model {change}. They are kept and used. {_WAY_ON}. If not, the indices are "
+                "wrong: give another file name."
+            )
+            break
+
+    def record(self, file: Checkpoint, sizes: list[int]) -> None:
+        """Add this study to a file that does not know it yet. The file must be locked."""
+        model, known = self._model_record(), _models(file)
+        same = any(not differs(then, model) and not python_change(then, model) for then in known)
+        if self.accepting or not same or len(sizes) > len(_sizes(file)):
+            study = {"design": digest_of(*self.batches), "seed": self._seed, "sizes": sizes}
+            study.update(model=model, accepted=self.accepting)
+            file.add_study(self.headers(self.batches)[0], study)
+        self.accepting = False
+
+    def _model_record(self) -> Fingerprint:
+        if self._fingerprint is None:
+            self._fingerprint = fingerprint(self._model)
+        return self._fingerprint
+
+    def _check_design(self, file: Checkpoint, sizes: list[int]) -> None:
+        other = (
+            "comes from another design: the seed, size, distribution, method or model differs. "
+            "Run the script that wrote it, where addRuns gives it more runs, or give another file "
+            "name"
+        )
+        if not file.studies:
+            vouched = self.accepting and file.rows and set(self.batches) >= _first_batch(file)
+            if file.design not in self.headers(self.batches) and not vouched:
+                raise file.refusal(other)
+            return
+        first = file.studies[0]
+        saved = _sizes(file)
+        if first["seed"] == self._seed and saved[0] != sizes[0]:
+            more = f"addRuns({sizes[0] - saved[0]})" if sizes[0] > saved[0] else "addRuns"
+            raise file.refusal(
+                f"comes from another design, of size {saved[0]} and not {sizes[0]}. Build the "
+                f"algorithm with the size {saved[0]}, and call {more} for more runs"
+            )
+        if first["design"] != digest_of(*self.batches):
+            raise file.refusal(other)
+        if np.prod(first["model"]["shape"]) != np.prod(self._model.shape):
+            raise file.refusal("comes from another design, whose model has other outputs")
+        if any(then != now for then, now in zip(saved, sizes)):
+            calls = ", ".join(f"addRuns({size})" for size in saved[1:])
+            raise file.refusal(
+                f"holds a Latin hypercube that grew by other steps. Repeat {calls} before you add "
+                "more runs, or give another file name"
+            )
+
+    def _other_model(self, file: Checkpoint) -> ValueError:
+        return file.refusal(
+            "comes from another design: its model has other formulas, parameters or coefficients. "
+            f"Give another file name. {_WAY_ON}"
+        )
+
+    def _contradicts(self, file: Checkpoint) -> bool:
+        """Try a copy of the model on saved runs, if it is made of OpenTURNS' formulas alone."""
+        if not Anatomy(self._model.function).is_native():
+            return False
+        model = pickle.loads(pickle.dumps(self._model))
+        for inputs, outputs in itertools.islice(file.saved_runs(), _TRIED_RECORDS):
+            try:
+                values = model(inputs).reshape(outputs.shape)
+            except (ValueError, TypeError, RuntimeError):
+                return True
+            margin = 1e-9 * np.abs(values[np.isfinite(values)]).max(initial=0.0)
+            if not np.allclose(values, outputs, 1e-9, margin, equal_nan=True):
+                return True
+        return False
+
+
+def _models(file: Checkpoint) -> list[Any]:
+    """Return the models that made the runs, from the last one that the user vouched for."""
+    start = max((i for i, study in enumerate(file.studies) if study["accepted"]), default=0)
+    return [study["model"] for study in file.studies[start:]]
+
+
+def _sizes(file: Checkpoint) -> list[int]:
+    """Return the sizes of the design and of its extensions."""
+    return list(max([[], *(study["sizes"] for study in file.studies)], key=len))
+
+
+def _first_batch(file: Checkpoint) -> set[str]:
+    return set(itertools.islice(file.rows, 1))
