@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_sample
-from .graphs import line, literal
+from ..common.arrays import Array
+from .graphs import cloud, line, new_graph
 from .quantities import TITLES, shortened
 
 #: Okabe and Ito's colours, then Tol's: all apart for colour-blind readers. One for each input.
@@ -29,23 +29,18 @@ def draw_convergence(
     title = f"Convergence of the {title}"
     if len(shown) < len(names):
         title += f" (the {len(shown)} strongest of {len(names)} inputs)"
-    graph = ot.Graph(literal(title), "Number of runs", TITLES[key], True)
+    graph = new_graph(title, "Number of runs", TITLES[key])
     graph.setLogScale(ot.GraphImplementation.LOGX)
-    graph.setGrid(False)
     for place, (column, color) in enumerate(zip(shown, _COLORS)):
         # The intervals stand aside so as not to hide one another; the curves stay on the numbers.
         aside = np.array(runs) * _SPREAD ** ((place + 0.5) / len(shown) - 0.5)
         for x, (low, high) in zip(aside, bounds[:, column]):
-            graph.add(line([[x, low], [x, high]], color, "solid"))
-        points = np.column_stack([runs, values[:, column]])
-        curve = line(points.tolist(), color, "solid")
+            graph.add(line([x, x], [low, high], color))
+        name = shortened(names[column], _LONGEST_NAME)
+        curve = line(runs, values[:, column], color, legend=name)
         curve.setLineWidth(2.0)
-        curve.setLegend(literal(shortened(names[column], _LONGEST_NAME)))
         graph.add(curve)
-        marks = ot.Cloud(to_sample(points))
-        marks.setColor(color)
-        marks.setPointStyle("bullet")
-        graph.add(marks)
+        graph.add(cloud(runs, values[:, column], color, "bullet"))
     _frame(graph, runs, bounds[:, shown], max(len(names[column]) for column in shown))
     return graph
 
