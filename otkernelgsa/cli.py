@@ -18,15 +18,17 @@ from .algorithms.shapley import KernelShapleyAlgorithm
 from .common.doubts import KernelSensitivityWarning, recording
 from .common.version import __version__
 from .files import importDesign
+from .flags import block_size, read_event, read_groups, read_kernel
 from .results.quantities import printable
 from .results.result import KernelSensitivityResult, render, with_warnings
 
+_SHAPLEY_ADVICE = "Use KernelShapleyAlgorithm, or group the dependent inputs"
 #: Messages name the options of the library. These are their flags.
 _FLAGS = {
     'failedRuns="drop"': "--drop-failed",
     "Call setBlockSize(b)": "Pass --block-size b",
     "noise=True": "--noise",
-    "Use KernelShapleyAlgorithm, or group the dependent inputs": "Use --analysis shapley",
+    _SHAPLEY_ADVICE: "Use --analysis shapley, or --group the dependent inputs",
     "blockSize": "--block-size",
     "Use estimatorType=": "From Python, use estimatorType=",
 }
@@ -40,24 +42,40 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> _Parser:
     parser = _Parser(
         prog="otkernelgsa",
-        description="Rank the inputs of a CSV file of runs by their influence on an output.",
-        epilog="A column is given by its name, or by its position from 0.",
+        description="Rank the inputs of a table of runs by their influence on an output.",
+        epilog="A column is given by its name, by a pattern such as 'T_*', or by its position "
+        "from 0. For Sobol' indices, give --analysis mmd --kernel linear.",
         allow_abbrev=False,
     )
     add = parser.add_argument
     column: dict[str, Any] = {"action": "append", "metavar": "NAME"}
-    add("file", metavar="FILE", help="the table, one run a row")
-    add("--output", **column, required=True, help="an output column; repeat it for a vector")
+    add(
+        "file", metavar="FILE", help="one run a row: CSV, .gz, .npy, .xlsx, or - for standard input"
+    )
+    add("second", nargs="?", metavar="OUTPUTS", help="the outputs, if FILE holds only the inputs")
+    add("--output", **column, help="an output column; repeat it for a vector or a curve")
     add("--input", **column, help="an input column; repeat it (default: all the others)")
     add("--labels", **column, help="a column of numbers that are classes; may be repeated")
+    add("--ignore", **column, help="a column to leave out; may be repeated")
+    add("--group", action="append", metavar="NAME=A,B", help="inputs taken as one; may be repeated")
+    add(
+        "--above",
+        metavar="V",
+        help="analyse whether the output exceeds a value, or a quantile: 95%%",
+    )
+    add("--below", metavar="V", help="the same, below; with --above, between the two")
     add("--analysis", choices=["hsic", "mmd", "shapley"], default="hsic", help="default: hsic")
     add("--criterion", choices=["mmd", "hsic"], help="of --analysis shapley (default: mmd)")
+    add("--method", metavar="NAME", help="MMD: metamodel, nearest-neighbors, rank or pick-freeze")
+    add("--kernel", choices=["gaussian", "linear"], help="of the output (default: gaussian)")
+    add("--scale", type=float, metavar="S", help="of the Gaussian kernel, in the output's units")
     add("--format", choices=["text", "json", "csv"], default="text", help="default: text")
     add("--html", metavar="FILE", help="also write a report")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--drop-failed", action="store_true", help="leave out runs without an output")
     add("--noise", action="store_true", help="MMD: the inputs do not determine the output")
     add("--block-size", type=int, metavar="B", help="HSIC: linear time, by blocks of B rows")
+    add("--sheet", **column, help="of a workbook; with two files, it may be given twice")
     add("--separator", help="',', ';', '|', tab or space (default: found from the file)")
     add("--decimal", help="'.' or ',' (default: found from the file)")
     add("--encoding", help="such as cp1252 (default: found from the file)")
@@ -68,7 +86,7 @@ def _parser() -> _Parser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 2 for a mistake in the flags or the file."""
     try:
-        flags = _parser().parse_args(arguments)
+        flags = _parser().parse_intermixed_args(_with_signs(arguments))
         _check(flags)
         # A mistake gives one line and nothing else, so warnings wait for the result.
         with warnings.catch_warnings():
@@ -83,7 +101,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The reader has gone: Python would complain again on flushing at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (ValueError, TypeError, OSError) as error:
+    except (ValueError, TypeError, OSError, ImportError) as error:
         _tell("error", str(error))
         return 2
     except KeyboardInterrupt:
@@ -92,7 +110,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _with_signs(arguments: Sequence[str] | None) -> list[str]:
+    """Join thresholds to their flags: argparse would take -1e3 for another flag."""
+    joined: list[str] = []
+    for argument in sys.argv[1:] if arguments is None else arguments:
+        if joined[-1:] in (["--above"], ["--below"]) and not argument.startswith("--"):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
 def _check(flags: argparse.Namespace) -> None:
+    if flags.output is None and flags.second is None:
+        raise ValueError("Name the output with --output, or give a second file of outputs.")
+    if flags.method is not None and "hsic" in (flags.analysis, flags.criterion):
+        raise ValueError("--method is for --analysis mmd, or shapley with the MMD criterion.")
     if flags.criterion is not None and flags.analysis != "shapley":
         raise ValueError("--criterion is for --analysis shapley.")
     if flags.block_size is not None and "hsic" not in (flags.analysis, flags.criterion):
@@ -105,30 +138,37 @@ def _check(flags: argparse.Namespace) -> None:
         return
     if not os.path.isdir(os.path.dirname(flags.html) or "."):
         raise ValueError(f"--html {flags.html}: its folder does not exist.")
-    if all(map(os.path.exists, (flags.html, flags.file))) and os.path.samefile(
-        flags.html, flags.file
-    ):
-        raise ValueError(f"--html {flags.html} would overwrite the table: give another name.")
+    for path in filter(None, (flags.file, flags.second)):
+        if all(map(os.path.exists, (flags.html, path))) and os.path.samefile(flags.html, path):
+            raise ValueError(f"--html {flags.html} would overwrite the table: give another name.")
 
 
 def _analyse(flags: argparse.Namespace) -> KernelSensitivityResult:
     doubts: list[str] = []
     with recording(doubts):
         samples = importDesign(
-            flags.file,
+            flags.file if flags.second is None else (flags.file, flags.second),
             flags.output,
             flags.input,
             labels=flags.labels or (),
+            ignore=flags.ignore or (),
+            sheet=flags.sheet,
             separator=flags.separator,
             decimal=flags.decimal,
             encoding=flags.encoding,
         )
     ot.RandomGenerator.SetSeed(flags.seed)
-    options: dict[str, Any] = {"failedRuns": "drop" if flags.drop_failed else "raise"}
+    options: dict[str, Any] = {
+        "failedRuns": "drop" if flags.drop_failed else "raise",
+        "groups": read_groups(flags.group, samples[0]),
+        "outputKernel": read_kernel(flags, samples[1]),
+    }
+    if (event := read_event(flags, samples[1])) is not None:
+        options["target"] = event
     if flags.analysis != "mmd":
         options["blockSize"] = flags.block_size
     if flags.analysis != "hsic":
-        options["noise"] = flags.noise
+        options.update(noise=flags.noise, method=flags.method)
     if flags.analysis == "shapley":
         options["criterion"] = (flags.criterion or "mmd").upper()
     kind = {
@@ -136,7 +176,12 @@ def _analyse(flags: argparse.Namespace) -> KernelSensitivityResult:
         "mmd": MMDSensitivityAlgorithm,
         "shapley": KernelShapleyAlgorithm,
     }[flags.analysis]
-    return with_warnings(kind(*samples, **options).getResult(), doubts)
+    algorithm = kind(*samples, *block_size(flags, samples[0]), **options)
+    # Shapley effects would rank first an output that was taken for an input.
+    computed = any("computed from the others" in doubt for doubt in doubts)
+    advice = "Leave out the computed columns with --ignore" if computed else _SHAPLEY_ADVICE
+    result = algorithm._result(each_output=True, other_scales=flags.html is not None)
+    return with_warnings(result, doubts, lambda text: text.replace(_SHAPLEY_ADVICE, advice))
 
 
 def _print(text: str, form: str) -> None:

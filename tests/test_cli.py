@@ -45,6 +45,51 @@ def test_json_is_the_result_of_the_library(name, flags, table, capsys, tmp_path)
     assert result == build(name, *otk.importDesign(table, "height")).getResult()
 
 
+@pytest.mark.parametrize(
+    "name, flags, options",
+    [
+        ("rank", "--analysis mmd --method rank", {}),
+        (
+            "rank",
+            "--analysis mmd --method rank --kernel linear",
+            {"outputKernel": otk.LinearKernel()},
+        ),
+        ("hsic", "--kernel gaussian --scale 0.3", {"outputKernel": ot.SquaredExponential([0.3])}),
+        ("hsic", "--group air==wind,temp*", {"groups": {"air": [1, 2]}}),
+    ],
+)
+def test_flags_are_the_options_of_the_library(name, flags, options, table, capsys):
+    _, out, _ = run(capsys, table, "--output", "height", "--format", "json", *flags.split())
+    expected = shares(build(name, X, Y, **options))
+    assert json.loads(out)["values"]["firstOrder"] == pytest.approx(expected)
+
+
+def test_a_sobol_design_in_two_files_gives_pick_freeze_indices(tmp_path, capsys):
+    x = ot.SobolIndicesExperiment(ot.Normal(3), 50).generate()
+    y = ot.SymbolicFunction(["a", "b", "c"], ["a + b * c"])(x)
+    np.save(tmp_path / "x.npy", x), np.savetxt(tmp_path / "y.txt", y)
+    flags = ["--analysis", "mmd", "--method", "pick-freeze"]
+    _, out, _ = run(capsys, tmp_path / "x.npy", *flags, tmp_path / "y.txt")
+    assert out.splitlines()[1:] == str(otk.MMDSensitivityAlgorithm(x, y, 50)).splitlines()[1:]
+
+
+def test_several_outputs_from_standard_input(capsys, monkeypatch, tmp_path):
+    text = io.StringIO()
+    np.savetxt(text, np.column_stack([X, Y, X[:, 1] + X[:, 2] ** 2]), header="a b c T_1 T_2")
+
+    def piped(*flags):
+        monkeypatch.setattr(sys, "stdin", io.StringIO(text.getvalue()))
+        return run(capsys, "-", *flags)
+
+    _, out, err = piped("--output", "T_*", "--html", tmp_path / "report.html")
+    titles = [line.split(" (")[0] for line in out.splitlines() if line.startswith("HSIC")]
+    assert (titles, err) == ([f"HSIC indices of {n}" for n in ("T_1, T_2", "T_1", "T_2")], "")
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<h3>") == 2
+    _, out, err = piped("--output", "T_1", "--format", "json")
+    assert "'T_2' looks computed" in err and "--ignore" in err and "hapley" not in out + err
+    assert piped("--output", "T_1", "--ignore", "T_2")[2] == ""
+
+
 def test_text_csv_and_html(table, capsys, tmp_path):
     flags = table, "--output", "height", "--input", "=wind", "--input", "load"
     expected = shares(build("hsic", X[:, [1, 0]], Y))
@@ -65,6 +110,18 @@ def test_text_csv_and_html(table, capsys, tmp_path):
         ("--output height --analysis mmd --block-size 50", "--block-size is for"),
         ("--output height --block-size 2", "--block-size"),
         ("--output height --noise", "--noise is for"),
+        ("--output height --method rank", "--method is for"),
+        ("--output height --analysis mmd --method magic", "'nearest-neighbors'"),
+        ("--output height --analysis mmd --method pick-freeze", "SobolIndicesExperiment"),
+        ("--output height --group load", "NAME=A,B"),
+        ("--output height --group g=load,sun", "'sun'"),
+        ("--output height --scale 0", "--scale must"),
+        ("--output height --scale 1 --kernel linear", "--scale does not go"),
+        ("--output height --labels height --kernel linear", "classes"),
+        ("--output height --above 100%", "quantile such as"),
+        ("--output height --above 2 --below -1e3", "swap"),
+        ("--output height --output load --above 2", "one output"),
+        ("--output height --sheet runs", "for workbooks"),
         ("--output height --seed -1", "--seed"),
         ("--output height --html nowhere/report.html", "folder"),
         ("--output height --html {table}", "overwrite"),

@@ -27,8 +27,8 @@ from ..samples.data import NUMBERS
 from .analyses.base import Analysis
 
 _MOST_OUTPUTS = 10
-#: The seconds of `duration` that may go to one other scale, and to all the outputs alone.
-_SCALE_SECONDS, _MARGINAL_SECONDS = 1.0, 20.0
+#: The seconds of `duration` that may go to one other scale, and to more once a report is certain.
+_SCALE_SECONDS, _PATIENT_SECONDS = 1.0, 20.0
 #: The most numbers in one run for which another scale is tried unasked.
 _WIDEST = 256
 
@@ -87,7 +87,8 @@ def with_scales(
     if None in kernels.values():
         return _omitting(record, "scales", "The output kernel has no scale to vary.")
     wide = outputs.kind != NUMBERS or outputs.values[0].size > _WIDEST
-    if not patient and (wide or kernel._costly or duration(analysis) > _SCALE_SECONDS):
+    slow = duration(analysis) > (_PATIENT_SECONDS if patient else _SCALE_SECONDS)
+    if slow or (not patient and (wide or kernel._costly)):
         reason = (
             "Not checked, as it would have been slow. To check it, give half and twice the scale "
             "of getOutputKernel() to setOutputKernel."
@@ -114,7 +115,7 @@ def with_marginals(
     count = len(record.outputs)
     if not (2 <= count <= _MOST_OUTPUTS and _has_components(analysis)):
         return record
-    if not patient and count * duration(analysis) > _MARGINAL_SECONDS:
+    if not patient and count * duration(analysis) > _PATIENT_SECONDS:
         reason = (
             "Each output alone was left out, as it would have been slow. To have it here, call an "
             "index getter with each j before getResult()."

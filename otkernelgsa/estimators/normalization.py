@@ -60,8 +60,9 @@ def ruled_by_few(spread: Estimate) -> bool:
     if few:
         warn(
             f"A few of the {size} rows make up most of the output's spread, as with a rare event "
-            "or a long tail, so neither the indices nor their intervals can be trusted. Give more "
-            "rows, move the threshold, or use a bounded kernel such as the default one."
+            "or a long tail, so neither the indices nor their intervals can be trusted. For a rare "
+            "event or class, give more rows, move the threshold or merge rare classes. For a long "
+            "tail, analyse the logarithm of the output."
         )
     return bool(few)
 

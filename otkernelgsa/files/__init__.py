@@ -1,4 +1,4 @@
-"""Designs read from text files."""
+"""Designs read from files."""
 
 from .reading import importDesign
 

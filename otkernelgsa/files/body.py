@@ -18,6 +18,7 @@ from .layout import Layout
 from .rows import SEPARATORS, excerpt, split_rows
 
 _BLOCK_CELLS = 20000
+_REMARK = re.compile(r"# |#[A-Za-z_]+:")
 _SUMMARY = re.compile(
     r"(?:grand |sub-?)?(?:totals?|totaux|sum|somme|summe|gesamt|mean|average|moyenne|mittelwert)"
     r"(?: général)? ?:?",
@@ -26,7 +27,11 @@ _SUMMARY = re.compile(
 
 
 def read_body(
-    file: TextFile, layout: Layout, names: Sequence[str], columns: dict[int, Column]
+    file: TextFile,
+    layout: Layout,
+    names: Sequence[str],
+    columns: dict[int, Column],
+    decimal: str | None,
 ) -> Array:
     """Fill the columns, given by position, and return the line of each row."""
     tail: collections.deque[tuple[int, str, list[str]]] = collections.deque(maxlen=100)
@@ -34,6 +39,8 @@ def read_body(
     numbers: list[Array] = []
     lines: list[int] = []
     cells: list[str] = []
+    for column in columns.values():
+        column.start(decimal)
 
     def flush() -> None:
         for position, column in columns.items():
@@ -66,7 +73,7 @@ def _rows(file: TextFile, layout: Layout) -> Iterator[tuple[int, str, list[str]]
     for number, line, cells in split_rows(file.lines(layout.first_line), separator):
         if cells is None:
             parts = line.split(None if separator == " " else separator)
-            if len(parts) >= width and parts[0].strip() != "#" and not line.startswith("# "):
+            if len(parts) >= width and parts[0].strip() != "#" and not _REMARK.match(line):
                 hidden += [number] if any(is_number(part.strip()) for part in parts) else []
             continue
         if len(cells) != width:

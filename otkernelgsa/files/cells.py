@@ -11,10 +11,10 @@ import numpy as np
 from ..common.arrays import Array
 
 SPREADSHEET_ERROR = r"#(?:N/[AD]|NV|N/B|[¡¿]?[A-Z][A-Z/0]+[!?])"
-# Words that may be classes, such as None or Na, are missing only among numbers.
-_NO_LABEL = re.compile(rf"|NA|<NA>|(?i:[+-]?nan|n/a|err:\d+|{SPREADSHEET_ERROR})")
+# Words that may be classes, such as None or NA, are missing only among numbers.
+_NO_LABEL = re.compile(rf"|<NA>|(?i:[+-]?nan|err:\d+|{SPREADSHEET_ERROR})")
 _NO_NUMBER = re.compile(
-    r"na|none|null|missing|[+-]?(?:[qs]?nan[qs]?(?:\(\w*\))?|1[.,]#(?:ind|[qs]nan|inf)0*)", re.I
+    r"n/?a|none|null|missing|[+-]?(?:[qs]?nan[qs]?(?:\(\w*\))?|1[.,]#(?:ind|[qs]nan|inf)0*)", re.I
 )
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.I | re.A)
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.A)
@@ -88,3 +88,8 @@ def is_dressed_number(text: str) -> bool:
 def proves_decimal(text: str, mark: str) -> bool:
     """Tell whether a number holds `mark` where it cannot set thousands apart."""
     return mark in text and not _EITHER_WAY.fullmatch(text) and read_number(text) is not None
+
+
+def possible_decimals(text: str) -> set[str]:
+    """Return the decimal marks under which a cell is a number."""
+    return {mark for mark in ".," if read_number(text, mark) is not None}

@@ -13,6 +13,7 @@ from .cells import (
     is_missing_label,
     is_missing_number,
     is_number,
+    possible_decimals,
     proves_decimal,
     read_number,
     read_plain_numbers,
@@ -35,9 +36,11 @@ class Cell(NamedTuple):
 class Column:
     """Takes cells block by block, and keeps the text of words only."""
 
-    def __init__(self, name: str, decimal: str | None, labeled: bool) -> None:
-        self.name = name
-        self.labeled = labeled
+    def __init__(self, name: str, labeled: bool, output: bool) -> None:
+        self.name, self.labeled, self.output = name, labeled, output
+
+    def start(self, decimal: str | None) -> None:
+        """Forget any cell read so far, and read the next ones with this decimal mark."""
         self.marks: dict[str, Cell] = {}  # The first number that holds a point, or a comma.
         self.proven: set[str] = set()
         self.values = np.empty(0)
@@ -65,6 +68,14 @@ class Column:
                     self.proven.add(mark)
                     break
 
+    def add_numbers(self, numbers: Array) -> None:
+        self._numbers.append(numbers)
+        self._codes.append(np.broadcast_to(np.int32(-1), len(numbers)))
+
+    def grouped_numbers(self) -> list[str]:
+        """Return the cells that are numbers only if some mark sets their thousands apart."""
+        return [] if self.labeled else [word for word in self._words if is_number(word)]
+
     def _read_each(self, cells: list[str], lines: list[int]) -> tuple[Array, Array]:
         known: dict[str, tuple[float, int]] = {}
         for cell, line in zip(cells, lines):
@@ -74,7 +85,7 @@ class Column:
             number = None if self.labeled else read_number(text, self._decimal)
             if number is not None:
                 known[cell] = number, -1
-            elif is_missing_label(text):
+            elif is_missing_label(text) or (self.output and text.lower() == "n/a"):
                 known[cell] = np.nan, -1
             else:
                 if text not in self._words:
@@ -127,6 +138,16 @@ class Column:
             recoded.append(levels.setdefault(level, len(levels)) if word in words else -1)
         self.levels = list(levels)
         return np.asarray(np.array([*recoded, -1])[codes])
+
+
+def evident_decimal(columns: list[Column]) -> str | None:
+    """Return the one decimal mark under which numbers with thousands marks can be read, if any."""
+    grouped = [word for column in columns for word in column.grouped_numbers()]
+    marks = set(".,").intersection(*map(possible_decimals, grouped)) if grouped else set()
+    if len(marks) == 2:
+        # Spaces set thousands apart, so any point or comma marks decimals.
+        marks = {mark for column in columns for mark in column.marks} or {"."}
+    return marks.pop() if len(marks) == 1 else None
 
 
 def check_decimal_marks(columns: list[Column], proven: set[str], separator: str) -> None:

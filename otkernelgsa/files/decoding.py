@@ -5,14 +5,11 @@ from __future__ import annotations
 import codecs
 import dataclasses
 import itertools
-import os
 import re
-import stat
 from collections.abc import Iterator
 
-from ..common.settings import setting
+from .unpacking import first_bytes
 
-_LIMIT = "ImportDesign-MaximumMegabytes"
 _REMEDY = "save the file as UTF-8, or give the option encoding (--encoding)"
 # UTF-32 comes first, since its mark starts with that of UTF-16.
 _MARKS = {
@@ -23,11 +20,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _BINARY = {
-    b"PK\x03\x04": "a workbook (xlsx, ods) or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\x1f\x8b": "a gzip archive",
+    b"\xd0\xcf\x11\xe0": "an xls workbook, or an xlsx one under a password",
+    b"\x1f\x8b": "compressed twice",
     b"\x89HDF": "an HDF5 file",
-    b"\x93NUMPY": "a NumPy file",
     b"%PDF-": "a PDF document",
 }
 # Any bytes pass for Windows-1252. Other scripts show there as long runs of accented letters,
@@ -58,7 +53,7 @@ class TextFile:
 
 
 def open_text(path: str, encoding: str | None) -> TextFile:
-    """Check that a file is text of a readable size, and find its encoding."""
+    """Check that a file is text, and find its encoding."""
     start = _first_bytes(path)
     declared = encoding or _evident_encoding(start)
     file = TextFile(path, declared or "utf-8")
@@ -81,18 +76,7 @@ def open_text(path: str, encoding: str | None) -> TextFile:
 
 
 def _first_bytes(path: str) -> bytes:
-    status = os.stat(path)
-    if stat.S_ISDIR(status.st_mode):
-        raise IsADirectoryError(f"{path!r} is a directory: give the path of a CSV file.")
-    if not stat.S_ISREG(status.st_mode):
-        raise OSError(f"{path!r} is a pipe or a device: save the design to a file first.")
-    if status.st_size > setting(_LIMIT) * 2**20:
-        raise ValueError(
-            f"the content takes {status.st_size / 2**20:.1f} MB, over the limit of "
-            f"{setting(_LIMIT)} MB set by the ResourceMap key {_LIMIT}."
-        )
-    with open(path, "rb") as stream:
-        start = stream.read(4096)
+    start = first_bytes(path, 4096)
     for signature, kind in _BINARY.items():
         if start.startswith(signature):
             raise ValueError(f"the content is {kind}, not text: save the table as CSV.")

@@ -13,10 +13,20 @@ from ..common.doubts import warn
 from .cells import clean, is_number, is_word, proves_decimal
 from .decoding import TextFile
 from .rows import SEPARATORS, excerpt, is_comment, split_line, split_rows
+from .selection import is_pattern, matching
 
 _DECLARATION = re.compile(r'"?sep=([;,\t| ])"?[;,\s]*', re.I)
 _SPLIT_BADLY = re.compile(r"[;,\t]|^[\d.+-]+ +[\d.+-]+$")
 _INTEGER = re.compile(r"-?[0-9]+")
+#: What announces the names in a comment, as ``#COLUMN_NAMES:`` does in Uranie's files.
+_NAMES_KEY = re.compile(
+    r"\s*#+\s*(?:col(?:umn)?[ _]?names?|columns|names|fields|variables|header)\s*[:=]", re.I
+)
+#: Anything in brackets, or symbols: no word of five letters, except those of a few units.
+_UNIT = re.compile(
+    r"[\[(].*[\])]|(?:(?i:degree|hour|minute|second|meter|metre|month|year|kelvin|percent|"
+    r"cycle|tonne|unitless|dimensionless)s?|[^\W\d_]{1,4}(?![^\W\d_])|[\W\d_])*"
+)
 _ASK_SEPARATOR = "give the option separator (--separator)"
 
 
@@ -111,12 +121,27 @@ class _Head:
         )
 
 
-def find_layout(file: TextFile, separator: str | None, wanted: set[str]) -> Layout:
-    """Find how a file is laid out. The `wanted` column names tell a header from a title."""
+def find_layout(
+    file: TextFile, separator: str | None, decimal: str | None, wanted: set[str], fewest: int
+) -> Layout:
+    """Find how a file of `fewest` columns or more is laid out.
+
+    The `wanted` column names and patterns tell a header from a title.
+    """
     lines = _first_lines(file)
     if lines and (declared := _DECLARATION.fullmatch(lines[0][1])):
         separator, lines = separator or declared[1], lines[1:]
     head = _choose_separator(lines, separator)
+    if fewest == 1 and separator is None:
+        head = _single_column(lines, head, decimal) or head
+    if head.width < fewest:
+        raise ValueError(
+            "only one column was found, and a design needs an input and an output: "
+            f"check the file, or {_ASK_SEPARATOR}."
+        )
+    words = [cell for row in head.rows[: head.start + 1] for cell in row.cells if is_word(cell)]
+    patterns = [key for key in wanted if is_pattern(key, words)]
+    wanted = wanted | {words[i] for pattern in patterns for i in matching(pattern, words)}
     header, first_line = _header_and_first_line(head, lines, wanted)
     body = [row for row in head.body if row.number >= first_line]
     single_spaces = all(row.line.rstrip("\n") == " ".join(row.line.split()) for row in body)
@@ -141,7 +166,7 @@ def _header_and_first_line(
         for row in head.rows:
             if row.number < found.number and (head.is_run(row) or 0 in row.numbers):
                 warn(f"Line {row.number}, {excerpt(row.line)}, is taken for a title and left out.")
-        return (found.cells + [""] * head.width)[: head.width], found.end + 1
+        return (found.cells + [""] * head.width)[: head.width], _below_units(head, found)
     if len(first.cells) < head.width and first.line.startswith(" 0 1"):
         # Between spaces, the blank name that pandas gives to its index leaves no cell.
         first = dataclasses.replace(first, cells=["", *first.cells])
@@ -171,10 +196,7 @@ def _choose_separator(lines: list[tuple[int, str]], separator: str | None) -> _H
     scores = {head: head.likelihood() for head in heads}
     best = max(heads, key=scores.__getitem__)
     if best.width < 2:
-        raise ValueError(
-            "only one column was found, and a design needs an input and an output: "
-            f"check the file, or {_ASK_SEPARATOR}."
-        )
+        return best
     rival = heads[-1]
     tied = rival is not best and rival.separator == "," and scores[rival] == scores[best]
     if tied and scores[best][-1]:
@@ -183,6 +205,50 @@ def _choose_separator(lines: list[tuple[int, str]], separator: str | None) -> _H
             f"commas or at {SEPARATORS[best.separator]}: {_ASK_SEPARATOR}."
         )
     return best
+
+
+def _single_column(lines: list[tuple[int, str]], split: _Head, decimal: str | None) -> _Head | None:
+    """Return the rows unsplit, if their spaces or commas stand within one label or one number."""
+    whole = _Head(lines, ";")
+    if whole.width != 1 or split.separator not in ", ":
+        return None
+    ragged = len({len(row.cells) for row in split.rows}) > 1
+    if split.width < 2 or (split.separator == " " and ragged and not split.numeric):
+        return whole
+    runs = [row for row in whole.rows[whole.start :] if not is_word(row.cells[0])]
+    headed = split.likelihood()[2]
+    if headed or not whole.numeric or len(runs) < len(whole.rows) - whole.start:
+        return None
+    if whole.start == 0 and decimal is None:
+        raise ValueError(
+            f"line {runs[0].number}, {excerpt(runs[0].line)}, may be one number or several: give "
+            f"the option decimal (--decimal) or else {_ASK_SEPARATOR}."
+        )
+    return whole if whole.start or decimal == split.separator else None
+
+
+def _below_units(head: _Head, header: _Row) -> int:
+    """Return the first line of data: rows of words between the header and the runs are units."""
+    first = header.end + 1
+    for row in (row for row in head.rows[: head.start] if row.number > header.number):
+        cells = [row.cells[i] for i in head.numeric & row.filled]
+        words = list(filter(is_word, cells))
+        # 1 is the unit of a ratio, but only beside other units.
+        allowed = {"n/a", "none", *["1"] * (len(words) > 1)}
+        others = {cell.lower() for cell in cells if cell not in words}
+        if not words or others - allowed or _repeats_a_label(head, row):
+            break
+        if not all(map(_UNIT.fullmatch, words)):
+            if len(words) < 2:
+                break
+            warn(f"Line {row.number}, {excerpt(row.line)}, is taken for units and left out.")
+        first = row.end + 1
+    return first
+
+
+def _repeats_a_label(head: _Head, row: _Row) -> bool:
+    labels = {(i, row.cells[i]) for i in row.filled - head.numeric}
+    return any(labels & set(enumerate(other.cells)) for other in head.body if other is not row)
 
 
 def _find_header(head: _Head, wanted: set[str]) -> _Row | None:
@@ -233,8 +299,10 @@ def _first_run(head: _Head) -> _Row:
 def _commented_header(head: _Head, above: list[str], wanted: set[str]) -> list[str] | None:
     """Return the names in a comment, which numpy.savetxt lets users separate as they like."""
     headers = []
-    for line in filter(is_comment, reversed(above)):
-        for separator in (head.separator, ",", ";", " "):
+    comments = list(filter(is_comment, reversed(above)))
+    announced = [line[key.end() :] for line in comments if (key := _NAMES_KEY.match(line))]
+    for line in announced + comments:
+        for separator in ("|", head.separator, ",", ";", " "):
             with contextlib.suppress(csv.Error):
                 cells = split_line(line.strip().lstrip("#").lstrip(" "), separator, iter(()))
                 cells = [clean(cell) for cell in cells]

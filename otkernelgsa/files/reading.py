@@ -2,56 +2,63 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Union
 
-import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array
-from ..common.checks import brief, check_choice, listing
-from ..common.doubts import warn
+from ..common.checks import brief, check_choice
 from ..samples.labeled import LabeledSample
-from ..samples.table import Table, column_names
-from .body import read_body
-from .columns import Column, check_decimal_marks
-from .decoding import TextFile, open_text
-from .layout import find_layout
+from .assembly import Side, from_one, from_two, naming
 from .rows import SEPARATORS
-from .selection import doubt_spellings, keep_by_default, locate, read_keys
+from .selection import Key, read_keys
+from .sources import Dialect, open_source
+from .unpacking import Scratch
+
+Path = Union[str, "os.PathLike[str]"]
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
 def importDesign(
-    path: str | os.PathLike[str],
-    outputs: str | int | Sequence[str | int],
-    inputs: str | int | Sequence[str | int] | None = None,
+    path: Path | Sequence[Path],
+    outputs: Key | Sequence[Key] | None = None,
+    inputs: Key | Sequence[Key] | None = None,
     *,
-    labels: str | int | Sequence[str | int] = (),
+    labels: Key | Sequence[Key] = (),
+    ignore: Key | Sequence[Key] = (),
+    sheet: Key | Sequence[Key] | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> tuple[ot.Sample | LabeledSample, ot.Sample | LabeledSample]:
-    """Read the inputs and outputs of a study from a CSV file, one run a row.
+    """Read the inputs and outputs of a study from a table, one run a row.
 
-    The separator, decimal mark, encoding and header are found from the file. Where they are
-    ambiguous, the error names the option that settles them. Titles above the header, empty rows
-    and lines that start with ``#`` are skipped. Columns of text are labels.
+    The format, separator, decimal mark, encoding and header are found from the file. Where they
+    are ambiguous, the error names the option that settles them. Titles above the header, units
+    below it, empty rows and lines that start with ``#`` are skipped. Columns of text are labels.
 
     Parameters
     ----------
-    path : str or path-like
-        A text file, no larger than the ``ot.ResourceMap`` key ``ImportDesign-MaximumMegabytes``.
+    path : str or path-like, or a pair of them
+        A CSV, ``.npy`` or ``.xlsx`` file, compressed by gzip or not, or "-" for standard input.
+        A pair holds the inputs, then the outputs, in matching rows. A file may unpack to no more
+        than the ``ot.ResourceMap`` key ``ImportDesign-MaximumMegabytes``.
     outputs : str, int or sequence of them
-        The output columns, by name or by position from 0. Digits that are no column's name are a
-        position. Without a header, the columns are named X0, X1, and so on.
+        The output columns, by name, by a pattern such as ``T_*``, or by position from 0. Digits
+        that are no column's name are a position. Without a header, the columns are named X0, X1,
+        and so on. With two files, the default is all the second one, whose columns are Y0, Y1...
     inputs : str, int or sequence of them, optional
         The input columns. By default, all the others: one that looks like an identifier then
         gives a warning, and is left out if it is text.
     labels : str, int or sequence of them, optional
         Columns that hold classes, though some or all of their cells are numbers.
+    ignore : str, int or sequence of them, optional
+        Columns to leave out.
+    sheet : str or int, optional
+        The sheet of a workbook that has several. With two files, it may be a pair.
     separator : {",", ";", "|", "tab", "space"}, optional
         What separates cells. "space" stands for any run of spaces and tabs.
     decimal : {".", ","}, optional
@@ -87,9 +94,17 @@ def importDesign(
     >>> print(Y.getDescription(), Y[0, 0], Y[1, 0])
     [stress] 20.5 nan
     """
-    if not isinstance(path, (str, os.PathLike)):
-        raise TypeError(f"path must be a string or a path, found {brief(path)}.")
-    keys = {"outputs": read_keys("outputs", outputs), "labels": read_keys("labels", labels)}
+    paths = list(path) if isinstance(path, (list, tuple)) and len(path) == 2 else [path]
+    for item in paths:
+        if not isinstance(item, (str, os.PathLike)):
+            raise TypeError(
+                f"path must be a string, a path or a pair of them, found {brief(item)}."
+            )
+    if paths == ["-", "-"]:
+        raise ValueError("Standard input can stand for only one of the two files.")
+    keys = {"labels": read_keys("labels", labels), "ignore": read_keys("ignore", ignore)}
+    if outputs is not None or len(paths) == 1:
+        keys["outputs"] = read_keys("outputs", outputs)
     if inputs is not None:
         keys["inputs"] = read_keys("inputs", inputs)
     for argument in ("outputs", "inputs"):
@@ -102,62 +117,36 @@ def importDesign(
         check_choice("decimal", decimal, [".", ","])
     if encoding is not None and not isinstance(encoding, str):
         raise TypeError(f"encoding must be a name such as 'cp1252', found {brief(encoding)}.")
-    path = os.fsdecode(path)
-    try:
-        return _read(open_text(path, encoding), keys, separator, decimal)
-    except ValueError as error:
-        raise ValueError(f"In {path!r}, {error}") from None
-
-
-def _read(
-    file: TextFile, keys: dict[str, list[str | int]], separator: str | None, decimal: str | None
-) -> tuple[Any, Any]:
-    given = [key for group in keys.values() for key in group]
-    wanted = {key for key in given if isinstance(key, str) and key}
-    layout = find_layout(file, separator, wanted)
-    header = layout.header or [f"X{i}" for i in range(layout.width)]
-    names = [name or f"column{i}" for i, name in enumerate(header)]
-    found = {a: locate(a, group, names, bool(layout.header)) for a, group in keys.items()}
-    outputs = found["outputs"]
-    inputs = found.get("inputs", sorted(set(range(layout.width)) - set(outputs)))
-    for position in set(inputs) & set(outputs):
-        raise ValueError(f"column {names[position]!r} is given as an input and as an output.")
-
-    distinct = column_names(names, len(names), "X")
-    columns = {i: Column(distinct[i], decimal, i in found["labels"]) for i in inputs + outputs}
-    if renamed := [repr(distinct[i]) for i in columns if distinct[i] != names[i]]:
-        warn(f"Columns that share a name are told apart by their position: {listing(renamed)}.")
-    lines = read_body(file, layout, distinct, columns)
-    if faults := [fault for column in columns.values() if (fault := column.finish(lines))]:
-        raise ValueError("{}, {}.".format(*min(faults, key=lambda fault: fault[0].line)))
-    if decimal is None:
-        check_decimal_marks(list(columns.values()), layout.decimal_marks, layout.separator)
-
-    if "inputs" not in found:
-        blank = {i for i in inputs if not header[i]}
-        empty = {i for i in inputs if not layout.header and np.isnan(columns[i].values).all()}
-        inputs = [i for i in inputs if keep_by_default(columns[i], i in blank or i in empty)]
-    if not inputs:
-        raise ValueError(f"no column is left for the inputs among {listing(map(repr, names))}.")
-    for i in inputs + outputs:
-        if not columns[i].labeled:
-            doubt_spellings(columns[i])
-    x, y = (_table([columns.pop(i) for i in group]) for group in (inputs, outputs))
-    _check_inputs(x, y, lines)
+    sheets = _sheets(sheet, len(paths))
+    with contextlib.closing(Scratch()) as scratch:
+        sides = [
+            _open(item, Dialect(separator, decimal, encoding, name), keys, role, scratch)
+            for item, name, role in zip(paths, sheets, ["both"] if len(paths) == 1 else ["X", "Y"])
+        ]
+        if sheet is not None and not any(side.source.is_workbook for side in sides):
+            raise ValueError(
+                f"The option sheet (--sheet) is for workbooks: {sides[0].title} is none."
+            )
+        x, y = from_one(sides[0], keys) if len(sides) == 1 else from_two(sides[0], sides[1], keys)
     return x.export(), y.export()
 
 
-def _table(columns: list[Column]) -> Table:
-    levels = {i: column.levels for i, column in enumerate(columns) if column.levels is not None}
-    values = np.column_stack([column.values for column in columns])
-    return Table(values, tuple(column.name for column in columns), levels)
+def _sheets(sheet: Any, count: int) -> Sequence[Key | None]:
+    sheets = [None] if sheet is None else read_keys("sheet", sheet, str)
+    if len(sheets) not in (1, count):
+        raise ValueError(f"The option sheet (--sheet) gives {len(sheets)} for {count} file(s).")
+    return [*sheets] * (count // len(sheets))
 
 
-def _check_inputs(x: Table, y: Table, lines: Array) -> None:
-    for row in np.flatnonzero(x.failed() & ~y.failed())[:1]:
-        column = int(np.argmin(np.isfinite(x.values[row])))
-        state = "has no value" if np.isnan(x.values[row, column]) else "is infinite"
-        raise ValueError(
-            f"line {lines[row]}, column {x.names[column]!r}, {state} though the run has its "
-            "output: correct the cell, or leave the column out with the option inputs (--input)."
-        )
+def _open(
+    path: Any, dialect: Dialect, keys: dict[str, list[Key]], role: str, scratch: Scratch
+) -> Side:
+    """Open a file that holds the inputs "X", the outputs "Y", or "both"."""
+    name = None if path == "-" else os.fsdecode(path)
+    title = "standard input" if name is None else repr(name)
+    elsewhere = {"X": "outputs", "Y": "inputs"}.get(role)
+    given = [key for argument, some in keys.items() if argument != elsewhere for key in some]
+    wanted = {key for key in given if isinstance(key, str) and key}
+    with naming(title):
+        source = open_source(name, dialect, wanted, 1 + (role == "both"), scratch)
+    return Side.of(title, source, "Y" if role == "Y" else "X")

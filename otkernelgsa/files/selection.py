@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import collections
+import fnmatch
 import numbers
 import re
 import unicodedata
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Union
 
 import numpy as np
 
@@ -21,31 +22,50 @@ _IDENTIFIER = re.compile(
     r"simulation|trial|essai|job|iter|iteration|unnamed|seed)(?:$|[\W_\d])|^n°|^#$",
     re.I,
 )
-_ASK_INPUTS = "list the inputs with the option inputs (--input)"
+
+#: A column: its name, a pattern of names, or its position.
+Key = Union[str, int]
 
 
-def read_keys(argument: str, value: Any) -> list[str | int]:
+def read_keys(argument: str, value: Any, tidy: Callable[[str], str] = clean) -> list[Key]:
     """Return the names and positions in an argument."""
     if isinstance(value, (str, bytes, set, frozenset, dict)) or not np.iterable(value):
         value = [value]
-    keys: list[str | int] = []
+    keys: list[Key] = []
     for key in value:
         if isinstance(key, bool) or not isinstance(key, (str, numbers.Integral)):
             raise TypeError(
-                f"{argument} must be a column name, a position or a sequence of them, "
-                f"found {brief(key)}."
+                f"{argument} must be a name, a position or a sequence of them, found {brief(key)}."
             )
-        keys.append(clean(key) if isinstance(key, str) else int(key))
+        keys.append(tidy(key) if isinstance(key, str) else int(key))
     return keys
 
 
-def locate(argument: str, keys: list[str | int], names: Sequence[str], headed: bool) -> list[int]:
-    """Return the positions of columns. A name goes before a position written as digits."""
-    positions = [_position(key, names, headed) for key in keys]
-    for position, count in collections.Counter(positions).items():
+def is_pattern(key: Key, names: Sequence[str]) -> bool:
+    return isinstance(key, str) and key not in names and bool(re.search(r"[*?]|\[.+\]", key))
+
+
+def matching(pattern: str, names: Sequence[str]) -> list[int]:
+    """Return the names that fit a shell pattern. Brackets are first tried as text, as in units."""
+    for form in pattern.replace("[", "[[]"), pattern:
+        if found := [i for i, name in enumerate(names) if fnmatch.fnmatchcase(name, form)]:
+            return found
+    return []
+
+
+def locate(argument: str, keys: Sequence[Key], names: Sequence[str], headed: bool) -> list[int]:
+    """Return the positions of columns. A name goes before a pattern, and before a position."""
+    positions, named = [], []
+    for key in keys:
+        found = matching(str(key), names) if is_pattern(key, names) else []
+        if not found:
+            found = [_position(key, names, headed)]
+            named += found
+        positions += found
+    for position, count in collections.Counter(named).items():
         if count > 1:
             raise ValueError(f"column {names[position]!r} is given twice in {argument}.")
-    return positions
+    return list(dict.fromkeys(positions))
 
 
 def _position(key: str | int, names: Sequence[str], headed: bool) -> int:
@@ -69,8 +89,14 @@ def _position(key: str | int, names: Sequence[str], headed: bool) -> int:
     return matches[0]
 
 
+def names_an_identifier(name: str) -> bool:
+    return bool(_IDENTIFIER.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
 def keep_by_default(column: Column, unnamed: bool) -> bool:
-    """Tell whether a column that the user did not list is an input, and warn of identifiers."""
+    """Tell whether to keep a column that the user did not list, and warn of identifiers."""
+    role = "output" if column.output else "input"
+    ask = f"list the {role}s with the option {role}s (--{role})"
     values = column.values[~np.isnan(column.values)]
     if unnamed and not len(values):
         return False
@@ -80,10 +106,10 @@ def keep_by_default(column: Column, unnamed: bool) -> bool:
     if column.levels is not None and not column.labeled and distinct == len(values) > 2:
         warn(
             f"Column {column.name!r} has another text in each row, like an identifier, and is "
-            f"left out. To choose, {_ASK_INPUTS}."
+            f"left out. To choose, {ask}."
         )
         return False
-    telling = unnamed or bool(_IDENTIFIER.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", column.name)))
+    telling = unnamed or names_an_identifier(column.name)
     if column.levels is not None:
         doubtful = distinct > max(0.5 * len(values), 10)
     else:
@@ -95,9 +121,17 @@ def keep_by_default(column: Column, unnamed: bool) -> bool:
     if doubtful:
         warn(
             f"Column {column.name!r} looks like a run number or an identifier, but is taken for "
-            f"an input. To leave it out or to confirm it, {_ASK_INPUTS}."
+            f"an {role}. Leave it out with the option ignore (--ignore) or, to confirm it, {ask}."
         )
     return True
+
+
+def doubt_output(column: Column) -> None:
+    if "NA" in (column.levels or ()) and not column.labeled:
+        warn(
+            f"Column {column.name!r} holds 'NA', which counts as a class. If it marks failed runs, "
+            "write nan there. To confirm it, use the option labels (--labels)."
+        )
 
 
 def doubt_spellings(column: Column) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Union
 
 import numpy as np
@@ -205,10 +205,17 @@ def render(result: KernelSensitivityResult, form: str) -> str:
     return csv_table(result._record) if form == "csv" else text_table(result._record, False)
 
 
-def with_warnings(result: KernelSensitivityResult, earlier: list[str]) -> KernelSensitivityResult:
+def with_warnings(
+    result: KernelSensitivityResult, earlier: list[str], reworded: Callable[[str], str]
+) -> KernelSensitivityResult:
     """Return a result that also records the warnings given before its analysis."""
-    record = dataclasses.replace(result._record, warnings=earlier + result._record.warnings)
-    return KernelSensitivityResult(record, result.getName())
+
+    def changed(record: Record) -> Record:
+        marginals = list(map(changed, record.marginals))
+        warnings = earlier + list(map(reworded, record.warnings))
+        return dataclasses.replace(record, warnings=warnings, marginals=marginals)
+
+    return KernelSensitivityResult(changed(result._record), result.getName())
 
 
 # Pickles name this function and this module: neither may move.

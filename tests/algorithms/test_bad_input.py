@@ -67,7 +67,7 @@ def test_a_kernel_in_the_wrong_units_is_doubted(name, scale, words):
 @pytest.mark.parametrize("name", [name for name in ALL if "hsic" not in name])
 def test_a_rare_event_is_doubted(name):
     algo = build(name, uniform(2), 500, ot.SymbolicFunction(["a", "b"], ["a > 0.99"]))
-    with pytest.warns(Doubt, match="A few of the 500 rows"):
+    with pytest.warns(Doubt, match="A few of the 500 rows.*rare event or class, give more rows"):
         algo.run()
 
 

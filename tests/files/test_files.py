@@ -62,6 +62,16 @@ def check(samples, values, names=None):
         "sep=;\n" + CLEAN.replace(",", ";"),
         "# made today\n# a,b,y\n" + BODY,
         "# a b y\n# m s kg\n" + BODY,
+        "# columns: a, b, y\n" + BODY,
+        "#NAME: my design\n#DATE: Mon Dec 21 16:10:56 2026\n#COLUMN_NAMES: a| b| y\n"
+        "#COLUMN_UNITS: m| s| kg\n#COLUMN_TYPES: D|D|D\n" + BODY.replace(",", " "),
+        *(
+            f"a,b,y\n{units}\n{BODY}"
+            for units in ["m,s,kg", "[m],[-],[kg/m3]", ",,MPa", "°C,1,%", "(a b c),days,m s-2"]
+        ),
+        'a,b,y\n1.5,20,0.25\n-2.5,7,"1,000.00"\n3.5,7,4.5\n',
+        "a;b;y\n1,5;20;0,25\n-2,5;7;1.000,00\n3,5;7;4,5\n",
+        "a;b;y\n1,5;20;0,25\n-2,5;7;1 000\n3,5;7;4,5\n",
         '"a" , "b" ,"y"\n' + BODY,
         "a,b,y,\n" + BODY,
         "a,b,y\n" + BODY.replace("\n", ",\n"),
@@ -95,7 +105,9 @@ def test_spaces_with_decimal_commas(read):
         (CLEAN.replace("y", "z"), "no column 'y'.*'a', 'b', 'z'"),
         (BODY, "no header.*'X0', 'X1', 'X2'"),
         (CLEAN.replace("b", "y"), "positions 1, 2"),
-        ("a,b,y\nm,s,kg\n" + BODY, "line 2, column 'a', holds 'm'"),
+        ("a,b,y\nm,2,kg\n" + BODY, "line 2, column 'a', holds 'm'"),
+        ("m,y\nu,fail\nu,1\nv,2\n", "line 2, column 'y', holds 'fail'"),
+        (CLEAN + "m,s,kg\n", "line 5, column 'a', holds 'm'"),
         (CLEAN + "Total,34,1004.75\n", "line 5, column 'a', holds 'Total'"),
         ("m,y\nu,1\nv,2\nu,3\nTotal,6\n", "line 5, column 'm'.*summary"),
         (CLEAN + CLEAN, "line 5, column 'a'"),
@@ -119,7 +131,8 @@ def test_spaces_with_decimal_commas(read):
         ("a;y\n1,234;1\n987;2\n", "line 2, column 'a'.*thousands.*--decimal"),
         ("a;y\n1.234;1\n987;2\n", "line 2, column 'a'.*thousands.*--decimal"),
         ('a,y\n"1,234",0.5\n987,2\n', "'1,234'.*'0.5'.*--decimal"),
-        ("a;y\n1.234,5;1\n2.234,5;2\n", "line 2.*thousands.*--decimal"),
+        ("a;y\n1.234,5;1\n2,234.5;2\n", "line 2.*thousands.*--decimal"),
+        ("a;y\n1.234,5;1\n0.5;2\n", "line 3.*decimal mark ','"),
         ("u 304,1\nv 316,2\n", "commas or at spaces.*--separator"),
         ("oops,2,3\n" + BODY, "line 1.*header or a run"),
         ("a,y\nСталь,1\n".encode("cp1251"), "line 2.*--encoding"),
@@ -165,6 +178,34 @@ def test_labels(read, encoding):
 @pytest.mark.parametrize("first", ["u,nan,nan", "u,1.5,", "nan,nan,nan"])
 def test_a_failed_first_run_is_no_header(read, first):
     assert read(first + "\nu,1,2\nv,1,3\nu,2,4\n", 2)[1].getSize() == 4
+
+
+def test_thousands_that_one_cell_proves_hold_for_the_others(read):
+    check(read('a,y\n"1,137","1,234,567"\n2.5,3\n'), [[1137, 1234567], [2.5, 3]])
+    check(read("a;y\n1.137;1.137,67\n2;3\n"), [[1137, 1137.67], [2, 3]])
+
+
+def test_na_is_a_label_among_labels_and_missing_among_numbers(read):
+    x, y = read(
+        "region,coat,y\nNA,zinc,ok\nEU,N/A,n/a\nNA,zinc,ko\n".replace("\n", ",1.5\n"), "y", [0, 1]
+    )
+    assert x == LabeledSample({"region": ["NA", "EU", "NA"], "coat": ["zinc", "N/A", "zinc"]})
+    assert y[1] == [None] == read("a,y\n1.5,3\n2.5,NA\n", labels="y")[1][1]
+
+
+def test_patterns_and_ignored_columns(read):
+    content = "a [m],T_max,T_0,T_1,b*\n" + "1,2,3,4,5\n" * 2
+
+    def names(*arguments, **options):
+        return [list(sample.getDescription()) for sample in read(content, *arguments, **options)]
+
+    assert names("T_*") == [["a [m]", "b*"], ["T_max", "T_0", "T_1"]]
+    assert names(["T_1", "T_[0-9]"], ignore="T_max") == [["a [m]", "b*"], ["T_1", "T_0"]]
+    assert names("T_max", ["T_*", "* [m]"], ignore="T_0") == [["T_1", "a [m]"], ["T_max"]]
+    assert names("T_?", "T_0") == [["T_0"], ["T_1"]] and names("b*", ignore="T*")[0] == ["a [m]"]
+    for options, words in ({"ignore": "T_0"}, "ignored too"), ({"ignore": "Z*"}, "no column 'Z"):
+        with pytest.raises(ValueError, match=words):
+            read(content, "T_0", **options)
 
 
 def test_selection(read):
@@ -228,6 +269,9 @@ def test_identifiers(read, name, cells, kept):
     [
         ("10,20,30\n" + "0.5,1.5,2.5\n" * 3, 4, "taken for a run"),
         ("0,1,2\n" + "0.5,1.5,2.5\n" * 3, 3, "pandas"),
+        ("a,b,y\nlength,duration,weight\n" + BODY, 3, "taken for units"),
+        ("a,e,b,y\n" + "1.5,,2,3\n" * 3, 3, "'e' is empty, and is left out"),
+        ("a,y\n1.5,NA\n2.5,EU\n", 2, "'NA', which counts as a class"),
         ("Title\n" + BODY, 3, "title"),
         ("Run 1 2\na b y\n" + BODY.replace(",", " "), 3, "title"),
         ("1.5,crash,crash\n" + CLEAN, 3, "title"),

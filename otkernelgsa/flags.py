@@ -1,0 +1,90 @@
+"""The flags of the command that need the table to become options of an algorithm."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from .common.arrays import to_array
+from .common.checks import check_between, listing
+from .design.sobol_layout import looks_like_pick_freeze
+from .files.cells import clean
+from .files.selection import is_pattern, matching
+from .kernels.linear import LinearKernel
+from .samples.table import read_table
+
+
+def read_groups(texts: list[str] | None, inputs: Any) -> dict[str, list[str]] | None:
+    """Return the inputs of each ``NAME=A,B``."""
+    names, groups = list(inputs.getDescription()), {}
+    for text in texts or ():
+        name, _, members = map(clean, text.partition("="))
+        if not (name and members) or name in groups:
+            raise ValueError(f"--group must be NAME=A,B, each NAME once, found {text!r}.")
+        found = []
+        for member in [members] if members in names else map(clean, members.split(",")):
+            fitting = matching(member, names) if is_pattern(member, names) else []
+            if not fitting and member not in names:
+                raise ValueError(f"--group names {member!r}; the inputs are {listing(names, 250)}.")
+            found += [names[i] for i in fitting] or [member]
+        groups[name] = list(dict.fromkeys(found))
+    return groups or None
+
+
+def read_kernel(flags: argparse.Namespace, outputs: Any) -> Any:
+    """Return the output kernel, or None for the Gaussian one at the median distance."""
+    if (flags.kernel or flags.scale is not None) and not isinstance(outputs, ot.Sample):
+        raise ValueError("--kernel and --scale are for outputs of numbers, but these are classes.")
+    if flags.scale is None:
+        return LinearKernel() if flags.kernel == "linear" else None
+    if flags.kernel == "linear" or flags.above is not None or flags.below is not None:
+        raise ValueError("--scale does not go with --kernel linear, --above or --below.")
+    return ot.SquaredExponential([check_between("--scale", flags.scale)] * outputs.getDimension())
+
+
+def read_event(flags: argparse.Namespace, outputs: Any) -> ot.Interval | None:
+    """Return the outputs that are strictly above and below the thresholds, if any is given."""
+    if flags.above is None and flags.below is None:
+        return None
+    if not isinstance(outputs, ot.Sample) or outputs.getDimension() != 1:
+        raise ValueError(
+            "--above and --below need one output of numbers, found "
+            f"{listing(outputs.getDescription())}: choose it with --output."
+        )
+    values = to_array(outputs)
+    values = values[np.isfinite(values)]
+    low = -math.inf if flags.above is None else _threshold("--above", flags.above, values)
+    high = math.inf if flags.below is None else _threshold("--below", flags.below, values)
+    if low >= high:
+        raise ValueError(f"No output is --above {low:g} and --below {high:g}: swap them.")
+    # An interval holds its ends, and those that are not finite only show in its flags.
+    ends = [math.nextafter(low, math.inf)], [math.nextafter(high, -math.inf)]
+    return ot.Interval(*ends, [math.isfinite(low)], [math.isfinite(high)])
+
+
+def _threshold(flag: str, text: str, values: Any) -> float:
+    try:
+        number = float(text.strip().removesuffix("%"))
+    except ValueError:
+        number = math.nan
+    quantile = text.strip().endswith("%")
+    if not math.isfinite(number) or (quantile and not 0 < number < 100):
+        raise ValueError(f"{flag} must be a number, or a quantile such as 95%, found {text!r}.")
+    return float(np.quantile(values, number / 100)) if quantile and len(values) else number
+
+
+def block_size(flags: argparse.Namespace, inputs: Any) -> list[int]:
+    """Return the last argument of a pick-freeze design, if that is the method."""
+    if (flags.analysis, flags.method) != ("mmd", "pick-freeze"):
+        return []
+    size = looks_like_pick_freeze(read_table(inputs, "inputs"))
+    if not size:
+        raise ValueError(
+            "--method pick-freeze needs the rows of an ot.SobolIndicesExperiment, in their order: "
+            "leave --method out."
+        )
+    return [size]
