@@ -1,4 +1,4 @@
-"""Low-rank factors of Gram matrices, exact to rounding or not at all."""
+"""Low-rank factors and expansions of Gram matrices, exact to rounding or not at all."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from ..common.arrays import Array
 from ..common.settings import setting
 from ..parallel.blas import single_threaded_blas
 from ..parallel.workers import Workers
+from .expansion import Expansion
 from .matrix import Gram
 
 #: Largest entry left out, relative to the size of the centred matrix.
@@ -18,12 +19,14 @@ _TOLERANCE = 1e-13
 #: Rounding in a residual, relative to the diagonal.
 _ROUNDING = 16 * np.finfo(float).eps
 #: A nugget below this share of the centred matrix changes no index and is left out.
-_NUGGET = 1e-9
+NEGLIGIBLE_NUGGET = 1e-9
 #: Up to this size tiles are quick, so a factor that converges slowly is given up early.
 _QUICK_TILES = 20_000
 _FACTOR_BYTES = 768 * 2**20
 _THREADED_ROWS = 20_000
 _PROBED_ROWS = 2000
+#: Below this size tiles are faster than chains.
+_CHAINED_ROWS = 800
 
 
 def rank_limit(size: int) -> int:
@@ -56,7 +59,24 @@ def centred_factor(gram: Gram) -> Array | None:
         return None
     factor -= factor.mean(axis=1, keepdims=True)
     spread = np.einsum("ri,ri->", factor, factor) / gram.size
-    return factor if nugget <= _NUGGET * spread else None
+    return factor if nugget <= NEGLIGIBLE_NUGGET * spread else None
+
+
+def uses_chains(size: int) -> bool:
+    return size >= _CHAINED_ROWS and rank_limit(size) > 0
+
+
+def centred_expansion(gram: Gram, weights: Array) -> Expansion | None:
+    """Return the expansion of a matrix centred under weights of mean 1, if it is worth having."""
+    if not uses_chains(gram.size):
+        return None
+    smooth, nugget = gram.without_nugget()
+    expansion = smooth.expansion()
+    centred = expansion and expansion.centred(weights)
+    if centred and nugget > NEGLIGIBLE_NUGGET * centred.diagonal().mean():
+        expansion = gram.expansion()
+        return expansion and expansion.centred(weights)
+    return centred
 
 
 def _cholesky(gram: Gram, whole: int) -> Array | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..parallel.workers import Workers
+from .expansion import Expansion
 
 Rows = Union[slice, Array]
 
@@ -50,6 +51,10 @@ class Gram(abc.ABC):
 
     def features(self) -> Array | None:
         """Return an exact (rank, size) factor of the centred matrix, if one is known."""
+        return None
+
+    def expansion(self) -> Expansion | None:
+        """Return the matrix as a sum of chains and low-rank terms, if it is known to be one."""
         return None
 
     def without_nugget(self) -> tuple[Gram, float]:
@@ -144,6 +149,10 @@ class ShiftedGram(Gram):
 
     def features(self) -> Array | None:
         return self.source.features()
+
+    def expansion(self) -> Expansion | None:
+        source, sides = self.source.expansion(), np.array([-self.offsets, np.ones(self.size)])
+        return source and source + Expansion.of_factors(sides, sides[::-1])
 
 
 class ProductGram(Gram):

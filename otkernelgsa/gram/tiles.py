@@ -13,6 +13,7 @@ from ..common.arrays import Array
 from ..common.settings import setting
 from ..parallel.executors import Task
 from ..parallel.workers import Workers
+from .lowrank import uses_chains
 from .matrix import Gram
 
 #: Rows of a tile.
@@ -108,6 +109,10 @@ def strips(grams: Sequence[Gram], tile: Tile) -> Iterator[tuple[slice, Array]]:
 
 def multiply(gram: Gram, vectors: Array, workers: Workers) -> Array:
     """Return ``vectors @ gram`` for vectors of shape (..., size)."""
+    expansion = gram.expansion() if vectors.ndim == 1 and uses_chains(gram.size) else None
+    if expansion is not None:
+        return expansion.multiply(vectors)
+    check_work(gram.size, 0, 4)
     return row_totals(_multiply, (gram, vectors), gram.size, gram.spread(workers), "Kernel means")
 
 
@@ -120,7 +125,6 @@ def _multiply(shared: tuple[Gram, Array], tile: Tile) -> tuple[Array, Array]:
 def recentred(gram: Gram, rows: Array, workers: Workers) -> Gram:
     """Return the matrix centred so that each of its rows has zero mean over the columns `rows`."""
     if len(rows) == gram.size:
-        check_work(gram.size, 0, 4)
         means = multiply(gram, np.ones(gram.size), workers) / gram.size
     else:
         spans = (slice(start, start + TILE) for start in range(0, gram.size, TILE))

@@ -13,6 +13,7 @@ import openturns as ot
 from ..common.arrays import Array
 from ..common.named import Named
 from ..gram.cache import CachedGram
+from ..gram.expansion import Expansion
 from ..gram.matrix import Gram, Rows
 from ..samples.data import Data, read_data
 
@@ -86,6 +87,10 @@ class Kernel(Named, abc.ABC):
         """Return a new (rank, runs) array that factors the Gram matrix up to centring, if any."""
         return None
 
+    def _expansion(self, a: Array) -> Expansion | None:
+        """Return the Gram matrix as a sum of chains and low-rank terms, if it is one."""
+        return None
+
     def _without_nugget(self, a: Array) -> tuple[Kernel, float]:
         return self, 0.0
 
@@ -117,6 +122,9 @@ class KernelGram(Gram):
 
     def features(self) -> Array | None:
         return self.kernel._features(self.points)
+
+    def expansion(self) -> Expansion | None:
+        return self.kernel._expansion(self.points)
 
     def without_nugget(self) -> tuple[Gram, float]:
         kernel, weight = self.kernel._without_nugget(self.points)

@@ -13,12 +13,17 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
 from ..common.checks import brief, listing
+from ..gram.chains import Profile
+from ..gram.expansion import Expansion
+from ..gram.lowrank import NEGLIGIBLE_NUGGET
 from ..samples.data import Data
 from .base import Kernel
 from .distances import paired_squared_distances, squared_distances
 from .units import centre, in_units
 
 _EPSILON = float(np.finfo(float).eps)
+#: Matérn kernels of a higher order are smooth enough to have a low-rank factor.
+_ROUGHEST_SMOOTH = 10
 _FORMULAS = (
     "SquaredExponential",
     "AbsoluteExponential",
@@ -247,6 +252,22 @@ class RadialKernel(CovarianceKernel):
     def _dissimilarity(self, a: Array, b: Array) -> Array:
         return np.asarray(self._profile(np.zeros(1)) - self._paired(a, b))
 
+    def _expansion(self, a: Array) -> Expansion | None:
+        """In one dimension, the exponential kernels are Matérn's of order 1/2."""
+        nu = self.shape if self.family == "MaternModel" else 0.5
+        other = self.family == "GeneralizedExponential" and self.shape != 1
+        if a.shape[1] > 1 or other or self.family == "SquaredExponential":
+            return None
+        if nu % 1 != 0.5 or nu > _ROUGHEST_SMOOTH:
+            return None
+        profiles = [_matern_profile(int(nu), self.variance)]
+        if self.nugget:
+            profiles.append(Profile(math.inf, (self.variance * self.nugget,)))
+        if self.nugget > NEGLIGIBLE_NUGGET and (np.diff(np.unique(a)) <= _EPSILON).any():
+            # The nugget also joins points that differ by rounding, which chains cannot follow.
+            return None
+        return Expansion.of_profiles(a[:, 0].copy(), *profiles)
+
     def _without_nugget(self, a: Array) -> tuple[Kernel, float]:
         # The nugget joins equal rows, so centring removes most of it where one value prevails.
         prevailing = float((a == 0).all(axis=1).mean())
@@ -268,6 +289,13 @@ class RadialKernel(CovarianceKernel):
         if self.variance != 1.0:
             values *= self.variance
         return np.asarray(values)
+
+
+def _matern_profile(p: int, variance: float) -> Profile:
+    """At order p + 1/2, it is exp(-s) Σ_k C(p, k) (2s)^k (2p - k)! / (2p)!, s = √(2p + 1) d."""
+    rate = math.sqrt(2 * p + 1)
+    terms = (math.comb(p, k) * 2**k / math.perm(2 * p, k) * rate**k for k in range(p + 1))
+    return Profile(rate, tuple(variance * term for term in terms))
 
 
 def matern(s: Array, nu: float) -> Array:

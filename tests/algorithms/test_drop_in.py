@@ -200,12 +200,14 @@ def test_mistakes():
         make(otk, "conditional", GAUSSIANS, x, y).getPValuesAsymptotic()
 
 
-def test_a_rough_kernel_on_many_rows_is_refused_and_a_smooth_one_is_not():
+def test_quadratic_work_on_many_rows_is_refused_and_factors_and_chains_are_not():
     ot.ResourceMap.SetAsScalar("KernelSensitivity-MaximumWork", 1e8)
     x, y = runs(30_000)
     assert make(otk, "global-V", GAUSSIANS, x, y).getPValuesAsymptotic()[0] < 1e-6
+    rough = [ot.AbsoluteExponential(1)] * 4
+    assert make(otk, "global-V", rough, x, y).getR2HSICIndices()[0] > 0.1
     with pytest.raises(ValueError, match="setBlockSize"):
-        make(otk, "global-V", [ot.AbsoluteExponential(1)] * 4, x, y).getHSICIndices()
+        make(otk, "global-V", [ot.GeneralizedExponential([1.0], 1.3)] * 4, x, y).getHSICIndices()
 
 
 AWKWARD = {

@@ -1,4 +1,4 @@
-"""What the HSIC of each single input needs, from low-rank factors or else from tiles."""
+"""What the HSIC of each single input needs, from factors, from chains or else from tiles."""
 
 from __future__ import annotations
 
@@ -8,12 +8,17 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
+from ...gram.expansion import Expansion, product_sum, square_sum
 from ...gram.lowrank import squared_factor
-from ...gram.matrix import FeatureGram, Gram
+from ...gram.matrix import Gram
 from ...gram.tiles import Tile, check_work, sweep, total
 from ...parallel.blas import single_threaded_blas
 from ...parallel.workers import Workers
 from .problem import Problem
+
+FACTOR, CHAINS, TILES = "factor", "chains", "tiles"
+#: Between two chains, tests take so many merges that tiles are faster up to this size.
+_MERGED_ROWS = 8000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,56 +29,56 @@ class Moments:
     cross: float
     own: float
     diagonal: Array
-    #: What centres K, where it has no factor.
-    offsets: Array | None = None
+    #: The form in which K was summed.
+    form: str
+
+
+def forms_pay(size: int, first: str, second: str) -> bool:
+    """Tell whether a test is faster on two matrices in these forms than by tiles."""
+    merged = first == second == CHAINS
+    return TILES not in (first, second) and (not merged or size >= _MERGED_ROWS)
 
 
 @single_threaded_blas()
 def moments(problem: Problem, workers: Workers) -> list[Moments]:
     """Return the moments of each input, then those of the output with itself."""
-    output = problem.centred_output(workers)
-    count = len(problem.inputs)
-    found: list[Any] = [None] * (count + 1)
-    if isinstance(output, FeatureGram):
-        shared = problem, output.factor
-        found[:count] = problem.spread_factors(workers).map(
-            _from_factor, shared, range(count), "HSIC"
-        )
-        found[count] = _factor_moments(output.factor, output.factor, problem.weights)
+    found: list[Any] = quick_moments(problem, workers)
     rough = [index for index, item in enumerate(found) if item is None]
     if rough:
         check_work(problem.size, 0, len(rough) + 2)
+        output = problem.centred_output(workers)
         grams = [[*problem.inputs, output][index] for index in rough]
         for index, item in zip(rough, _from_tiles(problem, grams, output, workers)):
             found[index] = item
     return found
 
 
-def _from_factor(shared: tuple[Problem, Array], index: int) -> Moments | None:
+def quick_moments(problem: Problem, workers: Workers) -> list[Moments | None]:
+    """Return the same in near-linear time, with None for those that need tiles."""
+    output, count = problem.output_expansion(workers), len(problem.inputs)
+    if output is None:
+        return [None] * (count + 1)
+    shared = problem, output.weighted(problem.weights)
+    found = problem.spread_factors(workers).map(_input_moments, shared, range(count), "HSIC")
+    return [*found, _from_expansion(output, None, problem.weights)]
+
+
+def _input_moments(shared: tuple[Problem, Expansion], index: int) -> Moments | None:
     problem, output = shared
-    factor = problem.factor(problem.inputs[index])
-    return None if factor is None else _factor_moments(factor, output, problem.weights)
+    matrix = problem.expansion(problem.inputs[index])
+    return None if matrix is None else _from_expansion(matrix, output, problem.weights)
 
 
-def _factor_moments(factor: Array, output: Array, weights: Array | None) -> Moments:
-    weighted = factor if weights is None else factor * weights
-    return Moments(
-        _product_sum(weighted, output),
-        _product_sum(weighted, factor),
-        FeatureGram(factor).diagonal(),
-    )
-
-
-def _product_sum(first: Array, second: Array) -> float:
-    """Return Σ (FᵀF)∘(GᵀG) for two factors."""
-    return float(np.square(first @ second.T).sum())
+def _from_expansion(matrix: Expansion, output: Expansion | None, weights: Array | None) -> Moments:
+    own = max(square_sum(matrix, weights), 0.0)
+    cross = own if output is None else product_sum(matrix, output)
+    return Moments(cross, own, matrix.diagonal(), CHAINS if matrix.chains else FACTOR)
 
 
 def _from_tiles(
     problem: Problem, grams: list[Gram], output: Gram, workers: Workers
 ) -> list[Moments]:
-    size = problem.size
-    weights = np.ones(size) if problem.weights is None else problem.weights
+    size, weights = problem.size, problem.unit_weights()
     # Centring after the sums cancels digits, but few once a typical value is taken off.
     rows = np.arange(size)
     probe = rows[:: size // 32 + 1]
@@ -92,7 +97,7 @@ def _from_tiles(
         grand = weights @ mean / size
         own = squares - 2 * size * (weights @ mean**2) + (size * grand) ** 2
         offsets = mean + (level - grand) / 2
-        found.append(Moments(cross, max(own, 0.0), gram.diagonal() - 2 * offsets, offsets))
+        found.append(Moments(cross, max(own, 0.0), gram.diagonal() - 2 * offsets, TILES))
     return found
 
 
@@ -116,16 +121,13 @@ def _tile_moments(shared: Any, tile: Tile) -> tuple[Array, Array, Array]:
 
 def squared_products(problem: Problem, workers: Workers, known: list[Moments]) -> Array:
     """Return Σ (K∘L)² for each input, diagonal included."""
-    output = problem.centred_output(workers)
-    count = len(problem.inputs)
+    output, count = problem.centred_output(workers), len(problem.inputs)
     found: list[Any] = [None] * count
-    square = squared_factor(output.factor) if isinstance(output, FeatureGram) else None
+    quick = [i for i in range(count) if forms_pay(problem.size, known[i].form, known[-1].form)]
+    square = _squared(problem.output_expansion(workers)) if quick else None
     if square is not None:
-        smooth = [index for index in range(count) if known[index].offsets is None]
-        sums = problem.spread_factors(workers).map(
-            _squared_from_factor, (problem, square), smooth, "Tests"
-        )
-        for index, value in zip(smooth, list(sums)):
+        sums = problem.spread_factors(workers).map(_input_square, (problem, square), quick, "Tests")
+        for index, value in zip(quick, list(sums)):
             found[index] = value
     rough = [index for index in range(count) if found[index] is None]
     if rough:
@@ -140,17 +142,21 @@ def squared_products(problem: Problem, workers: Workers, known: list[Moments]) -
 
 def _centred_input(problem: Problem, index: int, known: Moments) -> Gram:
     gram = problem.inputs[index]
-    if known.offsets is not None:
-        return gram.shifted(known.offsets)
     # Centring takes twice the offset off the diagonal.
     return gram.shifted((gram.diagonal() - known.diagonal) / 2)
 
 
-def _squared_from_factor(shared: tuple[Problem, Array], index: int) -> float | None:
+def _input_square(shared: tuple[Problem, Expansion], index: int) -> float | None:
     problem, output = shared
-    factor = problem.factor(problem.inputs[index])
-    square = None if factor is None else squared_factor(factor)
-    return None if square is None else _product_sum(square, output)
+    square = _squared(problem.expansion(problem.inputs[index]))
+    return None if square is None else product_sum(square, output)
+
+
+def _squared(matrix: Expansion | None) -> Expansion | None:
+    if matrix is None or matrix.chains:
+        return matrix and matrix.squared()
+    factor = squared_factor(matrix.terms[0].left)
+    return None if factor is None else Expansion.of_factors(factor, factor)
 
 
 def _squared_tile(shared: tuple[list[Gram], Gram], tile: Tile) -> Array:

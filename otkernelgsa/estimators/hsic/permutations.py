@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ...gram.matrix import FeatureGram, Gram
+from ...gram.expansion import Expansion, product_sum
+from ...gram.matrix import Gram
 from ...gram.tiles import Tile, check_work, strips, total
 from ...parallel.workers import Workers
-from .moments import Moments
+from .moments import CHAINS, Moments, forms_pay
 from .problem import PairWeights, Problem
 from .terms import others_product
 
@@ -19,35 +20,65 @@ from .terms import others_product
 _FACTOR_ENTRIES = 2**24
 #: Rows times inputs times permutations in one task.
 _TASK = 2**18
+#: Permutations that repay the expansion of an input.
+_FEWEST_ORDERS = 8
 
 
 def permuted_cross(
     problem: Problem, workers: Workers, known: list[Moments], orders: Array
 ) -> Array:
     """Return Σ K∘L for each permutation of the output, with its weights, and each input."""
-    output = problem.centred_output(workers)
+    routes: dict[Any, list[int]] = {}
+    for index, item in enumerate(known[:-1]):
+        forms = item.form, known[-1].form
+        quick = _by_chains if CHAINS in forms else _by_factors
+        routes.setdefault(quick if forms_pay(problem.size, *forms) else _by_tiles, []).append(index)
     sums = np.empty((len(orders), len(problem.inputs)))
-    rough = [index for index, item in enumerate(known[:-1]) if item.offsets is not None]
-    if rough:
-        passes = len(orders) * (1 + len(rough) / 8)
-        check_work(problem.size, 0, passes)
-        shared = [problem.inputs[index] for index in rough], output, problem.weights, orders
-        workers = problem.spread(workers)
-        sums[:, rough] = total(_cross_tile, shared, problem.size, workers, "Permutations", passes)
-    if isinstance(output, FeatureGram):
-        target = output.factor if problem.weights is None else output.factor * problem.weights
-        smooth = [index for index in range(len(problem.inputs)) if index not in rough]
-        step = max(_FACTOR_ENTRIES // (32 * problem.size), 1)
-        target = np.ascontiguousarray(target.T)
-        for start in range(0, len(smooth), step):
-            batch = smooth[start : start + step]
-            factors: list[Any] = [problem.factor(problem.inputs[index]) for index in batch]
-            owners = np.repeat(np.eye(len(batch)), [len(factor) for factor in factors], axis=0)
-            job = np.concatenate(factors), target
-            tasks = np.array_split(orders, min(len(orders), 1 + orders.size * len(batch) // _TASK))
-            squares = list(workers.map(_cross_factors, job, tasks, "Permutations"))
-            sums[:, batch] = np.concatenate(squares) @ owners
+    for route, chosen in routes.items():
+        sums[:, chosen] = route(problem.of_inputs(chosen), workers, orders)
     return sums
+
+
+def _by_tiles(problem: Problem, workers: Workers, orders: Array) -> Array:
+    output = problem.centred_output(workers)
+    passes = len(orders) * (1 + len(problem.inputs) / 8)
+    check_work(problem.size, 0, passes)
+    shared, workers = (problem.inputs, output, problem.weights, orders), problem.spread(workers)
+    return np.asarray(total(_cross_tile, shared, problem.size, workers, "Permutations", passes))
+
+
+def _by_factors(problem: Problem, workers: Workers, orders: Array) -> Array:
+    output: Any = problem.centred_output(workers)
+    target = np.ascontiguousarray((output.factor * problem.unit_weights()).T)
+    step, sums = max(_FACTOR_ENTRIES // (32 * problem.size), 1), []
+    for start in range(0, len(problem.inputs), step):
+        factors: list[Any] = [problem.factor(gram) for gram in problem.inputs[start : start + step]]
+        owners = np.repeat(np.eye(len(factors)), [len(factor) for factor in factors], axis=0)
+        job = np.concatenate(factors), target
+        tasks = np.array_split(orders, min(len(orders), 1 + orders.size * len(factors) // _TASK))
+        squares = list(workers.map(_cross_factors, job, tasks, "Permutations"))
+        sums.append(np.concatenate(squares) @ owners)
+    return np.hstack(sums)
+
+
+def _by_chains(problem: Problem, workers: Workers, orders: Array) -> Array:
+    output: Any = problem.output_expansion(workers)
+    step = max(_TASK // problem.size, _FEWEST_ORDERS)
+    starts, inputs = range(0, len(orders), step), range(len(problem.inputs))
+    tasks = [(index, slice(start, start + step)) for index in inputs for start in starts]
+    shared = problem, output.weighted(problem.weights), orders
+    sums = problem.spread_factors(workers).map(_cross_chains, shared, tasks, "Permutations")
+    return np.concatenate(list(sums)).reshape(len(inputs), -1).T
+
+
+def _cross_chains(shared: tuple[Problem, Expansion, Array], task: tuple[int, slice]) -> Array:
+    problem, output, orders = shared
+    matrix: Any = problem.expansion(problem.inputs[task[0]])
+    if matrix.chains:
+        return np.array([product_sum(matrix, output.take(order)) for order in orders[task[1]]])
+    # A factor is quicker to permute than a chain, which would be sorted again.
+    inverses = orders[task[1]].argsort(axis=1)
+    return np.array([product_sum(matrix.take(inverse), output) for inverse in inverses])
 
 
 def _cross_factors(shared: tuple[Array, Array], orders: Array) -> Array:

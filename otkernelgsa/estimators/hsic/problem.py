@@ -9,10 +9,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common.arrays import Array
-from ...gram.lowrank import centred_factor, factor_workers
+from ...gram.expansion import Expansion
+from ...gram.lowrank import centred_expansion, centred_factor, factor_workers
 from ...gram.matrix import FeatureGram, Gram
 from ...gram.tiles import Tile, check_work, multiply
 from ...parallel.workers import Workers
+
+#: With no more distinct values than this, a factor is found at once, and is faster than chains.
+_FEW_VALUES = 16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,15 +71,33 @@ class Problem:
     def centred_output(self, workers: Workers) -> Gram:
         """Return the output's matrix with zero weighted row sums: a factor, if it has one."""
         if self._centred is None:
-            weights = np.ones(self.size) if self.weights is None else self.weights
-            factor = self.factor(self.output)
+            weights, factor = self.unit_weights(), self.factor(self.output)
             if factor is None:
-                check_work(self.size, 0, len(self.inputs) + 2)
+                if self.output.expansion() is None:
+                    check_work(self.size, 0, len(self.inputs) + 2)
                 means = multiply(self.output, weights, workers) / self.size
                 self._centred = self.output.shifted(means - weights @ means / (2 * self.size))
             else:
                 self._centred = FeatureGram(factor)
         return self._centred
+
+    def unit_weights(self) -> Array:
+        return np.ones(self.size) if self.weights is None else self.weights
+
+    def output_expansion(self, workers: Workers) -> Expansion | None:
+        """Return the centred output as a factor, or else as an expansion with chains."""
+        output = self.centred_output(workers)
+        if isinstance(output, FeatureGram):
+            return Expansion.of_factors(output.factor, output.factor)
+        return centred_expansion(self.output, self.unit_weights())
+
+    def expansion(self, gram: Gram) -> Expansion | None:
+        """Return a centred input as an expansion with chains, or else as a factor."""
+        chained = centred_expansion(gram, self.unit_weights())
+        if chained is not None and chained.chains[0].count_values() > _FEW_VALUES:
+            return chained
+        factor = self.factor(gram)
+        return chained if factor is None else Expansion.of_factors(factor, factor)
 
     def factor(self, gram: Gram) -> Array | None:
         """Return a low-rank factor of `gram`, centred under the weights."""

@@ -10,6 +10,8 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.checks import check_integer
+from ...gram.chains import Profile
+from ...gram.expansion import Expansion
 from ...gram.matrix import Gram, Rows
 from ...samples.data import Data
 from ..base import Kernel
@@ -72,6 +74,12 @@ class SobolevKernel(Kernel):
         values = _bernoulli(2 * self._order, np.abs(differences, out=differences))
         return values if self._order % 2 else np.negative(values, out=values)
 
+    def _expansion(self, a: Array) -> Expansion:
+        sign = 1.0 if self._order % 2 else -1.0
+        profile = Profile(0.0, tuple(sign * c for c in _coefficients(2 * self._order)[::-1]))
+        factor = np.ascontiguousarray(a[:, 1:].T)
+        return Expansion.of_profiles(a[:, 0].copy(), profile) + Expansion.of_factors(factor, factor)
+
     def _gram(self, points: Array) -> Gram:
         if self._order > 1:
             return super()._gram(points)
@@ -99,6 +107,12 @@ class _FirstOrderGram(Gram):
 
     def take(self, rows: Array) -> Gram:
         return _FirstOrderGram(self.u[rows], self.a[rows])
+
+    def expansion(self) -> Expansion:
+        # max(u, u') = (u + u' + |u - u'|) / 2.
+        sides = np.array([self.a - self.u / 2, np.ones(self.size)])
+        distances = Expansion.of_profiles(self.u, Profile(0.0, (0.0, -0.5)))
+        return distances + Expansion.of_factors(sides, sides[::-1])
 
     def shifted(self, offsets: Array) -> Gram:
         return _FirstOrderGram(self.u, self.a - offsets)

@@ -1,0 +1,182 @@
+"""Gram matrices as short sums of chains and low-rank terms, whose products sum in n log n."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..common.arrays import Array
+from .chains import Chain, Profile, merged_sum
+
+#: Entries of the vectors that a chain multiplies at once.
+_BATCH = 2**22
+#: Sums of squares lose the square of this factor, if centring shrinks a matrix so much.
+_CANCELLED = 1e-3
+
+
+@dataclasses.dataclass(frozen=True)
+class Term:
+    """The symmetric matrix leftᵀ right, times a chain entry by entry if there is one."""
+
+    left: Array
+    right: Array
+    chain: Chain | None = None
+
+    @property
+    def plain(self) -> bool:
+        """Whether both sides are one array, which saves half of the work."""
+        return self.left is self.right
+
+    def diagonal(self) -> Array:
+        level = 1.0 if self.chain is None else self.chain.profile.coefficients[0]
+        return np.asarray(level * np.einsum("qi,qi->i", self.left, self.right))
+
+    def scaled(self, weights: Array) -> Term:
+        left = self.left * weights
+        return Term(left, left if self.plain else self.right * weights, self.chain)
+
+    def take(self, rows: Array) -> Term:
+        left = self.left.take(rows, axis=1)
+        right = left if self.plain else self.right.take(rows, axis=1)
+        return Term(left, right, self.chain and Chain(self.chain.points[rows], self.chain.profile))
+
+
+@dataclasses.dataclass(frozen=True)
+class Expansion:
+    """A sum of terms, whose chains are all on the same points."""
+
+    terms: tuple[Term, ...]
+
+    @classmethod
+    def of_factors(cls, left: Array, right: Array) -> Expansion:
+        return cls((Term(left, right),))
+
+    @classmethod
+    def of_profiles(cls, points: Array, *profiles: Profile) -> Expansion:
+        """Return the sum of some functions of the distance between points.
+
+        One that hardly varies over the points goes in two terms, a constant and the rest, so that
+        centring cancels no digits.
+        """
+        ones, order = np.ones((1, len(points))), np.argsort(points)
+        span, terms = float(points[order[-1]] - points[order[0]]), []
+        for profile in profiles:
+            if not profile.rate or profile.rate * span <= 1:
+                level, *others = _taylor(profile, span)
+                terms.append(Term(ones, level * ones))
+                profile = Profile(0.0, (0.0, *others))
+            terms.append(Term(ones, ones, Chain(points, profile, order)))
+        return cls(tuple(terms))
+
+    def __add__(self, other: Expansion) -> Expansion:
+        return Expansion(self.terms + other.terms)
+
+    @property
+    def chains(self) -> list[Chain]:
+        return [term.chain for term in self.terms if term.chain is not None]
+
+    def diagonal(self) -> Array:
+        return np.asarray(sum(term.diagonal() for term in self.terms))
+
+    def multiply(self, vector: Array) -> Array:
+        ones = np.ones((1, len(vector)))
+        return product_rows(self, Expansion.of_factors(ones, vector[None]))
+
+    def weighted(self, weights: Array | None) -> Expansion:
+        """Return the matrix of the entries w_i w_j K(i, j)."""
+        return self if weights is None else Expansion(tuple(t.scaled(weights) for t in self.terms))
+
+    def take(self, rows: Array) -> Expansion:
+        return Expansion(tuple(term.take(rows) for term in self.terms))
+
+    def centred(self, weights: Array) -> Expansion | None:
+        """Return the matrix with zero row sums under weights of mean 1, unless digits are lost."""
+        size = len(weights)
+        chained = Expansion(tuple(term for term in self.terms if term.chain is not None))
+        means = chained.multiply(weights) / size
+        offsets, ones = means - weights @ means / (2 * size), np.ones(size)
+        pairs = [(-offsets, ones), (ones, -offsets)] + [
+            (left - weights @ left / size, right - weights @ right / size)
+            for term in self.terms
+            if term.chain is None
+            for left, right in zip(term.left, term.right)
+            if np.ptp(left) and np.ptp(right)
+        ]
+        centred = chained + Expansion.of_factors(*map(np.array, zip(*pairs)))
+        kept = weights @ centred.diagonal() >= _CANCELLED * (weights @ chained.diagonal())
+        return centred if kept else None
+
+    def squared(self) -> Expansion:
+        """Return the entrywise square."""
+        terms = []
+        for a, b in itertools.combinations_with_replacement(self.terms, 2):
+            left, right = _outer(a.left, b.left), _outer(a.right, b.right)
+            terms.append(Term(left if a is b else 2 * left, right, _joint_chain(a, b)))
+        return Expansion(tuple(terms))
+
+
+def product_sum(first: Expansion, second: Expansion) -> float:
+    """Return Σ K∘L."""
+    return sum(_term_sum(a, b) for a, b in itertools.product(first.terms, second.terms))
+
+
+def square_sum(matrix: Expansion, weights: Array | None) -> float:
+    """Return Σ w_i w_j K(i, j)²."""
+    weighted = matrix.weighted(weights).terms
+    pairs = itertools.combinations_with_replacement(range(len(weighted)), 2)
+    return sum((1 + (i < j)) * _term_sum(matrix.terms[i], weighted[j]) for i, j in pairs)
+
+
+def product_rows(first: Expansion, second: Expansion) -> Array:
+    """Return the row sums of K∘L, where K or L has no chain."""
+    pairs = itertools.product(first.terms, second.terms)
+    return np.asarray(sum(_term_rows(a, b) for a, b in pairs))
+
+
+def _term_sum(a: Term, b: Term) -> float:
+    if a.chain and b.chain and a.chain.points is not b.chain.points:
+        return sum(merged_sum(a.chain, b.chain, *sides) for sides in _batches(a, b))
+    if a.chain or b.chain:
+        return float(_term_rows(a, b).sum())
+    products = a.left @ b.left.T
+    return float(np.vdot(products, products if a.plain and b.plain else a.right @ b.right.T))
+
+
+def _term_rows(a: Term, b: Term) -> Array:
+    chain = _joint_chain(a, b)
+    if chain is not None:
+        return np.asarray(sum(chain.rows(*sides) for sides in _batches(a, b)))
+    a, b = sorted((a, b), key=lambda term: len(term.left))
+    return np.asarray(np.einsum("qi,qi->i", a.left, (a.right @ b.right.T) @ b.left))
+
+
+def _joint_chain(a: Term, b: Term) -> Chain | None:
+    return a.chain * b.chain if a.chain and b.chain else a.chain or b.chain
+
+
+def _batches(a: Term, b: Term) -> Iterator[tuple[Array, Array]]:
+    """Yield the two factors of the entrywise product of two low-rank parts, by groups of rows."""
+    a, b = sorted((a, b), key=lambda term: len(term.left))
+    step = max(_BATCH // a.left.size, 1)
+    for start in range(0, len(b.left), step):
+        rows = slice(start, start + step)
+        left = _outer(a.left, b.left[rows])
+        yield left, left if a.plain and b.plain else _outer(a.right, b.right[rows])
+
+
+def _outer(a: Array, b: Array) -> Array:
+    return np.asarray((a[:, None] * b).reshape(-1, a.shape[1]))
+
+
+def _taylor(profile: Profile, span: float) -> Array:
+    """Return the coefficients of a polynomial that equals a profile to rounding up to `span`."""
+    reach, count = profile.rate * span, 1
+    # A smooth profile varies by its term of degree 2, beside which the rest must be rounding.
+    while profile.rate and (count < 3 or reach ** (count - 2) / math.factorial(count) > 1e-17):
+        count += 1
+    series = [(-profile.rate) ** power / math.factorial(power) for power in range(count)]
+    return np.convolve(series, profile.coefficients)

@@ -1,0 +1,111 @@
+import numpy as np
+import openturns as ot
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import otkernelgsa as otk
+from otkernelgsa.estimators.hsic import moments
+from otkernelgsa.gram import lowrank
+from otkernelgsa.gram.expansion import product_sum
+from otkernelgsa.kernels.base import bind
+from otkernelgsa.kernels.covariance import as_kernel
+from otkernelgsa.samples.data import Data
+
+
+def with_nugget(model, nugget=0.3):
+    model.setNuggetFactor(nugget)
+    return model
+
+
+GAUSSIAN = with_nugget(ot.SquaredExponential([2.0]), 0.0)
+MODELS = {
+    "absolute": ot.AbsoluteExponential([0.4], [2.0]),
+    "exponential": ot.ExponentialModel([0.4], [1.0]),
+    "generalized": ot.GeneralizedExponential([0.4], 1.0),
+    "matern 3/2": ot.MaternModel([0.4], 1.5),
+    "matern 5/2": ot.MaternModel([0.4], [0.5], 2.5),
+    "matern 7/2": ot.MaternModel([0.4], 3.5),
+    "nugget": with_nugget(ot.MaternModel([0.4], 1.5)),
+}
+SOBOLEV = {f"sobolev {order}": otk.SobolevKernel(order) for order in (1, 2, 3)}
+DATA = {
+    "plain": lambda g, shape: g.normal(size=shape),
+    "heavy tails": lambda g, shape: g.standard_cauchy(shape),
+    "fill values": lambda g, shape: np.where(g.random(shape) < 0.02, 1e300, g.normal(size=shape)),
+    "narrow kernel": lambda g, shape: 1000 * g.normal(size=shape),
+    "wide kernel": lambda g, shape: 1e6 + 1e-2 * g.normal(size=shape),
+    "ties": lambda g, shape: np.round(8 * g.normal(size=shape)) / 8,
+}
+
+
+def gram(name, values):
+    if name in SOBOLEV:
+        values = np.searchsorted(np.sort(values), values) / len(values)
+    return bind(as_kernel({**MODELS, **SOBOLEV}[name], "kernel"), Data(values[:, None]))
+
+
+names = st.sampled_from([*MODELS, *SOBOLEV])
+
+
+@pytest.mark.parametrize("data", DATA)
+@given(first=names, second=names, size=st.integers(1, 200))
+def test_products_of_expansions_are_those_of_dense_matrices(data, first, second, size):
+    generator = np.random.default_rng(size)
+    grams = list(map(gram, (first, second), DATA[data](generator, (2, size))))
+    (a, b), (k, m) = [g.expansion() for g in grams], [g.square(slice(None)) for g in grams]
+    w = generator.random(size)
+    np.testing.assert_allclose(a.multiply(w), k @ w, atol=1e-13 * size)
+    np.testing.assert_allclose(a.diagonal(), k.diagonal(), atol=1e-14)
+    assert product_sum(a, b.weighted(w)) == pytest.approx(w @ (k * m) @ w, abs=1e-13 * size**2)
+    assert product_sum(a.squared(), b) == pytest.approx((k * k * m).sum(), abs=1e-13 * size**2)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [ot.SquaredExponential(1), ot.MaternModel([1.0], 1.0), ot.GeneralizedExponential([1.0], 0.5)],
+)
+def test_other_kernels_have_no_expansion(model):
+    assert bind(as_kernel(model, "kernel"), Data(np.eye(3, 1))).expansion() is None
+
+
+def test_a_nugget_between_points_that_differ_by_rounding_is_left_to_tiles():
+    values = np.array([0.0, 0.0, 0.1 + 0.2, 0.3, -1.0])
+    assert gram("nugget", values).expansion() is None
+    assert gram("absolute", values).expansion() is not None
+
+
+def by_chains_and_by_tiles(values, monkeypatch):
+    monkeypatch.setattr(lowrank, "_CHAINED_ROWS", 0)
+    monkeypatch.setattr(moments, "_MERGED_ROWS", 0)
+    found = []
+    for rank in 256, 0:
+        ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-MaximumRank", rank)
+        ot.RandomGenerator.SetSeed(0)
+        found.append(values())
+    return found
+
+
+@pytest.mark.parametrize("data", ["plain", "fill values", "wide kernel", "ties"])
+@pytest.mark.parametrize("output", [GAUSSIAN, MODELS["nugget"]])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_estimators_give_by_chains_what_they_give_by_tiles(data, output, weighted, monkeypatch):
+    x = DATA[data](np.random.default_rng(0), (150, 4))
+    y = x[:, 0] + x[:, 1] / 2
+    kernels = [MODELS["absolute"], GAUSSIAN, MODELS["matern 5/2"]]
+    arguments = [*kernels, MODELS["nugget"], output], x, y
+
+    def values():
+        if weighted:
+            high = np.median(y)
+            algo = otk.HSICEstimatorConditionalSensitivity(*arguments, lambda v: 1 + (v > high))
+        else:
+            algo = otk.HSICEstimatorGlobalSensitivity(*arguments, ot.HSICUStat())
+        algo.setPermutationSize(6)
+        tests = [algo.getPValuesPermutation()] + ([] if weighted else [algo.getPValuesAsymptotic()])
+        forms = {item.form for item in algo._analysis.statistics._moments[0]}
+        return np.array([algo.getR2HSICIndices(), *tests]), forms
+
+    (fast, forms), (slow, plain) = by_chains_and_by_tiles(values, monkeypatch)
+    assert moments.CHAINS in forms and plain == {moments.TILES}
+    np.testing.assert_allclose(fast, slow, rtol=1e-6, atol=1e-9)
