@@ -122,6 +122,16 @@ def _multiply(shared: tuple[Gram, Array], tile: Tile) -> tuple[Array, Array]:
     return vectors[..., columns] @ block.T, vectors[..., rows] @ block
 
 
+def leading_products(gram: Gram, weights: Array) -> Array:
+    """Return Σ_j weights[j] K(i, j) over the first columns, for each row i."""
+    count = len(weights)
+    expansion = gram.expansion() if uses_chains(count) else None
+    if expansion is not None:
+        return expansion.multiply(np.pad(weights, (0, gram.size - count)))
+    spans = (slice(start, start + 32) for start in range(0, gram.size, 32))
+    return np.concatenate([gram.block(span, slice(count)) @ weights for span in spans])
+
+
 def recentred(gram: Gram, rows: Array, workers: Workers) -> Gram:
     """Return the matrix centred so that each of its rows has zero mean over the columns `rows`."""
     if len(rows) == gram.size:

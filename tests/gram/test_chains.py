@@ -8,6 +8,7 @@ import otkernelgsa as otk
 from otkernelgsa.estimators.hsic import moments
 from otkernelgsa.gram import lowrank
 from otkernelgsa.gram.expansion import product_sum
+from otkernelgsa.gram.tiles import leading_products
 from otkernelgsa.kernels.base import bind
 from otkernelgsa.kernels.covariance import as_kernel
 from otkernelgsa.samples.data import Data
@@ -73,6 +74,14 @@ def test_a_nugget_between_points_that_differ_by_rounding_is_left_to_tiles():
     values = np.array([0.0, 0.0, 0.1 + 0.2, 0.3, -1.0])
     assert gram("nugget", values).expansion() is None
     assert gram("absolute", values).expansion() is not None
+
+
+@pytest.mark.parametrize("count", [10, 900])
+def test_products_over_the_first_columns_are_those_of_the_dense_matrix(count):
+    generator = np.random.default_rng(0)
+    matrix, weights = gram("nugget", DATA["ties"](generator, 1000)), generator.random(count)
+    expected = matrix.block(slice(None), slice(count)) @ weights
+    np.testing.assert_allclose(leading_products(matrix, weights), expected, rtol=1e-12)
 
 
 def by_chains_and_by_tiles(values, monkeypatch):
