@@ -11,7 +11,6 @@ import openturns as ot
 from ..common.arrays import Array, to_array
 from ..common.checks import brief
 from ..samples.data import LABELS, Data, item_array
-from .units import component_units as component_units
 
 
 def refuse_labels(data: Data, user: str) -> None:

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_array, to_sample
+from ..common.arrays import Array, to_array
 from ..common.randomness import inside_cube
 from . import conditional
 from .conditional import Comonotone, Elliptical, Inverse, Pair, Sampler, Whole
-from .vines.distribution import Vine, find_vine, is_python
+from .marginals import implementation, mended, probability, quantile
+from .vines.distribution import Vine, find_vine
 from .vines.network import connected
 
 Map = Callable[[Array], Array]
@@ -53,7 +54,7 @@ def dependent_blocks(distribution: ot.Distribution, wanted: Sequence[int]) -> li
     """Return the blocks of the marginal on `wanted`. A column in none is independent."""
     if len(wanted) < 2:
         return []
-    law = _implementation(distribution)
+    law = implementation(distribution)
     kind = type(law).__name__
     vine = find_vine(distribution) if law is distribution else None
     if vine is not None:
@@ -61,7 +62,7 @@ def dependent_blocks(distribution: ot.Distribution, wanted: Sequence[int]) -> li
     if kind in ("JointDistribution", "ComposedDistribution"):
         marginals = law.getDistributionCollection()
         blocks = dependent_blocks(law.getCore(), wanted)
-        return [b.then(lambda i: partial(conditional.quantile, marginals[i])) for b in blocks]
+        return [b.then(lambda i: partial(quantile, mended(marginals[i]))) for b in blocks]
     if kind in ("BlockIndependentCopula", "ComposedCopula"):
         return _side_by_side(law.getCopulaCollection(), wanted)
     if kind == "BlockIndependentDistribution":
@@ -76,15 +77,19 @@ def dependent_blocks(distribution: ot.Distribution, wanted: Sequence[int]) -> li
     if kind == "SklarCopula" and law.getDistribution().isContinuous():
         inner = law.getDistribution()
         blocks = dependent_blocks(inner, wanted)
-        return [b.then(lambda i: partial(_probability, inner.getMarginal(i))) for b in blocks]
-    if law.hasIndependentCopula():
+        return [b.then(lambda i: partial(probability, inner.getMarginal(i))) for b in blocks]
+    if kind == "TruncatedDistribution":
+        # A box keeps independent columns independent.
+        if not dependent_blocks(law.getDistribution(), range(law.getDimension())):
+            return []
+    elif law.hasIndependentCopula():
         return []
     return [Block(tuple(wanted), _sampler(law, wanted), ((),) * len(wanted))]
 
 
 def column_maps(marginals: Sequence[Any], blocks: Sequence[Block]) -> list[tuple[Map, ...]]:
     """Return the maps from the state of each column to its value."""
-    maps: list[tuple[Map, ...]] = [(partial(conditional.quantile, m),) for m in marginals]
+    maps: list[tuple[Map, ...]] = [(partial(quantile, m),) for m in marginals]
     for block in blocks:
         for column, chain in zip(block.columns, block.maps):
             maps[column] = chain
@@ -105,19 +110,8 @@ def _draw(distribution: ot.Distribution, uniforms: Array) -> Array:
     blocks, states = dependent_blocks(distribution, columns), inside_cube(uniforms)
     for block in blocks:
         states[:, block.columns] = block.sampler.draw(states[:, block.columns])
-    return mapped(column_maps([distribution.getMarginal(c) for c in columns], blocks), states)
-
-
-def _implementation(distribution: ot.Distribution) -> Any:
-    """Return a distribution as an object of its own class, or as it is if Python has none."""
-    # getImplementation() leaks a Python distribution. The name spares most laws a long repr.
-    if not hasattr(ot, distribution.getName()) and is_python(distribution):
-        return distribution
-    law = distribution.getImplementation()
-    if isinstance(law, ot.DistributionImplementation):
-        return law
-    law.disown()  # or SWIG prints that it cannot destroy the bare pointer
-    return distribution
+    marginals = [mended(distribution.getMarginal(column)) for column in columns]
+    return mapped(column_maps(marginals, blocks), states)
 
 
 def _side_by_side(parts: Any, wanted: Sequence[int]) -> list[Block]:
@@ -214,7 +208,7 @@ def _pair_inverse(law: Any) -> Inverse | None:
     if kind == "EmpiricalBernsteinCopula":
         return conditional.openturns_inverse(law, law.getMarginal([1, 0]))
     if kind == "Mixture":
-        atoms = [_pair_inverse(_implementation(atom)) for atom in law.getDistributionCollection()]
+        atoms = [_pair_inverse(implementation(atom)) for atom in law.getDistributionCollection()]
         inverses = [inverse for inverse in atoms if inverse is not None]
         if len(inverses) == len(atoms):
             return conditional.mixture_inverse(to_array(law.getWeights()), inverses)
@@ -238,7 +232,3 @@ def _finite_draw(law: Any, uniforms: Array) -> Array:
 
 def _affine(shift: float, scale: float, values: Array) -> Array:
     return shift + scale * values
-
-
-def _probability(marginal: ot.Distribution, values: Array) -> Array:
-    return to_array(marginal.computeCDF(to_sample(values))).reshape(-1)

@@ -12,6 +12,8 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
 from ..common.randomness import borrowed_generator, inside_cube
+from .generators import follow_openturns, python_generators
+from .marginals import quantile
 from .vines.network import Network, side_by_side
 
 # (column given, its values, levels) -> conditional quantiles of the other column of a pair
@@ -215,19 +217,17 @@ def hashed_draw(distribution: Any, uniforms: Array) -> Array:
     """Draw each point with the law's own sampler, from a seed hashed from its row of uniforms.
 
     This is exact for any law, even one whose conditional quantiles are missing, wrong or slow.
-    It does not carry over the evenness of a design. OpenTURNS' generator is left as it was.
+    It does not carry over the evenness of a design. All generators are left as they were.
     """
     points = np.empty(uniforms.shape)
-    with borrowed_generator():
+    in_python = "PythonDistribution" in repr(distribution)
+    with borrowed_generator(), python_generators():
         for row, seed in enumerate((_hashes(uniforms, 1)[:, 0] >> np.uint64(32)).tolist()):
             ot.RandomGenerator.SetSeed(seed)
+            if in_python:
+                follow_openturns()
             points[row] = list(distribution.getRealization())
     return points
-
-
-def quantile(marginal: Any, levels: Array) -> Array:
-    """Return the quantiles of a one-dimensional law."""
-    return to_array(marginal.computeQuantile(_point(inside_cube(levels)))).reshape(-1)
 
 
 def _point(values: Array) -> ot.Point:

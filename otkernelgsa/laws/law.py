@@ -10,9 +10,11 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array
 from ..common.checks import brief, listing
-from ..common.randomness import inside_cube
+from ..common.randomness import borrowed_generator, inside_cube
 from ..samples.table import column_names
 from .blocks import Block, column_maps, dependent_blocks, mapped
+from .generators import python_generators
+from .marginals import has_atoms, mended
 
 
 class Law:
@@ -35,11 +37,15 @@ class Law:
         self.dimension = int(distribution.getDimension())
         self.names = column_names(distribution.getDescription(), self.dimension, "X")
         columns = range(self.dimension)
-        self.marginals = [self.distribution.getMarginal(column) for column in columns]
-        self._dependent = dependent_blocks(self.distribution, columns)
+        # OpenTURNS may sample a Python distribution to find its range or its marginals.
+        with borrowed_generator(), python_generators():
+            given = [self.distribution.getMarginal(column) for column in columns]
+            self.marginals = [mended(marginal) for marginal in given]
+            self._dependent = dependent_blocks(self.distribution, columns)
         self._maps = column_maps(self.marginals, self._dependent)
         linked = {column for block in self._dependent for column in block.columns}
-        self._discrete = {c for c in linked if not self.marginals[c].isContinuous()}
+        self._discrete = {c for c in linked if has_atoms(self.marginals[c])}
+        self._mended = bool(linked) and any(a is not b for a, b in zip(given, self.marginals))
         self.blocks: list[tuple[int, ...]] = sorted(
             [tuple(sorted(block.columns)) for block in self._dependent]
             + [(column,) for column in columns if column not in linked]
@@ -52,7 +58,12 @@ class Law:
         """Draw the points that the distribution itself draws from ``ot.RandomGenerator``."""
         if size == 0:
             return np.empty((0, self.dimension))
-        return to_array(self.distribution.getSample(size))
+        if self._mended:
+            # Under a copula, OpenTURNS would go through quantiles that are wrong.
+            uniforms = to_array(ot.RandomGenerator.Generate(size * self.dimension))
+            return self.transform(uniforms.reshape(size, -1))
+        with python_generators():
+            return to_array(self.distribution.getSample(size))
 
     def transform(self, uniforms: Array) -> Array:
         """Map rows of independent uniforms to points of the law."""

@@ -7,6 +7,7 @@ from scipy import stats
 import otkernelgsa as otk
 from otkernelgsa.kernels.fill_values import check_fill_values
 from otkernelgsa.samples.data import Data, read_data
+from tests.cases import build, shares
 
 TIMES = np.linspace(0.0, 1.0, 10)
 
@@ -50,3 +51,26 @@ def test_clean_outputs_seldom_get_the_warning(draw, size):
         for _ in range(200):
             check_fill_values(Data(draw(generator, size)))
     assert len(caught) <= stats.binom(200, 0.005).isf(1e-4)
+
+
+@pytest.mark.parametrize("name", ["hsic", "rank", "shapley"])
+@pytest.mark.parametrize("value", [-9999.0, 1e20, 1.7e308])
+def test_algorithms_name_the_users_row_and_keep_both_components(name, value):
+    x = np.random.default_rng(0).random((300, 3))
+    y = x[:, :2].copy()
+    y[3] = np.nan
+
+    def found(rows):
+        with pytest.warns(otk.KernelSensitivityWarning) as caught:
+            indices = shares(build(name, x[rows], y[rows], failedRuns="drop"))
+        return indices, " ".join(str(warning.message) for warning in caught)
+
+    clean = found(slice(None))[0]
+    y[7, 1] = value
+    indices, words = found(slice(None))
+    assert "in row 7 " in words
+    # The run weighs 1 / 300 in the sums, and adds 9% to a variance: well under 0.05 in all.
+    np.testing.assert_allclose(indices, clean, atol=0.05)
+    first, words = found(np.roll(np.arange(300), -7))
+    assert "in row 0 " in words
+    np.testing.assert_allclose(first, indices, atol=1e-9 if name == "hsic" else 0.05)

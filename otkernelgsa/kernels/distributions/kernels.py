@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...common.doubts import warn
 from ...gram.matrix import Gram
 from ...samples.data import Data
 from ..base import Kernel, KernelGram
-from ..covariance import RadialKernel, as_kernel, public_kernel
+from ..covariance import RadialKernel, as_kernel, component_kernel, public_kernel
 from ..distances import median_scales, paired_squared_distances, squared_distances
 from ..nested import gaussian, short_name
 from ..run_arrays import distinct, evenly_spaced
@@ -196,6 +197,12 @@ class MMDDistributionKernel(_LawKernel):
             kernel = self._kernel._fit(Data(pooled))
         fitted: MMDDistributionKernel = self._with(_kernel=kernel)
         return fitted if self._rate is not None else fitted._with_rate(laws)
+
+    def _of_components(self, indices: Sequence[int], count: int) -> Kernel:
+        if self._kernel is None:
+            return self
+        part: Kernel = self._with(_kernel=component_kernel(self._kernel, indices, count))
+        return part
 
     def _base(self) -> Kernel:
         kernel = self._kernel

@@ -9,6 +9,7 @@ import numpy as np
 import openturns as ot
 
 from ...common.arrays import Array, to_array, to_sample
+from ...laws.marginals import atoms, mended
 from ...samples.data import Data
 from ..run_arrays import check_components, read_rows, refuse_labels
 
@@ -90,7 +91,10 @@ def _check_quadrature_exists(distribution: ot.Distribution, row: int, user: str)
 
 def discretize(distribution: ot.Distribution, bounded: bool, coarse: bool = False) -> Law:
     """Return a quadrature rule. `bounded` says that distances far beyond the bulk look alike."""
-    if distribution.isDiscrete():
+    if distribution.isDiscrete() and distribution.getDimension() == 1:
+        values, weights = atoms(mended(distribution))
+        points = values[:, None]
+    elif distribution.isDiscrete():
         points = to_array(distribution.getSupport())
         weights = to_array(distribution.computePDF(to_sample(points)))[:, 0]
     elif distribution.getDimension() == 1:

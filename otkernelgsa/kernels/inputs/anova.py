@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 import openturns as ot
 
-from ...common.arrays import Array, mid_ranks, to_array, to_sample
+from ...common.arrays import Array, mid_ranks
 from ...common.doubts import warn
 from ...gram.matrix import FeatureGram, Gram, zero_gram
+from ...laws.marginals import atoms, cdf_sides, has_atoms, probability
 from ...samples.data import LABELS, Data
 from ..base import Kernel, bind, bind_cached, fit
 from ..linear import LinearKernel
@@ -58,7 +59,7 @@ def input_gram(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -
     if isinstance(kernel, LinearKernel):
         # Durrande's construction would leave nothing of a kernel of rank 1.
         points = column.numbers("LinearKernel")
-        mean = points.mean() if marginal is None else marginal.getMean()[0]
+        mean = points.mean() if marginal is None else _mean(marginal, column.names[0])
         return FeatureGram((points - mean).T)
     return bind_cached(kernel, column)
 
@@ -92,11 +93,11 @@ def _on_cdf(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -> G
         levels = Data(mid_ranks(back)[:, None] / len(points))
         if len(values) < len(points):
             measure = empirical_measure(levels)
+    elif has_atoms(marginal):
+        levels, law = Data(_middle_cdf(marginal, points)), law_measure(marginal)
+        measure = Measure(Data(_middle_cdf(marginal, law.nodes.values)), law.weights)
     else:
-        levels = Data(_middle_cdf(marginal, points))
-        if not marginal.isContinuous():
-            law = law_measure(marginal)
-            measure = Measure(Data(_middle_cdf(marginal, law.nodes.values)), law.weights)
+        levels = Data(np.clip(probability(marginal, points), 0.0, 1.0)[:, None])
     gram = bind(kernel, levels)
     if measure is None:
         return gram
@@ -105,8 +106,18 @@ def _on_cdf(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -> G
 
 
 def _middle_cdf(marginal: ot.Distribution, points: Array) -> Array:
-    sample = to_sample(points)
-    levels = to_array(marginal.computeCDF(sample))
+    """Return the mean of P(X < x) and P(X ≤ x)."""
+    below, above = cdf_sides(marginal, points[:, 0])
+    return np.asarray(np.clip((below + above)[:, None] / 2, 0.0, 1.0))
+
+
+def _mean(marginal: ot.Distribution, name: str) -> float:
     if marginal.isDiscrete():
-        levels -= to_array(marginal.computePDF(sample)) / 2
-    return np.asarray(np.clip(levels, 0.0, 1.0))
+        return float(np.dot(*atoms(marginal)))
+    try:
+        return float(marginal.getMean()[0])
+    except (RuntimeError, TypeError) as error:
+        raise ValueError(
+            f"LinearKernel needs the mean of input {name}, and its law gives none: keep the "
+            "default kernel for it."
+        ) from error

@@ -10,6 +10,7 @@ import openturns as ot
 
 from ...common.arrays import Array, to_array
 from ...common.checks import brief
+from ...laws.marginals import atoms, mended
 from ...samples.data import NUMBERS, Data
 from ..base import Kernel, bind
 
@@ -55,8 +56,8 @@ def check_marginal(marginal: Any) -> ot.Distribution:
 def law_measure(marginal: ot.Distribution) -> Measure:
     """Return the support of a discrete law, or a Gauss rule on the quantiles of another."""
     if marginal.isDiscrete():
-        nodes, weights = to_array(marginal.getSupport()), to_array(marginal.getProbabilities())
-        return _thinned(Data(nodes), weights)
+        values, weights = atoms(mended(marginal))
+        return _thinned(Data(values[:, None]), weights)
     # Panels halve towards both ends, where quantiles move fast.
     tail = 0.5 ** np.arange(1, 33) / _PANELS
     edges = np.unique(np.concatenate([np.linspace(0, 1, _PANELS + 1), tail, 1 - tail]))

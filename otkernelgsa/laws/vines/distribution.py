@@ -14,6 +14,7 @@ from ...common.arrays import Array, to_array, to_sample
 from ...common.checks import import_extra
 from ...common.doubts import warn
 from ...common.randomness import borrowed_generator, inside_cube
+from ..generators import python_generators
 from .network import Network, read_network, sobol_nodes
 
 _FORMAT = 1
@@ -153,7 +154,7 @@ def find_vine(distribution: ot.Distribution) -> Vine | None:
     called: list[Vine] = []
     token = _CALLED.set(called)
     try:
-        with borrowed_generator():
+        with borrowed_generator(), python_generators():
             point = list(distribution.getRealization())
     finally:
         _CALLED.reset(token)

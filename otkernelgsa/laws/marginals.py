@@ -1,0 +1,106 @@
+"""Laws of one variable: their quantiles and their atoms, whatever their OpenTURNS class."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array, to_array, to_sample
+from ..common.randomness import inside_cube
+from .vines.distribution import is_python
+
+#: Values closer than this share of a law's spread are one atom: OpenTURNS finds some by a solver.
+_RESOLUTION = 1e-9
+_PROBES = (np.arange(128) + 0.5) / 128
+
+
+def implementation(distribution: ot.Distribution) -> Any:
+    """Return a distribution as an object of its own class, or as it is if Python has none."""
+    # getImplementation() leaks a Python distribution. The name spares most laws a long repr.
+    if not hasattr(ot, distribution.getName()) and is_python(distribution):
+        return distribution
+    law = distribution.getImplementation()
+    if isinstance(law, ot.DistributionImplementation):
+        return law
+    law.disown()  # or SWIG prints that it cannot destroy the bare pointer
+    return distribution
+
+
+def mended(marginal: ot.Distribution) -> ot.Distribution:
+    """Return a function of a discrete variable as a finite law, and any other law as it is.
+
+    OpenTURNS samples the former rightly, but its CDF and quantiles are off by whole atoms.
+    """
+    law = implementation(marginal) if marginal.isDiscrete() else None
+    if not isinstance(law, ot.CompositeDistribution):
+        return marginal
+    values, weights = atoms(mended(law.getAntecedent()))
+    images, back = np.unique(to_array(law.getFunction()(to_sample(values))), return_inverse=True)
+    finite = getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined
+    result = ot.Distribution(finite(to_sample(images), np.bincount(back.ravel(), weights).tolist()))
+    result.setDescription(marginal.getDescription())
+    return result
+
+
+def quantile(marginal: Any, levels: Array) -> Array:
+    """Return the quantiles of a one-dimensional law."""
+    return to_array(marginal.computeQuantile(to_sample(inside_cube(levels)).asPoint())).reshape(-1)
+
+
+def probability(marginal: Any, values: Array) -> Array:
+    """Return the CDF of a one-dimensional law."""
+    return to_array(marginal.computeCDF(to_sample(values))).reshape(-1)
+
+
+def has_atoms(marginal: ot.Distribution) -> bool:
+    """Tell whether some values have a chance of their own, as 0 has in max(X, 0)."""
+    if not marginal.isContinuous():
+        return True
+    # OpenTURNS calls any function of a continuous variable continuous.
+    if "class=CompositeDistribution" not in repr(marginal):
+        return False
+    return bool((np.diff(quantile(marginal, _PROBES)) <= _tolerance(marginal)).any())
+
+
+def atoms(marginal: ot.Distribution) -> tuple[Array, Array]:
+    """Return the values of a discrete law, in increasing order, and their probabilities."""
+    try:
+        # getProbabilities() does not always match the support.
+        values = np.unique(to_array(marginal.getSupport()))
+        weights = to_array(marginal.computePDF(to_sample(values))).reshape(-1)
+    except RuntimeError:
+        values, weights = _steps(marginal)
+    return values[weights > 0], weights[weights > 0] / weights.sum()
+
+
+def cdf_sides(marginal: ot.Distribution, values: Array) -> tuple[Array, Array]:
+    """Return P(X < x) and P(X ≤ x) at each value x, which may have been rounded off an atom."""
+    if marginal.isDiscrete():
+        support, weights = atoms(marginal)
+        nearest = np.searchsorted((support[1:] + support[:-1]) / 2, values)
+        levels = np.minimum(np.r_[0.0, np.cumsum(weights)], 1.0)
+        return levels[nearest], levels[nearest + 1]
+    step = _tolerance(marginal)
+    return probability(marginal, values - step), probability(marginal, values + step)
+
+
+def _tolerance(marginal: ot.Distribution) -> float:
+    low, high = quantile(marginal, np.array([1e-3, 1.0 - 1e-3]))
+    return float(_RESOLUTION * (high - low) + 1e-12 * min(abs(low), abs(high)) or _RESOLUTION)
+
+
+def _steps(marginal: ot.Distribution) -> tuple[Array, Array]:
+    """Find the atoms of a discrete law that lists none, by quantiles at the levels not yet met."""
+    step, values, levels = _tolerance(marginal), np.empty(0), _PROBES
+    # Each round halves the gaps that are left.
+    for _ in range(32):
+        values = np.sort(np.r_[values, quantile(marginal, levels)])
+        values = values[np.r_[True, np.diff(values) > step]]
+        below, above = probability(marginal, values - step), probability(marginal, values + step)
+        starts, ends = np.r_[0.0, above], np.r_[below, 1.0]
+        levels = ((starts + ends) / 2)[ends - starts > 1e-9]
+        if not len(levels):
+            break
+    return values, above - below
