@@ -12,8 +12,10 @@ from ..common.randomness import open_uniforms
 
 #: The cosines of each coordinate that are compared.
 _HARMONICS = 4
-#: A mean is not sound beyond this many standard errors of a random sample.
-_ERRORS = 2.0
+#: In standard errors of a random sample: a design is mended if one mean passes the first, which
+#: is about the reach of an interval. Errors of a sequence add up with one sign, so it then keeps
+#: only the columns that stay within the second, and so do no worse than chance.
+_UNSOUND, _SOUND = 2.0, 1.0
 _CHUNK = 4096
 #: The relative step that finds the jump of a CDF, and the least jump that is taken for an atom.
 _STEP, _ATOM = 1e-12, 1e-7
@@ -55,9 +57,11 @@ def correlated_columns(cube: Array, lengths: Sequence[int]) -> list[int]:
         by_pair = np.abs(products).reshape(dimension, _HARMONICS, dimension, _HARMONICS)
         alone = np.maximum(alone, np.abs(sums).reshape(dimension, -1).max(axis=1) / stop**0.5)
         together = np.maximum(together, by_pair.max(axis=(1, 3)) / stop**0.5)
+    if max(alone.max(), np.triu(together, 1).max()) <= _UNSOUND:
+        return []
     sound: list[int] = []
     for column in range(dimension):
-        if together[column, sound].max(initial=alone[column]) <= _ERRORS:
+        if together[column, sound].max(initial=alone[column]) <= _SOUND:
             sound.append(column)
     return sorted(set(range(dimension)).difference(sound))
 
