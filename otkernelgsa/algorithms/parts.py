@@ -7,13 +7,13 @@ from typing import Any
 
 from ..common.arrays import Array
 from ..kernels.covariance import public_kernel
-from ..results.getters import AnovaGetters
+from ..results.getters import AnovaFieldGetters, AnovaGetters
 from .analyses.hsic import HSICAnalysis
 from .growth import GrowingAlgorithm
 from .options import estimator_object
 
 
-class AnovaAlgorithm(GrowingAlgorithm, AnovaGetters):
+class AnovaAlgorithm(GrowingAlgorithm, AnovaGetters, AnovaFieldGetters):
     @abc.abstractmethod
     def _has_quick_second_order(self) -> bool: ...
 

@@ -143,15 +143,21 @@ def completed(
     submit = channel.opened(function, shared)
     ended: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
     running: dict[int, Any] = {}
+    # Tasks that came back for data. It goes with one task for each worker, and the others wait.
+    returned: list[tuple[int, list[str]]] = []
+    laden: set[int] = set()
     started = 0
 
     def start(position: int, lacking: Sequence[str]) -> None:
+        if lacking:
+            laden.add(position)
         running[position] = submit(tasks[position], lacking)
         running[position].add_done_callback(lambda future: ended.put((position, future)))
 
     try:
         while running or (started < len(tasks) and not drain()):
-            while started < len(tasks) and len(running) < depth * channel.count() and not drain():
+            room = depth * channel.count() - len(returned)
+            while started < len(tasks) and len(running) < room and not drain():
                 start(started, ())
                 started += 1
             try:
@@ -161,10 +167,17 @@ def completed(
                 continue
             del running[position]
             result = _outcome(future)
-            if not isinstance(result, Lacking):
+            if isinstance(result, Lacking):
+                laden.discard(position)
+                returned.append((position, result.keys))
+            else:
                 yield position, result
-            elif not drain():
-                start(position, result.keys)
+            if position in laden:
+                laden.remove(position)
+                while returned and not drain():
+                    start(returned.pop()[0], ())
+            while returned and len(laden) < channel.count() and not drain():
+                start(*returned.pop())
     finally:
         for future in running.values():
             future.cancel()

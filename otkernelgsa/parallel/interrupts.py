@@ -10,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import functools
+import os
 import signal
 import sys
 import threading
@@ -26,9 +27,9 @@ _HANDLER: list[int | None] = []
 
 
 @functools.cache
-def _set_handler() -> Any:
-    prototype = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
-    return prototype(("PyOS_setsig", ctypes.pythonapi))
+def _python_api(name: str, *arguments: Any) -> Any:
+    """Return a function of Python's C interface that takes a signal and returns its handler."""
+    return ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, *arguments)((name, ctypes.pythonapi))
 
 
 def _in_charge() -> bool:
@@ -40,14 +41,13 @@ def _in_charge() -> bool:
 def _note_handler() -> None:
     if _in_charge():
         signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
-        prototype = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)
-        _HANDLER[:] = [prototype(("PyOS_getsig", ctypes.pythonapi))(signal.SIGINT)]
+        _HANDLER[:] = [_python_api("PyOS_getsig")(signal.SIGINT)]
 
 
 def _repair() -> None:
     """Put Python's handler back. Unlike ``signal.signal``, this works from any thread."""
     for handler in _HANDLER:
-        _set_handler()(signal.SIGINT, handler)
+        _python_api("PyOS_setsig", ctypes.c_void_p)(signal.SIGINT, handler)
 
 
 @contextlib.contextmanager
@@ -93,6 +93,7 @@ def guarded() -> Iterator[None]:
         over.set()
         watcher.join()
         _repair()
+        _HANDLER.clear()
 
 
 @contextlib.contextmanager
@@ -106,10 +107,14 @@ def deferred(notice: str = "") -> Iterator[Callable[[], bool]]:
         yield bool
         return
     caught: list[tuple[int, Any]] = []
+    process = os.getpid()
 
     def hold(number: int, frame: Any) -> None:
-        if caught:
-            previous(*caught.pop())
+        # A worker that is forked in the block inherits this handler.
+        if caught or os.getpid() != process:
+            caught.clear()
+            previous(number, frame)
+            return
         caught.append((number, frame))
         if notice:
             with contextlib.suppress(RuntimeError, OSError):

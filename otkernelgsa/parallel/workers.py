@@ -91,16 +91,15 @@ class Workers:
                     return
                 yield position, function(shared, task)
             return
-        deaths = 0
-        for position, result in (
-            completed(self.channel, function, shared, tasks, drain, 1) if tasks else ()
-        ):
+        unchecked = isinstance(self.executor, ResilientPool)
+        outcomes = completed(self.channel, function, shared, tasks, drain, 1) if tasks else ()
+        for position, result in outcomes:
             if is_death(result):
-                deaths += 1
                 result = WorkerDied(type(result).__name__)
+                if unchecked and not drain():
+                    unchecked = False
+                    self._check_workers_start(shared)
             yield position, result
-        if deaths and not drain():
-            self._check_workers_start(shared)
 
     def _check_workers_start(self, shared: Any) -> None:
         """Refuse to blame tasks for workers that die without them."""

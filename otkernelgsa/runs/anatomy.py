@@ -37,17 +37,19 @@ _INNER = {
 }
 
 
+class UnreadableError(Exception):
+    """OpenTURNS could not save an object, as when the folder of temporary files is full."""
+
+
 class Anatomy:
     """The tree of an object's members, with the very Python objects that it holds."""
 
     def __init__(self, subject: Any) -> None:
-        with tempfile.TemporaryDirectory() as folder, _collecting() as self._python:
-            path = os.path.join(folder, "study.xml")
-            study = ot.Study()
-            study.setStorageManager(ot.XMLStorageManager(path))
-            study.add("subject", subject)
-            study.save()
-            root = ElementTree.parse(path).getroot()
+        try:
+            with _collecting() as self._python:
+                root = _saved(subject)
+        except Exception as error:
+            raise UnreadableError(f"OpenTURNS cannot save the model: {error}") from error
         mend_programs(root)
         self._objects = {item.get("id"): item for item in root}
         self._root = next(item for item in root if item.get("StudyLabel") == "subject")
@@ -128,6 +130,16 @@ class Anatomy:
         if saved is not None:
             text = bytes(int(code.text or 0) for code in saved)
         return self._python.get(base64.b64decode(text)) if text else None
+
+
+def _saved(subject: Any) -> ElementTree.Element:
+    with tempfile.TemporaryDirectory() as folder:
+        path = os.path.join(folder, "study.xml")
+        study = ot.Study()
+        study.setStorageManager(ot.XMLStorageManager(path))
+        study.add("subject", subject)
+        study.save()
+        return ElementTree.parse(path).getroot()
 
 
 @contextlib.contextmanager

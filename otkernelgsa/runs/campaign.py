@@ -166,7 +166,7 @@ class Campaign:
             f"The runs that an earlier release saved from this {sampler.kind} do not follow the "
             "law of the inputs: they lack its copula, or the coordinates of their sequence are "
             "correlated. They are all used, but the indices may be far off. For a sound design, "
-            "give another checkpoint."
+            "start again with another checkpoint."
         )
         return old
 

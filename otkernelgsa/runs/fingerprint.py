@@ -8,7 +8,7 @@ from typing import Any
 import openturns as ot
 
 from ..common.checks import listing
-from .anatomy import Anatomy
+from .anatomy import Anatomy, UnreadableError
 from .model import Model
 from .python_code import PythonCode
 from .replicated import replicates_of
@@ -20,7 +20,10 @@ def fingerprint(model: Model) -> Fingerprint:
     """Return the record of a model. Its digests compare only under the same versions."""
     digests: list[str] = []
     objects: list[Any] = []
-    _take_apart(model.function, digests, objects)
+    try:
+        _take_apart(model.function, digests, objects)
+    except UnreadableError:
+        digests, objects = [], []
     python = PythonCode(objects)
     return {
         "shape": list(model.shape),
@@ -46,15 +49,19 @@ def _take_apart(subject: Any, digests: list[str], objects: list[Any]) -> None:
         _take_apart(core.noise.distribution, digests, objects)
 
 
+def comparable(then: Fingerprint, now: Fingerprint) -> bool:
+    """Tell whether one version of OpenTURNS took both models apart."""
+    return bool(then["structure"] and now["structure"] and then["openturns"] == now["openturns"])
+
+
 def differs(then: Fingerprint, now: Fingerprint) -> bool:
     """Tell whether OpenTURNS shows that these are two models."""
-    comparable = then["openturns"] == now["openturns"]
-    return bool(comparable and then["structure"] != now["structure"])
+    return comparable(then, now) and then["structure"] != now["structure"]
 
 
 def python_change(then: Fingerprint, now: Fingerprint) -> str:
     """Say what has changed in the Python code, or nothing. Only what both records hold counts."""
-    if not (then["code"] or now["code"]):
+    if not (then["structure"] and now["structure"] and (then["code"] or now["code"])):
         return ""
     if (then["python"], then["openturns"]) != (now["python"], now["openturns"]):
         return (

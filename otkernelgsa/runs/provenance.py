@@ -13,7 +13,7 @@ from ..common.doubts import warn
 from .anatomy import Anatomy
 from .batches import digest_of
 from .checkpoint import Checkpoint
-from .fingerprint import Fingerprint, differs, fingerprint, python_change
+from .fingerprint import Fingerprint, comparable, differs, fingerprint, python_change
 from .model import Model
 
 _WAY_ON = "If the change leaves every output as it was, call acceptModelChange() once"
@@ -49,8 +49,8 @@ class Provenance:
         if any(differs(then, now) for then in known):
             raise self._other_model(file)
         # With no fingerprint, or that of another OpenTURNS, only the runs themselves can tell.
-        unsure = not known or any(then["openturns"] != now["openturns"] for then in known)
-        if unsure and file.path not in self._tried:
+        unsure = not known or not all(comparable(then, now) for then in known)
+        if unsure and now["structure"] and file.path not in self._tried:
             if self._contradicts(file):
                 raise self._other_model(file)
             self._tried.add(file.path)
@@ -65,7 +65,9 @@ class Provenance:
     def record(self, file: Checkpoint, sizes: list[int]) -> None:
         """Add this study to a file that does not know it yet. The file must be locked."""
         model, known = self._model_record(), _models(file)
-        same = any(not differs(then, model) and not python_change(then, model) for then in known)
+        same = model in known or any(
+            comparable(then, model) and not python_change(then, model) for then in known
+        )
         if self.accepting or not same or len(sizes) > len(_sizes(file)):
             study = {"design": digest_of(*self.batches), "seed": self._seed, "sizes": sizes}
             study.update(model=model, accepted=self.accepting)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import dis
 import functools
 import hashlib
+import itertools
 import numbers
 import sys
 import sysconfig
@@ -17,13 +19,14 @@ import openturns as ot
 
 from .anatomy import Anatomy
 
-#: How many references are followed from the model.
-_DEPTH = 12
+#: Bounds on the references followed from the model, on the entries of each list or dictionary,
+#: and on all that is visited.
+_DEPTH, _ENTRIES, _MOST = 12, 100, 5000
 _OURS = ("openturns", __name__.partition(".")[0])
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _STORES = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
 _OPENTURNS = (ot.Function, ot.PointToFieldFunction, ot.Distribution, ot.DistributionImplementation)
-_ENTRIES = ("_exec", "_exec_sample", "__call__")
+_CALLED = ("_exec", "_exec_sample", "__call__")
 
 
 class PythonCode:
@@ -52,12 +55,16 @@ class PythonCode:
         }
 
     def _visit(self, item: Any, path: tuple[str, ...]) -> None:
-        if isinstance(item, numbers.Real) and not isinstance(item, bool):
-            self._constants[path] = repr(float(item))
-        elif id(item) not in self._seen and len(path) <= _DEPTH:
-            self._seen[id(item)] = item
-            for name, part in self._parts(item, path):
-                self._visit(part, (*path, name))
+        if len(path) > _DEPTH or len(self._seen) + len(self._constants) > _MOST:
+            return
+        # Users' objects may raise at any touch, which must not stop their study.
+        with contextlib.suppress(Exception):
+            if isinstance(item, numbers.Real) and not isinstance(item, bool):
+                self._constants[path] = repr(float(item))
+            elif id(item) not in self._seen:
+                self._seen[id(item)] = item
+                for name, part in self._parts(item, path):
+                    self._visit(part, (*path, name))
 
     def _parts(self, item: Any, path: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
         """Note what `item` is, and yield what it refers to."""
@@ -92,17 +99,18 @@ class PythonCode:
             yield "class", type(item)
             yield from list(attributes.items())
         elif module.startswith(_OURS):
-            yield from ((name, attributes[name]) for name in _ENTRIES if name in attributes)
+            yield from ((name, attributes[name]) for name in _CALLED if name in attributes)
 
     def _entries(self, items: Any, path: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
         """In a list or a dictionary, which may be a log or a counter, integers do not count."""
         if isinstance(items, Mapping):
-            pairs = [(key, value) for key, value in items.items() if isinstance(key, str)]
+            first = itertools.islice(items.items(), _ENTRIES)
+            pairs = [(key, value) for key, value in first if isinstance(key, str)]
         elif items and all(isinstance(value, float) for value in items):
             self._note_array(np.array(items), path)
             return
         else:
-            pairs = [(f"{i} of {len(items)}", value) for i, value in enumerate(items[:100])]
+            pairs = [(f"{i} of {len(items)}", value) for i, value in enumerate(items[:_ENTRIES])]
         fixed = isinstance(items, tuple)
         yield from (pair for pair in pairs if fixed or not isinstance(pair[1], numbers.Integral))
 
@@ -151,7 +159,8 @@ class PythonCode:
         if may_be_model and not self._packages:
             self._packages.add(package)
         path = getattr(sys.modules.get(module), "__file__", None) or ""
-        return package in self._packages or not path.startswith(_LIBRARIES)
+        installed = path.startswith(_LIBRARIES) or "site-packages" in path
+        return package in self._packages or not installed
 
 
 def _steps(code: types.CodeType) -> Iterator[dis.Instruction]:

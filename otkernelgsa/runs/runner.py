@@ -40,7 +40,7 @@ class Order:
         """Return each array with the number of its points in use, block after block."""
         starts = np.cumsum([0, *self.sizes])
         return [
-            (points, min(size, self.size - int(start)) * (len(points) // size))
+            (points, min(size, self.size - int(start)) * len(points) // size)
             for block in zip(*self.parts)
             for points, size, start in zip(block, self.sizes, starts)
         ]

@@ -16,6 +16,8 @@ from ..normalization import mean_dissimilarities, normalization, ruled_by_few
 
 Block = frozenset[int]
 
+_LARGE_BYTES = 2**24
+
 
 class PickFreezeEstimator:
     """`outputs` stacks the named `blocks`, of which the first two are independent."""
@@ -31,10 +33,13 @@ class PickFreezeEstimator:
     ) -> None:
         self._kernel, self._published = kernel, published
         self._size = size = len(outputs) // len(blocks)
-        self._gram = bind_cached(kernel, outputs)
-        self._rows = {block: blocks.index(block) * size + np.arange(size) for block in blocks}
+        starts = {block: blocks.index(block) * size for block in blocks}
         #: The outputs of each block. The caller adds those of extra blocks, NaN where they failed.
-        self.outputs = {block: outputs.take(rows) for block, rows in self._rows.items()}
+        self.outputs = {block: outputs.take(slice(i, i + size)) for block, i in starts.items()}
+        # A kernel copies what it prepares, so large outputs meet it two blocks at a time.
+        bound = 2 * size if outputs.values.nbytes > _LARGE_BYTES else len(outputs)
+        self._gram = bind_cached(kernel, outputs.take(slice(bound)))
+        self._rows = {block: i + np.arange(size) for block, i in starts.items() if i < bound}
         self._independent = self._terms(blocks[0], blocks[1])
         rows = np.arange(size * published, 2 * size)
         means = mean_dissimilarities(self._gram.take(rows), seed, workers)
