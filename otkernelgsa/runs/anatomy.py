@@ -71,6 +71,9 @@ class Anatomy:
             for kind in kinds
         )
 
+    def has_cache(self) -> bool:
+        return any(item.get("cacheEnabled") == "true" for item in self._objects.values())
+
     def last_python_object(self) -> Any:
         """Return the Python object whose outputs are those of the function, if there is one."""
         item = self._root

@@ -19,8 +19,8 @@ def digest_of(*parts: str | bytes) -> str:
     return digest.hexdigest()[:32]
 
 
-def points_digest(points: Array) -> str:
-    return digest_of(str(points.shape), points.astype("<f8").tobytes())
+def points_digest(points: Array, repeat: bool = False) -> str:
+    return digest_of("repeat" * repeat, str(points.shape), points.astype("<f8").tobytes())
 
 
 @dataclasses.dataclass(eq=False)
@@ -75,9 +75,12 @@ class Batches(dict[str, Batch]):
     def __reduce__(self) -> Any:
         return Batches, (self._shape,), None, None, iter(self.items())
 
-    def stack(self, wanted: Sequence[tuple[Array, int]]) -> Stack:
-        """Return the stack of the first rows of some arrays of points, each with their number."""
-        key = [(points_digest(points), count) for points, count in wanted]
+    def stack(self, wanted: Sequence[tuple[Array, int]], repeat: bool) -> Stack:
+        """Return the stack of the first rows of some arrays of points, each with their number.
+
+        With `repeat`, they are other batches than those of the same points without it.
+        """
+        key = [(points_digest(points, repeat), count) for points, count in wanted]
         if self._latest is not None and self._latest[0] == key:
             return self._latest[1]
         points = np.concatenate([array[:count] for array, count in wanted])

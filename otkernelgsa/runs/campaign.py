@@ -95,15 +95,18 @@ class Campaign:
         points, outputs, count, cause = self._outputs(design)
         return self._without_failures(Table(points, self.source.names), outputs, count, cause)
 
-    def run_more(self, design: Design) -> list[Data]:
-        """Run the model beyond the main design. Failures that are dropped stay as NaN."""
-        _, outputs, count, cause = self._outputs(design)
+    def run_more(self, design: Design, repeat: bool = False) -> list[Data]:
+        """Run the model beyond the main design. Failures that are dropped stay as NaN.
+
+        With `repeat`, points that were run before are run a second time.
+        """
+        _, outputs, count, cause = self._outputs(design, repeat)
         size = len(outputs) // count
         blocks = [
             outputs.take(slice(start, start + size)) for start in range(0, count * size, size)
         ]
         for block in blocks:
-            surviving(block.failed()[None], self.policy, cause)
+            surviving(block.failed()[None], self.policy, cause, paired=True)
         return blocks
 
     def reserved(self) -> contextlib.AbstractContextManager[None]:
@@ -134,7 +137,7 @@ class Campaign:
             return None
         return Table(found[0], self.source.names), self._component(found[1])
 
-    def _outputs(self, design: Design) -> tuple[Array, Data, int, str]:
+    def _outputs(self, design: Design, repeat: bool = False) -> tuple[Array, Data, int, str]:
         """Return the points and outputs of all blocks, their number, and a word on errors."""
         assert isinstance(self.source, ModelRuns)
         expected, names = self.source.runner.model.input_names, self.source.names
@@ -145,7 +148,7 @@ class Campaign:
             )
         source = self.source
         parts = [self._first_blocks(design), *map(design, source.extensions)]
-        order = Order(parts, [part.size for part in source.parts], source.size)
+        order = Order(parts, [part.size for part in source.parts], source.size, repeat)
         points, outputs, cause = source.runner.run(
             order, self.policy, self.workers, self.checkpoint
         )

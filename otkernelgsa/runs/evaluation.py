@@ -61,7 +61,7 @@ class Evaluation:
 
         After Ctrl-C or an error of ours, the blocks under way are awaited and kept.
         """
-        tasks = [(b.points[rows], (self.seed, b.digest, int(rows[0]))) for b, rows in blocks]
+        tasks = [(_points(b, rows), (self.seed, b.digest, int(rows[0]))) for b, rows in blocks]
         broken: list[Block] = []
         died: list[tuple[Block, WorkerDied]] = []
         troubles: list[BaseException] = []
@@ -109,6 +109,12 @@ class Evaluation:
         if self.file is not None:
             self.file.add_fatal(batch.digest, row, batch.errors[row])
         self.advance(1)
+
+
+def _points(batch: Batch, rows: Array) -> Array:
+    """Return the points of some rows: with no copy if they follow one another."""
+    whole = rows[-1] - rows[0] + 1 == len(rows)
+    return batch.points[rows[0] : rows[-1] + 1] if whole else batch.points[rows]
 
 
 def _run_block(model: Model, task: tuple[Array, tuple[Any, ...]]) -> Array | str:

@@ -23,10 +23,10 @@ def _where(rows: Array, cause: str) -> str:
     return f"(rows {listing(rows)}, counted from 0){cause}"
 
 
-def surviving(failed: Array, policy: str, cause: str = "") -> Array:
+def surviving(failed: Array, policy: str, cause: str = "", paired: bool = False) -> Array:
     """Return the columns of `failed` without a failure. It has one row for each block of a design.
 
-    `cause` tells of a run that raised, if any did.
+    `cause` tells of a run that raised, if any did. `paired` marks one block of a larger design.
     """
     rows = np.flatnonzero(failed)
     kept = np.flatnonzero(~failed.any(axis=0))
@@ -42,8 +42,15 @@ def surviving(failed: Array, policy: str, cause: str = "") -> Array:
             "model, or the output column."
         )
     whole = f", with the rest of their {failed.shape[1] - len(kept)} blocks" * (len(failed) > 1)
+    meaning = "describe only the region where the model works"
+    if paired or len(failed) > 1:
+        meaning = (
+            "are biased, since this design compares runs in pairs: they hold neither for the whole "
+            "law nor for the runs that succeed. For those, use "
+            'method="metamodel" or "nearest-neighbors" on a plain sample'
+        )
     warn(
         f"{found} failed and were dropped{whole} {where}. If failures depend on the inputs, the "
-        "indices describe only the region where the model works."
+        f"indices {meaning}."
     )
     return kept

@@ -78,6 +78,10 @@ class Model:
     def data(self, values: Array) -> Data:
         return Data(values, NUMBERS, self.names, self.mesh, self.replicated)
 
+    def is_memoized(self) -> bool:
+        """Tell whether the model, or a part of it, remembers its outputs."""
+        return "Memoize" in repr(self.function) and Anatomy(self.function).has_cache()
+
     def signatures(self) -> list[str]:
         """Return how the header of a checkpoint names the model.
 

@@ -16,6 +16,8 @@ from .source import ModelRuns
 
 #: A block is known by the columns that it takes from B.
 Block = frozenset[int]
+#: The second runs of A, which measure the model's noise.
+REPEAT: Block = frozenset([-1])
 
 
 class PickFreezeDesign:
@@ -66,6 +68,11 @@ class PickFreezeDesign:
         """Return the outputs of extra blocks, on the rows that the main design kept."""
         outputs = self._campaign.run_more(partial(self._points, blocks))
         return [output.take(self.runs.kept) for output in outputs]
+
+    def repeat(self) -> Data:
+        """Return the outputs of second runs of A, on the same rows."""
+        (outputs,) = self._campaign.run_more(partial(self._points, [self.a]), repeat=True)
+        return outputs.take(self.runs.kept)
 
     def _points(self, blocks: Sequence[Block], sampler: Sampler) -> list[Array]:
         assert sampler.law is not None

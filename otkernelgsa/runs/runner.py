@@ -35,6 +35,8 @@ class Order:
     #: The rows of each part, and how many of them all are in use. A row may have several points.
     sizes: list[int]
     size: int
+    #: Whether these are second runs of points, to measure the model's noise.
+    repeat: bool = False
 
     def wanted(self) -> list[tuple[Array, int]]:
         """Return each array with the number of its points in use, block after block."""
@@ -61,7 +63,7 @@ class Runner:
         self, order: Order, policy: str, workers: Workers, checkpoint: str | None
     ) -> tuple[Array, Data, str]:
         """Return the points, their outputs, NaN where a run raised, and a word on those runs."""
-        stack = self._batches.stack(order.wanted())
+        stack = self._batches.stack(order.wanted(), order.repeat)
         counts, stop = stack.counts(), policy == "raise"
         if not self.provenance.batches:
             self.provenance.batches = [

@@ -222,10 +222,3 @@ class Analysis(abc.ABC):
                 'model) or an experiment on a distribution, or use method="nearest-neighbors".'
             )
         return source
-
-    def _refuse_noise(self, method: str) -> None:
-        if self.options.noise:
-            raise ValueError(
-                f'noise=True does not suit method="{method}", which takes the model as '
-                'deterministic. Use method="nearest-neighbors", or make the noise an input.'
-            )

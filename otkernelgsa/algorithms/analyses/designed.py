@@ -2,29 +2,62 @@
 
 from __future__ import annotations
 
+import abc
 from functools import partial
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.doubts import warn
 from ...design.redraws import double_loop, walks
 from ...design.sampler import Sampler
 from ...estimators.estimate import ONE, ZERO, Estimate
 from ...estimators.normalization import mean_dissimilarities, normalization
 from ...estimators.paired.double_loop import double_loop_index
 from ...estimators.paired.pick_freeze import PickFreezeEstimator
+from ...estimators.paired.rows import row_by_row
 from ...estimators.paired.walks import walk_effects
 from ...kernels.base import bind_cached
 from ...runs.campaign import Runs
-from ...runs.pick_freeze import PickFreezeDesign
-from ...runs.source import GivenRuns
+from ...runs.pick_freeze import REPEAT, PickFreezeDesign
+from ...runs.source import GivenRuns, ModelRuns
 from ...samples.data import Data
 from .base import Analysis, remembered
 from .mmd import MMDAnova, Subsets
 
 
-class _DesignedAnova(MMDAnova):
+class _Designed(Analysis):
+    """With ``noise=True``, some points are run twice, which gives the share that inputs explain."""
+
     _spreads_kernels = False
+
+    def _check_ahead(self) -> None:
+        super()._check_ahead()
+        assert isinstance(self.source, ModelRuns)
+        if self.options.noise and self.source.runner.model.is_memoized():
+            warn(
+                "noise=True runs some points twice, but a MemoizeFunction gives the same output "
+                "again, so its noise would count in every total index. Call its disableCache()."
+            )
+
+
+class _DesignedAnova(_Designed, MMDAnova):
+    @abc.abstractmethod
+    def _repeated(self) -> Estimate:
+        """Return 1 - E D between two runs of one point / E D between independent runs."""
+
+    @remembered
+    def _explained(self) -> Estimate:
+        """Return the closed index of all inputs."""
+        return self._repeated() if self.options.noise else ONE
+
+    def _total(self, subsets: Subsets) -> list[Estimate]:
+        rests = self._complements([self.everyone - subset for subset in subsets])
+        return [self._explained() - rest for rest in rests]
+
+    def _complements(self, subsets: Subsets) -> list[Estimate]:
+        """Return the closed indices from which total indices are taken."""
+        return self.closed(subsets)
 
     @remembered
     def _varying(self) -> frozenset[int]:
@@ -35,7 +68,7 @@ class _DesignedAnova(MMDAnova):
     def _certain(self, subsets: Subsets) -> dict[frozenset[int], Estimate]:
         """Return the closed indices of the subsets that hold all that varies, or none of it."""
         varying = self._varying()
-        known = {subset: ONE for subset in subsets if varying <= subset}
+        known = {subset: self._explained() for subset in subsets if varying <= subset}
         return {**known, **{subset: ZERO for subset in subsets if not varying & subset}}
 
 
@@ -44,13 +77,17 @@ class PickFreezeAnova(_DesignedAnova):
         if not (isinstance(self.source, GivenRuns) and self.source.block_size):
             self._require_model("pick-freeze")
         self._refuse_dependence('method="pick-freeze"')
-        self._refuse_noise("pick-freeze")
+        if self.options.noise and isinstance(self.source, GivenRuns):
+            raise ValueError(
+                "noise=True does not suit a given pick-freeze design, which runs no point twice. "
+                'Use method="metamodel" or "nearest-neighbors", or give the model.'
+            )
 
     def estimator_name(self) -> str:
         return "pick-freeze"
 
     def runs_number(self) -> int:
-        return (len(self.players) + 2) * self.source.size
+        return (len(self.players) + 2 + self.options.noise) * self.source.size
 
     @remembered
     def _blocks(self) -> PickFreezeDesign:
@@ -81,8 +118,14 @@ class PickFreezeAnova(_DesignedAnova):
     def _closed(self, subsets: Subsets) -> list[Estimate]:
         return self._shared(subsets, False)
 
-    def _total(self, subsets: Subsets) -> list[Estimate]:
-        return [ONE - rest for rest in self._shared([self.everyone - s for s in subsets], True)]
+    def _complements(self, subsets: Subsets) -> list[Estimate]:
+        return self._shared(subsets, True)
+
+    def _repeated(self) -> Estimate:
+        estimator, design = self._estimator(), self._blocks()
+        with self._running():
+            estimator.outputs[REPEAT] = design.repeat()
+        return estimator.closed([(design.a, REPEAT)], controlled=False)
 
     def _shared(self, subsets: Subsets, for_total: bool) -> list[Estimate]:
         """Return closed indices. The paper's total takes the pair with A, where there is one."""
@@ -111,7 +154,6 @@ class DoubleLoopAnova(_DesignedAnova):
 
     def _check(self) -> None:
         self._require_model("double-loop")
-        self._refuse_noise("double-loop")
         assert self.law is not None
         self.law.check_conditioning(self.players.columns)
 
@@ -120,7 +162,7 @@ class DoubleLoopAnova(_DesignedAnova):
 
     def runs_number(self) -> int:
         count = len(self.players)
-        subsets = {1: 0, 2: 2}.get(count, 2 * count)
+        subsets = {1: 0, 2: 2}.get(count, 2 * count) + self.options.noise
         return self.source.size * (1 + subsets * self.options.innerSize)
 
     @remembered
@@ -133,31 +175,30 @@ class DoubleLoopAnova(_DesignedAnova):
         assert self.law is not None
         self.law.check_conditioning([self.players.columns_of(subset) for subset in subsets])
         with self.campaign.reserved():
-            return self._conditioned(subsets)
+            known = self._certain(subsets)
+            return [known.get(subset) or self._conditioned(subset) for subset in subsets]
+
+    def _repeated(self) -> Estimate:
+        return self._conditioned(self.everyone)
 
     def _inner_points(self, subset: frozenset[int], sampler: Sampler) -> list[Array]:
         assert self.law is not None
         kept = self.players.columns_of(subset)
         return [double_loop(sampler, self.law, kept, self.options.innerSize)]
 
-    def _conditioned(self, subsets: Subsets) -> list[Estimate]:
+    def _conditioned(self, subset: frozenset[int]) -> Estimate:
         scale, inner = self.normalization(), self.options.innerSize
         reference = self.runs().outputs.take(slice(inner)) if self.published else None
-        kernel, found = self.output_kernel(), self._certain(subsets)
-        for subset in [subset for subset in subsets if subset not in found]:
-            with self._running():
-                (outputs,) = self.campaign.run_more(partial(self._inner_points, subset))
-            found[subset] = double_loop_index(kernel, outputs, inner, reference, scale, self.seed)
-        return [found[subset] for subset in subsets]
+        with self._running():
+            (outputs,) = self.campaign.run_more(partial(self._inner_points, subset))
+        return double_loop_index(self.output_kernel(), outputs, inner, reference, scale, self.seed)
 
 
-class MonteCarloShapley(Analysis):
+class MonteCarloShapley(_Designed):
     title, keys = "MMD-Shapley effects", ("shapleyEffects",)
-    _spreads_kernels = False
 
     def _check(self) -> None:
         self._require_model("monte-carlo")
-        self._refuse_noise("monte-carlo")
         assert self.law is not None
         self.law.check_conditioning(groups=self.players.columns)
 
@@ -165,7 +206,7 @@ class MonteCarloShapley(Analysis):
         return "Monte Carlo"
 
     def runs_number(self) -> int:
-        return (len(self.players) + 1) * self.source.size
+        return (len(self.players) + 1 + self.options.noise) * self.source.size
 
     @remembered
     def _walks(self) -> tuple[Runs, Array]:
@@ -189,7 +230,21 @@ class MonteCarloShapley(Analysis):
     @remembered
     def _effects(self) -> tuple[list[Estimate], float]:
         gram = bind_cached(self.output_kernel(), self.runs().outputs)
-        return walk_effects(gram, self._walks()[1], self.campaign.independent)
+        noise = self._noise() if self.options.noise else 0.0
+        return walk_effects(gram, self._walks()[1], self.campaign.independent, noise)
+
+    def _noise(self) -> Array:
+        """Return D between two runs of the start of each walk."""
+
+        def starts(sampler: Sampler) -> list[Array]:
+            assert self.law is not None
+            return [self.law.transform(sampler.uniform_pair()[0])]
+
+        runs = self.runs()
+        with self._running():
+            (again,) = self.campaign.run_more(starts, repeat=True)
+        first = runs.outputs.take(slice(runs.size))
+        return row_by_row(self.output_kernel(), first, again.take(runs.kept))
 
     def estimates(self, key: str) -> list[Estimate]:
         return self._effects()[0]

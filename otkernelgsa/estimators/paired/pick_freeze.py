@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common.arrays import Array
-from ...gram.matrix import Gram
-from ...kernels.base import Kernel, bind, bind_cached
+from ...kernels.base import Kernel, bind_cached
 from ...parallel.workers import Workers
 from ...samples.data import Data
 from ..estimate import ONE, Estimate
 from ..normalization import mean_dissimilarities, normalization, ruled_by_few
+from .rows import row_by_row
 
 Block = frozenset[int]
 
@@ -67,15 +67,8 @@ class PickFreezeEstimator:
 
     def _terms(self, first: Block, second: Block) -> Array:
         """Return D between two blocks, or the kernel itself for the published form."""
-        if first in self._rows and second in self._rows:
-            return self._values(self._gram, self._rows[first], self._rows[second])
-        one, other = self.outputs[first], self.outputs[second]
-        valid = ~(one.failed() | other.failed())
-        rows = np.arange(valid.sum())
-        terms = np.full(self._size, np.nan)
-        gram = bind(self._kernel, one.take(valid).join(other.take(valid)))
-        terms[valid] = self._values(gram, rows, rows + len(rows))
-        return terms
-
-    def _values(self, gram: Gram, first: Array, second: Array) -> Array:
-        return gram.paired(first, second) if self._published else gram.dissimilarity(first, second)
+        if first not in self._rows or second not in self._rows:
+            one, other = self.outputs[first], self.outputs[second]
+            return row_by_row(self._kernel, one, other, self._published)
+        values = self._gram.paired if self._published else self._gram.dissimilarity
+        return values(self._rows[first], self._rows[second])
