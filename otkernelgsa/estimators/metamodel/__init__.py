@@ -1,0 +1,1 @@
+"""MMD indices of a metamodel that is fitted to the runs."""
