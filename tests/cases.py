@@ -20,7 +20,7 @@ GIVEN = {
     "hsic": (otk.HSICSensitivityAlgorithm, {}),
     "rank": (otk.MMDSensitivityAlgorithm, {"method": "rank"}),
     "neighbors": (otk.MMDSensitivityAlgorithm, {"method": "nearest-neighbors"}),
-    "shapley": (otk.KernelShapleyAlgorithm, {}),
+    "shapley": (otk.KernelShapleyAlgorithm, {"method": "nearest-neighbors"}),
     "hsic-shapley": (otk.KernelShapleyAlgorithm, {"criterion": "HSIC"}),
 }
 ALL = {

@@ -30,9 +30,12 @@ from ..results.page import notebook_table
 from ..results.record import Record, caption
 from ..results.result import KernelSensitivityResult
 from ..results.tables import text_table
+from ..runs.filters import detached
 from ..runs.source import GivenRuns, read_source
+from ..runs.target import read_event
 from . import details, fields
 from .analyses.base import Analysis
+from .analyses.emulated import Emulated
 from .options import Options
 
 _Self = TypeVar("_Self", bound="SensitivityAlgorithm")
@@ -41,6 +44,7 @@ _SHARED_OPTIONS = (
     "outputKernel",
     "distribution",
     "groups",
+    "target",
     "formula",
     "failedRuns",
     "executor",
@@ -65,6 +69,13 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
                 f"{self.getClassName()} has no option {name!r}. Its options are "
                 f"{', '.join((*own, *_SHARED_OPTIONS))}; samples and models go by position."
             )
+        if arguments and isinstance(arguments[0], (ot.RandomVector, ot.RandomVectorImplementation)):
+            if len(arguments) != 2 or shared.get("target") is not None:
+                raise TypeError(
+                    "An event gives the law, the model and the target: give (event, size)."
+                )
+            distribution, model, domain = read_event(ot.RandomVector(arguments[0]))
+            arguments, shared = (distribution, arguments[1], model), {**shared, "target": domain}
         options = Options().changed(**own, **shared)
         self.setConfidenceLevel(setting("KernelSensitivity-ConfidenceLevel"))
         self._seed = draw_seed()
@@ -178,6 +189,22 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         """Set the groups of inputs, as ``{"name": [positions or names]}``."""
         self._set(groups=groups)
 
+    def getTarget(self) -> Any:
+        """Return the domain or the filter of the output that is analysed, or None."""
+        target = self._options.target
+        return None if target is None else detached(target.function)
+
+    def setTarget(self, target: Any) -> None:
+        """Analyse whether the output lies in an ``ot.Domain``, or an ``ot.Function`` of it."""
+        options, old = self._options.changed(target=target), self._options.target
+        other = copy.copy(self)
+        other._components = self._components[: None if old is None else old.depth]
+        if options.target is not None:
+            placed = dataclasses.replace(options.target, depth=len(other._components))
+            options = dataclasses.replace(options, target=placed)
+        other._build(options)
+        vars(self).update(vars(other))
+
     def getFormula(self) -> str:
         """Return "refined" or "published"."""
         return self._options.formula
@@ -237,7 +264,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         return np.asarray(self._analysis.values(key))
 
     def _bounds(self, key: str) -> Array:
-        return np.array([item.interval(self._level) for item in self._analysis.estimates(key)])
+        return np.asarray(self._analysis.intervals(key, self._level))
 
     def _caption(self, title: str) -> str:
         analysis = self._analysis
@@ -275,9 +302,11 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         marginal._analysis = self._analysis.memory.setdefault(key, marginal._analysis)
         return marginal
 
-    def _with_kernel(self, kernel: Kernel) -> Any:
-        reuse = getattr(self._analysis, "with_kernel", None)
-        return reuse(kernel) if reuse else self._variant(kernel)._analysis
+    def _values_under(self, kernel: Kernel, key: str) -> Array:
+        analysis = self._analysis
+        if isinstance(analysis, Emulated) and analysis.emulates():
+            return analysis.values_under(kernel, key)
+        return self._variant(kernel)._values(key)
 
     def _along(self, key: str) -> Array:
         return fields.along(self._analysis, key, lambda *part: self._variant(*part)._analysis)
@@ -291,7 +320,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         analysis, record = self._analysis, self._record(True)
         asked = all(("marginal", j) in analysis.memory for j in range(len(record.outputs)))
         record = details.with_effects(record, analysis, _EFFECTS)
-        record = details.with_scales(record, analysis, self._with_kernel, other_scales)
+        record = details.with_scales(record, analysis, self._values_under, other_scales)
         record = details.with_marginals(record, analysis, self._alone, each_output or asked)
         return KernelSensitivityResult(record, self.getName())
 
@@ -320,7 +349,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         second_order = self._reported_second_order() if whole else None
         subsets = [(*key[1:], v) for key, v in analysis.memory.items() if key[0] == "subset"]
         packages = {"openturns": ot, "numpy": np, "scipy": scipy}
-        predictivity = getattr(analysis, "predictivity", lambda: None)()
+        predictivity = analysis.predictivity()
         return Record(
             analysis=analysis.title,
             inputs=list(self._names()),
@@ -340,7 +369,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
                 **{name: package.__version__ for name, package in packages.items()},
                 "python": platform.python_version(),
             },
-            predictivity=None if predictivity is None else float(predictivity),
+            predictivity=predictivity,
         )
 
     def _settings(self) -> dict[str, str]:

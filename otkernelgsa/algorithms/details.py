@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ..common.arrays import Array
 from ..common.doubts import KernelSensitivityWarning
 from ..kernels.base import Kernel
 from ..kernels.covariance import CovarianceKernel, as_kernel, public_kernel
@@ -40,6 +41,8 @@ def duration(analysis: Analysis) -> float:
     """
     size, count = analysis.size(), len(analysis.players)
     shapley = "shapleyEffects" in analysis.keys
+    if analysis.predictivity() is not None:
+        return _SCALE_SECONDS
     if hasattr(analysis, "blocks"):
         partners = len(analysis.blocks().rows[0])
         return 2.5e-9 * size * partners * (count * count / 4 if shapley else count + 2)
@@ -69,6 +72,8 @@ def rescaled(kernel: Kernel, factor: float) -> Kernel | None:
 
 def with_effects(record: Record, analysis: Analysis, most: int) -> Record:
     """Add the effects of the inputs that matter, or of the strongest one if none is shown to."""
+    if analysis.weighted:
+        return _omitting(record, "effects", "The runs of a weighted design do not follow the law.")
     runs, players = analysis.runs(), findings(record).strong or record.ranking()[:1]
     columns = [column for player in players for column in analysis.players.columns[player]]
     try:
@@ -79,7 +84,7 @@ def with_effects(record: Record, analysis: Analysis, most: int) -> Record:
 
 
 def with_scales(
-    record: Record, analysis: Analysis, with_kernel: Callable[[Any], Analysis], patient: bool
+    record: Record, analysis: Analysis, values_under: Callable[[Any, str], Array], patient: bool
 ) -> Record:
     """Add the shares that rank the inputs, at half and twice the scale of the output kernel."""
     kernel, outputs = analysis.output_kernel(), analysis.runs().outputs
@@ -98,7 +103,7 @@ def with_scales(
         for name, other in kernels.items():
             if ("scale", name) not in analysis.memory:
                 with quiet():
-                    analysis.memory["scale", name] = with_kernel(other).values(record.ranking_key)
+                    analysis.memory["scale", name] = values_under(other, record.ranking_key)
     except ValueError as error:
         return _omitting(record, "scales", f"Not checked. At another scale: {error}")
     scales = {name: analysis.memory["scale", name].tolist() for name in kernels}

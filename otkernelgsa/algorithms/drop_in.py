@@ -16,11 +16,12 @@ from ..common.doubts import warn
 from ..common.randomness import draw_seed
 from ..kernels.covariance import CovarianceKernel, public_kernel
 from ..results.getters import HSICGetters
+from ..runs.filters import check_function, detached
 from ..runs.source import read_runs
 from ..samples.data import Data, read_data
 from ..samples.table import Table, read_table
 from .analyses.single import Setup, SingleAnalysis
-from .filters import check_function, detached, filtered, weights
+from .filters import filtered, weights
 from .options import (
     estimator_object,
     is_kernel_list,

@@ -9,13 +9,11 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.doubts import recording
-from ..kernels.base import Kernel
-from ..kernels.covariance import RadialKernel
-from ..kernels.dirac import DiracKernel
+from ..kernels.default import step_kernel
 from ..kernels.distances import varying_columns
-from ..kernels.linear import LinearKernel
 from ..samples.data import Step
 from .analyses.base import Analysis
+from .analyses.emulated import Emulated
 from .details import quiet
 
 #: Builds the analysis of one step, under a kernel.
@@ -28,18 +26,14 @@ def along(analysis: Analysis, key: str, of_step: OfStep) -> Array:
         values = analysis.runs().outputs.steps()
         # The whole curve's analysis refuses a share that it lacks, and warns about the design.
         analysis.values(key)
-        own = getattr(analysis, "along", None)
         with recording(analysis.warnings):
-            found = {key: own(key)} if own else _step_by_step(analysis, values, of_step)
+            found = (
+                {key: analysis.along(key)}
+                if isinstance(analysis, Emulated) and analysis.emulates()
+                else _step_by_step(analysis, values, of_step)
+            )
         analysis.memory.update({("field", name): shares for name, shares in found.items()})
     return np.array(analysis.memory["field", key])
-
-
-def step_kernel(kernel: Kernel | None, step: int, components: int) -> Kernel | None:
-    """Return what the user's kernel is at one step, or None if it only applies to whole curves."""
-    if isinstance(kernel, RadialKernel):
-        return kernel.rebuilt(kernel.family, kernel.scale.reshape(-1, components)[step].tolist())
-    return kernel if isinstance(kernel, (LinearKernel, DiracKernel)) else None
 
 
 def _step_by_step(analysis: Analysis, values: Array, of_step: OfStep) -> dict[str, Array]:

@@ -8,7 +8,6 @@ import math
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array
 from ..common.checks import check_between, check_integer
 from ..common.doubts import recording, warn
 from ..common.quiet import withheld
@@ -73,7 +72,10 @@ class GrowingAlgorithm(SensitivityAlgorithm):
             # Few rows may give no index at all, as when they miss an event.
             with withheld(), contextlib.suppress(ValueError):
                 analysis = self._analysis.reduced(size)
-                points[self._cost(analysis)] = analysis.values(key), self._intervals(analysis, key)
+                points[self._cost(analysis)] = (
+                    analysis.values(key),
+                    analysis.intervals(key, self._level),
+                )
         runs = sorted(points)
         values, bounds = (np.array(column) for column in zip(*map(points.__getitem__, runs)))
         return draw_convergence(self._analysis.title, key, self._names(), runs, values, bounds)
@@ -130,9 +132,6 @@ class GrowingAlgorithm(SensitivityAlgorithm):
         if not analysis.output_varies():
             return math.inf
         return max(float(np.ptp(self._bounds(key), axis=1).max()) for key in analysis.keys) / 2
-
-    def _intervals(self, analysis: Analysis, key: str) -> Array:
-        return np.array([item.interval(self._level) for item in analysis.estimates(key)])
 
     def _cost(self, analysis: Analysis) -> int:
         source = analysis.source

@@ -23,7 +23,8 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
     Parameters
     ----------
     *arguments
-        ``(inputSample, outputSample)``, ``(distribution, size, model)`` or ``(experiment, model)``.
+        ``(inputSample, outputSample)``, ``(distribution, size, model)``, ``(experiment, model)``
+        or ``(event, size)``.
     inputKernels : kernel or sequence of kernels, optional
         One for all numeric inputs, or one for each input. By default, ``SobolevKernel(1)`` on
         the input's CDF, and a zero-mean Dirac kernel for labels. A covariance model is made
@@ -33,8 +34,8 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
     blockSize : int, optional
         See :meth:`setBlockSize`.
     **options
-        `outputKernel`, `distribution`, `groups`, `formula`, `failedRuns`, `executor`, `progress`
-        and `checkpoint`: see :ref:`options`.
+        `outputKernel`, `distribution`, `groups`, `target`, `formula`, `failedRuns`, `executor`,
+        `progress` and `checkpoint`: see :ref:`options`.
 
     Examples
     --------

@@ -9,11 +9,13 @@ from ..design.groups import players_of, read_groups
 from ..runs.source import GivenRuns
 from .analyses.base import Analysis
 from .analyses.designed import DoubleLoopAnova, PickFreezeAnova
+from .analyses.emulated import MetamodelAnova
 from .analyses.given import NeighborAnova, RankAnova
 from .options import Options
 from .parts import AnovaAlgorithm, MMDOptions
 
 _METHODS: dict[str, type[Analysis]] = {
+    "metamodel": MetamodelAnova,
     "pick-freeze": PickFreezeAnova,
     "double-loop": DoubleLoopAnova,
     "rank": RankAnova,
@@ -28,17 +30,18 @@ class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions):
     ----------
     *arguments
         ``(inputSample, outputSample)``, ``(distribution, size, model)``, ``(experiment, model)``,
-        or ``(inputDesign, outputDesign, size)`` from an ``ot.SobolIndicesExperiment``.
-    method : {"pick-freeze", "double-loop", "rank", "nearest-neighbors"}, optional
-        By default pick-freeze for a Sobol' design or a model with independent inputs, and
-        nearest neighbours otherwise.
+        ``(event, size)``, or ``(inputDesign, outputDesign, size)`` from an
+        ``ot.SobolIndicesExperiment``.
+    method : {"metamodel", "pick-freeze", "double-loop", "rank", "nearest-neighbors"}, optional
+        By default pick-freeze for a Sobol' design or a model with independent inputs. Otherwise
+        a metamodel of the runs, or nearest neighbours where no fit explains the output.
     noise : bool, optional
-        For ranks and neighbours: the inputs do not determine the output.
+        The inputs do not determine the output.
     innerSize : int, optional
         For the double loop: the number of runs for each outer point.
     **options
-        `outputKernel`, `distribution`, `groups`, `formula`, `failedRuns`, `executor`, `progress`
-        and `checkpoint`: see :ref:`options`.
+        `outputKernel`, `distribution`, `groups`, `target`, `formula`, `failedRuns`, `executor`,
+        `progress` and `checkpoint`: see :ref:`options`.
 
     Examples
     --------
@@ -69,6 +72,8 @@ class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions):
 
     def getMethod(self) -> str:
         """Return the estimator in use."""
+        if isinstance(self._analysis, MetamodelAnova):
+            return self._analysis.method()
         return next(name for name, kind in _METHODS.items() if type(self._analysis) is kind)
 
     def getInnerSize(self) -> int:
@@ -84,11 +89,15 @@ class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions):
             return _METHODS[check_choice("method", options.method, list(_METHODS))]
         source = self._source
         if isinstance(source, GivenRuns):
-            return PickFreezeAnova if source.block_size else NeighborAnova
+            return PickFreezeAnova if source.block_size else MetamodelAnova
         law = source.sampler.law
         players = players_of(read_groups(options.groups, source.names), source.names)
         independent = law is not None and players.are_independent(law)
-        return PickFreezeAnova if independent and not options.noise else NeighborAnova
+        return (
+            PickFreezeAnova
+            if independent and not (options.noise or source.sampler.weighted)
+            else MetamodelAnova
+        )
 
     def _has_quick_second_order(self) -> bool:
         return bool(self._analysis.has_quick_second_order())

@@ -17,6 +17,7 @@ from ..kernels.covariance import as_kernel
 from ..laws.law import Law
 from ..parallel.executors import check_executor
 from ..parallel.workers import Workers
+from ..runs.target import Target, read_target
 from ..samples.sizes import MINIMUM_ROWS
 
 
@@ -28,6 +29,7 @@ class Options:
     inputKernels: Kernel | tuple[Kernel | None, ...] | None = None
     distribution: Law | None = None
     groups: Any = None
+    target: Target | None = None
     formula: str = "refined"
     estimatorType: str = "U"
     blockSize: int = 0
@@ -102,6 +104,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "inputKernels": _optional(_read_input_kernels),
     "distribution": _optional(Law),
     "groups": copy.deepcopy,
+    "target": _optional(read_target),
     "formula": lambda value: check_choice("formula", value, ("refined", "published")),
     "estimatorType": lambda value: "U" if value is None else read_estimator_type(value),
     "blockSize": read_block_size,

@@ -8,8 +8,10 @@ from typing import Any
 from ..common.arrays import Array
 from ..kernels.covariance import public_kernel
 from ..results.getters import AnovaFieldGetters, AnovaGetters
+from .analyses.emulated import Emulated
 from .analyses.hsic import HSICAnalysis
 from .growth import GrowingAlgorithm
+from .metamodel_function import metamodel_function
 from .options import estimator_object
 
 
@@ -69,3 +71,30 @@ class MMDOptions(GrowingAlgorithm):
     def setMethod(self, method: str | None) -> None:
         """Set the estimator, or None for the default."""
         self._set(method=method)
+
+    def getMetaModel(self) -> Any:
+        """Return the metamodel whose indices these are, before any target.
+
+        It is an ``ot.Function``, or an ``ot.PointToFieldFunction`` for a field. It takes a label
+        as its position among those of its input, in their order of first appearance.
+        """
+        analysis = self._emulated("getMetaModel")
+        metamodel, coded, form = analysis.metamodel_parts()
+        return metamodel_function(metamodel, coded, analysis.runs().inputs, form)
+
+    def getPredictivity(self) -> float:
+        """Return the share of the output that the metamodel predicts, by cross-validation.
+
+        It is 1 - 2 × (mean D between each output and its prediction) / normalisation, which is
+        Q² under :class:`LinearKernel`.
+        """
+        return float(self._emulated("getPredictivity").estimator().predictivity)
+
+    def _emulated(self, getter: str) -> Emulated:
+        analysis = self._analysis
+        if not (isinstance(analysis, Emulated) and analysis.emulates()):
+            raise ValueError(
+                f'{getter} needs method="metamodel", and this analysis has no metamodel: call '
+                'setMethod("metamodel"), with the MMD criterion.'
+            )
+        return analysis

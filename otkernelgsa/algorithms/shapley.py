@@ -5,40 +5,43 @@ from __future__ import annotations
 from typing import Any
 
 from ..common.checks import check_choice
-from ..results.getters import ShapleyGetters
+from ..results.getters import ShapleyFieldGetters, ShapleyGetters
 from .analyses.base import Analysis
 from .analyses.designed import MonteCarloShapley
+from .analyses.emulated import MetamodelShapley
 from .analyses.given import NeighborShapley
 from .analyses.hsic import HSICShapley
 from .options import Options
 from .parts import HSICOptions, MMDOptions
 
 _METHODS: dict[str, type[Analysis]] = {
+    "metamodel": MetamodelShapley,
     "nearest-neighbors": NeighborShapley,
     "monte-carlo": MonteCarloShapley,
 }
 
 
-class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters):
+class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters, ShapleyFieldGetters):
     """Kernel Shapley effects: one share for each input, whether or not inputs are dependent.
 
     Parameters
     ----------
     *arguments
-        ``(inputSample, outputSample)``, ``(distribution, size, model)`` or ``(experiment, model)``.
+        ``(inputSample, outputSample)``, ``(distribution, size, model)``, ``(experiment, model)``
+        or ``(event, size)``.
     criterion : {"MMD", "HSIC"}, optional
         What is shared out. HSIC is exact over subsets at any number of inputs.
-    method : {"nearest-neighbors", "monte-carlo"}, optional
-        For MMD. Nearest neighbours, the default, take `size` runs. Monte Carlo takes
-        (d + 1) `size` runs and has no neighbour bias, but draws from conditional laws.
+    method : {"metamodel", "nearest-neighbors", "monte-carlo"}, optional
+        For MMD. The first two take `size` runs: the default is the metamodel, or neighbours where
+        no fit explains the output. Monte Carlo takes (d + 1) `size` runs, and fits nothing.
     noise : bool, optional
-        For nearest neighbours: the inputs do not determine the output, and the effects sum to the
-        share that they explain. HSIC needs no such option.
+        For MMD: the inputs do not determine the output, and the effects sum to the share that
+        they explain. HSIC needs no such option.
     inputKernels, estimatorType, blockSize : optional
         For HSIC: see :class:`HSICSensitivityAlgorithm`.
     **options
-        `outputKernel`, `distribution`, `groups`, `formula`, `failedRuns`, `executor`, `progress`
-        and `checkpoint`: see :ref:`options`.
+        `outputKernel`, `distribution`, `groups`, `target`, `formula`, `failedRuns`, `executor`,
+        `progress` and `checkpoint`: see :ref:`options`.
 
     Examples
     --------
@@ -83,15 +86,17 @@ class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters):
 
     def getMethod(self) -> str:
         """Return the estimator of the MMD criterion."""
+        if isinstance(self._analysis, MetamodelShapley):
+            return self._analysis.method()
         return self._options.method or "nearest-neighbors"
 
     def _kind(self, options: Options) -> type[Analysis]:
-        method = "nearest-neighbors" if options.method is None else options.method
+        method = "metamodel" if options.method is None else options.method
         kind = _METHODS[check_choice("method", method, list(_METHODS))]
         if options.criterion == "HSIC":
-            if kind is MonteCarloShapley:
+            if options.method in ("monte-carlo", "metamodel"):
                 raise ValueError(
-                    'method="monte-carlo" is for criterion="MMD". HSIC-Shapley effects come from '
+                    f'method="{method}" is for criterion="MMD". HSIC-Shapley effects come from '
                     "one plain sample: leave method out."
                 )
             return HSICShapley

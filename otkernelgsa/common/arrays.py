@@ -48,3 +48,9 @@ def object_array(items: Sequence[Any]) -> Array:
     for position, item in enumerate(items):
         array[position] = item
     return array
+
+
+def rank_scores(column: Array) -> Array:
+    """Return the standardised mid-ranks, or zeros for a constant."""
+    ranks = mid_ranks(np.unique(column, return_inverse=True)[1]) - len(column) / 2
+    return np.asarray(ranks / (ranks.std() or 1.0))

@@ -32,6 +32,11 @@ def warn(message: str) -> None:
         record.append(message)
 
 
+def has_said(start: str) -> bool:
+    """Tell whether the current record holds a warning that starts so."""
+    return any(message.startswith(start) for message in _RECORD.get() or ())
+
+
 @contextlib.contextmanager
 def recording(record: list[str]) -> Iterator[None]:
     """Append to `record` the warnings that this thread gives in the block."""

@@ -36,6 +36,8 @@ class Sampler:
     start = 0
     #: False for the design as OpenTURNS makes it, which checkpoints of format 1 may hold.
     _corrected = True
+    #: Whether the points stand for their law only through weights.
+    weighted = False
 
     def __init__(self, distribution: Any, size: Any, seed: int, experiment: Any = None) -> None:
         self.size = check_integer("size", size, 0)
@@ -61,10 +63,12 @@ class Sampler:
             experiment = concrete.getWeightedExperiment()
         own, kind = _copy(experiment), _kind(experiment)
         if not own.hasUniformWeights():
-            raise ValueError(
-                f"experiment must have uniform weights, unlike {kind}: use a Monte Carlo, LHS or "
-                "low-discrepancy experiment."
-            )
+            # The size of some such experiments is known only once they are generated.
+            with seeded(seed, "points"):
+                size = _copy(own).generate().getSize()
+            sampler = cls(_weighted_law(experiment), size, seed, own)
+            sampler.weighted = True
+            return sampler
         distribution = own.getDistribution() if kind in _CUBE_DESIGNS + _OPTIMAL_DESIGNS else None
         sampler = cls(distribution, own.getSize(), seed, own)
         if kind == "TensorProductExperiment":
@@ -77,7 +81,7 @@ class Sampler:
         return self.kind in _LATIN_DESIGNS
 
     def check_extendable(self) -> None:
-        if self.law is None:
+        if self.law is None or (self.weighted and self.kind != "ImportanceSamplingExperiment"):
             raise ValueError(
                 f"The points of a {self.kind} cannot be extended. Give (distribution, size, "
                 "model), or a Monte Carlo, LHS or low-discrepancy experiment."
@@ -95,7 +99,7 @@ class Sampler:
     def uncorrected(self) -> Sampler | None:
         """Return the sampler of the points as OpenTURNS makes them, if they may differ."""
         correctable = (*_OPTIMAL_DESIGNS, "LowDiscrepancyExperiment", "TensorProductExperiment")
-        if self.kind not in correctable:
+        if self.kind not in correctable or self.weighted:
             return None
         other = copy.copy(self)
         other._corrected, other._cubes = False, {}
@@ -108,6 +112,12 @@ class Sampler:
         if self._experiment is None:
             with seeded(self.seed, "points"):
                 return self.law.sample(self.size)
+        if self.weighted:
+            with seeded(self.seed, "points"):
+                experiment = _copy(self._experiment)
+                if self._earlier is not None:
+                    experiment.setSize(self.size)
+                return to_array(experiment.generate())
         if self.kind in _OPTIMAL_DESIGNS and self._earlier is None:
             # OpenTURNS gives these designs their marginals, and drops their copula.
             dependent = any(len(block) > 1 for block in self.law.blocks)
@@ -203,6 +213,27 @@ class Sampler:
         marginals = self.law.marginals * (points.shape[1] // self.law.dimension)
         generator = stream(self.seed, purpose, "atoms") if self._corrected else None
         return marginal_levels(marginals, points, generator)
+
+
+def _weighted_law(experiment: Any) -> Any:
+    """Return the law under which the weights of an experiment integrate."""
+    kind = _kind(experiment)
+    if kind not in ("SmolyakExperiment", "TensorProductExperiment"):
+        return experiment.getDistribution()
+    if isinstance(experiment, ot.WeightedExperiment):
+        raise TypeError(
+            f"OpenTURNS hides the law of a {kind} that is wrapped in ot.WeightedExperiment: give "
+            f"the {kind} itself."
+        )
+    smolyak = kind == "SmolyakExperiment"
+    factors = (
+        experiment.getExperimentCollection()
+        if smolyak
+        else experiment.getWeightedExperimentCollection()
+    )
+    laws = [factor.getDistribution() for factor in factors]
+    single = all(law.getDimension() == 1 for law in laws)
+    return ot.JointDistribution(laws) if single else ot.BlockIndependentDistribution(laws)
 
 
 def _with_copulas(product: Any, points: Array, seed: int) -> Array:

@@ -23,6 +23,8 @@ class Estimate:
     bias: float = 0.0
     #: Whether it is a ratio of squared norms, whose error shrinks as it nears 0 or 1.
     quadratic: bool = False
+    #: From the value to the middle of its interval, where the bias has a known side.
+    shift: float = 0.0
 
     @classmethod
     def mean(cls, terms: Any) -> Estimate:
@@ -67,13 +69,19 @@ class Estimate:
         units = np.size(self.influence)
         quantile = stdtrit(units - 1 if units > 1 else 10**9, 0.5 + level / 2)
         half = float(quantile) * self.standard_error
-        centre = self.value
+        centre = self.value + self.shift
         if self.quadratic and half > 0:
             # A low estimate has too low an error. As Wilson does for a proportion, move inwards.
             share = min(max(self.value, 0.0), 1.0)
             shift = half**2 / (4 * (share * (1 - share) + self.standard_error))
             centre += min(shift, half / 2) * (1 - 2 * share)
         return centre - half - self.bias, centre + half + self.bias
+
+
+def jackknife_influence(replicates: Any) -> Any:
+    """Return terms whose squares sum to (K - 1) Var, for K estimates that each lack one fold."""
+    count = len(replicates)
+    return (replicates - replicates.mean()) * math.sqrt((count - 1) / count)
 
 
 ZERO, ONE = Estimate(0.0), Estimate(1.0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.doubts import warn
+from ..common.doubts import has_said, warn
 from ..common.randomness import stream
 from ..gram.lowrank import centred_factor
 from ..gram.matrix import Gram
@@ -53,13 +53,17 @@ def normalization(means: Array, published: bool = False) -> Estimate:
     return both_sides * (1.0 - 1.0 / len(means)) if published else both_sides
 
 
+def few_rows(size: int) -> str:
+    return f"A few of the {size} rows make up most of the output's spread"
+
+
 def ruled_by_few(spread: Estimate) -> bool:
     """Warn, and return True, if too few rows make up the normalisation to share it out."""
     size = np.size(spread.influence)
     few = size >= _ENOUGH and spread.standard_error > _FEW * spread.value
-    if few:
+    if few and not has_said("A few of the "):
         warn(
-            f"A few of the {size} rows make up most of the output's spread, as with a rare event "
+            f"{few_rows(size)}, as with a rare event "
             "or a long tail, so neither the indices nor their intervals can be trusted. For a rare "
             "event or class, give more rows, move the threshold or merge rare classes. For a long "
             "tail, analyse the logarithm of the output."

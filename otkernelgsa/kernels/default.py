@@ -7,9 +7,11 @@ import openturns as ot
 
 from ..samples.data import LABELS, NUMBERS, Data
 from .base import Kernel, fit
+from .covariance import RadialKernel
 from .dirac import DiracKernel
 from .distances import median_scales
 from .distributions.kernels import MMDDistributionKernel
+from .linear import LinearKernel
 from .nested import gaussian
 from .scale_checks import check_scale, is_constant
 
@@ -51,3 +53,10 @@ def check_varies(data: Data) -> None:
 def _median_gaussian(data: Data) -> Kernel:
     """The median rule on standardised components, a field being weighted by its mesh."""
     return gaussian(median_scales(data.numbers(""), data.mesh).tolist())
+
+
+def step_kernel(kernel: Kernel | None, step: int, components: int) -> Kernel | None:
+    """Return what the user's kernel is at one step, or None if it only applies to whole curves."""
+    if isinstance(kernel, RadialKernel):
+        return kernel.rebuilt(kernel.family, kernel.scale.reshape(-1, components)[step].tolist())
+    return kernel if isinstance(kernel, (LinearKernel, DiracKernel)) else None

@@ -93,6 +93,11 @@ def ranked(shares: Sequence[float]) -> list[int]:
 def caption(title: str, outputs: Sequence[str], method: Mapping[str, str], size: int) -> str:
     """Say in one line what was computed, of what, how, and from how many rows."""
     names = ", ".join(outputs[:3]) + ", ..." * (len(outputs) > 3)
-    forms = {"Event": "event: {}", "Estimator": "{}", "Predictivity": "predictivity {}"}
+    forms = {
+        "Event": "event: {}",
+        "Filter": "filter: {}",
+        "Estimator": "{}",
+        "Predictivity": "predictivity {}",
+    }
     facts = [form.format(method[key]) for key, form in forms.items() if key in method]
     return printable(f"{title} of {names} ({', '.join([*facts, f'n = {size}'])})")

@@ -12,11 +12,8 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.checks import listing
 from ..common.doubts import warn
-from ..design.diagnostics import check_law
 from ..design.groups import Players
-from ..design.patterns import shares_coordinates
 from ..design.sampler import Sampler
-from ..design.sobol_layout import looks_like_pick_freeze
 from ..laws.law import Law
 from ..parallel.workers import Workers
 from ..samples.data import Data
@@ -24,6 +21,7 @@ from ..samples.table import Table
 from .failures import surviving
 from .runner import Order
 from .source import GivenRuns, ModelRuns
+from .target import Target
 
 #: Gives blocks of points for the rows of one sampler: of a design, or of an extension of it.
 Design = Callable[[Sampler], Sequence[Array]]
@@ -39,6 +37,9 @@ class Runs:
     #: The rows of a block that are kept, and how many runs were dropped in all.
     kept: Array
     dropped: int
+    #: The outputs before the target, and the inputs before any was dropped.
+    raw: Data
+    tried: Table
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Campaign:
     checkpoint: str | None
     #: The components that ``getMarginal`` took, one after the other.
     components: tuple[int, ...]
+    target: Target | None = None
 
     @property
     def independent(self) -> bool:
@@ -58,37 +60,18 @@ class Campaign:
         return self.law is None or self.players.are_independent(self.law)
 
     def plain(self) -> Runs:
-        """Return independent runs."""
+        """Return one sample of runs."""
         source = self.source
         if isinstance(source, ModelRuns):
             return self.run(lambda sampler: [sampler.points()])
-        if source.block_size:
-            return self.given(2 * source.block_size, 1)
-        size = looks_like_pick_freeze(source.inputs)
-        if size:
-            warn(
-                "The sample is a pick-freeze design, whose rows are not independent. Give it as "
-                f"MMDSensitivityAlgorithm(inputDesign, outputDesign, {size}), or keep its first "
-                f"{2 * size} rows."
-            )
-        runs = self.given(len(source.inputs), 1)
-        if not size and shares_coordinates(runs.inputs):
-            warn(
-                "Many rows share several input values with another row, as in a pick-freeze or "
-                "one-at-a-time design. Such rows are not independent, and inflate the indices of "
-                "weak inputs. Keep one row of each family, or give a plain random sample."
-            )
-        return runs
+        return self.given(2 * source.block_size or len(source.inputs), 1)
 
     def given(self, size: int, blocks: int) -> Runs:
         """Return the first blocks of the given runs."""
         assert isinstance(self.source, GivenRuns)
         rows = slice(size * blocks)
-        outputs = self._component(self.source.outputs.take(rows))
-        runs = self._without_failures(self.source.inputs.take(rows), outputs, blocks, "")
-        if self.law is not None:
-            check_law(runs.inputs.take(slice(runs.size)), self.law)
-        return runs
+        inputs, outputs = self.source.inputs.take(rows), self.source.outputs.take(rows)
+        return self._without_failures(inputs, self._unfiltered(outputs), blocks, "")
 
     def run(self, design: Design) -> Runs:
         """Run the model on blocks of equal size."""
@@ -101,7 +84,7 @@ class Campaign:
         With `repeat`, points that were run before are run a second time.
         """
         _, outputs, count, cause = self._outputs(design, repeat)
-        size = len(outputs) // count
+        size, outputs = len(outputs) // count, self.filtered(outputs)
         blocks = [
             outputs.take(slice(start, start + size)) for start in range(0, count * size, size)
         ]
@@ -123,19 +106,29 @@ class Campaign:
         outputs.component(component)
         return outputs.dimension
 
-    def no_outputs(self) -> Data:
-        """Return the shape and names of the output, without running anything."""
+    def no_outputs(self, raw: bool = False) -> Data:
+        """Return the shape and names of the output, before the target if `raw`, with no run."""
         if isinstance(self.source, GivenRuns):
-            return self._component(self.source.outputs.take(slice(0)))
-        model = self.source.runner.model
-        return self._component(model.data(np.empty((0, *model.shape))))
+            outputs = self.source.outputs.take(slice(0))
+        else:
+            model = self.source.runner.model
+            outputs = model.data(np.empty((0, *model.shape)))
+        return self._unfiltered(outputs) if raw else self.filtered(self._unfiltered(outputs))
+
+    def filtered(self, outputs: Data) -> Data:
+        """Apply the target, then take the components that were asked of it."""
+        if self.target is None:
+            return outputs
+        return functools.reduce(
+            Data.component, self.components[self.target.depth :], self.target(outputs)
+        )
 
     def finished(self) -> tuple[Table, Data] | None:
         """Return the model runs that gave finite values so far, if any did."""
         found = self.source.runner.finished() if isinstance(self.source, ModelRuns) else None
         if found is None or not len(found[0]):
             return None
-        return Table(found[0], self.source.names), self._component(found[1])
+        return Table(found[0], self.source.names), self._unfiltered(found[1])
 
     def _outputs(self, design: Design, repeat: bool = False) -> tuple[Array, Data, int, str]:
         """Return the points and outputs of all blocks, their number, and a word on errors."""
@@ -152,7 +145,7 @@ class Campaign:
         points, outputs, cause = source.runner.run(
             order, self.policy, self.workers, self.checkpoint
         )
-        return points, self._component(outputs), len(parts[0]), cause
+        return points, self._unfiltered(outputs), len(parts[0]), cause
 
     def _first_blocks(self, design: Design) -> Sequence[Array]:
         """Return the blocks before any extension: uncorrected, if the checkpoint has such runs."""
@@ -173,15 +166,24 @@ class Campaign:
         )
         return old
 
-    def _component(self, outputs: Data) -> Data:
-        return functools.reduce(Data.component, self.components, outputs)
+    def _unfiltered(self, outputs: Data) -> Data:
+        depth = None if self.target is None else self.target.depth
+        return functools.reduce(Data.component, self.components[:depth], outputs)
 
     def _without_failures(self, inputs: Table, outputs: Data, blocks: int, cause: str) -> Runs:
         size = len(inputs) // blocks
         spans = [slice(block * size, (block + 1) * size) for block in range(blocks)]
         failed = np.array([inputs.take(s).failed() | outputs.take(s).failed() for s in spans])
-        kept = surviving(failed, self.policy, cause)
+        kept, tried = surviving(failed, self.policy, cause), inputs
         if failed.any():
             rows = (np.arange(blocks)[:, None] * failed.shape[1] + kept).ravel()
             inputs, outputs = inputs.take(rows), outputs.take(rows)
-        return Runs(inputs, outputs, len(kept), kept, failed.size - len(inputs))
+        return Runs(
+            inputs,
+            self.filtered(outputs),
+            len(kept),
+            kept,
+            failed.size - len(inputs),
+            outputs,
+            tried,
+        )

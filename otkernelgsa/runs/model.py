@@ -29,7 +29,7 @@ class Model:
         else:
             remedy = "Wrap a Python function in ot.PythonFunction"
             if isinstance(function, ot.RandomVector):
-                remedy = "For an event, compose ot.IndicatorFunction(domain) with its function"
+                remedy = "Give an event as the first argument: (event, size)"
             elif hasattr(function, "getMetaModel"):
                 remedy = "Give its metamodel: model.getMetaModel()"
             elif hasattr(function, "getResult") and hasattr(function, "run"):

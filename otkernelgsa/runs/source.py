@@ -19,7 +19,9 @@ from ..samples.table import Table, is_pandas, read_table
 from .model import Model
 from .runner import Runner
 
-_FORMS = "(inputSample, outputSample), (distribution, size, model) or (experiment, model)"
+_FORMS = (
+    "(inputSample, outputSample), (distribution, size, model), (experiment, model) or (event, size)"
+)
 _NUMERIC_INDEXES = ("integer", "floating", "mixed-integer", "mixed-integer-float")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import operator
 from collections.abc import Sequence
@@ -84,6 +85,17 @@ class Data:
         if self.kind == NUMBERS:
             return np.asarray(~np.isfinite(self.numbers("")).all(axis=1))
         return np.array([_is_failed(item, self.kind) for item in self.values], dtype=bool)
+
+    def most_frequent_count(self) -> int:
+        """Return how many runs have the most frequent value. Objects count as all distinct."""
+        if self.kind == LABELS:
+            return max(collections.Counter(self.values.tolist()).values())
+        if self.kind == OBJECTS:
+            return 1
+        # Equal runs have equal sums, under weights that no two distinct ones are likely to share.
+        points = self.numbers("")
+        weights = np.random.default_rng(0).uniform(0.5, 1.0, points.shape[1]) / points.shape[1]
+        return int(np.unique(np.einsum("ip,p->i", points, weights), return_counts=True)[1].max())
 
     def check_finite(self, subject: str, remedy: str) -> None:
         """Refuse failed runs. `subject` ends with its verb, such as "sample holds"."""

@@ -61,7 +61,9 @@ class Model:
             "lognormal": lambda z, mean, deviation: np.exp(mean + deviation * z),
         }
         levels = lambda z, count: np.floor(count * ndtr(z))  # noqa: E731
-        return np.array([kinds.get(k, levels)(z, *p) for z, (k, *p) in zip(scores.T, self.marginals)])
+        return np.array(
+            [kinds.get(k, levels)(z, *p) for z, (k, *p) in zip(scores.T, self.marginals)]
+        )
 
     def outputs(self, columns, generator):
         y = self.function(*columns).reshape(columns.shape[1], -1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import contextlib
+import dataclasses
 import functools
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
@@ -13,21 +14,27 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.checks import listing
 from ...common.doubts import recording, warn
-from ...design.diagnostics import dependent_pairs
+from ...design.dependence import dependent_columns
+from ...design.diagnostics import check_law
 from ...design.groups import players_of, read_groups
+from ...design.structure import Structure, read_structure
 from ...estimators.estimate import Estimate
+from ...estimators.normalization import few_rows
 from ...kernels.base import Kernel
 from ...kernels.default import output_kernel
 from ...kernels.fill_values import check_fill_values
 from ...kernels.scale_checks import is_constant
 from ...runs.campaign import Campaign, Runs
 from ...runs.source import GivenRuns, ModelRuns, with_law
-from ...samples.data import Data
+from ...samples.data import LABELS, Data
 from ...samples.table import Table
 from ..options import Options
 from .rehearsal import check_shape
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
+
+#: With fewer runs in an event, an index has an error of a quarter or more.
+_FEW_RUNS = 16
 
 
 def remembered(method: _Method) -> _Method:
@@ -52,6 +59,8 @@ class Analysis(abc.ABC):
     keys: tuple[str, ...]
     #: Whether the kernels travel to the workers of an executor.
     _spreads_kernels = True
+    #: Whether the runs need not be a sample of the law.
+    takes_any_design = False
 
     def __init__(
         self,
@@ -75,7 +84,15 @@ class Analysis(abc.ABC):
             options.workers,
             options.checkpoint,
             components,
+            options.target,
         )
+        self.campaign.no_outputs()
+        self.weighted = isinstance(source, ModelRuns) and source.sampler.weighted
+        if isinstance(source, ModelRuns) and self.weighted and not self.takes_any_design:
+            raise ValueError(
+                f"This estimator needs uniform weights, unlike those of {source.sampler.kind}. Use "
+                'method="metamodel", of MMDSensitivityAlgorithm or KernelShapleyAlgorithm.'
+            )
         self.memory: dict[tuple[Any, ...], Any] = {}
         self.warnings: list[str] = []
         self._stopped = False
@@ -97,6 +114,24 @@ class Analysis(abc.ABC):
 
     def values(self, key: str) -> Array:
         return np.array([estimate.value for estimate in self.estimates(key)])
+
+    def intervals(self, key: str, level: float) -> Array:
+        """Return the ends of the interval of each player.
+
+        Where k runs alone differ from the most frequent output, one more or less moves an index by
+        about 1 / k. As Wilson's interval does for a proportion, allow z² / k for those not seen.
+        """
+        from scipy.special import ndtri
+
+        estimates, count = self.estimates(key), self._informative_runs()
+        if count is not None:
+            unseen = float(ndtri(0.5 + level / 2) / count) ** 2
+            estimates = [dataclasses.replace(e, variance=e.variance + unseen) for e in estimates]
+        return np.array([estimate.interval(level) for estimate in estimates])
+
+    def predictivity(self) -> float | None:
+        """Return that of the metamodel, if there is one."""
+        return None
 
     def size(self) -> int:
         """Return the number of rows, or of rows in a block, that the estimates rest on."""
@@ -135,6 +170,14 @@ class Analysis(abc.ABC):
         with self._running():
             return self._design()
 
+    @remembered
+    def structure(self) -> Structure:
+        """Return that of the rows of a plain sample, or of one block. Failures do not blur it."""
+        runs = self.runs()
+        known = ~runs.tried.take(slice(len(runs.tried) * runs.size // len(runs.inputs))).failed()
+        tried = runs.tried.take(np.flatnonzero(known))
+        return read_structure(tried).take(np.cumsum(known)[runs.kept] - 1)
+
     @contextlib.contextmanager
     def _running(self) -> Iterator[None]:
         """Note that model runs stopped on the way, if the block raises."""
@@ -147,14 +190,54 @@ class Analysis(abc.ABC):
         finished = self.campaign.finished() if self._stopped else None
         if finished is None:
             runs = self.runs()
-            return runs.inputs, runs.outputs
+            return runs.inputs, runs.raw
         warn(f"The design did not run to its end: these are its {len(finished[0])} finished runs.")
         return finished
 
     @remembered
     def output_kernel(self) -> Kernel:
-        check_fill_values(self.runs().outputs, self._given_rows())
-        return output_kernel(self.options.outputKernel, self._independent_outputs())
+        """Return the fitted kernel, having said what is doubtful in the runs."""
+        runs = self.runs()
+        if self.law is not None and isinstance(self.source, GivenRuns):
+            first = runs.inputs.take(slice(runs.size))
+            check_law(first, self.law, self.structure(), self.takes_any_design)
+        check_fill_values(runs.raw, self._given_rows())
+        kernel, count = self._fitted_kernel(), self._informative_runs()
+        if count is not None and count < _FEW_RUNS:
+            self._doubt_few(count)
+        return kernel
+
+    def _fitted_kernel(self) -> Kernel:
+        outputs, target = self._independent_outputs(), self.campaign.target
+        if target is not None and target.is_event and is_constant(outputs):
+            raise ValueError(
+                f"The event holds {int(outputs.values.sum())} of the {len(outputs)} runs, so its "
+                'indicator is constant. Use method="metamodel", which fits the output before the '
+                "threshold, or move the threshold, or add runs."
+            )
+        return output_kernel(self.options.outputKernel, outputs)
+
+    @remembered
+    def _informative_runs(self) -> int | None:
+        """Count the runs outside the most frequent value, for classes, events and the like."""
+        outputs = self._independent_outputs()
+        most = outputs.most_frequent_count()
+        return len(outputs) - most if outputs.kind == LABELS or 2 * most >= len(outputs) else None
+
+    def _doubt_few(self, count: int) -> None:
+        size, target = len(self._independent_outputs()), self.campaign.target
+        remedy = "Give more rows, move the threshold or merge rare classes"
+        if target is not None:
+            remedy = (
+                'Use method="metamodel", which fits the output before the target, or give more rows'
+            )
+        warn(
+            f"{few_rows(size)}: only {count} run{'s lie' if count > 1 else ' lies'} in the rare "
+            f"event or classes, so the intervals are wide. {remedy}."
+        )
+
+    def _event_probability(self) -> float:
+        return float(self._independent_outputs().values.mean())
 
     def _given_rows(self) -> Array | None:
         """Return the row of each run in the user's table, where dropped rows still count."""
@@ -177,6 +260,13 @@ class Analysis(abc.ABC):
         }
         if self.law is not None:
             words["Distribution"] = " ".join(str(self.law.distribution).split())[:2000]
+        if (target := self.campaign.target) is not None:
+            what = target.describe(self.runs().raw.names or ("Y",))
+            if target.is_event:
+                inside = int(self._independent_outputs().values.sum())
+                chance = self._event_probability()
+                what += f", probability {chance:.3g}, {inside} run{'s' * (inside != 1)} inside"
+            words["Event" if target.is_event else "Filter"] = what
         if self.groups:
             words["Groups"] = "; ".join(
                 f"{group}: {', '.join(names[column] for column in columns)}"
@@ -190,7 +280,7 @@ class Analysis(abc.ABC):
         linked = [block for block in self.law.blocks if len(block) > 1] if self.law else []
         if self.law is None or isinstance(self.source, GivenRuns):
             runs = self.runs()
-            linked += dependent_pairs(runs.inputs.take(slice(runs.size)))
+            linked += dependent_columns(runs.inputs.take(slice(runs.size)), self.structure())
         return linked
 
     def _across_players(self, linked: list[tuple[int, ...]]) -> str:
@@ -208,7 +298,7 @@ class Analysis(abc.ABC):
             )
 
     def _doubt_dependence(self) -> None:
-        if self.campaign.independent and (links := self._across_players(self.linked_columns())):
+        if links := self._across_players(self.linked_columns()):
             warn(
                 f"The inputs are dependent ({links}), so first-order and total indices are not "
                 "shares of a whole. Use KernelShapleyAlgorithm, or group the dependent inputs."

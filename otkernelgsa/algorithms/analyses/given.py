@@ -6,7 +6,7 @@ from typing import Any
 
 from ...common.doubts import warn
 from ...common.randomness import stream
-from ...design.patterns import distinct_rows, is_grid, is_low_discrepancy
+from ...design.structure import FACTORIAL, FEWEST_FAMILIES, LOW_DISCREPANCY, describe, one_of_each
 from ...estimators.estimate import Estimate
 from ...estimators.neighbors import NeighborEstimator, RankEstimator
 from ...kernels.base import bind_cached
@@ -18,9 +18,15 @@ from .mmd import MMDAnova, Subsets
 
 #: Up to this many rows times pairs of inputs, second-order indices take about a second.
 _QUICK = 200_000
+_BIASES = {
+    FACTORIAL: "The inputs form a grid, and ranks and neighbours take rows as random. With L "
+    "levels, a total index may be L / (L - 1) times too high.",
+    LOW_DISCREPANCY: "The inputs form a low-discrepancy design, where rows that are close in some "
+    "inputs avoid each other in the rest. That biases ranks and neighbours beyond their intervals.",
+}
 
 
-class _FromRuns(Analysis):
+class FromRuns(Analysis):
     _kind: type[Any] = NeighborEstimator
 
     def _check(self) -> None:
@@ -39,28 +45,25 @@ class _FromRuns(Analysis):
     @remembered
     def _distinct_runs(self) -> tuple[Table, Data]:
         """A copy of a row would be its nearest neighbour on every subset, and explain it."""
-        runs = self.runs()
-        if is_grid(runs.inputs):
-            warn(
-                "The inputs form a grid, and ranks and neighbours take rows as random. With L "
-                "levels, a total index may be L / (L - 1) times too high. Use a random or LHS "
-                "design, or HSIC indices."
-            )
-        elif is_low_discrepancy(runs.inputs):
-            warn(
-                "The inputs form a low-discrepancy design, where rows that are close in some "
-                "inputs avoid each other in the rest. That biases ranks and neighbours beyond "
-                "their intervals. Use a random or LHS design, HSIC, pick-freeze or "
-                'method="monte-carlo".'
-            )
-        rows = distinct_rows(runs.inputs, stream(self.seed, "repeats"))
-        if rows is None:
+        runs, structure = self.runs(), self.structure()
+        if structure.layout in _BIASES:
+            warn(f'{_BIASES[structure.layout]} Use method="metamodel", or a random or LHS design.')
+        ties = describe(structure, runs.inputs.names)
+        if not ties:
             return runs.inputs, runs.outputs
-        check_size(len(rows), "Without its repeated rows, the sample")
+        factor = structure.factors[0] if structure.factors else None
+        if factor is None or factor.count < min(FEWEST_FAMILIES, runs.size // 4):
+            warn(
+                f"{ties} Such rows pass for explained output, beyond what the intervals allow. Use "
+                'method="metamodel", or give a plain random sample.'
+            )
+            return runs.inputs, runs.outputs
+        check_size(factor.count, "Without its repeated rows, the sample")
         warn(
-            f"{runs.size - len(rows)} of the {runs.size} rows repeat the inputs of another row. "
-            "Repeated rows would pass for explained output: one row is kept for each input point."
+            f"{ties} Such rows would pass for explained output: one row is kept of each family. "
+            'method="metamodel" uses them all.'
         )
+        rows = one_of_each(factor, stream(self.seed, "repeats"))
         return runs.inputs.take(rows), runs.outputs.take(rows)
 
     def _independent_outputs(self) -> Data:
@@ -68,6 +71,9 @@ class _FromRuns(Analysis):
 
     @remembered
     def estimator(self) -> Any:
+        return self._neighbors()
+
+    def _neighbors(self) -> Any:
         inputs, outputs = self._distinct_runs()
         return self._kind(
             inputs,
@@ -83,7 +89,7 @@ class _FromRuns(Analysis):
         return float(self.estimator().normalization)
 
 
-class NeighborShapley(_FromRuns):
+class NeighborShapley(FromRuns):
     title, keys = "MMD-Shapley effects", ("shapleyEffects",)
 
     @remembered
@@ -91,21 +97,23 @@ class NeighborShapley(_FromRuns):
         return list(self.estimator().shapley())
 
 
-class NeighborAnova(_FromRuns, MMDAnova):
+class NeighborAnova(FromRuns, MMDAnova):
     def _closed(self, subsets: Subsets) -> list[Estimate]:
+        closed = list(self.estimator().closed(subsets))
         self._doubt_dependence()
-        return list(self.estimator().closed(subsets))
+        return closed
 
     def _total(self, subsets: Subsets) -> list[Estimate]:
+        total = list(self.estimator().total(subsets))
         self._doubt_dependence()
-        return list(self.estimator().total(subsets))
+        return total
 
     def has_quick_second_order(self) -> bool:
         work = self.size() * len(self.players) * (len(self.players) - 1) / 2
         return work <= _QUICK and not self.estimator().gram.costly
 
 
-class RankAnova(_FromRuns, MMDAnova):
+class RankAnova(FromRuns, MMDAnova):
     keys = ("firstOrder",)
     _kind = RankEstimator
 
@@ -122,8 +130,9 @@ class RankAnova(_FromRuns, MMDAnova):
     def _closed(self, subsets: Subsets) -> list[Estimate]:
         if any(len(subset) > 1 for subset in subsets):
             raise _first_order_only()
+        closed = list(self.estimator().closed(subsets))
         self._doubt_dependence()
-        return list(self.estimator().closed(subsets))
+        return closed
 
     def _total(self, subsets: Subsets) -> list[Estimate]:
         raise _first_order_only()

@@ -127,7 +127,9 @@ class _Likelihood:
         low_rank = np.c_[ones / total**0.5, weights * np.sqrt((size - 1) / (count * squares))]
         slopes = dpotri(root, lower=True, overwrite_c=True)[0].T - low_rank @ low_rank.T
         of_pairs = gradient(slopes.ravel()[self._places])
-        return _OFFSET + (value + np.log(total)) / 2, np.append(of_pairs, nugget * slopes.trace() / 2)
+        return _OFFSET + (value + np.log(total)) / 2, np.append(
+            of_pairs, nugget * slopes.trace() / 2
+        )
 
 
 def _cholesky(matrix: Array) -> Array:

@@ -1,0 +1,82 @@
+"""A fitted metamodel as an OpenTURNS function."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array, to_array
+from ..common.checks import listing
+from ..samples.data import Data
+from ..samples.table import Table
+
+
+def metamodel_function(
+    metamodel: Callable[[Array], Array], coded: Table, given: Table, form: Data
+) -> Any:
+    """Return the function. `coded` has the label codes of `metamodel`, and `given` the user's."""
+    codes = {
+        column: {
+            place: coded.levels[column].index(label)
+            for place, label in enumerate(labels)
+            if label in coded.levels[column]
+        }
+        for column, labels in given.levels.items()
+    }
+    predictor = _Predictor(metamodel, given.names, codes)
+    width = int(np.prod(form.values.shape[1:]))
+    if form.mesh is None:
+        function = ot.Function(_OnPoints(predictor, width))
+    else:
+        function = ot.PointToFieldFunction(_OnMesh(predictor, form))
+    function.setInputDescription(list(given.names))
+    if len(form.names) == function.getOutputDimension():
+        function.setOutputDescription(list(form.names))
+    return function
+
+
+class _Predictor:
+    def __init__(
+        self,
+        metamodel: Callable[[Array], Array],
+        names: tuple[str, ...],
+        codes: dict[int, dict[int, int]],
+    ) -> None:
+        self.metamodel, self.names, self.codes = metamodel, names, codes
+
+    def __call__(self, points: Array) -> Array:
+        for column, codes in self.codes.items():
+            if not np.isin(points[:, column], list(codes)).all():
+                raise ValueError(
+                    f"Input {self.names[column]} holds labels: give the position of the label "
+                    f"in their order of first appearance, one of {listing(codes)}."
+                )
+            points[:, column] = [codes[int(place)] for place in points[:, column]]
+        return self.metamodel(points)
+
+    def __deepcopy__(self, memo: Any) -> _Predictor:
+        return self
+
+
+class _OnPoints(ot.OpenTURNSPythonFunction):
+    def __init__(self, predictor: _Predictor, width: int) -> None:
+        super().__init__(len(predictor.names), width)
+        self.predictor = predictor
+
+    def _exec(self, point: Any) -> Array:
+        return np.asarray(self._exec_sample([list(point)])[0])
+
+    def _exec_sample(self, sample: Any) -> Array:
+        return self.predictor(to_array(sample))
+
+
+class _OnMesh(ot.OpenTURNSPythonPointToFieldFunction):
+    def __init__(self, predictor: _Predictor, form: Data) -> None:
+        super().__init__(len(predictor.names), form.mesh, form.values.shape[2])
+        self.predictor, self.shape = predictor, form.values.shape[1:]
+
+    def _exec(self, point: Any) -> Array:
+        return self.predictor(np.array([list(point)], dtype=float)).reshape(self.shape)

@@ -1,0 +1,186 @@
+"""The one account of how the rows of a table depart from independent draws."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+
+import numpy as np
+
+from ..common.arrays import Array, rank_scores
+from ..common.checks import listing
+from ..samples.table import Table
+from .sobol_layout import looks_like_pick_freeze
+from .ties import Factor, cells, find_factors, numbered, tie_chance
+
+FACTORIAL, LOW_DISCREPANCY, ONE_AT_A_TIME = "factorial", "low-discrepancy", "one-at-a-time"
+
+#: The chance of a false alarm, over all columns or pairs together.
+FALSE_ALARM = 1e-5
+#: A regular design shows its pattern on any few of its columns.
+_TESTED_COLUMNS = 5
+_TESTED_LAGS = 8
+#: Fewer families than this are too few to stand for a sample.
+FEWEST_FAMILIES = 20
+
+
+@dataclasses.dataclass(frozen=True)
+class Folds:
+    """Sets of rows to leave out in turn, which split no family."""
+
+    count: int
+    #: The fold of each row, one line for each factor: crossed factors put a row in several.
+    lines: Array
+    #: The fold whose fit predicts each row. Crossed factors take turns.
+    own: Array
+
+    def take(self, rows: Array | slice) -> Folds:
+        return Folds(self.count, self.lines[:, rows], self.own[rows])
+
+    def outside(self, fold: int) -> Array:
+        """Flag the rows that are left when a fold is left out."""
+        return np.asarray((self.lines != fold).all(axis=0))
+
+
+@dataclasses.dataclass(frozen=True)
+class Structure:
+    """Which rows are tied to which, and whether rows avoid one another or share one base."""
+
+    size: int
+    #: From the factor of most families to that of fewest.
+    factors: tuple[Factor, ...] = ()
+    #: One of the three names above, or nothing.
+    layout: str = ""
+    #: The size of an ``ot.SobolIndicesExperiment`` that gives these very rows, or 0.
+    sobol_size: int = 0
+
+    @property
+    def exchangeable(self) -> bool:
+        return not self.factors and not self.layout
+
+    @property
+    def balanced(self) -> bool:
+        """Whether rows that are close in some inputs are far in others, more than by chance."""
+        return self.layout in (FACTORIAL, LOW_DISCREPANCY)
+
+    def take(self, rows: Array) -> Structure:
+        factors = tuple(factor.take(rows) for factor in self.factors)
+        return dataclasses.replace(self, size=len(rows), factors=factors)
+
+    @property
+    def has_enough_families(self) -> bool:
+        """Whether rows are tied, in families that are themselves a sample."""
+        return bool(self.factors) and self.factors[-1].count >= FEWEST_FAMILIES
+
+    def factor_of(self, columns: tuple[int, ...]) -> int | None:
+        """Return the number of the factor of fewest families that holds one of `columns`."""
+        holding = [k for k, factor in enumerate(self.factors) if set(columns) & set(factor.columns)]
+        return max(holding, default=None)
+
+    def folds(self, count: int) -> Folds:
+        """Deal the families, as they come, into at most `count` folds. Shuffle the rows first."""
+        lines = [f.families for f in self.factors if f.count > 3] or [np.arange(self.size)]
+        count = min(count, *(int(line.max()) + 1 for line in lines))
+        dealt = np.array([by_appearance(line) % count for line in lines])
+        rows = np.arange(self.size)
+        return Folds(count, dealt, dealt[rows % len(lines), rows])
+
+
+def describe(structure: Structure, names: tuple[str, ...]) -> str:
+    """Say how the rows are tied to one another, if they are."""
+    if structure.sobol_size:
+        return (
+            "The sample is a pick-freeze design, whose rows are not independent: give it as "
+            f"MMDSensitivityAlgorithm(inputDesign, outputDesign, {structure.sobol_size})."
+        )
+    if structure.layout == ONE_AT_A_TIME:
+        return (
+            "The rows share several input values with one base point, as in a one-at-a-time design."
+        )
+    if not structure.factors:
+        return ""
+    factor, size = structure.factors[0], structure.size
+    if factor.exact and len(factor.columns) == len(names):
+        return f"{size - factor.count} of the {size} rows repeat the inputs of another row."
+    return (
+        f"The {size} rows are not independent: in {factor.count} families, they share several "
+        f"input values ({listing((names[column] for column in factor.columns), 5)})."
+    )
+
+
+def one_of_each(factor: Factor, generator: np.random.Generator) -> Array:
+    """Return a random row of each family."""
+    order = generator.permutation(len(factor.families))
+    return np.sort(order[np.unique(factor.families[order], return_index=True)[1]])
+
+
+def by_appearance(values: Array) -> Array:
+    """Number the distinct values of a column in the order in which they first come."""
+    _, first, back = np.unique(values, return_index=True, return_inverse=True)
+    return np.asarray(numbered(first)[back])
+
+
+def read_structure(inputs: Table) -> Structure:
+    size = len(inputs)
+    levels = np.array([len(np.unique(column)) for column in inputs.values.T])
+    tied = np.flatnonzero((levels > 1) & (levels < size))
+    codes = np.array([numbered(inputs.values[:, index]) for index in tied]).reshape(-1, size)
+    if _is_one_at_a_time(codes):
+        return Structure(size, (), ONE_AT_A_TIME)
+    whole = len(tied) == np.count_nonzero(levels > 1)
+    found = find_factors(codes, whole) if len(tied) > 1 else []
+    factors = [dataclasses.replace(f, columns=tuple(tied[list(f.columns)].tolist())) for f in found]
+    factors.sort(key=lambda factor: -factor.count)
+    layout = FACTORIAL if not factors and _is_factorial(codes) else ""
+    if _is_low_discrepancy(inputs.values[:, levels > 0.9 * size]):
+        layout = LOW_DISCREPANCY
+    return Structure(size, tuple(factors), layout, looks_like_pick_freeze(inputs) if factors else 0)
+
+
+def _is_one_at_a_time(codes: Array) -> bool:
+    """Recognise rows that each leave one base point in a single input."""
+    away = np.array([column != np.bincount(column).argmax() for column in codes], dtype=bool)
+    # A column without a base value, such as that of replicates, takes no part.
+    based = away.mean(axis=1) < 0.7 if len(codes) else np.zeros(0, dtype=bool)
+    if based.sum() < 2 or away[based].sum(axis=0).max() > 1:
+        return False
+    shares = away[based].mean(axis=1)
+    at_most_one = np.prod(1 - shares) * (1 + np.sum(shares / (1 - shares)))
+    # Inputs that seldom leave one value may never do so together, but then most rows are the base.
+    return bool(shares.sum() > 0.5 or at_most_one ** codes.shape[1] < FALSE_ALARM)
+
+
+def _is_factorial(codes: Array) -> bool:
+    """Recognise levels that are crossed evenly, or points that repeat far less than by chance."""
+    size = codes.shape[1]
+    if len(codes) < 2:
+        return False
+    expected = math.comb(size, 2) * math.prod(map(tie_chance, codes))
+    if cells(codes).max() + 1 == size and expected > -math.log(FALSE_ALARM):
+        return True
+    few = codes[np.argsort(codes.max(axis=1), kind="stable")[:_TESTED_COLUMNS]]
+    pairs = list(itertools.combinations(few, 2))
+    tables = [
+        np.bincount(a * (b.max() + 1) + b, minlength=(a.max() + 1) * (b.max() + 1))
+        for a, b in pairs
+        if a.max() * b.max() < size
+    ]
+    if any(np.ptp(table) == 0 and len(table) > 16 for table in tables):
+        return True
+    uncorrelated = all(abs(rank_scores(a) @ rank_scores(b)) < 1e-9 * size for a, b in pairs)
+    return uncorrelated and (len(pairs) > 1 or any(np.ptp(table) == 0 for table in tables))
+
+
+def _is_low_discrepancy(points: Array) -> bool:
+    """Recognise points that avoid one another: those close in one input are far in another."""
+    size = len(points)
+    scores = np.array([*map(rank_scores, points.T[:_TESTED_COLUMNS])])
+    for column in scores:
+        others = scores[:, np.argsort(column)]
+        for lag in range(1, min(_TESTED_LAGS, size // 8) + 1):
+            # Chance gives a correlation near 0, and dependence a positive one.
+            least = np.einsum("ci,ci->c", others[:, lag:], others[:, :-lag]).min() / size
+            if least < -max(5.5 / math.sqrt(size), 0.1):
+                return True
+    return False

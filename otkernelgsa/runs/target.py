@@ -1,0 +1,122 @@
+"""What is analysed of an output: whether it lies in a domain, or a filter of it."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array, to_array
+from ..common.checks import brief
+from ..samples.data import NUMBERS, Data
+from ..samples.table import column_names
+from .filters import DOMAINS, ON_POINTS, apply_filter, detached
+
+
+@dataclasses.dataclass(frozen=True)
+class Target:
+    """Maps outputs to what is analysed of them. Failed runs stay failed."""
+
+    function: Any
+    #: How many times ``getMarginal`` had taken the output apart when the target was set.
+    depth: int = 0
+
+    @property
+    def is_event(self) -> bool:
+        return isinstance(self.function, DOMAINS)
+
+    @property
+    def is_interval(self) -> bool:
+        return isinstance(self.function, ot.Interval)
+
+    def __call__(self, outputs: Data) -> Data:
+        function, names = self.function, self._names(outputs)
+        values, worked = np.full((len(outputs), len(names)), np.nan), ~outputs.failed()
+        if self.is_interval:
+            points, (low, high) = outputs.numbers(""), _bounds(function)
+            values[worked, 0] = ((low <= points) & (points <= high))[worked].all(axis=1)
+        elif worked.any():
+            function = ot.IndicatorFunction(function) if self.is_event else function
+            values[worked] = apply_filter("target", function, outputs.take(worked)).numbers("")
+        return Data(values, NUMBERS, names)
+
+    def describe(self, names: tuple[str, ...]) -> str:
+        """Say what is analysed, in terms of the outputs `names`."""
+        if self.is_interval and len(names) == self.function.getDimension():
+            conditions = map(_condition, names, *_bounds(self.function))
+            return " and ".join(filter(None, conditions))
+        words = " ".join(str(self.function).split())[:80]
+        return f"{', '.join(names[:3])} in {words}" if self.is_event else words
+
+    def _names(self, outputs: Data) -> tuple[str, ...]:
+        """Return the names of the result, having checked that the target takes these outputs."""
+        function = self.function
+        wanted = function.getDimension() if self.is_event else function.getInputDimension()
+        found = int(np.prod(outputs.values.shape[1:])) if outputs.kind == NUMBERS else None
+        if found != wanted:
+            raise ValueError(
+                f"target takes points of dimension {wanted}, but the output has "
+                f"{outputs.kind if found is None else f'dimension {found}'}. Give a target of "
+                "that dimension, or call setTarget on getMarginal(j)."
+            )
+        if self.is_event:
+            return (", ".join(outputs.names[:3]) or "Y",)
+        return column_names(function.getOutputDescription(), function.getOutputDimension(), "Y")
+
+
+def read_target(target: Any) -> Target:
+    if not isinstance(target, DOMAINS + ON_POINTS):
+        remedy = " Give an event as the first argument: (event, size)." * isinstance(
+            target, ot.RandomVector
+        )
+        raise TypeError(
+            "target must be an ot.Domain, such as an ot.Interval or an ot.LevelSet, or an "
+            f"ot.Function of the output, found {brief(target)}.{remedy}"
+        )
+    inner = target.getImplementation() if isinstance(target, ot.Domain) else target
+    return Target(detached(inner if isinstance(inner, ot.Interval) else target))
+
+
+def read_event(event: Any) -> tuple[ot.Distribution, ot.Function, Any]:
+    """Return the law, the model and the domain of an event on a function of a random vector."""
+    kind = event.getImplementation().getClassName()
+    if kind not in ("ThresholdEventImplementation", "DomainEvent"):
+        raise TypeError(
+            f"event must be an ot.ThresholdEvent or an ot.DomainEvent, found a {kind}. Give "
+            "(distribution, size, model) and target= instead."
+        )
+    model, vector = event.getFunction(), event.getAntecedent()
+    while vector.isComposite():
+        model, vector = ot.ComposedFunction(model, vector.getFunction()), vector.getAntecedent()
+    domain = event.getDomain() if kind == "DomainEvent" else _side(event)
+    return vector.getDistribution(), model, domain
+
+
+def _side(event: Any) -> ot.Interval:
+    """Return the values of a threshold event. Its own domain forgets whether it is strict."""
+    threshold, operator = float(event.getThreshold()), event.getOperator()
+    below, at, above = (operator(value, 0.0) for value in (-1.0, 0.0, 1.0))
+    bound = threshold if at else float(np.nextafter(threshold, np.inf if above else -np.inf))
+    return ot.Interval([bound - below], [bound + above], [not below], [not above])
+
+
+def _bounds(interval: ot.Interval) -> tuple[Array, Array]:
+    finite = np.array([list(interval.getFiniteLowerBound()), list(interval.getFiniteUpperBound())])
+    low, high = to_array(interval.getLowerBound()), to_array(interval.getUpperBound())
+    return np.where(finite[0], low, -np.inf), np.where(finite[1], high, np.inf)
+
+
+def _condition(name: str, low: float, high: float) -> str:
+    """A bound that is the float next to a round number stands for a strict inequality."""
+
+    def sign(bound: float, direction: float) -> tuple[str, str]:
+        outer = float(np.nextafter(bound, direction))
+        strict = len(repr(outer)) < len(repr(float(bound)))
+        return "" if strict else "=", f"{outer if strict else bound:.6g}"
+
+    (with_low, least), (with_high, most) = sign(low, -np.inf), sign(high, np.inf)
+    if np.isinf(high):
+        return "" if np.isinf(low) else f"{name} >{with_low} {least}"
+    return f"{least} <{with_low} " * bool(np.isfinite(low)) + f"{name} <{with_high} {most}"
