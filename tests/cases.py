@@ -30,9 +30,15 @@ ALL = {
     "monte-carlo": (otk.KernelShapleyAlgorithm, {"method": "monte-carlo"}),
 }
 
+#: A fit takes a second, so these have tests of their own.
+EMULATED = {
+    "metamodel": (otk.MMDSensitivityAlgorithm, {"method": "metamodel"}),
+    "metamodel-shapley": (otk.KernelShapleyAlgorithm, {"method": "metamodel"}),
+}
+
 
 def build(name, *arguments, seed=0, **options):
-    kind, own = ALL[name]
+    kind, own = {**ALL, **EMULATED}[name]
     ot.RandomGenerator.SetSeed(seed)
     return kind(*arguments, **{**own, **options})
 

@@ -32,8 +32,9 @@ def run(capsys, *arguments):
     "name, flags",
     [
         ("hsic", []),
-        ("neighbors", ["--analysis", "mmd"]),
-        ("shapley", ["--analysis", "shapley"]),
+        ("metamodel", ["--analysis", "mmd"]),
+        ("neighbors", ["--analysis", "mmd", "--method", "nearest-neighbors"]),
+        ("metamodel-shapley", ["--analysis", "shapley"]),
         ("hsic-shapley", ["--analysis", "shapley", "--criterion", "hsic"]),
     ],
 )

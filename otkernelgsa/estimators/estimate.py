@@ -23,8 +23,8 @@ class Estimate:
     bias: float = 0.0
     #: Whether it is a ratio of squared norms, whose error shrinks as it nears 0 or 1.
     quadratic: bool = False
-    #: From the value to the middle of its interval, where the bias has a known side.
-    shift: float = 0.0
+    #: How far below and above the value the truth may lie, for a cause that is not chance.
+    sides: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
     def mean(cls, terms: Any) -> Estimate:
@@ -69,13 +69,14 @@ class Estimate:
         units = np.size(self.influence)
         quantile = stdtrit(units - 1 if units > 1 else 10**9, 0.5 + level / 2)
         half = float(quantile) * self.standard_error
-        centre = self.value + self.shift
+        centre = self.value
         if self.quadratic and half > 0:
             # A low estimate has too low an error. As Wilson does for a proportion, move inwards.
             share = min(max(self.value, 0.0), 1.0)
             shift = half**2 / (4 * (share * (1 - share) + self.standard_error))
             centre += min(shift, half / 2) * (1 - 2 * share)
-        return centre - half - self.bias, centre + half + self.bias
+        below, above = (math.hypot(half, side) + self.bias for side in self.sides)
+        return centre - below, centre + above
 
 
 def jackknife_influence(replicates: Any) -> Any:

@@ -63,10 +63,9 @@ def ruled_by_few(spread: Estimate) -> bool:
     few = size >= _ENOUGH and spread.standard_error > _FEW * spread.value
     if few and not has_said("A few of the "):
         warn(
-            f"{few_rows(size)}, as with a rare event "
-            "or a long tail, so neither the indices nor their intervals can be trusted. For a rare "
-            "event or class, give more rows, move the threshold or merge rare classes. For a long "
-            "tail, analyse the logarithm of the output."
+            f"{few_rows(size)}, as with a rare event or a long tail, so neither the indices nor "
+            "their intervals can be trusted. Give more rows, or analyse the logarithm of an output "
+            "with a long tail."
         )
     return bool(few)
 

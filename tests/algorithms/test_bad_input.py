@@ -67,7 +67,7 @@ def test_a_kernel_in_the_wrong_units_is_doubted(name, scale, words):
 @pytest.mark.parametrize("name", [name for name in ALL if "hsic" not in name])
 def test_a_rare_event_is_doubted(name):
     algo = build(name, uniform(2), 500, ot.SymbolicFunction(["a", "b"], ["a > 0.99"]))
-    with pytest.warns(Doubt, match="A few of the 500 rows.*rare event or class, give more rows"):
+    with pytest.warns(Doubt, match="A few of the .* rows.*only . runs lie.*Give more rows"):
         algo.run()
 
 
@@ -138,7 +138,6 @@ def test_each_mistake_has_its_message(name, arguments, options, error, words):
         ("shapley", {"inputKernels": otk.SobolevKernel()}, ValueError, 'criterion="HSIC"'),
         ("shapley", {"blockSize": 10}, ValueError, 'criterion="HSIC"'),
         ("monte-carlo", {"criterion": "HSIC"}, ValueError, 'criterion="MMD"'),
-        ("pick-freeze", {"noise": True}, ValueError, "noise=True does not suit"),
         ("hsic", {"inputKernels": [otk.SobolevKernel()]}, ValueError, "1 kernel.*2 input"),
         ("hsic", {"estimatorType": "U"}, TypeError, "HSICUStat"),
         ("hsic", {"blockSize": 3}, ValueError, "at least 4"),

@@ -174,6 +174,7 @@ class DoubleLoopAnova(_DesignedAnova):
     def _closed(self, subsets: Subsets) -> list[Estimate]:
         assert self.law is not None
         self.law.check_conditioning([self.players.columns_of(subset) for subset in subsets])
+        self._doubt_dependence()
         with self.campaign.reserved():
             known = self._certain(subsets)
             return [known.get(subset) or self._conditioned(subset) for subset in subsets]

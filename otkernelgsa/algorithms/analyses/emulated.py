@@ -242,7 +242,7 @@ class Emulated(FromRuns):
             rare = min(event.probability, 1.0 - event.probability)
             inside = estimator.comparison.informative_runs(estimator.emulation.values)
             if not inside and size * rare < _SUPPORTED:
-                estimator.unexplained = max(estimator.unexplained, 1.0 - size * rare / _SUPPORTED)
+                estimator.blind = max(estimator.blind, 1.0 - size * rare / _SUPPORTED)
                 warn(
                     f"The event, of probability about {event.probability:.2g}, lies beyond what "
                     f"the {size} runs support: 0 runs are across its border, so its indices rest "

@@ -41,7 +41,7 @@ class Widened:
     def estimates(self) -> list[Estimate]:
         gaps = self._others - self.values
         return [
-            dataclasses.replace(estimate, bias=estimate.bias + abs(gap) / 2, shift=gap / 2)
+            dataclasses.replace(estimate, sides=(max(-gap, 0.0), max(gap, 0.0)))
             for estimate, gap in zip(self._whole.estimates(), gaps.tolist())
         ]
 

@@ -35,11 +35,14 @@ Subset = frozenset[int]
 _WORK, _FEWEST_ROWS, _MOST_ROWS = 1.5e9, 2**10, 2**14
 #: Rows that suffice beside the error of a rough fit or of an estimated law, and rows for a law
 #: that takes Markov chains or for a costly kernel.
-_ROUGH_ROWS, _CHAIN_ROWS, _COSTLY_ROWS = 2**12, 2**11, 2**8
+_ROUGH_ROWS, _CHAIN_ROWS, _COSTLY_ROWS = 2**13, 2**11, 2**8
 _ROUGH = 0.02
 #: A dependence that is modelled for nothing costs little, so its test is lenient.
 _DEPENDENCE_LEVEL = 0.05
 _PROBE = 2**10
+#: The unexplained share is itself estimated, to about this factor from 200 runs.
+_MARGIN = 1.3
+_UNSTEADY = 0.75
 
 
 class MetamodelEstimator:
@@ -58,7 +61,7 @@ class MetamodelEstimator:
     ) -> None:
         """`blind` is the share of the output that the design itself cannot tell."""
         self.emulation, self.players, self.seed, self.noise = emulation, players, seed, noise
-        self.comparison, self._blind = emulation.comparison, blind
+        self.comparison, self.blind = emulation.comparison, blind
         with single_threaded_blas():
             self.simulators = _simulators(emulation, law, noise)
             self.event = self._explore() if event else None
@@ -101,8 +104,14 @@ class MetamodelEstimator:
         if self.event is not None:
             share = max(share, self.event.unexplained)
         if self.noise:
-            share = min(share, 2.0 * self._prediction_variance() / self.normalization)
-        return float(np.clip(share, self._blind, 1.0))
+            share = min(share, 2.0 * self._prediction_variance)
+        return float(np.clip(share, self.blind, 1.0))
+
+    @property
+    def steadily_unexplained(self) -> float:
+        """The part of that share which every replicate misses alike, with a margin."""
+        steady = _MARGIN * (self.unexplained - self._prediction_variance)
+        return float(np.clip(steady, self.blind, 1.0))
 
     def under(self, comparisons: Sequence[Comparison], key: str) -> Array:
         """Return plain values of the shares `key`, one line for each comparison."""
@@ -156,16 +165,24 @@ class MetamodelEstimator:
         return Estimate(value, jackknife_influence(replicates), variance)
 
     def _with_bias(self, estimate: Estimate, kind: str) -> Estimate:
-        return estimate
+        """Let the interval hold S (1 - u) + u s, for any index s of the unexplained share u.
 
+        The jackknife already sees the part of u that changes from one fold to the next. That part
+        counts here only for the upper end of a total, since a fit may leave out a weak input.
+        """
+        share, steady = min(max(estimate.value, 0.0), 1.0), self.steadily_unexplained
+        above = max(steady, self.unexplained * _UNSTEADY * (kind == "total"))
+        return dataclasses.replace(estimate, sides=(steady * share, above * (1.0 - share)))
+
+    @functools.cached_property
     def _prediction_variance(self) -> float:
-        """Return the jackknife's mean D between the metamodels of two independent studies."""
+        """The jackknife's mean D between the metamodels of two studies, over the normalisation."""
         law = self.simulators[0].law
         size = _COSTLY_ROWS // 4 if self.comparison.kernel._costly else _PROBE
         points = law.points(law.states(sobol_points(stream(self.seed, "probe"), law.width, size)))
         whole, *replicates = (simulator.metamodel(points) for simulator in self.simulators)
         means = [self.comparison.between(whole, values).mean() for values in replicates]
-        return 2.0 * (len(means) - 1) * float(np.mean(means))
+        return 2.0 * (len(means) - 1) * float(np.mean(means)) / self.normalization
 
     def _integral(self, comparisons: Sequence[Comparison], rows: Rows) -> Integral:
         simulators = self.simulators[: len(rows.used)]
