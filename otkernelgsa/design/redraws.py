@@ -6,6 +6,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.randomness import open_uniforms, stream
+from ..laws.conditioning import row_patterns
 from ..laws.law import Law
 from .groups import Players
 from .sampler import Sampler
@@ -38,11 +39,19 @@ def walks(sampler: Sampler, law: Law, players: Players) -> tuple[list[Array], Ar
         kept = steps[:, owners] >= step
         states = np.where(kept, start, end)
         if coupled:
-            patterns, which = np.unique(kept[:, coupled], axis=0, return_inverse=True)
-            for number, pattern in enumerate(patterns):
-                rows = np.flatnonzero(which.ravel() == number)
-                given = sorted(np.compress(pattern, coupled).tolist())
-                redrawn = law.redraw(start[rows], given, second[rows])
-                states[rows[:, None], coupled] = redrawn[:, coupled]
+            states[:, coupled] = _step(law, start, kept, coupled, second)[:, coupled]
         blocks.append(states)
     return [law.points(states) for states in (*blocks, end)], steps.argsort(axis=1)
+
+
+def _step(law: Law, start: Array, kept: Array, coupled: list[int], uniforms: Array) -> Array:
+    """Return states whose columns `coupled` are drawn given those that each row keeps."""
+    mask = np.ones(kept.shape, dtype=bool)
+    mask[:, coupled] = kept[:, coupled]
+    if law.may_need_chains(coupled):
+        return law.redraw_each(start, mask, uniforms)
+    # Products round by the batch: other batches would change the last bits of a seed's design.
+    states = np.empty(start.shape)
+    for _, rows in row_patterns(mask):
+        states[rows] = law.redraw_each(start[rows], mask[rows], uniforms[rows])
+    return states

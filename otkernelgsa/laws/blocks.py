@@ -13,7 +13,7 @@ import openturns as ot
 from ..common.arrays import Array, to_array
 from ..common.randomness import inside_cube
 from . import conditional
-from .conditional import Comonotone, Elliptical, Inverse, Pair, Sampler, Whole
+from .conditional import Comonotone, Elliptical, Finite, General, Inverse, Pair, Sampler, Smoothed
 from .marginals import implementation, mended, probability, quantile
 from .vines.distribution import Vine, find_vine
 from .vines.network import connected
@@ -31,6 +31,7 @@ _EXCHANGEABLE = (
 )
 # Laws of any dimension that have conditional quantiles of their own, not nested integrals.
 _SEQUENTIAL = ("Dirichlet", "EmpiricalBernsteinCopula", "KernelMixture")
+_FINITE = ("UserDefined", "FiniteDiscreteDistribution")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -180,15 +181,22 @@ def _sampler(law: Any, wanted: Sequence[int]) -> Sampler:
         return Pair(kind, inverse)
     if kind == "Mixture":
         draw = partial(_mixture_draw, law)
-    elif kind in ("UserDefined", "FiniteDiscreteDistribution"):
+    elif kind in _FINITE:
         draw = partial(_finite_draw, law)
     elif kind in _SEQUENTIAL:
         draw = partial(conditional.rosenblatt_draw, law)
     else:
         draw = partial(conditional.hashed_draw, law)
-    return Whole(
-        law.getName() if kind == "Distribution" else kind, draw, law.getDimension(), wanted
-    )
+    name = law.getName() if kind == "Distribution" else kind
+    sampler = Smoothed if kind == "KernelMixture" else Finite if _is_listed(law) else General
+    return sampler(name, draw, law, wanted)
+
+
+def _is_listed(law: Any) -> bool:
+    """Tell whether a law is given by a list of points."""
+    if isinstance(law, ot.Mixture):
+        return all(_is_listed(implementation(atom)) for atom in law.getDistributionCollection())
+    return type(law).__name__ in (*_FINITE, "Dirac")
 
 
 def _pair_inverse(law: Any) -> Inverse | None:

@@ -12,8 +12,10 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
 from ..common.randomness import borrowed_generator, inside_cube
+from .chains.metropolis import Target
+from .chains.targets import elliptical_target, openturns_target, vine_target
 from .generators import follow_openturns, python_generators
-from .marginals import quantile
+from .marginals import implementation, quantile
 from .vines.network import Network, side_by_side
 
 # (column given, its values, levels) -> conditional quantiles of the other column of a pair
@@ -24,9 +26,22 @@ class Sampler:
     """Turns independent uniforms into the states of a block, one column for each."""
 
     name = ""
+    #: Whether `redraw` serves every subset.
     conditions = False
+    #: Whether states are uniform, and `redraw` reads only one of those kept.
+    one_uniform = False
+    #: Whether `target` is sure to succeed.
+    has_density = False
 
     def draw(self, uniforms: Array) -> Array:
+        raise NotImplementedError
+
+    def admits(self, kept: tuple[int, ...]) -> bool:
+        """Tell whether `redraw` serves the columns `kept`."""
+        return self.conditions
+
+    def target(self) -> Target:
+        """Return the density of the states, for the subsets that need a Markov chain."""
         raise NotImplementedError
 
     def redraw(self, kept: tuple[int, ...], given: Array, uniforms: Array) -> Array:
@@ -37,7 +52,7 @@ class Sampler:
 class Elliptical(Sampler):
     """Standard Normal scores, or Student ones with `nu` degrees of freedom."""
 
-    conditions = True
+    conditions = has_density = True
 
     def __init__(self, correlation: Array, nu: float | None = None) -> None:
         self.name = "Normal" if nu is None else "Student"
@@ -66,6 +81,9 @@ class Elliptical(Sampler):
             white[:, len(kept) :] = steps * np.sqrt(growth)
         return np.asarray(white @ lower.T)
 
+    def target(self) -> Target:
+        return elliptical_target(self.correlation, self.nu, self.draw)
+
     def _factorize(self, kept: tuple[int, ...]) -> tuple[Array, Array]:
         order = [*kept, *sorted(set(range(len(self.correlation))) - set(kept))]
         factor = np.linalg.cholesky(self.correlation[np.ix_(order, order)])
@@ -76,7 +94,7 @@ class Elliptical(Sampler):
 class Pair(Sampler):
     """A bivariate copula whose conditional quantiles are known both ways."""
 
-    conditions = True
+    conditions = one_uniform = True
 
     def __init__(self, name: str, inverse: Inverse) -> None:
         self.name = name
@@ -93,7 +111,7 @@ class Comonotone(Sampler):
     """Columns that are all equal."""
 
     name = "MinCopula"
-    conditions = True
+    conditions = one_uniform = True
 
     def draw(self, uniforms: Array) -> Array:
         return np.repeat(uniforms[:, :1], uniforms.shape[1], axis=1)
@@ -103,7 +121,7 @@ class Comonotone(Sampler):
 
 
 class Whole(Sampler):
-    """A law that is only drawn whole, by a function of `width` uniforms.
+    """A law that is drawn whole, by a function of `width` uniforms.
 
     The block is made of the `columns` of its result. The uniforms of the other columns are
     hashed from those of the block, so that they are independent of them and yet determined.
@@ -125,9 +143,99 @@ class Whole(Sampler):
         if self.width == len(self.columns):
             levels = np.empty(uniforms.shape)
         else:
-            levels = ((_hashes(uniforms, self.width) >> np.uint64(12)) + 0.5) / 2.0**52
+            levels = _hashed_uniforms(uniforms, self.width)
         levels[:, self.columns] = uniforms
         return self.function(levels)[:, self.columns]
+
+
+class General(Whole):
+    """Some columns of any OpenTURNS law, which only chains can condition."""
+
+    def __init__(
+        self, name: str, function: Callable[[Array], Array], law: Any, columns: Sequence[int]
+    ) -> None:
+        super().__init__(name, function, law.getDimension(), columns)
+        self.law = law
+
+    def target(self) -> Target:
+        return openturns_target(self.law, self.columns)
+
+
+class Finite(General):
+    """A law on a list of points."""
+
+    conditions = True
+
+    def redraw(self, kept: tuple[int, ...], given: Array, uniforms: Array) -> Array:
+        points = np.unique(to_array(self.law.getSupport()), axis=0)
+        weights = to_array(self.law.computePDF(to_sample(points)))[:, 0]
+        points, weights = points[weights > 0][:, self.columns], weights[weights > 0]
+        keys = np.unique(np.vstack([points[:, kept], given]), axis=0, return_inverse=True)[1]
+        listed, wanted = np.split(keys.ravel(), [len(points)])
+        order = np.argsort(listed, kind="stable")
+        first, last = (np.searchsorted(listed[order], wanted, side) for side in ("left", "right"))
+        if (first == last).any():
+            raise ValueError(f"states must be points of the {self.name} law, found others.")
+        ends = np.r_[0.0, np.cumsum(weights[order])]
+        levels = ends[first] + uniforms[:, 0] * (ends[last] - ends[first])
+        rows = np.clip(np.searchsorted(ends, levels) - 1, first, last - 1)
+        return np.asarray(np.delete(points[order[rows]], kept, axis=1))
+
+
+class Smoothed(General):
+    """A kernel mixture. Given some columns, it is the same mixture with other weights."""
+
+    conditions = True
+
+    def redraw(self, kept: tuple[int, ...], given: Array, uniforms: Array) -> Array:
+        widths = to_array(self.law.getBandwidth())[self.columns]
+        centres = to_array(self.law.getInternalSample())[:, self.columns]
+        kernel, step = self.law.getKernel(), max(2**18 // len(centres), 1)
+        chosen, levels = np.empty(len(given), dtype=int), uniforms.copy()
+        for start in range(0, len(given), step):
+            rows = slice(start, start + step)
+            terms: Any = sum(
+                _log_kernel(kernel, (x[:, None] - centres[:, column]) / widths[column])
+                for column, x in zip(kept, given[rows].T)
+            )
+            weights = np.exp(np.maximum(terms - terms.max(axis=1, keepdims=True), -700.0))
+            chosen[rows], levels[rows, 0] = _choose_each(weights, uniforms[rows, 0])
+        offsets = quantile(kernel, levels.ravel()).reshape(levels.shape)
+        free = np.delete(np.arange(len(widths)), kept)
+        return np.asarray(centres[chosen][:, free] + widths[free] * offsets)
+
+
+class VinePart(Whole):
+    """The first `count` of the variables of a vine, by h-functions where it admits a subset."""
+
+    has_density = True
+
+    def __init__(self, network: Network, variables: Sequence[int], count: int) -> None:
+        draw = functools.partial(network.draw, variables)
+        super().__init__("VineCopula", draw, len(variables), range(count))
+        self.network, self.variables = network, list(variables)
+        self._plan = functools.lru_cache(maxsize=4096)(self._peel)
+
+    def admits(self, kept: tuple[int, ...]) -> bool:
+        return self._plan(kept) is not None
+
+    def redraw(self, kept: tuple[int, ...], given: Array, uniforms: Array) -> Array:
+        plan, free = self._plan(kept), [c for c in self.columns if c not in kept]
+        assert plan is not None
+        levels = np.empty((len(given), self.width))
+        if self.width > len(self.columns):
+            levels = _hashed_uniforms(uniforms, self.width)
+        levels[:, kept], levels[:, free] = given, uniforms
+        slots = self.network.complete(plan, dict(zip(self.variables, levels.T)))
+        return inside_cube(np.column_stack([slots[self.variables[c]] for c in free]))
+
+    def target(self) -> Target:
+        return vine_target(self.network, self.variables, len(self.columns))
+
+    def _peel(self, kept: tuple[int, ...]) -> list[int] | None:
+        """Return an order in which to draw the other variables, if there is one."""
+        peeled = self.network.peeled(self.variables[c] for c in kept)
+        return peeled[::-1] if len(peeled) + len(kept) == self.width else None
 
 
 def vine_sampler(network: Network, variables: Sequence[int]) -> Sampler:
@@ -144,8 +252,7 @@ def vine_sampler(network: Network, variables: Sequence[int]) -> Sampler:
         (edge,) = network.edges
         swapped = edge.variables[0] != variables[0]
         return Pair("VineCopula", functools.partial(_bicop_inverse, edge.bicop, swapped))
-    draw = functools.partial(network.draw, everything)
-    return Whole("VineCopula", draw, len(everything), range(len(variables)))
+    return VinePart(network, everything, len(variables))
 
 
 def openturns_inverse(copula: Any, swapped: Any) -> Inverse:
@@ -203,6 +310,23 @@ def choose(weights: Array, levels: Array) -> tuple[Array, Array]:
     return atoms, np.where((rest > 0.0) & (rest < 1.0), rest, 0.5)
 
 
+def _choose_each(weights: Array, levels: Array) -> tuple[Array, Array]:
+    """Return the same with one row of weights for each uniform."""
+    ends, rows = np.cumsum(weights, axis=1), np.arange(len(levels))
+    levels = levels * ends[:, -1]
+    atoms = (ends[:, :-1] < levels[:, None]).sum(axis=1)
+    rest = 1.0 - (ends[rows, atoms] - levels) / weights[rows, atoms]
+    return atoms, np.where((rest > 0.0) & (rest < 1.0), rest, 0.5)
+
+
+def _log_kernel(kernel: ot.Distribution, values: Array) -> Array:
+    """Return the log density of a smoothing kernel, up to a constant."""
+    if isinstance(implementation(kernel), ot.Normal):
+        return np.asarray(-0.5 * ((values - kernel.getMean()[0]) / kernel.getParameter()[1]) ** 2)
+    densities = to_array(kernel.computePDF(to_sample(values.ravel()))).reshape(values.shape)
+    return np.asarray(np.log(np.maximum(densities, 1e-300)))
+
+
 def rosenblatt_draw(distribution: Any, uniforms: Array) -> Array:
     """Draw column by column with OpenTURNS' conditional quantiles."""
     points = np.empty(uniforms.shape)
@@ -242,6 +366,10 @@ def _bicop_inverse(bicop: Any, swapped: bool, column: int, given: Array, levels:
     if column == swapped:
         return np.asarray(bicop.hinv1(side_by_side(given, levels)))
     return np.asarray(bicop.hinv2(side_by_side(levels, given)))
+
+
+def _hashed_uniforms(uniforms: Array, count: int) -> Array:
+    return np.asarray(((_hashes(uniforms, count) >> np.uint64(12)) + 0.5) / 2.0**52)
 
 
 def _hashes(uniforms: Array, count: int) -> Array:

@@ -12,9 +12,10 @@ from ..common.arrays import Array, to_array
 from ..common.checks import brief, listing
 from ..common.randomness import borrowed_generator, inside_cube
 from ..samples.table import column_names
-from .blocks import Block, column_maps, dependent_blocks, mapped
+from .blocks import column_maps, dependent_blocks, mapped
+from .conditioning import Conditioner
 from .generators import python_generators
-from .marginals import has_atoms, mended
+from .marginals import mended
 
 
 class Law:
@@ -44,7 +45,7 @@ class Law:
             self._dependent = dependent_blocks(self.distribution, columns)
         self._maps = column_maps(self.marginals, self._dependent)
         linked = {column for block in self._dependent for column in block.columns}
-        self._discrete = {c for c in linked if has_atoms(self.marginals[c])}
+        self._conditioners = [Conditioner(block, self.names) for block in self._dependent]
         self._mended = bool(linked) and any(a is not b for a, b in zip(given, self.marginals))
         self.blocks: list[tuple[int, ...]] = sorted(
             [tuple(sorted(block.columns)) for block in self._dependent]
@@ -78,50 +79,44 @@ class Law:
         return mapped(self._maps, self._checked("states", states))
 
     def redraw(self, states: Array, kept: Sequence[int], uniforms: Array) -> Array:
-        """Return states that keep the columns `kept`, the others drawn given those."""
-        states = self._checked("states", states)
+        """Return states that keep the columns `kept`, the others drawn given those.
+
+        Unless `is_exact(kept)`, each row of `states` starts a Markov chain, and should be a whole
+        draw of the law. A row of the result depends only on the same row of the arguments.
+        """
+        mask = np.broadcast_to(self._flags(kept), self._checked("states", states).shape)
+        return self.redraw_each(states, mask, uniforms)
+
+    def redraw_each(self, states: Array, kept_mask: Array, uniforms: Array) -> Array:
+        """Return the same with one subset for each row: `kept_mask` flags the entries kept."""
+        states, kept = self._checked("states", states), np.asarray(kept_mask)
         uniforms = self._checked("uniforms", uniforms)
         if len(states) != len(uniforms):
             raise ValueError(f"uniforms must have {len(states)} rows, found {len(uniforms)}.")
+        if kept.shape != states.shape or kept.dtype != bool:
+            raise ValueError(
+                f"kept_mask must hold flags of shape {states.shape}, found {brief(kept_mask)}."
+            )
         if not len(states):
             return states.copy()
         if not (uniforms.min() >= 0.0 and uniforms.max() <= 1.0):
             raise ValueError("uniforms must lie between 0 and 1, found other values.")
         uniforms = inside_cube(uniforms)
-        held = self._columns(kept)
-        result = uniforms.copy()
-        result[:, list(held)] = states[:, list(held)]
-        for block in self._dependent:
-            given = [column for column in block.columns if column in held]
-            free = [column for column in block.columns if column not in held]
-            if not given:
-                result[:, free] = block.sampler.draw(uniforms[:, free])
-            elif free:
-                self._check_block(block, held)
-                places = tuple(k for k, column in enumerate(block.columns) if column in held)
-                result[:, free] = block.sampler.redraw(places, states[:, given], uniforms[:, free])
-        return result
-
-    def redraw_each(self, states: Array, kept_mask: Array, uniforms: Array) -> Array:
-        """Return the same with one subset for each row: `kept_mask` flags the entries kept."""
-        result = np.where(kept_mask, states, inside_cube(uniforms))
-        for block in self._dependent:
-            columns = np.array(block.columns)
-            patterns, which = np.unique(kept_mask[:, columns], axis=0, return_inverse=True)
-            for number, pattern in enumerate(patterns):
-                rows = np.flatnonzero(which.ravel() == number)
-                redrawn = self.redraw(states[rows], columns[pattern].tolist(), uniforms[rows])
-                result[rows[:, None], columns] = redrawn[:, columns]
+        result = np.where(kept, states, uniforms)
+        for block in self._conditioners:
+            parts = (array[:, block.columns] for array in (states, kept, uniforms))
+            result[:, block.columns] = block.redraw(*parts)
         return result
 
     def is_exact(self, kept: Sequence[int]) -> bool:
         """Tell whether `redraw` serves `kept` without a Markov chain."""
-        held = self._columns(kept)
-        return all(
-            block.sampler.conditions and not held.intersection(self._discrete, block.columns)
-            for block in self._dependent
-            if 0 < len(held.intersection(block.columns)) < len(block.columns)
-        )
+        flags = self._flags(kept)
+        return all(block.is_exact(_places(flags, block)) for block in self._conditioners)
+
+    def may_need_chains(self, columns: Sequence[int]) -> bool:
+        """Tell whether a block that holds one of `columns` lacks an exact route for all subsets."""
+        flags = self._flags(columns)
+        return any(flags[b.columns].any() and not b.always_exact for b in self._conditioners)
 
     def check_conditioning(
         self,
@@ -129,44 +124,30 @@ class Law:
         groups: Sequence[Sequence[int]] | None = None,
     ) -> None:
         """Refuse unless `redraw` serves all `kept_sets`; None is every union of `groups`."""
-        doubtful = [
-            block
-            for block in self._dependent
-            if not block.sampler.conditions or self._discrete.intersection(block.columns)
-        ]
-        if not doubtful:
-            return
+        doubtful = [block for block in self._conditioners if not block.always_exact]
         if kept_sets is None:
             # If a union splits a block and keeps a given column of it, so does one of its groups.
             kept_sets = [[c] for c in range(self.dimension)] if groups is None else groups
-        for kept in kept_sets:
-            held = self._columns(kept)
+        for kept in kept_sets if doubtful else ():
+            flags = self._flags(kept)
             for block in doubtful:
-                if 0 < len(held.intersection(block.columns)) < len(block.columns):
-                    self._check_block(block, held)
+                if 0 < flags[block.columns].sum() < len(block.columns):
+                    block.check()
 
-    def _check_block(self, block: Block, held: set[int]) -> None:
-        """Refuse a block that `held` splits, if it cannot be conditioned."""
-        discrete = held.intersection(self._discrete, block.columns)
-        if block.sampler.conditions and not discrete:
-            return
-        names = listing(self.names[column] for column in sorted(block.columns))
-        reason = "on some of its inputs exactly at a usable speed"
-        if block.sampler.conditions:
-            reason = f"exactly on {self.names[min(discrete)]}, whose marginal is not continuous"
-        raise ValueError(
-            f"The {block.sampler.name} law of ({names}) in distribution cannot be conditioned "
-            f'{reason}. Use method="nearest-neighbors", or put these inputs in one group.'
-        )
-
-    def _columns(self, kept: Sequence[int]) -> set[int]:
-        held = {int(column) for column in kept}
+    def _flags(self, kept: Sequence[int]) -> Array:
+        held = [int(column) for column in kept]
         if held and not 0 <= min(held) <= max(held) < self.dimension:
             raise ValueError(f"kept must be from 0 to {self.dimension - 1}, found {listing(kept)}.")
-        return held
+        flags = np.zeros(self.dimension, dtype=bool)
+        flags[held] = True
+        return flags
 
     def _checked(self, name: str, values: Array) -> Array:
         values = np.asarray(values, dtype=float)
         if values.ndim != 2 or values.shape[1] != self.dimension:
             raise ValueError(f"{name} must have {self.dimension} columns, found {values.shape}.")
         return values
+
+
+def _places(flags: Array, block: Conditioner) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(flags[block.columns]).tolist())

@@ -7,6 +7,7 @@ import pytest
 import otkernelgsa as otk
 from tests import exact
 from tests.cases import assert_within_errors, build, linear, normal, wine_file
+from tests.laws.references import linear_effects, student_vine
 
 CORRELATION = [[1, 0.7, 0.35], [0.7, 1, 0.5], [0.35, 0.5, 1]]
 SLOPES = [1.0, 0.0, 0.5]
@@ -51,10 +52,35 @@ def test_a_gaussian_vine_is_conditioned_exactly():
     assert_within_errors(algo, "getShapleyEffects", CASE.shapley)
 
 
+def test_a_student_vine_gives_the_closed_form():
+    """An elliptical law shares the variance of a linear output as the normal law does."""
+    correlation, slopes = 0.9 ** np.abs(np.subtract.outer(range(3), range(3))), [1.0, 0.0, -0.5]
+    law = ot.JointDistribution([ot.Student(8.0)] * 3, student_vine([0.9, 0.9], 8.0))
+    algo = build("monte-carlo", law, 12000, linear(slopes), outputKernel=otk.LinearKernel())
+    assert_within_errors(algo, "getShapleyEffects", linear_effects(slopes, correlation))
+
+
+@pytest.mark.filterwarnings("ignore:The inputs are dependent")
+def test_the_double_loop_and_the_walks_need_only_a_density():
+    law = ot.Mixture([normal(CORRELATION)] * 2)
+    algo = build("monte-carlo", law, 6000, linear(SLOPES), outputKernel=CASE.kernel())
+    assert_within_errors(algo, "getShapleyEffects", CASE.shapley)
+    algo = build("double-loop", law, 2000, linear(SLOPES), outputKernel=CASE.kernel())
+    assert_within_errors(algo, "getFirstOrderIndices", CASE.first)
+
+
+def test_dependent_flags_give_the_closed_form():
+    """Fair flags cut from normal scores of correlation r have correlation 2 asin(r) / π."""
+    law = ot.JointDistribution([ot.Bernoulli(0.5)] * 2, normal([[1, 0.8], [0.8, 1]]).getCopula())
+    second = (2 * np.arcsin(0.8) / np.pi) ** 2 / 2
+    algo = build("monte-carlo", law, 20000, linear([1, 0]), outputKernel=otk.LinearKernel())
+    assert_within_errors(algo, "getShapleyEffects", [1 - second, second])
+
+
 @pytest.mark.parametrize("name", ["monte-carlo", "double-loop"])
-def test_a_vine_that_cannot_be_conditioned_is_refused_at_once(name):
-    with pytest.raises(ValueError, match="nearest-neighbors"):
-        build(name, vine("clayton"), 100, linear(SLOPES))
+def test_a_law_without_a_density_is_refused_at_once(name):
+    with pytest.raises(ValueError, match="no density.*nearest-neighbors"):
+        build(name, ot.MarshallOlkinCopula(0.3, 0.6), 100, linear([1, 1]))
 
 
 def test_reordered_blocks_give_the_closed_form():

@@ -119,13 +119,9 @@ def test_a_block_kept_or_redrawn_whole_needs_no_conditioning():
             attempt()
 
 
-def test_a_discrete_marginal_may_be_redrawn_but_not_given():
-    marginals = [ot.Poisson(), ot.Normal(), ot.Bernoulli()]
-    copula = ot.BlockIndependentCopula([ot.FrankCopula(5.0), ot.IndependentCopula(1)])
-    distribution = ot.JointDistribution(marginals, copula)
-    distribution.setDescription(["count", "load", "flag"])
-    law = Law(distribution)
-    law.check_conditioning([[1], [2], [1, 2], [0, 1]])
-    for attempt in law.check_conditioning, lambda: redrawn(law, [0]):
-        with pytest.raises(ValueError, match="on count, whose marginal.*nearest-neighbors"):
-            attempt()
+def test_exact_routes_are_told_from_chains():
+    marginals = [ot.Poisson(), ot.Normal(), ot.Normal(), ot.Bernoulli(), ot.Normal()]
+    copula = ot.BlockIndependentCopula([ot.NormalCopula(R), ot.FrankCopula(5.0)])
+    law = Law(ot.JointDistribution(marginals, copula))
+    assert all(map(law.is_exact, [[], [1], [1, 2], [3], [0, 1, 2, 4]]))
+    assert not any(map(law.is_exact, [[0], [0, 1, 3]]))

@@ -10,6 +10,7 @@ import openturns as ot
 
 from ...common.arrays import Array, to_array
 from ...common.checks import brief
+from ...gram.tiles import leading_products
 from ...laws.marginals import atoms, mended
 from ...samples.data import NUMBERS, Data
 from ..base import Kernel, bind
@@ -33,12 +34,7 @@ class Measure:
         distinct, _, back = _distinct(data)
         count = len(self.weights)
         gram = bind(kernel, self.nodes.join(distinct))
-        means = np.concatenate(
-            [
-                gram.block(slice(start, start + 32), slice(count)) @ self.weights
-                for start in range(0, gram.size, 32)
-            ]
-        )
+        means = leading_products(gram, self.weights)
         return means[count:][back], float(means[:count] @ self.weights)
 
 

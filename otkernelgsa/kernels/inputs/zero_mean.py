@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
+from ...gram.expansion import Expansion
 from ...samples.data import NUMBERS, OBJECTS, Data
 from ..base import Kernel
 from ..covariance import as_kernel, public_kernel
@@ -86,6 +87,10 @@ class ZeroMeanKernel(Kernel):
 
     def _paired(self, a: Array, b: Array) -> Array:
         return np.asarray(self._kernel._paired(a["x"], b["x"]) - a["m"] * b["m"])
+
+    def _expansion(self, a: Array) -> Expansion | None:
+        inner, means = self._kernel._expansion(np.ascontiguousarray(a["x"])), a["m"][None].copy()
+        return inner and inner + Expansion.of_factors(means, -means)
 
     def _without_nugget(self, a: Array) -> tuple[Kernel, float]:
         kernel, weight = self._kernel._without_nugget(a["x"])

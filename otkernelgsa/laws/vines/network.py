@@ -57,7 +57,14 @@ class Network:
         wanted = set(variables)
         parts = connected(self.order, (edge.variables for edge in self.edges))
         left = {variable for part in parts if wanted.intersection(part) for variable in part}
-        edges = [edge for edge in self.edges if edge.variables[0] in left]
+        linked = Network(sorted(left), [edge for edge in self.edges if edge.variables[0] in left])
+        left -= set(linked.peeled(wanted))
+        edges = [edge for edge in self.edges if left.issuperset(edge.variables)]
+        return Network([variable for variable in self.order if variable in left], edges)
+
+    def peeled(self, variables: Iterable[int]) -> list[int]:
+        """Return the variables outside `variables` that integrate out exactly, one by one."""
+        wanted, left, edges, peeled = set(variables), set(self.order), self.edges, []
         while left - wanted:
             # The pairs of a variable integrate to 1 if they form one chain that feeds no other.
             reads = Counter(slot for edge in edges for slot in edge.reads)
@@ -69,10 +76,33 @@ class Network:
             }
             if left <= needed:
                 break
-            spare = min(left - needed)
-            left.remove(spare)
-            edges = [edge for edge in edges if spare not in edge.variables]
-        return Network([variable for variable in self.order if variable in left], edges)
+            peeled.append(min(left - needed))
+            left.remove(peeled[-1])
+            edges = [edge for edge in edges if peeled[-1] not in edge.variables]
+        return peeled
+
+    def complete(self, drawn: Sequence[int], columns: dict[int, Array]) -> dict[int, Array]:
+        """Return all slots, given the uniforms of the variables `drawn` and the other values.
+
+        `drawn` is the reverse of `peeled`: the chain of each is then its conditional CDF.
+        """
+        slots = {variable: x for variable, x in columns.items() if variable not in drawn}
+        known = set(slots)
+        for edge in self.edges:
+            if known.issuperset(edge.variables):
+                self._forward(edge, side_by_side(*(slots[slot] for slot in edge.reads)), slots)
+        for variable in drawn:
+            known.add(variable)
+            level = columns[variable]
+            for edge in reversed(self.edges):
+                if variable in edge.variables and known.issuperset(edge.variables):
+                    level = self._backward(edge, edge.variables.index(variable), level, slots)
+            slots[variable] = level
+        return slots
+
+    def log_density(self, variables: Sequence[int], points: Array) -> Array:
+        """Return the log density; `variables` lists them all, one a column."""
+        return np.asarray(np.log(self._likelihood(dict(zip(variables, points.T)), {})))
 
     def draw(self, variables: Sequence[int], uniforms: Array) -> Array:
         """Return the inverse Rosenblatt transform; `variables` lists them all, one a column."""
@@ -138,12 +168,27 @@ class Network:
     def _invert(self, variable: int, level: Array, slots: dict[int, Array]) -> None:
         """Fill the slots of a variable from its conditional probability."""
         for edge in reversed(self._chains[variable]):
-            given = slots[edge.reads[1]]
-            slots[edge.writes[0]] = level
-            level = edge.bicop.hinv2(side_by_side(level, given))
-            if edge.writes[1] in self._read:
-                slots[edge.writes[1]] = edge.bicop.hfunc1(side_by_side(level, given))
+            level = self._backward(edge, 0, level, slots)
         slots[variable] = level
+
+    def _backward(self, edge: Edge, side: int, level: Array, slots: dict[int, Array]) -> Array:
+        """Return what an edge reads on one side, from what it writes there."""
+        given, bicop = slots[edge.reads[1 - side]], edge.bicop
+        inverse, other = (bicop.hinv1, bicop.hfunc2) if side else (bicop.hinv2, bicop.hfunc1)
+
+        def pair(own: Array) -> Array:
+            return side_by_side(given, own) if side else side_by_side(own, given)
+
+        slots[edge.writes[side]] = level
+        level = inverse(pair(level))
+        if edge.writes[1 - side] in self._read:
+            slots[edge.writes[1 - side]] = other(pair(level))
+        return level
+
+    def _forward(self, edge: Edge, pair: Array, slots: dict[int, Array]) -> None:
+        for slot, function in zip(edge.writes, (edge.bicop.hfunc2, edge.bicop.hfunc1)):
+            if slot in self._read:
+                slots[slot] = function(pair)
 
     def _likelihood(self, known: dict[int, Array], levels: dict[int, Array]) -> Array:
         """Multiply the conditional densities of the known variables, drawing the others."""
@@ -156,9 +201,7 @@ class Network:
             for edge in self._chains[variable]:
                 pair = side_by_side(slots[edge.reads[0]], slots[edge.reads[1]])
                 product *= edge.bicop.pdf(pair)
-                for slot, function in zip(edge.writes, (edge.bicop.hfunc2, edge.bicop.hfunc1)):
-                    if slot in self._read:
-                        slots[slot] = function(pair)
+                self._forward(edge, pair, slots)
         return product
 
 

@@ -248,9 +248,7 @@ def test_law_transforms_a_vine_inside_reordered_blocks():
     levels, columns = uniforms(50, 6), np.argsort(order)[:4]
     expected = stats.expon.ppf(mixed().inverse_rosenblatt(levels[:, columns]))
     np.testing.assert_allclose(law.transform(levels)[:, columns], expected, rtol=1e-6)
-    law.check_conditioning([[0], [1, 2, 4, 5]])
-    with pytest.raises(ValueError, match='VineCopula.*method="nearest-neighbors"'):
-        law.check_conditioning()
+    assert law.is_exact([0]) and law.is_exact([1, 2, 4, 5])
 
 
 def test_law_finds_the_independent_parts_of_a_vine():

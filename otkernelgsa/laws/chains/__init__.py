@@ -1,0 +1,1 @@
+"""Markov chains that redraw some columns of any law with a density, given the others."""

@@ -1,0 +1,167 @@
+"""A Gaussian mixture fitted to a law: unlike the law, it can be conditioned on anything."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.randomness import inside_cube
+from .scores import log_normal_density
+
+_ROUNDS = 30
+#: These two change only how many steps a chain needs, which is measured for each law.
+_WIDE_SHARE, _WIDENING = 0.1, 5.0
+
+
+class Mixture:
+    """q(z) = Σ weights[k] N(z; means[k], covariances[k])."""
+
+    def __init__(self, weights: Array, means: Array, covariances: Array) -> None:
+        self.weights, self.means, self.covariances = weights, means, covariances
+        self.factors = np.linalg.cholesky(covariances)
+        self._whiten = np.linalg.inv(self.factors)
+        self._shifts = np.einsum("kij,kj->ki", self._whiten, means).reshape(-1, 1)
+        scales = np.log(np.einsum("kii->ki", self.factors)) + 0.5 * np.log(2.0 * np.pi)
+        self._constants = (np.log(weights) - scales.sum(axis=1))[:, None]
+
+    def log_terms(self, scores: Array) -> Array:
+        """Return the logarithm of each term, of shape (components, rows)."""
+        white = self._whiten.reshape(-1, scores.shape[1]) @ scores.T
+        white -= self._shifts
+        white = white.reshape(*self.means.shape, -1)
+        return np.asarray(self._constants - 0.5 * np.einsum("kin,kin->kn", white, white))
+
+    def log_density(self, scores: Array) -> Array:
+        return log_sum(self.log_terms(scores))
+
+
+def fit_mixture(scores: Array, count: int) -> Mixture:
+    """Fit `count` components by EM, then give them the heavy tails that a proposal needs."""
+    size, width = scores.shape
+    whole = np.atleast_2d(np.cov(scores.T)) + 1e-10 * np.eye(width)
+    products = (scores[:, :, None] * scores[:, None, :]).reshape(size, -1)
+    mixture = Mixture(np.ones(count), scores[:count], np.tile(whole, (count, 1, 1)) / 2)
+    for _ in range(_ROUNDS if count > 1 else 1):
+        terms = mixture.log_terms(scores)
+        shares = np.exp(terms - log_sum(terms))
+        # Each component holds one more point, spread as the whole law is: none can collapse.
+        masses = shares.sum(axis=1) + 1.0
+        means = (shares @ scores + scores.mean(axis=0)) / masses[:, None]
+        squares = (shares @ products + products.mean(axis=0)).reshape(count, width, width)
+        covariances = squares / masses[:, None, None] - means[:, :, None] * means[:, None, :]
+        mixture = Mixture(masses / masses.sum(), means, covariances + 1e-10 * np.eye(width))
+    return _defended(mixture)
+
+
+def _defended(mixture: Mixture) -> Mixture:
+    """Add a wider copy of each component, to hold down the weights p / q (Hesterberg, 1995)."""
+    # A squared distance has relative spread √(2 / d): wider copies would seldom be accepted.
+    spread = 1.0 + _WIDENING / np.sqrt(mixture.means.shape[1])
+    return Mixture(
+        np.r_[(1.0 - _WIDE_SHARE) * mixture.weights, _WIDE_SHARE * mixture.weights],
+        np.vstack([mixture.means] * 2),
+        np.vstack([mixture.covariances, spread * mixture.covariances]),
+    )
+
+
+class Conditioned:
+    """Draws of a mixture whose rows each lie in a box: `low` ≤ z ≤ `high`.
+
+    A side is a point, a cell or the whole line. Given a component, the columns are drawn from
+    the narrowest side to the widest, each from its normal law given those before, truncated to
+    its side (the sampler of Geweke, Hajivassiliou and Keane).
+
+    The *evidence* of such a path is the weight of the component, times the densities of the
+    points and the masses of the cells. A component is chosen by the evidence of its median path.
+    """
+
+    def __init__(self, mixture: Mixture, low: Array, high: Array) -> None:
+        from scipy.special import ndtr
+
+        self._mixture, self._rows = mixture, np.arange(len(low))
+        roles = (low < high).astype(int) + (np.isinf(low) & np.isinf(high))
+        self._order = np.lexsort((ndtr(high) - ndtr(low), roles))
+        orders, which = np.unique(self._order, axis=0, return_inverse=True)
+        self._which = which.ravel()
+        self._means = mixture.means[:, orders]
+        self._factors = np.linalg.cholesky(
+            mixture.covariances[:, orders[:, :, None], orders[:, None, :]]
+        )
+        self._low, self._high, roles = map(self._sorted, (low, high, roles))
+        self._points = roles == 0
+        self._cells = [np.flatnonzero(column == 1) for column in roles.T]
+        halves = np.full(low.shape, 0.5)
+        evidence = np.array(
+            [
+                self._path(np.full(len(low), component), halves)[1]
+                for component in range(len(mixture.weights))
+            ]
+        )
+        self._log_chances = evidence - log_sum(evidence)
+        self._ends = np.cumsum(np.exp(self._log_chances), axis=0)
+
+    def draw(self, choices: Array, uniforms: Array) -> tuple[Array, Array]:
+        """Return scores and the log of their proposal density, up to a constant for each row."""
+        components = (self._ends[:-1] < choices).sum(axis=0)
+        path, evidence = self._path(components, self._sorted(uniforms))
+        scores = np.empty(path.shape)
+        np.put_along_axis(scores, self._order, path, axis=1)
+        return scores, self._log_density(scores, components, evidence)
+
+    def log_density(self, scores: Array, choices: Array) -> Array:
+        """Return the same for given scores, with a component drawn from its law given them."""
+        terms = self._mixture.log_terms(scores)
+        components = (np.cumsum(np.exp(terms - log_sum(terms)), axis=0)[:-1] < choices).sum(axis=0)
+        evidence = self._path(components, np.full(scores.shape, 0.5), self._sorted(scores))[1]
+        return self._log_density(scores, components, evidence)
+
+    def _log_density(self, scores: Array, components: Array, evidence: Array) -> Array:
+        """The chain moves on pairs (z, k), of law p(z) q(k | z): divide by q(k | z) here."""
+        chances = self._log_chances[components, self._rows]
+        return np.asarray(self._mixture.log_density(scores) + chances - evidence)
+
+    def _sorted(self, values: Array) -> Array:
+        return np.take_along_axis(values, self._order, axis=1)
+
+    def _path(
+        self, components: Array, uniforms: Array, given: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return sorted scores, drawn or else `given`, and their log evidence."""
+        from scipy.special import ndtri
+
+        path, factors = self._means[components, self._which], self._factors[components, self._which]
+        white, evidence = ndtri(uniforms), np.log(self._mixture.weights)[components]
+        for j, cells in enumerate(self._cells):
+            mean = path[:, j] + np.einsum("ni,ni->n", factors[:, j, :j], white[:, :j])
+            scale, points = factors[:, j, j], self._points[:, j]
+            low = (self._low[:, j] - mean) / scale
+            if len(cells):
+                high = (self._high[cells, j] - mean[cells]) / scale[cells]
+                white[cells, j], masses = _truncated(low[cells], high, uniforms[cells, j])
+                evidence[cells] += masses
+            if points.any():
+                white[points, j] = low[points]
+                evidence[points] += log_normal_density(low[points]) - np.log(scale[points])
+            if given is not None:
+                white[:, j] = (given[:, j] - mean) / scale
+            path[:, j] = mean + scale * white[:, j]
+        return path, evidence
+
+
+def _truncated(low: Array, high: Array, uniforms: Array) -> tuple[Array, Array]:
+    """Return quantiles of the standard normal law on [low, high], and the log of its mass there."""
+    from scipy.special import log_ndtr, ndtri_exp
+
+    # Work in the lower tail, where the CDF keeps its digits.
+    flip = low > -high
+    start, end = log_ndtr(np.where(flip, -high, low)), log_ndtr(np.where(flip, -low, high))
+    share = inside_cube(-np.expm1(start - end))
+    values = ndtri_exp(end + np.log1p(-share * np.where(flip, uniforms, 1.0 - uniforms)))
+    return np.where(flip, -values, values), end + np.log(share)
+
+
+def log_sum(terms: Array) -> Array:
+    """Return log Σ exp(terms) over the first axis."""
+    largest = terms.max(axis=0)
+    # Exponentials that underflow are slow.
+    return np.asarray(largest + np.log(np.exp(np.maximum(terms - largest, -50.0)).sum(axis=0)))
