@@ -21,6 +21,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.doubts import warn
 from ...common.randomness import open_uniforms, stream
+from ...parallel.blas import single_threaded_blas
 from .mixture import Conditioned, Mixture, fit_mixture
 from .scores import Scores
 
@@ -95,6 +96,7 @@ class Chains:
     def __init__(self, target: Target, sides: Sides, subject: str) -> None:
         self._target, self._sides, self._subject = target, sides, subject
 
+    @single_threaded_blas()
     def redraw(self, states: Array, kept: Array, uniforms: Array) -> Array:
         """Return new states. Each row depends only on its own row of the arguments."""
         target, mixture, steps, stuck = self.tuning
@@ -194,6 +196,7 @@ def _chunks(size: int, mixture: Mixture) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, size, step))
 
 
+@single_threaded_blas()
 def matches_its_sample(target: Target) -> bool:
     """Tell whether the sample follows the density p, which it does not if some mass has none.
 
