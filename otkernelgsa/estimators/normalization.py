@@ -70,6 +70,12 @@ def ruled_by_few(spread: Estimate) -> bool:
     return bool(few)
 
 
+def are_ruled_by_few(values: Array, influences: Array) -> Array:
+    """Flag the same for many normalisations, from influences of shape (rows, normalisations)."""
+    errors = np.sqrt(np.einsum("it,it->t", influences, influences))
+    return np.asarray((errors > _FEW * values) & (len(influences) >= _ENOUGH))
+
+
 def check_normalization(estimate: Estimate) -> Estimate:
     if not estimate.value > 0:
         raise ValueError(

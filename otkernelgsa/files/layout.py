@@ -236,7 +236,7 @@ def _below_units(head: _Head, header: _Row) -> int:
         # 1 is the unit of a ratio, but only beside other units.
         allowed = {"n/a", "none", *["1"] * (len(words) > 1)}
         others = {cell.lower() for cell in cells if cell not in words}
-        if not words or others - allowed or _repeats_a_label(head, row):
+        if not words or others - allowed or (len(set(words)) == 1 and _repeats_a_label(head, row)):
             break
         if not all(map(_UNIT.fullmatch, words)):
             if len(words) < 2:

@@ -209,6 +209,7 @@ def test_patterns_and_ignored_columns(read):
 
 
 def test_selection(read):
+    assert read("a,note,y\nm,u,kg\n1.5,u,2\n2.5,v,3\n")[0][0] == [1.5, "u"]
     check(read("a,0.5,20\n" + BODY, "20"), VALUES, ["a", "0.5", "20"])
     assert read("# a,y\nu,ok\nu,ko\n")[1].getSize() == 2
     assert read(",m,y\n,u,1\n,u,2\n")[0] == LabeledSample({"m": ["u", "u"]})
