@@ -65,6 +65,22 @@ def test_flags_are_the_options_of_the_library(name, flags, options, table, capsy
     assert json.loads(out)["values"]["firstOrder"] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    "flags, inside, event",
+    [
+        ("--above 75%", np.quantile(Y, 0.75) < Y, "height > "),
+        ("--below 2 --above -1e3", Y < 2, "-1000 < height < 2"),
+        ("--below 1.5", Y < 1.5, "height < 1.5"),
+        (f"--above {np.sort(Y)[60]:.17g}", np.sort(Y)[60] < Y, "59 runs inside"),
+    ],
+)
+def test_thresholds_give_the_indices_of_an_event(flags, inside, event, table, capsys):
+    _, out, _ = run(capsys, table, "--output", "height", "--format", "json", *flags.split())
+    result = json.loads(out)
+    assert result["values"]["firstOrder"] == pytest.approx(shares(build("hsic", X, inside)))
+    assert event in result["method"]["Event"] and result["effects"][0]["classes"]
+
+
 def test_a_sobol_design_in_two_files_gives_pick_freeze_indices(tmp_path, capsys):
     x = ot.SobolIndicesExperiment(ot.Normal(3), 50).generate()
     y = ot.SymbolicFunction(["a", "b", "c"], ["a + b * c"])(x)

@@ -16,6 +16,8 @@ import openturns as ot
 
 from ..common.arrays import Array, to_sample
 from ..common.checks import check_between, listing
+from ..common.doubts import warn
+from ..common.quiet import withheld
 from ..common.randomness import draw_seed
 from ..common.settings import setting
 from ..common.subsets import read_subset
@@ -138,6 +140,8 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         that the input moves most is drawn, unless `j` gives a component.
         """
         column, runs = self._column(i), self._of(j)._analysis.runs()
+        if self._analysis.weighted:
+            warn("The runs of a weighted design do not follow the law, nor does this drawing.")
         return draw_effect(scatter(runs.inputs, column, runs.outputs))
 
     def drawField(self, i: int | str | None = None) -> ot.Graph:
@@ -327,7 +331,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
     def _alone(self, j: int) -> Record:
         """Return the record of one output. Unless the user asked for it, it warns there only."""
         asked = ("marginal", j) in self._analysis.memory
-        with contextlib.nullcontext() if asked else details.quiet():
+        with contextlib.nullcontext() if asked else withheld():
             marginal = self._marginal(j, "marginal" if asked else "quiet marginal")
             record = marginal._record(False)
         return details.with_effects(record, marginal._analysis, _MARGINAL_EFFECTS)

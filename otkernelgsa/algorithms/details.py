@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array
-from ..common.doubts import KernelSensitivityWarning
+from ..common.quiet import withheld
 from ..kernels.base import Kernel
 from ..kernels.covariance import CovarianceKernel, as_kernel, public_kernel
 from ..kernels.curves.alignment import GlobalAlignmentKernel
@@ -102,7 +100,7 @@ def with_scales(
     try:
         for name, other in kernels.items():
             if ("scale", name) not in analysis.memory:
-                with quiet():
+                with withheld():
                     analysis.memory["scale", name] = values_under(other, record.ranking_key)
     except ValueError as error:
         return _omitting(record, "scales", f"Not checked. At another scale: {error}")
@@ -147,11 +145,3 @@ def _has_components(analysis: Analysis) -> bool:
 
 def _omitting(record: Record, part: str, reason: str) -> Record:
     return dataclasses.replace(record, omitted={**record.omitted, part: reason})
-
-
-@contextlib.contextmanager
-def quiet() -> Iterator[None]:
-    """Keep from the user the warnings of analyses that they did not ask for."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", KernelSensitivityWarning)
-        yield

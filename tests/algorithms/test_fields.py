@@ -128,6 +128,14 @@ def test_a_step_that_few_runs_move_is_doubted(name):
     assert "1 of the 3 steps (2," in str(caught[-1].message)
 
 
+def test_rows_in_families_are_allowed_for_at_each_step():
+    x, _ = runs(200)
+    x[:, :2] = np.repeat(x[:40, :2], 5, axis=0)
+    algo = build("hsic", x, curves(x)[:, 2:])
+    with pytest.warns(otk.KernelSensitivityWarning, match="famil"):
+        np.testing.assert_allclose(fields(algo)[:, 1], alone(algo.getMarginal(1)), atol=1e-7)
+
+
 def test_what_is_no_curve_is_refused():
     x, y = runs(30)
     for output in y, y > 2, np.zeros((30, 2, 2, 2)) + y[:, None, None, None]:

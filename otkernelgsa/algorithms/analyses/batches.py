@@ -34,6 +34,8 @@ def batch_of(analysis: Analysis) -> Batch | None:
     function, runs = _FUNCTIONS.get(type(analysis)), analysis.runs()
     if function is None or analysis.published:
         return None
+    if isinstance(analysis, HSICAnalysis) and analysis._folds() is not None:
+        return None
     shares = functools.partial(function, analysis)
     if isinstance(analysis, (PickFreezeAnova, MonteCarloShapley)):
         return None if runs.dropped or analysis.options.noise else Batch(runs.outputs, shares)
