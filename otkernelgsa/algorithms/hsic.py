@@ -32,7 +32,8 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
     estimatorType : ot.HSICUStat or ot.HSICVStat, optional
         By default the unbiased U statistic.
     blockSize : int, optional
-        See :meth:`setBlockSize`.
+        Sum over pairs within random blocks of so many rows, or over all pairs if it is 0. By
+        default, from 12,500 rows on, blocks serve where they widen the intervals by under 10%.
     **options
         `outputKernel`, `distribution`, `groups`, `target`, `formula`, `failedRuns`, `executor`,
         `progress` and `checkpoint`: see :ref:`options`.
@@ -57,7 +58,7 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
         *arguments: Any,
         inputKernels: Any = None,
         estimatorType: Any = None,
-        blockSize: int = 0,
+        blockSize: int | None = None,
         **options: Any,
     ) -> None:
         own = {"inputKernels": inputKernels, "estimatorType": estimatorType, "blockSize": blockSize}
@@ -95,7 +96,7 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
 
         def is_held(key: str) -> bool:
             if key == "pValuesAsymptotic":
-                return bool(min(analysis.size(), self.getBlockSize() or 6) >= 6)
+                return bool(min(analysis.size(), self._options.blockSize or 6) >= 6)
             known = ("permutation_test", key, self._permutations) in analysis.memory
             if not key.endswith("Permutation"):
                 return known or not key.endswith("Sequential")

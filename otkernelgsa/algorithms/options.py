@@ -33,6 +33,8 @@ class Options:
     formula: str = "refined"
     estimatorType: str = "U"
     blockSize: int = 0
+    #: Whether `blockSize` was left out, so that the data chooses it.
+    chosen_blocks: bool = True
     method: str | None = None
     innerSize: int = 0
     criterion: str = "MMD"
@@ -45,6 +47,8 @@ class Options:
     def changed(self, **given: Any) -> Options:
         """Return the options with other values, as users give them."""
         values = {name: _READERS[name](value) for name, value in given.items()}
+        if "blockSize" in given:
+            values["chosen_blocks"] = given["blockSize"] is None
         spread = {name: values.pop(name) for name in ("executor", "progress") if name in values}
         workers = dataclasses.replace(self.workers, **spread)
         return dataclasses.replace(self, workers=workers, **values)

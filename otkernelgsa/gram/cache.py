@@ -8,10 +8,13 @@ from ..common.arrays import Array
 from ..common.settings import setting
 from ..parallel.workers import Workers
 from .matrix import DenseGram, Gram, Rows
-from .tiles import Tile, sweep
+from .tiles import TILE, Tile, sweep
+from .work import check_work, pair_work, sweep_cost
 
 #: A costly value counts as this many plain ones, and its tiles are small.
 _PASSES, _SIDE = 10_000, 64
+#: The cost from which evaluating an entry takes longer than reading it.
+_DEAR = 4
 
 
 def _budget() -> float:
@@ -27,6 +30,10 @@ class CachedGram(Gram):
         self.source, self.size = source, source.size
         # Sorted keys and their values, replaced together so that threads read a matching pair.
         self._known = np.empty(0, dtype=np.int64), np.empty(0)
+
+    @property
+    def cost(self) -> float | None:
+        return self.source.cost
 
     def block(self, rows: Rows, columns: Rows) -> Array:
         return self.source.block(rows, columns)
@@ -51,16 +58,24 @@ class CachedGram(Gram):
                 self._known = np.insert(keys, at, new), np.insert(values, at, found[~known])
         return np.asarray(found[back])
 
-    def stored(self, workers: Workers, share: float = 1.0) -> Gram:
-        if 8 * self.size**2 > share * _budget():
-            return self.source
-        matrix = np.empty((self.size, self.size))
-        workers = workers.unthreaded()
-        for (rows, columns), block in sweep(
-            _evaluate, self.source, self.size, workers, "Kernel values", _PASSES, _SIDE
-        ):
-            matrix[rows, columns], matrix[columns, rows] = block, block.T
-        return DenseGram(matrix)
+
+def is_dear(gram: Gram) -> bool:
+    """Tell whether a matrix is quicker to read from memory than to evaluate."""
+    return gram.costly or (gram.cost or 0) >= _DEAR
+
+
+def stored(gram: Gram, workers: Workers, share: float = 1.0) -> Gram:
+    """Return a matrix for repeated sweeps: in memory if it is dear and within the budget."""
+    source, size = gram.source if isinstance(gram, CachedGram) else gram, gram.size
+    if not is_dear(gram) or 8 * size**2 > share * _budget():
+        return source
+    check_work(size, 0, 1, sweep_cost([source], pair_work(size, 0, 1)))
+    passes, side = (_PASSES, _SIDE) if gram.costly else (gram.cost or 1.0, TILE)
+    tiles = sweep(_evaluate, source, size, gram.spread(workers), "Kernel values", passes, side)
+    matrix = np.empty((size, size))
+    for (rows, columns), block in tiles:
+        matrix[rows, columns], matrix[columns, rows] = block, block.T
+    return DenseGram(matrix)
 
 
 def _evaluate(gram: Gram, tile: Tile) -> Array:

@@ -24,6 +24,11 @@ class Gram(abc.ABC):
     #: The fewest rows of a tile that are worth a call of `filler`'s function.
     strip_rows = 32
 
+    @property
+    def cost(self) -> float | None:
+        """What an entry is worth in plain kernel values, or None if only timing can tell."""
+        return 1.0
+
     @abc.abstractmethod
     def block(self, rows: Rows, columns: Rows) -> Array:
         """Return a block, as a new array that the caller may overwrite."""
@@ -78,10 +83,6 @@ class Gram(abc.ABC):
 
         return fill
 
-    def stored(self, workers: Workers, share: float = 1.0) -> Gram:
-        """Return the matrix for repeated sweeps: in memory if costly and within the budget."""
-        return self
-
     def spread(self, workers: Workers) -> Workers:
         """Return the workers that may evaluate this matrix."""
         return workers.unthreaded() if self.costly else workers
@@ -96,7 +97,11 @@ class DenseGram(Gram):
         self.size = len(self.index)
 
     def block(self, rows: Rows, columns: Rows) -> Array:
-        return np.asarray(self.matrix[np.ix_(self.index[rows], self.index[columns])])
+        rows, columns = self.index[rows], self.index[columns]
+        if 8 * len(columns) < len(self.matrix):
+            return np.asarray(self.matrix[np.ix_(rows, columns)])
+        # Whole rows are quick to copy, and columns are then picked within the cache.
+        return np.asarray(self.matrix.take(rows, axis=0).take(columns, axis=1))
 
     def paired(self, first: Array, second: Array) -> Array:
         return np.asarray(self.matrix[self.index[first], self.index[second]])
@@ -110,6 +115,10 @@ class FeatureGram(Gram):
 
     def __init__(self, factor: Array) -> None:
         self.factor, self.size = factor, factor.shape[1]
+
+    @property
+    def cost(self) -> float:
+        return product_cost(len(self.factor))
 
     def block(self, rows: Rows, columns: Rows) -> Array:
         return np.asarray(self.factor[:, rows].T @ self.factor[:, columns])
@@ -133,6 +142,10 @@ class ShiftedGram(Gram):
     def __init__(self, source: Gram, offsets: Array) -> None:
         self.source, self.offsets = source, offsets
         self.size, self.costly = source.size, source.costly
+
+    @property
+    def cost(self) -> float | None:
+        return self.source.cost
 
     def block(self, rows: Rows, columns: Rows) -> Array:
         block = self.source.block(rows, columns)
@@ -162,6 +175,11 @@ class ProductGram(Gram):
         self.members = list(members)
         self.size, self.costly = members[0].size, any(gram.costly for gram in members)
 
+    @property
+    def cost(self) -> float | None:
+        costs = [gram.cost for gram in self.members]
+        return None if None in costs else sum(filter(None, costs))
+
     def block(self, rows: Rows, columns: Rows) -> Array:
         return product_less_one(gram.block(rows, columns) for gram in self.members)
 
@@ -170,6 +188,11 @@ class ProductGram(Gram):
 
     def take(self, rows: Array) -> Gram:
         return ProductGram([gram.take(rows) for gram in self.members])
+
+
+def product_cost(length: int) -> float:
+    """Return the cost of an entry that takes a scalar product, within a matrix product."""
+    return 1.0 + length // 32
 
 
 def zero_gram(size: int) -> Gram:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.settings import setting
 from ..parallel.executors import Task
 from ..parallel.workers import Workers
 from .lowrank import uses_chains
 from .matrix import Gram
+from .work import check_work, pair_work, sweep_cost
 
 #: Rows of a tile.
 TILE = 256
@@ -112,7 +112,7 @@ def multiply(gram: Gram, vectors: Array, workers: Workers) -> Array:
     expansion = gram.expansion() if vectors.ndim == 1 and uses_chains(gram.size) else None
     if expansion is not None:
         return expansion.multiply(vectors)
-    check_work(gram.size, 0, 4)
+    check_work(gram.size, 0, 4, sweep_cost([gram], pair_work(gram.size, 0, 1)))
     return row_totals(_multiply, (gram, vectors), gram.size, gram.spread(workers), "Kernel means")
 
 
@@ -140,19 +140,3 @@ def recentred(gram: Gram, rows: Array, workers: Workers) -> Gram:
         spans = (slice(start, start + TILE) for start in range(0, gram.size, TILE))
         means = np.concatenate([gram.block(span, rows).mean(axis=1) for span in spans])
     return gram.shifted(means - means[rows].mean() / 2)
-
-
-def pair_work(size: int, block_size: int, passes: float) -> float:
-    """Return the number of kernel values in `passes` sweeps, within blocks if `block_size`."""
-    return 0.5 * size * min(block_size or size, size) * passes
-
-
-def check_work(size: int, block_size: int, passes: float) -> None:
-    """Refuse quadratic work that would last hours."""
-    work, limit = pair_work(size, block_size, passes), setting("KernelSensitivity-MaximumWork")
-    if work >= limit:
-        raise ValueError(
-            f"The sums over pairs of {size} rows need {work:.1e} kernel values, past the "
-            f"ResourceMap key KernelSensitivity-MaximumWork ({limit:.1e}). Call setBlockSize(b), "
-            "with b of 1000 or less, for an unbiased estimate in linear time, or raise the key."
-        )

@@ -14,7 +14,7 @@ from ..common.arrays import Array
 from ..common.named import Named
 from ..gram.cache import CachedGram
 from ..gram.expansion import Expansion
-from ..gram.matrix import Gram, Rows
+from ..gram.matrix import Gram, Rows, product_cost
 from ..samples.data import Data, read_data
 
 
@@ -83,6 +83,14 @@ class Kernel(Named, abc.ABC):
     def _dissimilarity(self, a: Array, b: Array) -> Array:
         return np.asarray(0.5 * (self._paired(a, a) + self._paired(b, b)) - self._paired(a, b))
 
+    def _cost(self, a: Array) -> float | None:
+        """Return what a value is worth in plain ones, or None if only timing can tell."""
+        return None if self._costly else product_cost(a[:1].size)
+
+    def _cost_ahead(self, data: Data) -> float:
+        """Return the same before any work, where the shape of the runs tells it. Else 0."""
+        return 0.0
+
     def _features(self, a: Array) -> Array | None:
         """Return a new (rank, runs) array that factors the Gram matrix up to centring, if any."""
         return None
@@ -104,6 +112,10 @@ class KernelGram(Gram):
     def __init__(self, kernel: Kernel, points: Array) -> None:
         self.kernel, self.points = kernel, points
         self.size, self.costly = len(points), kernel._costly
+
+    @property
+    def cost(self) -> float | None:
+        return self.kernel._cost(self.points)
 
     def block(self, rows: Rows, columns: Rows) -> Array:
         return self.kernel._block(self.points[rows], self.points[columns])

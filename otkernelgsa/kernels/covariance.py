@@ -24,6 +24,8 @@ from .units import centre, in_units
 _EPSILON = float(np.finfo(float).eps)
 #: Matérn kernels of a higher order are smooth enough to have a low-rank factor.
 _ROUGHEST_SMOOTH = 10
+#: OpenTURNS takes 15 to 40 ns for an entry of one component.
+_OPENTURNS_COST = 8.0
 _FORMULAS = (
     "SquaredExponential",
     "AbsoluteExponential",
@@ -83,6 +85,9 @@ class CovarianceKernel(Kernel):
 
     def __repr__(self) -> str:
         return " ".join(str(self.model).split())[:300]
+
+    def _cost(self, a: Array) -> float | None:
+        return _OPENTURNS_COST * a.shape[1] if self._costly else super()._cost(a)
 
     def _of_components(self, indices: Sequence[int], count: int) -> Kernel:
         dimension = self.model.getInputDimension()

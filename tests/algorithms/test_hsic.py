@@ -245,5 +245,5 @@ def test_hours_of_work_are_refused_before_any_run(kind):
     law, model = ishigami()
     options = {"criterion": "HSIC"} if kind is otk.KernelShapleyAlgorithm else {}
     with pytest.raises(ValueError, match="KernelSensitivity-MaximumWork.*setBlockSize"):
-        kind(law, 10**7, model, **options).run()
+        kind(law, 10**7, model, blockSize=0, **options).run()
     assert model.getCallsNumber() == 0

@@ -16,7 +16,10 @@ from ...design.structure import Folds, describe, one_of_each
 from ...estimators.estimate import Estimate
 from ...estimators.hsic import indices
 from ...estimators.hsic.anova import Terms
+from ...estimators.hsic.block_size import default_block_size, smallest_block_size
 from ...estimators.hsic.blocks import Blocks, block_count
+from ...estimators.hsic.main_effects import MainEffects
+from ...estimators.hsic.moments import Moments, quick_moments
 from ...estimators.hsic.p_values import permutation_p_values, sequential_p_values, sequential_work
 from ...estimators.hsic.permutations import permuted_totals
 from ...estimators.hsic.problem import Problem
@@ -24,11 +27,14 @@ from ...estimators.hsic.single import SingleInputs, pooled_gamma_tail
 from ...estimators.hsic.structured import Jackknifed, Shares, Widened, debiased
 from ...estimators.hsic.total_gamma import total_moments
 from ...gram.matrix import Gram, ProductGram
-from ...gram.tiles import check_work, pair_work, recentred
+from ...gram.tiles import recentred
+from ...gram.work import check_work, pair_work
 from ...kernels.base import Kernel, bind_cached
 from ...kernels.inputs.anova import chosen_kernel, input_gram
 from ...results.quantities import SUBSET_KINDS
+from ...runs.source import GivenRuns, ModelRuns
 from ...samples.data import Data, column_data
+from ...samples.table import Table
 from .base import Analysis, remembered
 
 #: Work of about a second, in kernel values.
@@ -36,6 +42,10 @@ _QUICK = 2e8
 _FOLDS = 10
 #: With more families than this share of the rows, ties weigh less than a V statistic's diagonal.
 _TIED = 0.75
+#: Past this cost of a pair, a pilot is too long a wait, and blocks are never a default.
+_DEAREST = 1000
+#: The fewest rows on which a dependent group is centred, under default blocks.
+_CENTRING_ROWS = 2000
 
 
 class HSICAnalysis(Analysis):
@@ -47,6 +57,18 @@ class HSICAnalysis(Analysis):
                 "or one for each input, whatever the groups."
             )
 
+    def _check_ahead(self) -> None:
+        super()._check_ahead()
+        assert isinstance(self.source, ModelRuns)
+        self._check_cost()
+        if self.options.inputKernels is not None:
+            inputs = Table(self.source.sampler.points(), self.source.names)
+            with withheld():
+                for index in range(inputs.dimension):
+                    column, marginal = self._column(index, inputs)
+                    kernel = chosen_kernel(self.options.inputKernels, index, column, marginal)
+                    input_gram(kernel, column, marginal)
+
     @property
     def unbiased(self) -> bool:
         return self.options.estimatorType == "U" or self._block_count() > 1
@@ -57,7 +79,7 @@ class HSICAnalysis(Analysis):
         return statistic + f" over {count} blocks" * (count > 1)
 
     def _block_count(self) -> int:
-        return block_count(self.size(), self.options.blockSize)
+        return block_count(self.size(), self.block_size())
 
     def settings(self) -> dict[str, str]:
         users: dict[str, list[str]] = {}
@@ -68,11 +90,19 @@ class HSICAnalysis(Analysis):
             for kernel, names in users.items()
         ]
         marginals = "empirical" if self.law is None else "those of the distribution"
-        return {**super().settings(), "Input kernels": "; ".join(kernels), "Marginals": marginals}
+        words = {**super().settings(), "Input kernels": "; ".join(kernels), "Marginals": marginals}
+        if self._may_choose() and self.block_size():
+            main = (
+                ", with main effects over all pairs" if self._main_effects(self._problem()) else ""
+            )
+            words["Blocks"] = (
+                f"of {self.block_size()} rows by default{main}; blockSize=0 takes all pairs"
+            )
+        return words
 
-    def _column(self, index: int) -> tuple[Data, object]:
+    def _column(self, index: int, inputs: Table | None = None) -> tuple[Data, object]:
         """Return an input and its law. Labels always follow their empirical law."""
-        inputs = self.runs().inputs
+        inputs = self.runs().inputs if inputs is None else inputs
         marginal = self.law.marginals[index] if self.law and index not in inputs.levels else None
         return column_data(inputs, index), marginal
 
@@ -87,6 +117,7 @@ class HSICAnalysis(Analysis):
 
     @remembered
     def _problem(self) -> Problem:
+        self._check_cost()
         output = bind_cached(self.output_kernel(), self.runs().outputs)
         return Problem([self._player_gram(c) for c in self.players.columns], output)
 
@@ -97,7 +128,51 @@ class HSICAnalysis(Analysis):
         return self._blocks_of(problem)
 
     def _blocks_of(self, problem: Problem) -> Blocks:
-        return Blocks(problem, self.options.blockSize, self.seed, self.workers)
+        return Blocks(problem, self.block_size(), self.seed, self.workers)
+
+    def _may_choose(self) -> bool:
+        """Tell, before any model run, whether the data may choose blocks."""
+        default = self.options.chosen_blocks and self.options.estimatorType == "U"
+        many = smallest_block_size(self.source.size) > 0
+        return default and many and not self.published and self._cost_ahead() <= _DEAREST
+
+    @remembered
+    def block_size(self) -> int:
+        """Return the size of the blocks, as given or as chosen, or 0 for all pairs."""
+        if not self._may_choose():
+            return self.options.blockSize
+        problem = self._problem()
+        costs = [gram.cost for gram in (*problem.inputs, problem.output)]
+        if not smallest_block_size(problem.size) or any(not c or c > _DEAREST for c in costs):
+            return 0
+        main = self._main_effects(problem)
+        return default_block_size(problem, self._terms(), main, self.seed, self.workers)
+
+    def _quick_moments(self, problem: Problem) -> list[Moments | None]:
+        whole = problem is self._problem()
+        return self._whole_moments() if whole else quick_moments(problem, self.workers, rows=True)
+
+    @remembered
+    def _whole_moments(self) -> list[Moments | None]:
+        return quick_moments(self._problem(), self.workers, rows=True)
+
+    def _main_effects(self, problem: Problem) -> MainEffects | None:
+        smooth = problem.output_factor is not None
+        return MainEffects.of(self._quick_moments(problem)) if smooth else None
+
+    @remembered
+    def _cost_ahead(self) -> float:
+        kernel, source = self.options.outputKernel, self.source
+        outputs = source.outputs if isinstance(source, GivenRuns) else self.campaign.no_outputs()
+        return 0.0 if kernel is None else kernel._cost_ahead(outputs)
+
+    def _check_cost(self) -> None:
+        """Refuse an output kernel too dear for any getter."""
+        check_work(self.source.size, self._least_block_size(), 0, self._cost_ahead())
+
+    def _least_block_size(self) -> int:
+        size = self.source.size
+        return smallest_block_size(size) if self._may_choose() else self.options.blockSize
 
     def _doubt_ties(self) -> None:
         structure = self.structure()
@@ -125,20 +200,24 @@ class HSICAnalysis(Analysis):
         return structure.take(order).folds(_FOLDS).take(np.argsort(order))
 
     def _without_each_fold(self, statistic: Callable[[Blocks], Array]) -> Array:
-        folds, problem = self._folds(), self._problem()
+        folds, blocks = self._folds(), self.blocks()
         assert folds is not None
-        parts = (problem.take(np.flatnonzero(folds.outside(k))) for k in range(folds.count))
         with withheld():
-            return np.array([statistic(self._blocks_of(part)) for part in parts])
+            return np.array(
+                [statistic(blocks.within(folds.outside(k))) for k in range(folds.count)]
+            )
 
     def _within_limit(self, passes: float) -> Blocks:
         """Return the blocks, having refused too much work before any model run."""
-        check_work(self.source.size, self.options.blockSize, passes)
+        check_work(self.source.size, self._least_block_size(), passes, self._cost_ahead())
+        self._problem().check_work(passes, self.block_size())
         return self.blocks()
 
     def _ratios(self, terms: Terms, published: bool) -> Shares:
         def ratios(blocks: Blocks, unbiased: bool = self.unbiased) -> indices.Ratios:
-            return indices.Ratios(blocks, terms, unbiased, published)
+            chosen = self._may_choose() and len(blocks.parts) > 1
+            main = self._main_effects(blocks.problem) if chosen else None
+            return indices.Ratios(blocks, terms, unbiased, published, main, chosen)
 
         whole = ratios(blocks := self._within_limit(terms.passes))
         if self._folds() is not None:
@@ -152,6 +231,10 @@ class HSICAnalysis(Analysis):
         )
         with withheld():
             return Widened(whole, ratios(blocks, False).values)
+
+    @abc.abstractmethod
+    def _terms(self) -> Terms:
+        """Return the terms of the shares."""
 
     @abc.abstractmethod
     def shares(self) -> Shares:
@@ -178,9 +261,12 @@ class HSICAnalysis(Analysis):
 class HSICShapley(HSICAnalysis):
     title, keys = "HSIC-Shapley effects", ("shapleyEffects",)
 
+    def _terms(self) -> Terms:
+        return indices.shapley_terms(len(self.players))
+
     @remembered
     def shares(self) -> Shares:
-        terms, published = indices.shapley_terms(len(self.players)), self.published
+        terms, published = self._terms(), self.published
         self._within_limit(terms.passes)
         if published and self.linked_columns():
             warn(
@@ -204,11 +290,15 @@ class HSICAnova(HSICAnalysis):
             return gram
         # A product of zero-mean kernels has zero mean only over independent inputs.
         rows = stream(self.seed, "centring").permutation(gram.size)
-        return recentred(gram, rows[: self.options.blockSize or None], self.workers)
+        count = max(2 * self._least_block_size(), _CENTRING_ROWS) if self._may_choose() else 0
+        return recentred(gram, rows[: self.options.blockSize or count or None], self.workers)
+
+    def _terms(self) -> Terms:
+        return indices.first_and_total_terms(len(self.players))
 
     @remembered
     def shares(self) -> Shares:
-        shares = self._ratios(indices.first_and_total_terms(len(self.players)), self.published)
+        shares = self._ratios(self._terms(), self.published)
         self._doubt_dependence()
         return shares
 
@@ -233,13 +323,17 @@ class HSICAnova(HSICAnalysis):
         return ratios.values
 
     @remembered
-    def _exchangeable_blocks(self, factor: int | None) -> Blocks:
-        """Return the blocks of one row of each family of a factor, or those of all the rows."""
-        blocks = self.blocks()
+    def _exchangeable_problem(self, factor: int | None) -> Problem:
+        """Return the problem of one row of each family of a factor, or that of all the rows."""
         if factor is None:
-            return blocks
+            return self._problem()
         rows = one_of_each(self.structure().factors[factor], stream(self.seed, "repeats"))
-        return self._blocks_of(self._problem().take(rows))
+        return self._problem().take(rows)
+
+    @remembered
+    def _exchangeable_blocks(self, factor: int | None) -> Blocks:
+        blocks = self.blocks()
+        return blocks if factor is None else self._blocks_of(self._exchangeable_problem(factor))
 
     def _by_factor(self, test: Callable[[int | None], Array]) -> Array:
         """Test each player on rows that are independent draws of it."""
@@ -253,6 +347,13 @@ class HSICAnova(HSICAnalysis):
 
     @remembered
     def _single(self, factor: int | None) -> SingleInputs:
+        """Blocks lower the power of tests, so default ones serve only where all pairs are slow."""
+        if self._may_choose():
+            problem = self._exchangeable_problem(factor)
+            if all(known := self._quick_moments(problem)):
+                self._doubt_ties()
+                whole = Blocks(problem, 0, self.seed, self.workers)
+                return SingleInputs(whole, True, list(filter(None, known)))
         return SingleInputs(self._exchangeable_blocks(factor), self.unbiased)
 
     @remembered
@@ -285,16 +386,17 @@ class HSICAnova(HSICAnalysis):
         return self._by_factor(functools.partial(self._permuted, key, count))
 
     def _permuted(self, key: str, count: int, factor: int | None) -> Array:
-        blocks = self._exchangeable_blocks(factor)
-
         def totals(orders: Array, chosen: Sequence[int]) -> Array:
+            blocks = self._exchangeable_blocks(factor)
             arguments = [(self.unbiased, some, chosen) for some in blocks.restricted(orders)]
             return blocks.average(blocks.each_with(permuted_totals, arguments))
 
         statistic = self._single(factor).permuted if key.startswith("pValues") else totals
         generator = stream(self.seed, key.replace("Sequential", "Permutation"))
         test = sequential_p_values if key.endswith("Sequential") else permutation_p_values
-        return test(statistic, generator, blocks.size, len(self.players), count)
+        return test(
+            statistic, generator, self._exchangeable_problem(factor).size, len(self.players), count
+        )
 
     def _prepare_total_test(self, passes: float) -> None:
         self._within_limit(passes)
@@ -302,4 +404,4 @@ class HSICAnova(HSICAnalysis):
 
     def is_quick(self, passes: float) -> bool:
         """Tell whether so many sweeps over the pairs of runs take about a second at most."""
-        return pair_work(self.size(), self.options.blockSize, passes) <= _QUICK
+        return pair_work(self.size(), self.block_size(), passes) <= _QUICK

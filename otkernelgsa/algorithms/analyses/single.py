@@ -13,7 +13,7 @@ from ...estimators.hsic.p_values import exceedances, openturns_permutations
 from ...estimators.hsic.problem import Problem
 from ...estimators.hsic.single import SingleInputs
 from ...gram.matrix import Gram, zero_gram
-from ...gram.tiles import check_work
+from ...gram.work import check_work
 from ...kernels.base import Kernel, bind_cached, fit
 from ...kernels.default import check_varies
 from ...kernels.scale_checks import is_constant
@@ -48,6 +48,7 @@ class SingleAnalysis:
         self.setup = setup
         outputs = setup.outputs
         check_varies(outputs if weights is None else outputs.take(weights > 0))
+        check_work(len(outputs), setup.block_size, 0, setup.kernels[-1]._cost_ahead(outputs))
         inputs = [
             _input_gram(setup.kernels[i], setup.inputs, i) for i in range(setup.inputs.dimension)
         ]
@@ -59,8 +60,6 @@ class SingleAnalysis:
     def statistics(self) -> SingleInputs:
         setup, size = self.setup, self._problem.size
         several = block_count(size, setup.block_size) > 1
-        if several:
-            check_work(size, setup.block_size, len(setup.kernels))
         blocks = Blocks(self._problem, setup.block_size, setup.seed, Workers())
         return SingleInputs(blocks, setup.unbiased or several)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from ...gram.matrix import Gram
 from ...gram.tiles import Tile, row_totals, strips, total
 from ...parallel.workers import Workers
 from .problem import PairWeights, Problem
+from .terms import after_players, first_and_total
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,6 +23,14 @@ class Terms:
 
     function: Callable[[Array], list[Array]]
     passes: float
+    #: The coefficient of each player's own kernel, one column each, in each term.
+    linear: Array
+
+    def after_players(self) -> Terms:
+        """Return the terms with the players' own kernels first, where these are not yet."""
+        if self.function is first_and_total:
+            return self
+        return dataclasses.replace(self, function=functools.partial(after_players, self.function))
 
 
 def weighted_sums(

@@ -10,6 +10,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.randomness import stream
 from ...parallel.workers import INLINE, Workers
+from ...samples.sizes import MINIMUM_ROWS
 from .problem import Problem
 
 #: Rows in the blocks of one task.
@@ -19,18 +20,32 @@ _TASK_ROWS = 2000
 class Blocks:
     """A problem cut at random into blocks of at least `block_size` rows, or whole if it is 0."""
 
-    def __init__(self, problem: Problem, block_size: int, seed: int, workers: Workers) -> None:
-        self.size, self.workers = problem.size, workers
-        count = block_count(self.size, block_size)
+    def __init__(
+        self,
+        problem: Problem,
+        block_size: int,
+        seed: int,
+        workers: Workers,
+        rows: list[Array] | None = None,
+    ) -> None:
+        self.problem, self.size, self.workers = problem, problem.size, workers
+        self._block_size, self._seed = block_size, seed
+        self.rows = rows or _cut(self.size, block_size, seed)
+        count = len(self.rows)
         if count == 1:
-            self.rows = [np.arange(self.size)]
             self.parts = [problem.stored(workers)]
         else:
-            # Sorted, so that the identity stays the identity in `restricted`.
-            shuffled = stream(seed, "blocks").permutation(self.size)
-            self.rows = [np.sort(rows) for rows in np.array_split(shuffled, count)]
+            problem.check_work(len(problem.inputs) + 1, block_size)
             self.parts = [problem.take(rows).stored(workers, 1 / count) for rows in self.rows]
         self.shares = np.array([len(rows) for rows in self.rows]) / self.size
+
+    def within(self, kept: Array) -> Blocks:
+        """Keep the flagged rows of each block. A jackknife would magnify the noise of a new cut."""
+        places = np.cumsum(kept) - 1
+        rows = [places[block[kept[block]]] for block in self.rows]
+        same = rows if min(map(len, rows)) >= MINIMUM_ROWS else None
+        problem = self.problem.take(np.flatnonzero(kept))
+        return Blocks(problem, self._block_size, self._seed, self.workers, same)
 
     def each(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Return ``function(block, workers, *arguments)`` for each block."""
@@ -60,6 +75,16 @@ class Blocks:
 
 def block_count(size: int, block_size: int) -> int:
     return max(size // block_size, 1) if block_size else 1
+
+
+def _cut(size: int, block_size: int, seed: int) -> list[Array]:
+    """Return the rows of each block, sorted so that the identity stays so in `restricted`."""
+    count = block_count(size, block_size)
+    if count == 1:
+        return [np.arange(size)]
+    return [
+        np.sort(rows) for rows in np.array_split(stream(seed, "blocks").permutation(size), count)
+    ]
 
 
 def _run_blocks(shared: Any, task: tuple[int, list[Any]]) -> list[Any]:

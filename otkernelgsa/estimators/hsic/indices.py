@@ -12,55 +12,93 @@ from ..estimate import Estimate
 from . import terms
 from .anova import Terms, pair_sums, row_shares, weighted_sums
 from .blocks import Blocks
+from .main_effects import MainEffects
 
 #: From this many blocks on, their spread gives the interval.
 _MANY_BLOCKS = 8
+#: The same for default blocks, where the noise of that spread must not widen intervals: 3.5%.
+_MANY_DEFAULT_BLOCKS = 400
 
 
 def first_and_total_terms(count: int) -> Terms:
-    return Terms(terms.first_and_total, count + 2)
+    linear = np.vstack([np.eye(count), np.eye(count), np.ones(count)])
+    return Terms(terms.first_and_total, count + 2, linear)
 
 
 def shapley_terms(count: int) -> Terms:
-    return Terms(terms.shapley, count * (count + 5) / 4 + 2)
+    linear = np.vstack([np.eye(count), np.ones(count)])
+    return Terms(terms.shapley, count * (count + 5) / 4 + 2, linear)
 
 
 def subset_terms(members: frozenset[int], count: int) -> Terms:
-    return Terms(functools.partial(terms.subset, tuple(sorted(members))), count + 2)
+    inside = np.isin(np.arange(count), list(members))
+    linear = np.vstack([inside, inside * (len(members) == 1), inside, np.ones(count)])
+    return Terms(functools.partial(terms.subset, tuple(sorted(members))), count + 2, linear)
 
 
 class Ratios:
-    """The statistics of some terms, divided by that of all players together."""
+    """The statistics of some terms, divided by that of all players together.
 
-    def __init__(self, blocks: Blocks, kind: Terms, unbiased: bool, published: bool) -> None:
-        self._blocks, self._terms = blocks, kind
+    With `main` effects over all pairs, the blocks only give the rest of each term. The blocks may
+    have been `chosen` by default.
+    """
+
+    def __init__(
+        self,
+        blocks: Blocks,
+        kind: Terms,
+        unbiased: bool,
+        published: bool,
+        main: MainEffects | None = None,
+        chosen: bool = False,
+    ) -> None:
+        self._fewest = _MANY_DEFAULT_BLOCKS if chosen else _MANY_BLOCKS
+        self._blocks, self._main = blocks, main
+        self._terms = kind if main is None else kind.after_players()
         self._plain_u = unbiased and not published
-        self._by_block = blocks.each(weighted_sums, kind, unbiased, published)
-        sums = blocks.average(self._by_block)
-        self.normalization = float(sums[-3])
-        noise = float(blocks.average(self._by_block, 2)[-2]) ** 0.5
-        _check_normalization(sums, noise if not published else 0.0)
-        self.values: Array = sums[:-3] / self.normalization
+        by_block = np.array(blocks.each(weighted_sums, self._terms, unbiased, published))
+        self._by_block = self._rest(by_block[:, :-2].T)
+        self._common = 0.0 if main is None else main.part(kind, main.values)
+        sums = self._by_block @ blocks.shares + self._common
+        variance, diagonal = blocks.shares**2 @ by_block[:, -2], blocks.shares @ by_block[:, -1]
+        self.normalization = float(sums[-1])
+        _check_normalization(np.r_[sums, variance, diagonal], 0.0 if published else variance**0.5)
+        self.values: Array = sums[:-1] / self.normalization
 
     def estimates(self) -> list[Estimate]:
         """Return the values with the errors of the centred U statistic.
 
         A V statistic or a published form is off by its distance from that one, which is its bias.
         """
-        blocks = self._blocks
-        if self._plain_u and len(blocks.parts) >= _MANY_BLOCKS:
-            units = [Estimate.mean(sums) for sums in np.array(self._by_block)[:, :-2].T]
-        else:
-            influences, sums = [], []
-            for share, rows in zip(blocks.shares, blocks.each(row_shares, self._terms)):
-                influences.append(2 * share * (rows - rows.mean(axis=1, keepdims=True)))
-                sums.append(rows.sum(axis=1))
-            units = [Estimate(*unit) for unit in zip(blocks.average(sums), np.hstack(influences))]
+        by_blocks = self._plain_u and len(self._blocks.parts) >= self._fewest
+        sums, influences = self._units_of_blocks() if by_blocks else self._units_of_rows()
+        if self._main is not None:
+            order, sizes = np.concatenate(self._blocks.rows), list(map(len, self._blocks.rows))
+            starts = np.cumsum([0, *sizes[:-1]]) if by_blocks else np.arange(len(order))
+            own = [np.add.reduceat(rows[order], starts) for rows in self._main.influences()]
+            influences += self._main.part(self._terms, np.array(own))
+        units = [Estimate(*unit) for unit in zip(sums + self._common, influences)]
         ratios = [unit / units[-1] for unit in units[:-1]]
         return [
             Estimate(float(value), ratio.influence, bias=abs(value - ratio.value), quadratic=True)
             for value, ratio in zip(self.values, ratios)
         ]
+
+    def _units_of_blocks(self) -> tuple[Array, Array]:
+        means = [Estimate.mean(sums) for sums in self._by_block]
+        return self._by_block @ self._blocks.shares, np.array([mean.influence for mean in means])
+
+    def _units_of_rows(self) -> tuple[Array, Array]:
+        blocks, influences, sums = self._blocks, [], []
+        for share, rows in zip(
+            blocks.shares, map(self._rest, blocks.each(row_shares, self._terms))
+        ):
+            influences.append(2 * share * (rows - rows.mean(axis=1, keepdims=True)))
+            sums.append(rows.sum(axis=1))
+        return blocks.average(sums), np.hstack(influences)
+
+    def _rest(self, sums: Array) -> Array:
+        return sums if self._main is None else self._main.rest(self._terms, sums)
 
 
 def second_order_sums(blocks: Blocks, unbiased: bool, published: bool) -> Array:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ...gram.expansion import Expansion, product_sum, square_sum
+from ...gram.expansion import Expansion, product_rows, product_sum, square_sum
 from ...gram.lowrank import squared_factor
 from ...gram.matrix import Gram
-from ...gram.tiles import Tile, check_work, sweep, total
+from ...gram.tiles import Tile, sweep, total
 from ...parallel.blas import single_threaded_blas
 from ...parallel.workers import Workers
 from .problem import Problem
@@ -31,6 +31,8 @@ class Moments:
     diagonal: Array
     #: The form in which K was summed.
     form: str
+    #: The row sums of K∘L, if they were asked for and come as quickly as their total.
+    rows: Array | None = None
 
 
 def forms_pay(size: int, first: str, second: str) -> bool:
@@ -45,7 +47,7 @@ def moments(problem: Problem, workers: Workers) -> list[Moments]:
     found: list[Any] = quick_moments(problem, workers)
     rough = [index for index, item in enumerate(found) if item is None]
     if rough:
-        check_work(problem.size, 0, len(rough) + 2)
+        problem.check_work(len(rough) + 2)
         output = problem.centred_output(workers)
         grams = [[*problem.inputs, output][index] for index in rough]
         for index, item in zip(rough, _from_tiles(problem, grams, output, workers)):
@@ -53,26 +55,30 @@ def moments(problem: Problem, workers: Workers) -> list[Moments]:
     return found
 
 
-def quick_moments(problem: Problem, workers: Workers) -> list[Moments | None]:
+@single_threaded_blas()
+def quick_moments(problem: Problem, workers: Workers, rows: bool = False) -> list[Moments | None]:
     """Return the same in near-linear time, with None for those that need tiles."""
-    output, count = problem.output_expansion(workers), len(problem.inputs)
+    output, count = problem.output_expansion(), len(problem.inputs)
     if output is None:
         return [None] * (count + 1)
-    shared = problem, output.weighted(problem.weights)
+    shared = problem, output.weighted(problem.weights), rows and not output.chains
     found = problem.spread_factors(workers).map(_input_moments, shared, range(count), "HSIC")
-    return [*found, _from_expansion(output, None, problem.weights)]
+    return [*found, _own_moments(output, problem.weights)]
 
 
-def _input_moments(shared: tuple[Problem, Expansion], index: int) -> Moments | None:
-    problem, output = shared
+def _input_moments(shared: tuple[Problem, Expansion, bool], index: int) -> Moments | None:
+    problem, output, by_rows = shared
     matrix = problem.expansion(problem.inputs[index])
-    return None if matrix is None else _from_expansion(matrix, output, problem.weights)
+    if matrix is None:
+        return None
+    rows = product_rows(matrix, output) if by_rows else None
+    cross = product_sum(matrix, output) if rows is None else float(rows.sum())
+    return dataclasses.replace(_own_moments(matrix, problem.weights), cross=cross, rows=rows)
 
 
-def _from_expansion(matrix: Expansion, output: Expansion | None, weights: Array | None) -> Moments:
+def _own_moments(matrix: Expansion, weights: Array | None) -> Moments:
     own = max(square_sum(matrix, weights), 0.0)
-    cross = own if output is None else product_sum(matrix, output)
-    return Moments(cross, own, matrix.diagonal(), CHAINS if matrix.chains else FACTOR)
+    return Moments(own, own, matrix.diagonal(), CHAINS if matrix.chains else FACTOR)
 
 
 def _from_tiles(
@@ -124,14 +130,14 @@ def squared_products(problem: Problem, workers: Workers, known: list[Moments]) -
     output, count = problem.centred_output(workers), len(problem.inputs)
     found: list[Any] = [None] * count
     quick = [i for i in range(count) if forms_pay(problem.size, known[i].form, known[-1].form)]
-    square = _squared(problem.output_expansion(workers)) if quick else None
+    square = _squared(problem.output_expansion()) if quick else None
     if square is not None:
         sums = problem.spread_factors(workers).map(_input_square, (problem, square), quick, "Tests")
         for index, value in zip(quick, list(sums)):
             found[index] = value
     rough = [index for index in range(count) if found[index] is None]
     if rough:
-        check_work(problem.size, 0, len(rough) + 2)
+        problem.check_work(len(rough) + 2)
         grams = [_centred_input(problem, index, known[index]) for index in rough]
         workers = problem.spread(workers)
         totals = total(_squared_tile, (grams, output), problem.size, workers, "Tests", len(rough))

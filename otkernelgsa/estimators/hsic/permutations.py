@@ -10,7 +10,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...gram.expansion import Expansion, product_sum
 from ...gram.matrix import Gram
-from ...gram.tiles import Tile, check_work, strips, total
+from ...gram.tiles import Tile, strips, total
 from ...parallel.workers import Workers
 from .moments import CHAINS, Moments, forms_pay
 from .problem import PairWeights, Problem
@@ -42,14 +42,13 @@ def permuted_cross(
 def _by_tiles(problem: Problem, workers: Workers, orders: Array) -> Array:
     output = problem.centred_output(workers)
     passes = len(orders) * (1 + len(problem.inputs) / 8)
-    check_work(problem.size, 0, passes)
+    problem.check_work(passes, outputs=len(orders))
     shared, workers = (problem.inputs, output, problem.weights, orders), problem.spread(workers)
     return np.asarray(total(_cross_tile, shared, problem.size, workers, "Permutations", passes))
 
 
 def _by_factors(problem: Problem, workers: Workers, orders: Array) -> Array:
-    output: Any = problem.centred_output(workers)
-    target = np.ascontiguousarray((output.factor * problem.unit_weights()).T)
+    target = np.ascontiguousarray((problem.output_factor * problem.unit_weights()).T)
     step, sums = max(_FACTOR_ENTRIES // (32 * problem.size), 1), []
     for start in range(0, len(problem.inputs), step):
         factors: list[Any] = [problem.factor(gram) for gram in problem.inputs[start : start + step]]
@@ -62,7 +61,7 @@ def _by_factors(problem: Problem, workers: Workers, orders: Array) -> Array:
 
 
 def _by_chains(problem: Problem, workers: Workers, orders: Array) -> Array:
-    output: Any = problem.output_expansion(workers)
+    output: Any = problem.output_expansion()
     step = max(_TASK // problem.size, _FEWEST_ORDERS)
     starts, inputs = range(0, len(orders), step), range(len(problem.inputs))
     tasks = [(index, slice(start, start + step)) for index in inputs for start in starts]

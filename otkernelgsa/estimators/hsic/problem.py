@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...gram.cache import is_dear, stored
 from ...gram.expansion import Expansion
 from ...gram.lowrank import centred_expansion, centred_factor, factor_workers
 from ...gram.matrix import FeatureGram, Gram
-from ...gram.tiles import Tile, check_work, multiply
+from ...gram.tiles import Tile, multiply
+from ...gram.work import check_work, pair_work, sweep_cost
 from ...parallel.workers import Workers
 
 #: With no more distinct values than this, a factor is found at once, and is faster than chains.
@@ -55,10 +58,27 @@ class Problem:
         return problem
 
     def stored(self, workers: Workers, share: float = 1.0) -> Problem:
-        """Return the problem with its costly matrices in memory, within a share of the budget."""
-        share /= max(sum(gram.costly for gram in (*self.inputs, self.output)), 1)
-        inputs = [gram.stored(workers, share) for gram in self.inputs]
-        return Problem(inputs, self.output.stored(workers, share), self.weights)
+        """Return the problem with its dear matrices in memory, within a share of the budget."""
+        dear = sum(map(is_dear, (*self.inputs, self.output)))
+        if not dear:
+            return self
+        share /= dear
+        inputs = [stored(gram, workers, share) for gram in self.inputs]
+        # Features are centred first, since stored entries would have lost digits to their means.
+        plain = not self.output.costly and self.output.features() is not None
+        output = self.output if plain else stored(self.output, workers, share)
+        problem = Problem(inputs, output, self.weights)
+        if plain and (factor := self.factor(output)) is not None:
+            centred = stored(FeatureGram(factor), workers, share)
+            if not isinstance(centred, FeatureGram):
+                problem._centred, problem.output_factor = centred, None
+        return problem
+
+    def check_work(self, passes: float, block_size: int = 0, outputs: int = 1) -> None:
+        """Refuse a sweep of hours, in which the output is evaluated so many times."""
+        pairs = pair_work(self.size, block_size, 1)
+        cost = sweep_cost(self.inputs, pairs) + outputs * sweep_cost([self.output], pairs * outputs)
+        check_work(self.size, block_size, passes, cost)
 
     def spread(self, workers: Workers) -> Workers:
         for gram in (*self.inputs, self.output):
@@ -71,10 +91,10 @@ class Problem:
     def centred_output(self, workers: Workers) -> Gram:
         """Return the output's matrix with zero weighted row sums: a factor, if it has one."""
         if self._centred is None:
-            weights, factor = self.unit_weights(), self.factor(self.output)
+            weights, factor = self.unit_weights(), self.output_factor
             if factor is None:
                 if self.output.expansion() is None:
-                    check_work(self.size, 0, len(self.inputs) + 2)
+                    self.check_work(len(self.inputs) + 2)
                 means = multiply(self.output, weights, workers) / self.size
                 self._centred = self.output.shifted(means - weights @ means / (2 * self.size))
             else:
@@ -84,11 +104,14 @@ class Problem:
     def unit_weights(self) -> Array:
         return np.ones(self.size) if self.weights is None else self.weights
 
-    def output_expansion(self, workers: Workers) -> Expansion | None:
+    @functools.cached_property
+    def output_factor(self) -> Array | None:
+        return self.factor(self.output)
+
+    def output_expansion(self) -> Expansion | None:
         """Return the centred output as a factor, or else as an expansion with chains."""
-        output = self.centred_output(workers)
-        if isinstance(output, FeatureGram):
-            return Expansion.of_factors(output.factor, output.factor)
+        if self.output_factor is not None:
+            return Expansion.of_factors(self.output_factor, self.output_factor)
         return centred_expansion(self.output, self.unit_weights())
 
     def expansion(self, gram: Gram) -> Expansion | None:

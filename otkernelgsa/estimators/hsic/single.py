@@ -18,15 +18,18 @@ from .weighted import weighted_permutations, weighted_statistics
 
 
 class SingleInputs:
-    """OpenTURNS' U or V statistic of each input. Over several blocks it must be `unbiased`."""
+    """OpenTURNS' U or V statistic of each input. Over several blocks it must be `unbiased`.
 
-    def __init__(self, blocks: Blocks, unbiased: bool) -> None:
+    The moments of a single block may be `known` already.
+    """
+
+    def __init__(self, blocks: Blocks, unbiased: bool, known: list[Moments] | None = None) -> None:
         self._blocks, self._unbiased = blocks, unbiased
         self._weighted_u = unbiased and blocks.parts[0].weights is not None
         if self._weighted_u:
             by_block = blocks.each(weighted_statistics)
         else:
-            self._moments = blocks.each(moments)
+            self._moments = blocks.each(moments) if known is None else [known]
             by_block = [_statistics(known, unbiased) for known in self._moments]
         statistics = blocks.average(by_block)
         count = len(statistics) // 2
@@ -73,7 +76,7 @@ def pooled_gamma_tail(blocks: Blocks, by_block: list[Array]) -> Array:
     return gamma_tail(observed, mean, blocks.average(by_block, 2)[2])
 
 
-def _statistic(cross: Array | float, a: Array, b: Array, unbiased: bool) -> Array:
+def statistic(cross: Array | float, a: Array, b: Array, unbiased: bool) -> Array:
     """Return HSIC from Σ K∘L and the diagonals `a` and `b` of the centred matrices."""
     n = len(a)
     if not unbiased:
@@ -85,8 +88,8 @@ def _statistic(cross: Array | float, a: Array, b: Array, unbiased: bool) -> Arra
 def _statistics(known: list[Moments], unbiased: bool) -> Array:
     output = known[-1].diagonal
     return np.array(
-        [_statistic(item.cross, item.diagonal, output, unbiased) for item in known[:-1]]
-        + [_statistic(item.own, item.diagonal, item.diagonal, unbiased) for item in known]
+        [statistic(item.cross, item.diagonal, output, unbiased) for item in known[:-1]]
+        + [statistic(item.own, item.diagonal, item.diagonal, unbiased) for item in known]
     )
 
 
@@ -102,7 +105,7 @@ def _permuted(
     cross = permuted_cross(problem.of_inputs(chosen), workers, known, orders).T
     output = known[-1].diagonal[orders] if unbiased else known[-1].diagonal
     pairs = zip(cross, known)
-    return np.array([_statistic(sums, item.diagonal, output, unbiased) for sums, item in pairs]).T
+    return np.array([statistic(sums, item.diagonal, output, unbiased) for sums, item in pairs]).T
 
 
 def _asymptotic_moments(problem: Problem, workers: Workers, known: list[Moments]) -> Array:

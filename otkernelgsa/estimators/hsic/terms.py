@@ -7,6 +7,7 @@ of runs, and returns arrays of such rows. The last row is the kernel of all play
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -44,6 +45,11 @@ def subset(members: tuple[int, ...], k: Array) -> list[Array]:
     others = product_less_one(np.delete(k, members, axis=0))
     total = closed * (1.0 + others)
     return [np.array([closed, inside.prod(axis=0), total, total + others])]
+
+
+def after_players(function: Callable[[Array], list[Array]], k: Array) -> list[Array]:
+    """Return each k_l, then the terms of another function."""
+    return [k, *function(k)]
 
 
 def others_product(k: Array) -> Array:

@@ -12,12 +12,12 @@ import openturns as ot
 from ...common.arrays import Array, to_array, to_point
 from ...common.checks import check_between, check_integer, listing
 from ...common.doubts import warn
-from ...samples.data import Data
+from ...samples.data import NUMBERS, Data
 from ..base import Kernel
 from ..distances import median_distance, paired_squared_distances
 from ..run_arrays import check_components, evenly_spaced, read_rows, refuse_labels
 from ..units import centre, in_units, series_units
-from .warping import PLAIN_STEPS, UNIT, align, pack
+from .warping import PLAIN_STEPS, UNIT, align, alignment_cost, pack
 
 _NAME = "GlobalAlignmentKernel"
 _WANTED = "a series of numbers, of shape (steps,) or (steps, components)"
@@ -107,6 +107,17 @@ class GlobalAlignmentKernel(Kernel):
                 "component(s). Give one scale, or one for each component."
             )
         return _pack(series, scale, self._band)
+
+    def _cost(self, a: Array) -> float:
+        return alignment_cost(a[:, 0, 0], a.shape[2] - 1, self._band)
+
+    def _cost_ahead(self, data: Data) -> float:
+        if data.kind == NUMBERS:
+            steps, *others = data.values.shape[1:]
+            return alignment_cost(np.array([steps]), math.prod(others), self._band)
+        series = _read_series(data)
+        lengths = np.array([len(values) for values in series])
+        return alignment_cost(lengths, series[0].shape[1], self._band) if series else 0.0
 
     def _block(self, a: Array, b: Array) -> Array:
         first, second = np.indices((len(a), len(b))).reshape(2, -1)

@@ -64,6 +64,13 @@ def align(a: Array, first: Array, b: Array, second: Array, band: int | None) -> 
     return np.asarray(np.minimum(sums / (high * np.sqrt(low / high)), 1.0))
 
 
+def alignment_cost(lengths: Array, components: int, band: int | None) -> float:
+    """Return the mean cost of a pair in plain kernel values: about one a cell, two if rescaled."""
+    steps = float(lengths.mean())
+    cells = steps * (steps if band is None else min(steps, 2 * band + 1))
+    return cells * (0.75 + components / 4 + bool(lengths.max() > PLAIN_STEPS))
+
+
 def _sweep_pairs(shared: tuple[Array, Array, int | None], pairs: tuple[Array, Array]) -> Array:
     a, b, band = shared
     return _sweep(a, pairs[0], b, pairs[1], band)

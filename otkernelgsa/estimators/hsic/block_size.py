@@ -1,0 +1,110 @@
+"""The default size of blocks: the least that hardly widens the intervals, from a pilot sample.
+
+A U statistic averaged over blocks of b rows has a variance in (A + C / b) / n, by Hoeffding's
+decomposition. Each run's mean term within a pilot of m rows has the variance A + C / m, and it
+differs from the mean within a block of the pilot by a noise of variance C (1 / b - 1 / m).
+"""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.doubts import warn
+from ...common.randomness import stream
+from ...parallel.workers import Workers
+from .anova import Terms, row_shares
+from .blocks import Blocks, block_count
+from .main_effects import MainEffects
+from .problem import Problem
+
+#: Sizes are multiples of this one, which fills a tile.
+_STEP = 250
+#: Rows times the size of a block: so many take seconds, and so many take minutes.
+_FEWEST_PAIRS, _MOST_PAIRS = 50_000_000, 2_500_000_000
+#: The sizes of the pilot. The second serves if the first shows mostly noise.
+_PILOTS = 2000, 8000
+#: The widening that is promised, and that aimed at, since the pilot has its own error.
+_PROMISED, _AIMED = 1.10, 1.07
+#: A widening that changes no digit of the tables.
+_UNSEEN = 1e-4
+
+
+def smallest_block_size(size: int) -> int:
+    """Return the least default size, or 0 if so few rows take all pairs."""
+    block_size = _STEP * max(-(-_FEWEST_PAIRS // (size * _STEP)), 1)
+    return block_size if block_count(size, block_size) > 2 else 0
+
+
+def default_block_size(
+    problem: Problem, kind: Terms, main: MainEffects | None, seed: int, workers: Workers
+) -> int:
+    """Return the least size that widens the mean interval of each kind of index by under 10%."""
+    size, smallest = problem.size, smallest_block_size(problem.size)
+    largest = min(max(_MOST_PAIRS // size, 4 * _STEP), size)
+    pilots = (_variances(problem, rows, kind, main, seed, workers) for rows in _PILOTS)
+    variances = next(filter(None, pilots), None)
+    if variances is not None:
+        for block_size in range(smallest, min(largest, size // 2) + 1, _STEP):
+            if variances.within(size, block_size, _AIMED):
+                return block_size
+    if block_count(size, largest) == 1:
+        return 0
+    if variances is None or not variances.within(size, largest, _PROMISED):
+        warn(
+            f"The output depends so little on the inputs that the default blocks of {largest} rows "
+            "may widen the intervals by more than 10%. For narrower ones, in more time, give a "
+            "larger blockSize, or 0 for all pairs."
+        )
+    return largest
+
+
+@dataclasses.dataclass(frozen=True)
+class _Variances:
+    """A, C, and the part of C that blocks meet, with a row for each kind of index."""
+
+    linear: Array
+    degenerate: Array
+    in_blocks: Array
+
+    def half_widths(self, size: int, block_size: int) -> Array:
+        """Return the mean half-width of the 95% intervals of each kind of index."""
+        lost = self.in_blocks * (1 / block_size - 1 / size)
+        errors = 2 * np.sqrt((self.linear + self.degenerate / size + lost) / size)
+        return np.asarray(1.96 * errors.mean(axis=1))
+
+    def within(self, size: int, block_size: int, factor: float) -> bool:
+        wide, narrow = self.half_widths(size, block_size), self.half_widths(size, size)
+        return bool((wide <= np.maximum(factor * narrow, narrow + _UNSEEN)).all())
+
+
+def _variances(
+    problem: Problem, size: int, kind: Terms, main: MainEffects | None, seed: int, workers: Workers
+) -> _Variances | None:
+    """Return the variances from a pilot of `size` rows, unless its noise hides the signal."""
+    pilot = problem.take(stream(seed, "pilot").permutation(problem.size)[:size]).stored(workers)
+    whole, cut = (_row_means(Blocks(pilot, rows, seed, workers), kind) for rows in (0, _STEP))
+    noise = (cut - whole) / np.sqrt(1 / _STEP - 1 / pilot.size)
+    rest = noise[-len(kind.linear) :] if main is None else main.rest(kind, noise)
+    whole, noise = whole[-len(kind.linear) :], noise[-len(kind.linear) :]
+    means = whole.mean(axis=1)
+    if not (means[-1] > 0 and whole[-1].var() > 4 * noise[-1].var() / pilot.size):
+        return None
+
+    def of_indices(terms: Array) -> Array:
+        ratios = (terms[:-1] - np.outer(means[:-1] / means[-1], terms[-1])) / means[-1]
+        return np.asarray(ratios.var(axis=1).reshape(-1, len(problem.inputs)))
+
+    degenerate = of_indices(noise)
+    # Twice C / m comes off, lest the pilot's own error pass for a part of A where A is 0.
+    linear = np.maximum(of_indices(whole) - 2 * degenerate / pilot.size, 0.0)
+    return _Variances(linear, degenerate, of_indices(rest))
+
+
+def _row_means(blocks: Blocks, kind: Terms) -> Array:
+    """Return the mean term of each run with the others of its block."""
+    shares = blocks.each(row_shares, kind.after_players())
+    means = np.hstack([part * part.shape[1] for part in shares])
+    return np.asarray(means[:, np.argsort(np.concatenate(blocks.rows))])
