@@ -12,6 +12,7 @@ import numpy as np
 import openturns as ot
 from scipy.special import j0
 
+from otkernelgsa.gram.matrix import DenseGram
 from otkernelgsa.kernels.base import bind
 from otkernelgsa.kernels.covariance import as_kernel
 from otkernelgsa.kernels.dirac import DiracKernel
@@ -31,7 +32,7 @@ class Case:
     sample: Callable
     #: ``closed(frozenset)``.
     closed: Callable
-    #: The scale of a Gaussian kernel, or "linear" or "dirac".
+    #: The scale of a Gaussian kernel, "linear", "dirac", or the kernel's matrix on a few objects.
     scale: object
     noise: bool = False
 
@@ -41,6 +42,8 @@ class Case:
         return ot.SquaredExponential([self.scale])
 
     def gram(self, y):
+        if isinstance(self.scale, np.ndarray):
+            return DenseGram(self.scale, y.astype(int))
         return bind(as_kernel(self.kernel(), "outputKernel"), Data(y[:, None]))
 
     @functools.cached_property
@@ -185,6 +188,74 @@ def product(dimension, active):
         return float(subset >= set(range(active)))
 
     return Case(f"product of {active}, d={dimension}", dimension, sample, closed, "linear")
+
+
+def on_cells(name, model, shape, scale="dirac", density=None, inert=0, discrete=(), labels=()):
+    """A model that is constant on the cells of a grid, so that its indices are finite sums.
+
+    `model` and `density` take the centres of the cells, in the unit cube. `model` returns the
+    number of a class, or of an object if `scale` is a matrix. Inputs are uniform within their
+    cell, but for those in `discrete` and `labels`, which are the cell.
+    """
+
+    @functools.cache
+    def grid():
+        cells = np.indices(shape).reshape(len(shape), -1)
+        centres = (cells + 0.5) / np.array(shape)[:, None]
+        weights = density(*centres) if density else np.ones(cells.shape[1])
+        return cells, weights / weights.sum(), np.asarray(model(*centres), int)
+
+    def sample(generator, size):
+        cells, weights, outputs = grid()
+        drawn = generator.choice(len(weights), size, p=weights)
+        x = generator.random((size, len(shape) + inert))
+        x[:, [*discrete, *labels]] = 0.0
+        x[:, : len(shape)] += cells[:, drawn].T
+        if labels:
+            x = x.astype(object)
+            x[:, list(labels)] = np.char.mod("level %d", x[:, list(labels)])
+        return x, outputs[drawn].astype(float)
+
+    @functools.cache
+    def dissimilarity(known):
+        cells, weights, outputs = grid()
+        kernel = np.eye(outputs.max() + 1) if isinstance(scale, str) else scale
+        if len(known) == len(shape):
+            return 0.0
+        shared = np.zeros_like(outputs)
+        for axis in known:
+            shared = shared * shape[axis] + cells[axis]
+        joint = np.zeros((shared.max() + 1, len(kernel)))
+        np.add.at(joint, (shared, outputs), weights)
+        return 1 - np.sum((joint @ kernel) * joint / (joint.sum(axis=1, keepdims=True) + 1e-300))
+
+    def closed(subset):
+        known = tuple(sorted(axis for axis in subset if axis < len(shape)))
+        return 1 - dissimilarity(known) / dissimilarity(())
+
+    return Case(name, len(shape) + inert, sample, closed, scale)
+
+
+def graph(name, edges, shape, **options):
+    """A graph of six possible `edges`, with the kernel exp(-number of unlike edges / 2)."""
+    present = np.arange(64)[:, None] >> np.arange(6) & 1
+    kernel = np.exp(-0.5 * (present[:, None] != present).sum(axis=2))
+    return on_cells(name, lambda *x: 2 ** np.arange(6) @ edges(*x), shape, kernel, **options)
+
+
+def sines(name, frequencies, variances, deviation=0.0):
+    """A sum of waves, one an input, with the linear kernel. Fast waves make a rough output."""
+    variances = np.asarray(variances, float)
+
+    def sample(generator, size):
+        x = generator.random((size, len(variances)))
+        y = np.cos(np.pi * x * frequencies) @ np.sqrt(2 * variances)
+        return x, y + deviation * generator.standard_normal(size)
+
+    def closed(subset):
+        return variances[sorted(subset)].sum() / (variances.sum() + deviation**2)
+
+    return Case(name, len(variances), sample, closed, "linear", deviation > 0)
 
 
 def given(estimator, inputs, gram, players=None, **options):

@@ -12,11 +12,11 @@ from ...gram.matrix import Gram
 from ...parallel.workers import Workers
 from ...samples.table import Table
 from ..normalization import mean_dissimilarities, normalization, ruled_by_few
-from .coordinates import Column, Columns, read_columns
+from .coordinates import Columns, read_columns
 
 
 class GivenData:
-    """Runs in a random order of their own. Influences follow that order."""
+    """Runs in a random order of their own, which breaks ties. Influences follow that order."""
 
     def __init__(
         self,
@@ -30,10 +30,9 @@ class GivenData:
         workers: Workers,
     ) -> None:
         self.published, self.noise, self.seed, self.workers = published, noise, seed, workers
-        order = _shuffle(inputs, seed)
-        self.size = len(order)
-        self.gram = gram.take(order)
-        self.columns: list[Column] = read_columns(inputs.take(order))
+        self.order = order = _shuffle(inputs, seed, published)
+        self.size, self.gram = len(order), gram.take(order)
+        self.columns = read_columns(inputs.take(order))
         # Without its constant columns a subset is the same subset, so they score exactly 0.
         self.players = [[c for c in player if self.columns[c].distinct > 1] for player in players]
         self.everything = self.columns_of(frozenset(range(len(players))))
@@ -47,11 +46,13 @@ class GivenData:
         return tuple(sorted(column for player in subset for column in self.players[player]))
 
 
-def _shuffle(inputs: Table, seed: int) -> Array:
+def _shuffle(inputs: Table, seed: int, published: bool) -> Array:
     """Return a random order that depends on the given one only among rows with equal numbers."""
     generator = stream(seed, "given-data order")
     order = generator.permutation(len(inputs))
     keys = [inputs.values[order, c] for c in range(inputs.dimension) if c not in inputs.levels]
+    # Two levels could as well be written as text. Published values stay those of their seed.
+    keys = [key for key in keys if published or np.any((key > key.min()) & (key < key.max()))]
     if keys:
         untied = len(np.unique(keys[0])) == len(order)
         order = order[np.argsort(keys[0]) if untied else np.lexsort(keys)]

@@ -1,145 +1,163 @@
-"""Distances between rows on a subset of the inputs, learnt from how the output varies."""
+"""Distances between rows on any subset of the inputs: the paper's, and one that is learnt."""
 
 from __future__ import annotations
-
-import dataclasses
-from collections.abc import Sequence
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.randomness import stream
 from ...gram.matrix import Gram
-from .coordinates import Column, Columns
-from .dependence import Dependence, measure_dependence
-from .ranks import window, within_window
-from .search import nearest
-from .trend import Trend, fit_trend
+from .base import GivenData
+from .coordinates import Columns
+from .search import nearest, tied_partners
 
-#: Far below the gap between ranks and far above rounding, so it decides ties and nothing else.
-_JITTER = 1e-7
-_LEARNING_ROWS = 4000
-_LEARNING_NEIGHBORS = 8
-#: Each round changes a weight by at most this factor. No weight reaches 0, so with enough rows
-#: partners come close in every input, and a weak one is never dropped.
-_ROUNDS, _STEP = 5, 6.0
-#: In standard errors: the least slope, and the slope that is halved as it could be chance.
-_FLOOR, _CHANCE = 0.1, 2.0
+_LEARNING_ROWS, _LEARNING_NEIGHBORS, _LANDMARKS = 4000, 8, 24
+#: The rounds of learning, the largest factor on a weight in one, and its least t statistic.
+_ROUNDS, _STEP, _FLOOR = 5, 6.0, 0.1
+#: The least R² of a trend, and the least rows for each of its coefficients.
+_USEFUL, _ROWS_PER_AXIS = 0.05, 10
 
 
-@dataclasses.dataclass(frozen=True)
 class Metric:
-    """A weight for each axis of the inputs, and for each component of the output's trend."""
+    """The paper's distance: Euclidean, between standardised inputs. Only fill values are cut."""
 
-    #: Shape (rows, axes).
-    coordinates: Array
-    #: The column of each axis.
-    owners: Array
-    weights: Array
-    dependence: Dependence | None = None
-    trend: Trend | None = None
-    trend_weights: Array = dataclasses.field(default_factory=lambda: np.zeros(0))
-    #: For each column, the standard error of what it adds to D / normalisation between partners.
-    errors: dict[int, float] = dataclasses.field(default_factory=dict)
+    def __init__(self, data: GivenData) -> None:
+        blocks = [data.columns[c].winsorized(1e12) for c in data.everything]
+        self.columns = data.columns
+        self.owners = np.repeat(data.everything, [block.shape[1] for block in blocks])
+        # Far below the gap between values and far above rounding, noise decides ties alone.
+        noise = stream(data.seed, "ties").uniform(-1e-7, 1e-7, (data.size, len(self.owners)))
+        tied = [data.columns[c].distinct < data.size for c in self.owners]
+        self.axes = (np.hstack(blocks) + noise * tied).T.copy()
 
-    def points(self, columns: Columns) -> Array:
-        """Return points whose Euclidean distances are those on `columns`."""
-        present = (self.owners[:, None] == columns).any(axis=1)
-        axes = np.flatnonzero(present)
-        weights = self.weights[axes]
-        if self.dependence is not None:
-            # An axis matters too for what it tells of those that are left out.
-            energy = np.zeros(len(present))
-            if self.trend is not None:
-                energy = self.trend.energies @ self.trend_weights
-            weights = weights + self.dependence.inherited(present, self.weights, energy)
-        points = self.coordinates[:, axes] * np.sqrt(weights)
-        if self.trend is None:
-            return np.asarray(points)
-        return np.hstack([points, self.trend.predict(axes) * np.sqrt(self.trend_weights)])
+    def partners(self, subset: Columns, rows: Array, count: int) -> tuple[Array, Array]:
+        """Return partners and squared distances: rows that tie if any does, else the nearest."""
+        found, squares = np.empty((count, len(rows)), np.intp), np.zeros((count, len(rows)))
+        tied, cycles = tied_partners([self.columns[c] for c in subset], rows, count)
+        found[:, tied] = cycles
+        if not tied.all():
+            present = (self.owners[:, None] == subset).any(axis=1)
+            found[:, ~tied], squares[:, ~tied] = self._nearest(present, rows[~tied], count)
+        return found, squares
+
+    def _nearest(self, present: Array, rows: Array, count: int) -> tuple[Array, Array]:
+        return nearest(self.axes[present].T, rows, count)
 
 
-def plain_metric(columns: Sequence[Column], used: Columns, seed: int) -> Metric:
-    """Return the Euclidean distance between standardised inputs."""
-    coordinates, owners = _join([columns[c].standardized() for c in used], used)
-    tied = np.array([columns[c].distinct < len(coordinates) for c in owners])
-    return Metric(coordinates + _jitter(coordinates, seed) * tied, owners, np.ones(len(owners)))
+class LearntMetric(Metric):
+    """h = Σ_{l in A} v_l Δu_l² + w Δt_A², which is about D / D_∅ between close rows.
+
+    u are standardised ranks, and t_A is the linear regression of the output on the inputs in A.
+    An input also weighs for what it tells of those outside A, by its correlation ratios η²:
+
+        v_l = w_l + Σ_{m not in A} η²_lm w_m + (η²_lm - r²_lm) β_m² w,
+
+    where β are the slopes of the full trend, whose linear share r² is already in t_A.
+    """
+
+    def __init__(self, data: GivenData) -> None:
+        self.columns, used = data.columns, [data.columns[c] for c in data.everything]
+        blocks = [column.ranked() for column in used]
+        groups = np.repeat(np.arange(len(used)), [block.shape[1] for block in blocks])
+        self.owners, ranks = np.array(data.everything)[groups], np.hstack(blocks)
+        x = np.hstack([c.winsorized(5.0) if c.distinct > 2 else c.ranked() for c in used])
+        # The ridge lets regressors repeat one another, as the axes of a label do.
+        self.covariance = x.T @ x / data.size + 1e-6 * np.eye(len(groups))
+        self.cross = _trend(x, self.covariance, data.gram)
+        slopes = np.linalg.solve(self.covariance, self.cross)
+        points = np.column_stack([ranks, x @ slopes])[:_LEARNING_ROWS]
+        weights, errors = _weights(points, np.append(groups, len(used)), data)
+        self.weights, self.trend_weight = weights[groups], weights[-1]
+        #: The standard error of each column's term in h between partners.
+        self.errors = np.bincount(data.everything, errors[:-1], len(data.columns))
+        ratios = _correlation_ratios(points[:, :-1])
+        curved = np.maximum(ratios - (ranks.T @ ranks / data.size) ** 2, 0.0)
+        self.inherited = ratios * self.weights + curved * slopes**2 * self.trend_weight
+        self.axes, self.regressors = (a.T.astype(np.float32, order="C") for a in (ranks, x))
+
+    def _nearest(self, present: Array, rows: Array, count: int) -> tuple[Array, Array]:
+        weights = np.append((self.weights + self.inherited @ ~present)[present], self.trend_weight)
+        slopes = np.zeros(len(present), np.float32)
+        slopes[present] = np.linalg.solve(self.covariance[present][:, present], self.cross[present])
+        points = np.vstack([self.axes[present], slopes @ self.regressors])
+        points *= np.sqrt(weights).astype(np.float32)[:, None]
+        return nearest(points.T, rows, count, exact=False)
 
 
-def learn_metric(
-    columns: Sequence[Column], used: Columns, gram: Gram, spread: float, seed: int
-) -> Metric:
-    """Return a distance on ranks whose square is about D / `spread` between close rows."""
-    coordinates, owners = _join([columns[c].ranked() for c in used], used)
-    coordinates += _jitter(coordinates, seed)
-    trend = fit_trend(np.hstack([columns[c].regressors() for c in used]), gram)
-    size = min(gram.size, _LEARNING_ROWS)
-    orders = {c: np.argsort(columns[c].codes[:size], kind="stable") for c in used}
-    # Main effects come first: one that oscillates shows no slope between distant neighbours.
-    width = window(size)
-    left = [within_window(gram, o, columns[c].codes[o], width)[0].value for c, o in orders.items()]
-    weights = np.maximum(1.0 - np.array(left) / spread, 0.0) + 0.2 / len(used)
-    points, groups = coordinates[:size], np.searchsorted(used, owners)
-    if trend is not None:
-        predicted = trend.predict(np.arange(len(owners)))[:size]
-        points = np.hstack([points, predicted])
-        groups = np.append(groups, len(used) + np.arange(predicted.shape[1]))
-        weights = np.append(weights, np.full(predicted.shape[1], 0.5))
-    weights, errors = _refine(weights, groups, points, gram, spread)
-    of_axes, of_trend = np.split(weights[groups], [len(owners)])
-    dependence = measure_dependence(coordinates[:size], [orders[c] for c in owners])
-    by_column = dict(zip(used, errors))
-    return Metric(coordinates, owners, of_axes, dependence, trend, of_trend, by_column)
+def _trend(x: Array, covariance: Array, gram: Gram) -> Array:
+    """Return Cov(x, f) for the feature f of the output that `x` predicts best, or zeros.
+
+    This is the regression of rank 1 of D(y, y_j), for a few landmark rows j, on `x`.
+    """
+    size, axes = x.shape
+    if size < _ROWS_PER_AXIS * (axes + 2):
+        return np.zeros(axes)
+    rows = np.arange(size)
+    features = np.array([gram.dissimilarity(rows, np.full(size, j)) for j in range(_LANDMARKS)])
+    features /= features.max() or 1.0
+    cross = features @ x / size / (np.sqrt(features.var(axis=1).sum()) or 1.0)
+    shares, directions = np.linalg.eigh(cross @ np.linalg.solve(covariance, cross.T))
+    return np.asarray(directions[:, -1] @ cross * (shares[-1] > _USEFUL))
 
 
-def _refine(
-    weights: Array, groups: Array, points: Array, gram: Gram, spread: float
-) -> tuple[Array, Array]:
-    """Find neighbours and regress their D on their squared gaps in each group of axes, in turn."""
-    rows = np.arange(len(points))
-    count = min(_LEARNING_NEIGHBORS, len(points) - 1)
-    for rounds_left in reversed(range(_ROUNDS)):
-        found, _ = nearest(points * np.sqrt(weights[groups]), rows, count)
-        gaps = (points[found] - points) ** 2 @ np.eye(len(weights))[groups]
-        # D levels off across a wide gap, or even falls back.
-        gaps /= 1.0 + gaps
-        usual = gaps.mean(axis=(0, 1))
-        values = gram.dissimilarity(np.tile(rows, count), found.ravel()).reshape(count, -1)
-        # Partners of one row are compared with each other. Across rows, gaps in every input are
-        # wide near the edges, where the output is often steep, and inert inputs would seem active.
-        gaps, values = gaps - gaps.mean(axis=0), (values - values.mean(axis=0)) / spread
-        slopes, errors = _slopes(gaps.reshape(found.size, -1), values.ravel(), found)
-        # A discrete input shows whether it matters only once some partners differ in it.
-        untried = np.abs(gaps).max(axis=(0, 1)) < 1e-9
-        slopes[untried] = 0.0 if rounds_left else weights[untried]
-        weights = np.clip(slopes, weights / _STEP, weights * _STEP)
-    return weights, np.where(untried, 0.0, errors * usual)
+def _correlation_ratios(points: Array) -> Array:
+    """Return η²_lm = Var E(f | axis l) / Var f, where f is axis m or its square if that is more.
+
+    It is read on n^(1/3) slices of axis l, less the χ² of chance at four deviations.
+    """
+    size, axes = points.shape
+    features = np.hstack([points, points**2])
+    features = (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-3)
+    slices = round(size ** (1 / 3))
+    orders = np.argsort(points.T, kind="stable")[:, : size - size % slices]
+    means = np.array([features[order.reshape(slices, -1)].mean(axis=1) for order in orders])
+    ratios = np.mean(means**2, axis=1).reshape(axes, 2, axes).max(axis=1)
+    return np.asarray(np.maximum(ratios - (slices + 4 * np.sqrt(2 * slices)) / size, 0.0))
 
 
-def _slopes(gaps: Array, values: Array, partners: Array) -> tuple[Array, Array]:
-    """Return non-negative least-squares slopes, shrunk if they could be chance, and errors."""
+def _weights(points: Array, groups: Array, data: GivenData) -> tuple[Array, Array]:
+    """Find neighbours and regress D / D_∅ on their squared gaps in each group of axes, in turn.
+
+    Return the slopes, and the standard error of each one's mean term.
+    """
+    rows, count = np.arange(len(points)), min(_LEARNING_NEIGHBORS, len(points) - 1)
+    weights = np.append(np.full(groups[-1], 0.5 / groups[-1]), 0.5)
+    for _ in range(_ROUNDS):
+        found, _ = nearest(points * np.sqrt(weights[groups]), rows, count, exact=False)
+        gaps = _bounded((points[found] - points) ** 2 @ np.eye(len(weights))[groups])
+        values = data.gram.dissimilarity(np.tile(rows, count), found.ravel()).reshape(count, -1)
+        slopes, errors = _slopes(gaps, values / data.normalization)
+        # Where no partner differs in a discrete input, nothing is learnt of it.
+        tried = np.ptp(gaps, axis=0).max(axis=0) > 1e-9
+        weights = np.where(tried, np.clip(slopes, weights / _STEP, weights * _STEP), weights)
+    return weights, errors * tried * gaps.mean(axis=(0, 1))
+
+
+def _slopes(gaps: Array, values: Array) -> tuple[Array, Array]:
+    """Return non-negative least-squares slopes, with a fixed effect for each row, and errors.
+
+    Without fixed effects inert inputs would seem active: every gap is wide near the edges.
+    """
     from scipy.optimize import nnls
 
-    scales = np.sqrt(np.sum(gaps**2, axis=0)) + 1e-6
-    gaps = gaps / scales
-    # The ridge lets inputs repeat one another.
-    root = np.linalg.cholesky(gaps.T @ gaps + 1e-6 * np.eye(len(scales)))
-    slopes = nnls(root.T, np.linalg.solve(root, gaps.T @ values), maxiter=100 * len(scales))[0]
-    # Pairs that share a row are not independent, so the errors come from sums by row.
-    count, size = partners.shape
-    by_row = [
-        scores.reshape(count, size).sum(axis=0) + np.bincount(partners.ravel(), scores, size)
-        for scores in gaps.T * (values - gaps @ slopes)
-    ]
-    errors = np.linalg.norm(by_row, axis=1) / np.sqrt(2.0) + 1e-12
-    clear = (slopes / (_CHANCE * errors)) ** 4
-    shrunk = np.maximum(slopes * clear / (1.0 + clear), _FLOOR * errors)
-    return np.asarray(shrunk / scales), np.asarray(errors / scales)
+    x, y = (
+        (gaps - gaps.mean(axis=0)).reshape(values.size, -1),
+        (values - values.mean(axis=0)).ravel(),
+    )
+    scales = np.linalg.norm(x, axis=0) + 1e-6
+    x /= scales
+    root = np.linalg.cholesky(x.T @ x + 1e-6 * np.eye(len(scales)))
+    slopes = nnls(root.T, np.linalg.solve(root, x.T @ y), maxiter=100 * len(scales))[0]
+    # Most pairs come twice, once from each end.
+    error = np.sqrt(2 * np.var(y - x @ slopes))
+    return np.maximum(_garrote(slopes, error), _FLOOR * error) / scales, error / scales
 
 
-def _join(blocks: Sequence[Array], used: Columns) -> tuple[Array, Array]:
-    return np.hstack(blocks), np.repeat(used, [block.shape[1] for block in blocks])
+def _bounded(squares: Array) -> Array:
+    """Return g / (1 + g), since D levels off across a wide gap."""
+    return np.asarray(squares / (1.0 + squares))
 
 
-def _jitter(coordinates: Array, seed: int) -> Array:
-    return np.asarray(stream(seed, "ties").uniform(-_JITTER, _JITTER, coordinates.shape))
+def _garrote(slopes: Array, error: float) -> Array:
+    """Return Breiman's b - s² / b, which shrinks the slopes b that could be chance."""
+    return np.asarray(slopes - error**2 / (slopes + 1e-12))

@@ -2,198 +2,150 @@
 
 from __future__ import annotations
 
-import dataclasses
+import collections
 import functools
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.randomness import stream
 from ...common.settings import setting
-from ..estimate import ZERO, Estimate
-from . import shapley
+from ..estimate import ONE, ZERO, Estimate
 from .base import GivenData
 from .coordinates import Columns
-from .diagnosis import check_determined, check_noisy
-from .extrapolation import Calibration, extrapolated
-from .metric import learn_metric, plain_metric
-from .pairs import Pairs, Search
+from .diagnosis import check_neighbors
+from .metric import LearntMetric, Metric
 from .ranks import first_order
-from .readings import Reading, nearest_other, within_triples
+from .shapley import Gain, Query, add_up, enumerated, sampled
+from .variogram import Calibration, Variogram, nugget
 
-Reader = Callable[[Sequence[Columns]], Iterator[tuple[Columns, Reading]]]
-
-_NEIGHBORS = 10
-#: A partner may be farther than the nearest by this share: the fit uses its true distance.
-_SLACK = 1.0
-_CACHE_BYTES = 128 * 2**20
-#: An error in a weight moves a reading by about this many times what it moves D between partners.
-_BLUR = 1.4
+_NEIGHBORS = 6
+#: An error in a weight moves a nugget by about this many times what it moves h between partners.
+_WEIGHT_EFFECT = 1.4
+#: A task searches among about this many pairs of rows.
+_TASK_PAIRS = 2 * 10**7
 
 
 class NeighborEstimator(GivenData):
-    """Closed and total indices of any subset of the players, and their Shapley effects.
-
-    Refined readings of one column come from ranks, which are as accurate and need no search.
-    The paper's estimators have no measure of their bias, so their intervals reach as far as the
-    refined estimates do.
-    """
+    """Closed and total indices of any subset of the players, and their Shapley effects."""
 
     def closed(self, subsets: Sequence[frozenset[int]]) -> list[Estimate]:
-        steps = [((), self.columns_of(subset)) for subset in subsets]
-        return self._estimate(functools.partial(self._gains, steps), self._nearest)
+        return self._differences([(frozenset(), subset) for subset in subsets])
 
     def total(self, subsets: Sequence[frozenset[int]]) -> list[Estimate]:
         everyone = frozenset(range(len(self.players)))
-        steps = [(self.columns_of(everyone - subset), self.everything) for subset in subsets]
-        return self._estimate(functools.partial(self._gains, steps), self._nearest)
+        return self._differences([(everyone - subset, everyone) for subset in subsets])
 
     def shapley(self) -> list[Estimate]:
-        return self._estimate(self._effects, functools.partial(self._nearest, triples=True))
+        return self._sums(self.shapley_gains(), len(self.players), triples=True)
 
-    def _estimate(
-        self, combine: Callable[[Reader], list[Estimate]], published: Reader
-    ) -> list[Estimate]:
-        refined = combine(self._refined)
-        if not self.published:
-            return refined
-        return [
-            dataclasses.replace(plain, bias=abs(plain.value - better.value) + better.bias)
-            for plain, better in zip(combine(published), refined)
-        ]
-
-    def _gains(self, steps: Sequence[tuple[Columns, Columns]], read: Reader) -> list[Estimate]:
-        """Return the share of the output that is explained from one subset to a larger one."""
-        readings = dict(read(sorted({columns for step in steps for columns in step})))
-        return [
-            self._share(
-                a.value - b.value,
-                a.influence - b.influence,
-                a.doubt - b.doubt,
-                a.variance + b.variance,
-            )
-            for a, b in ((readings[fewer], readings[more]) for fewer, more in steps)
-        ]
-
-    def _effects(self, read: Reader) -> list[Estimate]:
-        active = [number for number, columns in enumerate(self.players) if columns]
-        effects = [ZERO] * len(self.players)
-        if not active:
-            return effects
-        orders = None
+    def shapley_gains(self) -> list[Gain]:
+        """Return the terms of the Shapley effects: of all subsets, or of random orders."""
+        active = {number: columns for number, columns in enumerate(self.players) if columns}
         if len(active) <= setting("KernelShapleyAlgorithm-MaximumEnumeratedDimension"):
-            coefficients = shapley.enumerated(len(active))
-        else:
-            size = setting("KernelShapleyAlgorithm-PermutationSize")
-            orders = shapley.antithetic_orders(len(active), size, stream(self.seed, "orders"))
-            coefficients = shapley.sampled(orders)
-        subsets = {self.columns_of(frozenset(active[i] for i in s)): s for s in coefficients}
-        values = {}
-        sums, doubt = np.zeros((2, len(active)))
-        influences = np.zeros((len(active), self.size))
-        for columns, reading in read(list(subsets)):
-            values[subsets[columns]] = reading.value
-            # A reading is what its subset leaves unexplained.
-            row = -coefficients[subsets[columns]]
-            sums += row * reading.value
-            doubt += row * reading.doubt
-            moved = np.flatnonzero(row)
-            influences[moved] += row[moved, None] * reading.influence
-        variances = shapley.sampling_variance(orders, values) if orders else np.zeros(len(active))
-        if len(active) > 1 and len(self.everything) > 2:
-            # A weight acts on the larger half of the subsets, so with half its error.
-            variances += [0.25 * self._blur(self.players[number]) for number in active]
-        for i, number in enumerate(active):
-            effects[number] = self._share(sums[i], influences[i], doubt[i], variances[i])
-        return effects
+            return enumerated(active, self.size)
+        orders = setting("KernelShapleyAlgorithm-PermutationSize")
+        return sampled(active, self.size, orders, stream(self.seed, "orders"))
 
-    def _share(self, value: float, influence: Array, doubt: float, variance: float) -> Estimate:
-        share = Estimate(float(value), influence, float(variance)) / self.spread
-        return dataclasses.replace(share, bias=abs(float(doubt)) / self.normalization)
+    def _differences(self, steps: list[tuple[frozenset[int], frozenset[int]]]) -> list[Estimate]:
+        queries = [[(self.columns_of(s), range(self.size)) for s in step] for step in steps]
+        return self._sums([Gain(i, 1.0, a, b) for i, (a, b) in enumerate(queries)], len(steps))
 
-    def _blur(self, columns: Sequence[int]) -> float:
-        """Return the variance that the learnt weights of some columns leave in a reading."""
-        errors = self._search.metric.errors
-        return sum((_BLUR * self.normalization * errors[c]) ** 2 for c in columns)
+    def _sums(self, gains: list[Gain], count: int, triples: bool = False) -> list[Estimate]:
+        """Return `count` sums of gains. Errors that subsets share cancel, their bias included.
 
-    def _certain(self) -> dict[Columns, Reading]:
-        """Return the readings that need no search."""
-        known = {} if self.noise else {self.everything: Reading(0.0, np.zeros(self.size))}
-        return {**known, (): Reading(self.spread.value, self.spread.influence)}
+        The paper's estimators have no measure of their bias: their intervals hold the refined.
+        """
+        coefficients: dict[Query, dict[int, float]] = collections.defaultdict(dict)
+        for gain in gains:
+            for query, weight in ((gain.fewer, gain.weight), (gain.more, -gain.weight)):
+                coefficients[query][gain.target] = coefficients[query].get(gain.target, 0) + weight
+        left, influences = {}, np.zeros((count, self.size))
+        biases, weight_errors = np.zeros(count), np.zeros((count, len(self.columns)))
+        for query, share, errors in self._unexplained(list(coefficients)):
+            targets, weights = list(coefficients[query]), np.array([*coefficients[query].values()])
+            left[query] = share.value
+            biases[targets] += weights * share.bias
+            influences[targets] += np.outer(weights, share.influence)
+            weight_errors[targets] += np.outer(weights, errors)
+        values, variances = add_up(gains, left, count)
+        variances += np.sum(weight_errors**2, axis=1)
+        biases = np.abs(biases)
+        if self.published:
+            plain = self._published(sorted({columns for columns, _ in left}), triples)
+            refined, values = values, add_up(gains, {q: plain[q[0]] for q in left}, count)[0]
+            biases += np.abs(values - refined)
+        return list(map(Estimate, values.tolist(), influences, variances.tolist(), biases.tolist()))
 
-    def _nearest(
-        self, subsets: Sequence[Columns], triples: bool = False
-    ) -> Iterator[tuple[Columns, Reading]]:
-        """Yield the paper's readings."""
-        known = self._certain()
-        yield from ((columns, known[columns]) for columns in subsets if columns in known)
-        missing = [columns for columns in subsets if columns not in known]
-        if not missing:
-            return
-        search = Search(plain_metric(self.columns, self.everything, self.seed), self.columns, 2)
-        for pairs, columns in zip(search.pairs(missing, self.gram, self.workers), missing):
+    def _certain(self) -> dict[Columns, Estimate]:
+        return {**({} if self.noise else {self.everything: ZERO}), (): ONE}
+
+    def _published(self, subsets: list[Columns], triples: bool) -> dict[Columns, float]:
+        """Return D_A / D_∅ by the nearest row, or by the 3² pairs among three nearest rows."""
+        left = {columns: share.value for columns, share in self._certain().items()}
+        queries = [(columns, range(self.size)) for columns in subsets if columns not in left]
+        for (columns, _), found in self._variograms(Metric(self), queries, 2) if queries else ():
+            left[columns] = found.values[0].mean()
             # The effects must sum to the closed index of the full set.
-            whole = triples and columns != self.everything
-            yield columns, within_triples(pairs, self.gram) if whole else nearest_other(pairs)
+            if triples and columns != self.everything:
+                across = self.gram.dissimilarity(*found.partners) / self.normalization
+                left[columns] = np.mean(found.values.sum(axis=0) + across) * 2 / 9
+        return left
 
-    def _refined(self, subsets: Sequence[Columns]) -> Iterator[tuple[Columns, Reading]]:
-        """Yield the readings in the order given, so that their sums do not depend on the cache."""
-        known = {**self._cache, **self._certain()}
-        singles = [columns for columns in subsets if len(columns) == 1 and columns not in known]
-        known.update(zip(singles, map(self._unexplained, first_order(self, singles, False))))
-        missing = [columns for columns in subsets if columns not in known]
-        found = self._search.pairs(missing, self.gram, self.workers) if missing else iter(())
-        gap = 0.0
-        for columns in subsets:
-            reading = known[columns] if columns in known else self._read(columns, next(found))
-            if 8 * self.size * len(self._cache) < _CACHE_BYTES:
-                self._cache[columns] = reading
-            gap = max(gap, reading.gap)
-            yield columns, reading
-        # Running out closes the progress bar.
-        next(found, None)
-        self._check(subsets, gap)
+    def _unexplained(self, queries: list[Query]) -> Iterator[tuple[Query, Estimate, Array | float]]:
+        """Yield each D_A / D_∅, and its error due to the weight of each column.
 
-    def _read(self, columns: Columns, pairs: Pairs) -> Reading:
-        if self.noise:
-            reading = extrapolated(pairs, self.normalization)
-        else:
-            reading = self._calibration.read(pairs)
-        # The fewer the columns, the closer the partners, and the less the weights matter.
-        left_out = [column for column in self.everything if column not in columns]
-        variance = self._blur(left_out) * len(columns) / len(self.everything)
-        return dataclasses.replace(reading, variance=variance)
+        One column needs no search. The weight of one outside A counts as √(|A| / d).
+        """
+        known = self._certain()
+        singles = sorted({columns for columns, _ in queries if len(columns) == 1} - set(known))
+        known.update(zip(singles, (ONE - index for index in first_order(self, singles, False))))
+        yield from ((query, known[query[0]], 0.0) for query in queries if query[0] in known)
+        missing, distance = [query for query in queries if query[0] not in known], 0.0
+        if missing:
+            calibration = None if self.noise else Calibration(self._full)
+            for query, variogram in self._variograms(self._metric, missing, self._count):
+                errors = self._metric.errors * np.sqrt(len(query[0]) / len(self.everything))
+                errors[list(query[0])] = 0.0
+                share = nugget(variogram, calibration) * self.normalization / self.spread
+                yield query, share, _WEIGHT_EFFECT * errors
+                distance = max(distance, variogram.distances[0].mean())
+        whole = not self.noise and any(columns == self.everything != () for columns, _ in queries)
+        if (whole or missing) and not self.ruled_by_few:
+            check_neighbors(self._full, distance, whole, self.noise)
 
-    def _unexplained(self, index: Estimate) -> Reading:
-        """Return the reading that has `index` as its closed index."""
-        left = (1.0 - index.value) * self.spread.influence - self.normalization * index.influence
-        return Reading(
-            (1.0 - index.value) * self.normalization, left, index.bias * self.normalization
-        )
+    def _variograms(
+        self, metric: Metric, queries: list[Query], count: int
+    ) -> Iterator[tuple[Query, Variogram]]:
+        """Search on the workers, and evaluate the kernel here, where its cache is."""
+        step = max(_TASK_PAIRS // max(self.size, 500) ** 2, 1)
+        tasks = [queries[at : at + step] for at in range(0, len(queries), step)]
+        found = self.workers.map(_search, (metric, count), tasks, "Neighbors")
+        for query, rows, partners, squares in itertools.chain.from_iterable(found):
+            values = self.gram.dissimilarity(np.tile(rows, count), partners.ravel())
+            values = values.reshape(count, -1) / self.normalization
+            yield query, Variogram(self.size, rows, partners, squares, values)
 
-    @functools.cached_property
-    def _cache(self) -> dict[Columns, Reading]:
-        return {}
-
-    @functools.cached_property
-    def _search(self) -> Search:
-        metric = learn_metric(
-            self.columns, self.everything, self.gram, self.normalization, self.seed
-        )
-        count = min(_NEIGHBORS, max(self.size // 4, 2))
-        return Search(metric, self.columns, count, _SLACK)
+    @property
+    def _count(self) -> int:
+        return min(_NEIGHBORS, max(self.size // 4, 2))
 
     @functools.cached_property
-    def _calibration(self) -> Calibration:
-        (pairs,) = self._search.pairs([self.everything], self.gram, self.workers)
-        return Calibration(pairs, self.normalization)
+    def _metric(self) -> LearntMetric:
+        return LearntMetric(self)
 
-    def _check(self, subsets: Sequence[Columns], gap: float) -> None:
-        whole = bool(self.everything) and self.everything in subsets
-        if self.ruled_by_few:
-            return
-        if self.noise:
-            check_noisy(gap, self.size)
-        elif whole or gap > 0:
-            check_determined(self._calibration, gap, self.size, whole)
+    @functools.cached_property
+    def _full(self) -> Variogram:
+        query = self.everything, range(self.size)
+        ((_, variogram),) = self._variograms(self._metric, [query], self._count)
+        return variogram
+
+
+def _search(shared: tuple[Metric, int], queries: list[Query]) -> list[tuple[Any, ...]]:
+    """Return each query with its rows, their partners and the squared distances to them."""
+    metric, count = shared
+    rows = [np.arange(block.start, block.stop) % metric.axes.shape[1] for _, block in queries]
+    return [(q, own, *metric.partners(q[0], own, count)) for q, own in zip(queries, rows)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,9 +13,9 @@ from ...gram.matrix import Gram
 from ..estimate import ONE, ZERO, Estimate
 from .base import GivenData
 from .coordinates import Column, Columns
+from .search import tied_partners
+from .variogram import pair_mean
 
-#: A wider window gains nothing that its time is worth.
-_WIDEST = 16
 #: The bias, as a share of the normalisation, from which an estimate is doubted.
 _DOUBTFUL = 0.1
 
@@ -26,8 +25,7 @@ class RankEstimator(GivenData):
 
     def closed(self, subsets: Sequence[frozenset[int]]) -> list[Estimate]:
         wanted = [self.columns_of(subset) for subset in subsets]
-        known: dict[Columns, Estimate] = {} if self.noise else {self.everything: ONE}
-        known[()] = ZERO
+        known = {**({} if self.noise else {self.everything: ONE}), (): ZERO}
         missing = sorted(set(wanted) - set(known))
         known.update(zip(missing, first_order(self, missing, self.published)))
         return [known[columns] for columns in wanted]
@@ -35,20 +33,19 @@ class RankEstimator(GivenData):
 
 def first_order(data: GivenData, singles: Sequence[Columns], published: bool) -> list[Estimate]:
     """Return the closed indices of subsets of one column."""
-    if not singles:
-        return []
     columns = [data.columns[index] for (index,) in singles]
     # A costly kernel keeps its values in this process.
     here = dataclasses.replace(data.workers, executor=None, threaded=False)
     workers = here if data.gram.costly else data.workers
-    shared = data.gram, data.spread, published
-    found = list(workers.map(_index, shared, [column.codes for column in columns], "Ranks"))
-    return [_checked(column, estimate) for column, estimate in zip(columns, found)]
+    index = _next_in_rank if published else _within_window
+    found = list(workers.map(index, (data.gram, data.spread), columns, "Ranks")) if columns else []
+    return list(map(_checked, columns, found))
 
 
 def _checked(column: Column, estimate: Estimate) -> Estimate:
     size = len(column.codes)
-    alone = float(np.sum(np.bincount(column.codes) == 1)) / size if column.labels else 0.0
+    alone = float(np.sum(np.bincount(column.codes) == 1)) / size
+    alone *= column.labels and column.distinct > 2
     if alone > _DOUBTFUL:
         warn(
             f"{alone:.0%} of the rows have a label of {column.name!r} that no other row has, "
@@ -62,103 +59,61 @@ def _checked(column: Column, estimate: Estimate) -> Estimate:
     return dataclasses.replace(estimate, bias=estimate.bias + alone)
 
 
-def window(size: int) -> int:
-    """Return how many rows on each side of a row stand for its value of the input."""
-    return min(max(round(size ** (1 / 3)), 1), size // 12 + 1, _WIDEST)
-
-
-def _index(shared: tuple[Gram, Estimate, bool], codes: Array) -> Estimate:
-    gram, spread, published = shared
+def _next_in_rank(shared: tuple[Gram, Estimate], column: Column) -> Estimate:
+    """Return the paper's index, from D between each row and the next, wrapping round."""
+    gram, spread = shared
     # The rows are in random order, which a stable sort keeps within ties.
-    order = np.argsort(codes, kind="stable")
-    if published:
-        return _share(*_next_in_rank(gram, order), spread)
-    width = window(len(order))
+    order = np.argsort(column.codes, kind="stable")
+    values = gram.dissimilarity(order, np.roll(order, -1)) / spread.value
+    influence = (values + np.roll(values, 1) - 2 * values.mean()) / len(order)
+    return _index(Estimate(float(values.mean()), influence), order, values, spread)
+
+
+def window_partners(column: Column) -> tuple[Array, Array, Array]:
+    """Return the order of the rows, and for each place in it its partners and whether it ties.
+
+    The partners are the next n^(1/3) places, 16 at most, among those that tie with it if any does.
+    """
+    size, order = len(column.codes), np.argsort(column.codes, kind="stable")
+    width = min(round(size ** (1 / 3)), size // 12 + 1, 16)
+    places, lags = np.arange(size), np.arange(1, width + 1)[:, None]
+    partners = np.where(places + lags < size, places + lags, places - lags)
+    tied, cycles = tied_partners([column._replace(codes=column.codes[order])], places, width)
+    partners[:, tied] = cycles
+    return order, partners, tied
+
+
+def _within_window(shared: tuple[Gram, Estimate], column: Column) -> Estimate:
+    """Average D over a window, which halves while its bias is above `_DOUBTFUL` and the error."""
+    gram, spread = shared
+    order, partners, tied = window_partners(column)
+    rows, width = np.arange(gram.size), len(partners)
+    gram, places = (gram, order) if gram.costly else (gram.take(order), rows)
+    values = np.array([gram.dissimilarity(places, places[p]) for p in partners]) / spread.value
     while True:
-        index = _share(*within_window(gram, order, codes[order], width), spread)
-        # A rare event or a fast wave needs a narrower window. Two lags still show the bias.
+        mean = pair_mean(values[:width], rows, partners[:width], gram.size)
+        mean = dataclasses.replace(mean, bias=_bias(values[:width] * ~tied))
+        index = _index(mean, order, values[:width], spread)
         if width <= 2 or index.bias <= max(_DOUBTFUL, index.standard_error):
             return index
         width = (width + 1) // 2
 
 
-def _share(mean: Estimate, repeated: float, spread: Estimate) -> Estimate:
-    index = ONE - mean / spread
-    # Noise that belongs to a pair shows in the influence of both its rows: count it once.
-    twice = float(np.sum(index.influence**2)) * spread.value**2
-    share = max(1.0 - repeated / twice, 0.5) if twice > 0 else 1.0
-    return dataclasses.replace(index, influence=index.influence * math.sqrt(share))
+def _index(mean: Estimate, order: Array, values: Array, spread: Estimate) -> Estimate:
+    """Return 1 - `mean`. A pair's own variance shows in both its rows, and is counted once."""
+    mean = dataclasses.replace(mean, influence=mean.influence[np.argsort(order)])
+    index = ONE - mean * spread.value / spread
+    once = max(1.0 - values.var() / (values.size * index.standard_error**2 or 1.0), 0.5)
+    return dataclasses.replace(index, influence=index.influence * np.sqrt(once))
 
 
-def _next_in_rank(gram: Gram, order: Array) -> tuple[Estimate, float]:
-    """Return the paper's mean D, and no repeated variance: its influences have none."""
-    values = gram.dissimilarity(order, np.roll(order, -1))
-    centred = values - values.mean()
-    # Consecutive pairs share a row, so the variance of the mean has one covariance term.
-    ahead, behind = centred, np.roll(centred, 1)
-    influence = np.empty(len(order))
-    influence[order] = (ahead + behind) / len(order)
-    return Estimate(float(values.mean()), influence), float(np.sum(centred**2)) / len(order) ** 2
+def _bias(values: Array) -> float:
+    """Return by how much the mean over the lags k exceeds a in the fit a + b k².
 
-
-def within_window(gram: Gram, order: Array, codes: Array, width: int) -> tuple[Estimate, float]:
-    """Return the mean over rows of the mean D to their partners, and the variance of pairs.
-
-    The partners of a row are those within the window that tie with it, or all if none does.
+    A wave shorter than the window shows only as an excess over the first lag, beyond three errors.
     """
-    size = len(order)
-    if not gram.costly:
-        gram, rows = gram.take(order), np.arange(size)
-    else:
-        rows = order
-    alone = np.bincount(codes)[codes] == 1
-    sums, squares, counts = np.zeros((3, size))
-    growth = np.empty(width)
-    for lag in range(1, width + 1):
-        values = gram.dissimilarity(rows[:-lag], rows[lag:])
-        tied = codes[:-lag] == codes[lag:]
-        for side in (slice(None, -lag), slice(lag, None)):
-            used = tied | alone[side]
-            kept = values * used
-            counts[side] += used
-            sums[side] += kept
-            squares[side] += kept * kept
-        growth[lag - 1] = np.mean(values * (alone[:-lag] | alone[lag:]))
-    terms = sums / counts
-    value = float(terms.mean())
-    # A row moves its own term and, by as much again, those of its partners.
-    local, local_squares = _partner_means(np.stack([terms, terms**2]), codes, alone, width)
-    influence = np.empty(size)
-    influence[order] = (2.0 * terms - local - value) / size
-    # The spread of a row's pairs, less the part due to the rows at their other ends.
-    pairs = (squares - counts * terms**2) / np.maximum(counts - 1, 1)
-    pairs -= (local_squares - local**2) * (counts > 1)
-    repeated = 2.0 * max(float(np.sum(pairs / counts)), 0.0) / size**2
-    # A wave shorter than the window shows no trend in the lag, but a clearly lower first lag.
-    wave = float(growth.mean() - growth[0]) - 4.0 * math.sqrt(0.5 * width * repeated)
-    return Estimate(value, influence, bias=max(_bias(growth), wave)), repeated
-
-
-def _partner_means(terms: Array, codes: Array, alone: Array, width: int) -> Array:
-    """Return the means of `terms`, along its last axis, over each row and its partners."""
-    places = np.arange(len(codes))
-    low, high = np.maximum(places - width, 0), np.minimum(places + width + 1, len(codes))
-    sizes = np.bincount(codes)
-    ends = np.cumsum(sizes)
-    low = np.where(alone, low, np.maximum(low, (ends - sizes)[codes]))
-    high = np.where(alone, high, np.minimum(high, ends[codes]))
-    running = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
-    return np.asarray((running[:, high] - running[:, low]) / (high - low))
-
-
-def _bias(means: Array) -> float:
-    """Return by how much the mean D over the window exceeds its value at a lag of 0."""
-    if len(means) < 2:
+    if len(values) < 2:
         return 0.0
-    lags = np.arange(1.0, len(means) + 1)
-    smooth = float(np.polyfit(lags**2, means, 1)[0] * np.mean(lags**2))
-    # In long tails and at jumps D grows as the lag, not as its square. That fit is the noisier,
-    # so it counts only for what is beyond chance.
-    line = np.polyfit(lags, means, 1)
-    chance = 3.0 * np.std(means - np.polyval(line, lags)) / (lags.std() * math.sqrt(len(lags)))
-    return max(smooth, float((line[0] - chance) * lags.mean()) if len(lags) > 4 else 0.0, 0.0)
+    squares, excess = np.arange(1.0, len(values) + 1) ** 2, values.mean(axis=0) - values[0]
+    smooth = np.polyfit(squares, values.mean(axis=1), 1)[0] * squares.mean()
+    return float(max(smooth, excess.mean() - 3 * excess.std() / np.sqrt(len(excess)), 0.0))

@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...common.arrays import Array
+from .coordinates import Column
 
 #: Distances held at once by the exhaustive search: few enough to stay in the processor's cache.
-_BLOCK = 2**16
+_BLOCK = 2**17
 
 
-def nearest(points: Array, rows: Array, count: int, slack: float = 0.0) -> tuple[Array, Array]:
+def nearest(points: Array, rows: Array, count: int, exact: bool = True) -> tuple[Array, Array]:
     """Return the `count` nearest other points of `rows` and their squared distances, by rank.
 
-    Both have shape (count, rows). With `slack`, a tree may return points that are farther by
-    that share.
+    Both have shape (count, rows). Unless `exact`, a point may give way to a slightly farther one.
     """
-    if len(points) <= min(4 ** _wide_axes(points, count) / 8, 20_000):
-        return _exhaustive(points, rows, count)
-    return _by_tree(points, rows, count, slack)
+    few = not exact and len(rows) <= 2000
+    if not few and len(points) > min(4 ** _wide_axes(points, count) / 8, 20_000):
+        return _by_tree(points, rows, count, 0.0 if exact else 1.0)
+    if exact:
+        return _exhaustive(points, rows, count, 1)
+    return _exhaustive(points.astype(np.float32, copy=False), rows, count, len(points) // 256 + 1)
 
 
 def _wide_axes(points: Array, count: int) -> int:
     """Count the axes that are wider than a cube of `count` points: only these slow a tree."""
-    widths = np.log(np.sort(points.std(axis=0))[::-1] + 1e-300)
+    widths = np.log(np.sort(points.std(axis=0, dtype=float))[::-1] + 1e-300)
     sides = (np.cumsum(widths) - math.log(len(points) / count)) / np.arange(1, len(widths) + 1)
     return int(np.sum(widths > sides))
 
@@ -44,30 +48,41 @@ def _by_tree(points: Array, rows: Array, count: int, slack: float) -> tuple[Arra
     return found[other].reshape(-1, count).T, distances[other].reshape(-1, count).T ** 2
 
 
-def _exhaustive(points: Array, rows: Array, count: int) -> tuple[Array, Array]:
-    norms = np.einsum("ia,ia->i", points, points)
-    # |a - b|² - |a|² = (a, 1)·(-2b, |b|²), for a whole block in one matrix product.
-    left = np.column_stack([points[rows], np.ones(len(rows))])
-    right = np.vstack([-2.0 * points.T, norms])
-    found = np.empty((count, len(rows)), dtype=np.intp)
-    squares = np.empty((count, len(rows)))
-    step = max(_BLOCK // len(points), 16)
-    for start in range(0, len(rows), step):
-        part = slice(start, start + step)
-        block = left[part] @ right
-        flat, starts = block.reshape(-1), np.arange(len(block)) * len(points)
-        flat[starts + rows[part]] = np.inf
-        for rank in range(count):
-            places = starts + block.argmin(axis=1, out=found[rank, part])
-            squares[rank, part] = flat[places]
-            flat[places] = np.inf
-    return found, np.maximum(squares + norms[rows], 0.0)
+def _exhaustive(points: Array, rows: Array, count: int, group: int) -> tuple[Array, Array]:
+    """Compare all pairs. Of each `group` of points only the nearest is kept, which saves passes."""
+    size, width = len(points), -(-len(points) // group)
+    # |a - b|² - |a|² = (-2a, 1)·(b, |b|²), for a whole block in one matrix product.
+    right = np.zeros((points.shape[1] + 1, group * width), points.dtype)
+    right[:-1, :size], right[-1, :size] = points.T, np.einsum("ia,ia->i", points, points)
+    left = np.column_stack([-2 * points[rows], np.ones(len(rows), points.dtype)])
+    found, squares = np.empty((count, len(rows)), np.intp), np.empty((count, len(rows)))
+    buffer = np.empty((min(max(_BLOCK // size, 128), len(rows)), group * width), points.dtype)
+    for start in range(0, len(rows), len(buffer) or 1):
+        part = slice(start, start + len(buffer))
+        each = np.arange(len(rows[part]))
+        block = np.matmul(left[part], right, out=buffer[: len(each)])
+        block[each, rows[part]] = block[:, size:] = np.inf
+        groups = block.reshape(len(each), group, width)
+        least = groups.min(axis=1)
+        for rank in found[:, part]:
+            least[each, least.argmin(axis=1, out=rank)] = np.inf
+        found[:, part] += width * groups[each, :, found[:, part]].argmin(axis=2)
+        squares[:, part] = block[each, found[:, part]]
+    return found, np.maximum(squares + right[-1, rows], 0.0)
 
 
-def tied_partners(cells: Array, rows: Array, count: int) -> Array:
-    """Return the next `count` other rows of the cell of each row, going round small cells."""
-    order = np.argsort(cells, kind="stable")
-    sizes = np.bincount(cells)
-    size, start = sizes[cells[rows]], (np.cumsum(sizes) - sizes)[cells[rows]]
+def tied_partners(columns: Sequence[Column], rows: Array, count: int) -> tuple[Array, Array]:
+    """Flag the `rows` that equal another on all `columns`, and return their `count` partners.
+
+    These are the next rows of their cell, going round it.
+    """
+    cells = np.zeros(len(columns[0].codes), np.intp)
+    for column in sorted(columns, key=lambda column: -column.distinct):
+        if len(cells) in (column.distinct, cells.max() + 1):
+            return np.zeros(len(rows), bool), np.empty((count, 0), np.intp)
+        cells = np.unique(cells * column.distinct + column.codes, return_inverse=True)[1]
+    order, sizes = np.argsort(cells, kind="stable"), np.bincount(cells)
+    tied = sizes[cells[rows]] > 1
+    size, end = sizes[cells[rows[tied]]], np.cumsum(sizes)[cells[rows[tied]]]
     steps = 1 + np.arange(count)[:, None] % (size - 1)
-    return np.asarray(order[start + (np.argsort(order)[rows] - start + steps) % size])
+    return tied, order[end - size + (np.argsort(order)[rows[tied]] - end + steps) % size]

@@ -1,51 +1,79 @@
-"""Shapley effects as weighted sums over subsets: all of them, or those of sampled orders."""
+"""Shapley effects as weighted sums of gains: over all subsets, or along random orders.
+
+Their errors average out, so each subset is read on a block of the rows alone, as in Broto, Bachoc
+and Depecker (2020). Blocks follow one another round the sample, and partners are any rows.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array
+from .coordinates import Columns
 
-Subset = frozenset[int]
+#: Columns, and the block of rows that look for partners on them.
+Query = tuple[Columns, range]
 
-
-def enumerated(count: int) -> dict[Subset, Array]:
-    """Return the coefficient of each subset's value in the effect of each player."""
-    coefficients = {}
-    for size in range(count + 1):
-        joining = 1.0 / (count * math.comb(count - 1, size - 1)) if size else 0.0
-        outside = -1.0 / (count * math.comb(count - 1, size)) if size < count else 0.0
-        for members in itertools.combinations(range(count), size):
-            coefficients[frozenset(members)] = row = np.full(count, outside)
-            row[list(members)] = joining
-    return coefficients
+#: How many times each row serves for the subsets of one size, and for the pairs of orders. Small
+#: samples count as this many rows, as they have little time to save.
+_SUBSET_TURNS, _ORDER_TURNS, _SMALL = 25, 2.5, 10_000
 
 
-def antithetic_orders(count: int, size: int, generator: np.random.Generator) -> list[list[int]]:
-    """Return about `size` orders of the players, each followed by its reverse."""
-    orders = [generator.permutation(count).tolist() for _ in range(max((size + 1) // 2, 2))]
-    return [way for order in orders for way in (order, order[::-1])]
+class Gain(NamedTuple):
+    """`weight` times S_more - S_fewer, a term of the result `target`, in a `pair` of orders."""
+
+    target: int
+    weight: float
+    fewer: Query
+    more: Query
+    pair: int = 0
 
 
-def sampled(orders: list[list[int]]) -> dict[Subset, Array]:
-    """Return the same coefficients for the mean gain of each player along `orders`."""
-    coefficients: dict[Subset, Array] = {}
-    for order in orders:
-        for size in range(len(order) + 1):
-            row = coefficients.setdefault(frozenset(order[:size]), np.zeros(len(order)))
-            row[order[max(size - 1, 0) : size]] += 1.0 / len(orders)
-            row[order[size : size + 1]] -= 1.0 / len(orders)
-    return coefficients
+def enumerated(players: dict[int, list[int]], size: int) -> list[Gain]:
+    """Return Shapley's terms: each player joins each subset A with weight 1 / (d C(d-1, |A|))."""
+    count, queries = len(players), {}
+    for members in range(count + 1):
+        rows = _SUBSET_TURNS * max(size, _SMALL / 10) / math.comb(count, members)
+        for turn, subset in enumerate(itertools.combinations(players, members)):
+            queries[frozenset(subset)] = _query(players, subset, turn, rows, size)
+    return [
+        Gain(p, 1.0 / (count * math.comb(count - 1, len(subset))), query, queries[subset | {p}])
+        for subset, query in queries.items()
+        for p in players
+        if p not in subset
+    ]
 
 
-def sampling_variance(orders: list[list[int]], values: Mapping[Subset, float]) -> Array:
-    """Return the variance of each effect that is due to the choice of `orders`."""
-    gains = np.empty((len(orders), len(orders[0])))
-    for row, order in zip(gains, orders):
-        row[order] = np.diff([values[frozenset(order[:size])] for size in range(len(order) + 1)])
-    pairs = 0.5 * (gains[::2] + gains[1::2])
-    return np.asarray(pairs.var(axis=0, ddof=1) / len(pairs))
+def sampled(
+    players: dict[int, list[int]], size: int, orders: int, generator: np.random.Generator
+) -> list[Gain]:
+    """Return the terms of about so many `orders`. Each has its reverse, on the same block."""
+    pairs, gains = max((orders + 1) // 2, 2), []
+    rows = _ORDER_TURNS * max(size, _SMALL) / min(pairs, 50)
+    for pair in range(pairs):
+        order = generator.permutation(list(players)).tolist()
+        for way in (order, order[::-1]):
+            heads = [_query(players, way[:end], pair, rows, size) for end in range(len(way) + 1)]
+            gains += [Gain(p, 0.5 / pairs, a, b, pair) for p, a, b in zip(way, heads, heads[1:])]
+    return gains
+
+
+def add_up(gains: list[Gain], left: dict[Query, float], count: int) -> tuple[Array, Array]:
+    """Return `count` sums of gains, given each 1 - S, and their variance over pairs of orders."""
+    sums = np.zeros((gains[-1].pair + 1 if gains else 1, count))
+    for gain in gains:
+        sums[gain.pair, gain.target] += gain.weight * (left[gain.fewer] - left[gain.more])
+    return sums.sum(axis=0), sums.var(axis=0) * len(sums) ** 2 / max(len(sums) - 1, 1)
+
+
+def _query(
+    players: dict[int, list[int]], subset: Sequence[int], turn: int, rows: float, size: int
+) -> Query:
+    width = math.ceil(rows)
+    block = range(size) if width >= size else range(turn * width, (turn + 1) * width)
+    return tuple(sorted(column for player in subset for column in players[player])), block

@@ -9,7 +9,7 @@ import openturns as ot
 import pytest
 from hypothesis import strategies as st
 
-from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, pairs
+from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, neighbors
 from otkernelgsa.parallel.workers import Workers
 from tests import exact
 from tests.exact import given, singles
@@ -73,6 +73,36 @@ def test_the_order_of_rows_changes_nothing(seed, labels, published):
     np.testing.assert_allclose(after, before, atol=1e-10)
 
 
+@hypothesis.given(SEEDS, st.integers(0, 2), st.booleans())
+def test_two_levels_are_the_same_as_numbers_flags_or_text(seed, column, noise):
+    x, y = mixed(seed)
+    high = x[:, column] > 0.5
+    results = []
+    for off, on in (0.0, 1.0), (7.0, -3.0), (False, True), ("on", "off"):
+        rows = x.astype(object)
+        rows[:, column] = [on if flag else off for flag in high]
+        results.append(everything(rows, y, noise=noise))
+    for other in results[1:]:
+        np.testing.assert_array_equal(other, results[0])
+
+
+@hypothesis.given(SEEDS, st.integers(0, 3), st.sampled_from([1, -1]), st.booleans())
+def test_a_wild_value_is_only_an_extreme_one_in_any_row(seed, column, sign, published):
+    tame = np.column_stack(mixed(seed))
+    row = np.argmax(sign * tame[:, column])
+    # A level of its own, or an output that the kernel finds unlike all others.
+    tame[row, column] += sign * [0.0, 0.0, 1.0, 1e3][column]
+    wild = tame.copy()
+    wild[row, column] = sign * 1e20
+    before, after, first = (
+        everything(t[:, :3], t[:, 3], published=published)
+        for t in (tame, wild, np.roll(wild, -row, axis=0))
+    )
+    np.testing.assert_allclose(first, after, atol=1e-10)
+    # Clipping moves the row, and so may break near ties otherwise.
+    assert (np.abs(after - before)[..., 0] <= 2 * before[..., 1]).all()
+
+
 @hypothesis.given(SEEDS, st.integers(4, 60), st.booleans(), st.booleans())
 def test_effects_sum_to_the_closed_index_of_all_inputs(seed, size, published, noise):
     x, y = mixed(seed, size)
@@ -95,8 +125,7 @@ def test_the_order_of_calls_changes_nothing(noise):
 def test_threads_executors_and_the_size_of_tasks_change_nothing(monkeypatch):
     x, y = mixed(0)
     alone = everything(x, y)
-    monkeypatch.setattr(pairs, "_TASK_PAIRS", 1)
-    monkeypatch.setattr(pairs, "_TASK_ROWS", 50)
+    monkeypatch.setattr(neighbors, "_TASK_PAIRS", 1)
     ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-ThreadsNumber", 3)
     np.testing.assert_array_equal(everything(x, y, workers=Workers()), alone)
     with concurrent.futures.ThreadPoolExecutor(2) as executor:

@@ -1,16 +1,19 @@
 """The searches and the published estimators against slow, obvious twins."""
 
 import itertools
+import types
 
 import numpy as np
 import openturns as ot
 import pytest
 
 from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, search, shapley
-from otkernelgsa.estimators.neighbors.ranks import window
+from otkernelgsa.estimators.neighbors.coordinates import read_columns
+from otkernelgsa.estimators.neighbors.variogram import Variogram
 from otkernelgsa.kernels.base import bind
 from otkernelgsa.kernels.user import PythonKernel
 from otkernelgsa.samples.data import Data
+from otkernelgsa.samples.table import read_table
 from tests import exact
 from tests.exact import given, singles
 
@@ -45,18 +48,21 @@ def test_searches_find_the_nearest_other_points(size, axes):
     found, squares = (a[:5, rows] for a in sorted_others(points))
     for result in (
         search.nearest(points, rows, 5),
-        search._exhaustive(points, rows, 5),
+        search._exhaustive(points, rows, 5, 1),
         search._by_tree(points, rows, 5, 0.0),
     ):
         np.testing.assert_array_equal(result[0], found)
         np.testing.assert_allclose(result[1], squares, atol=1e-12)
 
 
-def test_slack_bounds_how_far_partners_are():
-    points, rows = np.random.default_rng(0).random((500, 4)), np.arange(500)
-    found, squares = search.nearest(points, rows, 5, slack=1.0)
-    np.testing.assert_allclose(squares, ((points[found] - points) ** 2).sum(axis=2))
-    assert (squares <= 4 * sorted_others(points)[1][:5]).all()
+@pytest.mark.parametrize("size, axes", [(100, 3), (1001, 6), (2100, 3)])
+def test_an_approximate_search_finds_distinct_points_that_are_nearly_as_close(size, axes):
+    points, rows = np.random.default_rng(0).random((size, axes)), np.arange(size)
+    found, squares = search.nearest(points, rows, 5, exact=False)
+    np.testing.assert_allclose(squares, ((points[found] - points) ** 2).sum(axis=2), atol=1e-5)
+    assert np.diff(np.sort(np.vstack([found, rows]), axis=0), axis=0).all()
+    least = search.nearest(points, rows, 5)[1]
+    assert (squares <= 4 * least + 1e-5).all() and squares.mean() < 1.1 * least.mean()
 
 
 @pytest.mark.parametrize("axes", [2, 12])
@@ -68,7 +74,9 @@ def test_a_repeated_point_is_never_its_own_neighbor(axes):
 
 
 def test_tied_partners_go_round_their_cell():
-    found = search.tied_partners(np.array([0, 1, 0, 1, 1, 2]), np.arange(5), 3)
+    columns = read_columns(read_table([[0, 5], [1, 5], [0, 5], [1, 5], [1, 5], [1, 6]], "x"))
+    tied, found = search.tied_partners(columns, np.arange(6), 3)
+    assert tied.tolist() == [True] * 5 + [False]
     assert found.T.tolist() == [[2, 2, 2], [3, 4, 3], [0, 0, 0], [4, 1, 4], [1, 3, 1]]
 
 
@@ -84,9 +92,9 @@ def test_published_ranks_pair_each_row_with_the_next(runs):
 def test_refined_first_order_averages_a_window_of_ranks(runs, estimator):
     x, gram, d = runs
     expected = []
-    for ranks in np.argsort(np.argsort(x.T)):
-        lags = np.abs(ranks[:, None] - ranks)
-        left = np.mean([row[(lag > 0) & (lag <= window(150))].mean() for row, lag in zip(d, lags)])
+    for order in np.argsort(x.T):
+        pairs = [(i, i + k if i + k < 150 else i - k) for i in range(150) for k in range(1, 6)]
+        left = np.mean([d[order[i], order[j]] for i, j in pairs])
         expected.append(1 - left / (d.sum() / (150 * 149)))
     found = given(estimator, x, gram).closed(singles(3))
     np.testing.assert_allclose(values(found), expected, atol=1e-9)
@@ -130,12 +138,39 @@ def test_refined_shapley_is_the_definition_on_closed_indices(runs):
     np.testing.assert_allclose(values(estimator.shapley()), expected, atol=1e-12)
 
 
-def test_all_orders_give_the_coefficients_of_enumeration():
-    sampled = shapley.sampled([list(order) for order in itertools.permutations(range(4))])
-    enumerated = shapley.enumerated(4)
-    assert sampled.keys() == enumerated.keys()
-    for subset, row in enumerated.items():
-        np.testing.assert_allclose(sampled[subset], row, atol=1e-14)
+def test_all_orders_give_the_effects_of_enumeration():
+    players, orders = {i: [i] for i in range(4)}, itertools.permutations(range(4))
+    every = types.SimpleNamespace(permutation=lambda _: np.array(next(orders)))
+
+    def value(subset):
+        return np.sin(sum(2**player for player in subset))
+
+    for gains in shapley.enumerated(players, 10), shapley.sampled(players, 10, 48, every):
+        left = {query: 1 - value(query[0]) for gain in gains for query in (gain.fewer, gain.more)}
+        effects, _ = shapley.add_up(gains, left, 4)
+        np.testing.assert_allclose(effects, exact.shapley_effects(value, 4), atol=1e-14)
+
+
+def test_blocks_of_rows_add_less_than_a_tenth_to_the_error(monkeypatch):
+    case = exact.correlated(8)
+    x, y = case.sample(np.random.default_rng(0), 1000)
+    estimator = given(NeighborEstimator, x, case.gram(y))
+    blocks = values(estimator.shapley())
+    monkeypatch.setattr(shapley, "_SUBSET_TURNS", 100)
+    assert blocks.sum() == pytest.approx(1.0)
+    every = estimator.shapley()
+    variance = sum(effect.standard_error**2 for effect in every)
+    assert 0 < np.sum((blocks - values(every)) ** 2) < (1.1**2 - 1) * variance
+
+
+def test_the_intercept_is_that_of_a_line_with_a_gaussian_prior_on_its_slope():
+    generator = np.random.default_rng(0)
+    h, d = np.sort(generator.random((2, 6, 50)), axis=1)
+    found = Variogram(50, np.arange(50), generator.integers(0, 50, (6, 50)), h, d).intercept()
+    strength = np.sqrt(d.var(axis=0).mean() / 50) / 0.3
+    design = [*np.column_stack([np.ones(6), h.mean(axis=1)]), [0.0, strength]]
+    fit = np.linalg.lstsq(design, [*d.mean(axis=1), 0.5 * strength], rcond=None)[0]
+    assert found.value == pytest.approx(fit[0])
 
 
 def test_sampled_orders_agree_with_enumeration_within_their_added_error():

@@ -57,7 +57,7 @@ def test_a_weak_input_is_told_from_an_inert_one():
     assert weak.interval(0.95)[0] > inert.interval(0.95)[1]
 
 
-def test_totals_that_span_several_tasks():
+def test_totals_of_a_table_that_a_tree_searches():
     case = exact.correlated(3)
     assert_near(neighbors(case, 21_000).total(singles(3)), case.total, 0.02)
 
