@@ -60,8 +60,8 @@ def _all_keys(analysis: Analysis, of_step: OfStep) -> dict[str, Array]:
     if doubtful.any():
         warn(
             f"At {doubtful.sum()} of the {len(doubtful)} steps ({listing(np.flatnonzero(doubtful))}"
-            ", counted from 0), the output varies in too few runs, or follows the inputs too "
-            "little, for its indices there to be trusted. Give more runs."
+            ", counted from 0), the indices cannot be trusted: the output varies there in too few "
+            "runs, too fast, or too little with the inputs. Give more runs."
         )
     return dict(zip(analysis.keys, shares))
 

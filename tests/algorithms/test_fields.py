@@ -16,8 +16,6 @@ from tests.results.test_graphs import by_legend, rendered
 
 TIMES = np.array([0.0, 0.2, 0.5, 0.7, 1.0])
 LINE = ot.Mesh(TIMES[:, None], [[i, i + 1] for i in range(4)])
-#: These repeat the arithmetic of one analysis a step. The others share neighbours among steps.
-EXACT = [name for name in ALL if name not in ("neighbors", "shapley")]
 
 
 def curves(points):
@@ -40,7 +38,7 @@ def alone(algo):
     return np.array([algo._values(key) for key in algo._analysis.keys])
 
 
-@pytest.mark.parametrize("name", EXACT)
+@pytest.mark.parametrize("name", list(ALL))
 @pytest.mark.parametrize("kernel", [None, otk.LinearKernel(), ot.MaternModel(1 - TIMES / 2, 1.5)])
 def test_each_step_is_the_analysis_of_that_step(name, kernel):
     algo = build(name, uniform(3), 60, VECTOR, outputKernel=kernel)
@@ -60,6 +58,8 @@ def test_each_step_is_the_analysis_of_that_step(name, kernel):
         ("pick-freeze", {"groups": {"pair": [0, 2]}}),
         ("pick-freeze", {"formula": "published"}),
         ("rank", {"noise": True}),
+        ("neighbors", {"noise": True}),
+        ("shapley", {"groups": {"pair": [0, 2]}}),
     ],
 )
 def test_the_options_hold_at_each_step(name, options):
@@ -68,20 +68,26 @@ def test_the_options_hold_at_each_step(name, options):
 
 
 @pytest.mark.parametrize("name", ["neighbors", "shapley"])
-def test_linear_indices_along_a_curve_are_sobol_s(name):
-    """The spread between the replicates gives the tolerance."""
-    slopes = np.array([TIMES * (1 - TIMES), TIMES**3, 0.1 * TIMES])
-    model = ot.LinearFunction([0.0] * 3, [0.0] * 5, ot.Matrix(slopes.T.tolist()))
-    options = {"outputKernel": otk.LinearKernel()}
-    found = np.array(
-        [fields(build(name, uniform(3), 400, model, seed=s, **options)) for s in range(8)]
-    )
-    exact = (slopes[:, 1:] ** 2 / np.sum(slopes[:, 1:] ** 2, axis=0)).T
-    errors = found[:, :, 1:] - exact
-    assert (
-        np.abs(errors.mean(axis=0)) < SIGMAS * errors.std(axis=0, ddof=1) / 8**0.5 + 0.005
-    ).all()
-    assert errors.std(axis=0).max() < 0.1
+def test_steps_that_share_their_neighbours_give_sobol_s_indices(name):
+    """Three inputs take turns along the curve. The intervals of each step give the tolerance."""
+    slopes = np.exp(-20 * (np.linspace(0, 1, 40) - [[0.0], [0.5], [1.0]]) ** 2)
+    x, _ = runs(1000, 4)
+    algo = build(name, x, x[:, :3] @ slopes, outputKernel=otk.LinearKernel())
+    found, exact = fields(algo)[-1], np.vstack([slopes**2 / (slopes**2).sum(axis=0), [0] * 40]).T
+    for step in range(1, 40, 4):
+        marginal = algo.getMarginal(step)._analysis
+        errors = [e.standard_error for e in marginal.estimates(marginal.keys[-1])]
+        assert np.abs(found[step] - exact[step]).max() < SIGMAS * max(errors) < 0.2
+
+
+def test_a_fast_wave_narrows_the_window_of_its_step_alone():
+    x, y = runs(400)
+    algo = build("rank", x, np.column_stack([y, np.sin(150 * x[:, 0]), y**2]))
+    with pytest.warns(otk.KernelSensitivityWarning, match="too fast"):
+        expected = [alone(algo.getMarginal(step))[0] for step in range(3)]
+    with pytest.warns(otk.KernelSensitivityWarning, match=r"1 of the 3 steps \(1,"):
+        np.testing.assert_allclose(fields(algo)[0], expected, atol=1e-7)
+    assert expected[1][0] > 0.6
 
 
 @pytest.mark.parametrize("name", ["hsic", "pick-freeze", "monte-carlo", "rank"])

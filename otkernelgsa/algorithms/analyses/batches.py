@@ -11,6 +11,8 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.randomness import stream
 from ...estimators.hsic import indices
+from ...estimators.neighbors.shapley import Gain
+from ...estimators.steps.given import GivenSteps
 from ...estimators.steps.hsic import hsic_steps
 from ...estimators.steps.paired import PickFreezeSteps, walk_steps
 from ...estimators.steps.steps import Steps
@@ -18,7 +20,8 @@ from ...gram.tiles import check_work
 from ...samples.data import Data
 from .base import Analysis
 from .designed import MonteCarloShapley, PickFreezeAnova
-from .hsic import HSICAnalysis, HSICAnova, HSICShapley
+from .given import FromRuns
+from .hsic import HSICAnalysis, HSICAnova
 
 #: Shares of shape (keys, steps, players), and a flag on each step where they are doubtful.
 Shares = tuple[Array, Array]
@@ -31,13 +34,14 @@ class Batch(NamedTuple):
 
 def batch_of(analysis: Analysis) -> Batch | None:
     """Return the runs of an analysis and its estimator for many steps, if it has one."""
-    function, runs = _FUNCTIONS.get(type(analysis)), analysis.runs()
+    function = next((f for kind, f in _FUNCTIONS.items() if isinstance(analysis, kind)), None)
     if function is None or analysis.published:
         return None
     if isinstance(analysis, HSICAnalysis) and analysis._folds() is not None:
         return None
     shares = functools.partial(function, analysis)
     if isinstance(analysis, (PickFreezeAnova, MonteCarloShapley)):
+        runs = analysis.runs()
         return None if runs.dropped or analysis.options.noise else Batch(runs.outputs, shares)
     return Batch(analysis._independent_outputs(), shares)
 
@@ -72,9 +76,26 @@ def _walks(analysis: MonteCarloShapley, steps: Steps) -> Shares:
     return effects[None], doubtful
 
 
+def _given(analysis: FromRuns, steps: Steps) -> Shares:
+    data, count = analysis.estimator(), len(analysis.players)
+    if "shapleyEffects" in analysis.keys:
+        gains = data.shapley_gains()
+    else:
+        everyone, rows = frozenset(range(count)), range(data.size)
+        ends = [(frozenset[int](), frozenset([player])) for player in range(count)]
+        ends += [(everyone - single, everyone) for _, single in ends if len(analysis.keys) > 1]
+        gains = [
+            Gain(i, 1.0, (data.columns_of(fewer), rows), (data.columns_of(more), rows))
+            for i, (fewer, more) in enumerate(ends)
+        ]
+    estimator = GivenSteps(data, steps)
+    shares = estimator.sums(gains, count * len(analysis.keys))
+    return shares.reshape(steps.count, -1, count).swapaxes(0, 1), estimator.doubtful
+
+
 _FUNCTIONS: dict[type, Callable[[Any, Steps], Shares]] = {
-    HSICAnova: _hsic,
-    HSICShapley: _hsic,
+    HSICAnalysis: _hsic,
+    FromRuns: _given,
     PickFreezeAnova: _pick_freeze,
     MonteCarloShapley: _walks,
 }
