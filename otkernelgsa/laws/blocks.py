@@ -13,7 +13,8 @@ import openturns as ot
 from ..common.arrays import Array, to_array
 from ..common.randomness import inside_cube
 from . import conditional
-from .conditional import Comonotone, Elliptical, Finite, General, Inverse, Pair, Sampler, Smoothed
+from .conditional import Comonotone, Elliptical, Inverse, Pair, Sampler
+from .general import Finite, Fractions, General, Smoothed
 from .marginals import implementation, mended, probability, quantile
 from .vines.distribution import Vine, find_vine
 from .vines.network import connected
@@ -31,6 +32,7 @@ _EXCHANGEABLE = (
 )
 # Laws of any dimension that have conditional quantiles of their own, not nested integrals.
 _SEQUENTIAL = ("Dirichlet", "EmpiricalBernsteinCopula", "KernelMixture")
+_CONDITIONED = {"Dirichlet": Fractions, "KernelMixture": Smoothed}
 _FINITE = ("UserDefined", "FiniteDiscreteDistribution")
 
 
@@ -188,7 +190,7 @@ def _sampler(law: Any, wanted: Sequence[int]) -> Sampler:
     else:
         draw = partial(conditional.hashed_draw, law)
     name = law.getName() if kind == "Distribution" else kind
-    sampler = Smoothed if kind == "KernelMixture" else Finite if _is_listed(law) else General
+    sampler = Finite if _is_listed(law) else _CONDITIONED.get(kind, General)
     return sampler(name, draw, law, wanted)
 
 

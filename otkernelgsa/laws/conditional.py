@@ -13,9 +13,9 @@ import openturns as ot
 from ..common.arrays import Array, to_array, to_sample
 from ..common.randomness import borrowed_generator, inside_cube
 from .chains.metropolis import Target
-from .chains.targets import elliptical_target, openturns_target, vine_target
+from .chains.targets import elliptical_target, vine_target
 from .generators import follow_openturns, python_generators
-from .marginals import implementation, quantile
+from .marginals import quantile
 from .vines.network import Network, side_by_side
 
 # (column given, its values, levels) -> conditional quantiles of the other column of a pair
@@ -148,63 +148,6 @@ class Whole(Sampler):
         return self.function(levels)[:, self.columns]
 
 
-class General(Whole):
-    """Some columns of any OpenTURNS law, which only chains can condition."""
-
-    def __init__(
-        self, name: str, function: Callable[[Array], Array], law: Any, columns: Sequence[int]
-    ) -> None:
-        super().__init__(name, function, law.getDimension(), columns)
-        self.law = law
-
-    def target(self) -> Target:
-        return openturns_target(self.law, self.columns)
-
-
-class Finite(General):
-    """A law on a list of points."""
-
-    conditions = True
-
-    def redraw(self, kept: tuple[int, ...], given: Array, uniforms: Array) -> Array:
-        points = np.unique(to_array(self.law.getSupport()), axis=0)
-        weights = to_array(self.law.computePDF(to_sample(points)))[:, 0]
-        points, weights = points[weights > 0][:, self.columns], weights[weights > 0]
-        keys = np.unique(np.vstack([points[:, kept], given]), axis=0, return_inverse=True)[1]
-        listed, wanted = np.split(keys.ravel(), [len(points)])
-        order = np.argsort(listed, kind="stable")
-        first, last = (np.searchsorted(listed[order], wanted, side) for side in ("left", "right"))
-        if (first == last).any():
-            raise ValueError(f"states must be points of the {self.name} law, found others.")
-        ends = np.r_[0.0, np.cumsum(weights[order])]
-        levels = ends[first] + uniforms[:, 0] * (ends[last] - ends[first])
-        rows = np.clip(np.searchsorted(ends, levels) - 1, first, last - 1)
-        return np.asarray(np.delete(points[order[rows]], kept, axis=1))
-
-
-class Smoothed(General):
-    """A kernel mixture. Given some columns, it is the same mixture with other weights."""
-
-    conditions = True
-
-    def redraw(self, kept: tuple[int, ...], given: Array, uniforms: Array) -> Array:
-        widths = to_array(self.law.getBandwidth())[self.columns]
-        centres = to_array(self.law.getInternalSample())[:, self.columns]
-        kernel, step = self.law.getKernel(), max(2**18 // len(centres), 1)
-        chosen, levels = np.empty(len(given), dtype=int), uniforms.copy()
-        for start in range(0, len(given), step):
-            rows = slice(start, start + step)
-            terms: Any = sum(
-                _log_kernel(kernel, (x[:, None] - centres[:, column]) / widths[column])
-                for column, x in zip(kept, given[rows].T)
-            )
-            weights = np.exp(np.maximum(terms - terms.max(axis=1, keepdims=True), -700.0))
-            chosen[rows], levels[rows, 0] = _choose_each(weights, uniforms[rows, 0])
-        offsets = quantile(kernel, levels.ravel()).reshape(levels.shape)
-        free = np.delete(np.arange(len(widths)), kept)
-        return np.asarray(centres[chosen][:, free] + widths[free] * offsets)
-
-
 class VinePart(Whole):
     """The first `count` of the variables of a vine, by h-functions where it admits a subset."""
 
@@ -308,23 +251,6 @@ def choose(weights: Array, levels: Array) -> tuple[Array, Array]:
     rest = (levels - ends[atoms]) / (ends[atoms + 1] - ends[atoms])
     # A design may fall right on the end of an interval.
     return atoms, np.where((rest > 0.0) & (rest < 1.0), rest, 0.5)
-
-
-def _choose_each(weights: Array, levels: Array) -> tuple[Array, Array]:
-    """Return the same with one row of weights for each uniform."""
-    ends, rows = np.cumsum(weights, axis=1), np.arange(len(levels))
-    levels = levels * ends[:, -1]
-    atoms = (ends[:, :-1] < levels[:, None]).sum(axis=1)
-    rest = 1.0 - (ends[rows, atoms] - levels) / weights[rows, atoms]
-    return atoms, np.where((rest > 0.0) & (rest < 1.0), rest, 0.5)
-
-
-def _log_kernel(kernel: ot.Distribution, values: Array) -> Array:
-    """Return the log density of a smoothing kernel, up to a constant."""
-    if isinstance(implementation(kernel), ot.Normal):
-        return np.asarray(-0.5 * ((values - kernel.getMean()[0]) / kernel.getParameter()[1]) ** 2)
-    densities = to_array(kernel.computePDF(to_sample(values.ravel()))).reshape(values.shape)
-    return np.asarray(np.log(np.maximum(densities, 1e-300)))
 
 
 def rosenblatt_draw(distribution: Any, uniforms: Array) -> Array:

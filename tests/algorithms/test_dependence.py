@@ -52,6 +52,7 @@ def test_a_gaussian_vine_is_conditioned_exactly():
     assert_within_errors(algo, "getShapleyEffects", CASE.shapley)
 
 
+@pytest.mark.slow
 def test_a_student_vine_gives_the_closed_form():
     """An elliptical law shares the variance of a linear output as the normal law does."""
     correlation, slopes = 0.9 ** np.abs(np.subtract.outer(range(3), range(3))), [1.0, 0.0, -0.5]

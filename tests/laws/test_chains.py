@@ -10,7 +10,9 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import otkernelgsa as otk
+from otkernelgsa.laws.conditional import VinePart
 from otkernelgsa.laws.law import Law
+from otkernelgsa.laws.vines.network import read_network
 from tests.laws.references import clayton_levels, clayton_vine, d_vine
 
 R = ot.CorrelationMatrix([[1, 0.9, 0.6], [0.9, 1, 0.4], [0.6, 0.4, 1]])
@@ -91,6 +93,32 @@ def test_a_clayton_vine_has_claytons_conditional_laws_and_forgets_its_start(kept
             assert stats.pearsonr(column, other)[1] > LEVEL
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_h_functions_give_the_conditional_law_of_any_gaussian_vine(seed):
+    """Scores are then linear in those of the values kept and of the uniforms: read the map."""
+    pv, generator = pytest.importorskip("pyvinecopulib"), np.random.default_rng(seed)
+    values = generator.uniform(-0.7, 0.7, (4, 4)) * (generator.random((4, 4)) < 0.7)
+    pairs = [
+        [pv.Bicop(family=pv.BicopFamily.gaussian, parameters=np.array([[r]])) for r in row[tree:]]
+        for tree, row in enumerate(values)
+    ]
+    simulate = getattr(pv.RVineStructure, "sample", None) or pv.RVineStructure.simulate
+    vinecop = pv.Vinecop.from_structure(structure=simulate(5, seeds=[seed]), pair_copulas=pairs)
+    sampler, basis = VinePart(read_network(vinecop), range(5), 5), stats.norm.cdf(np.eye(5))
+    factor = stats.norm.ppf(vinecop.inverse_rosenblatt(basis))
+    correlation = factor.T @ factor
+    admitted = [kept for kept in subsets(5) if sampler.admits(tuple(kept))]
+    assert len(admitted) >= 14
+    for kept in admitted:
+        free = np.delete(range(5), kept)
+        found = stats.norm.ppf(sampler.redraw(tuple(kept), basis[:, kept], basis[:, free]))
+        cross = correlation[np.ix_(kept, free)]
+        slopes = np.linalg.solve(correlation[np.ix_(kept, kept)], cross)
+        covariance = correlation[np.ix_(free, free)] - cross.T @ slopes
+        np.testing.assert_allclose(found[kept], slopes, atol=1e-7)
+        np.testing.assert_allclose(found[free].T @ found[free], covariance, atol=1e-7)
+
+
 LAWS = {
     "rotated vine": rotated_vine,
     "part of a vine": lambda: rotated_vine().getMarginal([2, 1, 0]),
@@ -101,6 +129,7 @@ LAWS = {
         ot.Mixture([NORMAL, ot.Normal(3)]), [1, 0]
     ),
     "dirichlet": lambda: ot.Dirichlet([0.5, 2.0, 3.0, 0.7]),
+    "part of a dirichlet": lambda: ot.MarginalDistribution(ot.Dirichlet([1, 2, 3, 4]), [2, 0]),
     "python": lambda: ot.Distribution(Triangle()),
     "discrete under a normal copula": lambda: ot.JointDistribution(FLAGS, ot.NormalCopula(R)),
     "partly discrete": lambda: ot.JointDistribution(
@@ -112,8 +141,6 @@ LAWS = {
     "multinomial": lambda: ot.Multinomial(4, [0.2, 0.5, 0.3]),
     "finite": lambda: FINITE([[0, 0.5], [0, 1.7], [1, 0.5], [2, 3.1]], [0.1, 0.2, 0.3, 0.4]),
     "classes": classes,
-}
-SLOW = {
     "kernel smoothing": lambda: ot.KernelSmoothing().build(NORMAL.getSample(20)),
     "narrow kernels": lambda: ot.KernelMixture(ot.Triangular(), [0.1] * 3, NORMAL.getSample(20)),
     "bernstein": lambda: ot.EmpiricalBernsteinCopula(NORMAL.getSample(20), 10),
@@ -127,9 +154,14 @@ SLOW = {
 }
 
 
-@pytest.mark.parametrize("name", [*LAWS, *(pytest.param(n, marks=pytest.mark.slow) for n in SLOW)])
+QUICK = ["rotated vine", "dirichlet", "python", "discrete under a normal copula", "finite"]
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in LAWS]
+)
 def test_a_redraw_keeps_the_law_and_is_independent_of_its_start(name):
-    law, size = Law({**LAWS, **SLOW}[name]()), 3000
+    law, size = Law(LAWS[name]()), 3000
     law.check_conditioning()
     first, second, third = uniforms(law, size)
     choices = [np.isin(range(law.dimension), kept) for kept in subsets(law.dimension)]
@@ -165,7 +197,7 @@ def test_chains_use_no_generator_and_give_the_same_again():
     results = []
     for seed in 1, 2:
         ot.RandomGenerator.SetSeed(seed), np.random.seed(seed)
-        state, law = ot.RandomGenerator.GetState(), Law(ot.Dirichlet([1.0, 2.0, 3.0]))
+        state, law = ot.RandomGenerator.GetState(), Law(ot.Distribution(Triangle()))
         results.append(law.redraw(law.states(first), [1], second))
         assert ot.RandomGenerator.GetState() == state
         assert np.random.random() == np.random.RandomState(seed).random()

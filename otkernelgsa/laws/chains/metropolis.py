@@ -96,9 +96,12 @@ class Chains:
     def __init__(self, target: Target, sides: Sides, subject: str) -> None:
         self._target, self._sides, self._subject = target, sides, subject
 
-    @single_threaded_blas()
     def redraw(self, states: Array, kept: Array, uniforms: Array) -> Array:
         """Return new states. Each row depends only on its own row of the arguments."""
+        with single_threaded_blas():
+            return self._redraw(states, kept, uniforms)
+
+    def _redraw(self, states: Array, kept: Array, uniforms: Array) -> Array:
         target, mixture, steps, stuck = self.tuning
         # Hidden columns are not known: their chains start at weight 0, which any proposal beats.
         start = np.full((len(states), len(target.scores)), np.nan)
