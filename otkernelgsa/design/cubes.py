@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,9 +13,9 @@ from ..common.randomness import open_uniforms
 
 #: The cosines of each coordinate that are compared.
 _HARMONICS = 4
-#: In standard errors of a random sample: a design is mended if one mean passes the first, which
-#: is about the reach of an interval. Errors of a sequence add up with one sign, so it then keeps
-#: only the columns that stay within the second, and so do no worse than chance.
+#: In standard errors of a random sample: columns are kept until a mean passes the first, which is
+#: about the reach of an interval. The errors of late columns add up with one sign, so from there
+#: on a column must stay within the second, and do no worse than chance.
 _UNSOUND, _SOUND = 2.0, 1.0
 _CHUNK = 4096
 #: The relative step that finds the jump of a CDF, and the least jump that is taken for an atom.
@@ -57,10 +58,9 @@ def correlated_columns(cube: Array, lengths: Sequence[int]) -> list[int]:
         by_pair = np.abs(products).reshape(dimension, _HARMONICS, dimension, _HARMONICS)
         alone = np.maximum(alone, np.abs(sums).reshape(dimension, -1).max(axis=1) / stop**0.5)
         together = np.maximum(together, by_pair.max(axis=(1, 3)) / stop**0.5)
-    if max(alone.max(), np.triu(together, 1).max()) <= _UNSOUND:
-        return []
-    sound: list[int] = []
-    for column in range(dimension):
+    worst = np.maximum(alone, np.triu(together, 1).max(axis=0))
+    sound = list(itertools.takewhile(lambda column: worst[column] <= _UNSOUND, range(dimension)))
+    for column in range(len(sound), dimension):
         if together[column, sound].max(initial=alone[column]) <= _SOUND:
             sound.append(column)
     return sorted(set(range(dimension)).difference(sound))

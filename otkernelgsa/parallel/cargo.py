@@ -77,7 +77,8 @@ def unpacked(token: str, pieces: Mapping[str, Any]) -> Any:
 
             class Unpacker(pickle.Unpickler):
                 def persistent_load(self, digest: str) -> Any:
-                    return pieces[digest]
+                    # Dask may leave an array unaligned in its message, which changes roundings.
+                    return np.require(pieces[digest], requirements="AW")
 
             _UNPACKED[token] = Unpacker(io.BytesIO(pieces[token])).load()
             for old in list(_UNPACKED)[:-2]:

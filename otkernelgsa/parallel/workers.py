@@ -12,7 +12,8 @@ from typing import Any
 
 from ..common.settings import setting
 from .blas import single_threaded_blas
-from .executors import Channel, Task, WorkerDied, channel_to, completed, is_death
+from .channels import Channel, Task, WorkerDied
+from .executors import channel_to, completed
 from .pools import ResilientPool, is_broken
 from .progress import progress_bar
 
@@ -71,7 +72,7 @@ class Workers:
             if channel is None:
                 channel = Channel(futures.ThreadPoolExecutor(threads))
                 stack.callback(channel.executor.shutdown, wait=False)
-            outcomes = completed(channel, function, shared, tasks, bool, 2)
+            outcomes = completed(channel, function, shared, tasks, bool, False)
             for position, result in stack.enter_context(contextlib.closing(outcomes)):
                 if isinstance(result, BaseException):
                     raise result
@@ -92,19 +93,17 @@ class Workers:
                 yield position, function(shared, task)
             return
         unchecked = isinstance(self.executor, ResilientPool)
-        outcomes = completed(self.channel, function, shared, tasks, drain, 1) if tasks else ()
+        outcomes = completed(self.channel, function, shared, tasks, drain, True) if tasks else ()
         for position, result in outcomes:
-            if is_death(result):
-                result = WorkerDied(type(result).__name__)
-                if unchecked and not drain():
-                    unchecked = False
-                    self._check_workers_start(shared)
+            if unchecked and isinstance(result, WorkerDied) and not drain():
+                unchecked = False
+                self._check_workers_start(shared)
             yield position, result
 
     def _check_workers_start(self, shared: Any) -> None:
         """Refuse to blame tasks for workers that die without them."""
         assert self.channel is not None
-        for _, result in completed(self.channel, _nothing, shared, [None], bool, 1):
+        for _, result in completed(self.channel, _nothing, shared, [None], bool, True):
             if isinstance(result, BaseException):
                 raise RuntimeError(
                     "The executor's workers die before they run the model. Check that they can "

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.randomness import seed_openturns
-from ..parallel.executors import WorkerDied
+from ..parallel.channels import WorkerDied
 from ..parallel.interrupts import deferred
 from ..parallel.workers import Workers
 from .batches import Batch
@@ -50,20 +50,18 @@ class Evaluation:
         singles = [(batch, rows[i : i + 1]) for batch, rows in broken for i in range(len(rows))]
         died += self._spread(singles, False)[1]
         # A worker may die of another task, or of chance: only a point that runs alone is blamed.
-        for block, _ in died:
-            for (batch, rows), death in self._spread([block], False)[1]:
-                self._blame(batch, int(rows[0]), death)
+        for block in died:
+            for batch, rows in self._spread([block], False)[1]:
+                self._blame(batch, int(rows[0]))
 
-    def _spread(
-        self, blocks: list[Block], stop: bool
-    ) -> tuple[list[Block], list[tuple[Block, WorkerDied]]]:
+    def _spread(self, blocks: list[Block], stop: bool) -> tuple[list[Block], list[Block]]:
         """Return the blocks of several rows that failed, and the single rows whose worker died.
 
         After Ctrl-C or an error of ours, the blocks under way are awaited and kept.
         """
         tasks = [(_points(b, rows), (self.seed, b.digest, int(rows[0]))) for b, rows in blocks]
         broken: list[Block] = []
-        died: list[tuple[Block, WorkerDied]] = []
+        died: list[Block] = []
         troubles: list[BaseException] = []
         failed = False
         local = self.workers.executor is None
@@ -83,7 +81,7 @@ class Evaluation:
                 elif len(rows) > 1:
                     broken.append(block)
                 elif isinstance(result, WorkerDied):
-                    died.append((block, result))
+                    died.append(block)
                 elif not interrupted():
                     batch.errors[int(rows[0])] = result
                     self.advance(1)
@@ -103,8 +101,8 @@ class Evaluation:
         self.advance(len(rows))
         return []
 
-    def _blame(self, batch: Batch, row: int, death: WorkerDied) -> None:
-        batch.errors[row] = f"the run killed its worker ({death})"
+    def _blame(self, batch: Batch, row: int) -> None:
+        batch.errors[row] = "the run killed its worker"
         batch.fatal.add(row)
         if self.file is not None:
             self.file.add_fatal(batch.digest, row, batch.errors[row])

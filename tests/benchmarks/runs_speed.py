@@ -13,11 +13,11 @@ import numpy as np
 import openturns as ot
 
 import otkernelgsa as otk
-from otkernelgsa.parallel import executors
+from otkernelgsa.parallel import cargo, channels, cluster
 from tests.benchmarks.measures import in_fresh_process, timed
 
 SIZE, INPUTS, COMPONENTS = 1000, 100, 1000
-ROWS = 10_000
+ROWS = 8000
 
 
 def pick_freeze(size, linear):
@@ -52,25 +52,25 @@ def sums(executor, rows=ROWS, seed=0):
 def traffic(executor):
     """Return the bytes of the arrays that were sent, that all sweeps use, and that are distinct."""
     sent, used, distinct = [], [], {}
-    submit, pack = executor.submit, executors.Cargo.of
+    submit, pack = executor.submit, cargo.Cargo.of
 
     def counting_submit(function, *arguments, **options):
-        pieces = arguments[0].value if function is executors._unbox else {}
-        pieces = arguments[3] if function is executors._run_received else pieces
+        pieces = arguments[0].value if function is cluster._unbox else {}
+        pieces = arguments[3] if function is channels._run_received else pieces
         sent.append(len(pickle.dumps(pieces)) if pieces else 0)
         return submit(function, *arguments, **options)
 
     def counting_pack(*arguments):
-        cargo = pack(*arguments)
-        sizes = {key: executors.size_of(piece) for key, piece in cargo.pieces.items()}
+        packed = pack(*arguments)
+        sizes = {key: cargo.size_of(piece) for key, piece in packed.pieces.items()}
         used.append(sum(sizes.values()))
         distinct.update(sizes)
-        return cargo
+        return packed
 
-    executor.submit, executors.Cargo.of = counting_submit, counting_pack
+    executor.submit, cargo.Cargo.of = counting_submit, counting_pack
     sums(executor, 3000, seed=2)
     del executor.submit
-    executors.Cargo.of = pack
+    cargo.Cargo.of = pack
     return sum(sent), sum(used), sum(distinct.values())
 
 

@@ -5,6 +5,7 @@ import pickle
 import threading
 import time
 
+import numpy as np
 import openturns as ot
 import pytest
 
@@ -94,6 +95,37 @@ def test_data_is_unpacked_once_a_worker(processes, tmp_path):
     assert list(squares) == [task * task for task in range(100)]
     arrivals = path.read_text().split()
     assert 1 <= len(arrivals) == len(set(arrivals))
+
+
+def entry(shared, task):
+    return shared[1][task] + shared[0]
+
+
+@pytest.mark.parametrize("kind", ["processes", "client"])
+def test_an_array_is_not_sent_again_for_a_later_sweep(kind, request, monkeypatch):
+    executor, sizes = request.getfixturevalue(kind), []
+    submit = executor.submit
+
+    def weigh(*arguments, **options):
+        sizes.append(len(pickle.dumps(arguments)))
+        return submit(*arguments, **options)
+
+    monkeypatch.setattr(executor, "submit", weigh)
+    array, workers = np.random.default_rng(0).random(50_000), Workers(executor)
+    for shift in range(12):
+        found = workers.unthreaded().map(entry, (shift, array.copy()), range(8), "")
+        assert list(found) == (array[:8] + shift).tolist()
+    # A pool may hand a task with the data to a worker that already has it.
+    assert 1 <= sum(size > array.nbytes for size in sizes) <= (1 if kind == "client" else 8)
+    array[3] = 7.0
+    assert list(workers.map(entry, (0, array), [3], "")) == [7.0]
+
+
+def test_dask_gives_the_local_result_of_a_program(client):
+    law, _ = ishigami()
+    model = ot.SymbolicFunction(list("abcd"), ["y"], "var t := a * c; y := t + 2 * b;")
+    results = [build("hsic", law, 100, model, executor=e).getResult() for e in (None, client)]
+    assert results[0] == results[1]
 
 
 def test_a_pickled_algorithm_works_without_its_executor(local, processes):

@@ -1,0 +1,256 @@
+"""Kills, Ctrl-C, dead workers and full disks, with real processes: no finished block is lost."""
+
+import concurrent.futures as futures
+import contextlib
+import errno
+import json
+import os
+import pathlib
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import openturns as ot
+import pytest
+
+import otkernelgsa as otk
+from tests.cases import Counter, build, shares, uniform
+from tests.runs.simulator import BLOCK, SIZE, WORKERS, Simulator, executor_of, logged, study
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+Doubt = otk.KernelSensitivityWarning
+ROOT = pathlib.Path(__file__).parents[2]
+SLOW_DASK = pytest.param("dask", marks=pytest.mark.slow)
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    """The inputs and the indices of the study, run at one go."""
+    algo = study(Simulator(tmp_path_factory.mktemp("whole")))
+    return np.array(algo.getInputSample())[:, 0], shares(algo)
+
+
+@contextlib.contextmanager
+def script(folder, kind, seconds, started):
+    """Yield the script, in a process group of its own, once it has started that many blocks."""
+    if kind == "dask":
+        pytest.importorskip("distributed")
+    code = "import sys; from tests.runs.simulator import main; main(*sys.argv[1:])"
+    command = [sys.executable, "-c", code, str(folder), kind, seconds]
+    options = {"cwd": ROOT, "text": True, "start_new_session": True}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, **options) as process:
+        try:
+            wait_for(lambda: len(logged(folder, "started")) >= started * BLOCK)
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def saved(folder):
+    records = (json.loads(line[9:]) for line in (folder / "runs").read_text().splitlines()[1:])
+    return sorted(x[0] for record in records for x in record.get("inputs", ()))
+
+
+def assert_resumes(folder, whole):
+    """The study ends as if nothing had happened, and runs just what the file lacks."""
+    lacking, again = set(whole[0]) - set(saved(folder)), folder / "again"
+    again.mkdir()
+    resumed = shares(study(Simulator(again), checkpoint=folder / "runs"))
+    np.testing.assert_array_equal(resumed, whole[1])
+    assert lacking and sorted(logged(again, "started")) == sorted(lacking)
+
+
+@pytest.mark.parametrize("kind", ["pool", SLOW_DASK])
+def test_after_a_kill_only_the_blocks_under_way_are_repeated(kind, tmp_path, whole):
+    with script(tmp_path, kind, "0.2", 5) as process:
+        process.kill()
+        process.wait()
+        # The workers live on, and must not hold the lock.
+        assert len(logged(tmp_path, "started")) - len(saved(tmp_path)) <= WORKERS * BLOCK
+        assert_resumes(tmp_path, whole)
+
+
+@pytest.mark.parametrize("kind", ["pool", SLOW_DASK])
+def test_ctrl_c_on_the_main_process_keeps_the_blocks_under_way(kind, tmp_path, whole):
+    with script(tmp_path, kind, "0.4", 3) as process:
+        process.send_signal(signal.SIGINT)
+        started = len(logged(tmp_path, "started"))
+        assert process.communicate()[0] == "interrupted\n"
+    assert saved(tmp_path) == sorted(logged(tmp_path, "started"))
+    assert len(saved(tmp_path)) <= started + WORKERS * BLOCK
+    assert_resumes(tmp_path, whole)
+
+
+@pytest.mark.parametrize("kind", ["local", pytest.param("pool", marks=pytest.mark.slow)])
+def test_ctrl_c_inside_a_waiting_model_is_a_keyboard_interrupt(kind, tmp_path, whole):
+    with script(tmp_path, kind, "0.4", 3) as process:
+        time.sleep(0.1)
+        os.killpg(process.pid, signal.SIGINT)
+        assert (process.communicate()[0], process.returncode) == ("interrupted\n", 0)
+    assert len(saved(tmp_path)) >= BLOCK and saved(tmp_path) == sorted(logged(tmp_path, "ended"))
+    assert_resumes(tmp_path, whole)
+
+
+@pytest.mark.slow
+def test_a_second_ctrl_c_gives_up_the_blocks_under_way(tmp_path):
+    with script(tmp_path, "pool", "600", 2) as process:
+        for _ in range(2):
+            process.send_signal(signal.SIGINT)
+            time.sleep(0.5)
+        assert process.stdout.readline() == "interrupted\n"
+
+
+def test_a_second_script_is_refused(tmp_path, whole):
+    other = tmp_path / "other"
+    other.mkdir()
+    with script(tmp_path, "local", "600", 1), pytest.raises(ValueError, match="in use by another"):
+        study(Simulator(other), checkpoint=tmp_path / "runs").run()
+    assert logged(other, "started") == []
+    assert_resumes(tmp_path, whole)
+
+
+def test_a_second_algorithm_of_one_process_is_refused(tmp_path):
+    errors = []
+
+    def intrude(x):
+        try:
+            build("hsic", uniform(2), 50, Counter().function(), checkpoint=tmp_path / "runs").run()
+        except ValueError as error:
+            errors.append(str(error))
+        return np.zeros(len(x), bool)
+
+    build("hsic", uniform(2), 50, Counter(intrude).function(), checkpoint=tmp_path / "runs").run()
+    assert len(errors) == 2 and "in use by another" in errors[0]
+
+
+@pytest.mark.parametrize("kind", ["pool", SLOW_DASK])
+def test_a_point_that_kills_its_worker_is_named_and_dropped(kind, tmp_path, whole):
+    if kind == "dask":
+        pytest.importorskip("distributed")
+    second, killer = np.sort(whole[0])[-2:].tolist()
+    simulator = Simulator(tmp_path, fatal=repr(second))
+    options = {"checkpoint": tmp_path / "runs", "failedRuns": "drop"}
+    with executor_of(kind) as executor:
+        results = []
+        for _ in range(2):
+            algo = study(simulator, executor=executor, **options)
+            with pytest.warns(Doubt, match=rf"1 of 64 runs.*\[{killer}, .*killed its worker"):
+                results.append((algo.getResult(), logged(tmp_path, "started")))
+    assert results[0] == results[1]
+    assert saved(tmp_path) == sorted(set(whole[0]) - {killer})
+    assert len(logged(tmp_path, "ended")) <= (SIZE + WORKERS) * BLOCK
+
+
+def test_such_a_point_is_an_error_by_default(tmp_path, whole):
+    second, killer = np.sort(whole[0])[-2:].tolist()
+    with executor_of("pool") as pool:
+        algo = study(Simulator(tmp_path, fatal=repr(second)), executor=pool)
+        with pytest.raises(ValueError, match=rf"\[{killer}, .*killed its worker.*runs are kept"):
+            algo.run()
+        algo.setFailedRuns("drop")
+        with pytest.warns(Doubt, match="1 of 64 runs"):
+            algo.run()
+
+
+def test_a_worker_killed_by_chance_costs_no_point(tmp_path, whole):
+    with executor_of("pool") as pool, futures.ThreadPoolExecutor(1) as thread:
+        victim = pool.submit(os.getpid).result()
+        done = thread.submit(wait_for, lambda: len(logged(tmp_path, "started")) > 4 * BLOCK)
+        done.add_done_callback(lambda _: os.kill(victim, signal.SIGKILL))
+        found = shares(study(Simulator(tmp_path, "0.03"), executor=pool))
+        assert pool._broken
+    np.testing.assert_array_equal(found, whole[1])
+    assert len(logged(tmp_path, "started")) <= (SIZE + WORKERS) * BLOCK
+
+
+def test_workers_that_never_start_blame_no_point(tmp_path):
+    with futures.ProcessPoolExecutor(2, initializer=os._exit, initargs=(1,)) as pool:
+        algo = study(Simulator(tmp_path), executor=pool, failedRuns="drop")
+        with pytest.raises(RuntimeError, match="die before they run the model"):
+            algo.run()
+
+
+@pytest.mark.parametrize("limit", [100, 8000])
+@pytest.mark.parametrize("threads", [0, 3])
+def test_a_full_disk_loses_no_run(limit, threads, tmp_path):
+    import resource
+
+    model, path = Counter(), tmp_path / "runs"
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with futures.ThreadPoolExecutor(threads) if threads else contextlib.nullcontext() as executor:
+        algo = build("hsic", uniform(2), 600, model.function(), checkpoint=path, executor=executor)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, before[1]))
+        try:
+            with pytest.raises(OSError, match="Cannot write the checkpoint.*stay in this algo"):
+                algo.run()
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
+        assert len(model.points) <= (0 if limit == 100 else 32 * (4 + threads))
+        algo.run()
+    replay = build("hsic", uniform(2), 600, model.function(), checkpoint=path)
+    np.testing.assert_array_equal(shares(replay), shares(algo))
+    assert len(model.points) == 600
+
+
+def test_a_model_may_change_the_working_directory(tmp_path, monkeypatch):
+    (tmp_path / "case").mkdir()
+    model = Counter(lambda x: os.chdir(tmp_path / "case") or np.zeros(len(x), bool))
+    for _ in range(2):
+        monkeypatch.chdir(tmp_path)
+        algo = build("hsic", uniform(2), 70, model.function(), checkpoint="runs")
+        algo.run()
+        algo.addRuns(30)
+        algo.run()
+    assert (len(model.points), algo.getCheckpoint()) == (100, "runs")
+    assert os.listdir(tmp_path / "case") == []
+
+
+def test_a_read_only_checkpoint_replays_or_fails_before_any_run(tmp_path, monkeypatch):
+    model, path, opener = Counter(), tmp_path / "runs", os.open
+    build("hsic", uniform(2), 50, model.function(), checkpoint=path).run()
+
+    def read_only(name, flags, *rest, **options):
+        # The superuser writes any file, whatever its mode.
+        if name == str(path) and flags & os.O_RDWR:
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return opener(name, flags, *rest, **options)
+
+    monkeypatch.setattr(os, "open", read_only)
+    algo = build("hsic", uniform(2), 50, model.function(), checkpoint=path)
+    algo.run()
+    algo.addRuns(10)
+    with pytest.raises(PermissionError, match="Cannot write the checkpoint"):
+        algo.run()
+    for other in tmp_path, tmp_path / "no/folder":
+        with pytest.raises(OSError, match="checkpoint"):
+            build("hsic", uniform(2), 50, model.function(), checkpoint=other).run()
+    assert len(model.points) == 50
+
+
+def test_a_checkpoint_deleted_between_two_steps_is_written_again(tmp_path):
+    model, path = Counter(), tmp_path / "runs"
+    for deleted in True, False:
+        algo = build("hsic", uniform(2), 50, model.function(), checkpoint=path)
+        algo.run()
+        if deleted:
+            path.unlink()
+        algo.addRuns(10)
+        algo.run()
+    assert len(model.points) == 60
+
+
+def test_a_program_gives_the_local_result_on_a_pool():
+    model = ot.SymbolicFunction(["a", "b"], ["y", "z"], "y := a + 2*b; z := y * a;")
+    with executor_of("pool") as pool:
+        spread = build("pick-freeze", uniform(2), 100, model, executor=pool).getResult()
+    assert spread == build("pick-freeze", uniform(2), 100, model).getResult()
