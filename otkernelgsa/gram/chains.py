@@ -10,6 +10,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,8 +18,13 @@ from ..common.arrays import Array
 
 #: Points of a chunk, within which the kernel is evaluated pair by pair.
 _CHUNK = 16
+#: Points whose vectors are gathered at once, which bounds memory.
+_SLAB = 2**13
 #: exp(-λd) is 0 from this λd on.
 _VANISHED = 750.0
+
+#: Gives, as new arrays, some columns of the two factors of a matrix W = leftᵀ right.
+Sides = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,6 +93,7 @@ class Chain:
     def __init__(self, points: Array, profile: Profile, order: Array | None = None) -> None:
         self.points, self.profile = points, profile
         self.order = np.argsort(points) if order is None else order
+        self._kept: _Segments | None = None
 
     def __mul__(self, other: Chain) -> Chain:
         """Return the entrywise product with a chain on the same points."""
@@ -96,21 +103,43 @@ class Chain:
         """Return the number of distinct points."""
         return 1 + int(np.count_nonzero(np.diff(self.points[self.order])))
 
-    def rows(self, left: Array, right: Array) -> Array:
-        """Return Σ_q left[q, i] Σ_j K(i, j) right[q, j] for each i."""
-        size, (order, multiply) = len(self.points), self._sorted
-        vectors = right.take(order, axis=1)
-        vectors[:, size:] = 0.0
-        products = multiply(vectors)
-        sums = np.empty(size)
-        others = vectors if left is right else left.take(order, axis=1)
-        sums[self.order] = np.einsum("qi,qi->i", others, products)[:size]
+    def rows(self, sides: Sides) -> Array:
+        """Return the row sums of K∘W: within each slab of points, then from each side of it."""
+        sums = np.empty(len(self.order))
+        slabs = np.split(self.order, range(_SLAB, len(self.order), _SLAB))
+        forward, backward = _Carry(self.profile), _Carry(self.profile)
+        for rows in slabs:
+            padded = _padded(rows, -(-len(rows) // _CHUNK) * _CHUNK)
+            x, (left, right) = self.points[padded], sides(padded)
+            right[:, len(rows) :] = 0.0
+            multiply = self._kept or _Segments(x.reshape(1, -1, _CHUNK), self.profile)
+            within = np.einsum("qi,qi->i", left, multiply(right))
+            if len(slabs) == 1:
+                self._kept = multiply
+            else:
+                within += forward.cross(x, left, right)
+            sums[rows] = within[: len(rows)]
+        for rows in slabs[::-1] if len(slabs) > 1 else ():
+            sums[rows] += backward.cross(-self.points[rows], *sides(rows))
         return sums
 
-    @functools.cached_property
-    def _sorted(self) -> tuple[Array, _Segments]:
-        order = _padded(self.order, -(-len(self.order) // _CHUNK) * _CHUNK)
-        return order, _Segments(self.points[order].reshape(1, -1, _CHUNK), self.profile)
+
+class _Carry:
+    """The running sum Σ φ(edge - x_j) right_j over the points up to an edge."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile, self._edge, self._sum = profile, np.empty(0), np.empty(0)
+
+    def cross(self, x: Array, left: Array, right: Array) -> Array | float:
+        """Return what the points so far add to the rows of the next slab, and take that one in."""
+        profile, edge = self._profile, x.max(keepdims=True)
+        total, rows = profile.basis(edge - x) @ right.T, 0.0
+        if self._edge.size:
+            arriving = profile.coupling @ profile.basis(x - self._edge)
+            rows = np.einsum("ki,ki->i", arriving, self._sum @ left)
+            total += profile.shift(edge - self._edge)[0] @ self._sum
+        self._edge, self._sum = edge, total
+        return rows
 
 
 class _Segments:
@@ -159,8 +188,8 @@ def _running_sums(moments: Array, levels: list[Array]) -> Array:
     return moments
 
 
-def merged_sum(first: Chain, second: Chain, left: Array, right: Array) -> float:
-    """Return Σ K(i, j) L(i, j) W(i, j) for two chains and a symmetric W = leftᵀ right.
+def merged_sum(first: Chain, second: Chain, sides: Sides) -> float:
+    """Return Σ K(i, j) L(i, j) W(i, j) for two chains and a symmetric W.
 
     As in a merge sort, the points are halved along the first chain. Between two halves K has a
     low rank, which leaves products by L.
@@ -170,7 +199,7 @@ def merged_sum(first: Chain, second: Chain, left: Array, right: Array) -> float:
     chunk = -(-size // 2**levels)
     order = _padded(first.order, chunk * 2**levels)
     x, y = first.points[order], second.points[order]
-    left, right = (side[:, order] * (np.arange(len(order)) < size) for side in (left, right))
+    left, right = (side * (np.arange(len(order)) < size) for side in sides(order))
     near = first.profile(_distances(x.reshape(-1, chunk)))
     near *= second.profile(_distances(y.reshape(-1, chunk)))
     shape = len(left), -1, chunk

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from ..common.arrays import Array
 from .chains import Chain, Profile, merged_sum
 
-#: Entries of the vectors that a chain multiplies at once.
-_BATCH = 2**22
 #: Sums of squares lose the square of this factor, if centring shrinks a matrix so much.
 _CANCELLED = 1e-3
 
@@ -25,6 +23,8 @@ class Term:
     left: Array
     right: Array
     chain: Chain | None = None
+    #: Whether both sides are one row of ones, which products may skip.
+    bare: bool = False
 
     @property
     def plain(self) -> bool:
@@ -40,9 +40,9 @@ class Term:
         return Term(left, left if self.plain else self.right * weights, self.chain)
 
     def take(self, rows: Array) -> Term:
-        left = self.left.take(rows, axis=1)
-        right = left if self.plain else self.right.take(rows, axis=1)
-        return Term(left, right, self.chain and Chain(self.chain.points[rows], self.chain.profile))
+        left = _columns(self.left, rows)
+        chain = self.chain and Chain(self.chain.points[rows], self.chain.profile)
+        return Term(left, left if self.plain else _columns(self.right, rows), chain, self.bare)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Expansion:
                 level, *others = _taylor(profile, span)
                 terms.append(Term(ones, level * ones))
                 profile = Profile(0.0, (0.0, *others))
-            terms.append(Term(ones, ones, Chain(points, profile, order)))
+            terms.append(Term(ones, ones, Chain(points, profile, order), bare=True))
         return cls(tuple(terms))
 
     def __add__(self, other: Expansion) -> Expansion:
@@ -139,7 +139,7 @@ def product_rows(first: Expansion, second: Expansion) -> Array:
 
 def _term_sum(a: Term, b: Term) -> float:
     if a.chain and b.chain and a.chain.points is not b.chain.points:
-        return sum(merged_sum(a.chain, b.chain, *sides) for sides in _batches(a, b))
+        return merged_sum(a.chain, b.chain, functools.partial(_sides, a, b))
     if a.chain or b.chain:
         return float(_term_rows(a, b).sum())
     products = a.left @ b.left.T
@@ -149,7 +149,7 @@ def _term_sum(a: Term, b: Term) -> float:
 def _term_rows(a: Term, b: Term) -> Array:
     chain = _joint_chain(a, b)
     if chain is not None:
-        return np.asarray(sum(chain.rows(*sides) for sides in _batches(a, b)))
+        return chain.rows(functools.partial(_sides, a, b))
     a, b = sorted((a, b), key=lambda term: len(term.left))
     return np.asarray(np.einsum("qi,qi->i", a.left, (a.right @ b.right.T) @ b.left))
 
@@ -158,14 +158,17 @@ def _joint_chain(a: Term, b: Term) -> Chain | None:
     return a.chain * b.chain if a.chain and b.chain else a.chain or b.chain
 
 
-def _batches(a: Term, b: Term) -> Iterator[tuple[Array, Array]]:
-    """Yield the two factors of the entrywise product of two low-rank parts, by groups of rows."""
-    a, b = sorted((a, b), key=lambda term: len(term.left))
-    step = max(_BATCH // a.left.size, 1)
-    for start in range(0, len(b.left), step):
-        rows = slice(start, start + step)
-        left = _outer(a.left, b.left[rows])
-        yield left, left if a.plain and b.plain else _outer(a.right, b.right[rows])
+def _sides(a: Term, b: Term, rows: Array) -> tuple[Array, Array]:
+    """Return some columns of the two factors of the entrywise product of two low-rank parts."""
+    terms = [term for term in (a, b) if not term.bare] or [a]
+    left = functools.reduce(_outer, (_columns(term.left, rows) for term in terms))
+    if a.plain and b.plain:
+        return left, left
+    return left, functools.reduce(_outer, (_columns(term.right, rows) for term in terms))
+
+
+def _columns(array: Array, rows: Array) -> Array:
+    return array.T.take(rows, axis=0).T if array.flags.f_contiguous else array.take(rows, axis=1)
 
 
 def _outer(a: Array, b: Array) -> Array:

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import openturns as ot
 import pytest
@@ -6,7 +8,7 @@ from hypothesis import strategies as st
 
 import otkernelgsa as otk
 from otkernelgsa.estimators.hsic import moments
-from otkernelgsa.gram import lowrank
+from otkernelgsa.gram import chains, lowrank
 from otkernelgsa.gram.expansion import product_sum
 from otkernelgsa.gram.tiles import leading_products
 from otkernelgsa.kernels.base import bind
@@ -50,8 +52,13 @@ names = st.sampled_from([*MODELS, *SOBOLEV])
 
 
 @pytest.mark.parametrize("data", DATA)
-@given(first=names, second=names, size=st.integers(1, 200))
-def test_products_of_expansions_are_those_of_dense_matrices(data, first, second, size):
+@given(first=names, second=names, size=st.integers(1, 200), slab=st.sampled_from([40, 1000]))
+def test_products_of_expansions_are_those_of_dense_matrices(data, first, second, size, slab):
+    with mock.patch.object(chains, "_SLAB", slab):
+        check_products(data, first, second, size)
+
+
+def check_products(data, first, second, size):
     generator = np.random.default_rng(size)
     grams = list(map(gram, (first, second), DATA[data](generator, (2, size))))
     (a, b), (k, m) = [g.expansion() for g in grams], [g.square(slice(None)) for g in grams]

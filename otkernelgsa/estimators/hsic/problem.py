@@ -106,7 +106,9 @@ class Problem:
 
     @functools.cached_property
     def output_factor(self) -> Array | None:
-        return self.factor(self.output)
+        """The factor, with each run's entries side by side: tests and chains reorder the runs."""
+        factor = self.factor(self.output)
+        return None if factor is None else np.asfortranarray(factor)
 
     def output_expansion(self) -> Expansion | None:
         """Return the centred output as a factor, or else as an expansion with chains."""
