@@ -10,7 +10,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -87,41 +87,65 @@ def _pascal(count: int) -> tuple[Array, Array]:
     return binomials, np.maximum(powers[:, None] - powers, 0)
 
 
-class Chain:
-    """The matrix of the values ``profile(|points[i] - points[j]|)``."""
+class Line:
+    """Points, with their order."""
 
-    def __init__(self, points: Array, profile: Profile, order: Array | None = None) -> None:
-        self.points, self.profile = points, profile
-        self.order = np.argsort(points) if order is None else order
-        self._kept: _Segments | None = None
-
-    def __mul__(self, other: Chain) -> Chain:
-        """Return the entrywise product with a chain on the same points."""
-        return Chain(self.points, self.profile * other.profile, self.order)
+    def __init__(self, points: Array) -> None:
+        self.points, self.order = points, np.argsort(points)
+        self.sorted = points[self.order]
 
     def count_values(self) -> int:
         """Return the number of distinct points."""
-        return 1 + int(np.count_nonzero(np.diff(self.points[self.order])))
+        return 1 + int(np.count_nonzero(np.diff(self.sorted)))
+
+    def slabs(self) -> list[tuple[Array, Array]]:
+        """Return the rows of each slab, and its points."""
+        spans = (slice(start, start + _SLAB) for start in range(0, len(self.order), _SLAB))
+        return [(self.order[span], self.sorted[span]) for span in spans]
+
+
+class Chain:
+    """The matrix K of a profile of the distances between the points of a line."""
+
+    def __init__(self, line: Line, profile: Profile) -> None:
+        self.line, self.profile = line, profile
+        self._kept: _Segments | None = None
+
+    def __mul__(self, other: Chain) -> Chain:
+        """Return the entrywise product with a chain on the same line."""
+        return Chain(self.line, self.profile * other.profile)
+
+    def total(self, sides: Sides) -> float:
+        """Return Σ K∘W for a symmetric W."""
+        return float(sum(np.sum(within + 2 * earlier) for within, earlier in self._forward(sides)))
 
     def rows(self, sides: Sides) -> Array:
-        """Return the row sums of K∘W: within each slab of points, then from each side of it."""
-        sums = np.empty(len(self.order))
-        slabs = np.split(self.order, range(_SLAB, len(self.order), _SLAB))
-        forward, backward = _Carry(self.profile), _Carry(self.profile)
-        for rows in slabs:
-            padded = _padded(rows, -(-len(rows) // _CHUNK) * _CHUNK)
-            x, (left, right) = self.points[padded], sides(padded)
-            right[:, len(rows) :] = 0.0
-            multiply = self._kept or _Segments(x.reshape(1, -1, _CHUNK), self.profile)
-            within = np.einsum("qi,qi->i", left, multiply(right))
+        """Return the row sums of K∘W."""
+        parts = [within + earlier for within, earlier in self._forward(sides)]
+        if len(parts) > 1:
+            carry = _Carry(self.profile)
+            for part, (rows, x) in zip(parts[::-1], self.line.slabs()[::-1]):
+                part += carry.cross(-x, *sides(rows))
+        sums = np.empty(len(self.line.order))
+        sums[self.line.order] = np.concatenate(parts)
+        return sums
+
+    def _forward(self, sides: Sides) -> Iterator[tuple[Array, Array | float]]:
+        """Yield each slab's row sums over its own points, and over those of earlier slabs."""
+        slabs, carry = self.line.slabs(), _Carry(self.profile)
+        for rows, x in slabs:
+            count, size = len(rows), -(-len(rows) // _CHUNK) * _CHUNK
+            left, right = sides(_padded(rows, size))
+            right[:, count:] = 0.0
+            multiply = self._kept or _Segments(
+                _padded(x, size).reshape(1, -1, _CHUNK), self.profile
+            )
+            within = np.einsum("qi,qi->i", left, multiply(right))[:count]
             if len(slabs) == 1:
                 self._kept = multiply
+                yield within, 0.0
             else:
-                within += forward.cross(x, left, right)
-            sums[rows] = within[: len(rows)]
-        for rows in slabs[::-1] if len(slabs) > 1 else ():
-            sums[rows] += backward.cross(-self.points[rows], *sides(rows))
-        return sums
+                yield within, carry.cross(x, left[:, :count], right[:, :count])
 
 
 class _Carry:
@@ -194,11 +218,11 @@ def merged_sum(first: Chain, second: Chain, sides: Sides) -> float:
     As in a merge sort, the points are halved along the first chain. Between two halves K has a
     low rank, which leaves products by L.
     """
-    size = len(first.points)
+    size = len(first.line.order)
     levels = max(math.ceil(math.log2(size / _CHUNK)), 0)
     chunk = -(-size // 2**levels)
-    order = _padded(first.order, chunk * 2**levels)
-    x, y = first.points[order], second.points[order]
+    order = _padded(first.line.order, chunk * 2**levels)
+    x, y = first.line.points[order], second.line.points[order]
     left, right = (side * (np.arange(len(order)) < size) for side in sides(order))
     near = first.profile(_distances(x.reshape(-1, chunk)))
     near *= second.profile(_distances(y.reshape(-1, chunk)))
@@ -221,5 +245,5 @@ def _distances(points: Array) -> Array:
     return np.asarray(np.abs(differences, out=differences))
 
 
-def _padded(order: Array, size: int) -> Array:
-    return np.pad(order, (0, size - len(order)), mode="edge")
+def _padded(values: Array, size: int) -> Array:
+    return np.concatenate([values, np.full(size - len(values), values[-1])])

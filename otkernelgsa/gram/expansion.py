@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..common.arrays import Array
-from .chains import Chain, Profile, merged_sum
+from .chains import Chain, Line, Profile, merged_sum
 
 #: Sums of squares lose the square of this factor, if centring shrinks a matrix so much.
 _CANCELLED = 1e-3
@@ -41,13 +41,13 @@ class Term:
 
     def take(self, rows: Array) -> Term:
         left = _columns(self.left, rows)
-        chain = self.chain and Chain(self.chain.points[rows], self.chain.profile)
+        chain = self.chain and Chain(Line(self.chain.line.points[rows]), self.chain.profile)
         return Term(left, left if self.plain else _columns(self.right, rows), chain, self.bare)
 
 
 @dataclasses.dataclass(frozen=True)
 class Expansion:
-    """A sum of terms, whose chains are all on the same points."""
+    """A sum of terms, whose chains are all on the same line."""
 
     terms: tuple[Term, ...]
 
@@ -62,14 +62,14 @@ class Expansion:
         One that hardly varies over the points goes in two terms, a constant and the rest, so that
         centring cancels no digits.
         """
-        ones, order = np.ones((1, len(points))), np.argsort(points)
-        span, terms = float(points[order[-1]] - points[order[0]]), []
+        ones, line = np.ones((1, len(points))), Line(points)
+        span, terms = float(line.sorted[-1] - line.sorted[0]), []
         for profile in profiles:
             if not profile.rate or profile.rate * span <= 1:
                 level, *others = _taylor(profile, span)
                 terms.append(Term(ones, level * ones))
                 profile = Profile(0.0, (0.0, *others))
-            terms.append(Term(ones, ones, Chain(points, profile, order), bare=True))
+            terms.append(Term(ones, ones, Chain(line, profile), bare=True))
         return cls(tuple(terms))
 
     def __add__(self, other: Expansion) -> Expansion:
@@ -138,10 +138,10 @@ def product_rows(first: Expansion, second: Expansion) -> Array:
 
 
 def _term_sum(a: Term, b: Term) -> float:
-    if a.chain and b.chain and a.chain.points is not b.chain.points:
+    if a.chain and b.chain and a.chain.line is not b.chain.line:
         return merged_sum(a.chain, b.chain, functools.partial(_sides, a, b))
-    if a.chain or b.chain:
-        return float(_term_rows(a, b).sum())
+    if chain := _joint_chain(a, b):
+        return chain.total(functools.partial(_sides, a, b))
     products = a.left @ b.left.T
     return float(np.vdot(products, products if a.plain and b.plain else a.right @ b.right.T))
 

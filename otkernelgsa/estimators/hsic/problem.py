@@ -119,7 +119,7 @@ class Problem:
     def expansion(self, gram: Gram) -> Expansion | None:
         """Return a centred input as an expansion with chains, or else as a factor."""
         chained = centred_expansion(gram, self.unit_weights())
-        if chained is not None and chained.chains[0].count_values() > _FEW_VALUES:
+        if chained is not None and chained.chains[0].line.count_values() > _FEW_VALUES:
             return chained
         factor = self.factor(gram)
         return chained if factor is None else Expansion.of_factors(factor, factor)
