@@ -13,6 +13,7 @@ DEFAULTS: dict[str, float] = {
     "KernelSensitivity-ProgressDelay": 2.0,
     "KernelSensitivity-MaximumWork": 2.0e12,
     "KernelSensitivity-MaximumRank": 256,
+    "KernelSensitivity-UseNumba": 1,
     "KernelSensitivity-MaximumDrawnInputs": 30,
     "Kernel-CacheMegabytes": 1024,
     "Kernel-MedianSampleSize": 2000,

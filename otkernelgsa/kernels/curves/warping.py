@@ -19,7 +19,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.compiled import compiled
 from ...parallel.workers import Workers
+from .warping_loop import sweep_loop
 
 #: Turns steps in units of the scale into the x and y above: exp2 is faster than exp.
 UNIT = math.sqrt(0.5 / math.log(2.0))
@@ -30,6 +32,8 @@ _CELLS = 2**16
 #: Values of the series of one batch, which a narrow band would otherwise let grow.
 _VALUES = 2**21
 _LOG_ZERO = -1e30
+#: Shorter series do not repay the loading of Numba.
+_COMPILED_STEPS = 32
 
 
 def pack(series: list[Array], band: int | None) -> Array:
@@ -89,8 +93,8 @@ def _batches(left: Array, right: Array, band: int | None) -> Iterator[Array]:
     for group in np.split(order, np.flatnonzero(np.diff(classes[order])) + 1):
         short, long = sorted((left[group].max(), right[group].max()))
         width = short if band is None else min(short, band + 1)
-        # A multiple of 8 pairs keeps every row of the buffers on a cache line.
-        size = max(min(_CELLS // width, _VALUES // long) // 8 * 8, 8)
+        # A multiple of 32 pairs fills cache lines, and the groups of the compiled sweep.
+        size = max(min(_CELLS // width, _VALUES // long) // 32 * 32, 32)
         for start in range(0, len(group), size):
             yield group[start : start + size]
 
@@ -111,6 +115,11 @@ def _by_step(packed: Array, rows: Array, steps: int, backwards: bool = False) ->
     return copy
 
 
+def _band_offsets(reach: int, band: int) -> Array:
+    """Return 1 - log2(ω) for each i - j up to `reach`."""
+    return np.asarray(-np.log2(0.5 - 0.5 * np.abs(np.arange(-reach, reach + 1)) / (band + 1)))
+
+
 def _exponents(x: Array, y: Array, band: int | None) -> Iterator[tuple[int, int, int, Array]]:
     """Yield i + j, the first i, the last i and log2(1 + 1/κ) for each anti-diagonal.
 
@@ -119,7 +128,7 @@ def _exponents(x: Array, y: Array, band: int | None) -> Iterator[tuple[int, int,
     m, n = x.shape[1], y.shape[1]
     reach = m + n if band is None else min(band, m + n)
     if band is not None:
-        offsets = -np.log2(0.5 - 0.5 * np.abs(np.arange(-reach, reach + 1)) / (band + 1))[:, None]
+        offsets = _band_offsets(reach, band)[:, None]
     buffer, spare = (_aligned(min(m, n, reach + 1), x.shape[2]) for _ in range(2))
     (x0, y0), *others = zip(x, y)
     for k in range(2, m + n + 1):
@@ -137,6 +146,11 @@ def _exponents(x: Array, y: Array, band: int | None) -> Iterator[tuple[int, int,
 
 def _sweep(a: Array, first: Array, b: Array, second: Array, band: int | None) -> Array:
     """Return M at the ends of the series, for one batch of pairs."""
+    loop = compiled(sweep_loop) if a.shape[1] > _COMPILED_STEPS else None
+    if loop is not None:
+        offsets = np.empty(0) if band is None else _band_offsets(min(band, 2 * a.shape[1]), band)
+        a, first, b, second = map(np.ascontiguousarray, (a, first, b, second))
+        return np.asarray(loop(a, first, b, second, offsets, _is_long(a)))
     left, right = a[first, 0, 0].astype(int), b[second, 0, 0].astype(int)
     m, n = int(left.max()), int(right.max())
     x, y = _by_step(a, first, m), _by_step(b, second, n, backwards=True)

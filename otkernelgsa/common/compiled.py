@@ -1,0 +1,30 @@
+"""Twins of hot loops that Numba compiles, where the extra ``fast`` is installed."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from .settings import setting
+
+
+def compiled(loop: Callable[..., Any]) -> Callable[..., Any] | None:
+    """Return a compiled loop, or None if its NumPy twin must serve."""
+    return _compile(loop) if setting("KernelSensitivity-UseNumba") else None
+
+
+@functools.cache
+def _compile(loop: Callable[..., Any]) -> Any:
+    try:
+        import numba
+    except ImportError:
+        return None
+    if numba.config.DISABLE_JIT:
+        return None
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    try:
+        return numba.njit(loop, cache=True, **options)
+    except RuntimeError:
+        # No folder can take the cache.
+        return numba.njit(loop, **options)
