@@ -60,7 +60,7 @@ class HSICAnalysis(Analysis):
     def _check_ahead(self) -> None:
         super()._check_ahead()
         assert isinstance(self.source, ModelRuns)
-        self._check_cost()
+        self._check_work()
         if self.options.inputKernels is not None:
             inputs = Table(self.source.sampler.points(), self.source.names)
             with withheld():
@@ -117,7 +117,7 @@ class HSICAnalysis(Analysis):
 
     @remembered
     def _problem(self) -> Problem:
-        self._check_cost()
+        self._check_work()
         output = bind_cached(self.output_kernel(), self.runs().outputs)
         return Problem([self._player_gram(c) for c in self.players.columns], output)
 
@@ -166,8 +166,8 @@ class HSICAnalysis(Analysis):
         outputs = source.outputs if isinstance(source, GivenRuns) else self.campaign.no_outputs()
         return 0.0 if kernel is None else kernel._cost_ahead(outputs)
 
-    def _check_cost(self) -> None:
-        """Refuse an output kernel too dear for any getter."""
+    def _check_work(self, outputs: Data | None = None) -> None:
+        """Refuse an output kernel too dear for any getter. Each sum then checks its own work."""
         check_work(self.source.size, self._least_block_size(), 0, self._cost_ahead())
 
     def _least_block_size(self) -> int:
