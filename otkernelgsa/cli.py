@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -27,7 +28,9 @@ _SHAPLEY_ADVICE = "Use KernelShapleyAlgorithm, or group the dependent inputs"
 _FLAGS = {
     'failedRuns="drop"': "--drop-failed",
     "Call setBlockSize(b)": "Pass --block-size b",
+    "call setBlockSize(b)": "pass --block-size b",
     "noise=True": "--noise",
+    'method="metamodel" of MMDSensitivityAlgorithm': "--analysis mmd --method metamodel",
     _SHAPLEY_ADVICE: "Use --analysis shapley, or --group the dependent inputs",
     "blockSize": "--block-size",
     "Use estimatorType=": "From Python, use estimatorType=",
@@ -74,7 +77,7 @@ def _parser() -> _Parser:
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--drop-failed", action="store_true", help="leave out runs without an output")
     add("--noise", action="store_true", help="MMD: the inputs do not determine the output")
-    add("--block-size", type=int, metavar="B", help="HSIC: linear time, by blocks of B rows")
+    add("--block-size", type=int, metavar="B", help="HSIC: blocks of B rows, or 0 for all pairs")
     add("--sheet", **column, help="of a workbook; with two files, it may be given twice")
     add("--separator", help="',', ';', '|', tab or space (default: found from the file)")
     add("--decimal", help="'.' or ',' (default: found from the file)")
@@ -194,4 +197,7 @@ def _print(text: str, form: str) -> None:
 def _tell(level: str, message: str) -> None:
     for option, flag in _FLAGS.items():
         message = message.replace(option, flag)
+    message = re.sub(r'method="([\w-]+)"', r"--method \1", message)
+    design = r"give it as MMDSensitivityAlgorithm\(inputDesign.*?\)"
+    message = re.sub(design, "use --analysis mmd --method pick-freeze", message)
     print(f"otkernelgsa: {level}: {printable(message)}", file=sys.stderr)

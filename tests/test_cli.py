@@ -78,7 +78,11 @@ def test_thresholds_give_the_indices_of_an_event(flags, inside, event, table, ca
     _, out, _ = run(capsys, table, "--output", "height", "--format", "json", *flags.split())
     result = json.loads(out)
     assert result["values"]["firstOrder"] == pytest.approx(shares(build("hsic", X, inside)))
-    assert event in result["method"]["Event"] and result["effects"][0]["classes"]
+    assert event in result["method"]["Event"] and "any scale" in result["omitted"]["scales"]
+    assert np.mean(result["effects"][0]["curves"]["in the event"]) == pytest.approx(
+        inside.mean(),
+        abs=1 / 17,  # The slices hold 17 or 18 rows.
+    )
 
 
 def test_a_sobol_design_in_two_files_gives_pick_freeze_indices(tmp_path, capsys):
@@ -88,6 +92,8 @@ def test_a_sobol_design_in_two_files_gives_pick_freeze_indices(tmp_path, capsys)
     flags = ["--analysis", "mmd", "--method", "pick-freeze"]
     _, out, _ = run(capsys, tmp_path / "x.npy", *flags, tmp_path / "y.txt")
     assert out.splitlines()[1:] == str(otk.MMDSensitivityAlgorithm(x, y, 50)).splitlines()[1:]
+    _, _, err = run(capsys, tmp_path / "x.npy", tmp_path / "y.txt")
+    assert "use --analysis mmd --method pick-freeze" in err
 
 
 def test_several_outputs_from_standard_input(capsys, monkeypatch, tmp_path):

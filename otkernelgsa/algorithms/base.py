@@ -25,7 +25,6 @@ from ..common.version import __version__
 from ..kernels.base import Kernel
 from ..kernels.covariance import component_kernel, public_kernel
 from ..results.effect_graph import draw_effect
-from ..results.effects import scatter
 from ..results.field_graph import draw_field
 from ..results.getters import FieldGetters, Output, ShareGetters, read_outputs
 from ..results.page import notebook_table
@@ -139,10 +138,10 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         Classes and events show their shares of the runs. Of a vector, a curve or a field, the part
         that the input moves most is drawn, unless `j` gives a component.
         """
-        column, runs = self._column(i), self._of(j)._analysis.runs()
+        column = self._column(i)
         if self._analysis.weighted:
             warn("The runs of a weighted design do not follow the law, nor does this drawing.")
-        return draw_effect(scatter(runs.inputs, column, runs.outputs))
+        return draw_effect(details.runs_against(self._of(j)._analysis, column))
 
     def drawField(self, i: int | str | None = None) -> ot.Graph:
         """Draw the indices along a curve, for the strongest inputs or for the input `i`.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array
+from ..common.arrays import Array, object_array
 from ..common.quiet import withheld
 from ..kernels.base import Kernel
 from ..kernels.covariance import CovarianceKernel, as_kernel, public_kernel
@@ -19,10 +19,10 @@ from ..kernels.dirac import DiracKernel
 from ..kernels.distributions.kernels import MMDDistributionKernel, WassersteinKernel
 from ..kernels.linear import LinearKernel
 from ..kernels.user import PrecomputedKernel, PythonKernel
-from ..results.effects import scatter
+from ..results.effects import Scatter, scatter
 from ..results.findings import findings
 from ..results.record import SCALE_FACTORS, Record
-from ..samples.data import NUMBERS
+from ..samples.data import LABELS, NUMBERS, Data
 from .analyses.base import Analysis
 
 _MOST_OUTPUTS = 10
@@ -68,14 +68,24 @@ def rescaled(kernel: Kernel, factor: float) -> Kernel | None:
     return as_kernel(other, "outputKernel")
 
 
+def runs_against(analysis: Analysis, column: int) -> Scatter:
+    """Return the output against one input. The two sides of an event bear their names."""
+    runs, target = analysis.runs(), analysis.campaign.target
+    outputs = runs.outputs
+    if target is not None and target.is_event:
+        sides = object_array(["outside the event", "in the event"])
+        outputs = Data(sides[outputs.values[:, 0].astype(int)], LABELS, outputs.names)
+    return scatter(runs.inputs, column, outputs)
+
+
 def with_effects(record: Record, analysis: Analysis, most: int) -> Record:
     """Add the effects of the inputs that matter, or of the strongest one if none is shown to."""
     if analysis.weighted:
         return _omitting(record, "effects", "The runs of a weighted design do not follow the law.")
-    runs, players = analysis.runs(), findings(record).strong or record.ranking()[:1]
+    players = findings(record).strong or record.ranking()[:1]
     columns = [column for player in players for column in analysis.players.columns[player]]
     try:
-        effects = [scatter(runs.inputs, c, runs.outputs).effect() for c in columns[:most]]
+        effects = [runs_against(analysis, c).effect() for c in columns[:most]]
     except ValueError as error:
         return _omitting(record, "effects", str(error))
     return dataclasses.replace(record, effects=effects)
@@ -89,6 +99,8 @@ def with_scales(
     kernels = {name: rescaled(kernel, factor) for name, factor in SCALE_FACTORS.items()}
     if None in kernels.values():
         return _omitting(record, "scales", "The output kernel has no scale to vary.")
+    if "Event" in record.method:
+        return _omitting(record, "scales", "The indices of an event are the same at any scale.")
     wide = outputs.kind != NUMBERS or outputs.values[0].size > _WIDEST
     slow = duration(analysis) > (_PATIENT_SECONDS if patient else _SCALE_SECONDS)
     if slow or (not patient and (wide or kernel._costly)):

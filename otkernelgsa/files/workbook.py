@@ -6,7 +6,7 @@ import contextlib
 import datetime
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 from ..common.checks import import_extra, listing
@@ -19,15 +19,15 @@ def export_sheet(path: str, sheet: str | int | None, scratch: Scratch) -> str:
     """Return a UTF-8 file with commas, all the digits of each number, and a line for each row."""
     _check_archive(path)
     rows, blanks, size = [], set(), 0
-    for cells in _rows(path, sheet, True):
-        texts = [_text(cell.value) for cell in cells]
-        # A formula whose result is the empty text has another type.
-        blanks |= {c.coordinate for c in cells if _is_stored_blank(c)}
-        while texts and not texts[-1]:
-            texts.pop()
-        rows.append((",".join(texts).encode(), len(texts)))
-        size += len(rows[-1][0]) + 1
-        check_size(size, _UNPACKED)
+    with contextlib.closing(_rows(path, sheet, True)) as stored:
+        for cells in stored:
+            texts = [_text(cell.value) for cell in cells]
+            blanks |= {cell.coordinate for cell in cells if _is_stored_blank(cell)}
+            while texts and not texts[-1]:
+                texts.pop()
+            rows.append((",".join(texts).encode(), len(texts)))
+            size += len(rows[-1][0]) + 1
+            check_size(size, _UNPACKED)
     if blanks:
         _refuse_formulas(path, sheet, blanks)
     width = max((count for _, count in rows), default=0)
@@ -60,7 +60,7 @@ def _damage() -> Iterator[None]:
         raise ValueError(f"the xlsx workbook is damaged ({cause}): save it again.") from None
 
 
-def _rows(path: str, sheet: str | int | None, values: bool) -> Iterator[Any]:
+def _rows(path: str, sheet: str | int | None, values: bool) -> Generator[Any, None, None]:
     openpyxl = import_extra("openpyxl", "excel")
     with open(path, "rb") as file:
         with _damage():
@@ -96,6 +96,7 @@ def _text(value: Any) -> str:
 
 
 def _is_stored_blank(cell: Any) -> bool:
+    """Recognise a cell with no value. A formula whose result is the empty text has another type."""
     return cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
 
 

@@ -58,7 +58,7 @@ def _add_rows(graph: ot.Graph, effect: Effect, runs: Scatter) -> None:
 def _add_shares(graph: ot.Graph, effect: Effect) -> None:
     rows = np.arange(len(effect.places), 0.0, -1)
     for number, ((name, shares), color) in enumerate(zip(effect.curves.items(), COLORS)):
-        legend = f"{effect.output} = {name}"
+        legend = f"{effect.output}: {name}"
         if effect.labeled:
             heights = rows - 0.6 * ((number + 0.5) / len(effect.curves) - 0.5)
             graph.add(cloud(shares, heights, color, "fcircle", legend))

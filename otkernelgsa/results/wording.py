@@ -75,7 +75,7 @@ def scale_verdict(record: Record) -> str:
 def additivity(record: Record) -> str:
     """Say why a gap between first-order and total indices need not be an interaction."""
     linear = record.method.get("Output kernel", "").startswith("LinearKernel")
-    if linear or "totalOrder" not in record.values:
+    if linear or "Event" in record.method or "totalOrder" not in record.values:
         return ""
     example = (
         "For a + b + c + d, MMD indices give about 0.12 at first order and 0.45 in total. "

@@ -12,7 +12,7 @@ import openturns as ot
 
 import otkernelgsa as otk
 from tests.benchmarks.measures import cpu_timed
-from tests.cases import ALL, build, uniform
+from tests.cases import ALL, EMULATED, build, uniform
 
 TIMES = np.linspace(0.0, 1.0, 200)
 TARGET = 10
@@ -39,16 +39,17 @@ def ratio(name, size, count, kernel):
 
 def main(names):
     warnings.simplefilter("ignore", otk.KernelSensitivityWarning)
-    print(f"{'Estimator':14}{'n':>6}{'d':>4}{'Kernel':>10}{'Whole':>9}{'Field':>9}{'Ratio':>7}")
+    print(f"{'Estimator':18}{'n':>6}{'d':>4}{'Kernel':>10}{'Whole':>9}{'Field':>9}{'Ratio':>7}")
     for name in names:
-        for size, count in (200, 3), (1000, 6 if name == "shapley" else 10), (4000, 5):
+        sizes = [(200, 3), (1000, 6 if name == "shapley" else 10), (4000, 5)]
+        for size, count in sizes[:1] if name in EMULATED else sizes:
             for kernel in None, otk.LinearKernel():
                 whole, field = ratio(name, size, count, kernel)
                 print(
-                    f"{name:14}{size:6}{count:4}{'linear' if kernel else 'default':>10}"
+                    f"{name:18}{size:6}{count:4}{'linear' if kernel else 'default':>10}"
                     f"{whole:8.3f}s{field:8.3f}s{field / whole:7.1f}  (target: under {TARGET})"
                 )
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or [name for name in ALL if name != "double-loop"])
+    main(sys.argv[1:] or [name for name in (*ALL, *EMULATED) if name != "double-loop"])

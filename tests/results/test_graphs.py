@@ -109,8 +109,8 @@ def test_labels_get_a_row_each_and_classes_their_shares():
     shares = [np.mean(y[steel == name] > 0.8) for name in ("S235", "S355")]
     for classes, name in (np.where(y > 0.8, "failed", "safe"), "failed"), (1.0 * (y > 0.8), "1"):
         algo = build("hsic", inputs, classes)
-        np.testing.assert_allclose(by_legend(algo.drawEffect(1), f"Y0 = {name}")[:, 0], shares)
-        assert by_legend(algo.drawEffect(0), f"Y0 = {name}")[-1, 1] == 1
+        np.testing.assert_allclose(by_legend(algo.drawEffect(1), f"Y0: {name}")[:, 0], shares)
+        assert by_legend(algo.drawEffect(0), f"Y0: {name}")[-1, 1] == 1
         rendered(algo.drawEffect(0)), rendered(algo.drawEffect(1))
 
 
