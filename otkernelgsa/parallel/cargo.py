@@ -78,7 +78,7 @@ def unpacked(token: str, pieces: Mapping[str, Any]) -> Any:
             class Unpacker(pickle.Unpickler):
                 def persistent_load(self, digest: str) -> Any:
                     # Dask may leave an array unaligned in its message, which changes roundings.
-                    return np.require(pieces[digest], requirements="AW")
+                    return np.require(pieces[digest], requirements=["A", "W"])
 
             _UNPACKED[token] = Unpacker(io.BytesIO(pieces[token])).load()
             for old in list(_UNPACKED)[:-2]:

@@ -7,6 +7,7 @@ import concurrent.futures
 import multiprocessing
 import pickle
 import sys
+import time
 import warnings
 
 import numpy as np
@@ -79,14 +80,16 @@ def compare(name, make):
     for count in 1, 2:
         with make(count) as executor:
             sums(executor, 1500, seed=1)
-            seconds, result = timed(lambda executor=executor: sums(executor))
-            times.append((seconds, result))
+            start = time.process_time()
+            times.append(timed(lambda executor=executor: sums(executor)))
+            own = time.process_time() - start
             sent, used, distinct = traffic(executor)
     np.testing.assert_array_equal(times[0][1], times[1][1])
     copies = 2 if name == "Process pool" else 1
     print(
         f"{name}: {times[0][0]:.1f} s on one process, {times[1][0]:.1f} s on two: "
-        f"{times[0][0] / times[1][0]:.2f} times faster (target 1.6). The data was sent "
+        f"{times[0][0] / times[1][0]:.2f} times faster (target 1.6); this process took "
+        f"{own:.1f} s of CPU. The data was sent "
         f"{sent / distinct / copies:.2f} times to each receiver (target 1; "
         f"{used / distinct:.2f} if sent at each sweep)"
     )
