@@ -1,23 +1,75 @@
-"""Print the speed and the memory of the given-data MMD estimators beside their targets.
+"""Print the speed, the memory and the error of ranks and neighbours beside their targets.
 
-Run ``python -m tests.benchmarks.given_speed`` from the root. Times are CPU seconds on one thread,
-intervals included.
+Run ``python -m tests.benchmarks.given_speed`` from the root for Shapley effects, on all cores, and
+add ``growth`` for large tables, on one thread. Times include the intervals.
 """
 
-import os
+import sys
+import time
+import tracemalloc
+import warnings
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-    os.environ.setdefault(variable, "1")
+import numpy as np
 
-import itertools  # noqa: E402
-import tracemalloc  # noqa: E402
+from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator
+from otkernelgsa.parallel.blas import single_threaded_blas
+from otkernelgsa.parallel.workers import Workers
+from tests import exact
+from tests.benchmarks.measures import cpu_timed, timed
 
-import numpy as np  # noqa: E402
-from scipy.spatial import cKDTree  # noqa: E402
 
-from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator  # noqa: E402
-from tests import exact  # noqa: E402
-from tests.benchmarks.measures import cpu_timed  # noqa: E402
+def chain(dimension):
+    """Return `exact.correlated` and its Shapley effects, from 2,000 orders and their reverses."""
+    places, slopes = np.arange(dimension), np.linspace(1, 0, dimension)
+    covariance = 0.5 ** np.abs(places[:, None] - places)
+    cross = covariance @ slopes / np.sqrt(slopes @ covariance @ slopes)
+    generator, effects = np.random.default_rng(0), np.zeros(dimension)
+    for drawn in (generator.permutation(dimension) for _ in range(2000)):
+        for order in drawn, drawn[::-1]:
+            root = np.linalg.cholesky(covariance[np.ix_(order, order)])
+            left = 1 - np.cumsum(np.linalg.solve(root, cross[order]) ** 2)
+            closed = 1 - (1 - (1 + 2 * left) ** -0.5) / (1 - 3**-0.5)
+            effects[order] += np.diff(closed, prepend=0) / 4000
+    return exact.correlated(dimension), effects
+
+
+def ishigami(dimension):
+    return exact.ishigami(dimension - 3), np.pad(exact.ishigami(0).shapley, (0, dimension - 3))
+
+
+#: A model, its inputs, rows and replicates, the target in seconds, and the error of version 0.1.0
+#: on the same samples where it is known.
+SHAPLEY = [
+    (chain, 10, 1000, 8, 1, None),
+    (ishigami, 10, 1000, 8, 1, None),
+    (chain, 30, 2000, 1, None, None),
+    (ishigami, 30, 2000, 1, None, None),
+    (chain, 100, 10_000, 1, 60, None),
+]
+
+
+def effects_of(case, size, replicate):
+    x, y = case.sample(np.random.default_rng(replicate), size)
+    options = {"seed": replicate, "workers": Workers(progress=False)}
+    return [e.value for e in exact.given(NeighborEstimator, x, case.gram(y), **options).shapley()]
+
+
+def print_shapley(rows):
+    effects_of(exact.ishigami(), 500, 0)  # Imports are not timed.
+    print(
+        f"{'Shapley effects':20}{'n':>7}{'s':>7}{'CPU s':>7}{'target':>7}{'error':>9}{'target':>9}"
+    )
+    for model, dimension, size, replicates, target, released in rows:
+        with single_threaded_blas():
+            case, truth = model(dimension)
+        start = time.process_time()
+        runs = [timed(lambda c=case, n=size, r=r: effects_of(c, n, r)) for r in range(replicates)]
+        cpu = (time.process_time() - start) / replicates
+        seconds, effects = zip(*runs)
+        error = np.sqrt(np.mean((np.array(effects) - truth) ** 2))
+        most = f"{1.1 * released:.5f}" if released else "-"
+        print(f"{case.name:20}{size:7}{np.median(seconds):7.2f}{cpu:7.2f}", end="")
+        print(f"{target or '-':>7}{error:9.5f}{most:>9}", flush=True)
 
 
 def peak_megabytes(function):
@@ -29,48 +81,32 @@ def peak_megabytes(function):
 
 
 def job(case, size, quantity):
-    """Return the inputs, and a function that estimates a quantity from scratch."""
+    """Return a function that estimates a quantity from scratch."""
     x, y = case.sample(np.random.default_rng(0), size)
     singles = exact.singles(case.dimension)
-
-    def run():
-        if quantity == "ranks":
-            return exact.given(RankEstimator, x, case.gram(y)).closed(singles)
-        estimator = exact.given(NeighborEstimator, x, case.gram(y))
-        return estimator.total(singles) if quantity == "totals" else estimator.shapley()
-
-    return x, run
+    if quantity == "ranks":
+        return lambda: exact.given(RankEstimator, x, case.gram(y)).closed(singles)
+    return lambda: exact.given(NeighborEstimator, x, case.gram(y)).total(singles)
 
 
-def plain_queries(x):
-    points = x / x.std(axis=0)
-    for size in range(1, x.shape[1] + 1):
-        for subset in itertools.combinations(range(x.shape[1]), size):
-            cKDTree(points[:, subset]).query(points[:, subset], 9)
-
-
-def main():
-    job(exact.ishigami(), 500, "Shapley")[1]()  # Imports are not timed.
-    for case in (exact.correlated(10), exact.ishigami(inert=7)):
-        x, run = job(case, 1000, "Shapley")
-        ours, plain = cpu_timed(run)[0], cpu_timed(lambda x=x: plain_queries(x))[0]
-        print(f"Shapley, {case.name}, n=1000: {ours:.1f} s (target: plain queries, {plain:.1f} s)")
-    seconds = cpu_timed(job(exact.correlated(30), 2000, "Shapley")[1])[0]
-    print(f"Shapley, correlated d=30, n=2000: {seconds:.1f} s (target: 120 s)")
-
-    print(f"\n{'Growth (target: near-linear)':36}{'n':>9}{'s':>8}{'s/1e5 rows':>12}{'peak MB':>9}")
+def print_growth():
+    print(f"{'Growth (target: near-linear)':36}{'n':>9}{'s':>8}{'s/1e5 rows':>12}{'peak MB':>9}")
     for quantity, case, largest in (
         ("ranks", exact.ishigami(), 10**6),
         ("totals", exact.ishigami(), 10**5),
         ("totals", exact.correlated(10), 10**5),
-        ("totals", exact.waves(6), 10**5),
     ):
-        for size in (largest // 10, largest // 2, largest):
-            run = job(case, size, quantity)[1]
-            seconds, label = cpu_timed(run)[0], f"{quantity}, {case.name}"
-            rate, peak = seconds * 1e5 / size, peak_megabytes(run)
+        for size in (largest // 10, largest):
+            run = job(case, size, quantity)
+            peak, seconds = peak_megabytes(run), cpu_timed(run)[0]
+            label, rate = f"{quantity}, {case.name}", seconds * 1e5 / size
             print(f"{label:36}{size:9}{seconds:8.1f}{rate:12.1f}{peak:9.0f}", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore")
+    if "growth" in sys.argv:
+        with single_threaded_blas():
+            print_growth()
+    else:
+        print_shapley(SHAPLEY)

@@ -70,6 +70,9 @@ class LearntMetric(Metric):
         self.weights, self.trend_weight = weights[groups], weights[-1]
         #: The standard error of each column's term in h between partners.
         self.errors = np.bincount(data.everything, errors[:-1], len(data.columns))
+        strengths = np.bincount(groups, self.weights + slopes**2 * self.trend_weight)
+        #: How many columns matter: the participation ratio (Σ s)² / Σ s² of their strengths.
+        self.dimension = float(strengths.sum() ** 2 / np.sum(strengths**2))
         ratios = _correlation_ratios(points[:, :-1])
         curved = np.maximum(ratios - (ranks.T @ ranks / data.size) ** 2, 0.0)
         self.inherited = ratios * self.weights + curved * slopes**2 * self.trend_weight

@@ -22,7 +22,8 @@ from .ranks import first_order
 from .shapley import Gain, Query, add_up, enumerated, sampled
 from .variogram import Calibration, Variogram, nugget
 
-_NEIGHBORS = 6
+#: The fewest partners of a row, and the most.
+_FEWEST, _MOST = 6, 16
 #: An error in a weight moves a nugget by about this many times what it moves h between partners.
 _WEIGHT_EFFECT = 1.4
 #: A task searches among about this many pairs of rows.
@@ -131,7 +132,9 @@ class NeighborEstimator(GivenData):
 
     @property
     def _count(self) -> int:
-        return min(_NEIGHBORS, max(self.size // 4, 2))
+        """Where many inputs matter, later partners are hardly farther, and lower the variance."""
+        spare = min(int(self._metric.dimension), self.size // 100, _MOST)
+        return min(max(spare, _FEWEST), max(self.size // 4, 2))
 
     @functools.cached_property
     def _metric(self) -> LearntMetric:

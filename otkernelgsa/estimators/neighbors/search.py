@@ -24,7 +24,8 @@ def nearest(points: Array, rows: Array, count: int, exact: bool = True) -> tuple
         return _by_tree(points, rows, count, 0.0 if exact else 1.0)
     if exact:
         return _exhaustive(points, rows, count, 1)
-    return _exhaustive(points.astype(np.float32, copy=False), rows, count, len(points) // 256 + 1)
+    group = math.isqrt(len(points)) // 5 or 1
+    return _exhaustive(points.astype(np.float32, copy=False), rows, count, group)
 
 
 def _wide_axes(points: Array, count: int) -> int:

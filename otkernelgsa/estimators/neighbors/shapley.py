@@ -21,7 +21,7 @@ Query = tuple[Columns, range]
 
 #: How many times each row serves for the subsets of one size, and for the pairs of orders. Small
 #: samples count as this many rows, as they have little time to save.
-_SUBSET_TURNS, _ORDER_TURNS, _SMALL = 25, 2.5, 10_000
+_SUBSET_TURNS, _ORDER_TURNS, _SMALL = 16, 1.5, 16_000
 
 
 class Gain(NamedTuple):
@@ -38,7 +38,7 @@ def enumerated(players: dict[int, list[int]], size: int) -> list[Gain]:
     """Return Shapley's terms: each player joins each subset A with weight 1 / (d C(d-1, |A|))."""
     count, queries = len(players), {}
     for members in range(count + 1):
-        rows = _SUBSET_TURNS * max(size, _SMALL / 10) / math.comb(count, members)
+        rows = _SUBSET_TURNS * max(size, _SMALL / 16) / math.comb(count, members)
         for turn, subset in enumerate(itertools.combinations(players, members)):
             queries[frozenset(subset)] = _query(players, subset, turn, rows, size)
     return [

@@ -48,7 +48,7 @@ class Variogram(NamedTuple):
         With λ = 0 this is the Gamma test of Stefánsson, Končar and Jones (1997).
         """
         h = self.distances.mean(axis=1)
-        ridge = self.values.var(axis=0).mean() / (self.size * _SLOPE_DEVIATION**2) + 1e-18
+        ridge = self.values.var(axis=0).mean() / (len(self.rows) * _SLOPE_DEVIATION**2) + 1e-18
         gains = (h - h.mean()) / (len(h) * h.var() + ridge)
         shrinkage = 1.0 - gains @ h
         slope = gains @ self.values.mean(axis=1) + shrinkage * prior.value
