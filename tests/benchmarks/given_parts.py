@@ -78,7 +78,7 @@ def scores(case, size, replicate, parts):
             built = exact.given(neighbors.NeighborEstimator, x, case.gram(y), **options)
             results = built.closed(singles), built.total(singles), built.shapley()
         value, low, high = np.array([[(e.value, *e.interval(0.95)) for e in r] for r in results]).T
-        covered = (low.T - 1e-12 <= truth) & (truth <= high.T + 1e-12)
+        covered = (low.T - 1e-12 <= truth) & (high.T + 1e-12 >= truth)
         found.append(np.stack([(value.T - truth) ** 2, covered], axis=-1).mean(axis=1))
     return found
 
@@ -97,12 +97,12 @@ def print_parts(cases, results, parts):
     for place, part in list(enumerate(parts))[1:]:
         logs, errors, overall, coverages = [], [], [], []
         for found in results:
-            squares = found[:, [0, place], :, 0]
+            squares, covered = np.moveaxis(found[:, [0, place]], -1, 0)
             logs.extend(0.5 * np.diff(np.log(squares.mean(axis=0)), axis=0)[0])
             influences = 0.5 * np.diff(squares / squares.mean(axis=0), axis=1)[:, 0]
             errors.extend(influences.std(axis=0, ddof=1) / np.sqrt(len(found)))
             overall.append(influences.mean(axis=1).var(ddof=1) / len(found))
-            coverages.extend(100 * found[:, [0, place], :, 1].mean(axis=0).T)
+            coverages.extend(100 * covered.mean(axis=0).T)
         most, least = np.argmax(logs), np.argmin(np.diff(coverages))
         mean, worst = np.exp(np.mean(logs)), np.exp(logs[most])
         print(
