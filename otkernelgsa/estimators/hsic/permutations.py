@@ -20,7 +20,9 @@ from .terms import others_product
 _FACTOR_ENTRIES = 2**24
 #: Rows times inputs times permutations in one task.
 _TASK = 2**18
-#: Permutations that repay the expansion of an input.
+#: Up to this size the output fits in a cache, and a strip of it has so many entries.
+_DENSE_ROWS, _STRIP = 2048, 2**13
+#: Permutations that repay the expansion of an input, or one matrix product.
 _FEWEST_ORDERS = 8
 
 
@@ -43,8 +45,37 @@ def _by_tiles(problem: Problem, workers: Workers, orders: Array) -> Array:
     output = problem.centred_output(workers)
     passes = len(orders) * (1 + len(problem.inputs) / 8)
     problem.check_work(passes, outputs=len(orders))
+    if problem.size <= _DENSE_ROWS:
+        return _by_strips(problem, workers, orders)
     shared, workers = (problem.inputs, output, problem.weights, orders), problem.spread(workers)
     return np.asarray(total(_cross_tile, shared, problem.size, workers, "Permutations", passes))
+
+
+def _by_strips(problem: Problem, workers: Workers, orders: Array) -> Array:
+    """A small output is formed once, so that a permutation only picks its entries."""
+    size, weights = problem.size, problem.unit_weights()
+    output = problem.centred_output(workers).square(slice(None)) * np.outer(weights, weights)
+    height = min(_STRIP // size, -(-size // 4))
+    tasks = [slice(start, min(start + height, size)) for start in range(0, size, height)]
+    # With few inputs each step is so short that threads would wait for the interpreter.
+    workers = problem.spread(workers if len(problem.inputs) >= 50 else workers.unthreaded())
+    shared = problem.inputs, output, orders
+    return np.asarray(sum(workers.map(_cross_strip, shared, tasks, "Permutations")))
+
+
+def _cross_strip(shared: tuple[list[Gram], Array, Array], rows: slice) -> Array:
+    grams, output, orders = shared
+    columns = slice(rows.start, len(output))
+    stack = np.array([gram.block(rows, columns) for gram in grams])
+    # Pairs beyond the square on the diagonal stand for their mirror images too.
+    stack[:, :, stack.shape[1] :] *= 2.0
+    targets, sums = np.empty((_FEWEST_ORDERS, *stack.shape[1:])), []
+    for start in range(0, len(orders), len(targets)):
+        batch = orders[start : start + len(targets)]
+        for target, order in zip(targets, batch):
+            output.take(order[rows], axis=0).take(order[columns], axis=1, out=target, mode="clip")
+        sums.append(targets[: len(batch)].reshape(len(batch), -1) @ stack.reshape(len(grams), -1).T)
+    return np.concatenate(sums)
 
 
 def _by_factors(problem: Problem, workers: Workers, orders: Array) -> Array:
@@ -120,5 +151,5 @@ def _totals_tile(shared: tuple[list[Gram], PairWeights, Array, list[int]], tile:
     for sum_, order in zip(sums, orders):
         rows = np.concatenate([order[tile[0]], order[tile[1]]])
         for strip, stack in strips([gram.take(rows) for gram in inputs], whole):
-            sum_ += (stack[:, :, None, :] @ rest[:, strip, :, None]).sum(axis=(1, 2, 3))
+            sum_ += list(map(np.vdot, stack, rest[:, strip]))
     return sums

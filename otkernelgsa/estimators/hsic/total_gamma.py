@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ...common.arrays import Array
@@ -35,13 +33,15 @@ def total_moments(problem: Problem, workers: Workers) -> Array:
 def _rows(shared: tuple[list[Gram], PairWeights], tile: Tile) -> tuple[Array, Array]:
     inputs, pair_weights = shared
     weights = pair_weights.tile(tile)
-    across = np.ones(weights.shape[1])
-    by_row = []
-    by_column: Any = 0.0
+    by_row, by_column = (np.zeros((5, len(inputs), count)) for count in weights.shape)
     for strip, a in strips(inputs, tile):
         b = others_product(a)
         b *= weights[strip]
-        parts = a, b, a * a, b * b, a * b
-        by_row.append([part @ across for part in parts])
-        by_column += np.array([np.ones(a.shape[1]) @ part for part in parts])
-    return np.concatenate(by_row, axis=2), by_column
+        for place, part in enumerate((a, b)):
+            by_row[place, :, strip] = part @ np.ones(part.shape[2])
+            by_column[place] += np.ones(part.shape[1]) @ part
+        # Only the totals of the products count, so they all go to the first row or column.
+        products = [list(map(np.vdot, *pair)) for pair in ((a, a), (b, b), (a, b))]
+        by_row[2:, :, 0] += products
+        by_column[2:, :, 0] += products
+    return by_row, by_column
