@@ -31,9 +31,11 @@ def wide(size, dimension):
     return ot.Sample(x), ot.Sample((x[:, 0] + x[:, 1] * x[:, 2])[:, None])
 
 
-def job(package, samples, statistic, getters, family=ot.SquaredExponential):
+def job(
+    package, samples, statistic, getters, family=ot.SquaredExponential, output=ot.SquaredExponential
+):
     scales = [scale for sample in samples for scale in sample.computeStandardDeviation()]
-    kernels = [family([scale]) for scale in scales]
+    kernels = [*(family([scale]) for scale in scales[:-1]), output(scales[-1:])]
 
     def run():
         ot.RandomGenerator.SetSeed(0)
@@ -59,8 +61,6 @@ def beside_openturns():
         ("U indices and R2", 1000, 500, u, INDICES),
         ("100 permutations, V", 1000, 100, v, ["getPValuesPermutation"]),
         ("Asymptotic p-values", 5000, 20, v, ["getPValuesAsymptotic"]),
-        ("V, AbsoluteExponential", 5000, 4, v, INDICES[:1], ot.AbsoluteExponential),
-        ("V, Matern 3/2", 5000, 4, v, INDICES[:1], lambda scale: ot.MaternModel(scale, 1.5)),
     ]:
         jobs = (job(package, wing(size), *work) for package in (otk, ot))
         compare(f"{label}, n={size}", *jobs, target)
@@ -94,19 +94,11 @@ def large_drop_in(size, dimension):
     return timed(job(otk, samples, ot.HSICVStat(), getters))[0]
 
 
-def large_anova(size, block_size):
-    samples = wing(size)
-    return timed(lambda: otk.HSICSensitivityAlgorithm(*samples, blockSize=block_size).run())[0]
-
-
 def large():
     for label, target, *call in [
         ("Indices and R2, n=1e5", "", large_drop_in, 10**5, 10),
         ("Indices and R2, n=1e6", "linear time, 2000 MB", large_drop_in, 10**6, 10),
         ("d=225, n=1e4, with asymptotic p-values", "1000 MB", large_drop_in, 10**4, 225),
-        ("HSIC-ANOVA, n=5e4", "500 MB", large_anova, 50_000, 0),
-        ("HSIC-ANOVA, n=1e5, blocks of 500", "", large_anova, 10**5, 500),
-        ("HSIC-ANOVA, n=1e6, blocks of 500", "linear time", large_anova, 10**6, 500),
     ]:
         seconds, megabytes = in_fresh_process(*call)
         print(f"{label:40}{seconds:8.2f} s{megabytes:7.0f} MB   {target}", flush=True)

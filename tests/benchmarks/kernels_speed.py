@@ -50,14 +50,17 @@ def beside_tslearn(curves):
     cdist_gak(curves[:3], sigma=30.0)
     for threads in 2, 1:
         ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-ThreadsNumber", threads)
-        seconds, gram = timed(lambda: GlobalAlignmentKernel(30.0).discretize(curves), 3)
         reference, expected = timed(
             functools.partial(cdist_gak, curves, sigma=30.0, n_jobs=threads), 3
         )
-        report(f"Alignment, 200 curves of 100 steps, {threads} thread(s), wall", f"{seconds:.2f} s")
-        report("  tslearn with as many jobs", f"{reference:.2f} s")
-        report("  speed-up", f"{reference / seconds:.1f}", "at least 3")
-        report("  largest difference", f"{np.abs(np.array(gram) - expected).max():.0e}", "< 1e-12")
+        report(f"tslearn, 200 curves of 100 steps, {threads} thread(s), wall", f"{reference:.2f} s")
+        for flag, path, target in (0, "NumPy", 3), (1, "Numba", 10):
+            ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-UseNumba", flag)
+            seconds, gram = timed(lambda: GlobalAlignmentKernel(30.0).discretize(curves), 3)
+            gap = np.abs(np.array(gram) - expected).max()
+            report(f"  alignment by {path}", f"{seconds:.2f} s")
+            report("    speed-up", f"{reference / seconds:.1f}", f"at least {target}")
+            report("    largest difference", f"{gap:.0e}", "< 1e-12")
 
 
 def alignment(rng):
