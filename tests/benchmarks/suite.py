@@ -6,6 +6,9 @@ of the package: normal scores are conditioned by the textbook formula, on 2^18 S
 
 import dataclasses
 import functools
+import hashlib
+import pathlib
+import tempfile
 from collections.abc import Callable
 
 import numpy as np
@@ -17,6 +20,8 @@ from scipy.special import ndtr, ndtri
 import otkernelgsa as otk
 
 PI = np.pi
+_FINITE = getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined
+_POINTS, _ORDERS = 2**18, 2**11
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -46,7 +51,7 @@ class Model:
     def law(self):
         kinds = {"uniform": ot.Uniform, "normal": ot.Normal, "lognormal": ot.LogNormal}
         marginals = [
-            kinds[kind](*map(float, p)) if kind in kinds else ot.UserDefined(np.c_[: p[0]] + 0.0)
+            kinds[kind](*map(float, p)) if kind in kinds else _FINITE(np.c_[: p[0]] + 0.0)
             for kind, *p in self.marginals
         ]
         if not self.correlations:
@@ -96,37 +101,62 @@ class Model:
     def kernel(self):
         return ot.SquaredExponential([self.scale] * self.runs("random", 4, 0)[1].shape[1])
 
-    def reference(self, linear=False, event=None, power=18):
+    def threshold(self, probability):
+        """Return the value that the output exceeds with about this probability."""
+        scores = self._scores(np.random.default_rng(1), 2**20)
+        return float(np.quantile(self.function(*self.points(scores)), 1 - probability))
+
+    def _scores(self, generator, size):
+        root = np.linalg.cholesky(self.correlation)
+        return generator.standard_normal((size, self.dimension)) @ root.T
+
+    def reference(self, linear=False, event=None):
         """Return the first-order indices, the totals and the Shapley effects.
 
-        With `event`, they are those of the output exceeding that value.
+        With `event`, they are those of the output exceeding that value. They take seconds, so
+        they are kept in the folder of temporary files.
         """
+        key = repr((self.name, linear, event, self.runs("random", 4, 0)[1].tolist()))
+        name = f"otkernelgsa-reference-{hashlib.sha256(key.encode()).hexdigest()[:16]}.npy"
+        path = pathlib.Path(tempfile.gettempdir(), name)
+        if not path.exists():
+            np.save(path, self._reference(linear, event))
+        return np.load(path)
+
+    def _reference(self, linear, event):
         count, generator = self.dimension, np.random.default_rng(0)
-        sequence = stats.qmc.Sobol(2 * count, seed=generator)
+        scores = ndtri(stats.qmc.Sobol(2 * count, seed=generator).random(_POINTS) + 2.0**-31)
         root, everyone = np.linalg.cholesky(self.correlation), list(range(count))
+        start, other = scores[:, :count] @ root.T, scores[:, count:] @ root.T
 
         def output(scores):
             y = self.outputs(self.points(scores), generator)
             return y if event is None else (y > event) + 0.0
 
-        def unlike(start, other, y, kept):
+        if event is not None:
+            # D is symmetric, and 0 between two runs outside: starts inside the event suffice.
+            inside = []
+            while sum(map(len, inside)) < _POINTS // 16:
+                pool = self._scores(generator, 2**18)
+                inside.append(pool[output(pool)[:, 0] > 0])
+            start = np.resize(np.vstack(inside), start.shape)
+        y = output(start)
+
+        def unlike(kept, rows=slice(None)):
             slopes = np.linalg.solve(self.correlation[np.ix_(kept, kept)], self.correlation[kept])
-            squares = np.sum((y - output(other + (start - other)[:, kept] @ slopes)) ** 2, axis=1)
+            redrawn = other[rows] + (start[rows] - other[rows])[:, kept] @ slopes
+            squares = np.sum((y[rows] - output(redrawn)) ** 2, axis=1)
             return np.mean(squares if linear else -np.expm1(-0.5 * squares / self.scale**2))
 
-        sums, chunks = np.zeros((3, count)), 512
-        orders = stats.qmc.Sobol(count, seed=generator).random(chunks // 2).argsort(axis=1)
-        whole = 0.0
-        for order in [*orders, *orders[:, ::-1]]:
-            scores = ndtri(sequence.random(2**power // chunks) + 2.0**-31)
-            start, other = scores[:, :count] @ root.T, scores[:, count:] @ root.T
-            mean = functools.partial(unlike, start, other, output(start))
-            steps = [mean(list(order[:size])) for size in range(count + 1)]
-            whole += steps[0]
-            sums[0] += [steps[0] - mean([i]) for i in everyone]
-            sums[1] += [mean(everyone[:i] + everyone[i + 1 :]) - steps[-1] for i in everyone]
-            sums[2, order] -= np.diff(steps)
-        return sums / whole
+        whole, left = unlike([]), unlike(everyone)
+        first = [whole - unlike([i]) for i in everyone]
+        total = [unlike(everyone[:i] + everyone[i + 1 :]) - left for i in everyone]
+        orders = stats.qmc.Sobol(count, seed=generator).random(_ORDERS // 2).argsort(axis=1)
+        effects, step = np.zeros(count), _POINTS // _ORDERS
+        for number, order in enumerate([*orders, *orders[:, ::-1]]):
+            rows = slice(number * step, (number + 1) * step)
+            effects[order] -= np.diff([unlike(list(order[:k]), rows) for k in range(count + 1)])
+        return np.array([first, total, effects / _ORDERS]) / whole
 
 
 def uniform(*bounds):
