@@ -34,9 +34,11 @@ from .given import FromRuns, NeighborAnova, NeighborShapley
 #: The default tries a metamodel between these numbers of rows, and up to this many inputs.
 _FEWEST_ROWS, _MOST_ROWS, _MOST_INPUTS = 20, 5000, 100
 #: The predictivity from which it keeps one, without noise and with it.
-_USEFUL, _USEFUL_NOISY = 0.3, 0.1
+_USEFUL, _USEFUL_NOISY = 0.25, 0.1
 #: The unexplained share from which a fit is poor, for an output and for an event.
 _POOR, _POOR_EVENT = 0.3, 0.6
+#: The share from which what all replicates miss alike looks like noise.
+_NOISY = 0.2
 #: An event is beyond the runs if a random sample of their size would hold fewer runs of it.
 _SUPPORTED = 0.05
 #: Failures at which the law is kept, and the level at which more are tested against the inputs.
@@ -251,6 +253,7 @@ class Emulated(FromRuns):
                 )
                 return
         poor = estimator.unexplained > (_POOR if event is None else _POOR_EVENT)
+        poor |= event is None and estimator.steadily_unexplained > _NOISY
         if poor and not self._blind_spots() and self._informative_runs() is None:
             noisy = " If the output is noisy or has inputs that are not given, set noise=True."
             warn(

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -42,7 +42,9 @@ _DEPENDENCE_LEVEL = 0.05
 _PROBE = 2**10
 #: The unexplained share is itself estimated, to about this factor from 200 runs.
 _MARGIN = 1.3
-_UNSTEADY = 0.75
+#: How much of the unsteady part a total may gain, and of the steady part another index. What a
+#: fit misses is mostly interactions. ``tests/benchmarks/metamodel_accuracy.py`` gives the coverage.
+_UNSTEADY, _ALONE = 0.75, 0.5
 
 
 class MetamodelEstimator:
@@ -68,15 +70,15 @@ class MetamodelEstimator:
         self._sums: dict[Subset, Array] = {}
 
     def closed(self, subsets: Sequence[Subset]) -> list[Estimate]:
-        return self._gains([(frozenset(), subset) for subset in subsets], "closed")
+        return self._gains([(frozenset(), subset) for subset in subsets], False)
 
     def total(self, subsets: Sequence[Subset]) -> list[Estimate]:
         everyone = frozenset(range(len(self.players)))
-        return self._gains([(everyone - subset, everyone) for subset in subsets], "total")
+        return self._gains([(everyone - subset, everyone) for subset in subsets], True)
 
     def shapley(self) -> list[Estimate]:
         *falls, whole = self._integral([self.comparison], self._rows).of_walks()[:, 0]
-        return [self._with_bias(self._ratio(fall, whole), "shapley") for fall in falls]
+        return [self._with_bias(self._ratio(fall, whole), False) for fall in falls]
 
     @functools.cached_property
     def normalization(self) -> float:
@@ -110,7 +112,7 @@ class MetamodelEstimator:
     @property
     def steadily_unexplained(self) -> float:
         """The part of that share which every replicate misses alike, with a margin."""
-        steady = _MARGIN * (self.unexplained - self._prediction_variance)
+        steady = _MARGIN * (self.unexplained - (0.0 if self.event else self._prediction_variance))
         return float(np.clip(steady, self.blind, 1.0))
 
     def under(self, comparisons: Sequence[Comparison], key: str) -> Array:
@@ -137,11 +139,11 @@ class MetamodelEstimator:
             sobol_points(stream(self.seed, "probe"), simulator.law.width + 1, size)
         )
 
-    def _gains(self, steps: Sequence[tuple[Subset, Subset]], kind: str) -> list[Estimate]:
+    def _gains(self, steps: Sequence[tuple[Subset, Subset]], total: bool) -> list[Estimate]:
         """Return the fall in D from one subset to a larger one, over D_∅."""
         whole, *sums = self._of_subsets([frozenset(), *(s for step in steps for s in step)])
         estimates = [self._ratio(fewer - more, whole) for fewer, more in zip(sums[::2], sums[1::2])]
-        return [self._with_bias(estimate, kind) for estimate in estimates]
+        return [self._with_bias(estimate, total) for estimate in estimates]
 
     def _of_subsets(self, subsets: Sequence[Subset]) -> list[Array]:
         if not self.noise:
@@ -158,27 +160,33 @@ class MetamodelEstimator:
         value = float(part[0].sum() / check_normalization(Estimate(whole[0].sum())).value)
         batches = (part[0] - value * whole[0]) / whole[0].sum()
         variance = float(batches @ batches) * BATCHES / (BATCHES - 1)
+        # So few batches may agree by luck: add the variance of a proportion over many rows.
+        rows = 2 * _MOST_ROWS if self.event is None else len(self._rows.used[0])
+        variance += max(value * (1.0 - value), 0.0) / rows
         valid = (whole[1:].sum(axis=1) > 0) & (self._counts >= FEWEST_INSIDE)
         # A replicate that sees no output vary, or no event, might give any index.
         replicates = np.full(len(valid), float(value < 0.5))
         replicates[valid] = part[1:][valid].sum(axis=1) / whole[1:][valid].sum(axis=1)
         return Estimate(value, jackknife_influence(replicates), variance)
 
-    def _with_bias(self, estimate: Estimate, kind: str) -> Estimate:
-        """Let the interval hold S (1 - u) + u s, for any index s of the unexplained share u.
+    def _with_bias(self, estimate: Estimate, total: bool) -> Estimate:
+        """Let the interval hold S (1 - u) + u s, where s is the index of the unexplained share u.
 
         The jackknife already sees the part of u that changes from one fold to the next. That part
         counts here only for the upper end of a total, since a fit may leave out a weak input.
         """
         share, steady = min(max(estimate.value, 0.0), 1.0), self.steadily_unexplained
-        above = max(steady, self.unexplained * _UNSTEADY * (kind == "total"))
-        return dataclasses.replace(estimate, sides=(steady * share, above * (1.0 - share)))
+        above = max(steady, _UNSTEADY * self.unexplained) if total else _ALONE * steady
+        sides = steady * share, max(above, self.blind) * (1.0 - share)
+        return dataclasses.replace(estimate, sides=sides)
 
     @functools.cached_property
     def _prediction_variance(self) -> float:
         """The jackknife's mean D between the metamodels of two studies, over the normalisation."""
         law = self.simulators[0].law
         size = _COSTLY_ROWS // 4 if self.comparison.kernel._costly else _PROBE
+        # Few points of a probe lie near a rare border, and one of them would rule the mean.
+        size *= 16 if self.event else 1
         points = law.points(law.states(sobol_points(stream(self.seed, "probe"), law.width, size)))
         whole, *replicates = (simulator.metamodel(points) for simulator in self.simulators)
         means = [self.comparison.between(whole, values).mean() for values in replicates]
@@ -199,10 +207,8 @@ class MetamodelEstimator:
         # Strong inputs first, which also makes the result ignore the order of the columns.
         strengths = self._strengths()
         by_player = [-strengths[list(columns)].sum() for columns in self.players.columns]
-        extras = np.zeros(self.simulators[0].law.width + 1 - len(strengths))
-        ranks = _ranks(
-            -np.append(strengths, extras + np.inf * self.noise if self.noise else extras)
-        )
+        extras = np.full(self.simulators[0].law.width + 1 - len(strengths), float(self.noise))
+        ranks = _ranks(-np.append(strengths, extras))
         generator = stream(self.seed, "integration")
         return plain_rows(generator, ranks, _ranks(by_player), self._size(), len(self.simulators))
 
@@ -226,14 +232,14 @@ class MetamodelEstimator:
         rests = [self.players.columns_of(set(everyone) - {player}) for player in everyone]
         if not all(map(simulator.law.is_exact, singles + rests)):
             size = min(size, _CHAIN_ROWS)
-        elif not self.noise and emulation.missed > _ROUGH * self.comparison.spread(
-            emulation.values
-        ):
+        elif simulator.law.known is None or emulation.skill < 1.0 - _ROUGH:
             size = min(size, _ROUGH_ROWS)
         return int(np.clip(2 ** round(np.log2(size)), _FEWEST_ROWS, _MOST_ROWS))
 
     def _explore(self) -> Event:
-        holds: Callable[[Array], Array] = lambda v: self.comparison.seen(v).values[:, 0] > 0  # noqa: E731
+        def holds(values: Array) -> Array:
+            return np.asarray(self.comparison.seen(values).values[:, 0] > 0)
+
         runs = self.emulation.values, self.emulation.fit.predictions
         sizes = max(self._size(), _ROUGH_ROWS), len(self.players)
         return explore_event(self.simulators, holds, runs, sizes, stream(self.seed, "event"))
