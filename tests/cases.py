@@ -84,16 +84,23 @@ def linear(slopes):
     return ot.LinearFunction([0.0] * len(slopes), [0.0], ot.Matrix([list(map(float, slopes))]))
 
 
-def assert_within_errors(algo, getter, expected):
+def assert_within_errors(algo, getter, expected, level=None):
     """Compare estimates with exact values, by the standard errors of their own intervals."""
     from scipy.special import ndtr
 
-    algo.setConfidenceLevel(2 * ndtr(SIGMAS) - 1)
+    algo.setConfidenceLevel(level or 2 * ndtr(SIGMAS) - 1)
     interval = getattr(algo, getter + "Interval")()
     low, high = np.array(interval.getLowerBound()), np.array(interval.getUpperBound())
     assert ((low - 1e-12 <= expected) & (expected <= high + 1e-12)).all(), (low, expected, high)
     # An interval that holds anything would prove nothing.
     assert (high - low).max() < 0.3, high - low
+
+
+def assert_within_jackknife(algo, getter, expected):
+    """The same number of standard errors, where ten folds give them 9 degrees of freedom."""
+    from scipy.special import stdtr
+
+    assert_within_errors(algo, getter, expected, 2 * stdtr(9, SIGMAS) - 1)
 
 
 def assert_mean_is(replicates, expected):

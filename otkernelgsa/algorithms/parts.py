@@ -51,11 +51,12 @@ class HSICOptions(GrowingAlgorithm):
         self._set(estimatorType=estimatorType)
 
     def getBlockSize(self) -> int:
-        """Return the number of rows of a block, or 0 for sums over all pairs."""
-        return self._options.blockSize
+        """Return the number of rows of a block, as given or as chosen, or 0 for all pairs."""
+        hsic = isinstance(self._analysis, HSICAnalysis)
+        return int(self._analysis.block_size()) if hsic else self._options.blockSize
 
-    def setBlockSize(self, blockSize: int) -> None:
-        """Average U statistics over random disjoint blocks of rows, in linear time. 0 undoes it."""
+    def setBlockSize(self, blockSize: int | None) -> None:
+        """Sum in random blocks of so many rows, over all pairs (0), or as the data suits (None)."""
         self._set(blockSize=blockSize)
 
 

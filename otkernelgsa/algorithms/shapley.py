@@ -65,7 +65,7 @@ class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters, ShapleyFie
         noise: bool = False,
         inputKernels: Any = None,
         estimatorType: Any = None,
-        blockSize: int = 0,
+        blockSize: int | None = None,
         **options: Any,
     ) -> None:
         mmd = {"criterion": criterion, "method": method, "noise": noise}

@@ -126,7 +126,7 @@ def read_structure(inputs: Table) -> Structure:
     levels = np.array([len(np.unique(column)) for column in inputs.values.T])
     tied = np.flatnonzero((levels > 1) & (levels < size))
     codes = np.array([numbered(inputs.values[:, index]) for index in tied]).reshape(-1, size)
-    if _is_one_at_a_time(codes):
+    if _is_one_at_a_time(codes, int(np.sum(levels > 1))):
         return Structure(size, (), ONE_AT_A_TIME)
     whole = len(tied) == np.count_nonzero(levels > 1)
     found = find_factors(codes, whole) if len(tied) > 1 else []
@@ -138,14 +138,17 @@ def read_structure(inputs: Table) -> Structure:
     return Structure(size, tuple(factors), layout, looks_like_pick_freeze(inputs) if factors else 0)
 
 
-def _is_one_at_a_time(codes: Array) -> bool:
-    """Recognise rows that each leave one base point in a single input."""
+def _is_one_at_a_time(codes: Array, varying: int) -> bool:
+    """Recognise rows that each leave one base point in a single input, of `varying` ones."""
     away = np.array([column != np.bincount(column).argmax() for column in codes], dtype=bool)
     # A column without a base value, such as that of replicates, takes no part.
     based = away.mean(axis=1) < 0.7 if len(codes) else np.zeros(0, dtype=bool)
-    if based.sum() < 2 or away[based].sum(axis=0).max() > 1:
+    if based.sum() < max(2, varying - 2) or away[based].sum(axis=0).max() > 1:
         return False
     shares = away[based].mean(axis=1)
+    if codes[based].max() == 1 and (np.ptp(shares) > 0 or len(shares) == 2 < varying):
+        # The flags of one label never stand together either, but their counts differ.
+        return False
     at_most_one = np.prod(1 - shares) * (1 + np.sum(shares / (1 - shares)))
     # Inputs that seldom leave one value may never do so together, but then most rows are the base.
     return bool(shares.sum() > 0.5 or at_most_one ** codes.shape[1] < FALSE_ALARM)

@@ -81,7 +81,8 @@ def read_target(target: Any) -> Target:
 
 def read_event(event: Any) -> tuple[ot.Distribution, ot.Function, Any]:
     """Return the law, the model and the domain of an event on a function of a random vector."""
-    kind = event.getImplementation().getClassName()
+    # getImplementation() gives a bare pointer for most events.
+    kind = repr(event).split(None, 2)[1].removeprefix("implementation=class=")
     if kind not in ("ThresholdEventImplementation", "DomainEvent"):
         raise TypeError(
             f"event must be an ot.ThresholdEvent or an ot.DomainEvent, found a {kind}. Give "

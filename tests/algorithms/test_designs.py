@@ -11,7 +11,7 @@ from scipy.stats import binom
 import otkernelgsa as otk
 from otkernelgsa import KernelSensitivityWarning as Doubt
 from tests import exact
-from tests.cases import assert_mean_is, assert_within_errors, build, linear, shares, uniform
+from tests.cases import assert_mean_is, assert_within_jackknife, build, linear, shares, uniform
 from tests.tables import crossed, one_at_a_time, saltelli, taguchi_l27
 
 SOBOL = {"outputKernel": otk.LinearKernel()}
@@ -25,7 +25,7 @@ def test_scenarios_crossed_with_policies_give_the_right_effects():
     x = crossed(np.random.default_rng(0))
     algo = otk.KernelShapleyAlgorithm(x, x[:, 0] + 0.3 * x[:, 3], **SOBOL)
     variances = np.array([1 / 12, 0, 0, 0.09 * x[:, 3].var()])
-    assert_within_errors(algo, "getShapleyEffects", variances / variances.sum())
+    assert_within_jackknife(algo, "getShapleyEffects", variances / variances.sum())
     assert algo.getMethod() == "metamodel"
 
 
@@ -80,7 +80,7 @@ def test_a_saltelli_table_serves_a_metamodel():
     y = np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
     law = ot.JointDistribution([ot.Uniform(-np.pi, np.pi)] * 3)
     algo = build("metamodel", x, y, distribution=law, outputKernel=case.kernel())
-    assert_within_errors(algo, "getTotalOrderIndices", case.total)
+    assert_within_jackknife(algo, "getTotalOrderIndices", case.total)
 
 
 def test_replicates_do_not_flatter_the_fit():
@@ -95,7 +95,7 @@ def test_a_full_factorial_gives_the_indices_of_its_levels_or_of_the_law():
     y = x[:, 0] + 4 * (x[:, 1] - 0.5) ** 2
     for law, variances in (None, [1 / 6, 2 / 9, 0]), (uniform(3), [1 / 12, 4 / 45, 0]):
         algo = build("metamodel", x, y, distribution=law, **SOBOL)
-        assert_within_errors(algo, "getFirstOrderIndices", np.array(variances) / sum(variances))
+        assert_within_jackknife(algo, "getFirstOrderIndices", np.array(variances) / sum(variances))
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_weighted_experiments_go_through_the_metamodel_under_their_own_law(name)
     experiment = weighted_experiments()[name]
     model = ot.SymbolicFunction(["a", "b", "c"], ["2 * a + b^2 + a * c"])
     algo = otk.MMDSensitivityAlgorithm(experiment, model, **SOBOL)
-    assert_within_errors(algo, "getTotalOrderIndices", np.array([5, 2, 1]) / 7)
+    assert_within_jackknife(algo, "getTotalOrderIndices", np.array([5, 2, 1]) / 7)
     assert algo.getMethod() == "metamodel"
     assert algo.getRunsNumber() == len(algo.getInputSample())
     for other in "hsic", "rank", "pick-freeze", "shapley", "monte-carlo", "hsic-shapley":

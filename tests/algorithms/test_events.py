@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri, owens_t
 import otkernelgsa as otk
 from otkernelgsa import KernelSensitivityWarning as Doubt
 from tests import exact
-from tests.cases import ALL, assert_within_errors, build, linear, normal, runs, shares
+from tests.cases import ALL, assert_within_jackknife, build, linear, normal, runs, shares
 
 SLOPES = np.array([1.0, 0.5, 0.3])
 MODEL = linear(SLOPES)
@@ -39,6 +39,7 @@ def threshold(probability, correlation):
     return -ndtri(probability) * np.sqrt(SLOPES @ correlation @ SLOPES)
 
 
+@pytest.mark.filterwarnings("ignore:Rows with close inputs|Among .* rows")
 @pytest.mark.parametrize("name", ALL)
 def test_a_target_equals_the_composed_model_and_leaves_the_output_sample_alone(name):
     square = ot.SymbolicFunction("y", "y^2")
@@ -108,8 +109,8 @@ def test_wrong_targets_are_refused_before_any_run():
 def test_the_metamodel_gives_the_closed_form_of_a_rare_event(probability):
     case, target = closed_index(probability, np.eye(3)), above(threshold(probability, np.eye(3)))
     algo = build("metamodel", ot.Normal(3), 200, MODEL, target=target)
-    assert_within_errors(algo, "getFirstOrderIndices", case.first)
-    assert_within_errors(algo, "getTotalOrderIndices", case.total)
+    assert_within_jackknife(algo, "getFirstOrderIndices", case.first)
+    assert_within_jackknife(algo, "getTotalOrderIndices", case.total)
     assert algo.getMetaModel()([1.0, 1.0, 1.0])[0] == pytest.approx(1.8)
     stated = float(algo.getResult().getSettings()["Event"].split("probability ")[1].split(",")[0])
     assert stated == pytest.approx(probability, rel=4.5 / 4000**0.5)
@@ -119,7 +120,7 @@ def test_shapley_effects_of_an_event_on_dependent_inputs():
     correlation = np.array([[1, 0.7, 0], [0.7, 1, -0.4], [0, -0.4, 1]])
     target = above(threshold(0.02, correlation))
     algo = otk.KernelShapleyAlgorithm(normal(correlation), 100, MODEL, target=target)
-    assert_within_errors(algo, "getShapleyEffects", closed_index(0.02, correlation).shapley)
+    assert_within_jackknife(algo, "getShapleyEffects", closed_index(0.02, correlation).shapley)
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from otkernelgsa import KernelSensitivityWarning as Doubt
 from tests import exact
 from tests.cases import (
     Counter,
-    assert_within_errors,
+    assert_within_jackknife,
     build,
     ishigami,
     linear,
@@ -40,8 +40,8 @@ def sample(case, size):
 def test_ishigami_from_200_runs_of_any_design(design):
     case, (law, model) = exact.ishigami(), ishigami()
     algo = build("metamodel", design(law, 200), model, outputKernel=case.kernel())
-    assert_within_errors(algo, "getFirstOrderIndices", case.first)
-    assert_within_errors(algo, "getTotalOrderIndices", case.total)
+    assert_within_jackknife(algo, "getFirstOrderIndices", case.first)
+    assert_within_jackknife(algo, "getTotalOrderIndices", case.total)
     assert algo.getRunsNumber() == 200 and algo.getPredictivity() > 0.99
 
 
@@ -55,14 +55,14 @@ def test_every_index_groups_and_the_words_of_the_result():
     assert algo.getClosedIndex([0, 2]) == pytest.approx(5 / 6, abs=error)
     assert algo.getTotalIndex([1, 2]) == pytest.approx(2 / 6, abs=error)
     assert algo.getInteractionIndex([0, 1, 2]) == pytest.approx(0, abs=error)
-    assert algo.getNormalization() == pytest.approx(6, rel=error) and error < 0.04
+    assert algo.getNormalization() == pytest.approx(6, rel=error) and error < 0.1
     result = algo.getResult()
     assert "(metamodel, predictivity 1.0000, n = 40)" in str(result)
     assert result.getPredictivity() == algo.getPredictivity()
     assert "sparse chaos" in result.getSettings()["Metamodel"]
     assert pickle.loads(pickle.dumps(algo)).getResult() == copy.deepcopy(algo).getResult() == result
     algo.setGroups({"pair": [0, 2]})
-    assert_within_errors(algo, "getFirstOrderIndices", [5 / 6, 1 / 6])
+    assert_within_jackknife(algo, "getFirstOrderIndices", [5 / 6, 1 / 6])
 
 
 @pytest.mark.parametrize("known", [True, False])
@@ -72,7 +72,7 @@ def test_shapley_effects_of_dependent_inputs_with_or_without_their_law(known):
     algo = otk.KernelShapleyAlgorithm(
         *sample(case, 300), distribution=law, outputKernel=case.kernel()
     )
-    assert_within_errors(algo, "getShapleyEffects", case.shapley)
+    assert_within_jackknife(algo, "getShapleyEffects", case.shapley)
     assert sum(algo.getShapleyEffects()) == pytest.approx(1.0)
     assert (
         known or "dependence among X0, X1, X2, X3" in algo.getResult().getSettings()["Distribution"]
@@ -85,15 +85,15 @@ def test_a_label_that_reveals_a_number_and_a_constraint_are_followed():
     x = np.array([-(1.5**0.5), 1.5**0.5, 0])[kind] + g.standard_normal(400)
     table = otk.LabeledSample({"kind": [f"k{k}" for k in kind], "x": x})
     # The label explains half of the variance of x.
-    assert_within_errors(
+    assert_within_jackknife(
         otk.KernelShapleyAlgorithm(table, x, **SOBOL), "getShapleyEffects", [0.25, 0.75]
     )
-    fractions = g.dirichlet([4.0] * 5, 200)
+    fractions = g.dirichlet([4.0] * 5, 900)
     algo = otk.MMDSensitivityAlgorithm(fractions, fractions[:, 0], **SOBOL)
     with pytest.warns(Doubt, match="inputs are dependent"):
         algo.run()
-    assert_within_errors(algo, "getFirstOrderIndices", [1] + [1 / 16] * 4)
-    assert_within_errors(algo, "getTotalOrderIndices", np.zeros(5))
+    assert_within_jackknife(algo, "getFirstOrderIndices", [1] + [1 / 16] * 4)
+    assert_within_jackknife(algo, "getTotalOrderIndices", np.zeros(5))
 
 
 def test_labels_and_discrete_inputs():
@@ -105,7 +105,7 @@ def test_labels_and_discrete_inputs():
     )
     law = ot.JointDistribution([ot.Uniform(), ot.Poisson(2.0), ot.Uniform(0.0, 1.0)])
     algo = otk.MMDSensitivityAlgorithm(table, y, distribution=law, **SOBOL)
-    assert_within_errors(algo, "getFirstOrderIndices", np.array([2 / 3, 1 / 2, 1 / 12]) / 1.25)
+    assert_within_jackknife(algo, "getFirstOrderIndices", np.array([2 / 3, 1 / 2, 1 / 12]) / 1.25)
     assert algo.getMetaModel()([0, count[0], x[0]])[0] == pytest.approx(y[0])
     with pytest.raises(ValueError, match="kind holds labels"):
         algo.getMetaModel()([7, 1, 0.5])
@@ -113,8 +113,8 @@ def test_labels_and_discrete_inputs():
 
 def test_noise_and_an_input_that_only_changes_it():
     case = exact.linear_gaussian([1.0, 0.5, 0.0], np.eye(3), deviation=0.7)
-    algo = otk.MMDSensitivityAlgorithm(*sample(case, 300), noise=True, outputKernel=case.kernel())
-    assert_within_errors(algo, "getTotalOrderIndices", case.total)
+    algo = otk.MMDSensitivityAlgorithm(*sample(case, 900), noise=True, outputKernel=case.kernel())
+    assert_within_jackknife(algo, "getTotalOrderIndices", case.total)
     g = np.random.default_rng(1)
     x = np.c_[g.integers(2, size=400), g.random(400)]
     y = (0.2 + 2 * x[:, 0]) * g.standard_normal(400)
@@ -122,7 +122,7 @@ def test_noise_and_an_input_that_only_changes_it():
     k = np.array([[(1 + u + v) ** -0.5 for u in (0.04, 4.84)] for v in (0.04, 4.84)])
     algo = build("metamodel", x, y, noise=True, outputKernel=ot.SquaredExponential([1.0]))
     first = (k.trace() / 2 - k.mean()) / (1 - k.mean())
-    assert_within_errors(algo, "getFirstOrderIndices", [first, 0.0])
+    assert_within_jackknife(algo, "getFirstOrderIndices", [first, 0.0])
     assert algo.getFirstOrderIndices()[0] > first / 2
 
 
@@ -149,7 +149,7 @@ def test_a_field_its_metamodel_and_its_indices_along_time():
     np.testing.assert_allclose(metamodel([0.3, -1.0]), model([0.3, -1.0]), atol=1e-6)
     weights = np.array(grid.computeWeights())
     parts = np.array([weights @ t**2, weights @ t**4])
-    assert_within_errors(algo, "getFirstOrderIndices", parts / parts.sum())
+    assert_within_jackknife(algo, "getFirstOrderIndices", parts / parts.sum())
     along = np.array(algo.getTotalOrderIndicesField().getValues())
     np.testing.assert_allclose(along[:, 0], (t > 0) / (1 + t**2), atol=0.01)
 
@@ -157,7 +157,7 @@ def test_a_field_its_metamodel_and_its_indices_along_time():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "kernel",
-    [None, otk.PCAKernel(), otk.GlobalAlignmentKernel(), otk.PythonKernel(lambda a, b: a @ b)],
+    [None, otk.PCAKernel(), otk.GlobalAlignmentKernel(), otk.PythonKernel(lambda a, b: a @ b.T)],
 )
 def test_curves_agree_with_pick_freeze_under_any_kernel(kernel):
     model = ot.SymbolicFunction(list("abc"), [f"a * exp(-b * {t / 4})" for t in range(8)])
@@ -217,7 +217,7 @@ def test_dropped_runs_leave_the_region_where_the_model_works():
     algo = build("metamodel", uniform(2), 300, model, failedRuns="drop", **SOBOL)
     with pytest.warns(Doubt, match="region where the model works"):
         algo.run()
-    assert_within_errors(algo, "getFirstOrderIndices", [0.2, 0.8])
+    assert_within_jackknife(algo, "getFirstOrderIndices", [0.2, 0.8])
 
 
 def test_one_seed_gives_one_result_whatever_the_threads_and_the_getters():

@@ -17,7 +17,7 @@ from ...common.doubts import recording, warn
 from ...design.dependence import dependent_columns
 from ...design.diagnostics import check_law
 from ...design.groups import players_of, read_groups
-from ...design.structure import Structure, read_structure
+from ...design.structure import ONE_AT_A_TIME, Structure, read_structure
 from ...estimators.estimate import Estimate
 from ...estimators.normalization import few_rows
 from ...kernels.base import Kernel
@@ -125,7 +125,9 @@ class Analysis(abc.ABC):
 
         estimates, count = self.estimates(key), self._informative_runs()
         if count is not None:
-            unseen = float(ndtri(0.5 + level / 2) / count) ** 2
+            # Two independent blocks share these runs, and an index may rest on one alone.
+            count_in_block = count * self.size() / len(self._independent_outputs())
+            unseen = float(ndtri(0.5 + level / 2) / count_in_block) ** 2
             estimates = [dataclasses.replace(e, variance=e.variance + unseen) for e in estimates]
         return np.array([estimate.interval(level) for estimate in estimates])
 
@@ -222,7 +224,11 @@ class Analysis(abc.ABC):
         """Count the runs outside the most frequent value, for classes, events and the like."""
         outputs = self._independent_outputs()
         most = outputs.most_frequent_count()
-        return len(outputs) - most if outputs.kind == LABELS or 2 * most >= len(outputs) else None
+        if outputs.kind != LABELS and (
+            2 * most <= len(outputs) or self.structure().layout == ONE_AT_A_TIME
+        ):
+            return None
+        return len(outputs) - most
 
     def _doubt_few(self, count: int) -> None:
         size, target = len(self._independent_outputs()), self.campaign.target

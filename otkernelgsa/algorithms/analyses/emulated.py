@@ -211,6 +211,7 @@ class Emulated(FromRuns):
             self.players,
             noise=self.options.noise,
             event=self._is_event,
+            weighted=self.weighted,
             blind=max((share for _, share in self._blind_spots()), default=0.0),
             seed=self.seed,
         )

@@ -58,12 +58,13 @@ class MetamodelEstimator:
         *,
         noise: bool,
         event: bool,
+        weighted: bool,
         blind: float,
         seed: int,
     ) -> None:
         """`blind` is the share of the output that the design itself cannot tell."""
         self.emulation, self.players, self.seed, self.noise = emulation, players, seed, noise
-        self.comparison, self.blind = emulation.comparison, blind
+        self.comparison, self.blind, self._weighted = emulation.comparison, blind, weighted
         with single_threaded_blas():
             self.simulators = _simulators(emulation, law, noise)
             self.event = self._explore() if event else None
@@ -89,11 +90,22 @@ class MetamodelEstimator:
         return float(sums[0].sum() / len(self._rows.used[0]))
 
     @functools.cached_property
+    def _spread(self) -> float:
+        """The normalisation of the true output, of which a poor metamodel has too little."""
+        if self._weighted or (self.event and self._has_few_inside):
+            return self.normalization
+        return self.comparison.spread(self.emulation.values) or self.normalization
+
+    @property
+    def _has_few_inside(self) -> bool:
+        return self.comparison.informative_runs(self.emulation.values) < FEWEST_JUDGED
+
+    @functools.cached_property
     def predictivity(self) -> float:
         """1 - 2 × the mean D to the cross-validated predictions / the normalisation."""
-        if self.event and self.comparison.informative_runs(self.emulation.values) < FEWEST_JUDGED:
+        if self.event and (self._weighted or self._has_few_inside):
             return 1.0 - self.event.unexplained
-        return 1.0 - self.emulation.missed / self.normalization
+        return 1.0 - self.emulation.missed / self._spread
 
     @functools.cached_property
     def unexplained(self) -> float:
@@ -190,7 +202,7 @@ class MetamodelEstimator:
         points = law.points(law.states(sobol_points(stream(self.seed, "probe"), law.width, size)))
         whole, *replicates = (simulator.metamodel(points) for simulator in self.simulators)
         means = [self.comparison.between(whole, values).mean() for values in replicates]
-        return 2.0 * (len(means) - 1) * float(np.mean(means)) / self.normalization
+        return 2.0 * (len(means) - 1) * float(np.mean(means)) / self._spread
 
     def _integral(self, comparisons: Sequence[Comparison], rows: Rows) -> Integral:
         simulators = self.simulators[: len(rows.used)]
