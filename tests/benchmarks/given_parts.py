@@ -78,7 +78,7 @@ def scores(case, size, replicate, parts):
             built = exact.given(neighbors.NeighborEstimator, x, case.gram(y), **options)
             results = built.closed(singles), built.total(singles), built.shapley()
         value, low, high = np.array([[(e.value, *e.interval(0.95)) for e in r] for r in results]).T
-        covered = (low.T - 1e-12 <= truth) & (high.T + 1e-12 >= truth)
+        covered = np.maximum(low.T - truth, truth - high.T) <= 1e-12
         found.append(np.stack([(value.T - truth) ** 2, covered], axis=-1).mean(axis=1))
     return found
 
