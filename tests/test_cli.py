@@ -68,7 +68,7 @@ def test_flags_are_the_options_of_the_library(name, flags, options, table, capsy
 @pytest.mark.parametrize(
     "flags, inside, event",
     [
-        ("--above 75%", np.quantile(Y, 0.75) < Y, "height > "),
+        ("--above 75%", np.quantile(Y, 0.75) < Y, "30 runs inside"),
         ("--below 2 --above -1e3", Y < 2, "-1000 < height < 2"),
         ("--below 1.5", Y < 1.5, "height < 1.5"),
         (f"--above {np.sort(Y)[60]:.17g}", np.sort(Y)[60] < Y, "59 runs inside"),
