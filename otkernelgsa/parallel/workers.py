@@ -10,6 +10,8 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..common.settings import setting
 from .blas import single_threaded_blas
 from .channels import Channel, Task, WorkerDied
@@ -139,8 +141,18 @@ def _nothing(shared: Any, task: Any) -> None:
     """A task that only loads its data."""
 
 
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Free one large block, after which glibc reuses smaller ones rather than map each anew.
+
+    A fresh worker would otherwise spend a third of its time on the page faults of its tiles.
+    """
+    np.empty(2**24, np.uint8)
+
+
 def _on_one_blas_thread(function: Task, shared: Any, task: Any) -> Any:
     """Round in another process as in this one."""
+    _keep_freed_memory()
     with single_threaded_blas():
         return function(shared, task)
 

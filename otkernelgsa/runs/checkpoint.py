@@ -60,7 +60,7 @@ class Checkpoint:
         """Read what was added since the last time."""
         for record in self._records(resume=True):
             if "study" in record:
-                self.studies.append(record["study"])
+                self._note(record["study"])
             elif "fatal" in record:
                 self.fatal.setdefault(record["batch"], {})[record["row"]] = record["fatal"]
             else:
@@ -201,7 +201,13 @@ class Checkpoint:
                     self._file.truncate(0)
                     raise
             self._header, self.design = line, design
+        self._note(study)
+
+    def _note(self, study: dict[str, Any]) -> None:
         self.studies.append(study)
+        if study["accepted"]:
+            # The new model may bear the points that killed the old one.
+            self.fatal.clear()
 
     def add_runs(self, batch: str, rows: Array, inputs: Array, outputs: Array) -> None:
         record = {"rows": rows.tolist(), "inputs": inputs.tolist(), "outputs": outputs.tolist()}

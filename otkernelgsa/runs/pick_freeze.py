@@ -77,4 +77,5 @@ class PickFreezeDesign:
     def _points(self, blocks: Sequence[Block], sampler: Sampler) -> list[Array]:
         assert sampler.law is not None
         a, b = map(sampler.law.transform, sampler.uniform_pair())
-        return [np.where([column in block for column in sorted(self.b)], b, a) for block in blocks]
+        from_b = np.array([[column in block for column in sorted(self.b)] for block in blocks])
+        return list(np.where(from_b[:, None], b, a))

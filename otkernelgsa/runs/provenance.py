@@ -42,7 +42,7 @@ class Provenance:
         if not file.design:
             return
         self._check_design(file, sizes)
-        if self.accepting:
+        if self.accepting or not file.rows:
             return
         known = _models(file)
         now = self._model_record()
@@ -66,11 +66,13 @@ class Provenance:
         """Add this study to a file that does not know it yet. The file must be locked."""
         model, known = self._model_record(), _models(file)
         same = model in known or any(
-            comparable(then, model) and not python_change(then, model) for then in known
+            comparable(then, model) and not differs(then, model) and not python_change(then, model)
+            for then in known
         )
         if self.accepting or not same or len(sizes) > len(_sizes(file)):
             study = {"design": digest_of(*self.batches), "seed": self._seed, "sizes": sizes}
-            study.update(model=model, accepted=self.accepting)
+            # A model that left no run, as when it had a bug, is simply replaced.
+            study.update(model=model, accepted=self.accepting or not file.rows)
             file.add_study(self.headers(self.batches)[0], study)
         self.accepting = False
 

@@ -76,7 +76,7 @@ class Runner:
         file = self._file(checkpoint)
         with self.reserved(checkpoint):
             if file is not None:
-                self._synchronize(file, counts, order.sizes, stop)
+                self._synchronize(file, counts, order.sizes, stop or self.provenance.accepting)
             self._complete(counts, stop, workers, file)
         stack.gather()
         return stack.points, self.model.data(stack.values), _account(counts, stop)

@@ -1,6 +1,6 @@
 """A script with a slow model, which logs each run as it starts and ends.
 
-`main` takes a folder, the executor ("local", "pool" or "dask") and the seconds of a block.
+`main` takes a folder, the executor ("local", "threads", "pool" or "dask") and a block's seconds.
 """
 
 import concurrent.futures
@@ -60,6 +60,8 @@ def executor_of(kind):
         options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
         options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
         return Client(n_workers=WORKERS, scheduler_port=0, **options)
+    if kind == "threads":
+        return concurrent.futures.ThreadPoolExecutor(WORKERS)
     if kind == "pool":
         return concurrent.futures.ProcessPoolExecutor(WORKERS)
     return contextlib.nullcontext()

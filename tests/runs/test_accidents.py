@@ -80,7 +80,7 @@ def test_after_a_kill_only_the_blocks_under_way_are_repeated(kind, tmp_path, who
         assert_resumes(tmp_path, whole)
 
 
-@pytest.mark.parametrize("kind", ["pool", SLOW_DASK])
+@pytest.mark.parametrize("kind", ["pool", "threads", SLOW_DASK])
 def test_ctrl_c_on_the_main_process_keeps_the_blocks_under_way(kind, tmp_path, whole):
     with script(tmp_path, kind, "0.4", 3) as process:
         process.send_signal(signal.SIGINT)

@@ -180,6 +180,15 @@ def test_a_harmless_change_is_accepted_once(kind, tmp_path):
     assert new.getEvaluationCallsNumber() == 0
 
 
+def test_a_model_that_left_no_run_is_replaced(tmp_path):
+    with pytest.raises(ValueError, match="No run has finished"):
+        study(SF(["a", "b"], ["a + typo"]), tmp_path / "runs").run()
+    model = formula(2)
+    for _ in range(2):
+        study(model, tmp_path / "runs").run()
+    assert model.getEvaluationCallsNumber() == 60
+
+
 def test_runs_added_under_changed_code_are_remembered(tmp_path):
     study(loaded(SOURCE)["model"], tmp_path / "runs").run()
     algo = study(loaded(SOURCE.replace("power=3", "power=2"))["model"], tmp_path / "runs")
