@@ -251,3 +251,16 @@ def test_experiments_give_right_values(name, design):
     if name != "monte-carlo":
         key, getter = "first", "getFirstOrderIndices"
     assert_within_errors(algo, getter, [*EXACT["mmd"][key], 0])
+
+
+@pytest.mark.parametrize("formula", ["refined", "published"])
+def test_wide_outputs_give_the_same_indices_a_few_rows_at_a_time(formula, monkeypatch):
+    def indices():
+        model = ot.SymbolicFunction(["a", "b", "c"], ["a + b * c", "sin(c)", "a * b"])
+        algo = build("pick-freeze", uniform(3), 50, model, formula=formula)
+        return [*algo.getFirstOrderIndices(), *algo.getTotalOrderIndices()]
+
+    expected = indices()
+    monkeypatch.setattr("otkernelgsa.estimators.paired.pick_freeze._LARGE_BYTES", 0)
+    monkeypatch.setattr("otkernelgsa.estimators.paired.rows._CHUNK_BYTES", 200)
+    np.testing.assert_allclose(indices(), expected, atol=1e-12)
