@@ -91,9 +91,9 @@ def test_replicates_do_not_flatter_the_fit():
 
 
 def test_a_full_factorial_gives_the_indices_of_its_levels_or_of_the_law():
-    x = np.array([*itertools.product([0, 0.5, 1], repeat=3)])
+    x = np.array([*itertools.product(np.linspace(0, 1, 4), repeat=3)])
     y = x[:, 0] + 4 * (x[:, 1] - 0.5) ** 2
-    for law, variances in (None, [1 / 6, 2 / 9, 0]), (uniform(3), [1 / 12, 4 / 45, 0]):
+    for law, variances in (None, [5 / 36, 16 / 81, 0]), (uniform(3), [1 / 12, 4 / 45, 0]):
         algo = build("metamodel", x, y, distribution=law, **SOBOL)
         assert_within_jackknife(algo, "getFirstOrderIndices", np.array(variances) / sum(variances))
 
@@ -112,6 +112,14 @@ def test_what_a_design_cannot_tell_is_said_and_in_the_intervals(x, law, words):
         low, high = bounds(algo.getTotalOrderIndicesInterval())
     assert (low < 0.01).all() and (high > 0.99).all()
     assert algo.getTotalOrderIndices()[0] == pytest.approx(0.8, abs=0.01)
+
+
+def test_three_levels_do_not_give_narrow_intervals_on_a_curved_output():
+    x = np.array([*itertools.product([0, 0.5, 1], repeat=3)])
+    algo = build("metamodel", x, x[:, 0] ** 6 + x[:, 1], distribution=uniform(3), **SOBOL)
+    share = (1 / 13 - 1 / 49) / (1 / 13 - 1 / 49 + 1 / 12)
+    assert algo.getFirstOrderIndices()[0] > share + 0.05
+    assert algo.getTotalOrderIndicesInterval().contains([share, 1 - share, 0.0])
 
 
 def weighted_experiments():

@@ -1,7 +1,9 @@
 """Time, memory, error and coverage, as the benchmarks measure them."""
 
 import concurrent.futures
+import functools
 import multiprocessing
+import os
 import time
 
 import numpy as np
@@ -26,6 +28,26 @@ def in_fresh_process(function, *arguments):
     context = multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
         return pool.submit(_with_peak, function, arguments).result()
+
+
+def on_each_core(function, tasks):
+    """Return ``function(*task)`` for each task, from processes of one thread each."""
+    return list(_pool().map(function, *zip(*tasks)))
+
+
+@functools.cache
+def _pool():
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    context = multiprocessing.get_context("spawn")
+    return concurrent.futures.ProcessPoolExecutor(mp_context=context, initializer=_one_thread)
+
+
+def _one_thread():
+    import openturns as ot
+
+    import otkernelgsa  # noqa: F401
+
+    ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-ThreadsNumber", 1)
 
 
 def _with_peak(function, arguments):

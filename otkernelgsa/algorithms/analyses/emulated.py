@@ -34,11 +34,11 @@ from .given import FromRuns, NeighborAnova, NeighborShapley
 #: The default tries a metamodel between these numbers of rows, and up to this many inputs.
 _FEWEST_ROWS, _MOST_ROWS, _MOST_INPUTS = 20, 5000, 100
 #: The predictivity from which it keeps one, without noise and with it.
-_USEFUL, _USEFUL_NOISY = 0.25, 0.1
+_USEFUL, _USEFUL_UNSEEN = 0.25, 0.1
 #: The unexplained share from which a fit is poor, for an output and for an event.
 _POOR, _POOR_EVENT = 0.3, 0.6
-#: The share from which what all replicates miss alike looks like noise.
-_NOISY = 0.2
+#: The share from which to warn of what all replicates miss alike, or the design cannot tell.
+_UNSEEN = 0.2
 #: An event is beyond the runs if a random sample of their size would hold fewer runs of it.
 _SUPPORTED = 0.05
 #: Failures at which the law is kept, and the level at which more are tested against the inputs.
@@ -194,7 +194,7 @@ class Emulated(FromRuns):
             return self._neighbors()
         comparison = dataclasses.replace(self._emulation().comparison, kernel=self.output_kernel())
         estimator = self._estimator(comparison)
-        for sentence, _ in self._blind_spots():
+        for sentence in [sentence for sentence, share in self._blind_spots() if share > _UNSEEN]:
             warn(
                 f"{sentence} The indices take what it cannot tell as absent, and the intervals do "
                 "not. Add runs from a random, LHS or low-discrepancy design."
@@ -218,8 +218,10 @@ class Emulated(FromRuns):
 
     @remembered
     def _blind_spots(self) -> list[tuple[str, float]]:
-        inputs, law = self.runs().inputs, self._known_law()
-        return blind_spots(inputs, self.structure(), law, whole_range=not self._is_event)
+        runs, law = self.runs(), self._known_law()
+        return blind_spots(
+            runs.inputs, runs.raw.numbers(""), self.structure(), law, whole_range=not self._is_event
+        )
 
     @remembered
     def _known_law(self) -> Law | None:
@@ -254,8 +256,8 @@ class Emulated(FromRuns):
                 )
                 return
         poor = estimator.unexplained > (_POOR if event is None else _POOR_EVENT)
-        poor |= event is None and estimator.steadily_unexplained > _NOISY
-        if poor and not self._blind_spots() and self._informative_runs() is None:
+        poor |= event is None and estimator.steadily_unexplained > _UNSEEN
+        if poor and estimator.blind <= _UNSEEN and self._informative_runs() is None:
             noisy = " If the output is noisy or has inputs that are not given, set noise=True."
             warn(
                 f"The metamodel fits poorly (predictivity {estimator.predictivity:.2f}), so the "

@@ -32,7 +32,7 @@ from .noise import Noise, fit_noise
 Subset = frozenset[int]
 
 #: The rows of integration: as many as this work allows, in array operations, within bounds.
-_WORK, _FEWEST_ROWS, _MOST_ROWS = 1.5e9, 2**10, 2**14
+_WORK, _FEWEST_ROWS, _MOST_ROWS = 3e9, 2**10, 2**14
 #: Rows that suffice beside the error of a rough fit or of an estimated law, and rows for a law
 #: that takes Markov chains or for a costly kernel.
 _ROUGH_ROWS, _CHAIN_ROWS, _COSTLY_ROWS = 2**13, 2**11, 2**8
@@ -237,7 +237,7 @@ class MetamodelEstimator:
         if self.comparison.kernel._costly:
             return _COSTLY_ROWS
         cost = simulator.metamodel.cost + 20 * emulation.values.shape[1] + 30 * simulator.law.width
-        work = _WORK * max(len(emulation.fit.rows) / 400, 1.0)
+        work = _WORK * max(len(emulation.fit.rows) / 300, 1.0)
         size = work / (cost * 2 * (len(self.players) + 1) * (1 + emulation.folds.count / BATCHES))
         everyone = range(len(self.players))
         singles = [self.players.columns_of([player]) for player in everyone]

@@ -10,6 +10,7 @@ import numpy as np
 from ...common.arrays import Array, rank_scores, to_array, to_sample
 from ...common.checks import listing
 from ...design.structure import ONE_AT_A_TIME, Structure
+from ...kernels.units import centre, component_units
 from ...laws.law import Law
 from ...samples.table import Table
 
@@ -20,11 +21,11 @@ _MOST_INPUTS, _FEW_LEVELS = 16, 8
 
 
 def blind_spots(
-    inputs: Table, structure: Structure, law: Law | None, whole_range: bool
+    inputs: Table, values: Array, structure: Structure, law: Law | None, whole_range: bool
 ) -> list[tuple[str, float]]:
     """Return a sentence for each kind of effect that the runs leave open, and its largest share.
 
-    `whole_range` tells that the output matters wherever the law has mass.
+    `values` are the flat outputs. `whole_range` tells that the output matters wherever the law has mass.
     """
     found = []
     if structure.layout == ONE_AT_A_TIME:
@@ -44,6 +45,10 @@ def blind_spots(
     }
     if names := listing(name for name, input_ in numeric.items() if _lacks_levels(*input_)):
         found.append((f"With two levels or one, the design cannot tell curvature in {names}.", 1.0))
+    rests = {name: _last_degree(values, *input_) for name, input_ in numeric.items()}
+    if any(rests.values()):
+        sentence = f"The design cannot tell the output between the levels of {max(rests, key=rests.__getitem__)}."
+        found.append((sentence, min(sum(rests.values()), 1.0)))
     # A random sample leaves more than 10 / n of its law beyond its range once in 2,000 times.
     least = _UNCOVERED + 10 / len(inputs) if whole_range else 1.0
     shares = {name: _uncovered(*input_) for name, input_ in numeric.items()}
@@ -60,6 +65,25 @@ def _lacks_levels(column: Array, marginal: Any) -> bool:
         return False
     margin = 1e-9 * (np.abs(levels) + np.ptp(levels)) + 1e-300
     return bool(np.sum(_cdf(marginal, levels + margin) - _cdf(marginal, levels - margin)) < 0.5)
+
+
+def _last_degree(values: Array, column: Array, marginal: Any) -> float:
+    """Return the share of the variance in the highest degree that a few levels can show.
+
+    As for any truncated series, the last term that is known stands for those that are not.
+    """
+    levels = np.unique(column)
+    if not (2 < len(levels) <= min(_FEW_LEVELS, len(column) // 2) and marginal.isContinuous()):
+        return 0.0
+    powers = np.polynomial.legendre.legvander(
+        np.interp(column, levels[[0, -1]], [-1, 1]), len(levels) - 1
+    )
+    last, centred = (
+        np.linalg.qr(powers)[0][:, -1],
+        (values - centre(values)) / component_units(values),
+    )
+    centred -= centred.mean(axis=0)
+    return float(np.sum((last @ centred) ** 2) / np.sum(centred**2))
 
 
 def _uncovered(column: Array, marginal: Any) -> float:
