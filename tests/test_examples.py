@@ -39,6 +39,24 @@ def test_flood_prints_three_tables(example, capsys):
 
 
 @pytest.mark.slow
+def test_wing_weight(example):
+    names = example("wing_weight")
+    algo, exact = names["algo"], names["exact"]
+    algo.setConfidenceLevel(0.999)
+    assert algo.getTotalOrderIndicesInterval().contains(exact.getTotalOrderIndices())
+    assert max(names["errors"].values()) < 0.01
+
+
+@pytest.mark.slow
+def test_overflow(example):
+    pytest.importorskip("pyvinecopulib")
+    algo = example("overflow")["algo"]
+    interval = algo.getShapleyEffectsInterval()
+    assert min(interval.getLowerBound()[:2]) > max(interval.getUpperBound()[2:])
+    assert "event: S > 0" in str(algo) and algo.getRunsNumber() == 200
+
+
+@pytest.mark.slow
 def test_ishigami(example):
     names = example("ishigami")
     first, total = names["first"], names["total"]

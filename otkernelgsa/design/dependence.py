@@ -19,7 +19,7 @@ def dependent_columns(
 ) -> list[tuple[int, ...]]:
     """Return sets of clearly dependent columns, the strongest first.
 
-    The columns of one factor are compared on one row of each family.
+    The columns of a factor are tested on one row of each family.
     """
     if structure.layout == ONE_AT_A_TIME:
         return []
@@ -30,7 +30,7 @@ def dependent_columns(
     for factor in structure.factors:
         members = set(factor.columns)
         rows = generator.permutation(one_of_each(factor.take(order), generator))[:_TESTED_ROWS]
-        links = [link for link in links if len(members.intersection(link)) < 2]
+        links = [link for link in links if not members & set(link)]
         links += [link for link in _links(inputs.take(rows), false_alarm) if members & set(link)]
     return list(dict.fromkeys(links))
 

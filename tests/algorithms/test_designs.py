@@ -21,10 +21,11 @@ def bounds(interval):
     return np.array(interval.getLowerBound()), np.array(interval.getUpperBound())
 
 
-def test_scenarios_crossed_with_policies_give_the_right_effects():
-    x = crossed(np.random.default_rng(0))
+@pytest.mark.parametrize("numbered", [False, True])
+def test_scenarios_crossed_with_policies_give_the_right_effects(numbered):
+    x = np.c_[crossed(np.random.default_rng(0)), np.arange(1000) * numbered]
     algo = otk.KernelShapleyAlgorithm(x, x[:, 0] + 0.3 * x[:, 3], **SOBOL)
-    variances = np.array([1 / 12, 0, 0, 0.09 * x[:, 3].var()])
+    variances = np.array([1 / 12, 0, 0, 0.09 * x[:, 3].var(), 0])
     assert_within_jackknife(algo, "getShapleyEffects", variances / variances.sum())
     assert algo.getMethod() == "metamodel"
 
@@ -118,7 +119,8 @@ def test_three_levels_do_not_give_narrow_intervals_on_a_curved_output():
     x = np.array([*itertools.product([0, 0.5, 1], repeat=3)])
     algo = build("metamodel", x, x[:, 0] ** 6 + x[:, 1], distribution=uniform(3), **SOBOL)
     share = (1 / 13 - 1 / 49) / (1 / 13 - 1 / 49 + 1 / 12)
-    assert algo.getFirstOrderIndices()[0] > share + 0.05
+    with pytest.warns(Doubt, match="between the levels of X0"):
+        assert algo.getFirstOrderIndices()[0] > share + 0.05
     assert algo.getTotalOrderIndicesInterval().contains([share, 1 - share, 0.0])
 
 

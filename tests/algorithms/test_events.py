@@ -105,8 +105,10 @@ def test_wrong_targets_are_refused_before_any_run():
         build("hsic", ot.Normal(3), 50, MODEL, target=above(9.0)).run()
 
 
-@pytest.mark.parametrize("probability", [0.01, pytest.param(0.001, marks=pytest.mark.slow)])
-def test_the_metamodel_gives_the_closed_form_of_a_rare_event(probability):
+@pytest.mark.parametrize(
+    "probability", [0.4, 0.9, 0.01, pytest.param(0.001, marks=pytest.mark.slow)]
+)
+def test_the_metamodel_gives_the_closed_form_of_an_event(probability):
     case, target = closed_index(probability, np.eye(3)), above(threshold(probability, np.eye(3)))
     algo = build("metamodel", ot.Normal(3), 200, MODEL, target=target)
     assert_within_jackknife(algo, "getFirstOrderIndices", case.first)

@@ -34,7 +34,7 @@ from .rehearsal import check_shape
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 #: With fewer runs in an event, an index has an error of a quarter or more.
-_FEW_RUNS = 16
+FEW_RUNS = 16
 
 
 def remembered(method: _Method) -> _Method:
@@ -205,7 +205,7 @@ class Analysis(abc.ABC):
             check_law(first, self.law, self.structure(), self.takes_any_design)
         check_fill_values(runs.raw, self._given_rows())
         kernel, count = self._fitted_kernel(), self._informative_runs()
-        if count is not None and count < _FEW_RUNS:
+        if count is not None and count < FEW_RUNS:
             self._doubt_few(count)
         return kernel
 

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.doubts import warn
+from ...common.doubts import has_said, warn
 from ...design.dependence import dependent_columns
 from ...design.structure import LOW_DISCREPANCY, Structure, describe
 from ...estimators.metamodel.comparison import Comparison
 from ...estimators.metamodel.emulation import Emulation
 from ...estimators.metamodel.indices import MetamodelEstimator
 from ...estimators.metamodel.resolution import blind_spots
+from ...estimators.normalization import few_rows
 from ...kernels.base import Kernel
 from ...kernels.default import check_varies, output_kernel, step_kernel
 from ...kernels.dirac import DiracKernel
@@ -28,13 +29,13 @@ from ...kernels.user import PrecomputedKernel
 from ...laws.law import Law
 from ...samples.data import NUMBERS, Data, Step
 from ...samples.table import Table
-from .base import remembered
+from .base import FEW_RUNS, remembered
 from .given import FromRuns, NeighborAnova, NeighborShapley
 
 #: The default tries a metamodel between these numbers of rows, and up to this many inputs.
 _FEWEST_ROWS, _MOST_ROWS, _MOST_INPUTS = 20, 5000, 100
 #: The predictivity from which it keeps one, without noise and with it.
-_USEFUL, _USEFUL_UNSEEN = 0.25, 0.1
+_USEFUL, _USEFUL_NOISY = 0.25, 0.1
 #: The unexplained share from which a fit is poor, for an output and for an event.
 _POOR, _POOR_EVENT = 0.3, 0.6
 #: The share from which to warn of what all replicates miss alike, or the design cannot tell.
@@ -138,8 +139,11 @@ class Emulated(FromRuns):
         )
 
     def _informative_runs(self) -> int | None:
-        thresholded = self.campaign.target is not None and self.emulates() and not self._classes()
-        return None if thresholded else super()._informative_runs()
+        """Every run informs a fit that comes before a target, and so do many beside an atom."""
+        count = super()._informative_runs()
+        if count is None or not self.emulates() or self._classes():
+            return count
+        return count if self.campaign.target is None and count < FEW_RUNS else None
 
     @property
     def _is_event(self) -> bool:
@@ -196,8 +200,8 @@ class Emulated(FromRuns):
         estimator = self._estimator(comparison)
         for sentence in [sentence for sentence, share in self._blind_spots() if share > _UNSEEN]:
             warn(
-                f"{sentence} The indices take what it cannot tell as absent, and the intervals do "
-                "not. Add runs from a random, LHS or low-discrepancy design."
+                f"{sentence} The indices are those of the simplest model that fits, and their "
+                "intervals are wide. Add runs from a random, LHS or low-discrepancy design."
             )
         self._doubt_fit(estimator)
         return estimator
@@ -257,7 +261,7 @@ class Emulated(FromRuns):
                 return
         poor = estimator.unexplained > (_POOR if event is None else _POOR_EVENT)
         poor |= event is None and estimator.steadily_unexplained > _UNSEEN
-        if poor and estimator.blind <= _UNSEEN and self._informative_runs() is None:
+        if poor and estimator.blind <= _UNSEEN and not has_said(few_rows(size)):
             noisy = " If the output is noisy or has inputs that are not given, set noise=True."
             warn(
                 f"The metamodel fits poorly (predictivity {estimator.predictivity:.2f}), so the "

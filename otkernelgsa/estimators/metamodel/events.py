@@ -109,7 +109,9 @@ def _rows(
         if count > len(starts)
         else np.arange(count) * len(starts) // count
     )
-    points = sobol_points(generator, width + players, 1 << (count - 1).bit_length())[:count]
+    points = sobol_points(generator, width + players, 1 << (count - 1).bit_length())
+    # The starts come from a Sobol' sequence too: in step with it, these would depend on them.
+    points = generator.permutation(points[:count])
     used = [np.flatnonzero(marks[which]) for marks in members]
     used[1:] = [rows[rows < count // 4] for rows in used[1:]]
     places = points[:, width:].argsort(axis=1)

@@ -25,7 +25,7 @@ def blind_spots(
 ) -> list[tuple[str, float]]:
     """Return a sentence for each kind of effect that the runs leave open, and its largest share.
 
-    `values` are the flat outputs. `whole_range` tells that the output matters wherever the law has mass.
+    `values` are the flat outputs. `whole_range` tells that they matter wherever the law has mass.
     """
     found = []
     if structure.layout == ONE_AT_A_TIME:
@@ -45,10 +45,14 @@ def blind_spots(
     }
     if names := listing(name for name, input_ in numeric.items() if _lacks_levels(*input_)):
         found.append((f"With two levels or one, the design cannot tell curvature in {names}.", 1.0))
-    rests = {name: _last_degree(values, *input_) for name, input_ in numeric.items()}
+    # Unless the design is balanced, any one direction takes about 1 / n of the variance by chance.
+    chance = 1e-9 if structure.balanced else 4 / len(inputs)
+    rests = {name: max(_last_degree(values, *x) - chance, 0.0) for name, x in numeric.items()}
     if any(rests.values()):
-        sentence = f"The design cannot tell the output between the levels of {max(rests, key=rests.__getitem__)}."
-        found.append((sentence, min(sum(rests.values()), 1.0)))
+        worst = max(rests, key=rests.__getitem__)
+        sentence = f"The design cannot tell the output between the levels of {worst}."
+        # Higher degrees pass for lower ones, and so move the indices by their amplitude.
+        found.append((sentence, min(sum(rests.values()) ** 0.5, 1.0)))
     # A random sample leaves more than 10 / n of its law beyond its range once in 2,000 times.
     least = _UNCOVERED + 10 / len(inputs) if whole_range else 1.0
     shares = {name: _uncovered(*input_) for name, input_ in numeric.items()}

@@ -97,7 +97,7 @@ class Chains:
         self._target, self._sides, self._subject = target, sides, subject
 
     def redraw(self, states: Array, kept: Array, uniforms: Array) -> Array:
-        """Return new states. Each row depends only on its own row of the arguments."""
+        """Return new states. While the tuned steps suffice, no row depends on the others."""
         with single_threaded_blas():
             return self._redraw(states, kept, uniforms)
 
@@ -106,20 +106,27 @@ class Chains:
         # Hidden columns are not known: their chains start at weight 0, which any proposal beats.
         start = np.full((len(states), len(target.scores)), np.nan)
         start[:, target.columns] = states
-        rows, results, still = self._rows(target, start, kept, uniforms), [], 0
-        for part in _chunks(len(states), mixture):
-            points, first = _run(target, mixture, rows.take(part), range(steps))
-            results.append(points[:, target.columns])
-            still += int((first == _MOST_STEPS).sum())
+        rows = self._rows(target, start, kept, uniforms)
         # One subset may fare worse than the average over all, and a small count by chance.
         allowed = 2.0 * _DOUBTFUL * len(states)
-        if stuck > _DOUBTFUL or still > allowed + 4.0 * np.sqrt(allowed) + 1.0:
+        allowed += 4.0 * np.sqrt(allowed) + 1.0
+        while True:
+            parts = _chunks(len(states), mixture)
+            results, firsts = zip(
+                *(_run(target, mixture, rows.take(p), range(steps)) for p in parts)
+            )
+            still = np.count_nonzero(np.concatenate(firsts) == _MOST_STEPS)
+            if still <= allowed or stuck > _DOUBTFUL or steps == _MOST_STEPS:
+                break
+            # Starts that all lie in a tail, as those of a rare event do, need more steps.
+            steps = min(3 * steps, _MOST_STEPS)
+        if stuck > _DOUBTFUL or still > allowed:
             warn(
                 f"The Markov chains that condition the {self._subject} have not mixed: over "
                 f"{_DOUBTFUL:.0%} of them never moved in {steps} steps, so the indices are biased "
                 'beyond their intervals. Group these inputs, or use method="nearest-neighbors".'
             )
-        return np.where(kept, states, np.concatenate(results))
+        return np.where(kept, states, np.concatenate(results)[:, target.columns])
 
     @functools.cached_property
     def tuning(self) -> Tuning:
