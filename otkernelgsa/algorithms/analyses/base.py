@@ -30,6 +30,7 @@ from ...samples.data import LABELS, Data
 from ...samples.table import Table
 from ..options import Options
 from .rehearsal import check_shape
+from .work import check_mmd_work
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -149,6 +150,16 @@ class Analysis(abc.ABC):
             check_shape(self.options.outputKernel, self.campaign.no_outputs())
         if self._spreads_kernels:
             self.workers.check((self.options.outputKernel, self.options.inputKernels))
+        self._check_work(self.campaign.no_outputs())
+
+    def _check_work(self, outputs: Data) -> None:
+        """Refuse hours of work. Before the runs, `outputs` is empty."""
+        size, subsets = self.source.size, self._searched_subsets()
+        check_mmd_work(self.options.outputKernel, outputs, size, self.runs_number(), subsets)
+
+    def _searched_subsets(self) -> int:
+        """Return the number of subsets of the inputs on which each row needs neighbours."""
+        return 0
 
     def reduced(self, size: int) -> Analysis:
         """Return this analysis on the first rows of its design, or on random rows of its table."""
@@ -200,6 +211,7 @@ class Analysis(abc.ABC):
     def output_kernel(self) -> Kernel:
         """Return the fitted kernel, having said what is doubtful in the runs."""
         runs = self.runs()
+        self._check_work(runs.outputs)
         if self.law is not None and isinstance(self.source, GivenRuns):
             first = runs.inputs.take(slice(runs.size))
             check_law(first, self.law, self.structure(), self.takes_any_design)

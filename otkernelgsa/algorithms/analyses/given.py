@@ -15,6 +15,7 @@ from ...samples.sizes import check_size
 from ...samples.table import Table
 from .base import Analysis, remembered
 from .mmd import MMDAnova, Subsets
+from .work import subset_count
 
 #: Up to this many rows times pairs of inputs, second-order indices take about a second.
 _QUICK = 200_000
@@ -31,6 +32,11 @@ class FromRuns(Analysis):
 
     def _check(self) -> None:
         """Any runs will do."""
+
+    def _searched_subsets(self) -> int:
+        if self.options.method == "metamodel":
+            return 0
+        return subset_count(len(self.players), "shapleyEffects" in self.keys)
 
     def estimator_name(self) -> str:
         return "nearest neighbours"
