@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.doubts import has_said, warn
+from ...common.doubts import warn
 from ...design.dependence import dependent_columns
 from ...design.structure import LOW_DISCREPANCY, Structure, describe
 from ...estimators.metamodel.comparison import Comparison
+from ...estimators.metamodel.doubts import check_metamodel
 from ...estimators.metamodel.emulation import Emulation
 from ...estimators.metamodel.indices import MetamodelEstimator
 from ...estimators.metamodel.resolution import blind_spots
-from ...estimators.normalization import few_rows
 from ...kernels.base import Kernel
 from ...kernels.default import check_varies, output_kernel, step_kernel
 from ...kernels.dirac import DiracKernel
@@ -36,12 +36,6 @@ from .given import FromRuns, NeighborAnova, NeighborShapley
 _FEWEST_ROWS, _MOST_ROWS, _MOST_INPUTS = 20, 5000, 100
 #: The predictivity from which it keeps one, without noise and with it.
 _USEFUL, _USEFUL_NOISY = 0.25, 0.1
-#: The unexplained share from which a fit is poor, for an output and for an event.
-_POOR, _POOR_EVENT = 0.3, 0.6
-#: The share from which to warn of what all replicates miss alike, or the design cannot tell.
-_UNSEEN = 0.2
-#: An event is beyond the runs if a random sample of their size would hold fewer runs of it.
-_SUPPORTED = 0.05
 #: Failures at which the law is kept, and the level at which more are tested against the inputs.
 _FEW_FAILURES, _FAILURE_LEVEL = 0.02, 0.2
 _NOT_NUMBERS = (DiracKernel, MMDDistributionKernel, WassersteinKernel, RandomWalkKernel)
@@ -198,12 +192,7 @@ class Emulated(FromRuns):
             return self._neighbors()
         comparison = dataclasses.replace(self._emulation().comparison, kernel=self.output_kernel())
         estimator = self._estimator(comparison)
-        for sentence in [sentence for sentence, share in self._blind_spots() if share > _UNSEEN]:
-            warn(
-                f"{sentence} The indices are those of the simplest model that fits, and their "
-                "intervals are wide. Add runs from a random, LHS or low-discrepancy design."
-            )
-        self._doubt_fit(estimator)
+        check_metamodel(estimator, self._blind_spots())
         return estimator
 
     def _estimator(self, comparison: Comparison) -> MetamodelEstimator:
@@ -244,29 +233,6 @@ class Emulated(FromRuns):
             )
             return law
         return None if _failures_depend(runs.tried, runs.kept) else law
-
-    def _doubt_fit(self, estimator: MetamodelEstimator) -> None:
-        size, event = self.runs().size, estimator.event
-        if event is not None:
-            rare = min(event.probability, 1.0 - event.probability)
-            inside = estimator.comparison.informative_runs(estimator.emulation.values)
-            if not inside and size * rare < _SUPPORTED:
-                estimator.blind = max(estimator.blind, 1.0 - size * rare / _SUPPORTED)
-                warn(
-                    f"The event, of probability about {event.probability:.2g}, lies beyond what "
-                    f"the {size} runs support: 0 runs are across its border, so its indices rest "
-                    "on extrapolation and their intervals are wide. Add runs near it, as "
-                    "ot.ImportanceSamplingExperiment does."
-                )
-                return
-        poor = estimator.unexplained > (_POOR if event is None else _POOR_EVENT)
-        poor |= event is None and estimator.steadily_unexplained > _UNSEEN
-        if poor and estimator.blind <= _UNSEEN and not has_said(few_rows(size)):
-            noisy = " If the output is noisy or has inputs that are not given, set noise=True."
-            warn(
-                f"The metamodel fits poorly (predictivity {estimator.predictivity:.2f}), so the "
-                f"intervals are wide. Add runs.{noisy * (not self.options.noise)}"
-            )
 
     def metamodel_parts(self) -> tuple[Any, Table, Data]:
         """Return the metamodel, the inputs whose codes it takes, and the form of its output."""

@@ -25,6 +25,8 @@ _NEAR = 4
 FEWEST_INSIDE = 16
 #: The residuals of this share of the runs, the nearest to the event, stand for its border.
 _BORDER_RUNS = 0.05
+#: An event with no run inside is beyond them if a random sample would hold fewer runs of it.
+_SUPPORTED = 0.05
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Event:
     probability: float
     #: The chance that a residual takes a point across the border, over p (1 - p).
     unexplained: float
+    #: From 0 to 1, how far the event lies beyond what the runs support.
+    beyond: float
 
 
 def explore_event(
@@ -69,7 +73,9 @@ def explore_event(
     border = np.argsort(tree.query(runs[1] / units)[0], kind="stable")[:count]
     moved = values[near] + (runs[0] - runs[1])[generator.choice(border, len(near))]
     crossing = np.sum(holds(moved) != marks[near]) / len(marks)
-    return Event(rows, probability, crossing / (probability * (1.0 - probability)))
+    expected = np.inf if (holds(runs[0]) == rare).any() else len(runs[0]) * inside.mean()
+    unexplained = crossing / (probability * (1.0 - probability))
+    return Event(rows, probability, unexplained, max(1.0 - expected / _SUPPORTED, 0.0))
 
 
 def _pool(

@@ -68,6 +68,8 @@ class MetamodelEstimator:
         with single_threaded_blas():
             self.simulators = _simulators(emulation, law, noise)
             self.event = self._explore() if event else None
+        if self.event is not None:
+            self.blind = max(blind, self.event.beyond)
         self._sums: dict[Subset, Array] = {}
 
     def closed(self, subsets: Sequence[Subset]) -> list[Estimate]:
@@ -197,8 +199,6 @@ class MetamodelEstimator:
         """The jackknife's mean D between the metamodels of two studies, over the normalisation."""
         law = self.simulators[0].law
         size = _COSTLY_ROWS // 4 if self.comparison.kernel._costly else _PROBE
-        # Few points of a probe lie near a rare border, and one of them would rule the mean.
-        size *= 16 if self.event else 1
         points = law.points(law.states(sobol_points(stream(self.seed, "probe"), law.width, size)))
         whole, *replicates = (simulator.metamodel(points) for simulator in self.simulators)
         means = [self.comparison.between(whole, values).mean() for values in replicates]

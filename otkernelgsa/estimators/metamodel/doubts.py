@@ -1,0 +1,41 @@
+"""Warnings about a metamodel: what its design cannot tell, a poor fit, an event too far."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ...common.doubts import has_said, warn
+from ..normalization import few_rows
+from .indices import MetamodelEstimator
+
+#: The unexplained share from which a fit is poor, for an output and for an event.
+_POOR, _POOR_EVENT = 0.3, 0.6
+#: The share from which to warn of what all replicates miss alike, or the design cannot tell.
+_UNSEEN = 0.2
+
+
+def check_metamodel(
+    estimator: MetamodelEstimator, blind_spots: Sequence[tuple[str, float]]
+) -> None:
+    """Give one warning for each cause of wide intervals."""
+    size, event = len(estimator.emulation.values), estimator.event
+    for sentence in [sentence for sentence, share in blind_spots if share > _UNSEEN]:
+        warn(
+            f"{sentence} The indices are those of the simplest model that fits, and their "
+            "intervals are wide. Add runs from a random, LHS or low-discrepancy design."
+        )
+    if event is not None and event.beyond:
+        warn(
+            f"The event, of probability about {event.probability:.2g}, lies beyond what the {size} "
+            "runs support: 0 runs are across its border, so its indices rest on extrapolation and "
+            "their intervals are wide. Add runs near it, as ot.ImportanceSamplingExperiment does."
+        )
+        return
+    poor = estimator.unexplained > (_POOR if event is None else _POOR_EVENT)
+    poor |= event is None and estimator.steadily_unexplained > _UNSEEN
+    if poor and estimator.blind <= _UNSEEN and not has_said(few_rows(size)):
+        noisy = " If the output is noisy or has inputs that are not given, set noise=True."
+        warn(
+            f"The metamodel fits poorly (predictivity {estimator.predictivity:.2f}), so the "
+            f"intervals are wide. Add runs.{noisy * (not estimator.noise)}"
+        )
