@@ -40,10 +40,10 @@ def ishigami(dimension):
 #: A model, its inputs, rows and replicates, the target in seconds, and the error of version 0.1.0
 #: on the same samples where it is known.
 SHAPLEY = [
-    (chain, 10, 1000, 8, 1, None),
-    (ishigami, 10, 1000, 8, 1, None),
-    (chain, 30, 2000, 1, None, None),
-    (ishigami, 30, 2000, 1, None, None),
+    (chain, 10, 1000, 8, 1, 0.00487),
+    (ishigami, 10, 1000, 8, 1, 0.00917),
+    (chain, 30, 2000, 1, None, 0.00259),
+    (ishigami, 30, 2000, 1, None, 0.00265),
     (chain, 100, 10_000, 1, 60, None),
 ]
 

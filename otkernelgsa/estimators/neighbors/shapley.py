@@ -19,9 +19,10 @@ from .coordinates import Columns
 #: Columns, and the block of rows that look for partners on them.
 Query = tuple[Columns, range]
 
-#: How many times each row serves for the subsets of one size, and for the pairs of orders. Small
-#: samples count as this many rows, as they have little time to save.
-_SUBSET_TURNS, _ORDER_TURNS, _SMALL = 16, 1.5, 16_000
+#: How many times each row serves for the subsets of one size, counting 1,000 rows at least.
+_SUBSET_TURNS = 16
+#: An order is read on this share of the rows, and on this many over all its subsets at least.
+_ORDER_SHARE, _ORDER_ROWS = 0.03, 24_000
 
 
 class Gain(NamedTuple):
@@ -38,7 +39,7 @@ def enumerated(players: dict[int, list[int]], size: int) -> list[Gain]:
     """Return Shapley's terms: each player joins each subset A with weight 1 / (d C(d-1, |A|))."""
     count, queries = len(players), {}
     for members in range(count + 1):
-        rows = _SUBSET_TURNS * max(size, _SMALL / 16) / math.comb(count, members)
+        rows = _SUBSET_TURNS * max(size, 1000) / math.comb(count, members)
         for turn, subset in enumerate(itertools.combinations(players, members)):
             queries[frozenset(subset)] = _query(players, subset, turn, rows, size)
     return [
@@ -54,7 +55,7 @@ def sampled(
 ) -> list[Gain]:
     """Return the terms of about so many `orders`. Each has its reverse, on the same block."""
     pairs, gains = max((orders + 1) // 2, 2), []
-    rows = _ORDER_TURNS * max(size, _SMALL) / min(pairs, 50)
+    rows = max(_ORDER_SHARE * max(size, 10_000), _ORDER_ROWS / len(players))
     for pair in range(pairs):
         order = generator.permutation(list(players)).tolist()
         for way in (order, order[::-1]):
