@@ -143,10 +143,8 @@ def _slopes(gaps: Array, values: Array) -> tuple[Array, Array]:
     """
     from scipy.optimize import nnls
 
-    x, y = (
-        (gaps - gaps.mean(axis=0)).reshape(values.size, -1),
-        (values - values.mean(axis=0)).ravel(),
-    )
+    x = (gaps - gaps.mean(axis=0)).reshape(values.size, -1)
+    y = (values - values.mean(axis=0)).ravel()
     scales = np.linalg.norm(x, axis=0) + 1e-6
     x /= scales
     root = np.linalg.cholesky(x.T @ x + 1e-6 * np.eye(len(scales)))
@@ -162,5 +160,5 @@ def _bounded(squares: Array) -> Array:
 
 
 def _garrote(slopes: Array, error: float) -> Array:
-    """Return Breiman's b - s² / b, which shrinks the slopes b that could be chance."""
-    return np.asarray(slopes - error**2 / (slopes + 1e-12))
+    """Return Breiman's b - c² / b. Among d slopes, chance gives c², which grows as s² log d."""
+    return np.asarray(slopes - 0.6 * np.log(len(slopes)) * error**2 / (slopes + 1e-12))
