@@ -7,7 +7,7 @@ from .variogram import Variogram
 
 #: Neighbours are far from this D / D_∅ to the nearest row, or from this intercept. With noise D
 #: says nothing of distance, so h to the nearest row is judged.
-_FAR, _FAR_INTERCEPT, _FAR_DISTANCE = 0.5, 0.4, 0.3
+_FAR, _FAR_INTERCEPT, _FAR_DISTANCE = 0.5, 0.4, 0.25
 #: The least share of the output that is reported as noise.
 _NOISE = 0.1
 _REMEDY = 'Give more rows, use pick-freeze or method="monte-carlo" with a model, or HSIC indices.'
