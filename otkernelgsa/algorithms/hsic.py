@@ -12,7 +12,7 @@ from ..common.settings import setting
 from ..results.getters import ScreeningGetters
 from ..results.quantities import MEASURES, P_VALUES, SHARES
 from .analyses.base import Analysis
-from .analyses.hsic import HSICAnova
+from .analyses.hsic_anova import HSICAnova
 from .options import Options
 from .parts import AnovaAlgorithm, HSICOptions
 

@@ -9,13 +9,7 @@ import numpy as np
 import openturns as ot
 
 from tests.benchmarks.measures import on_each_core
-from tests.benchmarks.metamodel_accuracy import (
-    MODELS,
-    analyse,
-    coverage_and_width,
-    errors,
-    figures,
-)
+from tests.benchmarks.metamodel_accuracy import MODELS, analyse, coverage_and_width, errors, figures
 
 NAMES = ("Borehole", "Ishigami", "Dependent", "Piston", "Robot arm")
 TARGETS = {0.01: 0.03, 0.001: 0.05}

@@ -21,7 +21,8 @@ from ...samples.data import Data
 from .base import Analysis
 from .designed import MonteCarloShapley, PickFreezeAnova
 from .given import FromRuns
-from .hsic import HSICAnalysis, HSICAnova
+from .hsic import HSICAnalysis
+from .hsic_anova import HSICAnova
 
 #: Shares of shape (keys, steps, players), and a flag on each step where they are doubtful.
 Shares = tuple[Array, Array]
