@@ -12,9 +12,11 @@ from ..common.arrays import Array, rank_scores
 from ..common.checks import listing
 from ..samples.table import Table
 from .sobol_layout import looks_like_pick_freeze
-from .ties import Factor, cells, find_factors, numbered, tie_chance
+from .ties import Factor, cells, find_factors, is_chained, numbered, tie_chance
 
 FACTORIAL, LOW_DISCREPANCY, ONE_AT_A_TIME = "factorial", "low-discrepancy", "one-at-a-time"
+#: Trajectories that cannot be told apart. Those that can are a factor.
+CHAINED = "Morris"
 
 #: The chance of a false alarm, over all columns or pairs together.
 FALSE_ALARM = 1e-5
@@ -50,7 +52,7 @@ class Structure:
     size: int
     #: From the factor of most families to that of fewest.
     factors: tuple[Factor, ...] = ()
-    #: One of the three names above, or nothing.
+    #: One of the four names above, or nothing.
     layout: str = ""
     #: The size of an ``ot.SobolIndicesExperiment`` that gives these very rows, or 0.
     sobol_size: int = 0
@@ -98,6 +100,8 @@ def describe(structure: Structure, names: tuple[str, ...]) -> str:
         return (
             "The rows share several input values with one base point, as in a one-at-a-time design."
         )
+    if structure.layout == CHAINED:
+        return "The rows share several input values with one another, as in a Morris design."
     if not structure.factors:
         return ""
     factor, size = structure.factors[0], structure.size
@@ -133,6 +137,8 @@ def read_structure(inputs: Table) -> Structure:
     factors = [dataclasses.replace(f, columns=tuple(tied[list(f.columns)].tolist())) for f in found]
     factors.sort(key=lambda factor: -factor.count)
     layout = FACTORIAL if not factors and _is_factorial(codes) else ""
+    if not (factors or layout) and is_chained(codes):
+        layout = CHAINED
     if _is_low_discrepancy(inputs.values[:, levels > 0.9 * size]):
         layout = LOW_DISCREPANCY
     return Structure(size, tuple(factors), layout, looks_like_pick_freeze(inputs) if factors else 0)

@@ -18,6 +18,8 @@ from ..common.arrays import Array
 #: With fewer levels, columns that agree are as likely to be dependent as to be tied.
 _MANY_LEVELS = 20
 _PROBED_PAIRS = 1000
+#: A Poisson count of this mean is 0 less than once in 100,000 times.
+_ALONE_BY_CHANCE = 12
 #: Cohen's kappa from which a column follows some ties. A pick-freeze design of 3 inputs has 0.22.
 _FOLLOWS, _FOLLOWS_ALWAYS = 0.15, 0.9
 
@@ -138,12 +140,7 @@ def _chains(points: Array) -> Array | None:
     count, size = points.shape
     if count < 3:
         return None
-    # Equal sums of random numbers, one for each value, are equal points.
-    words = np.random.default_rng(0).integers(
-        2**62, size=(count, points.max() + 1), dtype=np.uint64
-    )
-    words = np.take_along_axis(words, points, axis=1)
-    others = [numbered(words.sum(axis=0) - column) for column in words]
+    others = _without_each_column(points)
     rests = [np.delete(np.arange(count), index) for index in range(count)]
     if not _beyond_chance(sum(map(tied_pairs, others)), points, rests):
         return None
@@ -155,6 +152,34 @@ def _chains(points: Array) -> Array | None:
     rare = [column for column in points if np.bincount(column).max() <= 2 * sizes.max()]
     joined = _components([families, *rare])
     return joined if np.bincount(joined).max() <= 3 * sizes.max() else families
+
+
+def is_chained(codes: Array) -> bool:
+    """Recognise a Morris design whose few levels join its trajectories by chance.
+
+    Each of its points is one change from another. Among independent rows, with λ such neighbours
+    on average, a share exp(-λ) has none.
+    """
+    if len(codes) < 3:
+        return False
+    points = codes[:, np.unique(cells(codes), return_index=True)[1]]
+    chances = np.array([max(tie_chance(column), 1e-9) for column in points])
+    size = points.shape[1]
+    expected = size * math.exp(-size * chances.prod() * np.sum(1 / chances - 1))
+    if 2 * size < codes.shape[1] or expected < _ALONE_BY_CHANCE:
+        return False
+    return bool(np.any([np.bincount(c)[c] > 1 for c in _without_each_column(points)], axis=0).all())
+
+
+def _without_each_column(points: Array) -> list[Array]:
+    """Number the points that are equal but for one column, for each column."""
+    # Equal sums of random numbers, one for each value, are equal points.
+    words = np.random.default_rng(0).integers(
+        2**62, size=(len(points), points.max() + 1), dtype=np.uint64
+    )
+    words = np.take_along_axis(words, points, axis=1)
+    total = words.sum(axis=0)
+    return [numbered(total - column) for column in words]
 
 
 def _beyond_chance(pairs: float, codes: Array, subsets: Sequence[Array] = ()) -> bool:

@@ -155,3 +155,18 @@ def test_the_default_scale_of_a_weighted_design_is_that_of_the_law():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert len(np.unique(algo.getInputSample(), axis=0)) == 80
+
+
+def test_sparse_and_coarse_grids_say_what_they_cannot_tell():
+    sparse = ot.SmolyakExperiment([ot.GaussProductExperiment(ot.Normal())] * 4, 3)
+    model = ot.SymbolicFunction(list("abcd"), ["a + 2 * b * c * d"])
+    with pytest.warns(Doubt, match="cannot tell interactions of three"):
+        algo = otk.MMDSensitivityAlgorithm(sparse, model, **SOBOL)
+        assert algo.getTotalOrderIndicesInterval().contains([0.2, 0.8, 0.8, 0.8])
+    coarse = ot.GaussProductExperiment(
+        ot.JointDistribution([ot.Uniform(-np.pi, np.pi)] * 2), [6, 6]
+    )
+    model = ot.SymbolicFunction(list("ab"), ["sin(a) + 2 * sin(b)^2"])
+    with pytest.warns(Doubt, match="between the levels"):
+        algo = otk.MMDSensitivityAlgorithm(coarse, model, **SOBOL)
+        assert algo.getTotalOrderIndicesInterval().contains([0.5, 0.5])

@@ -152,3 +152,28 @@ def test_few_runs_in_an_event_give_their_count_and_wide_intervals(name):
         assert any("in the rare event" in str(doubt.message) for doubt in caught)
         assert min(interval.getUpperBound() - interval.getLowerBound()) > 0.5
         assert "hsic" in name or interval.contains(truth)
+
+
+def test_a_count_on_the_border_of_the_event_stays_on_its_side():
+    law = ot.JointDistribution([ot.Binomial(3, 0.3), ot.Binomial(5, 0.3), ot.Normal()])
+    algos = [build("metamodel", law, 150, linear([1, 1, 0]), target=above(v)) for v in (4.0, 3.5)]
+    on_border, between = (np.array(algo.getTotalOrderIndices()) for algo in algos)
+    np.testing.assert_array_equal(on_border, between)
+    assert on_border[2] == 0
+
+
+@pytest.mark.parametrize("formula, value", [("min({}, 1)", 1.0), ("max({} - 1, 0)", 5e-324)])
+def test_a_clipped_output_gives_the_event_of_the_plain_one(formula, value):
+    model = ot.ComposedFunction(ot.SymbolicFunction("y", formula.format("y")), MODEL)
+    algo = build("metamodel", ot.Normal(3), 400, model, target=above(value))
+    case = closed_index(ndtr(-1 / np.linalg.norm(SLOPES)), np.eye(3))
+    assert algo.getTotalOrderIndicesInterval().contains(case.total)
+    interval = algo.getFirstOrderIndicesInterval()
+    assert interval.contains(case.first) and interval.getLowerBound()[0] > 0.25
+
+
+def test_a_rare_event_without_a_law_gives_its_count():
+    x = np.random.default_rng(0).standard_normal((100, 3))
+    y = x @ SLOPES
+    with pytest.warns(Doubt, match="Only 2 of the 100 runs.*Give distribution"):
+        build("metamodel", x, y, target=above(np.sort(y)[-2])).run()

@@ -237,3 +237,15 @@ def test_very_few_rows_and_a_constant_input_are_no_error(size, count):
     effects = shares(build("metamodel-shapley", x, x[:, 0] ** 2))
     assert effects.sum() == pytest.approx(1.0) and effects[-1] == pytest.approx(0.0, abs=1e-9)
     assert np.isfinite(shares(build("metamodel", uniform(count), size, linear([1] * count)))).all()
+
+
+def test_a_weak_step_of_a_field_keeps_its_own_indices_or_warns():
+    grid, t = ot.RegularGrid(0.0, 1.0, 12), np.linspace(0, 1, 12)
+
+    def along(curve):
+        model = ot.PythonPointToFieldFunction(2, grid, 1, lambda x: curve(*x)[:, None])
+        return build("metamodel", uniform(2), 60, model).getTotalOrderIndicesField().getValues()
+
+    np.testing.assert_allclose(along(lambda a, b: b + 100 * a * t)[0], [0, 1], atol=0.01)
+    with pytest.warns(Doubt, match=r"fits 1 of the steps poorly \(0\)"):
+        along(lambda a, b: 100 * a * t + (t == 0) * np.sin(9e4 * b))

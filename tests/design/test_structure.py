@@ -96,6 +96,13 @@ def test_independent_rows_have_no_structure(seed, size, count):
         assert read_structure(read_table(x, "x")).exchangeable
 
 
+def test_morris_on_few_inputs_is_never_taken_for_a_sample():
+    for g in map(np.random.default_rng, range(20)):
+        steps = np.array([np.tri(7, 6, -1)[:, g.permutation(6)] for _ in range(20)])
+        x = ((g.integers(4, size=(20, 1, 6)) + 2 * steps) % 4).reshape(-1, 6)
+        assert not read_structure(read_table(g.permutation(x), "x")).exchangeable
+
+
 def test_a_sequence_is_recognised():
     points = ot.SobolSequence(5).generate(300)
     assert read_structure(read_table(points, "x")).layout == "low-discrepancy"

@@ -14,7 +14,7 @@ from ...common.doubts import warn
 from ...design.dependence import dependent_columns
 from ...design.structure import LOW_DISCREPANCY, Structure, describe
 from ...estimators.metamodel.comparison import Comparison
-from ...estimators.metamodel.doubts import check_metamodel
+from ...estimators.metamodel.doubts import check_metamodel, check_steps
 from ...estimators.metamodel.emulation import Emulation
 from ...estimators.metamodel.indices import MetamodelEstimator
 from ...estimators.metamodel.resolution import blind_spots
@@ -77,8 +77,7 @@ class Emulated(FromRuns):
             return True
         if not self._is_worth_a_fit():
             return False
-        emulation = self._emulation()
-        return bool(emulation.skill >= (_USEFUL_NOISY if self.options.noise else _USEFUL))
+        return self._emulation().is_useful(_USEFUL_NOISY if self.options.noise else _USEFUL)
 
     def _is_worth_a_fit(self) -> bool:
         kernel, source = self.options.outputKernel, self.source
@@ -165,8 +164,18 @@ class Emulated(FromRuns):
             self._classes(),
             threadsafe=target is None or target.is_interval,
         )
+        atoms = target is not None and not (self.options.noise or self._is_on_levels())
         return Emulation(
-            runs.inputs, runs.raw, self.structure(), comparison, self.seed, self.workers
+            runs.inputs, runs.raw, self.structure(), comparison, self.seed, self.workers, atoms
+        )
+
+    def _is_on_levels(self) -> bool:
+        """Tell whether the design repeats values of a continuous law, and so repeats outputs."""
+        inputs, marginals = self.runs().inputs, self.law.marginals if self.law else []
+        return any(
+            marginal.isContinuous() and 2 * len(np.unique(inputs.values[:, column])) < len(inputs)
+            for column, marginal in enumerate(marginals)
+            if column not in inputs.levels
         )
 
     @remembered
@@ -262,6 +271,9 @@ class Emulated(FromRuns):
             )
             for step in steps
         ]
+        if not self.options.noise:
+            values, predicted = estimator.emulation.values, estimator.emulation.fit.predictions
+            check_steps({s: c.predictivity(values, predicted) for s, c in zip(steps, comparisons)})
         shares = np.zeros((count, len(self.players)))
         shares[steps] = estimator.under(comparisons, key)
         return shares

@@ -53,6 +53,11 @@ class Comparison:
     def between(self, first: Array, second: Array) -> Array:
         return self.from_first(np.stack([first, second], axis=1))[:, 0]
 
+    def predictivity(self, values: Array, predicted: Array) -> float:
+        return 1.0 - 2.0 * float(self.between(values, predicted).mean()) / (
+            self.spread(values) or 1.0
+        )
+
     def across_event(self) -> float:
         """Return D between a run outside an event and one inside."""
         gram = bind(self.kernel, Data(np.array([[0.0], [1.0]])))

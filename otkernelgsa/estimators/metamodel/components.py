@@ -7,7 +7,7 @@ import dataclasses
 import numpy as np
 
 from ...common.arrays import Array
-from ...kernels.distances import varying_columns, vertex_weights
+from ...kernels.distances import varying_columns
 from ...kernels.units import centre, component_units
 from ...samples.data import Data
 
@@ -46,7 +46,8 @@ def find_components(outputs: Data) -> tuple[Components, Array]:
     if count <= SEPARATE:
         modes = (np.flatnonzero(varying)[:, None] == np.arange(len(varying))) + 0.0
         return Components(values[0] * ~varying, modes, np.ones(count)), values[:, varying]
-    origin, units = centre(values), _units(outputs, varying)
+    # Each column has its own unit, or the weak steps of a curve would be lost beside the strong.
+    origin, units = centre(values), component_units(values)
     standard = (values - origin) / units * varying
     mean = standard.mean(axis=0)
     left, singular, right = np.linalg.svd(standard - mean, full_matrices=False)
@@ -54,13 +55,3 @@ def find_components(outputs: Data) -> tuple[Components, Array]:
     kept = slice(min(1 + np.count_nonzero(np.cumsum(shares) < 1 - _LEFT_OUT), _MOST_COMPONENTS))
     modes = singular[kept, None] * right[kept] * units
     return Components(origin + mean * units, modes, shares[kept]), left[:, kept]
-
-
-def _units(outputs: Data, varying: Array) -> Array:
-    """Each column of a vector has its own unit. A field has one a component, and its mesh."""
-    units = component_units(outputs.numbers(""))
-    if outputs.mesh is None:
-        return np.asarray(units)
-    weights = np.maximum(vertex_weights(outputs.mesh), 1e-12)[:, None]
-    squares = np.sum(weights * (units * varying).reshape(len(weights), -1) ** 2, axis=0)
-    return np.sqrt(np.where(squares > 0, squares, 1.0) / weights).ravel()

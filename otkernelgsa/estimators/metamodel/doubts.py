@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ...common.checks import listing
 from ...common.doubts import has_said, warn
 from ..normalization import few_rows
 from .indices import MetamodelEstimator
@@ -31,6 +32,17 @@ def check_metamodel(
             "their intervals are wide. Add runs near it, as ot.ImportanceSamplingExperiment does."
         )
         return
+    if (
+        event is not None
+        and estimator.simulators[0].law.known is None
+        and not estimator.emulation.is_judged
+    ):
+        count = estimator.comparison.informative_runs(estimator.emulation.values)
+        warn(
+            f"Only {count} of the {size} runs lie across the border of the event, so the table "
+            "hardly shows the tails of the inputs that lead to it. Give distribution, or add runs."
+        )
+        return
     poor = estimator.unexplained > (_POOR if event is None else _POOR_EVENT)
     poor |= event is None and estimator.steadily_unexplained > _UNSEEN
     if poor and estimator.blind <= _UNSEEN and not has_said(few_rows(size)):
@@ -38,4 +50,14 @@ def check_metamodel(
         warn(
             f"The metamodel fits poorly (predictivity {estimator.predictivity:.2f}), so the "
             f"intervals are wide. Add runs.{noisy * (not estimator.noise)}"
+        )
+
+
+def check_steps(predictivities: dict[int, float]) -> None:
+    """Warn of the steps of a curve that the metamodel fits poorly."""
+    poor = [step for step, value in predictivities.items() if value < 1.0 - _POOR]
+    if poor:
+        warn(
+            f"The metamodel fits {len(poor)} of the steps poorly ({listing(poor, 5)}), so the "
+            "indices along the output are doubtful there. Analyse such a step alone, or add runs."
         )

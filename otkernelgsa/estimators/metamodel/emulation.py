@@ -15,14 +15,15 @@ from ...parallel.blas import single_threaded_blas
 from ...parallel.workers import Workers
 from ...samples.data import Data
 from ...samples.table import Table
+from .atoms import find_atoms, find_clip, has_atoms
 from .comparison import Comparison
-from .fit import fit_metamodel
+from .fit import Fit, fit_metamodel
 
 _FOLDS = 10
 #: Rows on which a costly kernel judges the fit.
 _JUDGED_COSTLY = 300
 #: With fewer runs on one side of an event, the errors on its indicator are too few to go by.
-FEWEST_JUDGED = 10
+_FEWEST_JUDGED = 10
 
 
 class Emulation:
@@ -36,7 +37,9 @@ class Emulation:
         comparison: Comparison,
         seed: int,
         workers: Workers,
+        atoms: bool,
     ) -> None:
+        """With `atoms`, a value that several runs share is one that the output takes exactly."""
         order = _shuffle(inputs, outputs, seed)
         self.inputs, self.structure = _recoded(inputs.take(order)), structure.take(order)
         self.values, self.comparison = outputs.numbers("")[order], comparison
@@ -45,11 +48,22 @@ class Emulation:
         self.workers = dataclasses.replace(workers, executor=None, progress=False)
         if comparison.kernel._costly or not comparison.threadsafe:
             self.workers = self.workers.unthreaded()
+        self._atoms = atoms and has_atoms(self.values)
         self._judges = self._choose_judges(outputs)
         with single_threaded_blas():
-            self.fit = fit_metamodel(
-                self.inputs, outputs.take(order), self.folds, self._loss, self.workers
-            )
+            self.fit = self._best_fit(outputs.take(order))
+
+    def _best_fit(self, outputs: Data) -> Fit:
+        """A clip bends a fit just where it matters, so the other runs are also tried alone."""
+        arguments = self.inputs, outputs, self.folds, self._loss, self.workers
+        fit = fit_metamodel(*arguments)
+        if not self._atoms:
+            return fit
+        fits = [fit.with_atoms(find_atoms(self.values, fit.predictions))]
+        if (clip := find_clip(self.values)) is not None:
+            censored = np.isin(self.values[:, 0], clip.values)
+            fits.append(fit_metamodel(*arguments, censored=censored).with_atoms((clip,)))
+        return min(fits, key=lambda some: self._loss(self.values, some.predictions))
 
     @functools.cached_property
     def missed(self) -> float:
@@ -65,6 +79,17 @@ class Emulation:
         judge, spread = self._judges[0]
         return 1.0 - 2.0 * float(judge.between(self.values, self.fit.predictions).mean()) / spread
 
+    @functools.cached_property
+    def is_judged(self) -> bool:
+        """Whether enough runs differ after the target for errors on them to mean something."""
+        return self.comparison.informative_runs(self.values) >= _FEWEST_JUDGED
+
+    def is_useful(self, least: float) -> bool:
+        """Tell whether the predictivity reaches `least`, before any target and after it."""
+        if self.comparison.target is None or not self.is_judged:
+            return self.skill >= least
+        return min(self.skill, 1.0 - self.missed / self.comparison.spread(self.values)) >= least
+
     def _choose_judges(self, outputs: Data) -> list[tuple[Comparison, float]]:
         """Return the comparisons that choose among fits, each with the mean D of the runs.
 
@@ -76,7 +101,7 @@ class Emulation:
             judges = [own]
         else:
             judges = [Comparison(output_kernel(None, outputs), own.form)]
-            if not own.kernel._costly and own.informative_runs(self.values) >= FEWEST_JUDGED:
+            if not (own.kernel._costly or self._atoms) and self.is_judged:
                 judges.append(own)
         return [(judge, judge.spread(self.values) or 1.0) for judge in judges]
 

@@ -13,6 +13,7 @@ from ...design.structure import Folds
 from ...parallel.workers import Workers
 from ...samples.data import Data
 from ...samples.table import Table
+from .atoms import Atoms
 from .components import Components, find_components
 from .selection import Blend, Runs, Selection
 from .transformations import coordinates
@@ -35,9 +36,13 @@ class Metamodel:
     components: Components
     #: One for each group of scores.
     blends: tuple[Blend, ...]
+    atoms: tuple[Atoms, ...] = ()
 
     def __call__(self, points: Array) -> Array:
-        return self.components.outputs(np.hstack([blend(points) for blend in self.blends]))
+        values = self.components.outputs(np.hstack([blend(points) for blend in self.blends]))
+        for atoms in self.atoms:
+            atoms.capture(values)
+        return values
 
     @property
     def cost(self) -> float:
@@ -60,6 +65,14 @@ class Fit:
     #: The rows that were fitted.
     rows: Array
 
+    def with_atoms(self, found: tuple[Atoms, ...]) -> Fit:
+        """Return the fit whose predictions near an atom are that atom."""
+        predictions = self.predictions.copy()
+        for atoms in found:
+            atoms.capture(predictions)
+        metamodels = [dataclasses.replace(each, atoms=found) for each in self.metamodels]
+        return Fit(metamodels, predictions, self.rows)
+
 
 def fit_metamodel(
     inputs: Table,
@@ -68,10 +81,11 @@ def fit_metamodel(
     loss: OutputLoss,
     workers: Workers,
     thorough: bool = True,
+    censored: Array | bool = False,
 ) -> Fit:
-    """Fit rows that are in random order. Wild ones are left out, but are still predicted."""
+    """Fit rows that are in random order. Wild and `censored` ones are only predicted."""
     values = outputs.numbers("")
-    rows = np.flatnonzero(~(_wild(values) | _wild(inputs.values)))[:MOST_ROWS]
+    rows = np.flatnonzero(~(_wild(values) | _wild(inputs.values) | censored))[:MOST_ROWS]
     components, scores = find_components(outputs.take(rows))
     points, truths = inputs.values[rows], values[rows]
     options = coordinates(points, np.isin(np.arange(inputs.dimension), list(inputs.levels)))

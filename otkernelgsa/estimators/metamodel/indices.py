@@ -24,7 +24,7 @@ from ...parallel.blas import single_threaded_blas
 from ..estimate import Estimate, jackknife_influence
 from ..normalization import check_normalization
 from .comparison import Comparison
-from .emulation import FEWEST_JUDGED, Emulation
+from .emulation import Emulation
 from .events import FEWEST_INSIDE, Event, explore_event
 from .integration import BATCHES, Integral, Rows, Simulator, plain_rows, sobol_points
 from .noise import Noise, fit_noise
@@ -94,18 +94,14 @@ class MetamodelEstimator:
     @functools.cached_property
     def _spread(self) -> float:
         """The normalisation of the true output, of which a poor metamodel has too little."""
-        if self._weighted or (self.event and self._has_few_inside):
+        if self._weighted or (self.event and not self.emulation.is_judged):
             return self.normalization
         return self.comparison.spread(self.emulation.values) or self.normalization
-
-    @property
-    def _has_few_inside(self) -> bool:
-        return self.comparison.informative_runs(self.emulation.values) < FEWEST_JUDGED
 
     @functools.cached_property
     def predictivity(self) -> float:
         """1 - 2 × the mean D to the cross-validated predictions / the normalisation."""
-        if self.event and (self._weighted or self._has_few_inside):
+        if self.event and (self._weighted or not self.emulation.is_judged):
             return 1.0 - self.event.unexplained
         return 1.0 - self.emulation.missed / self._spread
 
@@ -117,17 +113,17 @@ class MetamodelEstimator:
         jackknife variance of the predictions, since a tuned fit has about as much squared bias.
         """
         share = 1.0 - self.predictivity
-        if self.event is not None:
+        if self.event is not None and not self.simulators[0].metamodel.atoms:
             share = max(share, self.event.unexplained)
         if self.noise:
             share = min(share, 2.0 * self._prediction_variance)
-        return float(np.clip(share, self.blind, 1.0))
+        return float(np.clip(share, 0.0, 1.0))
 
     @property
     def steadily_unexplained(self) -> float:
         """The part of that share which every replicate misses alike, with a margin."""
         steady = _MARGIN * (self.unexplained - (0.0 if self.event else self._prediction_variance))
-        return float(np.clip(steady, self.blind, 1.0))
+        return float(np.clip(steady, 0.0, 1.0))
 
     def under(self, comparisons: Sequence[Comparison], key: str) -> Array:
         """Return plain values of the shares `key`, one line for each comparison."""
@@ -191,7 +187,7 @@ class MetamodelEstimator:
         """
         share, steady = min(max(estimate.value, 0.0), 1.0), self.steadily_unexplained
         above = max(steady, _UNSTEADY * self.unexplained) if total else _ALONE * steady
-        sides = steady * share, max(above, self.blind) * (1.0 - share)
+        sides = max(steady, self.blind) * share, max(above, self.blind) * (1.0 - share)
         return dataclasses.replace(estimate, sides=sides)
 
     @functools.cached_property

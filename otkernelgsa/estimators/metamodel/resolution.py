@@ -10,6 +10,7 @@ import numpy as np
 from ...common.arrays import Array, rank_scores, to_array, to_sample
 from ...common.checks import listing
 from ...design.structure import ONE_AT_A_TIME, Structure
+from ...design.ties import numbered
 from ...kernels.units import centre, component_units
 from ...laws.law import Law
 from ...samples.table import Table
@@ -18,6 +19,8 @@ from ...samples.table import Table
 _UNCOVERED = 0.25
 #: Interactions are compared among this many inputs, of at most this many levels.
 _MOST_INPUTS, _FEW_LEVELS = 16, 8
+#: With more levels than this, cross-validation sees what lies between them.
+_COARSE_LEVELS = 12
 
 
 def blind_spots(
@@ -45,8 +48,11 @@ def blind_spots(
     }
     if names := listing(name for name, input_ in numeric.items() if _lacks_levels(*input_)):
         found.append((f"With two levels or one, the design cannot tell curvature in {names}.", 1.0))
-    # Unless the design is balanced, any one direction takes about 1 / n of the variance by chance.
-    chance = 1e-9 if structure.balanced else 4 / len(inputs)
+    if structure.layout != ONE_AT_A_TIME and _moves_two_at_most(list(numeric.values())):
+        sentence = "The design moves two inputs at a time, so it cannot tell interactions of three."
+        found.append((sentence, 1.0))
+    # Unless the design is balanced, each degree takes about 1 / n of the variance by chance.
+    chance = 1e-9 if structure.balanced else 8 / len(inputs)
     rests = {name: max(_last_degree(values, *x) - chance, 0.0) for name, x in numeric.items()}
     if any(rests.values()):
         worst = max(rests, key=rests.__getitem__)
@@ -62,6 +68,13 @@ def blind_spots(
     return found
 
 
+def _moves_two_at_most(numeric: list[tuple[Array, Any]]) -> bool:
+    """Recognise a sparse grid of low level, or a Box-Behnken design, on continuous laws."""
+    codes = [numbered(column.round(12)) for column, marginal in numeric if marginal.isContinuous()]
+    away = [column != np.bincount(column).argmax() for column in codes]
+    return len(away) > 2 and int(np.sum(away, axis=0).max()) <= 2
+
+
 def _lacks_levels(column: Array, marginal: Any) -> bool:
     """Tell whether a column has at most two values, and its law mostly others."""
     levels = np.unique(column)
@@ -74,18 +87,17 @@ def _lacks_levels(column: Array, marginal: Any) -> bool:
 def _last_degree(values: Array, column: Array, marginal: Any) -> float:
     """Return the share of the variance in the highest degree that a few levels can show.
 
-    As for any truncated series, the last term that is known stands for those that are not.
+    As for any truncated series, the last term that is known stands for those that are not. From
+    five levels on it takes two, since a symmetric output lacks every other degree.
     """
     levels = np.unique(column)
-    if not (2 < len(levels) <= min(_FEW_LEVELS, len(column) // 2) and marginal.isContinuous()):
+    if not (2 < len(levels) <= min(_COARSE_LEVELS, len(column) // 2) and marginal.isContinuous()):
         return 0.0
     powers = np.polynomial.legendre.legvander(
         np.interp(column, levels[[0, -1]], [-1, 1]), len(levels) - 1
     )
-    last, centred = (
-        np.linalg.qr(powers)[0][:, -1],
-        (values - centre(values)) / component_units(values),
-    )
+    last = np.linalg.qr(powers)[0][:, -1 - (len(levels) > 4) :].T
+    centred = (values - centre(values)) / component_units(values)
     centred -= centred.mean(axis=0)
     return float(np.sum((last @ centred) ** 2) / np.sum(centred**2))
 
