@@ -22,7 +22,7 @@ CHAINED = "Morris"
 FALSE_ALARM = 1e-5
 #: A regular design shows its pattern on any few of its columns.
 _TESTED_COLUMNS = 5
-_TESTED_LAGS = 8
+_TESTED_LAGS, _TESTED_ROWS = 8, 5000
 #: Fewer families than this are too few to stand for a sample.
 FEWEST_FAMILIES = 20
 
@@ -139,7 +139,7 @@ def read_structure(inputs: Table) -> Structure:
     layout = FACTORIAL if not factors and _is_factorial(codes) else ""
     if not (factors or layout) and is_chained(codes):
         layout = CHAINED
-    if _is_low_discrepancy(inputs.values[:, levels > 0.9 * size]):
+    if _is_low_discrepancy(inputs.values[:, np.flatnonzero(levels > 0.9 * size)[:_TESTED_COLUMNS]]):
         layout = LOW_DISCREPANCY
     return Structure(size, tuple(factors), layout, looks_like_pick_freeze(inputs) if factors else 0)
 
@@ -183,10 +183,11 @@ def _is_factorial(codes: Array) -> bool:
 
 def _is_low_discrepancy(points: Array) -> bool:
     """Recognise points that avoid one another: those close in one input are far in another."""
-    size = len(points)
-    scores = np.array([*map(rank_scores, points.T[:_TESTED_COLUMNS])])
-    for column in scores:
-        others = scores[:, np.argsort(column)]
+    size = min(len(points), _TESTED_ROWS)
+    for column in points.T:
+        # The rows that come first in one input are as close in it as any others.
+        rows = np.argpartition(column, size - 1)[:size]
+        others = np.array([*map(rank_scores, points[rows[np.argsort(column[rows])]].T)])
         for lag in range(1, min(_TESTED_LAGS, size // 8) + 1):
             # Chance gives a correlation near 0, and dependence a positive one.
             least = np.einsum("ci,ci->c", others[:, lag:], others[:, :-lag]).min() / size

@@ -17,7 +17,7 @@ import numpy as np
 from ..common.arrays import Array
 
 #: Points of a chunk, within which the kernel is evaluated pair by pair.
-_CHUNK = 16
+_CHUNK = 24
 #: Points whose vectors are gathered at once, which bounds memory.
 _SLAB = 2**13
 #: exp(-λd) is 0 from this λd on.

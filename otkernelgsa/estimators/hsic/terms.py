@@ -14,6 +14,8 @@ import numpy as np
 from ...common.arrays import Array
 from ...gram.matrix import product_less_one
 
+_LEAST_SCALE = 1e-60
+
 
 def first_and_total(k: Array) -> list[Array]:
     """Return each k_l, then each k_l Π_{m≠l} (1 + k_m)."""
@@ -30,8 +32,14 @@ def shapley(k: Array) -> list[Array]:
     """Return each k_l ∫₀¹ Π_{m≠l} (1 + t k_m) dt: Owen's multilinear extension."""
     effects, factors = np.zeros_like(k), np.empty_like(k)
     for node, weight in _gauss_rule((len(k) + 1) // 2):
-        np.multiply(k, node, out=factors)
-        factors += 1.0
+        scale = node ** (len(k) - 1)
+        if scale > _LEAST_SCALE:
+            # 1 + t k = t (1/t + k) saves a pass, where the powers of 1/t stay in range.
+            np.add(k, 1.0 / node, out=factors)
+            weight *= scale
+        else:
+            np.multiply(k, node, out=factors)
+            factors += 1.0
         _leave_one_out(factors, weight)
         effects += factors
     effects *= k

@@ -28,6 +28,7 @@ _FEWEST, _MOST = 6, 16
 _WEIGHT_EFFECT = 1.4
 #: A task searches among about this many pairs of rows.
 _TASK_PAIRS = 2 * 10**7
+_THREADED_PAIRS = 500_000
 
 
 class NeighborEstimator(GivenData):
@@ -124,7 +125,10 @@ class NeighborEstimator(GivenData):
         """Search on the workers, and evaluate the kernel here, where its cache is."""
         step = max(_TASK_PAIRS // max(self.size, 500) ** 2, 1)
         tasks = [queries[at : at + step] for at in range(0, len(queries), step)]
-        found = self.workers.map(_search, (metric, count), tasks, "Neighbors")
+        # Small searches hold the interpreter most of the time: threads would only wait for it.
+        pairs = np.mean([len(block) for _, block in queries]) * self.size
+        workers = self.workers if pairs >= _THREADED_PAIRS else self.workers.unthreaded()
+        found = workers.map(_search, (metric, count), tasks, "Neighbors")
         for query, rows, partners, squares in itertools.chain.from_iterable(found):
             values = self.gram.dissimilarity(np.tile(rows, count), partners.ravel())
             values = values.reshape(count, -1) / self.normalization
