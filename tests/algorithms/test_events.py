@@ -126,13 +126,15 @@ def test_shapley_effects_of_an_event_on_dependent_inputs():
 
 
 @pytest.mark.slow
-def test_an_event_beyond_the_runs_is_said_and_widened():
-    algo = build("metamodel", ot.Normal(3), 40, MODEL, target=above(threshold(1e-4, np.eye(3))))
-    with pytest.warns(Doubt, match="beyond what the 40 runs support"):
+@pytest.mark.parametrize("probability, words", [(1e-4, "probability [0-9]"), (1e-12, "under")])
+def test_an_event_beyond_the_runs_is_said_and_widened(probability, words):
+    target = above(threshold(probability, np.eye(3)))
+    algo = build("metamodel", ot.Normal(3), 40, MODEL, target=target)
+    with pytest.warns(Doubt, match=f"{words}.*beyond what the 40 runs support"):
         interval = algo.getTotalOrderIndicesInterval()
     assert min(interval.getUpperBound() - interval.getLowerBound()) > 0.5
-    with pytest.raises(ValueError, match="far beyond the runs"):
-        build("metamodel", ot.Normal(3), 40, MODEL, target=above(20.0)).run()
+    assert interval.contains(closed_index(probability, np.eye(3)).total)
+    assert np.all(np.diff(algo.getTotalOrderIndices()) < 0)
 
 
 @pytest.mark.parametrize("name", [*ALL, "metamodel"])

@@ -254,8 +254,8 @@ class Analysis(abc.ABC):
             f"event or classes, so the intervals are wide. {remedy}."
         )
 
-    def _event_probability(self) -> float:
-        return float(self._independent_outputs().values.mean())
+    def _event_probability(self) -> str:
+        return f"{self._independent_outputs().values.mean():.3g}"
 
     def _given_rows(self) -> Array | None:
         """Return the row of each run in the user's table, where dropped rows still count."""
@@ -283,7 +283,7 @@ class Analysis(abc.ABC):
             if target.is_event:
                 inside = int(self._independent_outputs().values.sum())
                 chance = self._event_probability()
-                what += f", probability {chance:.3g}, {inside} run{'s' * (inside != 1)} inside"
+                what += f", probability {chance}, {inside} run{'s' * (inside != 1)} inside"
             words["Event" if target.is_event else "Filter"] = what
         if self.groups:
             words["Groups"] = "; ".join(

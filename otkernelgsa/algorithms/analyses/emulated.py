@@ -126,9 +126,9 @@ class Emulated(FromRuns):
     def _independent_outputs(self) -> Data:
         return self.runs().outputs if self.emulates() else super()._independent_outputs()
 
-    def _event_probability(self) -> float:
+    def _event_probability(self) -> str:
         return (
-            self.estimator().event.probability if self.emulates() else super()._event_probability()
+            str(self.estimator().event.chance) if self.emulates() else super()._event_probability()
         )
 
     def _informative_runs(self) -> int | None:

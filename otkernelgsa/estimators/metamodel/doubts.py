@@ -20,6 +20,7 @@ def check_metamodel(
 ) -> None:
     """Give one warning for each cause of wide intervals."""
     size, event = len(estimator.emulation.values), estimator.event
+    count = estimator.comparison.informative_runs(estimator.emulation.values) if event else size
     for sentence in [sentence for sentence, share in blind_spots if share > _UNSEEN]:
         warn(
             f"{sentence} The indices are those of the simplest model that fits, and their "
@@ -27,9 +28,9 @@ def check_metamodel(
         )
     if event is not None and event.beyond:
         warn(
-            f"The event, of probability about {event.probability:.2g}, lies beyond what the {size} "
-            "runs support: 0 runs are across its border, so its indices rest on extrapolation and "
-            "their intervals are wide. Add runs near it, as ot.ImportanceSamplingExperiment does."
+            f"The event, of probability {event.chance}, lies beyond what the {size} runs support, "
+            f"with {count} across its border. Its indices are extrapolated, and their intervals "
+            "are wide. Add runs near it, as ot.ImportanceSamplingExperiment does."
         )
         return
     if (
@@ -37,7 +38,6 @@ def check_metamodel(
         and estimator.simulators[0].law.known is None
         and not estimator.emulation.is_judged
     ):
-        count = estimator.comparison.informative_runs(estimator.emulation.values)
         warn(
             f"Only {count} of the {size} runs lie across the border of the event, so the table "
             "hardly shows the tails of the inputs that lead to it. Give distribution, or add runs."

@@ -23,6 +23,8 @@ _POOL_NUMBERS = 2**24
 _NEAR = 4
 #: With fewer points inside, a simulator gives no estimate.
 FEWEST_INSIDE = 16
+#: The most extreme points of a pool, which stand for an event that it does not reach.
+_SHIFTED = 256
 #: The residuals of this share of the runs, the nearest to the event, stand for its border.
 _BORDER_RUNS = 0.05
 #: An event with no run inside is beyond them if a random sample would hold fewer runs of it.
@@ -37,6 +39,13 @@ class Event:
     unexplained: float
     #: From 0 to 1, how far the event lies beyond what the runs support.
     beyond: float
+    #: What was added to the outputs for them to reach the event. `probability` is then a bound.
+    shift: float
+
+    @property
+    def chance(self) -> str:
+        bound = ("under " if self.probability < 0.5 else "over ") * bool(self.shift)
+        return f"{bound}{self.probability:.{3 if self.probability < 0.999 else 7}g}"
 
 
 def explore_event(
@@ -55,14 +64,13 @@ def explore_event(
 
     uniforms, values, marks = _pool(simulators[0], holds, generator)
     probability = float(marks.mean())
-    rare = probability <= 0.5
+    rare, shift = probability <= 0.5, 0.0
+    if np.sum(marks == rare) < FEWEST_INSIDE:
+        shift = _shift_to_border(values, lambda some: holds(some) == rare)
+        simulators = [dataclasses.replace(simulator, shift=shift) for simulator in simulators]
+        values, bound = values + shift, 2 * FEWEST_INSIDE / len(marks)
+        marks, probability = holds(values), bound if rare else 1.0 - bound
     inside = marks == rare
-    if inside.sum() < FEWEST_INSIDE:
-        raise ValueError(
-            f"The metamodel puts {marks.sum()} of {len(marks)} points in the event, "
-            "so it has no indices: its border lies far beyond the runs. Move the "
-            "threshold, or add runs near it, as ot.ImportanceSamplingExperiment does."
-        )
     units = component_units(runs[0])
     tree = cKDTree(values[inside][:_ENOUGH] / units)
     distances = np.where(inside, -1.0, tree.query(values / units)[0])
@@ -74,8 +82,30 @@ def explore_event(
     moved = values[near] + (runs[0] - runs[1])[generator.choice(border, len(near))]
     crossing = np.sum(holds(moved) != marks[near]) / len(marks)
     expected = np.inf if (holds(runs[0]) == rare).any() else len(runs[0]) * inside.mean()
+    beyond = 1.0 if shift else max(1.0 - expected / _SUPPORTED, 0.0)
     unexplained = crossing / (probability * (1.0 - probability))
-    return Event(rows, probability, unexplained, max(1.0 - expected / _SUPPORTED, 0.0))
+    return Event(rows, probability, unexplained, beyond, shift)
+
+
+def _shift_to_border(values: Array, is_inside: Callable[[Array], Array]) -> float:
+    """Return what takes the most extreme outputs of a pool just across a border beyond them."""
+    ordered = np.sort(values[:, 0])
+    steps = np.ptp(ordered) * 2.0 ** np.arange(-12, 40, 1 / 16)
+    for near, sign in (ordered[-_SHIFTED], 1), (ordered[_SHIFTED], -1):
+        reached = is_inside((near + sign * steps)[:, None]) if values.shape[1] == 1 else steps < 0
+        if reached.any():
+            out, within = 0.0, sign * steps[reached.argmax()]
+            for _ in range(50):
+                middle = (out + within) / 2
+                across = is_inside(np.array([[near + middle]]))[0]
+                out, within = (out, middle) if across else (middle, within)
+            if np.sum(is_inside(values + within)) >= FEWEST_INSIDE:
+                return float(within)
+    raise ValueError(
+        f"Among {len(values)} points of the metamodel, too few lie across the border of the event "
+        "for it to have indices. Move the threshold, or add runs near it, as "
+        "ot.ImportanceSamplingExperiment does."
+    )
 
 
 def _pool(

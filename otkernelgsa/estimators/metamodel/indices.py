@@ -70,6 +70,9 @@ class MetamodelEstimator:
             self.event = self._explore() if event else None
         if self.event is not None:
             self.blind = max(blind, self.event.beyond)
+            self.simulators = [
+                dataclasses.replace(s, shift=self.event.shift) for s in self.simulators
+            ]
         self._sums: dict[Subset, Array] = {}
 
     def closed(self, subsets: Sequence[Subset]) -> list[Estimate]:

@@ -34,9 +34,10 @@ class Simulator:
     metamodel: Metamodel
     noise: Noise | None
     law: EstimatedLaw
+    shift: float = 0.0
 
     def __call__(self, points: Array, uniforms: Array) -> Array:
-        values = self.metamodel(points)
+        values = self.metamodel(points) + self.shift
         return values if self.noise is None else values + self.noise(points, uniforms)
 
     def draw(self, uniforms: Array) -> Array:
