@@ -50,3 +50,16 @@ def study(design, model, **options):
 
 
 DESIGNS = ("plain", "lhs", "pick-freeze", "double-loop", "monte-carlo")
+
+
+def reread_study(name, model, **options):
+    """Return an algorithm on a law that is no longer taken apart as that release did."""
+    ot.RandomGenerator.SetSeed(0)
+    if name == "truncated":
+        law = ot.TruncatedDistribution(
+            ot.JointDistribution([ot.Uniform(0.0, 2.0)] * 2), ot.Interval(2)
+        )
+    else:
+        squares = ot.CompositeDistribution(ot.SymbolicFunction("x", "x^2"), ot.Poisson(3.0))
+        law = ot.JointDistribution([squares, ot.Uniform(0.0, 1.0)])
+    return otk.KernelShapleyAlgorithm(ot.LHSExperiment(law, 12), model, **options)

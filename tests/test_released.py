@@ -3,13 +3,14 @@
 import gzip
 import json
 import shutil
+import warnings
 
 import numpy as np
 import openturns as ot
 import pytest
 
 from tests.cases import DATA, Counter, shares
-from tests.released import DESIGNS, interface, study
+from tests.released import DESIGNS, interface, reread_study, study
 
 RELEASE = DATA / "release_0.1.0"
 THEN = json.loads((RELEASE / "interface.json").read_text())
@@ -63,6 +64,17 @@ def test_checkpoints_resume_with_no_model_call(design, tmp_path):
     resumed = shares(study(design, model.function(), checkpoint=path))
     np.testing.assert_array_equal(resumed, shares(study(design, Counter().function())))
     assert model.calls == 0
+
+
+@pytest.mark.skipif(ot.__version__ < "1.28", reason="OpenTURNS 1.28 drew the points")
+@pytest.mark.parametrize("name", ["truncated", "composite"])
+def test_checkpoints_of_laws_that_are_now_read_otherwise_resume(name, tmp_path):
+    path, model = shutil.copy(RELEASE / f"checkpoint_{name}.txt", tmp_path), Counter()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        points = reread_study(name, model.function(), checkpoint=path).getInputSample()
+    assert (model.calls, len(points)) == (0, 12)
+    assert any("do not follow" in str(w.message) for w in caught) == (name == "composite")
 
 
 @pytest.mark.skipif(ot.__version__ < "1.28", reason="OpenTURNS 1.28 wrote the study")

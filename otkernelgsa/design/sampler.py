@@ -21,6 +21,7 @@ from .cubes import correlated_columns, latin_extension, marginal_levels
 _CUBE_DESIGNS = ("MonteCarloExperiment", "LHSExperiment", "LowDiscrepancyExperiment")
 _OPTIMAL_DESIGNS = ("MonteCarloLHS", "SimulatedAnnealingLHS")
 _LATIN_DESIGNS = ("LHSExperiment", *_OPTIMAL_DESIGNS)
+_CORRECTABLE = (*_OPTIMAL_DESIGNS, "LowDiscrepancyExperiment", "TensorProductExperiment")
 #: An extension of a sequence may be used in part, so it is checked at this many lengths.
 _CHECKED_LENGTHS = 8
 
@@ -98,12 +99,17 @@ class Sampler:
 
     def uncorrected(self) -> Sampler | None:
         """Return the sampler of the points as OpenTURNS makes them, if they may differ."""
-        correctable = (*_OPTIMAL_DESIGNS, "LowDiscrepancyExperiment", "TensorProductExperiment")
-        if self.kind not in correctable or self.weighted:
+        law = self.law and self.law.uncorrected()
+        if self.weighted or not (law or self.kind in _CORRECTABLE):
             return None
         other = copy.copy(self)
-        other._corrected, other._cubes = False, {}
+        other._corrected, other._cubes, other.law = False, {}, law or self.law
         return other
+
+    @property
+    def was_flawed(self) -> bool:
+        """Whether those points, if they differ, may not follow the law."""
+        return self.kind in _CORRECTABLE or (self.law is not None and self.law.mended)
 
     def points(self) -> Array:
         """Return the plain design."""

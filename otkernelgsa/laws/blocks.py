@@ -15,7 +15,7 @@ from ..common.randomness import inside_cube
 from . import conditional
 from .conditional import Comonotone, Elliptical, Inverse, Pair, Sampler
 from .general import Finite, Fractions, General, Smoothed
-from .marginals import implementation, mended, probability, quantile
+from .marginals import CORRECTING, implementation, mended, probability, quantile
 from .vines.distribution import Vine, find_vine
 from .vines.network import connected
 
@@ -81,7 +81,7 @@ def dependent_blocks(distribution: ot.Distribution, wanted: Sequence[int]) -> li
         inner = law.getDistribution()
         blocks = dependent_blocks(inner, wanted)
         return [b.then(lambda i: partial(probability, inner.getMarginal(i))) for b in blocks]
-    if kind == "TruncatedDistribution":
+    if kind == "TruncatedDistribution" and CORRECTING.get():
         # A box keeps independent columns independent.
         if not dependent_blocks(law.getDistribution(), range(law.getDimension())):
             return []

@@ -15,7 +15,7 @@ from ..samples.table import column_names
 from .blocks import column_maps, dependent_blocks, mapped
 from .conditioning import Conditioner
 from .generators import python_generators
-from .marginals import mended
+from .marginals import CORRECTING, mended
 
 
 class Law:
@@ -46,7 +46,8 @@ class Law:
         self._maps = column_maps(self.marginals, self._dependent)
         linked = {column for block in self._dependent for column in block.columns}
         self._conditioners = [Conditioner(block, self.names) for block in self._dependent]
-        self._mended = bool(linked) and any(a is not b for a, b in zip(given, self.marginals))
+        #: Whether OpenTURNS has wrong quantiles for some marginal, which are not used.
+        self.mended = any(a is not b for a, b in zip(given, self.marginals))
         self.blocks: list[tuple[int, ...]] = sorted(
             [tuple(sorted(block.columns)) for block in self._dependent]
             + [(column,) for column in columns if column not in linked]
@@ -55,11 +56,22 @@ class Law:
     def __reduce__(self) -> tuple[Any, ...]:
         return Law, (self.distribution,)
 
+    def uncorrected(self) -> Law | None:
+        """Return the law that drew the designs of checkpoints of format 1, if it differs."""
+        if not (self.mended or "class=TruncatedDistribution" in repr(self.distribution)):
+            return None
+        token = CORRECTING.set(False)
+        try:
+            other = Law(self.distribution)
+        finally:
+            CORRECTING.reset(token)
+        return other if self.mended or other.blocks != self.blocks else None
+
     def sample(self, size: int) -> Array:
         """Draw the points that the distribution itself draws from ``ot.RandomGenerator``."""
         if size == 0:
             return np.empty((0, self.dimension))
-        if self._mended:
+        if self.mended and self._dependent:
             # Under a copula, OpenTURNS would go through quantiles that are wrong.
             uniforms = to_array(ot.RandomGenerator.Generate(size * self.dimension))
             return self.transform(uniforms.reshape(size, -1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextvars
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from .vines.distribution import is_python
 #: Values closer than this share of a law's spread are one atom: OpenTURNS finds some by a solver.
 _RESOLUTION = 1e-9
 _PROBES = (np.arange(128) + 0.5) / 128
+#: False while a law is taken apart as it was for checkpoints of format 1.
+CORRECTING = contextvars.ContextVar("correcting", default=True)
 
 
 def implementation(distribution: ot.Distribution) -> Any:
@@ -33,7 +36,7 @@ def mended(marginal: ot.Distribution) -> ot.Distribution:
 
     OpenTURNS samples the former rightly, but its CDF and quantiles are off by whole atoms.
     """
-    law = implementation(marginal) if marginal.isDiscrete() else None
+    law = implementation(marginal) if marginal.isDiscrete() and CORRECTING.get() else None
     if not isinstance(law, ot.CompositeDistribution):
         return marginal
     values, weights = atoms(mended(law.getAntecedent()))

@@ -158,12 +158,13 @@ class Campaign:
         if not runner.uncorrected and runner.lacks(old, self.checkpoint):
             return blocks
         runner.uncorrected = True
-        warn(
-            f"The runs that an earlier release saved from this {sampler.kind} do not follow the "
-            "law of the inputs: they lack its copula, or the coordinates of their sequence are "
-            "correlated. They are all used, but the indices may be far off. For a sound design, "
-            "start again with another checkpoint."
-        )
+        if sampler.was_flawed:
+            warn(
+                f"The runs that an earlier release saved from this {sampler.kind} do not follow "
+                "the law of the inputs: they lack its copula, the coordinates of their sequence "
+                "are correlated, or their quantiles are wrong. They are all used, but the indices "
+                "may be far off. For a sound design, start again with another checkpoint."
+            )
         return old
 
     def _unfiltered(self, outputs: Data) -> Data:

@@ -183,9 +183,9 @@ class DoubleLoopAnova(_DesignedAnova):
         return self._conditioned(self.everyone)
 
     def _inner_points(self, subset: frozenset[int], sampler: Sampler) -> list[Array]:
-        assert self.law is not None
+        assert sampler.law is not None
         kept = self.players.columns_of(subset)
-        return [double_loop(sampler, self.law, kept, self.options.innerSize)]
+        return [double_loop(sampler, sampler.law, kept, self.options.innerSize)]
 
     def _conditioned(self, subset: frozenset[int]) -> Estimate:
         scale, inner = self.normalization(), self.options.innerSize
@@ -214,8 +214,8 @@ class MonteCarloShapley(_Designed):
         orders: dict[int, Array] = {}
 
         def steps(sampler: Sampler) -> list[Array]:
-            assert self.law is not None
-            blocks, orders[sampler.start] = walks(sampler, self.law, self.players)
+            assert sampler.law is not None
+            blocks, orders[sampler.start] = walks(sampler, sampler.law, self.players)
             return blocks
 
         runs = self.campaign.run(steps)
@@ -238,8 +238,8 @@ class MonteCarloShapley(_Designed):
         """Return D between two runs of the start of each walk."""
 
         def starts(sampler: Sampler) -> list[Array]:
-            assert self.law is not None
-            return [self.law.transform(sampler.uniform_pair()[0])]
+            assert sampler.law is not None
+            return [sampler.law.transform(sampler.uniform_pair()[0])]
 
         runs = self.runs()
         with self._running():
