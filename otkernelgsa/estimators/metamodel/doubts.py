@@ -28,9 +28,10 @@ def check_metamodel(
         )
     if event is not None and event.beyond:
         warn(
-            f"The event, of probability {event.chance}, lies beyond what the {size} runs support, "
-            f"with {count} across its border. Its indices are extrapolated, and their intervals "
-            "are wide. Add runs near it, as ot.ImportanceSamplingExperiment does."
+            f"The event, of probability {event.chance} in the metamodel, lies beyond what the "
+            f"{size} runs support, with {count} across its border. That probability and the "
+            "indices are extrapolated, and the intervals are wide. Add runs near it, as "
+            "ot.ImportanceSamplingExperiment does."
         )
         return
     if (
