@@ -249,3 +249,14 @@ def test_a_weak_step_of_a_field_keeps_its_own_indices_or_warns():
     np.testing.assert_allclose(along(lambda a, b: b + 100 * a * t)[0], [0, 1], atol=0.01)
     with pytest.warns(Doubt, match=r"fits 1 of the steps poorly \(0\)"):
         along(lambda a, b: 100 * a * t + (t == 0) * np.sin(9e4 * b))
+
+
+@pytest.mark.slow
+def test_a_law_that_takes_markov_chains():
+    case = exact.correlated(3)
+    known = normal(0.5 ** np.abs(np.arange(3)[:, None] - np.arange(3)))
+    # A mixture of a law with itself is that law, known only by its density.
+    law = ot.Mixture([known, known])
+    algo = otk.KernelShapleyAlgorithm(law, 60, linear([1, 0.5, 0]), outputKernel=case.kernel())
+    assert_within_jackknife(algo, "getShapleyEffects", case.shapley)
+    assert algo._analysis.estimator()._has_chains

@@ -33,9 +33,10 @@ Subset = frozenset[int]
 
 #: The rows of integration: as many as this work allows, in array operations, within bounds.
 _WORK, _FEWEST_ROWS, _MOST_ROWS = 3e9, 2**10, 2**14
-#: Rows that suffice beside the error of a rough fit or of an estimated law, and rows for a law
-#: that takes Markov chains or for a costly kernel.
-_ROUGH_ROWS, _CHAIN_ROWS, _COSTLY_ROWS = 2**13, 2**11, 2**8
+#: Rows that suffice beside the error of a rough fit or an estimated law, and for a costly kernel.
+_ROUGH_ROWS, _COSTLY_ROWS = 2**13, 2**8
+#: Markov chains take time in about the cube of their block. Up to this size they get all the rows.
+_QUICK_CHAINS = 5
 _ROUGH = 0.02
 #: A dependence that is modelled for nothing costs little, so its test is lenient.
 _DEPENDENCE_LEVEL = 0.05
@@ -238,21 +239,28 @@ class MetamodelEstimator:
         cost = simulator.metamodel.cost + 20 * emulation.values.shape[1] + 30 * simulator.law.width
         work = _WORK * max(len(emulation.fit.rows) / 300, 1.0)
         size = work / (cost * 2 * (len(self.players) + 1) * (1 + emulation.folds.count / BATCHES))
-        everyone = range(len(self.players))
-        singles = [self.players.columns_of([player]) for player in everyone]
-        rests = [self.players.columns_of(set(everyone) - {player}) for player in everyone]
-        if not all(map(simulator.law.is_exact, singles + rests)):
-            size = min(size, _CHAIN_ROWS)
-        elif simulator.law.known is None or emulation.skill < 1.0 - _ROUGH:
+        if self._has_chains:
+            largest = max(map(len, simulator.law.blocks))
+            size = min(size, _MOST_ROWS * (_QUICK_CHAINS / largest) ** 3)
+        if simulator.law.known is None or emulation.skill < 1.0 - _ROUGH:
             size = min(size, _ROUGH_ROWS)
         return int(np.clip(2 ** round(np.log2(size)), _FEWEST_ROWS, _MOST_ROWS))
+
+    @functools.cached_property
+    def _has_chains(self) -> bool:
+        everyone = set(range(len(self.players)))
+        subsets = [some for player in everyone for some in ({player}, everyone - {player})]
+        return not all(self.simulators[0].law.is_exact(self.players.columns_of(s)) for s in subsets)
 
     def _explore(self) -> Event:
         def holds(values: Array) -> Array:
             return np.asarray(self.comparison.seen(values).values[:, 0] > 0)
 
         runs = self.emulation.values, self.emulation.fit.predictions
-        sizes = max(self._size(), _ROUGH_ROWS), len(self.players)
+        sizes = (
+            min(self._size(), _ROUGH_ROWS) if self._has_chains else _ROUGH_ROWS,
+            len(self.players),
+        )
         return explore_event(self.simulators, holds, runs, sizes, stream(self.seed, "event"))
 
 
