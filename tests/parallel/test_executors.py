@@ -165,3 +165,22 @@ def test_blas_gets_its_threads_back():
     second.__exit__(None, None, None)
     assert get_threads() == 2
     set_threads(original)
+
+
+def test_scipy_gets_one_thread_too_and_has_its_own_back():
+    threadpoolctl = pytest.importorskip("threadpoolctl")
+
+    def threads():
+        pools = threadpoolctl.threadpool_info()
+        ours = (
+            p for p in pools if p["internal_api"] == "openblas" and "scipy.libs" in p["filepath"]
+        )
+        return {pool["num_threads"] for pool in ours}
+
+    with blas.single_threaded_lapack():
+        if not threads():
+            pytest.skip("SciPy has no OpenBLAS of its own")
+    with threadpoolctl.threadpool_limits(2):
+        with blas.single_threaded_lapack():
+            assert threads() == {1}
+        assert threads() == {2}
