@@ -107,8 +107,9 @@ def test_labels_and_discrete_inputs():
     algo = otk.MMDSensitivityAlgorithm(table, y, distribution=law, **SOBOL)
     assert_within_jackknife(algo, "getFirstOrderIndices", np.array([2 / 3, 1 / 2, 1 / 12]) / 1.25)
     assert algo.getMetaModel()([0, count[0], x[0]])[0] == pytest.approx(y[0])
-    with pytest.raises(ValueError, match="kind holds labels"):
-        algo.getMetaModel()([7, 1, 0.5])
+    # OpenTURNS 1.25 turns what a Python function raises into a RuntimeError.
+    with pytest.raises((ValueError, RuntimeError), match="kind holds labels"):
+        algo.getMetaModel()([[7, 1, 0.5]])
 
 
 def test_noise_and_an_input_that_only_changes_it():
