@@ -6,15 +6,12 @@ Run ``python -m tests.benchmarks.hsic_large`` from the root, on Linux. Times are
 
 import sys
 
-import openturns as ot
-
 import otkernelgsa as otk
 from tests.benchmarks.hsic_speed import wing
 from tests.benchmarks.measures import in_fresh_process, timed
 
 
-def table(shapley, numba, size):
-    ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-UseNumba", numba)
+def table(shapley, size):
     samples = wing(size)
 
     def printed():
@@ -28,8 +25,7 @@ def table(shapley, numba, size):
 
 if __name__ == "__main__":
     for size in map(int, sys.argv[1:] or [50_000, 10**6]):
-        for shapley, numba in (False, 0), (True, 0), (True, 1):
-            (seconds, heading), megabytes = in_fresh_process(table, shapley, numba, size)
-            heading += ", Numba" * numba
+        for shapley in False, True:
+            (seconds, heading), megabytes = in_fresh_process(table, shapley, size)
             target = "target: 40 s, 1500 MB" * (size == 10**6)
-            print(f"{heading:88}{seconds:6.1f} s{megabytes:6.0f} MB   {target}", flush=True)
+            print(f"{heading:80}{seconds:6.1f} s{megabytes:6.0f} MB   {target}", flush=True)

@@ -251,7 +251,7 @@ class HSICShapley(HSICAnalysis):
     title, keys = "HSIC-Shapley effects", ("shapleyEffects",)
 
     def _terms(self) -> Terms:
-        return indices.shapley_terms(len(self.players), self.source.size)
+        return indices.shapley_terms(len(self.players))
 
     @remembered
     def shares(self) -> Shares:

@@ -18,8 +18,6 @@ from .main_effects import MainEffects
 _MANY_BLOCKS = 8
 #: The same for default blocks, where the noise of that spread must not widen intervals: 3.5%.
 _MANY_DEFAULT_BLOCKS = 400
-#: Kernel values of some seconds, in blocks of 1,000 rows.
-_COMPILED_WORK = 1e9
 
 
 def first_and_total_terms(count: int) -> Terms:
@@ -27,12 +25,9 @@ def first_and_total_terms(count: int) -> Terms:
     return Terms(terms.first_and_total, count + 2, linear)
 
 
-def shapley_terms(count: int, size: int = 0) -> Terms:
-    """With enough rows, `size`, to repay the import of Numba, take the compiled twin."""
+def shapley_terms(count: int) -> Terms:
     linear = np.vstack([np.eye(count), np.ones(count)])
-    passes = count * (count + 5) / 4 + 2
-    many = size * min(size, 1000) * passes >= _COMPILED_WORK
-    return Terms(terms.compiled_shapley if many else terms.shapley, passes, linear)
+    return Terms(terms.shapley, count * (count + 5) / 4 + 2, linear)
 
 
 def subset_terms(members: frozenset[int], count: int) -> Terms:

@@ -12,9 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.compiled import compiled
 from ...gram.matrix import product_less_one
-from .shapley_loop import shapley_loop
 
 _LEAST_SCALE = 1e-60
 
@@ -45,16 +43,6 @@ def shapley(k: Array) -> list[Array]:
         _leave_one_out(factors, weight)
         effects += factors
     effects *= k
-    return [effects, effects.sum(axis=0)[None]]
-
-
-def compiled_shapley(k: Array) -> list[Array]:
-    """Return the same through Numba, where it is installed."""
-    loop = compiled(shapley_loop)
-    if loop is None:
-        return shapley(k)
-    nodes, weights = map(np.array, zip(*_gauss_rule((len(k) + 1) // 2)))
-    effects = loop(np.ascontiguousarray(k), nodes, weights)
     return [effects, effects.sum(axis=0)[None]]
 
 
