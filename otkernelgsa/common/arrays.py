@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -54,3 +55,11 @@ def rank_scores(column: Array) -> Array:
     """Return the standardised mid-ranks, or zeros for a constant."""
     ranks = mid_ranks(np.unique(column, return_inverse=True)[1]) - len(column) / 2
     return np.asarray(ranks / (ranks.std() or 1.0))
+
+
+@functools.lru_cache(8)
+def half_triangle(size: int) -> Array:
+    """Return the mask M, zero below the diagonal, for which M + Mᵀ is all ones."""
+    mask = np.triu(np.ones((size, size))) - np.eye(size) / 2
+    mask.flags.writeable = False
+    return np.asarray(mask)

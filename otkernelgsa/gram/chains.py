@@ -1,90 +1,26 @@
-"""Sums over pairs in n log n, for kernels of one variable of the form exp(-λd) P(d), d = |x - x'|.
+"""Sums over pairs in n log n, for a kernel that is a profile of the distance on a line.
 
-With φ(d) = exp(-λd) (1, d, d², ...), the binomial formula gives φ(a + b) = T(a) φ(b) and
-k(a + b) = φ(a)ᵀ H φ(b). On sorted points, all that lies on one side of a point thus acts on it
-through one running sum. Only distances enter, so no exponential leaves its range.
+On sorted points, all that lies on one side of a point acts on it through one running sum.
 """
 
 from __future__ import annotations
 
-import dataclasses
-import functools
 import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ..common.arrays import Array
+from .profiles import Profile
+from .segments import Segments, distances, segments
 
 #: Points of a chunk, within which the kernel is evaluated pair by pair.
 _CHUNK = 24
 #: Points whose vectors are gathered at once, which bounds memory.
 _SLAB = 2**13
-#: exp(-λd) is 0 from this λd on.
-_VANISHED = 750.0
 
 #: Gives, as new arrays, some columns of the two factors of a matrix W = leftᵀ right.
 Sides = Callable[[Array], tuple[Array, Array]]
-
-
-@dataclasses.dataclass(frozen=True)
-class Profile:
-    """The function exp(-rate d) Σ_k coefficients[k] d^k. An infinite rate leaves only d = 0."""
-
-    rate: float
-    coefficients: tuple[float, ...]
-
-    def __mul__(self, other: Profile) -> Profile:
-        return Profile(
-            self.rate + other.rate, tuple(np.convolve(self.coefficients, other.coefficients))
-        )
-
-    def __call__(self, distances: Array) -> Array:
-        distances, decay = self._decay(distances)
-        values = np.full(distances.shape, self.coefficients[-1])
-        for coefficient in self.coefficients[-2::-1]:
-            values *= distances
-            values += coefficient
-        if self.rate:
-            values *= decay
-        return values
-
-    def basis(self, distances: Array) -> Array:
-        """Return φ(d), along a new first axis."""
-        values = np.empty((len(self.coefficients), *distances.shape))
-        distances, values[0] = self._decay(distances)
-        for power in range(1, len(values)):
-            np.multiply(values[power - 1], distances, out=values[power])
-        return values
-
-    def shift(self, distances: Array) -> Array:
-        """Return T(d), along two new last axes: T[k, j] = C(k, j) φ(d)[k - j]."""
-        binomials, lags = _pascal(len(self.coefficients))
-        return np.asarray(np.moveaxis(self.basis(distances), 0, -1)[..., lags] * binomials)
-
-    @functools.cached_property
-    def coupling(self) -> Array:
-        """H[k, j] = C(k + j, j) coefficients[k + j]."""
-        count = len(self.coefficients)
-        powers, padded = range(count), (*self.coefficients, *[0.0] * count)
-        return np.array([[math.comb(k + j, j) * padded[k + j] for j in powers] for k in powers])
-
-    def _decay(self, distances: Array) -> tuple[Array, Array | float]:
-        """Return the distances, cut where their powers could overflow, and exp(-rate d)."""
-        if not self.rate:
-            return distances, 1.0
-        if math.isinf(self.rate):
-            return np.zeros_like(distances), distances == 0
-        distances = np.minimum(distances, _VANISHED / self.rate)
-        decay = distances * -self.rate
-        return distances, np.exp(decay, out=decay)
-
-
-@functools.cache
-def _pascal(count: int) -> tuple[Array, Array]:
-    powers = np.arange(count)
-    binomials = np.array([[math.comb(k, j) for j in powers] for k in powers], dtype=float)
-    return binomials, np.maximum(powers[:, None] - powers, 0)
 
 
 class Line:
@@ -109,7 +45,7 @@ class Chain:
 
     def __init__(self, line: Line, profile: Profile) -> None:
         self.line, self.profile = line, profile
-        self._kept: _Segments | None = None
+        self._kept: Segments | None = None
 
     def __mul__(self, other: Chain) -> Chain:
         """Return the entrywise product with a chain on the same line."""
@@ -117,35 +53,35 @@ class Chain:
 
     def total(self, sides: Sides) -> float:
         """Return Σ K∘W for a symmetric W."""
-        return float(sum(np.sum(within + 2 * earlier) for within, earlier in self._forward(sides)))
+        slabs = self._forward(sides)
+        return float(sum(own.total(a, b) + 2 * np.sum(earlier) for own, a, b, earlier in slabs))
 
     def rows(self, sides: Sides) -> Array:
         """Return the row sums of K∘W."""
-        parts = [within + earlier for within, earlier in self._forward(sides)]
+        slabs, parts = self.line.slabs(), []
+        for (rows, _), (own, left, right, earlier) in zip(slabs, self._forward(sides)):
+            parts.append(np.einsum("qi,qi->i", left, own(right))[: len(rows)] + earlier)
         if len(parts) > 1:
             carry = _Carry(self.profile)
-            for part, (rows, x) in zip(parts[::-1], self.line.slabs()[::-1]):
+            for part, (rows, x) in zip(parts[::-1], slabs[::-1]):
                 part += carry.cross(-x, *sides(rows))
         sums = np.empty(len(self.line.order))
         sums[self.line.order] = np.concatenate(parts)
         return sums
 
-    def _forward(self, sides: Sides) -> Iterator[tuple[Array, Array | float]]:
-        """Yield each slab's row sums over its own points, and over those of earlier slabs."""
+    def _forward(self, sides: Sides) -> Iterator[tuple[Segments, Array, Array, Array | float]]:
+        """Yield each slab's own matrix, its padded sides, and its row sums over earlier slabs."""
         slabs, carry = self.line.slabs(), _Carry(self.profile)
         for rows, x in slabs:
             count, size = len(rows), -(-len(rows) // _CHUNK) * _CHUNK
             left, right = sides(_padded(rows, size))
-            right[:, count:] = 0.0
-            multiply = self._kept or _Segments(
-                _padded(x, size).reshape(1, -1, _CHUNK), self.profile
-            )
-            within = np.einsum("qi,qi->i", left, multiply(right))[:count]
+            left[:, count:] = right[:, count:] = 0.0
+            own = self._kept or segments(_padded(x, size).reshape(1, -1, _CHUNK), self.profile)
             if len(slabs) == 1:
-                self._kept = multiply
-                yield within, 0.0
+                self._kept = own
+                yield own, left, right, 0.0
             else:
-                yield within, carry.cross(x, left[:, :count], right[:, :count])
+                yield own, left, right, carry.cross(x, left[:, :count], right[:, :count])
 
 
 class _Carry:
@@ -166,52 +102,6 @@ class _Carry:
         return rows
 
 
-class _Segments:
-    """Multiplies by the block-diagonal matrix of sorted (segments, chunks, points)."""
-
-    def __init__(self, points: Array, profile: Profile) -> None:
-        self._near = profile(_distances(points))
-        if points.shape[1] > 1:
-            # The second direction is the first one on the mirrored points.
-            both = np.stack([points, -points[:, ::-1]])
-            edges = np.stack([points[..., -1], -points[:, ::-1, 0]])[..., None]
-            self._shifts = _shifts(edges[..., 0], profile)
-            self._leaving = np.moveaxis(profile.basis(edges - both), 0, -2)
-            arriving = profile.basis(both[:, :, 1:] - edges[:, :, :-1])
-            self._arriving = np.moveaxis(np.tensordot(profile.coupling, arriving, 1), 0, -2)
-
-    def __call__(self, vectors: Array) -> Array:
-        products = np.empty_like(vectors)
-        shape = (len(vectors), *self._near.shape[:3])
-        chunks, out = (np.moveaxis(array.reshape(shape), 0, 2) for array in (vectors, products))
-        np.matmul(chunks, self._near, out=out)
-        if shape[2] > 1:
-            forward, backward = chunks.swapaxes(2, 3), chunks[:, ::-1].swapaxes(2, 3)
-            moments = np.stack([self._leaving[0] @ forward, self._leaving[1] @ backward])
-            sums = _running_sums(moments, self._shifts)[:, :, :-1].swapaxes(3, 4)
-            out[:, 1:] += sums[0] @ self._arriving[0]
-            out[:, -2::-1] += sums[1] @ self._arriving[1]
-        return products
-
-
-def _shifts(edges: Array, profile: Profile) -> list[Array]:
-    """Return T between consecutive edges, between every second one, every fourth, and so on."""
-    steps = 2 ** np.arange(int(math.log2(edges.shape[2])))
-    gaps = [edges[..., 2 * k - 1 :: k] - edges[..., k - 1 : -k : k] for k in steps]
-    ends = np.cumsum([level.shape[2] for level in gaps])
-    return np.split(profile.shift(np.concatenate(gaps, axis=2)), ends[:-1], axis=2)
-
-
-def _running_sums(moments: Array, levels: list[Array]) -> Array:
-    """Overwrite M_c with Σ_{b ≤ c} T(e_c - e_b) M_b along the third axis, by halving."""
-    if levels:
-        count, shifts, odd = moments.shape[2], levels[0], moments[:, :, 1::2]
-        odd += shifts[:, :, ::2] @ moments[:, :, : count - 1 : 2]
-        _running_sums(odd, levels[1:])
-        moments[:, :, 2::2] += shifts[:, :, 1::2] @ moments[:, :, 1 : count - 1 : 2]
-    return moments
-
-
 def merged_sum(first: Chain, second: Chain, sides: Sides) -> float:
     """Return Σ K(i, j) L(i, j) W(i, j) for two chains and a symmetric W.
 
@@ -224,8 +114,8 @@ def merged_sum(first: Chain, second: Chain, sides: Sides) -> float:
     order = _padded(first.line.order, chunk * 2**levels)
     x, y = first.line.points[order], second.line.points[order]
     left, right = (side * (np.arange(len(order)) < size) for side in sides(order))
-    near = first.profile(_distances(x.reshape(-1, chunk)))
-    near *= second.profile(_distances(y.reshape(-1, chunk)))
+    near = first.profile(distances(x.reshape(-1, chunk)))
+    near *= second.profile(distances(y.reshape(-1, chunk)))
     shape = len(left), -1, chunk
     total = np.vdot(left.reshape(shape).swapaxes(0, 1) @ near, right.reshape(shape).swapaxes(0, 1))
     for half in chunk * 2 ** np.arange(levels):
@@ -233,16 +123,11 @@ def merged_sum(first: Chain, second: Chain, sides: Sides) -> float:
         starts = np.arange(0, len(y), 2 * half)[:, None]
         rows, upper = (starts + within).ravel(), (within >= half).ravel()
         basis = first.profile.basis(np.abs(x[starts + within] - x[starts + half]).ravel())
-        multiply = _Segments(y[rows].reshape(len(starts), -1, chunk), second.profile)
+        multiply = segments(y[rows].reshape(len(starts), -1, chunk), second.profile)
         below, above = basis * ~upper, first.profile.coupling @ basis * upper
         for a, b in zip(left[:, rows], right[:, rows]):
             total += 2 * np.vdot(a * above, multiply(b * below))
     return float(total)
-
-
-def _distances(points: Array) -> Array:
-    differences = points[..., :, None] - points[..., None, :]
-    return np.asarray(np.abs(differences, out=differences))
 
 
 def _padded(values: Array, size: int) -> Array:

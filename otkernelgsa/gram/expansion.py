@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from ..common.arrays import Array
-from .chains import Chain, Line, Profile, merged_sum
+from .chains import Chain, Line, merged_sum
+from .profiles import Profile
 
 #: Sums of squares lose the square of this factor, if centring shrinks a matrix so much.
 _CANCELLED = 1e-3

@@ -74,14 +74,22 @@ class Gram(abc.ABC):
     def filler(
         cls, grams: Sequence[Any], rows: slice, columns: slice
     ) -> Callable[[slice, Array], None]:
-        """Return a function that writes some rows of a tile of several matrices of this class."""
+        """Return a function that writes some rows of a tile of several matrices of this class.
+
+        An array narrower than the tile takes its last columns.
+        """
 
         def fill(strip: slice, out: Array) -> None:
             span = slice(rows.start + strip.start, rows.start + strip.stop)
+            last = slice(columns.stop - out.shape[2], columns.stop)
             for layer, gram in zip(out, grams):
-                layer[...] = gram.block(span, columns)
+                layer[...] = gram.block(span, last)
 
         return fill
+
+    def weighted_sums(self, rows: Array, columns: Array, weights: Array) -> Array:
+        """Return Σ weights ∘ block(rows[b], columns[b]) for each b."""
+        return np.array([np.vdot(self.block(*pair), weights) for pair in zip(rows, columns)])
 
     def spread(self, workers: Workers) -> Workers:
         """Return the workers that may evaluate this matrix."""

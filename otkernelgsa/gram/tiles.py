@@ -84,10 +84,11 @@ def row_totals(
     return sums
 
 
-def strips(grams: Sequence[Gram], tile: Tile) -> Iterator[tuple[slice, Array]]:
+def strips(grams: Sequence[Gram], tile: Tile, upper: bool = False) -> Iterator[tuple[slice, Array]]:
     """Yield a few rows of a tile at a time: their place in it, and their values in each matrix.
 
-    The array, of shape (matrices, rows, columns), is written over at the next step.
+    The array, of shape (matrices, rows, columns), is written over at the next step. With `upper`,
+    the tile is on the diagonal, and a strip starts at the column of its first row.
     """
     rows, columns = tile
     height, width = rows.stop - rows.start, columns.stop - columns.start
@@ -101,7 +102,8 @@ def strips(grams: Sequence[Gram], tile: Tile) -> Iterator[tuple[slice, Array]]:
     buffer = np.empty(len(grams) * step * width)
     for top in range(0, height, step):
         strip = slice(top, min(top + step, height))
-        stack = buffer[: len(grams) * (strip.stop - top) * width].reshape(len(grams), -1, width)
+        shape = len(grams), strip.stop - top, width - top * upper
+        stack = buffer[: math.prod(shape)].reshape(shape)
         for layers, fill in fillers:
             fill(strip, stack[layers])
         yield strip, stack

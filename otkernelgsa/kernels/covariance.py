@@ -13,9 +13,9 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
 from ..common.checks import brief, listing
-from ..gram.chains import Profile
 from ..gram.expansion import Expansion
 from ..gram.lowrank import NEGLIGIBLE_NUGGET
+from ..gram.profiles import Profile
 from ..samples.data import Data
 from .base import Kernel
 from .distances import paired_squared_distances, squared_distances

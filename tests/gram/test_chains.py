@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 import otkernelgsa as otk
 from otkernelgsa.estimators.hsic import moments
-from otkernelgsa.gram import chains, lowrank
+from otkernelgsa.gram import chains, lowrank, segments
 from otkernelgsa.gram.expansion import product_sum
+from otkernelgsa.gram.profiles import Profile
 from otkernelgsa.gram.tiles import leading_products
 from otkernelgsa.kernels.base import bind
 from otkernelgsa.kernels.covariance import as_kernel
@@ -125,3 +126,16 @@ def test_estimators_give_by_chains_what_they_give_by_tiles(data, output, weighte
     (fast, forms), (slow, plain) = by_chains_and_by_tiles(values, monkeypatch)
     assert moments.CHAINS in forms and plain == {moments.TILES}
     np.testing.assert_allclose(fast, slow, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("spread, origin", [(1.0, True), (1000.0, False)])
+@pytest.mark.parametrize("coefficients", [(1.0,), (1.0, 2.0, 4 / 3)])
+def test_both_kinds_of_running_sums_give_the_dense_product(spread, origin, coefficients):
+    generator, profile = np.random.default_rng(0), Profile(2.0, coefficients)
+    points, vectors = np.sort(spread * generator.normal(size=120)), generator.normal(size=(3, 120))
+    product = segments.segments(points.reshape(1, 10, 12), profile)
+    assert isinstance(product, segments._AboutOrigin) == origin
+    gaps = np.abs(points[:, None] - points)
+    dense = np.exp(-2 * gaps) * np.polyval(coefficients[::-1], gaps)
+    np.testing.assert_allclose(product(vectors), vectors @ dense, atol=1e-11)
+    assert product.total(vectors, vectors) == pytest.approx(np.vdot(vectors, vectors @ dense))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, half_triangle
 from ...gram.matrix import Gram
 from ...gram.tiles import Tile, row_totals, strips, total
 from ...parallel.workers import Workers
@@ -47,21 +47,24 @@ def weighted_sums(
 
 
 def _sums(shared: tuple[list[Gram], PairWeights, Any], tile: Tile) -> Array:
+    """On the diagonal, sum over one triangle and double the result."""
     inputs, pair_weights, function = shared
-    weights = pair_weights.tile(tile)
+    weights, upper = pair_weights.tile(tile), tile[0] == tile[1]
+    if upper:
+        weights *= half_triangle(len(weights))
     sums: Any = 0.0
-    everything = np.empty_like(weights)
+    squares = diagonal = 0.0
     with np.errstate(over="ignore", invalid="ignore"):
-        for strip, stack in strips(inputs, tile):
+        for strip, stack in strips(inputs, tile, upper):
             terms = function(stack.reshape(len(inputs), -1))
-            sums += np.concatenate([term @ weights[strip].ravel() for term in terms])
-            everything[strip] = terms[-1][-1].reshape(-1, weights.shape[1])
-        everything *= weights
-        diagonal = 0.0
-        if tile[0] == tile[1]:
-            diagonal = np.trace(everything)
-            np.fill_diagonal(everything, 0.0)
-        return np.append(sums, [2.0 * np.square(everything, out=everything).sum(), diagonal])
+            own = weights[strip, -stack.shape[2] :].ravel()
+            sums += np.concatenate([term @ own for term in terms])
+            everything = (terms[-1][-1] * own).reshape(stack.shape[1:])
+            if upper:
+                diagonal += np.trace(everything)
+                np.fill_diagonal(everything, 0.0)
+            squares += np.vdot(everything, everything)
+        return np.append(sums, [2.0 * squares, diagonal]) * (1 + upper)
 
 
 def pair_sums(problem: Problem, workers: Workers, unbiased: bool, published: bool) -> Array:

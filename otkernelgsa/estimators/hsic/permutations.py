@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, half_triangle
 from ...gram.expansion import Expansion, product_sum
 from ...gram.matrix import Gram
 from ...gram.tiles import Tile, strips, total
@@ -143,13 +143,10 @@ def permuted_totals(
 def _totals_tile(shared: tuple[list[Gram], PairWeights, Array, list[int]], tile: Tile) -> Array:
     inputs, pair_weights, orders, chosen = shared
     weights = pair_weights.tile(tile)
+    if tile[0] == tile[1]:
+        weights *= 2 * half_triangle(len(weights))
     products = [others_product(stack)[chosen] for _, stack in strips(inputs, tile)]
-    rest, inputs = np.concatenate(products, axis=1), [inputs[index] for index in chosen]
+    rest = np.concatenate(products, axis=1)
     rest *= weights
-    whole = slice(0, len(weights)), slice(len(weights), sum(weights.shape))
-    sums = np.zeros((len(orders), len(inputs)))
-    for sum_, order in zip(sums, orders):
-        rows = np.concatenate([order[tile[0]], order[tile[1]]])
-        for strip, stack in strips([gram.take(rows) for gram in inputs], whole):
-            sum_ += list(map(np.vdot, stack, rest[:, strip]))
-    return sums
+    rows, columns = orders[:, tile[0]], orders[:, tile[1]]
+    return np.array([inputs[i].weighted_sums(rows, columns, own) for i, own in zip(chosen, rest)]).T

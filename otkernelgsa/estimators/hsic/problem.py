@@ -14,7 +14,7 @@ from ...gram.cache import is_dear, stored
 from ...gram.expansion import Expansion
 from ...gram.lowrank import centred_expansion, centred_factor, factor_workers
 from ...gram.matrix import FeatureGram, Gram
-from ...gram.tiles import Tile, multiply
+from ...gram.tiles import TILE, Tile, multiply
 from ...gram.work import check_work, pair_work, sweep_cost
 from ...parallel.workers import Workers
 
@@ -91,15 +91,19 @@ class Problem:
     def centred_output(self, workers: Workers) -> Gram:
         """Return the output's matrix with zero weighted row sums: a factor, if it has one."""
         if self._centred is None:
-            weights, factor = self.unit_weights(), self.output_factor
+            factor = self.output_factor
             if factor is None:
                 if self.output.expansion() is None:
                     self.check_work(len(self.inputs) + 2)
-                means = multiply(self.output, weights, workers) / self.size
-                self._centred = self.output.shifted(means - weights @ means / (2 * self.size))
+                self._centred = self._shifted_output(workers)
             else:
                 self._centred = FeatureGram(factor)
         return self._centred
+
+    def _shifted_output(self, workers: Workers) -> Gram:
+        weights = self.unit_weights()
+        means = multiply(self.output, weights, workers) / self.size
+        return self.output.shifted(means - weights @ means / (2 * self.size))
 
     def unit_weights(self) -> Array:
         return np.ones(self.size) if self.weights is None else self.weights
@@ -135,7 +139,9 @@ class Problem:
         n = self.size
         if published:
             return PairWeights(self.output, 1 / (n * (n - unbiased)), unbiased)
-        centred = self.centred_output(workers)
+        # One tile of plain values is quicker to evaluate twice than to factor.
+        direct = n <= TILE and not is_dear(self.output) and self.output.features() is None
+        centred = self._shifted_output(workers) if direct else self.centred_output(workers)
         if not unbiased:
             return PairWeights(centred, 1 / n**2, False)
         # Off the diagonal, the rows of a centred matrix sum to minus its diagonal.

@@ -10,11 +10,14 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.checks import check_integer
-from ...gram.chains import Profile
 from ...gram.expansion import Expansion
 from ...gram.matrix import Gram, Rows
+from ...gram.profiles import Profile
 from ...samples.data import Data
 from ..base import Kernel
+
+#: Blocks that are weighted together, and their values held at once, within the processor's cache.
+_BLOCKS, _MAXIMA = 128, 100_000
 
 
 class SobolevKernel(Kernel):
@@ -117,6 +120,21 @@ class _FirstOrderGram(Gram):
     def shifted(self, offsets: Array) -> Gram:
         return _FirstOrderGram(self.u, self.a - offsets)
 
+    def weighted_sums(self, rows: Array, columns: Array, weights: Array) -> Array:
+        # Only the maximum goes pair by pair. It takes many blocks at once, along the last axis.
+        sums = self.a[rows] @ weights.sum(axis=1) + self.a[columns] @ weights.sum(axis=0)
+        firsts = (weights != 0).argmax(axis=1)
+        count = -(-len(sums) // _BLOCKS)
+        for some, down, across in zip(*(np.array_split(a, count) for a in (sums, rows, columns))):
+            down, across = (np.ascontiguousarray(self.u[a].T) for a in (down, across))
+            step = max(_MAXIMA // across.size, 1)
+            for top in range(0, len(down), step):
+                span = slice(top, top + step)
+                first = firsts[span].min()
+                maxima = np.maximum(down[span, None], across[first:])
+                some -= weights[span, first:].ravel() @ maxima.reshape(-1, len(some))
+        return np.asarray(sums)
+
     @classmethod
     def filler(
         cls, grams: Sequence[Any], rows: slice, columns: slice
@@ -130,14 +148,11 @@ class _FirstOrderGram(Gram):
         (a, b, ones), (c, d, across) = terms(rows), terms(columns)
         left = np.stack([a, ones], axis=2), np.stack([b, ones], axis=2)
         right = np.stack([across, d], axis=1), np.stack([across, c], axis=1)
-        spare: dict[tuple[int, ...], Array] = {}
 
         def fill(strip: slice, out: Array) -> None:
-            np.matmul(left[0][:, strip], right[0], out=out)
-            other = spare[out.shape] = np.matmul(
-                left[1][:, strip], right[1], out=spare.get(out.shape)
-            )
-            np.minimum(out, other, out=out)
+            first, second = (side[..., -out.shape[2] :] for side in right)
+            np.matmul(left[0][:, strip], first, out=out)
+            np.minimum(out, left[1][:, strip] @ second, out=out)
 
         return fill
 
