@@ -84,8 +84,8 @@ def median_scales(points: Array, mesh: ot.Mesh | None = None) -> Array:
         runs = winsorized((points * varying).reshape(len(points), len(weights), -1), weights)
         units = (spreads(runs, weights) / np.sqrt(weights)[:, None]).ravel()
         varying &= units > 0
-        standard = runs.reshape(points.shape)[:, varying] / units[varying]
-        scales[varying] = units[varying] * (median_distance(standard) if varying.any() else 1.0)
+        runs = runs.reshape(points.shape)[:, varying] / units[varying]
+        scales[varying] = units[varying] * (median_distance(runs) if varying.any() else 1.0)
     return np.asarray(scales)
 
 

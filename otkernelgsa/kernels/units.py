@@ -23,7 +23,9 @@ FAR = 1e150
 
 def centre(points: Array) -> Array:
     """Return the lower median along the first axis: an offset that rounds no difference away."""
-    return np.asarray(np.partition(points, (len(points) - 1) // 2, axis=0)[(len(points) - 1) // 2])
+    middle = (len(points) - 1) // 2
+    # A view of one row would keep the whole partition in memory.
+    return np.array(np.partition(points, middle, axis=0)[middle])
 
 
 def in_units(points: Array, middle: Array, units: Array | float) -> Array:
@@ -54,7 +56,8 @@ def winsorized(runs: Array, weights: Array | None = None) -> Array:
     """
     deviations = _deviations(runs, centre(runs))
     sizes = _norms(deviations, np.ones(runs.shape[1]) if weights is None else weights)
-    return np.asarray(deviations * _pulls(sizes)[:, None, :])
+    deviations *= _pulls(sizes)[:, None, :]
+    return deviations
 
 
 def spreads(runs: Array, weights: Array) -> Array:
@@ -97,7 +100,8 @@ def _pulls(sizes: Array) -> Array:
         if outside.any(axis=1).mean() <= _OUTSIDE or ranks.max() <= 1:
             break
         share *= 0.75
-    return np.where(outside, _FENCE * (typical / np.where(outside, sizes, np.inf)), 1.0)
+    pulls = np.divide(typical, sizes, out=np.ones_like(sizes), where=outside)
+    return np.asarray(np.multiply(pulls, _FENCE, out=pulls, where=outside))
 
 
 def _or_hiding(units: Array, middle: Array) -> Array:

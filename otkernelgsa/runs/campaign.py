@@ -151,7 +151,8 @@ class Campaign:
         """Return the blocks before any extension: uncorrected, if the checkpoint has such runs."""
         assert isinstance(self.source, ModelRuns)
         runner, sampler = self.source.runner, self.source.sampler
-        blocks, uncorrected = design(sampler), sampler.uncorrected()
+        blocks, saved = design(sampler), runner.uncorrected or self.checkpoint is not None
+        uncorrected = sampler.uncorrected() if saved else None
         if uncorrected is None or not (runner.uncorrected or runner.lacks(blocks, self.checkpoint)):
             return blocks
         old = design(uncorrected)

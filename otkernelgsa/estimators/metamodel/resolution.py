@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Array, rank_scores, to_array, to_sample
+from ...common.arrays import Array, rank_scores
 from ...common.checks import listing
 from ...design.structure import ONE_AT_A_TIME, Structure
 from ...design.ties import numbered
 from ...kernels.units import centre, component_units
 from ...laws.law import Law
+from ...laws.marginals import probability
 from ...samples.table import Table
 
 #: The share of an input's law that may lie beyond its runs, besides what chance leaves there.
@@ -81,7 +82,10 @@ def _lacks_levels(column: Array, marginal: Any) -> bool:
     if len(levels) > 2:
         return False
     margin = 1e-9 * (np.abs(levels) + np.ptp(levels)) + 1e-300
-    return bool(np.sum(_cdf(marginal, levels + margin) - _cdf(marginal, levels - margin)) < 0.5)
+    return bool(
+        np.sum(probability(marginal, levels + margin) - probability(marginal, levels - margin))
+        < 0.5
+    )
 
 
 def _last_degree(values: Array, column: Array, marginal: Any) -> float:
@@ -104,12 +108,8 @@ def _last_degree(values: Array, column: Array, marginal: Any) -> float:
 
 def _uncovered(column: Array, marginal: Any) -> float:
     margin = 1e-9 * np.abs(column).max() + 1e-300
-    low, high = _cdf(marginal, np.array([column.min() - margin, column.max() + margin]))
+    low, high = probability(marginal, np.array([column.min() - margin, column.max() + margin]))
     return float(1.0 - high + low)
-
-
-def _cdf(marginal: Any, values: Array) -> Array:
-    return to_array(marginal.computeCDF(to_sample(values))).ravel()
 
 
 def _confounded(inputs: Table, structure: Structure) -> list[str]:
