@@ -81,8 +81,11 @@ class LearntMetric(Metric):
     def _nearest(self, present: Array, rows: Array, count: int) -> tuple[Array, Array]:
         weights = np.append((self.weights + self.inherited @ ~present)[present], self.trend_weight)
         slopes = np.zeros(len(present), np.float32)
-        slopes[present] = np.linalg.solve(self.covariance[present][:, present], self.cross[present])
-        points = np.vstack([self.axes[present], slopes @ self.regressors])
+        (kept,) = np.nonzero(present)
+        slopes[kept] = np.linalg.solve(self.covariance[kept].take(kept, axis=1), self.cross[kept])
+        points = np.empty((len(weights), self.axes.shape[1]), np.float32)
+        self.axes.take(kept, axis=0, out=points[:-1], mode="clip")
+        np.matmul(slopes, self.regressors, out=points[-1])
         points *= np.sqrt(weights).astype(np.float32)[:, None]
         return nearest(points.T, rows, count, exact=False)
 

@@ -12,6 +12,8 @@ from .coordinates import Column
 
 #: Distances held at once by the exhaustive search: few enough to stay in the processor's cache.
 _BLOCK = 2**17
+#: The distance of a point to itself. Infinity would not bear a change in its last bits.
+_LARGEST = 1e38
 
 
 def nearest(points: Array, rows: Array, count: int, exact: bool = True) -> tuple[Array, Array]:
@@ -50,26 +52,40 @@ def _by_tree(points: Array, rows: Array, count: int, slack: float) -> tuple[Arra
 
 
 def _exhaustive(points: Array, rows: Array, count: int, group: int) -> tuple[Array, Array]:
-    """Compare all pairs. Of each `group` of points only the nearest is kept, which saves passes."""
+    """Compare all pairs. Of each `group` of points only the nearest is kept, which saves passes.
+
+    Points form `group` slabs, and the last bits of each distance give way to its slab's number.
+    """
     size, width = len(points), -(-len(points) // group)
-    # |a - b|² - |a|² = (-2a, 1)·(b, |b|²), for a whole block in one matrix product.
-    right = np.zeros((points.shape[1] + 1, group * width), points.dtype)
-    right[:-1, :size], right[-1, :size] = points.T, np.einsum("ia,ia->i", points, points)
-    left = np.column_stack([-2 * points[rows], np.ones(len(rows), points.dtype)])
-    found, squares = np.empty((count, len(rows)), np.intp), np.empty((count, len(rows)))
-    buffer = np.empty((min(max(_BLOCK // size, 128), len(rows)), group * width), points.dtype)
-    for start in range(0, len(rows), len(buffer) or 1):
-        part = slice(start, start + len(buffer))
-        each = np.arange(len(rows[part]))
-        block = np.matmul(left[part], right, out=buffer[: len(each)])
-        block[each, rows[part]] = block[:, size:] = np.inf
-        groups = block.reshape(len(each), group, width)
-        least = groups.min(axis=1)
-        for rank in found[:, part]:
-            least[each, least.argmin(axis=1, out=rank)] = np.inf
-        found[:, part] += width * groups[each, :, found[:, part]].argmin(axis=2)
-        squares[:, part] = block[each, found[:, part]]
-    return found, np.maximum(squares + right[-1, rows], 0.0)
+    # |a - b|² = (-2a, 1, |a|²)·(b, |b|², 1), for a whole block in one matrix product.
+    right = np.empty((points.shape[1] + 2, size), points.dtype)
+    right[:-2], right[-2], right[-1] = points.T, np.einsum("ia,ia->i", points, points), 1.0
+    left = right.take(rows, axis=1).T
+    left[:, :-2] *= -2.0
+    left[:, -2:] = left[:, :-3:-1].copy()
+    found, squares = np.empty((count, len(rows)), np.intp), np.empty((count, len(rows)), left.dtype)
+    integers, mask = f"i{left.itemsize}", 2 ** (group - 1).bit_length() - 1
+    step = -(-len(rows) // max(round(len(rows) * width / _BLOCK), 1))
+    for start in range(0, len(rows), step or 1):
+        part = slice(start, start + step)
+        slabs, places = np.divmod(rows[part], width)
+        least, block = np.empty((2, len(slabs), width), left.dtype)
+        for slab in range(-(-size // width)):
+            out, others = block if slab else least, right[:, slab * width : (slab + 1) * width]
+            np.matmul(left[part], others, out=out[:, : others.shape[1]])
+            (own,) = np.nonzero(slabs == slab)
+            out[own, places[own]] = out[:, others.shape[1] :] = _LARGEST
+            if mask:
+                bits = out.view(integers)
+                bits &= ~mask
+            if slab:
+                bits |= slab
+                np.minimum(least, block, out=least)
+        flat, firsts = least.ravel(), width * np.arange(len(slabs))
+        for rank, square in zip(found[:, part], squares[:, part]):
+            at = firsts + least.argmin(axis=1, out=rank)
+            square[:], flat[at] = flat[at], np.inf
+    return found + width * (squares.view(integers) & mask), np.maximum(squares, 0.0, dtype=float)
 
 
 def tied_partners(columns: Sequence[Column], rows: Array, count: int) -> tuple[Array, Array]:
