@@ -8,6 +8,9 @@ from typing import Any
 
 from .settings import setting
 
+#: Work of a few seconds, in kernel values, which repays the import of Numba.
+REPAYING_WORK = 2e9
+
 
 def compiled(loop: Callable[..., Any]) -> Callable[..., Any] | None:
     """Return a compiled loop, or None if its NumPy twin must serve."""

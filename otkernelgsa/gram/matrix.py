@@ -62,6 +62,10 @@ class Gram(abc.ABC):
         """Return the matrix as a sum of chains and low-rank terms, if it is known to be one."""
         return None
 
+    def brownian_times(self) -> Array | None:
+        """Return t, if the matrix is min(t_i, t_j) but for a term of i and a term of j."""
+        return None
+
     def without_nugget(self) -> tuple[Gram, float]:
         """Return the smooth part of the matrix, and the mean centred diagonal of the rest."""
         return self, 0.0
@@ -87,8 +91,8 @@ class Gram(abc.ABC):
 
         return fill
 
-    def weighted_sums(self, rows: Array, columns: Array, weights: Array) -> Array:
-        """Return Σ weights ∘ block(rows[b], columns[b]) for each b."""
+    def weighted_sums(self, rows: Array, columns: Array, weights: Array, long: bool) -> Array:
+        """Return Σ weights ∘ block(rows[b], columns[b]) for each b. `long` work may be compiled."""
         return np.array([np.vdot(self.block(*pair), weights) for pair in zip(rows, columns)])
 
     def spread(self, workers: Workers) -> Workers:

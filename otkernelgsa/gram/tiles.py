@@ -63,10 +63,16 @@ def _run_tiles(job: Any, start: int) -> list[tuple[Tile, Any]]:
 
 
 def total(
-    function: Task, shared: Any, size: int, workers: Workers, label: str, passes: float = 1.0
+    function: Task,
+    shared: Any,
+    size: int,
+    workers: Workers,
+    label: str,
+    passes: float = 1.0,
+    side: int = TILE,
 ) -> Any:
     """Return a sum over the whole matrix, from each tile's ``function(shared, tile)``."""
-    tiles = sweep(function, shared, size, workers, label, passes)
+    tiles = sweep(function, shared, size, workers, label, passes, side)
     return sum(result * (1.0 if rows == columns else 2.0) for (rows, columns), result in tiles)
 
 

@@ -37,14 +37,13 @@ def widening(size=20_000):
 
 def sequential():
     print("200 inputs, of which 3 matter; 10,000 permutations")
-    print("  The fixed tests, whose time is linear in that number, are timed on a twentieth of it")
     for prefix, size in ("getPValues", 500), ("getTotalPValues", 60):
         times = []
-        for kind, share in ("Permutation", 20), ("Sequential", 1):
+        for kind in "Permutation", "Sequential":
             algo = otk.HSICSensitivityAlgorithm(*wide(size, 200))
-            algo.setPermutationSize(10_000 // share)
+            algo.setPermutationSize(10_000)
             algo.getHSICIndices()
-            times.append(share * timed(getattr(algo, prefix + kind))[0])
+            times.append(timed(getattr(algo, prefix + kind))[0])
         fixed, early = times
         label = f"{prefix}Sequential, n = {size}"
         print(f"  {label:40}{fixed:7.2f} s{early:7.2f} s{fixed / early:6.1f}x   target: 5x")

@@ -30,9 +30,11 @@ def test_upper_strips_start_on_the_diagonal():
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("count", [1, 130])
 @pytest.mark.parametrize("mask", [np.triu, np.tril, np.zeros_like, np.array])
-def test_weighted_sums_are_those_of_each_block(kernel, count, mask):
+@pytest.mark.parametrize("compiled", [False, True])
+def test_weighted_sums_are_those_of_each_block(kernel, count, mask, compiled):
     generator, matrix = np.random.default_rng(0), gram(kernel, 100)
     rows, columns = (generator.integers(0, 100, (count, size)) for size in (40, 50))
     weights, dense = mask(generator.normal(size=(40, 50))), matrix.square(slice(None))
     expected = [np.sum(dense[np.ix_(*pair)] * weights) for pair in zip(rows, columns)]
-    np.testing.assert_allclose(matrix.weighted_sums(rows, columns, weights), expected, atol=1e-11)
+    found = matrix.weighted_sums(rows, columns, weights, compiled)
+    np.testing.assert_allclose(found, expected, atol=1e-11)

@@ -22,7 +22,7 @@ from ...estimators.hsic.moments import Moments, quick_moments
 from ...estimators.hsic.problem import Problem
 from ...estimators.hsic.structured import Jackknifed, Shares, Widened
 from ...gram.matrix import Gram, ProductGram
-from ...gram.work import check_work
+from ...gram.work import check_work, pair_work
 from ...kernels.base import Kernel, bind_cached
 from ...kernels.inputs.anova import chosen_kernel, input_gram
 from ...runs.source import GivenRuns, ModelRuns
@@ -251,7 +251,8 @@ class HSICShapley(HSICAnalysis):
     title, keys = "HSIC-Shapley effects", ("shapleyEffects",)
 
     def _terms(self) -> Terms:
-        return indices.shapley_terms(len(self.players))
+        pairs = pair_work(self.source.size, self._least_block_size(), 1)
+        return indices.shapley_terms(len(self.players), pairs)
 
     @remembered
     def shares(self) -> Shares:

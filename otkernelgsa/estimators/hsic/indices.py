@@ -7,6 +7,7 @@ import functools
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.compiled import REPAYING_WORK
 from ...common.doubts import warn
 from ..estimate import Estimate
 from . import terms
@@ -25,9 +26,12 @@ def first_and_total_terms(count: int) -> Terms:
     return Terms(terms.first_and_total, count + 2, linear)
 
 
-def shapley_terms(count: int) -> Terms:
+def shapley_terms(count: int, pairs: float = 0.0) -> Terms:
+    """Return the terms for a sum over so many pairs, compiled if that is long."""
     linear = np.vstack([np.eye(count), np.ones(count)])
-    return Terms(terms.shapley, count * (count + 5) / 4 + 2, linear)
+    passes = count * (count + 5) / 4 + 2
+    long = pairs * passes >= REPAYING_WORK
+    return Terms(terms.compiled_shapley if long else terms.shapley, passes, linear)
 
 
 def subset_terms(members: frozenset[int], count: int) -> Terms:

@@ -8,21 +8,27 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array, half_triangle
+from ...common.compiled import REPAYING_WORK
+from ...gram.brownian import TERMS, permuted_sums
 from ...gram.expansion import Expansion, product_sum
 from ...gram.matrix import Gram
-from ...gram.tiles import Tile, strips, total
+from ...gram.tiles import TILE, Tile, strips, total
+from ...gram.work import pair_work
+from ...parallel.channels import Task
 from ...parallel.workers import Workers
-from .moments import CHAINS, Moments, forms_pay
+from .moments import CHAINS, FACTOR, Moments, forms_pay
 from .problem import PairWeights, Problem
 from .terms import others_product
 
 #: Entries of the input factors that meet the permuted output in one matrix product.
 _FACTOR_ENTRIES = 2**24
+#: Entries of the inputs in a strip of rows.
+_STRIP_ENTRIES = 2**20
 #: Rows times inputs times permutations in one task.
 _TASK = 2**18
-#: Up to this size the output fits in a cache, and a strip of it has so many entries.
-_DENSE_ROWS, _STRIP = 2048, 2**13
-#: Permutations that repay the expansion of an input, or one matrix product.
+#: Up to this size the output fits in a cache, and so many values are picked at once.
+_DENSE_ROWS, _STRIP = 2048, 2**18
+#: Permutations that repay the expansion of an input.
 _FEWEST_ORDERS = 8
 
 
@@ -31,14 +37,24 @@ def permuted_cross(
 ) -> Array:
     """Return Σ K∘L for each permutation of the output, with its weights, and each input."""
     routes: dict[Any, list[int]] = {}
-    for index, item in enumerate(known[:-1]):
-        forms = item.form, known[-1].form
-        quick = _by_chains if CHAINS in forms else _by_factors
-        routes.setdefault(quick if forms_pay(problem.size, *forms) else _by_tiles, []).append(index)
+    for index, (gram, item) in enumerate(zip(problem.inputs, known)):
+        routes.setdefault(_route(problem, gram, item.form, known[-1].form), []).append(index)
     sums = np.empty((len(orders), len(problem.inputs)))
     for route, chosen in routes.items():
         sums[:, chosen] = route(problem.of_inputs(chosen), workers, orders)
     return sums
+
+
+def _route(problem: Problem, gram: Gram, form: str, output_form: str) -> Any:
+    quick, factor = forms_pay(problem.size, form, output_form), problem.output_factor
+    brownian = gram.brownian_times() is not None and form != FACTOR
+    terms = 0 if factor is None else len(problem.inputs) * len(factor)
+    # A term of a running sum costs about as much as a pair that strips pick, once for all inputs.
+    if brownian and terms and (quick or 2 * terms < problem.size):
+        return _by_running_sums
+    if not quick:
+        return _by_tiles
+    return _by_chains if CHAINS in (form, output_form) else _by_factors
 
 
 def _by_tiles(problem: Problem, workers: Workers, orders: Array) -> Array:
@@ -55,27 +71,25 @@ def _by_strips(problem: Problem, workers: Workers, orders: Array) -> Array:
     """A small output is formed once, so that a permutation only picks its entries."""
     size, weights = problem.size, problem.unit_weights()
     output = problem.centred_output(workers).square(slice(None)) * np.outer(weights, weights)
-    height = min(_STRIP // size, -(-size // 4))
+    height = min(max(_STRIP_ENTRIES // (size * len(problem.inputs)), 1), -(-size // 16), 32)
     tasks = [slice(start, min(start + height, size)) for start in range(0, size, height)]
-    # With few inputs each step is so short that threads would wait for the interpreter.
-    workers = problem.spread(workers if len(problem.inputs) >= 50 else workers.unthreaded())
     shared = problem.inputs, output, orders
-    return np.asarray(sum(workers.map(_cross_strip, shared, tasks, "Permutations")))
+    sums = problem.spread(workers).map(_cross_strip, shared, tasks, "Permutations")
+    return np.asarray(sum(sums))
 
 
 def _cross_strip(shared: tuple[list[Gram], Array, Array], rows: slice) -> Array:
     grams, output, orders = shared
-    columns = slice(rows.start, len(output))
-    stack = np.array([gram.block(rows, columns) for gram in grams])
+    size, sums = len(output), np.zeros((len(orders), len(grams)))
+    stack = np.stack([gram.block(rows, slice(rows.start, size)) for gram in grams], axis=1)
     # Pairs beyond the square on the diagonal stand for their mirror images too.
-    stack[:, :, stack.shape[1] :] *= 2.0
-    targets, sums = np.empty((_FEWEST_ORDERS, *stack.shape[1:])), []
-    for start in range(0, len(orders), len(targets)):
-        batch = orders[start : start + len(targets)]
-        for target, order in zip(targets, batch):
-            output.take(order[rows], axis=0).take(order[columns], axis=1, out=target, mode="clip")
-        sums.append(targets[: len(batch)].reshape(len(batch), -1) @ stack.reshape(len(grams), -1).T)
-    return np.concatenate(sums)
+    stack[:, :, len(stack) :] *= 2.0
+    count = -(-orders.size // _STRIP)
+    for some, batch in zip(np.array_split(sums, count), np.array_split(orders, count)):
+        places = batch[:, rows.start :] + size * np.arange(len(batch))[:, None]
+        for firsts, values in zip(batch[:, rows].T, stack):
+            some += output.take(firsts, axis=0).take(places, mode="clip") @ values.T
+    return sums
 
 
 def _by_factors(problem: Problem, workers: Workers, orders: Array) -> Array:
@@ -91,13 +105,33 @@ def _by_factors(problem: Problem, workers: Workers, orders: Array) -> Array:
     return np.hstack(sums)
 
 
+def _by_running_sums(problem: Problem, workers: Workers, orders: Array) -> Array:
+    target = np.ascontiguousarray((problem.output_factor * problem.unit_weights()).T)
+    step = max(16 * TERMS // target.size, _FEWEST_ORDERS)
+    workers = problem.spread_factors(workers) if target.size > TERMS else problem.spread(workers)
+    return _each_input(_cross_running_sums, problem, workers, target, orders, step)
+
+
+def _cross_running_sums(shared: tuple[Problem, Array, Array], task: tuple[int, slice]) -> Array:
+    problem, target, orders = shared
+    times: Any = problem.inputs[task[0]].brownian_times()
+    return permuted_sums(times, target, orders[task[1]])
+
+
 def _by_chains(problem: Problem, workers: Workers, orders: Array) -> Array:
     output: Any = problem.output_expansion()
     step = max(_TASK // problem.size, _FEWEST_ORDERS)
+    output, workers = output.weighted(problem.weights), problem.spread_factors(workers)
+    return _each_input(_cross_chains, problem, workers, output, orders, step)
+
+
+def _each_input(
+    function: Task, problem: Problem, workers: Workers, output: Any, orders: Array, step: int
+) -> Array:
+    """Gather the sums of tasks that each take one input and `step` permutations."""
     starts, inputs = range(0, len(orders), step), range(len(problem.inputs))
     tasks = [(index, slice(start, start + step)) for index in inputs for start in starts]
-    shared = problem, output.weighted(problem.weights), orders
-    sums = problem.spread_factors(workers).map(_cross_chains, shared, tasks, "Permutations")
+    sums = workers.map(function, (problem, output, orders), tasks, "Permutations")
     return np.concatenate(list(sums)).reshape(len(inputs), -1).T
 
 
@@ -134,14 +168,20 @@ def permuted_totals(
     problem: Problem, workers: Workers, unbiased: bool, orders: Array, chosen: Sequence[int]
 ) -> Array:
     """Return Σ W k_l Π_{m≠l} (1 + k_m) for each permutation of column l alone, and chosen l."""
-    shared = problem.inputs, problem.pair_weights(unbiased, False, workers), orders, list(chosen)
     passes = len(orders) * len(chosen) + len(problem.inputs)
-    workers = problem.spread(workers)
-    return np.asarray(total(_totals_tile, shared, problem.size, workers, "Permutations", passes))
+    weights = problem.pair_weights(unbiased, False, workers)
+    long = pair_work(problem.size, 0, passes) >= REPAYING_WORK
+    shared = problem.inputs, weights, orders, list(chosen), long
+    # Two tiles a side would leave most of the work to one thread.
+    workers, side = problem.spread(workers), min(max(-(-problem.size // 4), TILE // 4), TILE)
+    sums = total(_totals_tile, shared, problem.size, workers, "Permutations", passes, side)
+    return np.asarray(sums)
 
 
-def _totals_tile(shared: tuple[list[Gram], PairWeights, Array, list[int]], tile: Tile) -> Array:
-    inputs, pair_weights, orders, chosen = shared
+def _totals_tile(
+    shared: tuple[list[Gram], PairWeights, Array, list[int], bool], tile: Tile
+) -> Array:
+    inputs, pair_weights, orders, chosen, long = shared
     weights = pair_weights.tile(tile)
     if tile[0] == tile[1]:
         weights *= 2 * half_triangle(len(weights))
@@ -149,4 +189,5 @@ def _totals_tile(shared: tuple[list[Gram], PairWeights, Array, list[int]], tile:
     rest = np.concatenate(products, axis=1)
     rest *= weights
     rows, columns = orders[:, tile[0]], orders[:, tile[1]]
-    return np.array([inputs[i].weighted_sums(rows, columns, own) for i, own in zip(chosen, rest)]).T
+    sums = [inputs[i].weighted_sums(rows, columns, own, long) for i, own in zip(chosen, rest)]
+    return np.array(sums).T

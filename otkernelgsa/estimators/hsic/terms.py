@@ -12,7 +12,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.compiled import compiled
 from ...gram.matrix import product_less_one
+from .shapley_loop import shapley_loop
 
 _LEAST_SCALE = 1e-60
 
@@ -44,6 +46,16 @@ def shapley(k: Array) -> list[Array]:
         effects += factors
     effects *= k
     return [effects, effects.sum(axis=0)[None]]
+
+
+def compiled_shapley(k: Array) -> list[Array]:
+    """Return the same through Numba, where it is installed."""
+    loop = compiled(shapley_loop)
+    if loop is None or k.min() <= -1.0:
+        return shapley(k)
+    nodes, weights = map(np.array, zip(*_gauss_rule(3 * -(-len(k) // 6))))
+    effects = loop(np.ascontiguousarray(k), nodes, weights)
+    return [effects[:-1], effects[-1:]]
 
 
 def subset(members: tuple[int, ...], k: Array) -> list[Array]:

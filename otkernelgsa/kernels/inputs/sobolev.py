@@ -15,9 +15,7 @@ from ...gram.matrix import Gram, Rows
 from ...gram.profiles import Profile
 from ...samples.data import Data
 from ..base import Kernel
-
-#: Blocks that are weighted together, and their values held at once, within the processor's cache.
-_BLOCKS, _MAXIMA = 128, 100_000
+from .maxima import weighted_maxima
 
 
 class SobolevKernel(Kernel):
@@ -117,23 +115,15 @@ class _FirstOrderGram(Gram):
         distances = Expansion.of_profiles(self.u, Profile(0.0, (0.0, -0.5)))
         return distances + Expansion.of_factors(sides, sides[::-1])
 
+    def brownian_times(self) -> Array:
+        return self.u
+
     def shifted(self, offsets: Array) -> Gram:
         return _FirstOrderGram(self.u, self.a - offsets)
 
-    def weighted_sums(self, rows: Array, columns: Array, weights: Array) -> Array:
-        # Only the maximum goes pair by pair. It takes many blocks at once, along the last axis.
+    def weighted_sums(self, rows: Array, columns: Array, weights: Array, long: bool) -> Array:
         sums = self.a[rows] @ weights.sum(axis=1) + self.a[columns] @ weights.sum(axis=0)
-        firsts = (weights != 0).argmax(axis=1)
-        count = -(-len(sums) // _BLOCKS)
-        for some, down, across in zip(*(np.array_split(a, count) for a in (sums, rows, columns))):
-            down, across = (np.ascontiguousarray(self.u[a].T) for a in (down, across))
-            step = max(_MAXIMA // across.size, 1)
-            for top in range(0, len(down), step):
-                span = slice(top, top + step)
-                first = firsts[span].min()
-                maxima = np.maximum(down[span, None], across[first:])
-                some -= weights[span, first:].ravel() @ maxima.reshape(-1, len(some))
-        return np.asarray(sums)
+        return np.asarray(sums - weighted_maxima(self.u[rows], self.u[columns], weights, long))
 
     @classmethod
     def filler(
