@@ -1,7 +1,8 @@
 """Print the speed, the memory and the error of ranks and neighbours beside their targets.
 
 Run ``python -m tests.benchmarks.given_speed`` from the root for Shapley effects, on all cores, and
-add ``growth`` for large tables, on one thread. Times include the intervals.
+add ``cells`` for the search within cells beside the full one, or ``growth`` for large tables, on
+one thread. Times include the intervals.
 """
 
 import sys
@@ -11,11 +12,14 @@ import warnings
 
 import numpy as np
 
-from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator
+from otkernelgsa import LinearKernel
+from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, cells
+from otkernelgsa.kernels.base import bind
 from otkernelgsa.parallel.blas import single_threaded_blas
 from otkernelgsa.parallel.workers import Workers
+from otkernelgsa.samples.data import Data
 from tests import exact
-from tests.benchmarks.measures import cpu_timed, timed
+from tests.benchmarks.measures import cpu_timed, on_each_core, timed
 
 
 def chain(dimension):
@@ -42,9 +46,10 @@ def ishigami(dimension):
 SHAPLEY = [
     (chain, 10, 1000, 8, 1, 0.00487),
     (ishigami, 10, 1000, 8, 1, 0.00917),
-    (chain, 30, 2000, 1, None, 0.00259),
-    (ishigami, 30, 2000, 1, None, 0.00265),
+    (chain, 30, 2000, 3, None, 0.00225),
+    (ishigami, 30, 2000, 4, None, 0.00287),
     (chain, 100, 10_000, 1, 60, None),
+    (ishigami, 100, 10_000, 1, 60, None),
 ]
 
 
@@ -70,6 +75,29 @@ def print_shapley(rows):
         most = f"{1.1 * released:.5f}" if released else "-"
         print(f"{case.name:20}{size:7}{np.median(seconds):7.2f}{cpu:7.2f}", end="")
         print(f"{target or '-':>7}{error:9.5f}{most:>9}", flush=True)
+
+
+def additive(decay, curvature, close):
+    """Return the time and the error on a sum of 40 parabolas, and D / D_∅ between partners."""
+    warnings.simplefilter("ignore")
+    slopes = decay ** np.arange(40) if decay else np.linspace(1, 0, 40)
+    x = np.random.default_rng(1).uniform(-(3**0.5), 3**0.5, (10_000, 40))
+    y = (x + curvature * (x**2 - 1) / 0.8**0.5) @ slopes
+    cells.CLOSE = close
+    estimator = exact.given(NeighborEstimator, x, bind(LinearKernel(), Data(y[:, None])))
+    seconds, effects = cpu_timed(estimator.shapley)
+    errors = [e.value for e in effects] - slopes**2 / (slopes @ slopes)
+    local, _ = estimator._by_cells() or (estimator, None)
+    return seconds, np.sqrt(np.mean(errors**2)), local._full.values.mean()
+
+
+def print_cells():
+    print(f"d = 40, n = 10,000, cells always then never. They serve below D = {cells.CLOSE}")
+    print(f"{'decay':>6}{'curvature':>10}" + f"{'CPU s':>8}{'error':>9}{'D':>7}" * 2)
+    for model in (0, 0), (0.8, 0.1), (0, 0.1), (0.8, 0.3), (0, 0.2), (0, 0.4):
+        found = on_each_core(additive, [(*model, close) for close in (np.inf, 0)])
+        figures = "".join("{:8.0f}{:9.5f}{:7.3f}".format(*own) for own in found)
+        print(f"{model[0]:6}{model[1]:10}{figures}", flush=True)
 
 
 def peak_megabytes(function):
@@ -108,5 +136,7 @@ if __name__ == "__main__":
     if "growth" in sys.argv:
         with single_threaded_blas():
             print_growth()
+    elif "cells" in sys.argv:
+        print_cells()
     else:
         print_shapley(SHAPLEY)

@@ -32,11 +32,13 @@ class Metric:
 
     def partners(self, subset: Columns, rows: Array, count: int) -> tuple[Array, Array]:
         """Return partners and squared distances: rows that tie if any does, else the nearest."""
-        found, squares = np.empty((count, len(rows)), np.intp), np.zeros((count, len(rows)))
         tied, cycles = tied_partners([self.columns[c] for c in subset], rows, count)
+        present = (self.owners[:, None] == subset).any(axis=1)
+        if not tied.any():
+            return self._nearest(present, rows, count)
+        found, squares = np.empty((count, len(rows)), np.intp), np.zeros((count, len(rows)))
         found[:, tied] = cycles
         if not tied.all():
-            present = (self.owners[:, None] == subset).any(axis=1)
             found[:, ~tied], squares[:, ~tied] = self._nearest(present, rows[~tied], count)
         return found, squares
 
@@ -79,15 +81,19 @@ class LearntMetric(Metric):
         self.axes, self.regressors = (a.T.astype(np.float32, order="C") for a in (ranks, x))
 
     def _nearest(self, present: Array, rows: Array, count: int) -> tuple[Array, Array]:
-        weights = np.append((self.weights + self.inherited @ ~present)[present], self.trend_weight)
-        slopes = np.zeros(len(present), np.float32)
-        (kept,) = np.nonzero(present)
-        slopes[kept] = np.linalg.solve(self.covariance[kept].take(kept, axis=1), self.cross[kept])
-        points = np.empty((len(weights), self.axes.shape[1]), np.float32)
-        self.axes.take(kept, axis=0, out=points[:-1], mode="clip")
+        scales, slopes = self._coefficients(present)
+        points = np.empty((len(scales), self.axes.shape[1]), np.float32)
+        self.axes.take(np.flatnonzero(present), axis=0, out=points[:-1], mode="clip")
         np.matmul(slopes, self.regressors, out=points[-1])
-        points *= np.sqrt(weights).astype(np.float32)[:, None]
+        points *= scales[:, None]
         return nearest(points.T, rows, count, exact=False)
+
+    def _coefficients(self, present: Array) -> tuple[Array, Array]:
+        """Return the factor on each present axis and on the trend, and the trend's slopes."""
+        weights = np.append((self.weights + self.inherited @ ~present)[present], self.trend_weight)
+        slopes, kept = np.zeros(len(present), np.float32), np.flatnonzero(present)
+        slopes[kept] = np.linalg.solve(self.covariance[kept].take(kept, axis=1), self.cross[kept])
+        return np.sqrt(weights).astype(np.float32), slopes
 
 
 def _trend(x: Array, covariance: Array, gram: Gram) -> Array:

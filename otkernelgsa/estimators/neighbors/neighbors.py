@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import copy
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ from ...common.arrays import Array
 from ...common.randomness import stream
 from ...common.settings import setting
 from ..estimate import ONE, ZERO, Estimate
+from . import cells
 from .base import GivenData
 from .coordinates import Columns
 from .diagnosis import check_neighbors
@@ -42,15 +44,42 @@ class NeighborEstimator(GivenData):
         return self._differences([(everyone - subset, everyone) for subset in subsets])
 
     def shapley(self) -> list[Estimate]:
-        return self._sums(self.shapley_gains(), len(self.players), triples=True)
+        estimator, gains = self._by_cells() or (self, self.shapley_gains())
+        return estimator._sums(gains, len(self.players), triples=True)
 
-    def shapley_gains(self) -> list[Gain]:
-        """Return the terms of the Shapley effects: of all subsets, or of random orders."""
+    def shapley_gains(self, times: int = 1, rows: float = 0) -> list[Gain]:
+        """Return the terms of the Shapley effects: of all subsets, or of random orders.
+
+        There may be several `times` the orders of the setting, each on so many `rows`.
+        """
         active = {number: columns for number, columns in enumerate(self.players) if columns}
-        if len(active) <= setting("KernelShapleyAlgorithm-MaximumEnumeratedDimension"):
+        if self._enumerates():
             return enumerated(active, self.size)
-        orders = setting("KernelShapleyAlgorithm-PermutationSize")
-        return sampled(active, self.size, orders, stream(self.seed, "orders"))
+        orders = times * setting("KernelShapleyAlgorithm-PermutationSize")
+        return sampled(active, self.size, orders, stream(self.seed, "orders"), rows)
+
+    def _enumerates(self) -> bool:
+        most = setting("KernelShapleyAlgorithm-MaximumEnumeratedDimension")
+        return bool(sum(map(bool, self.players)) <= most)
+
+    def _by_cells(self) -> tuple[NeighborEstimator, list[Gain]] | None:
+        """Return an estimator that searches within cells and its gains, if partners stay close."""
+        plain = not self.gram.costly and self.gram.cost == 1
+        if self.published or not plain or self.size < cells.FEWEST_ROWS or self._enumerates():
+            return None
+        rows = cells.SHARE * max(self.size, 10_000)
+        # Such short searches hold the interpreter most of the time.
+        local, metric = copy.copy(self), cells.CellMetric(self._metric)
+        local._metric, local._count, local.workers = (
+            metric,
+            cells.PARTNERS,
+            self.workers.unthreaded(),
+        )
+        query = self.everything, range(int(rows))
+        ((_, local._full),) = local._variograms(metric, [query], local._count)
+        if max(local._full.values.mean(), metric.off_trend()) >= cells.CLOSE:
+            return None
+        return local, self.shapley_gains(cells.MORE_ORDERS, rows)
 
     def _differences(self, steps: list[tuple[frozenset[int], frozenset[int]]]) -> list[Estimate]:
         queries = [[(self.columns_of(s), range(self.size)) for s in step] for step in steps]
@@ -134,7 +163,7 @@ class NeighborEstimator(GivenData):
             values = values.reshape(count, -1) / self.normalization
             yield query, Variogram(self.size, rows, partners, squares, values)
 
-    @property
+    @functools.cached_property
     def _count(self) -> int:
         """Where many inputs matter, later partners are hardly farther, and lower the variance."""
         spare = min(int(self._metric.dimension), self.size // 100, _MOST)

@@ -51,11 +51,15 @@ def enumerated(players: dict[int, list[int]], size: int) -> list[Gain]:
 
 
 def sampled(
-    players: dict[int, list[int]], size: int, orders: int, generator: np.random.Generator
+    players: dict[int, list[int]],
+    size: int,
+    orders: int,
+    generator: np.random.Generator,
+    rows: float = 0,
 ) -> list[Gain]:
     """Return the terms of about so many `orders`. Each has its reverse, on the same block."""
     pairs, gains = max((orders + 1) // 2, 2), []
-    rows = max(_ORDER_SHARE * max(size, 10_000), _ORDER_ROWS / len(players))
+    rows = rows or max(_ORDER_SHARE * max(size, 10_000), _ORDER_ROWS / len(players))
     for pair in range(pairs):
         order = generator.permutation(list(players)).tolist()
         for way in (order, order[::-1]):

@@ -24,11 +24,14 @@ def pair_mean(
     A row moves its own pairs, and what those that chose it add to the mean of their row.
     """
     weights = np.full(len(terms), 1.0 / len(terms)) if weights is None else weights
-    means = terms.mean(axis=1)
-    own = terms.mean(axis=0) - means.mean()
-    residuals = (terms - means[:, None] - own) * weights[:, None]
+    means, own = terms.mean(axis=1), terms.mean(axis=0)
+    own -= means.mean()
+    residuals = terms - own
+    residuals -= means[:, None]
+    own += weights @ residuals
+    residuals *= weights[:, None]
     influence = np.bincount(partners.ravel(), residuals.ravel(), size)
-    influence[rows] += own + residuals.sum(axis=0)
+    influence[rows] += own
     return Estimate(float(weights @ means), influence / len(rows))
 
 
@@ -47,15 +50,17 @@ class Variogram(NamedTuple):
         b = (Σ (h_k - mean h) γ_k + λ prior) / (Σ (h_k - mean h)² + λ), λ = Var γ_k / Var prior.
         With λ = 0 this is the Gamma test of Stefánsson, Končar and Jones (1997).
         """
-        h = self.distances.mean(axis=1)
-        ridge = self.values.var(axis=0).mean() / (len(self.rows) * _SLOPE_DEVIATION**2) + 1e-18
-        gains = (h - h.mean()) / (len(h) * h.var() + ridge)
+        h, gammas = self.distances.mean(axis=1), self.values.mean(axis=1)
+        distance, scatter = h.mean(), self.values - self.values.mean(axis=0)
+        ridge = np.vdot(scatter, scatter) / (scatter.size * len(self.rows) * _SLOPE_DEVIATION**2)
+        gains = h - distance
+        gains /= gains @ gains + ridge + 1e-18
         shrinkage = 1.0 - gains @ h
-        slope = gains @ self.values.mean(axis=1) + shrinkage * prior.value
-        terms, weights = self.values - slope * self.distances, 1.0 / len(h) - h.mean() * gains
+        slope = gains @ gammas + shrinkage * prior.value
+        terms, weights = self.values - slope * self.distances, 1.0 / len(h) - distance * gains
         fit = pair_mean(terms, self.rows, self.partners, self.size, weights)
-        influence = fit.influence - shrinkage * h.mean() * prior.influence
-        return Estimate(float(self.values.mean() - slope * h.mean()), influence)
+        influence = fit.influence - shrinkage * distance * prior.influence
+        return Estimate(float(gammas.mean() - slope * distance), influence)
 
 
 class Calibration:

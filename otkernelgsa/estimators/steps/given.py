@@ -100,7 +100,7 @@ class GivenSteps:
     def _seen_at(self, steps: Any) -> Any:
         """Return the estimator of the mean of some steps, each over its normalisation."""
         data = copy.copy(self._data)
-        for learnt in "_metric", "_full":
+        for learnt in "_metric", "_count", "_full":
             vars(data).pop(learnt, None)
         weights = 1.0 / (len(steps) * self._spread[steps])
         data.gram = _MeanGram(self._steps.at(steps), weights)
