@@ -6,12 +6,15 @@ Run ``python -m tests.benchmarks.hsic_large`` from the root, on Linux. Times are
 
 import sys
 
+import openturns as ot
+
 import otkernelgsa as otk
 from tests.benchmarks.hsic_speed import wing
 from tests.benchmarks.measures import in_fresh_process, timed
 
 
-def table(shapley, size):
+def table(shapley, numba, size):
+    ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-UseNumba", numba)
     samples = wing(size)
 
     def printed():
@@ -25,7 +28,8 @@ def table(shapley, size):
 
 if __name__ == "__main__":
     for size in map(int, sys.argv[1:] or [50_000, 10**6]):
-        for shapley in False, True:
-            (seconds, heading), megabytes = in_fresh_process(table, shapley, size)
+        for shapley, numba in (False, 0), (True, 0), (True, 1):
+            (seconds, heading), megabytes = in_fresh_process(table, shapley, numba, size)
+            heading += ", Numba" * numba
             target = "target: 40 s, 1500 MB" * (size == 10**6)
-            print(f"{heading:80}{seconds:6.1f} s{megabytes:6.0f} MB   {target}", flush=True)
+            print(f"{heading:88}{seconds:6.1f} s{megabytes:6.0f} MB   {target}", flush=True)
