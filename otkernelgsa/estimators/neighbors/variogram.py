@@ -49,10 +49,13 @@ class Variogram(NamedTuple):
 
         b = (Σ (h_k - mean h) γ_k + λ prior) / (Σ (h_k - mean h)² + λ), λ = Var γ_k / Var prior.
         With λ = 0 this is the Gamma test of Stefánsson, Končar and Jones (1997).
+
+        Var γ_k is that of all the rows, even on a block: the noise of blocks averages out over
+        subsets, but a stronger pull to the prior would not.
         """
         h, gammas = self.distances.mean(axis=1), self.values.mean(axis=1)
         distance, scatter = h.mean(), self.values - self.values.mean(axis=0)
-        ridge = np.vdot(scatter, scatter) / (scatter.size * len(self.rows) * _SLOPE_DEVIATION**2)
+        ridge = np.vdot(scatter, scatter) / (scatter.size * self.size * _SLOPE_DEVIATION**2)
         gains = h - distance
         gains /= gains @ gains + ridge + 1e-18
         shrinkage = 1.0 - gains @ h

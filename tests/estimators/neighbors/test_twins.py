@@ -173,6 +173,16 @@ def test_the_intercept_is_that_of_a_line_with_a_gaussian_prior_on_its_slope():
     assert found.value == pytest.approx(fit[0])
 
 
+def test_the_intercepts_of_blocks_average_to_that_of_all_rows_however_wrong_the_prior():
+    generator, rows = np.random.default_rng(0), np.arange(1000)
+    h = np.outer(0.01 * np.arange(1, 7), np.ones(1000))
+    partners, d = generator.integers(0, 1000, h.shape), 5 * h + generator.normal(0, 0.3, h.shape)
+    whole = Variogram(1000, rows, partners, h, d).intercept()
+    blocks = [Variogram(1000, b, partners[:, b], h[:, b], d[:, b]) for b in np.split(rows, 20)]
+    mean = np.mean([block.intercept().value for block in blocks])
+    assert abs(mean - whole.value) < whole.standard_error
+
+
 def test_sampled_orders_agree_with_enumeration_within_their_added_error():
     case = exact.correlated(6)
     x, y = case.sample(np.random.default_rng(0), 300)
