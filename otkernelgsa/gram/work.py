@@ -24,6 +24,11 @@ def pair_work(size: int, block_size: int, passes: float) -> float:
     return 0.5 * size * min(block_size or size, size) * passes
 
 
+def work_of(seconds: float) -> float:
+    """Return the plain values that take so long."""
+    return seconds / _SECONDS
+
+
 def pair_cost(gram: Gram, pairs: float) -> float:
     """Return what one of so many entries is worth in plain values, timing a few if need be."""
     known = gram.cost
@@ -34,7 +39,7 @@ def pair_cost(gram: Gram, pairs: float) -> float:
         start = time.perf_counter()
         gram.block(slice(side), slice(gram.size - side, gram.size))
         seconds = time.perf_counter() - start
-        cost = seconds / side**2 / _SECONDS
+        cost = work_of(seconds) / side**2
         # A first call may compile or load something, and a small block has much overhead.
         settled = (side > 1 and seconds > _TIMED_SECONDS) or 4 * side > gram.size
         if settled or not is_too_long(10 * pairs * cost):
@@ -55,6 +60,12 @@ def refuse_long(work: float, subject: str, remedy: str) -> None:
             f"KernelSensitivity-MaximumWork ({setting('KernelSensitivity-MaximumWork'):.1e}). "
             f"{remedy}, or raise the key."
         )
+
+
+def refuse_searches(work: float, size: int, subsets: int) -> None:
+    """Refuse searches for neighbours that would last hours."""
+    subject = f"The neighbours of {size} rows on {subsets} subsets of the inputs"
+    refuse_long(work, subject, "Use fewer rows, group the inputs, screen them first with HSIC")
 
 
 def check_work(size: int, block_size: int, passes: float, cost: float = 0.0) -> None:

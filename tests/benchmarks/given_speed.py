@@ -1,10 +1,12 @@
 """Print the speed, the memory and the error of ranks and neighbours beside their targets.
 
 Run ``python -m tests.benchmarks.given_speed`` from the root for Shapley effects, on all cores, and
-add ``cells`` for the search within cells beside the full one, or ``growth`` for large tables, on
-one thread. Times include the intervals.
+add ``cells`` for the search within cells beside the full one, ``search`` for the choice of a tree,
+or ``growth`` for large tables, on one thread. Times include the intervals.
 """
 
+import functools
+import math
 import sys
 import time
 import tracemalloc
@@ -13,7 +15,7 @@ import warnings
 import numpy as np
 
 from otkernelgsa import LinearKernel
-from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, cells
+from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, cells, search
 from otkernelgsa.kernels.base import bind
 from otkernelgsa.parallel.blas import single_threaded_blas
 from otkernelgsa.parallel.workers import Workers
@@ -100,6 +102,23 @@ def print_cells():
         print(f"{model[0]:6}{model[1]:10}{figures}", flush=True)
 
 
+def print_search(size=100_000, count=12):
+    print(f"Seconds for 3,000 rows among {size}\n{'Widths':26}{'tree':>7}{'pairs':>7}  choice")
+    generator, rows = np.random.default_rng(1), np.arange(3000)
+    wider = (1, 10), (1, 50), (1, 300), (2, 10), (2, 30), (4, 5)
+    clouds = {f"{d} equal": np.ones(d) for d in (12, 16, 20, 24, 32)}
+    clouds |= {f"50, {k} times {w}": np.r_[[w] * k, np.ones(50 - k)] for k, w in wider}
+    clouds |= {f"50, falling by {rate}": rate ** np.arange(50) for rate in (0.9, 0.94, 0.97)}
+    for label, widths in clouds.items():
+        points = (generator.random((size, len(widths))) * widths).astype(np.float32)
+        tree, pairs = (
+            cpu_timed(functools.partial(way, points, rows, count, last))[0]
+            for way, last in ((search._by_tree, 1.0), (search._exhaustive, math.isqrt(size) // 5))
+        )
+        choice = "tree" if search._tree_pays(points, count) else "pairs"
+        print(f"{label:26}{tree:7.2f}{pairs:7.2f}  {choice}", flush=True)
+
+
 def peak_megabytes(function):
     tracemalloc.start()
     function()
@@ -136,6 +155,9 @@ if __name__ == "__main__":
     if "growth" in sys.argv:
         with single_threaded_blas():
             print_growth()
+    elif "search" in sys.argv:
+        with single_threaded_blas():
+            print_search()
     elif "cells" in sys.argv:
         print_cells()
     else:

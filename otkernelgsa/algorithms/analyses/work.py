@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from ...common.quiet import withheld
 from ...common.settings import setting
-from ...gram.work import CHEAPER, pair_cost, refuse_long
+from ...gram.work import CHEAPER, pair_cost, refuse_long, refuse_searches
 from ...kernels.base import Kernel, bind, fit
 from ...samples.data import Data
 
 #: Kernel values, counted on the estimators: the normalisation tries a factor and then takes 32
 #: partners for each row, and a model run or a row's neighbours on one subset take a few.
 _FOR_A_ROW, _FOR_A_RUN, _FOR_A_SUBSET = 100, 5, 2
-#: What the search for a row's neighbours on one subset is worth in plain kernel values.
+#: What a quick search for a row's neighbours on one subset is worth in plain kernel values. Slower
+#: ones show only on the outputs, where the estimator times them.
 _SEARCH = 150
 #: The runs on which a kernel is timed.
 _TIMED_RUNS = 64
@@ -34,11 +35,7 @@ def check_mmd_work(
     Before the runs, `outputs` is empty and only its shape counts.
     """
     pairs = size * (_FOR_A_ROW + _FOR_A_SUBSET * subsets) + _FOR_A_RUN * runs
-    refuse_long(
-        size * subsets * _SEARCH,
-        f"The neighbours of {size} rows on {subsets} subsets of the inputs",
-        "Use fewer rows, group the inputs, screen them first with HSIC",
-    )
+    refuse_searches(size * subsets * _SEARCH, size, subsets)
     # Each pair is evaluated once at most.
     pairs = min(pairs, max(runs, size) ** 2 // 2)
     if kernel is not None:

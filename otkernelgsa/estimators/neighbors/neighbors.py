@@ -19,6 +19,7 @@ from . import cells
 from .base import GivenData
 from .coordinates import Columns
 from .diagnosis import check_neighbors
+from .duration import check_searches
 from .metric import LearntMetric, Metric
 from .ranks import first_order
 from .shapley import Gain, Query, add_up, enumerated, sampled
@@ -118,7 +119,11 @@ class NeighborEstimator(GivenData):
         """Return D_A / D_∅ by the nearest row, or by the 3² pairs among three nearest rows."""
         left = {columns: share.value for columns, share in self._certain().items()}
         queries = [(columns, range(self.size)) for columns in subsets if columns not in left]
-        for (columns, _), found in self._variograms(Metric(self), queries, 2) if queries else ():
+        if not queries:
+            return left
+        metric = Metric(self)
+        check_searches(metric, queries, 2)
+        for (columns, _), found in self._variograms(metric, queries, 2):
             left[columns] = found.values[0].mean()
             # The effects must sum to the closed index of the full set.
             if triples and columns != self.everything:
@@ -137,6 +142,7 @@ class NeighborEstimator(GivenData):
         yield from ((query, known[query[0]], 0.0) for query in queries if query[0] in known)
         missing, distance = [query for query in queries if query[0] not in known], 0.0
         if missing:
+            check_searches(self._metric, missing, self._count)
             calibration = None if self.noise else Calibration(self._full)
             for query, variogram in self._variograms(self._metric, missing, self._count):
                 errors = self._metric.errors * np.sqrt(len(query[0]) / len(self.everything))

@@ -14,6 +14,8 @@ from .coordinates import Column
 _BLOCK = 2**17
 #: The distance of a point to itself. Infinity would not bear a change in its last bits.
 _LARGEST = 1e38
+#: So many rows do not repay a tree, unless the search must be exact.
+FEW_ROWS = 2000
 
 
 def nearest(points: Array, rows: Array, count: int, exact: bool = True) -> tuple[Array, Array]:
@@ -21,8 +23,7 @@ def nearest(points: Array, rows: Array, count: int, exact: bool = True) -> tuple
 
     Both have shape (count, rows). Unless `exact`, a point may give way to a slightly farther one.
     """
-    few = not exact and len(rows) <= 2000
-    if not few and len(points) > min(4 ** _wide_axes(points, count) / 8, 20_000):
+    if (exact or len(rows) > FEW_ROWS) and _tree_pays(points, count):
         return _by_tree(points, rows, count, 0.0 if exact else 1.0)
     if exact:
         return _exhaustive(points, rows, count, 1)
@@ -40,11 +41,18 @@ def _take_least(values: Array, count: int) -> tuple[Array, Array]:
     return places, least
 
 
-def _wide_axes(points: Array, count: int) -> int:
-    """Count the axes that are wider than a cube of `count` points: only these slow a tree."""
+def _tree_pays(points: Array, count: int) -> bool:
+    """Tell whether a tree is the faster. See ``tests.benchmarks.given_speed search``.
+
+    Only the axes that are wider than a cube of `count` points slow it. Past 18 of them it visits
+    most points, unless the widest axes cut the cloud into many slabs.
+    """
     widths = np.log(np.sort(points.std(axis=0, dtype=float))[::-1] + 1e-300)
     sides = (np.cumsum(widths) - math.log(len(points) / count)) / np.arange(1, len(widths) + 1)
-    return int(np.sum(widths > sides))
+    wide = int(np.sum(widths > sides))
+    if wide > 18 and np.maximum(widths - widths[18] - math.log(3), 0.0).sum() < math.log(30):
+        return False
+    return bool(len(points) > min(4**wide / 8, 20_000))
 
 
 def _by_tree(points: Array, rows: Array, count: int, slack: float) -> tuple[Array, Array]:

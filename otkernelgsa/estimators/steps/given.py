@@ -20,6 +20,7 @@ from ...gram.matrix import Gram, Rows
 from ..neighbors import NeighborEstimator
 from ..neighbors.base import GivenData
 from ..neighbors.coordinates import Columns
+from ..neighbors.duration import check_searches
 from ..neighbors.ranks import _DOUBTFUL, first_order, window_partners
 from ..neighbors.shapley import Gain, Query
 from ..neighbors.variogram import _SLOPE, _SLOPE_DEVIATION, Variogram
@@ -90,6 +91,7 @@ class GivenSteps:
         """Return the nuggets of ``variogram.nugget``, on the partners of a group of steps."""
         data: NeighborEstimator = self._seen_at(witnesses)
         line = functools.partial(_Line, self._steps.at(group), self._spread[group])
+        check_searches(data._metric, queries, data._count)
         found = data._variograms(data._metric, queries, data._count)
         lines = (line(variogram) for _, variogram in found)
         if data.noise:
