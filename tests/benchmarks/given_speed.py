@@ -44,14 +44,14 @@ def ishigami(dimension):
 
 
 #: A model, its inputs, rows and replicates, the target in seconds, and the error of version 0.1.0
-#: on the same samples where it is known.
+#: on the same samples. At d = 100 its exhaustive search was replaced by ``search._exhaustive``.
 SHAPLEY = [
     (chain, 10, 1000, 8, 1, 0.00487),
     (ishigami, 10, 1000, 8, 1, 0.00917),
     (chain, 30, 2000, 3, None, 0.00225),
     (ishigami, 30, 2000, 4, None, 0.00287),
-    (chain, 100, 10_000, 1, 60, None),
-    (ishigami, 100, 10_000, 1, 60, None),
+    (chain, 100, 10_000, 1, 60, 0.000755),
+    (ishigami, 100, 10_000, 1, 60, 0.00219),
 ]
 
 
@@ -74,9 +74,8 @@ def print_shapley(rows):
         cpu = (time.process_time() - start) / replicates
         seconds, effects = zip(*runs)
         error = np.sqrt(np.mean((np.array(effects) - truth) ** 2))
-        most = f"{1.1 * released:.5f}" if released else "-"
         print(f"{case.name:20}{size:7}{np.median(seconds):7.2f}{cpu:7.2f}", end="")
-        print(f"{target or '-':>7}{error:9.5f}{most:>9}", flush=True)
+        print(f"{target or '-':>7}{error:9.5f}{1.1 * released:9.5f}", flush=True)
 
 
 def additive(decay, curvature, close):

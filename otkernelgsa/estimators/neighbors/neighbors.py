@@ -164,10 +164,14 @@ class NeighborEstimator(GivenData):
         pairs = np.mean([len(block) for _, block in queries]) * self.size
         workers = self.workers if pairs >= _THREADED_PAIRS else self.workers.unthreaded()
         found = workers.map(_search, (metric, count), tasks, "Neighbors")
+        # Over all subsets the noise of blocks averages out, but their pull to the prior would not.
+        # Sampled orders are too few for that.
+        pooled = self._enumerates()
         for query, rows, partners, squares in itertools.chain.from_iterable(found):
             values = self.gram.dissimilarity(np.tile(rows, count), partners.ravel())
             values = values.reshape(count, -1) / self.normalization
-            yield query, Variogram(self.size, rows, partners, squares, values)
+            support = self.size if pooled else len(rows)
+            yield query, Variogram(self.size, rows, partners, squares, values, support)
 
     @functools.cached_property
     def _count(self) -> int:

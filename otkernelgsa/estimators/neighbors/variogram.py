@@ -43,19 +43,18 @@ class Variogram(NamedTuple):
     partners: Array
     distances: Array
     values: Array
+    #: The rows that count for Var γ_k.
+    support: int
 
     def intercept(self, prior: Estimate = _SLOPE) -> Estimate:
         """Return a in γ_k = a + b h_k, fitted to the means of each rank k with a prior on b.
 
         b = (Σ (h_k - mean h) γ_k + λ prior) / (Σ (h_k - mean h)² + λ), λ = Var γ_k / Var prior.
         With λ = 0 this is the Gamma test of Stefánsson, Končar and Jones (1997).
-
-        Var γ_k is that of all the rows, even on a block: the noise of blocks averages out over
-        subsets, but a stronger pull to the prior would not.
         """
         h, gammas = self.distances.mean(axis=1), self.values.mean(axis=1)
         distance, scatter = h.mean(), self.values - self.values.mean(axis=0)
-        ridge = np.vdot(scatter, scatter) / (scatter.size * self.size * _SLOPE_DEVIATION**2)
+        ridge = np.vdot(scatter, scatter) / (scatter.size * self.support * _SLOPE_DEVIATION**2)
         gains = h - distance
         gains /= gains @ gains + ridge + 1e-18
         shrinkage = 1.0 - gains @ h

@@ -118,7 +118,7 @@ class _Line:
         means, h = values.mean(axis=1) / spread, variogram.distances.mean(axis=1)
         values -= values.mean(axis=0)
         scatter = np.einsum("kit,kit->t", values, values) / (values[..., 0].size * spread**2)
-        ridge = scatter / (variogram.size * _SLOPE_DEVIATION**2) + 1e-18
+        ridge = scatter / (variogram.support * _SLOPE_DEVIATION**2) + 1e-18
         gains = (h - h.mean())[:, None] / (len(h) * h.var() + ridge)
         self.level, self.distance = means.mean(axis=0), h.mean()
         self._slope, self._shrinkage = (gains * means).sum(axis=0), 1.0 - h @ gains

@@ -166,21 +166,21 @@ def test_blocks_of_rows_add_less_than_a_tenth_to_the_error(monkeypatch):
 def test_the_intercept_is_that_of_a_line_with_a_gaussian_prior_on_its_slope():
     generator = np.random.default_rng(0)
     h, d = np.sort(generator.random((2, 6, 50)), axis=1)
-    found = Variogram(50, np.arange(50), generator.integers(0, 50, (6, 50)), h, d).intercept()
+    found = Variogram(50, np.arange(50), generator.integers(0, 50, (6, 50)), h, d, 50).intercept()
     strength = np.sqrt(d.var(axis=0).mean() / 50) / 0.3
     design = [*np.column_stack([np.ones(6), h.mean(axis=1)]), [0.0, strength]]
     fit = np.linalg.lstsq(design, [*d.mean(axis=1), 0.5 * strength], rcond=None)[0]
     assert found.value == pytest.approx(fit[0])
 
 
-def test_the_intercepts_of_blocks_average_to_that_of_all_rows_however_wrong_the_prior():
-    generator, rows = np.random.default_rng(0), np.arange(1000)
-    h = np.outer(0.01 * np.arange(1, 7), np.ones(1000))
-    partners, d = generator.integers(0, 1000, h.shape), 5 * h + generator.normal(0, 0.3, h.shape)
-    whole = Variogram(1000, rows, partners, h, d).intercept()
-    blocks = [Variogram(1000, b, partners[:, b], h[:, b], d[:, b]) for b in np.split(rows, 20)]
-    mean = np.mean([block.intercept().value for block in blocks])
-    assert abs(mean - whole.value) < whole.standard_error
+def test_blocks_add_no_bias_where_the_prior_on_the_slope_is_wrong(monkeypatch):
+    u = np.random.default_rng(0).uniform(-1, 1, (1000, 5))
+    estimator = given(NeighborEstimator, np.c_[u, u**2], exact.g_function().gram((u**2).sum(1)))
+    blocks = estimator.shapley()
+    monkeypatch.setattr(shapley, "_SUBSET_TURNS", 1000)
+    every = estimator.shapley()
+    variance = sum(effect.standard_error**2 for effect in every)
+    assert np.sum((values(blocks) - values(every)) ** 2) < (1.1**2 - 1) * variance
 
 
 def test_sampled_orders_agree_with_enumeration_within_their_added_error():
