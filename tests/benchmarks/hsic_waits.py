@@ -37,7 +37,7 @@ def widening(size=20_000):
 
 def sequential():
     print("200 inputs, of which 3 matter; 10,000 permutations")
-    for prefix, size in ("getPValues", 500), ("getTotalPValues", 60):
+    for prefix, size in ("getPValues", 200), ("getPValues", 500), ("getTotalPValues", 60):
         times = []
         for kind in "Permutation", "Sequential":
             algo = otk.HSICSensitivityAlgorithm(*wide(size, 200))
