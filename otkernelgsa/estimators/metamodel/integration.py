@@ -115,10 +115,15 @@ class Integral:
         return self._sums([np.hstack([f, some[:, :1]]) for f, some in zip(falls, terms)])
 
     def _sums(self, terms: list[Array]) -> Array:
-        marks = np.eye(BATCHES)[self._rows.batches]
-        sums = [
-            np.tensordot(some, marks[used], (0, 0)) for some, used in zip(terms, self._rows.used)
-        ]
+        """Add rows in turn: a dense product would round by how many quantities come together."""
+        from scipy.sparse import csr_array
+
+        sums = []
+        for some, used in zip(terms, self._rows.used):
+            marks = csr_array(np.eye(BATCHES)[:, self._rows.batches[used]])
+            count, subsets, comparisons = some.shape
+            found = marks @ some.reshape(count, subsets * comparisons)
+            sums.append(found.T.reshape(subsets, comparisons, BATCHES))
         return np.stack(sums, axis=2)
 
     def _terms(self, kept: Array) -> list[Array]:
