@@ -69,13 +69,10 @@ class NeighborEstimator(GivenData):
         if self.published or not plain or self.size < cells.FEWEST_ROWS or self._enumerates():
             return None
         rows = cells.SHARE * max(self.size, 10_000)
-        # Such short searches hold the interpreter most of the time.
         local, metric = copy.copy(self), cells.CellMetric(self._metric)
-        local._metric, local._count, local.workers = (
-            metric,
-            cells.PARTNERS,
-            self.workers.unthreaded(),
-        )
+        local._metric, local._count = metric, cells.PARTNERS
+        # Such short searches hold the interpreter most of the time.
+        local.workers = self.workers.unthreaded()
         query = self.everything, range(int(rows))
         ((_, local._full),) = local._variograms(metric, [query], local._count)
         if max(local._full.values.mean(), metric.off_trend()) >= cells.CLOSE:

@@ -31,16 +31,6 @@ def nearest(points: Array, rows: Array, count: int, exact: bool = True) -> tuple
     return _exhaustive(points.astype(np.float32, copy=False), rows, count, group)
 
 
-def _take_least(values: Array, count: int) -> tuple[Array, Array]:
-    """Take out the `count` least values of each row. Return their places and them, by rank."""
-    places, least = (np.empty((count, len(values)), kind) for kind in (np.intp, values.dtype))
-    flat, firsts = values.ravel(), values.shape[1] * np.arange(len(values))
-    for place, value in zip(places, least):
-        at = firsts + values.argmin(axis=1, out=place)
-        value[:], flat[at] = flat[at], np.inf
-    return places, least
-
-
 def _tree_pays(points: Array, count: int) -> bool:
     """Tell whether a tree is the faster. See ``tests.benchmarks.given_speed search``.
 
@@ -99,7 +89,10 @@ def _exhaustive(points: Array, rows: Array, count: int, group: int) -> tuple[Arr
             if slab:
                 bits |= slab
                 np.minimum(least, block, out=least)
-        found[:, part], squares[:, part] = _take_least(least, count)
+        flat, firsts = least.ravel(), width * np.arange(len(slabs))
+        for rank, square in zip(found[:, part], squares[:, part]):
+            at = firsts + least.argmin(axis=1, out=rank)
+            square[:], flat[at] = flat[at], np.inf
     return found + width * (squares.view(integers) & mask), np.maximum(squares, 0.0, dtype=float)
 
 

@@ -163,6 +163,15 @@ def test_blocks_of_rows_add_less_than_a_tenth_to_the_error(monkeypatch):
     assert 0 < np.sum((blocks - values(every)) ** 2) < (1.1**2 - 1) * variance
 
 
+@pytest.mark.parametrize(
+    "axes, widest, tree", [(4, 1, True), (30, 1, False), (30, 10, False), (30, 300, True)]
+)
+def test_a_tree_serves_few_axes_or_one_that_cuts_the_cloud_into_slabs(axes, widest, tree):
+    points = np.random.default_rng(0).random((30_000, axes))
+    points[:, 0] *= widest
+    assert search._tree_pays(points, 6) == tree
+
+
 def test_the_intercept_is_that_of_a_line_with_a_gaussian_prior_on_its_slope():
     generator = np.random.default_rng(0)
     h, d = np.sort(generator.random((2, 6, 50)), axis=1)
