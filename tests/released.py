@@ -63,3 +63,39 @@ def reread_study(name, model, **options):
         squares = ot.CompositeDistribution(ot.SymbolicFunction("x", "x^2"), ot.Poisson(3.0))
         law = ot.JointDistribution([squares, ot.Uniform(0.0, 1.0)])
     return otk.KernelShapleyAlgorithm(ot.LHSExperiment(law, 12), model, **options)
+
+
+def grown_study(name, model, **options):
+    """Run one of the scripts of `GROWN`, and return its algorithm."""
+    law = ot.JointDistribution([ot.Uniform(0.0, 1.0), ot.Uniform(0.0, 2.0)])
+    growth, design, estimator = name.split("_")
+    ot.RandomGenerator.SetSeed(0)
+    arguments = (ot.LHSExperiment(law, 20), model) if design == "lhs" else (law, 20, model)
+    if design == "event":
+        output = ot.CompositeRandomVector(model, ot.RandomVector(law))
+        arguments = ot.ThresholdEvent(output, ot.Greater(), 1.5), 20
+    if estimator == "hsic":
+        algo = otk.HSICSensitivityAlgorithm(*arguments, **options)
+    else:
+        algo = otk.MMDSensitivityAlgorithm(*arguments, method=estimator, **options)
+    if growth == "added":
+        for size in 7, 25:
+            algo.getInputSample()
+            algo.addRuns(size)
+        algo.run()
+    else:
+        algo.runUntil(*{"until": (0.1, 2000), "budget": (1e-4, 70)}[growth])
+    return algo
+
+
+#: How each study grew, its design, and its estimator.
+GROWN = (
+    "added_random_pick-freeze",
+    "added_lhs_metamodel",
+    "added_event_metamodel",
+    "until_random_pick-freeze",
+    "until_lhs_hsic",
+    "budget_event_metamodel",
+    "budget_random_hsic",
+    "budget_lhs_hsic",
+)

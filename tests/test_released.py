@@ -1,19 +1,20 @@
-"""What release 0.1.0 promised still holds: its names, and the files that it wrote."""
+"""What the releases promised still holds: their names, and the files that they wrote."""
 
 import gzip
 import json
 import shutil
+import sys
 import warnings
 
 import numpy as np
 import openturns as ot
 import pytest
 
+from otkernelgsa.algorithms.base import SensitivityAlgorithm
 from tests.cases import DATA, Counter, shares
-from tests.released import DESIGNS, interface, reread_study, study
+from tests.released import DESIGNS, GROWN, grown_study, interface, reread_study, study
 
 RELEASE = DATA / "release_0.1.0"
-THEN = json.loads((RELEASE / "interface.json").read_text())
 
 
 def takes_the_calls_of(now, then):
@@ -37,15 +38,16 @@ def test_the_comparison_sees_a_break(now):
     assert not takes_the_calls_of(now, then)
 
 
-def test_no_name_parameter_flag_or_key_disappears():
-    now = interface()
-    assert set(THEN["names"]) - set(now["names"]) == set()
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_no_name_parameter_flag_or_key_disappears(release):
+    now, then = interface(), json.loads((DATA / f"release_{release}/interface.json").read_text())
+    assert set(then["names"]) - set(now["names"]) == set()
     changed = [
-        n for n, old in THEN["names"].items() if not takes_the_calls_of(now["names"][n], old)
+        n for n, old in then["names"].items() if not takes_the_calls_of(now["names"][n], old)
     ]
     assert changed == []
-    assert set(THEN["keys"]) - set(now["keys"]) == set()
-    for flag, choices in THEN["flags"].items():
+    assert set(then["keys"]) - set(now["keys"]) == set()
+    for flag, choices in then["flags"].items():
         assert set(choices) <= set(now["flags"][flag])
 
 
@@ -64,6 +66,51 @@ def test_checkpoints_resume_with_no_model_call(design, tmp_path):
     resumed = shares(study(design, model.function(), checkpoint=path))
     np.testing.assert_array_equal(resumed, shares(study(design, Counter().function())))
     assert model.calls == 0
+
+
+def resumed(name, folder):
+    """Return the algorithm of a study that release 0.2.0 grew, its model, and the saved points."""
+    path = shutil.copy(DATA / f"release_0.2.0/checkpoint_{name}.txt", folder)
+    with open(path) as file:
+        records = [json.loads(line.split(" ", 1)[1]) for line in list(file)[1:]]
+    saved = {tuple(point) for record in records for point in record.get("inputs", ())}
+    return grown_study(name, (model := Counter()).function(), checkpoint=path), model, saved
+
+
+def scale_widths(factor, monkeypatch):
+    """Stand for a later estimator, whose intervals have other widths."""
+    bounds = SensitivityAlgorithm._bounds
+    monkeypatch.setattr(SensitivityAlgorithm, "_bounds", lambda *call: factor * bounds(*call))
+
+
+@pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
+@pytest.mark.parametrize("name", GROWN)
+def test_grown_checkpoints_resume_with_no_model_call(name, tmp_path):
+    algo, model, saved = resumed(name, tmp_path)
+    assert model.calls == 0 and set(map(tuple, np.array(algo.getInputSample()))) <= saved
+    # The code of a model can be compared only under the Python that wrote the file.
+    doubted = any("checkpoint" in doubt for doubt in algo.getResult().getWarnings())
+    assert doubted == (sys.version_info[:2] != (3, 9))
+    assert algo.getRunsNumber() == len(saved) or not name.startswith("added")
+
+
+@pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
+@pytest.mark.parametrize("factor", [0.5, 0.8, 0.9, 0.95, 0.98])
+@pytest.mark.parametrize("name", [name for name in GROWN if name.startswith("until")])
+def test_narrower_intervals_never_step_past_the_saved_runs(name, factor, tmp_path, monkeypatch):
+    scale_widths(factor, monkeypatch)
+    assert resumed(name, tmp_path)[1].calls == 0
+
+
+@pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
+@pytest.mark.parametrize("name", ["until_lhs_hsic", "budget_random_hsic", "budget_lhs_hsic"])
+def test_wider_intervals_take_only_the_runs_that_the_script_still_asks_for(
+    name, tmp_path, monkeypatch
+):
+    scale_widths(1.5, monkeypatch)
+    algo, model, saved = resumed(name, tmp_path)
+    assert len(model.points) == algo.getRunsNumber() - len(saved)
+    assert bool(model.calls) == name.startswith("until")
 
 
 @pytest.mark.skipif(ot.__version__ < "1.28", reason="OpenTURNS 1.28 drew the points")

@@ -114,6 +114,9 @@ class GrowingAlgorithm(SensitivityAlgorithm):
         """Grow the design up to the size `largest`, and return the last half-width."""
         # What is said of the checkpoint must come before hours of runs.
         self._analysis.runs()
+        source = self._model_runs("runUntil")
+        saved = source.runner.inherited_runs(self.getCheckpoint()) * source.size
+        saved //= self.getRunsNumber()
         while True:
             source, said = self._model_runs("runUntil"), len(self._analysis.warnings)
             with withheld():
@@ -124,7 +127,9 @@ class GrowingAlgorithm(SensitivityAlgorithm):
                 return width
             # Widths fall as the root of the size.
             factor = min(max((width / target) ** 2, _LEAST_GROWTH), _MOST_GROWTH)
-            self._use(source.grown(min(math.ceil(source.size * factor), largest), fitted=False))
+            size = min(math.ceil(source.size * factor), largest)
+            # Another release had other widths, and so other steps: try its runs before new ones.
+            self._use(source.grown(saved if source.size < saved < size else size, fitted=False))
 
     def _half_width(self) -> float:
         """Return that of the widest interval: infinite while all runs give one output."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..common.doubts import warn
+from ..common.version import __version__
 from .anatomy import Anatomy
 from .batches import digest_of
 from .checkpoint import Checkpoint
@@ -72,7 +73,7 @@ class Provenance:
         if self.accepting or not same or len(sizes) > len(_sizes(file)):
             study = {"design": digest_of(*self.batches), "seed": self._seed, "sizes": sizes}
             # A model that left no run, as when it had a bug, is simply replaced.
-            study.update(model=model, accepted=self.accepting or not file.rows)
+            study.update(model=model, accepted=self.accepting or not file.rows, release=__version__)
             file.add_study(self.headers(self.batches)[0], study)
         self.accepting = False
 

@@ -12,6 +12,7 @@ from ..common.arrays import Array
 from ..common.paths import located
 from ..common.randomness import seeded
 from ..common.settings import setting
+from ..common.version import __version__
 from ..parallel.interrupts import guarded
 from ..parallel.progress import progress_bar
 from ..parallel.workers import Workers
@@ -95,6 +96,13 @@ class Runner:
         digests = [points_digest(points) for points in blocks]
         known = file.design in self.provenance.headers(digests) or set(digests) <= set(file.rows)
         return bool(file.design) and not known
+
+    def inherited_runs(self, checkpoint: str | None) -> int:
+        """Count the points that a checkpoint has reached, if another release began it."""
+        file = self._file(checkpoint)
+        if file is None or (file.studies and file.studies[0].get("release") == __version__):
+            return 0
+        return sum(max(rows) + 1 for rows in file.rows.values())
 
     def finished(self) -> tuple[Array, Data] | None:
         """Return all runs that gave finite values, if any run was started."""
