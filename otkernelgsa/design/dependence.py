@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.arrays import Array, mid_ranks, rank_scores
 from ..samples.table import Table
-from .structure import CHAINED, FALSE_ALARM, ONE_AT_A_TIME, Structure, one_of_each
+from .structure import FALSE_ALARM, MORRIS, ONE_AT_A_TIME, Structure, one_of_each
 
 _BINS = 4
 _TESTED_ROWS = 20_000
@@ -21,7 +21,7 @@ def dependent_columns(
 
     The columns of a factor are tested on one row of each family.
     """
-    if structure.layout in (ONE_AT_A_TIME, CHAINED):
+    if structure.layout in (ONE_AT_A_TIME, MORRIS):
         return []
     # Random rows: a fixed stride could fall in step with a grid.
     generator = np.random.default_rng(0)

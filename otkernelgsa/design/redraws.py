@@ -50,7 +50,7 @@ def _step(law: Law, start: Array, kept: Array, coupled: list[int], uniforms: Arr
     mask[:, coupled] = kept[:, coupled]
     if law.may_need_chains(coupled):
         return law.redraw_each(start, mask, uniforms)
-    # Products round by the batch: other batches would change the last bits of a seed's design.
+    # Products round by the chunk: other chunks would change the last bits of a seed's design.
     states = np.empty(start.shape)
     for _, rows in row_patterns(mask):
         states[rows] = law.redraw_each(start[rows], mask[rows], uniforms[rows])

@@ -12,11 +12,11 @@ from ..common.arrays import Array, rank_scores
 from ..common.checks import listing
 from ..samples.table import Table
 from .sobol_layout import looks_like_pick_freeze
-from .ties import Factor, cells, find_factors, is_chained, numbered, tie_chance
+from .ties import Factor, cells, find_factors, has_trajectories, numbered, tie_chance
 
 FACTORIAL, LOW_DISCREPANCY, ONE_AT_A_TIME = "factorial", "low-discrepancy", "one-at-a-time"
 #: Trajectories that cannot be told apart. Those that can are a factor.
-CHAINED = "Morris"
+MORRIS = "Morris"
 
 #: The chance of a false alarm, over all columns or pairs together.
 FALSE_ALARM = 1e-5
@@ -100,7 +100,7 @@ def describe(structure: Structure, names: tuple[str, ...]) -> str:
         return (
             "The rows share several input values with one base point, as in a one-at-a-time design."
         )
-    if structure.layout == CHAINED:
+    if structure.layout == MORRIS:
         return "The rows share several input values with one another, as in a Morris design."
     if not structure.factors:
         return ""
@@ -137,8 +137,8 @@ def read_structure(inputs: Table) -> Structure:
     factors = [dataclasses.replace(f, columns=tuple(tied[list(f.columns)].tolist())) for f in found]
     factors.sort(key=lambda factor: -factor.count)
     layout = FACTORIAL if not factors and _is_factorial(codes) else ""
-    if not (factors or layout) and is_chained(codes):
-        layout = CHAINED
+    if not (factors or layout) and has_trajectories(codes):
+        layout = MORRIS
     if _is_low_discrepancy(inputs.values[:, np.flatnonzero(levels > 0.9 * size)[:_TESTED_COLUMNS]]):
         layout = LOW_DISCREPANCY
     return Structure(size, tuple(factors), layout, looks_like_pick_freeze(inputs) if factors else 0)

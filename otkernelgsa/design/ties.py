@@ -125,9 +125,9 @@ def _families(codes: Array, certain: bool, whole: bool) -> tuple[Array, bool] | 
     """Link rows that are equal on all the columns, then points that differ in one alone."""
     same, size = cells(codes), codes.shape[1]
     counts = np.bincount(same)
-    chains = _chains(codes[:, np.unique(same, return_index=True)[1]])
-    if chains is not None:
-        return chains[same], False
+    trajectories = _trajectories(codes[:, np.unique(same, return_index=True)[1]])
+    if trajectories is not None:
+        return trajectories[same], False
     # Dependent inputs of a few levels repeat too, but unevenly, and in few distinct points.
     sparse = codes.max() >= _MANY_LEVELS or 2 * len(counts) >= size
     even = len(counts) >= _MANY_LEVELS and np.gcd.reduce(counts) > 1
@@ -135,7 +135,7 @@ def _families(codes: Array, certain: bool, whole: bool) -> tuple[Array, bool] | 
     return (same, True) if len(counts) < size and (certain or repeated) else None
 
 
-def _chains(points: Array) -> Array | None:
+def _trajectories(points: Array) -> Array | None:
     """Return the families of distinct points that were made by changing one input at a time."""
     count, size = points.shape
     if count < 3:
@@ -154,7 +154,7 @@ def _chains(points: Array) -> Array | None:
     return joined if np.bincount(joined).max() <= 3 * sizes.max() else families
 
 
-def is_chained(codes: Array) -> bool:
+def has_trajectories(codes: Array) -> bool:
     """Recognise a Morris design whose few levels join its trajectories by chance.
 
     Each of its points is one change from another. Among independent rows, with λ such neighbours

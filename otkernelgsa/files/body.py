@@ -17,7 +17,7 @@ from .decoding import TextFile
 from .layout import Layout
 from .rows import SEPARATORS, excerpt, split_rows
 
-_BLOCK_CELLS = 20000
+_CHUNK_CELLS = 20000
 _REMARK = re.compile(r"# |#[A-Za-z_]+:")
 _SUMMARY = re.compile(
     r"(?:grand |sub-?)?(?:totals?|totaux|sum|somme|summe|gesamt|mean|average|moyenne|mittelwert)"
@@ -35,7 +35,7 @@ def read_body(
 ) -> Array:
     """Fill the columns, given by position, and return the line of each row."""
     tail: collections.deque[tuple[int, str, list[str]]] = collections.deque(maxlen=100)
-    height = max(_BLOCK_CELLS // layout.width, 100)
+    height = max(_CHUNK_CELLS // layout.width, 100)
     numbers: list[Array] = []
     lines: list[int] = []
     cells: list[str] = []

@@ -20,11 +20,11 @@ def permuted_sums(times: Array, vectors: Array, orders: Array) -> Array:
     # The k-th rows of all chunks come together: adding such layers is thrice as fast as cumsum.
     by_time, gaps = by_time.reshape(-1, _CHUNK).T, gaps.reshape(-1, _CHUNK).T.ravel()
     sums = []
-    for batch in np.array_split(orders, min(1 + len(orders) * vectors.size // TERMS, len(orders))):
-        running = vectors.take(batch.T[by_time], axis=0)
+    for chunk in np.array_split(orders, min(1 + len(orders) * vectors.size // TERMS, len(orders))):
+        running = vectors.take(chunk.T[by_time], axis=0)
         running[0, 1:] += running.sum(axis=0)[:-1].cumsum(axis=0)
         for before, layer in zip(running, running[1:]):
             layer += before
         squares = gaps @ np.square(running, out=running).reshape(len(gaps), -1)
-        sums.append(squares.reshape(len(batch), -1).sum(axis=1))
+        sums.append(squares.reshape(len(chunk), -1).sum(axis=1))
     return np.concatenate(sums)

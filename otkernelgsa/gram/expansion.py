@@ -1,4 +1,4 @@
-"""Gram matrices as short sums of chains and low-rank terms, whose products sum in n log n."""
+"""Gram matrices as sums of semiseparable and low-rank terms, whose products sum in n log n."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ..common.arrays import Array
-from .chains import Chain, Line, merged_sum
 from .profiles import Profile
+from .semiseparable import Line, Semiseparable, merged_sum
 
 #: Sums of squares lose the square of this factor, if centring shrinks a matrix so much.
 _CANCELLED = 1e-3
@@ -19,11 +19,11 @@ _CANCELLED = 1e-3
 
 @dataclasses.dataclass(frozen=True)
 class Term:
-    """The symmetric matrix leftᵀ right, times a chain entry by entry if there is one."""
+    """The symmetric matrix leftᵀ right, times a semiseparable one entry by entry, if any."""
 
     left: Array
     right: Array
-    chain: Chain | None = None
+    decay: Semiseparable | None = None
     #: Whether both sides are one row of ones, which products may skip.
     bare: bool = False
 
@@ -33,22 +33,22 @@ class Term:
         return self.left is self.right
 
     def diagonal(self) -> Array:
-        level = 1.0 if self.chain is None else self.chain.profile.coefficients[0]
+        level = 1.0 if self.decay is None else self.decay.profile.coefficients[0]
         return np.asarray(level * np.einsum("qi,qi->i", self.left, self.right))
 
     def scaled(self, weights: Array) -> Term:
         left = self.left * weights
-        return Term(left, left if self.plain else self.right * weights, self.chain)
+        return Term(left, left if self.plain else self.right * weights, self.decay)
 
     def take(self, rows: Array) -> Term:
         left = _columns(self.left, rows)
-        chain = self.chain and Chain(Line(self.chain.line.points[rows]), self.chain.profile)
-        return Term(left, left if self.plain else _columns(self.right, rows), chain, self.bare)
+        decay = self.decay and Semiseparable(Line(self.decay.line.points[rows]), self.decay.profile)
+        return Term(left, left if self.plain else _columns(self.right, rows), decay, self.bare)
 
 
 @dataclasses.dataclass(frozen=True)
 class Expansion:
-    """A sum of terms, whose chains are all on the same line."""
+    """A sum of terms, whose semiseparable matrices are all on the same line."""
 
     terms: tuple[Term, ...]
 
@@ -70,15 +70,15 @@ class Expansion:
                 level, *others = _taylor(profile, span)
                 terms.append(Term(ones, level * ones))
                 profile = Profile(0.0, (0.0, *others))
-            terms.append(Term(ones, ones, Chain(line, profile), bare=True))
+            terms.append(Term(ones, ones, Semiseparable(line, profile), bare=True))
         return cls(tuple(terms))
 
     def __add__(self, other: Expansion) -> Expansion:
         return Expansion(self.terms + other.terms)
 
     @property
-    def chains(self) -> list[Chain]:
-        return [term.chain for term in self.terms if term.chain is not None]
+    def decays(self) -> list[Semiseparable]:
+        return [term.decay for term in self.terms if term.decay is not None]
 
     def diagonal(self) -> Array:
         return np.asarray(sum(term.diagonal() for term in self.terms))
@@ -97,18 +97,18 @@ class Expansion:
     def centred(self, weights: Array) -> Expansion | None:
         """Return the matrix with zero row sums under weights of mean 1, unless digits are lost."""
         size = len(weights)
-        chained = Expansion(tuple(term for term in self.terms if term.chain is not None))
-        means = chained.multiply(weights) / size
+        rough = Expansion(tuple(term for term in self.terms if term.decay is not None))
+        means = rough.multiply(weights) / size
         offsets, ones = means - weights @ means / (2 * size), np.ones(size)
         pairs = [(-offsets, ones), (ones, -offsets)] + [
             (left - weights @ left / size, right - weights @ right / size)
             for term in self.terms
-            if term.chain is None
+            if term.decay is None
             for left, right in zip(term.left, term.right)
             if np.ptp(left) and np.ptp(right)
         ]
-        centred = chained + Expansion.of_factors(*map(np.array, zip(*pairs)))
-        kept = weights @ centred.diagonal() >= _CANCELLED * (weights @ chained.diagonal())
+        centred = rough + Expansion.of_factors(*map(np.array, zip(*pairs)))
+        kept = weights @ centred.diagonal() >= _CANCELLED * (weights @ rough.diagonal())
         return centred if kept else None
 
     def squared(self) -> Expansion:
@@ -116,7 +116,7 @@ class Expansion:
         terms = []
         for a, b in itertools.combinations_with_replacement(self.terms, 2):
             left, right = _outer(a.left, b.left), _outer(a.right, b.right)
-            terms.append(Term(left if a is b else 2 * left, right, _joint_chain(a, b)))
+            terms.append(Term(left if a is b else 2 * left, right, _joint_decay(a, b)))
         return Expansion(tuple(terms))
 
 
@@ -133,30 +133,30 @@ def square_sum(matrix: Expansion, weights: Array | None) -> float:
 
 
 def product_rows(first: Expansion, second: Expansion) -> Array:
-    """Return the row sums of K∘L, where K or L has no chain."""
+    """Return the row sums of K∘L, where K or L is of low rank."""
     pairs = itertools.product(first.terms, second.terms)
     return np.asarray(sum(_term_rows(a, b) for a, b in pairs))
 
 
 def _term_sum(a: Term, b: Term) -> float:
-    if a.chain and b.chain and a.chain.line is not b.chain.line:
-        return merged_sum(a.chain, b.chain, functools.partial(_sides, a, b))
-    if chain := _joint_chain(a, b):
-        return chain.total(functools.partial(_sides, a, b))
+    if a.decay and b.decay and a.decay.line is not b.decay.line:
+        return merged_sum(a.decay, b.decay, functools.partial(_sides, a, b))
+    if decay := _joint_decay(a, b):
+        return decay.total(functools.partial(_sides, a, b))
     products = a.left @ b.left.T
     return float(np.vdot(products, products if a.plain and b.plain else a.right @ b.right.T))
 
 
 def _term_rows(a: Term, b: Term) -> Array:
-    chain = _joint_chain(a, b)
-    if chain is not None:
-        return chain.rows(functools.partial(_sides, a, b))
+    decay = _joint_decay(a, b)
+    if decay is not None:
+        return decay.rows(functools.partial(_sides, a, b))
     a, b = sorted((a, b), key=lambda term: len(term.left))
     return np.asarray(np.einsum("qi,qi->i", a.left, (a.right @ b.right.T) @ b.left))
 
 
-def _joint_chain(a: Term, b: Term) -> Chain | None:
-    return a.chain * b.chain if a.chain and b.chain else a.chain or b.chain
+def _joint_decay(a: Term, b: Term) -> Semiseparable | None:
+    return a.decay * b.decay if a.decay and b.decay else a.decay or b.decay
 
 
 def _sides(a: Term, b: Term, rows: Array) -> tuple[Array, Array]:

@@ -25,8 +25,8 @@ _QUICK_TILES = 20_000
 _FACTOR_BYTES = 768 * 2**20
 _THREADED_ROWS = 20_000
 _PROBED_ROWS = 2000
-#: Below this size tiles are faster than chains.
-_CHAINED_ROWS = 800
+#: Below this size tiles are faster than running sums.
+_RUNNING_SUM_ROWS = 800
 
 
 def rank_limit(size: int) -> int:
@@ -62,13 +62,13 @@ def centred_factor(gram: Gram) -> Array | None:
     return factor if nugget <= NEGLIGIBLE_NUGGET * spread else None
 
 
-def uses_chains(size: int) -> bool:
-    return size >= _CHAINED_ROWS and rank_limit(size) > 0
+def uses_running_sums(size: int) -> bool:
+    return size >= _RUNNING_SUM_ROWS and rank_limit(size) > 0
 
 
 def centred_expansion(gram: Gram, weights: Array) -> Expansion | None:
     """Return the expansion of a matrix centred under weights of mean 1, if it is worth having."""
-    if not uses_chains(gram.size):
+    if not uses_running_sums(gram.size):
         return None
     smooth, nugget = gram.without_nugget()
     expansion = smooth.expansion()

@@ -12,7 +12,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..parallel.executors import Task
 from ..parallel.workers import Workers
-from .lowrank import uses_chains
+from .lowrank import uses_running_sums
 from .matrix import Gram
 from .work import check_work, pair_work, sweep_cost
 
@@ -117,7 +117,7 @@ def strips(grams: Sequence[Gram], tile: Tile, upper: bool = False) -> Iterator[t
 
 def multiply(gram: Gram, vectors: Array, workers: Workers) -> Array:
     """Return ``vectors @ gram`` for vectors of shape (..., size)."""
-    expansion = gram.expansion() if vectors.ndim == 1 and uses_chains(gram.size) else None
+    expansion = gram.expansion() if vectors.ndim == 1 and uses_running_sums(gram.size) else None
     if expansion is not None:
         return expansion.multiply(vectors)
     check_work(gram.size, 0, 4, sweep_cost([gram], pair_work(gram.size, 0, 1)))
@@ -133,7 +133,7 @@ def _multiply(shared: tuple[Gram, Array], tile: Tile) -> tuple[Array, Array]:
 def leading_products(gram: Gram, weights: Array) -> Array:
     """Return Σ_j weights[j] K(i, j) over the first columns, for each row i."""
     count = len(weights)
-    expansion = gram.expansion() if uses_chains(count) else None
+    expansion = gram.expansion() if uses_running_sums(count) else None
     if expansion is not None:
         return expansion.multiply(np.pad(weights, (0, gram.size - count)))
     spans = (slice(start, start + 32) for start in range(0, gram.size, 32))

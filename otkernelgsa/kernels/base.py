@@ -96,7 +96,7 @@ class Kernel(Named, abc.ABC):
         return None
 
     def _expansion(self, a: Array) -> Expansion | None:
-        """Return the Gram matrix as a sum of chains and low-rank terms, if it is one."""
+        """Return the Gram matrix as a sum of semiseparable and low-rank terms, if it is one."""
         return None
 
     def _without_nugget(self, a: Array) -> tuple[Kernel, float]:

@@ -13,7 +13,7 @@ import openturns as ot
 from ..common.arrays import Array, to_array
 from ..common.randomness import inside_cube
 from . import conditional
-from .conditional import Comonotone, Elliptical, Inverse, Pair, Sampler
+from .conditional import BlockSampler, Comonotone, Elliptical, Inverse, Pair
 from .general import Finite, Fractions, General, Smoothed
 from .marginals import CORRECTING, implementation, mended, probability, quantile
 from .vines.distribution import Vine, find_vine
@@ -41,7 +41,7 @@ class Block:
     """Dependent columns. ``maps[k]``, applied in turn, take state k to the value of column k."""
 
     columns: tuple[int, ...]
-    sampler: Sampler
+    sampler: BlockSampler
     maps: tuple[tuple[Map, ...], ...]
 
     def then(self, make: Callable[[int], Map]) -> Block:
@@ -173,7 +173,7 @@ def _correlation(law: Any) -> Array:
     return np.asarray(lower + lower.T + np.eye(len(lower)))
 
 
-def _sampler(law: Any, wanted: Sequence[int]) -> Sampler:
+def _sampler(law: Any, wanted: Sequence[int]) -> BlockSampler:
     """Return the sampler of a law that cannot be taken apart. Its states are its values."""
     kind = type(law).__name__
     if kind == "MinCopula":

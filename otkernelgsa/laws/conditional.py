@@ -12,7 +12,7 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
 from ..common.randomness import borrowed_generator, inside_cube
-from .chains.metropolis import Target
+from .chains.metropolis import Density
 from .chains.targets import elliptical_target, vine_target
 from .generators import follow_openturns, python_generators
 from .marginals import quantile
@@ -22,7 +22,7 @@ from .vines.network import Network, side_by_side
 Inverse = Callable[[int, Array, Array], Array]
 
 
-class Sampler:
+class BlockSampler:
     """Turns independent uniforms into the states of a block, one column for each."""
 
     name = ""
@@ -40,7 +40,7 @@ class Sampler:
         """Tell whether `redraw` serves the columns `kept`."""
         return self.conditions
 
-    def target(self) -> Target:
+    def target(self) -> Density:
         """Return the density of the states, for the subsets that need a Markov chain."""
         raise NotImplementedError
 
@@ -49,7 +49,7 @@ class Sampler:
         raise NotImplementedError
 
 
-class Elliptical(Sampler):
+class Elliptical(BlockSampler):
     """Standard Normal scores, or Student ones with `nu` degrees of freedom."""
 
     conditions = has_density = True
@@ -81,7 +81,7 @@ class Elliptical(Sampler):
             white[:, len(kept) :] = steps * np.sqrt(growth)
         return np.asarray(white @ lower.T)
 
-    def target(self) -> Target:
+    def target(self) -> Density:
         return elliptical_target(self.correlation, self.nu, self.draw)
 
     def _factorize(self, kept: tuple[int, ...]) -> tuple[Array, Array]:
@@ -91,7 +91,7 @@ class Elliptical(Sampler):
         return np.linalg.inv(factor[:count, :count]), factor[count:]
 
 
-class Pair(Sampler):
+class Pair(BlockSampler):
     """A bivariate copula whose conditional quantiles are known both ways."""
 
     conditions = one_uniform = True
@@ -107,7 +107,7 @@ class Pair(Sampler):
         return inside_cube(self.inverse(kept[0], given[:, 0], uniforms[:, 0]))[:, None]
 
 
-class Comonotone(Sampler):
+class Comonotone(BlockSampler):
     """Columns that are all equal."""
 
     name = "MinCopula"
@@ -120,7 +120,7 @@ class Comonotone(Sampler):
         return np.repeat(given[:, :1], uniforms.shape[1], axis=1)
 
 
-class Whole(Sampler):
+class Whole(BlockSampler):
     """A law that is drawn whole, by a function of `width` uniforms.
 
     The block is made of the `columns` of its result. The uniforms of the other columns are
@@ -172,7 +172,7 @@ class VinePart(Whole):
         slots = self.network.complete(plan, dict(zip(self.variables, levels.T)))
         return inside_cube(np.column_stack([slots[self.variables[c]] for c in free]))
 
-    def target(self) -> Target:
+    def target(self) -> Density:
         return vine_target(self.network, self.variables, len(self.columns))
 
     def _peel(self, kept: tuple[int, ...]) -> list[int] | None:
@@ -181,7 +181,7 @@ class VinePart(Whole):
         return peeled[::-1] if len(peeled) + len(kept) == self.width else None
 
 
-def vine_sampler(network: Network, variables: Sequence[int]) -> Sampler:
+def vine_sampler(network: Network, variables: Sequence[int]) -> BlockSampler:
     """Return the sampler of some variables of a vine, given the network of their marginal."""
     from scipy.special import ndtr, ndtri
 

@@ -9,7 +9,7 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
-from .chains.metropolis import Target
+from .chains.metropolis import Density
 from .chains.targets import openturns_target
 from .conditional import Whole
 from .marginals import implementation, quantile
@@ -24,7 +24,7 @@ class General(Whole):
         super().__init__(name, function, law.getDimension(), columns)
         self.law = law
 
-    def target(self) -> Target:
+    def target(self) -> Density:
         return openturns_target(self.law, self.columns)
 
 

@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .cargo import Cargo, Lacking, received
+from .payload import Lacking, Payload, received
 
 Task = Callable[[Any, Any], Any]
 #: Submits a task, with the pieces of data that a worker asked for, and returns its future.
@@ -59,15 +59,15 @@ class ProcessChannel(Channel):
     """No task can be aimed at a given worker of a pool, so each asks for what it lacks."""
 
     def check(self, shared: Any) -> None:
-        Cargo.of(shared)
+        Payload.of(shared)
 
     def opened(self, function: Task, shared: Any, costly: bool) -> Submit:
-        cargo = Cargo.of(shared)
+        payload = Payload.of(shared)
 
         def submit(task: Any, lacking: Sequence[str]) -> Any:
-            sent = {key: cargo.pieces[key] for key in lacking}
-            keys = list(cargo.pieces)
-            return self.executor.submit(_run_received, function, cargo.token, keys, sent, task)
+            sent = {key: payload.pieces[key] for key in lacking}
+            keys = list(payload.pieces)
+            return self.executor.submit(_run_received, function, payload.token, keys, sent, task)
 
         return submit
 

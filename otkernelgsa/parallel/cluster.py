@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..common.checks import import_extra
-from .cargo import KEPT_BYTES, Cargo, size_of, unpacked
 from .channels import Channel, Submit, Task, WorkerDied
+from .payload import KEPT_BYTES, Payload, size_of, unpacked
 
 #: Seconds between two looks at the workers of the cluster.
 _PERIOD = 1.0
@@ -41,19 +41,19 @@ class DaskChannel(Channel):
         return sum(self._threads.values())
 
     def check(self, shared: Any) -> None:
-        self._cargo(shared)
+        self._payload(shared)
 
-    def _cargo(self, shared: Any) -> Cargo:
-        return Cargo.of(shared, import_extra("cloudpickle", "dask").CloudPickler)
+    def _payload(self, shared: Any) -> Payload:
+        return Payload.of(shared, import_extra("cloudpickle", "dask").CloudPickler)
 
     def opened(self, function: Task, shared: Any, costly: bool) -> Submit:
-        cargo = self._cargo(shared)
-        arrays = dict(cargo.pieces)
-        rest = self._sent({cargo.token: arrays.pop(cargo.token)})
+        payload = self._payload(shared)
+        arrays = dict(payload.pieces)
+        rest = self._sent({payload.token: arrays.pop(payload.token)})
         parcels = [rest, *self._holding(arrays)]
 
         def submit(task: Any, _: Sequence[str]) -> Any:
-            box, place = _Box((function, cargo.token, task)), self._freest() if costly else None
+            box, place = _Box((function, payload.token, task)), self._freest() if costly else None
             future = self.executor.submit(_run_parcels, box, *parcels, pure=False, workers=place)
             if place is not None:
                 self._places[future] = place

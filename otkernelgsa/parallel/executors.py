@@ -9,9 +9,9 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from ..common.checks import brief
-from .cargo import Lacking
 from .channels import Channel, ProcessChannel, Task
 from .cluster import DaskChannel
+from .payload import Lacking
 
 
 def is_dask_client(executor: Any) -> bool:

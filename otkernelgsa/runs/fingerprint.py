@@ -8,8 +8,8 @@ from typing import Any
 import openturns as ot
 
 from ..common.checks import listing
-from .anatomy import Anatomy, UnreadableError
 from .model import Model
+from .object_graph import ObjectGraph, UnreadableError
 from .python_code import PythonCode
 from .replicated import replicates_of
 
@@ -36,9 +36,9 @@ def fingerprint(model: Model) -> Fingerprint:
 
 
 def _take_apart(subject: Any, digests: list[str], objects: list[Any]) -> None:
-    anatomy = Anatomy(subject)
-    digests.append(anatomy.digest())
-    for item in anatomy.python_objects():
+    graph = ObjectGraph(subject)
+    digests.append(graph.digest())
+    for item in graph.python_objects():
         core = replicates_of(item)
         if core is None:
             objects.append(item)

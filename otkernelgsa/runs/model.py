@@ -13,7 +13,7 @@ from ..common.checks import brief
 from ..parallel.interrupts import interruptible
 from ..samples.data import NUMBERS, Data, read_data
 from ..samples.table import column_names
-from .anatomy import Anatomy
+from .object_graph import ObjectGraph
 from .pickles import faithful_pickle
 from .replicated import ReplicatedFunction, replicates_of
 
@@ -80,7 +80,7 @@ class Model:
 
     def is_memoized(self) -> bool:
         """Tell whether the model, or a part of it, remembers its outputs."""
-        return "Memoize" in repr(self.function) and Anatomy(self.function).has_cache()
+        return "Memoize" in repr(self.function) and ObjectGraph(self.function).has_cache()
 
     def signatures(self) -> list[str]:
         """Return how the header of a checkpoint names the model.
@@ -98,6 +98,6 @@ def _replicates_number(function: Any) -> int:
         return function.getSize()
     if "_Replicates" not in repr(function.getEvaluation()):
         return 0
-    core = replicates_of(Anatomy(ot.Function(function)).last_python_object())
+    core = replicates_of(ObjectGraph(ot.Function(function)).last_python_object())
     whole = core is not None and core.getOutputDimension() == function.getOutputDimension()
     return core.size if core is not None and whole else 0

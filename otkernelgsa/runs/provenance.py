@@ -11,11 +11,11 @@ import numpy as np
 
 from ..common.doubts import warn
 from ..common.version import __version__
-from .anatomy import Anatomy
 from .batches import digest_of
 from .checkpoint import Checkpoint
 from .fingerprint import Fingerprint, comparable, differs, fingerprint, python_change
 from .model import Model
+from .object_graph import ObjectGraph
 
 _WAY_ON = "If the change leaves every output as it was, call acceptModelChange() once"
 #: The records on which a copy of a model is tried, where no fingerprint can be compared.
@@ -120,7 +120,7 @@ class Provenance:
 
     def _contradicts(self, file: Checkpoint) -> bool:
         """Try a copy of the model on saved runs, if it is made of OpenTURNS' formulas alone."""
-        if not Anatomy(self._model.function).is_native():
+        if not ObjectGraph(self._model.function).is_native():
             return False
         model = pickle.loads(pickle.dumps(self._model))
         for inputs, outputs in itertools.islice(file.saved_runs(), _TRIED_RECORDS):

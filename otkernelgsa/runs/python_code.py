@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from .anatomy import Anatomy
+from .object_graph import ObjectGraph
 
 #: Bounds on the references followed from the model, on the entries of each list or dictionary,
 #: and on all that is visited.
@@ -77,9 +77,9 @@ class PythonCode:
         elif isinstance(item, (staticmethod, classmethod, property)):
             yield "func", item.fget if isinstance(item, property) else item.__func__
         elif isinstance(item, _OPENTURNS):
-            anatomy = Anatomy(item)
-            self._constants[path] = anatomy.digest()
-            yield from ((str(i), part) for i, part in enumerate(anatomy.python_objects()))
+            graph = ObjectGraph(item)
+            self._constants[path] = graph.digest()
+            yield from ((str(i), part) for i, part in enumerate(graph.python_objects()))
         elif isinstance(item, (np.ndarray, ot.Point, ot.Sample, ot.Matrix)):
             self._note_array(np.asarray(item), path)
         elif isinstance(item, (Mapping, list, tuple)):

@@ -73,7 +73,7 @@ def test_dask_survives_a_killed_worker(client):
     assert len(submitted) > 40 and victim not in client.run(os.getpid).values()
 
 
-class Cargo:
+class Payload:
     """Notes in a file each process that unpickles it."""
 
     def __init__(self, path):
@@ -91,7 +91,7 @@ def square(shared, task):
 
 def test_data_is_unpacked_once_a_worker(processes, tmp_path):
     path = tmp_path / "arrivals.txt"
-    squares = Workers(processes).map(square, Cargo(str(path)), range(100), "")
+    squares = Workers(processes).map(square, Payload(str(path)), range(100), "")
     assert list(squares) == [task * task for task in range(100)]
     arrivals = path.read_text().split()
     assert 1 <= len(arrivals) == len(set(arrivals))

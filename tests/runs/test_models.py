@@ -12,7 +12,7 @@ import openturns as ot
 import pytest
 
 import otkernelgsa as otk
-from otkernelgsa.runs import anatomy
+from otkernelgsa.runs import object_graph
 from otkernelgsa.runs.model import Model
 from tests.cases import DATA, Counter, build, linear, runs, shares, uniform
 
@@ -220,7 +220,7 @@ def test_without_a_fingerprint_formulas_are_tried_on_the_saved_runs(kind, tmp_pa
 def test_a_model_that_cannot_be_saved_still_resumes(tmp_path, monkeypatch):
     model = Counter()
     with monkeypatch.context() as patch:
-        patch.setattr(anatomy, "_saved", lambda subject: (tmp_path / "no/file").read_text())
+        patch.setattr(object_graph, "_saved", lambda subject: (tmp_path / "no/file").read_text())
         study(model.function(), tmp_path / "runs").run()
     study(model.function(), tmp_path / "runs").run()
     assert len(model.points) == 60

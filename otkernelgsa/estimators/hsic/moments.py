@@ -1,4 +1,4 @@
-"""What the HSIC of each single input needs, from factors, from chains or else from tiles."""
+"""What the HSIC of each single input needs, from factors, from running sums or else from tiles."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from ...parallel.blas import single_threaded_blas
 from ...parallel.workers import Workers
 from .problem import Problem
 
-FACTOR, CHAINS, TILES = "factor", "chains", "tiles"
-#: Between two chains, tests take so many merges that tiles are faster up to this size.
+FACTOR, SEMISEPARABLE, TILES = "factor", "semiseparable", "tiles"
+#: Two semiseparable matrices take so many merges in tests that tiles are faster up to this size.
 _MERGED_ROWS = 8000
 
 
@@ -37,7 +37,7 @@ class Moments:
 
 def forms_pay(size: int, first: str, second: str) -> bool:
     """Tell whether a test is faster on two matrices in these forms than by tiles."""
-    merged = first == second == CHAINS
+    merged = first == second == SEMISEPARABLE
     return TILES not in (first, second) and (not merged or size >= _MERGED_ROWS)
 
 
@@ -61,7 +61,7 @@ def quick_moments(problem: Problem, workers: Workers, rows: bool = False) -> lis
     output, count = problem.output_expansion(), len(problem.inputs)
     if output is None:
         return [None] * (count + 1)
-    shared = problem, output.weighted(problem.weights), rows and not output.chains
+    shared = problem, output.weighted(problem.weights), rows and not output.decays
     found = problem.spread_factors(workers).map(_input_moments, shared, range(count), "HSIC")
     return [*found, _own_moments(output, problem.weights)]
 
@@ -78,7 +78,7 @@ def _input_moments(shared: tuple[Problem, Expansion, bool], index: int) -> Momen
 
 def _own_moments(matrix: Expansion, weights: Array | None) -> Moments:
     own = max(square_sum(matrix, weights), 0.0)
-    return Moments(own, own, matrix.diagonal(), CHAINS if matrix.chains else FACTOR)
+    return Moments(own, own, matrix.diagonal(), SEMISEPARABLE if matrix.decays else FACTOR)
 
 
 def _from_tiles(
@@ -159,7 +159,7 @@ def _input_square(shared: tuple[Problem, Expansion], index: int) -> float | None
 
 
 def _squared(matrix: Expansion | None) -> Expansion | None:
-    if matrix is None or matrix.chains:
+    if matrix is None or matrix.decays:
         return matrix and matrix.squared()
     factor = squared_factor(matrix.terms[0].left)
     return None if factor is None else Expansion.of_factors(factor, factor)

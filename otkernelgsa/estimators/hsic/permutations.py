@@ -16,7 +16,7 @@ from ...gram.tiles import TILE, Tile, strips, total
 from ...gram.work import pair_work
 from ...parallel.channels import Task
 from ...parallel.workers import Workers
-from .moments import CHAINS, FACTOR, Moments, forms_pay
+from .moments import FACTOR, SEMISEPARABLE, Moments, forms_pay
 from .problem import PairWeights, Problem
 from .terms import others_product
 
@@ -54,7 +54,7 @@ def _route(problem: Problem, gram: Gram, form: str, output_form: str) -> Any:
         return _by_running_sums
     if not quick:
         return _by_tiles
-    return _by_chains if CHAINS in (form, output_form) else _by_factors
+    return _by_running_sums if SEMISEPARABLE in (form, output_form) else _by_factors
 
 
 def _by_tiles(problem: Problem, workers: Workers, orders: Array) -> Array:
@@ -85,9 +85,9 @@ def _cross_strip(shared: tuple[list[Gram], Array, Array], rows: slice) -> Array:
     # Pairs beyond the square on the diagonal stand for their mirror images too.
     stack[:, :, len(stack) :] *= 2.0
     count = -(-orders.size // _STRIP)
-    for some, batch in zip(np.array_split(sums, count), np.array_split(orders, count)):
-        places = batch[:, rows.start :] + size * np.arange(len(batch))[:, None]
-        for firsts, values in zip(batch[:, rows].T, stack):
+    for some, chunk in zip(np.array_split(sums, count), np.array_split(orders, count)):
+        places = chunk[:, rows.start :] + size * np.arange(len(chunk))[:, None]
+        for firsts, values in zip(chunk[:, rows].T, stack):
             some += output.take(firsts, axis=0).take(places, mode="clip") @ values.T
     return sums
 
@@ -118,11 +118,11 @@ def _cross_running_sums(shared: tuple[Problem, Array, Array], task: tuple[int, s
     return permuted_sums(times, target, orders[task[1]])
 
 
-def _by_chains(problem: Problem, workers: Workers, orders: Array) -> Array:
+def _by_running_sums(problem: Problem, workers: Workers, orders: Array) -> Array:
     output: Any = problem.output_expansion()
     step = max(_TASK // problem.size, _FEWEST_ORDERS)
     output, workers = output.weighted(problem.weights), problem.spread_factors(workers)
-    return _each_input(_cross_chains, problem, workers, output, orders, step)
+    return _each_input(_cross_running_sums, problem, workers, output, orders, step)
 
 
 def _each_input(
@@ -135,12 +135,12 @@ def _each_input(
     return np.concatenate(list(sums)).reshape(len(inputs), -1).T
 
 
-def _cross_chains(shared: tuple[Problem, Expansion, Array], task: tuple[int, slice]) -> Array:
+def _cross_running_sums(shared: tuple[Problem, Expansion, Array], task: tuple[int, slice]) -> Array:
     problem, output, orders = shared
     matrix: Any = problem.expansion(problem.inputs[task[0]])
-    if matrix.chains:
+    if matrix.decays:
         return np.array([product_sum(matrix, output.take(order)) for order in orders[task[1]]])
-    # A factor is quicker to permute than a chain, which would be sorted again.
+    # A factor is quicker to permute than a semiseparable matrix, which would be sorted again.
     inverses = orders[task[1]].argsort(axis=1)
     return np.array([product_sum(matrix.take(inverse), output) for inverse in inverses])
 

@@ -18,7 +18,7 @@ from ...gram.tiles import TILE, Tile, multiply
 from ...gram.work import check_work, pair_work, sweep_cost
 from ...parallel.workers import Workers
 
-#: With no more distinct values than this, a factor is found at once, and is faster than chains.
+#: With no more distinct values than this, a factor is found at once, and beats running sums.
 _FEW_VALUES = 16
 
 
@@ -110,23 +110,23 @@ class Problem:
 
     @functools.cached_property
     def output_factor(self) -> Array | None:
-        """The factor, with each run's entries side by side: tests and chains reorder the runs."""
+        """The factor, with each run's entries side by side: tests and running sums reorder the runs."""
         factor = self.factor(self.output)
         return None if factor is None else np.asfortranarray(factor)
 
     def output_expansion(self) -> Expansion | None:
-        """Return the centred output as a factor, or else as an expansion with chains."""
+        """Return the centred output as a factor, or else as a semiseparable expansion."""
         if self.output_factor is not None:
             return Expansion.of_factors(self.output_factor, self.output_factor)
         return centred_expansion(self.output, self.unit_weights())
 
     def expansion(self, gram: Gram) -> Expansion | None:
-        """Return a centred input as an expansion with chains, or else as a factor."""
-        chained = centred_expansion(gram, self.unit_weights())
-        if chained is not None and chained.chains[0].line.count_values() > _FEW_VALUES:
-            return chained
+        """Return a centred input as a semiseparable expansion, or else as a factor."""
+        rough = centred_expansion(gram, self.unit_weights())
+        if rough is not None and rough.decays[0].line.count_values() > _FEW_VALUES:
+            return rough
         factor = self.factor(gram)
-        return chained if factor is None else Expansion.of_factors(factor, factor)
+        return rough if factor is None else Expansion.of_factors(factor, factor)
 
     def factor(self, gram: Gram) -> Array | None:
         """Return a low-rank factor of `gram`, centred under the weights."""

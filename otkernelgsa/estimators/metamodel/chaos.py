@@ -24,7 +24,7 @@ _ROUNDS = 3
 _PATIENCE = 8
 #: A term adds nothing if less than this share of it lies outside those chosen.
 _COLLINEAR = 1e-6
-_BLOCK = 2**18
+_CHUNK = 2**18
 
 
 class _Polynomials:
@@ -79,7 +79,7 @@ class Chaos:
         return float(3 * np.count_nonzero(self.terms) + 6 * self.terms.max(axis=0).sum() + 1)
 
     def __call__(self, x: Array) -> Array:
-        step = max(_BLOCK // len(self.terms), 1024)
+        step = max(_CHUNK // len(self.terms), 1024)
         parts = (x[start : start + step] for start in range(0, max(len(x), 1), step))
         return np.vstack([_matrix(self.bases, self.terms, p).T @ self.coefficients for p in parts])
 

@@ -15,7 +15,7 @@ _ITERATIONS = 60
 #: The search ends once a step gains less than about this much log-likelihood.
 _GAIN = 0.01
 #: Covariance values held at once: few enough to stay in the processor's cache.
-_BLOCK = 2**16
+_CHUNK = 2**16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Process:
         return len(self.points) * self.covariance.cost(self.parameters[:-1])
 
     def __call__(self, x: Array) -> Array:
-        values, step = np.empty((len(x), len(self.mean))), max(_BLOCK // len(self.points), 128)
+        values, step = np.empty((len(x), len(self.mean))), max(_CHUNK // len(self.points), 128)
         for start in range(0, len(x), step):
             rows = slice(start, start + step)
             values[rows] = self._between(x[rows], self.points) @ self.weights

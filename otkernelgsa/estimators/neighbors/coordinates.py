@@ -15,7 +15,7 @@ Columns = tuple[int, ...]
 _LABEL_AXES = 24
 
 
-class Column(NamedTuple):
+class Coordinate(NamedTuple):
     """One input column. Each of its embeddings has shape (rows, axes) and total variance 1."""
 
     name: str
@@ -47,13 +47,13 @@ class Column(NamedTuple):
         return _standardize((numbers[self.codes, None] >> np.arange(_LABEL_AXES)) % 2.0)
 
 
-def read_columns(inputs: Table) -> list[Column]:
+def read_columns(inputs: Table) -> list[Coordinate]:
     columns = []
     for index, (name, values) in enumerate(zip(inputs.names, inputs.values.T)):
         _, first, codes = np.unique(values, return_index=True, return_inverse=True)
         if index in inputs.levels or len(first) == 2:
             codes = np.argsort(np.argsort(first))[codes]
-        columns.append(Column(name, values, index in inputs.levels, codes, len(first)))
+        columns.append(Coordinate(name, values, index in inputs.levels, codes, len(first)))
     return columns
 
 

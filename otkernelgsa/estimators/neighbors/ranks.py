@@ -12,7 +12,7 @@ from ...common.doubts import warn
 from ...gram.matrix import Gram
 from ..estimate import ONE, ZERO, Estimate
 from .base import GivenData
-from .coordinates import Column, Columns
+from .coordinates import Columns, Coordinate
 from .search import tied_partners
 from .variogram import pair_mean
 
@@ -42,7 +42,7 @@ def first_order(data: GivenData, singles: Sequence[Columns], published: bool) ->
     return list(map(_checked, columns, found))
 
 
-def _checked(column: Column, estimate: Estimate) -> Estimate:
+def _checked(column: Coordinate, estimate: Estimate) -> Estimate:
     size = len(column.codes)
     alone = float(np.sum(np.bincount(column.codes) == 1)) / size
     alone *= column.labels and column.distinct > 2
@@ -59,7 +59,7 @@ def _checked(column: Column, estimate: Estimate) -> Estimate:
     return dataclasses.replace(estimate, bias=estimate.bias + alone)
 
 
-def _next_in_rank(shared: tuple[Gram, Estimate], column: Column) -> Estimate:
+def _next_in_rank(shared: tuple[Gram, Estimate], column: Coordinate) -> Estimate:
     """Return the paper's index, from D between each row and the next, wrapping round."""
     gram, spread = shared
     # The rows are in random order, which a stable sort keeps within ties.
@@ -69,7 +69,7 @@ def _next_in_rank(shared: tuple[Gram, Estimate], column: Column) -> Estimate:
     return _index(Estimate(float(values.mean()), influence), order, values, spread)
 
 
-def window_partners(column: Column) -> tuple[Array, Array, Array]:
+def window_partners(column: Coordinate) -> tuple[Array, Array, Array]:
     """Return the order of the rows, and for each place in it its partners and whether it ties.
 
     The partners are the next n^(1/3) places, 16 at most, among those that tie with it if any does.
@@ -83,7 +83,7 @@ def window_partners(column: Column) -> tuple[Array, Array, Array]:
     return order, partners, tied
 
 
-def _within_window(shared: tuple[Gram, Estimate], column: Column) -> Estimate:
+def _within_window(shared: tuple[Gram, Estimate], column: Coordinate) -> Estimate:
     """Average D over a window, which halves while its bias is above `_DOUBTFUL` and the error."""
     gram, spread = shared
     order, partners, tied = window_partners(column)

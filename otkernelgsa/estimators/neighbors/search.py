@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common.arrays import Array
-from .coordinates import Column
+from .coordinates import Coordinate
 
 #: Distances held at once by the exhaustive search: few enough to stay in the processor's cache.
-_BLOCK = 2**17
+_CHUNK = 2**17
 #: The distance of a point to itself. Infinity would not bear a change in its last bits.
 _LARGEST = 1e38
 #: So many rows do not repay a tree, unless the search must be exact.
@@ -73,7 +73,7 @@ def _exhaustive(points: Array, rows: Array, count: int, group: int) -> tuple[Arr
     left[:, -2:] = left[:, :-3:-1].copy()
     found, squares = np.empty((count, len(rows)), np.intp), np.empty((count, len(rows)), left.dtype)
     integers, mask = f"i{left.itemsize}", 2 ** (group - 1).bit_length() - 1
-    step = -(-len(rows) // max(round(len(rows) * width / _BLOCK), 1))
+    step = -(-len(rows) // max(round(len(rows) * width / _CHUNK), 1))
     for start in range(0, len(rows), step or 1):
         part = slice(start, start + step)
         slabs, places = np.divmod(rows[part], width)
@@ -96,7 +96,7 @@ def _exhaustive(points: Array, rows: Array, count: int, group: int) -> tuple[Arr
     return found + width * (squares.view(integers) & mask), np.maximum(squares, 0.0, dtype=float)
 
 
-def tied_partners(columns: Sequence[Column], rows: Array, count: int) -> tuple[Array, Array]:
+def tied_partners(columns: Sequence[Coordinate], rows: Array, count: int) -> tuple[Array, Array]:
     """Flag the `rows` that equal another on all `columns`, and return their `count` partners.
 
     These are the next rows of their cell, going round it.

@@ -27,9 +27,9 @@ from .warping_loop import sweep_loop
 UNIT = math.sqrt(0.5 / math.log(2.0))
 #: Up to this length M fits in a float as it is.
 PLAIN_STEPS = 390
-#: Cells on an anti-diagonal over all pairs of a batch, so that the sweep stays in cache.
+#: Cells on an anti-diagonal over all pairs of a chunk, so that the sweep stays in cache.
 _CELLS = 2**16
-#: Values of the series of one batch, which a narrow band would otherwise let grow.
+#: Values of the series of one chunk, which a narrow band would otherwise let grow.
 _VALUES = 2**21
 _LOG_ZERO = -1e30
 #: Shorter series do not repay the loading of Numba.
@@ -43,7 +43,7 @@ def pack(series: list[Array], band: int | None) -> Array:
     for row, values in enumerate(series):
         packed[row, 1 : len(values) + 1, :-1] = values
     packed[:, 0, 0] = lengths
-    for rows in _batches(lengths, lengths, band):
+    for rows in _chunks(lengths, lengths, band):
         steps = lengths[rows].max()
         if _is_long(packed):
             logs = _log_self_alignments(_by_step(packed, rows, steps)[:-1], band)
@@ -58,10 +58,10 @@ def align(a: Array, first: Array, b: Array, second: Array, band: int | None) -> 
     sums = np.zeros(len(first))
     left, right = a[first, 0, 0].astype(int), b[second, 0, 0].astype(int)
     reached = np.flatnonzero(np.abs(left - right) <= (math.inf if band is None else band))
-    batches = [reached[batch] for batch in _batches(left[reached], right[reached], band)]
-    tasks = [(first[pairs], second[pairs]) for pairs in batches]
+    chunks = [reached[chunk] for chunk in _chunks(left[reached], right[reached], band)]
+    tasks = [(first[pairs], second[pairs]) for pairs in chunks]
     for position, values in Workers().unordered(_sweep_pairs, (a, b, band), tasks):
-        sums[batches[position]] = values
+        sums[chunks[position]] = values
     own = a[first, 0, 1], b[second, 0, 1]
     low, high = np.minimum(*own), np.maximum(*own)
     # The product of the two could overflow, and this form gives exactly 1 for equal series.
@@ -84,8 +84,8 @@ def _is_long(packed: Array) -> bool:
     return bool(packed.shape[1] - 1 > PLAIN_STEPS)
 
 
-def _batches(left: Array, right: Array, band: int | None) -> Iterator[Array]:
-    """Group pairs of like lengths, since a batch is padded to its longest series."""
+def _chunks(left: Array, right: Array, band: int | None) -> Iterator[Array]:
+    """Group pairs of like lengths, since a chunk is padded to its longest series."""
     if len(left) == 0:
         return
     classes = (3 * np.log2(left)).astype(int) * 1000 + (3 * np.log2(right)).astype(int)
@@ -145,7 +145,7 @@ def _exponents(x: Array, y: Array, band: int | None) -> Iterator[tuple[int, int,
 
 
 def _sweep(a: Array, first: Array, b: Array, second: Array, band: int | None) -> Array:
-    """Return M at the ends of the series, for one batch of pairs."""
+    """Return M at the ends of the series, for one chunk of pairs."""
     loop = compiled(sweep_loop) if a.shape[1] > _COMPILED_STEPS else None
     if loop is not None:
         offsets = np.empty(0) if band is None else _band_offsets(min(band, 2 * a.shape[1]), band)

@@ -15,7 +15,7 @@ from ...gram.lowrank import Cholesky
 from ...samples.data import Data
 from ..base import Kernel
 from ..run_arrays import distinct, evenly_spaced
-from .weighted_points import Law
+from .weighted_points import Quantiles
 
 #: Largest kernel value that features may miss, relative to the spread of the pooled values.
 _TOLERANCE = 1e-12
@@ -35,7 +35,7 @@ class Cloud(NamedTuple):
     norm: float
 
 
-def embed_means(kernel: Kernel, laws: list[Law]) -> Array:
+def embed_means(kernel: Kernel, laws: list[Quantiles]) -> Array:
     """Return the mean embedding of each law: a row of features, or else a `Cloud`."""
     laws = [law.merged() for law in laws]
     firsts, back = distinct(law.key for law in laws)
@@ -162,7 +162,7 @@ class Staircase(NamedTuple):
     integral: Array
 
 
-def embed_quantiles(laws: list[Law]) -> Array:
+def embed_quantiles(laws: list[Quantiles]) -> Array:
     """Return each quantile function: a row if all have the same cells, else a `Staircase`."""
     # An offset goes first, so that it rounds no small difference away.
     middle = np.median([law.points[len(law.points) // 2, 0] for law in laws])
@@ -172,7 +172,7 @@ def embed_quantiles(laws: list[Law]) -> Array:
     return object_array([_staircase(law.merged(), middle) for law in laws])
 
 
-def _staircase(law: Law, middle: float) -> Staircase:
+def _staircase(law: Quantiles, middle: float) -> Staircase:
     values, weights = law.points[:, 0] - middle, law.weights
     mean = float(weights @ values)
     centred = values - mean

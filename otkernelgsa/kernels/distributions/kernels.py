@@ -27,7 +27,7 @@ from .embeddings import (
     staircase_distance,
     staircase_distances,
 )
-from .weighted_points import Law, discretize, read_laws
+from .weighted_points import Quantiles, discretize, read_laws
 
 #: Runs whose distances choose the rate.
 _RATE_RUNS = 200
@@ -52,7 +52,7 @@ class _LawKernel(Kernel):
         return {"rate": self._rate and f"{self._rate:.6g}"}
 
     @abc.abstractmethod
-    def _place(self, laws: list[Law]) -> Array:
+    def _place(self, laws: list[Quantiles]) -> Array:
         """Return rows whose Euclidean distance is d, or one object for each law."""
 
     @abc.abstractmethod
@@ -63,16 +63,16 @@ class _LawKernel(Kernel):
         return float(self._to_many(one, other)[0])
 
     @abc.abstractmethod
-    def _check_accuracy(self, laws: list[Law]) -> None:
+    def _check_accuracy(self, laws: list[Quantiles]) -> None:
         """Warn about distributions that their quadrature serves badly."""
 
-    def _read(self, data: Data) -> list[Law]:
+    def _read(self, data: Data) -> list[Quantiles]:
         return read_laws(data, self.getClassName(), self._scalar)
 
     def _fit(self, data: Data) -> Kernel:
         return self if self._rate is not None else self._with_rate(self._read(data))
 
-    def _with_rate(self, laws: list[Law]) -> Kernel:
+    def _with_rate(self, laws: list[Quantiles]) -> Kernel:
         # Runs evenly spaced in sorted order stand for the rest, so row order does not matter.
         laws = sorted((law.merged() for law in laws), key=functools.cmp_to_key(_compare))
         chosen = [laws[row] for row in evenly_spaced(len(laws), _RATE_RUNS)]
@@ -134,7 +134,7 @@ class _LawKernel(Kernel):
         return KernelGram(self._with(_costly=points.ndim == 1), points)
 
 
-def _compare(a: Law, b: Law) -> int:
+def _compare(a: Quantiles, b: Quantiles) -> int:
     """Order laws by their points, then by their weights: units and offsets change nothing."""
     for x, y in ((a.points.ravel(), b.points.ravel()), (a.levels, b.levels)):
         if x[0] != y[0]:
@@ -212,13 +212,13 @@ class MMDDistributionKernel(_LawKernel):
             kernel = kernel._with(nugget=0.0)
         return kernel
 
-    def _place(self, laws: list[Law]) -> Array:
+    def _place(self, laws: list[Quantiles]) -> Array:
         return embed_means(self._base(), laws)
 
     def _to_many(self, one: Any, others: Array) -> Array:
         return cloud_distances(self._base(), one, others)
 
-    def _check_accuracy(self, laws: list[Law]) -> None:
+    def _check_accuracy(self, laws: list[Quantiles]) -> None:
         kernel = self._base()
         rows = [r for r, x in enumerate(laws) if x.source is not None and not x.source.isDiscrete()]
         rows.sort(key=lambda row: -laws[row].replicates().var(axis=0).sum())
@@ -263,7 +263,7 @@ class WassersteinKernel(_LawKernel):
     def __init__(self, rate: float | None = None) -> None:
         self.setRate(rate)
 
-    def _place(self, laws: list[Law]) -> Array:
+    def _place(self, laws: list[Quantiles]) -> Array:
         span = max(law.points[-1, 0] for law in laws) - min(law.points[0, 0] for law in laws)
         if span and not 1e-140 < span < 1e140:
             raise ValueError(
@@ -278,7 +278,7 @@ class WassersteinKernel(_LawKernel):
     def _to_one(self, one: Any, other: Array) -> float:
         return staircase_distance(one, other[0])
 
-    def _check_accuracy(self, laws: list[Law]) -> None:
+    def _check_accuracy(self, laws: list[Quantiles]) -> None:
         for row, law in enumerate(laws):
             if law.source is None or law.source.isDiscrete():
                 continue

@@ -21,7 +21,7 @@ _NODES = {2: 32, 3: 14}
 
 
 @dataclasses.dataclass(frozen=True)
-class Law:
+class Quantiles:
     """Points in increasing order, with the cumulated weight up to each."""
 
     points: Array
@@ -39,10 +39,10 @@ class Law:
     def key(self) -> tuple[bytes, bytes]:
         return self.points.tobytes(), self.levels.tobytes()
 
-    def merged(self) -> Law:
+    def merged(self) -> Quantiles:
         """Return the same law with each point once."""
         last = np.append((self.points[1:] != self.points[:-1]).any(axis=1), True)
-        return self if last.all() else Law(self.points[last], self.levels[last], self.source)
+        return self if last.all() else Quantiles(self.points[last], self.levels[last], self.source)
 
     def replicates(self) -> Array:
         """Return points of equal weight: the replicates, or 101 that stand for a distribution."""
@@ -51,7 +51,7 @@ class Law:
         return self.points[np.searchsorted(self.levels, (np.arange(101) + 0.499) / 101)]
 
 
-def read_laws(data: Data, user: str, scalar: bool) -> list[Law]:
+def read_laws(data: Data, user: str, scalar: bool) -> list[Quantiles]:
     """Return the law of each run. If `scalar`, for the Wasserstein distance."""
     refuse_labels(data, user)
     laws = []
@@ -67,7 +67,7 @@ def read_laws(data: Data, user: str, scalar: bool) -> list[Law]:
             points = read_rows(item, row, user, _WANTED)
             _check_dimension(points.shape[1], row, user, scalar)
             levels = np.arange(1, len(points) + 1) / len(points)
-            laws.append(Law(points[np.lexsort(points.T[::-1])], levels))
+            laws.append(Quantiles(points[np.lexsort(points.T[::-1])], levels))
     check_components([law.points for law in laws], user)
     return laws
 
@@ -89,7 +89,7 @@ def _check_quadrature_exists(distribution: ot.Distribution, row: int, user: str)
         )
 
 
-def discretize(distribution: ot.Distribution, bounded: bool, coarse: bool = False) -> Law:
+def discretize(distribution: ot.Distribution, bounded: bool, coarse: bool = False) -> Quantiles:
     """Return a quadrature rule. `bounded` says that distances far beyond the bulk look alike."""
     if distribution.isDiscrete() and distribution.getDimension() == 1:
         values, weights = atoms(mended(distribution))
@@ -105,7 +105,7 @@ def discretize(distribution: ot.Distribution, bounded: bool, coarse: bool = Fals
     order = np.lexsort(points.T[::-1])
     order = order[weights[order] > 0]
     levels = np.cumsum(weights[order])
-    return Law(points[order], levels / levels[-1], distribution)
+    return Quantiles(points[order], levels / levels[-1], distribution)
 
 
 def _cells(distribution: ot.Distribution, bounded: bool, count: int) -> tuple[Array, Array]:

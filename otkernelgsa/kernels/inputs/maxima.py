@@ -16,8 +16,8 @@ def weighted_maxima(u: Array, v: Array, weights: Array, long: bool) -> Array:
     sums_of = (long and compiled(_loop)) or _by_strips
     firsts, weights = (weights != 0).argmax(axis=1), np.ascontiguousarray(weights)
     count = -(-len(u) // _VECTORS)
-    batches = zip(np.array_split(u, count), np.array_split(v, count))
-    return np.concatenate([sums_of(a.T.copy(), b.T.copy(), weights, firsts) for a, b in batches])
+    chunks = zip(np.array_split(u, count), np.array_split(v, count))
+    return np.concatenate([sums_of(a.T.copy(), b.T.copy(), weights, firsts) for a, b in chunks])
 
 
 def _by_strips(u: Array, v: Array, weights: Array, firsts: Array) -> Array:

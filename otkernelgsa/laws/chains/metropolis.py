@@ -40,7 +40,7 @@ Sides = Callable[[Array, Array], tuple[Array, Array]]
 
 
 @dataclasses.dataclass(frozen=True)
-class Target:
+class Density:
     """A law with a density. A block is made of its `columns`: any others are hidden."""
 
     log_density: Callable[[Array], Array]
@@ -71,7 +71,7 @@ class Target:
 class Tuning(NamedTuple):
     """A proposal, the steps that it needs, and the share of trial chains that never moved."""
 
-    target: Target
+    target: Density
     mixture: Mixture
     steps: int
     stuck: float
@@ -93,7 +93,7 @@ class _Rows(NamedTuple):
 class Chains:
     """Redraws the columns of a target. `subject` names the law in warnings."""
 
-    def __init__(self, target: Target, sides: Sides, subject: str) -> None:
+    def __init__(self, target: Density, sides: Sides, subject: str) -> None:
         self._target, self._sides, self._subject = target, sides, subject
 
     def redraw(self, states: Array, kept: Array, uniforms: Array) -> Array:
@@ -147,7 +147,7 @@ class Chains:
         best.run(_MOST_STEPS)
         return best.tuning()
 
-    def _rows(self, target: Target, points: Array, kept: Array, uniforms: Array) -> _Rows:
+    def _rows(self, target: Density, points: Array, kept: Array, uniforms: Array) -> _Rows:
         keys, shown = _keys(uniforms), target.columns
         places = _uniforms(keys, -2, points.shape[1])
         held, low, high = np.zeros(points.shape, dtype=bool), points.copy(), points.copy()
@@ -158,7 +158,7 @@ class Chains:
         return _Rows(points, target.to_scores(points, places), low, high, keys)
 
 
-def _run(target: Target, mixture: Mixture, rows: _Rows, steps: range) -> tuple[Array, Array]:
+def _run(target: Density, mixture: Mixture, rows: _Rows, steps: range) -> tuple[Array, Array]:
     """Return the last points, and the step of each first move, or else `_MOST_STEPS`."""
     proposal, fixed = Conditioned(mixture, rows.low, rows.high), rows.low == rows.high
     points, first = rows.points.copy(), np.full(len(fixed), _MOST_STEPS)
@@ -179,7 +179,7 @@ def _run(target: Target, mixture: Mixture, rows: _Rows, steps: range) -> tuple[A
 class _Trial:
     """Counts the steps before the first move of chains that start on points of the law."""
 
-    def __init__(self, target: Target, mixture: Mixture, rows: _Rows) -> None:
+    def __init__(self, target: Density, mixture: Mixture, rows: _Rows) -> None:
         self._target, self._mixture, self._rows = target, mixture, rows
         self._first, self._done = np.full(TRIED, _MOST_STEPS), 0
 
@@ -207,7 +207,7 @@ def _chunks(size: int, mixture: Mixture) -> Iterator[slice]:
 
 
 @single_threaded_blas()
-def matches_its_sample(target: Target) -> bool:
+def matches_its_sample(target: Density) -> bool:
     """Tell whether the sample follows the density p, which it does not if some mass has none.
 
     For any density q, the mean of q / (p + q) under p is that of p / (p + q) under q. Both ratios

@@ -14,7 +14,7 @@ from ...common.randomness import borrowed_generator, inside_cube, open_uniforms,
 from ..generators import python_generators
 from ..marginals import atoms, has_atoms, implementation, mended
 from ..vines.network import Network
-from .metropolis import FITTED, TRIED, Target, matches_its_sample
+from .metropolis import FITTED, TRIED, Density, matches_its_sample
 from .scores import KNOTS, Levels, Probit, Scores, Tabulated
 
 
@@ -22,7 +22,7 @@ class NoDensity(ValueError):
     """A law cannot be conditioned. The message says what it lacks."""
 
 
-def openturns_target(law: Any, columns: Sequence[int]) -> Target:
+def openturns_target(law: Any, columns: Sequence[int]) -> Density:
     """Return the target of a law whose columns are each continuous or discrete."""
     with borrowed_generator(), python_generators():
         sample = to_array(law.getSample(FITTED + TRIED))
@@ -33,7 +33,7 @@ def openturns_target(law: Any, columns: Sequence[int]) -> Target:
             for own, x in zip(scores, sample.T)
         ]
         density = partial(_log_pdf, law, *_limits(law))
-        target = Target(density, sample, scores, list(columns), straight * (straight != scores))
+        target = Density(density, sample, scores, list(columns), straight * (straight != scores))
         try:
             matches = matches_its_sample(target)
         except (RuntimeError, TypeError, NotImplementedError) as error:
@@ -43,14 +43,14 @@ def openturns_target(law: Any, columns: Sequence[int]) -> Target:
     return target
 
 
-def vine_target(network: Network, variables: Sequence[int], count: int) -> Target:
+def vine_target(network: Network, variables: Sequence[int], count: int) -> Density:
     """Return the target of all `variables` of a vine, the first `count` of which make the block."""
     sample = inside_cube(network.draw(variables, _fixed_uniforms(len(variables))))
     density = partial(network.log_density, variables)
-    return Target(density, sample, [Probit()] * len(variables), list(range(count)))
+    return Density(density, sample, [Probit()] * len(variables), list(range(count)))
 
 
-def elliptical_target(correlation: Array, nu: float | None, draw: Any) -> Target:
+def elliptical_target(correlation: Array, nu: float | None, draw: Any) -> Density:
     """Return the target of standard Normal or Student scores, with a density up to a constant."""
     from scipy.special import ndtr, stdtrit
 
@@ -61,7 +61,7 @@ def elliptical_target(correlation: Array, nu: float | None, draw: Any) -> Target
         return np.asarray(-0.5 * (squares if nu is None else (nu + width) * np.log1p(squares / nu)))
 
     scores = Tabulated(KNOTS if nu is None else stdtrit(nu, ndtr(KNOTS)))
-    return Target(log_density, draw(_fixed_uniforms(width)), [scores] * width, list(range(width)))
+    return Density(log_density, draw(_fixed_uniforms(width)), [scores] * width, list(range(width)))
 
 
 def _fixed_uniforms(width: int) -> Array:

@@ -29,14 +29,14 @@ _LOCK = threading.Lock()
 
 
 @dataclasses.dataclass(frozen=True)
-class Cargo:
+class Payload:
     """`pieces` holds the large arrays by digest, and under `token` the pickle of all the rest."""
 
     token: str
     pieces: dict[str, Any]
 
     @classmethod
-    def of(cls, shared: Any, pickler: Any = pickle.Pickler) -> Cargo:
+    def of(cls, shared: Any, pickler: Any = pickle.Pickler) -> Payload:
         pieces: dict[str, Any] = {}
 
         class Packer(pickler):

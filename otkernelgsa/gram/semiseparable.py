@@ -1,6 +1,8 @@
 """Sums over pairs in n log n, for a kernel that is a profile of the distance on a line.
 
-On sorted points, all that lies on one side of a point acts on it through one running sum.
+On sorted points its matrix is semiseparable: all that lies on one side of a point acts on it
+through one running sum. Exponential, half-integer Matérn and Sobolev kernels are a low-rank term
+plus such a profile, exp(-λ d) P(d) for a polynomial P of the distance d.
 """
 
 from __future__ import annotations
@@ -40,16 +42,16 @@ class Line:
         return [(self.order[span], self.sorted[span]) for span in spans]
 
 
-class Chain:
+class Semiseparable:
     """The matrix K of a profile of the distances between the points of a line."""
 
     def __init__(self, line: Line, profile: Profile) -> None:
         self.line, self.profile = line, profile
         self._kept: Segments | None = None
 
-    def __mul__(self, other: Chain) -> Chain:
-        """Return the entrywise product with a chain on the same line."""
-        return Chain(self.line, self.profile * other.profile)
+    def __mul__(self, other: Semiseparable) -> Semiseparable:
+        """Return the entrywise product with a matrix on the same line."""
+        return Semiseparable(self.line, self.profile * other.profile)
 
     def total(self, sides: Sides) -> float:
         """Return Σ K∘W for a symmetric W."""
@@ -102,10 +104,10 @@ class _Carry:
         return rows
 
 
-def merged_sum(first: Chain, second: Chain, sides: Sides) -> float:
-    """Return Σ K(i, j) L(i, j) W(i, j) for two chains and a symmetric W.
+def merged_sum(first: Semiseparable, second: Semiseparable, sides: Sides) -> float:
+    """Return Σ K(i, j) L(i, j) W(i, j) for two such matrices and a symmetric W.
 
-    As in a merge sort, the points are halved along the first chain. Between two halves K has a
+    As in a merge sort, the points are halved along the first line. Between two halves K has a
     low rank, which leaves products by L.
     """
     size = len(first.line.order)

@@ -41,7 +41,7 @@ class UnreadableError(Exception):
     """OpenTURNS could not save an object, as when the folder of temporary files is full."""
 
 
-class Anatomy:
+class ObjectGraph:
     """The tree of an object's members, with the very Python objects that it holds."""
 
     def __init__(self, subject: Any) -> None:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import otkernelgsa as otk
 from otkernelgsa.estimators.hsic import moments
-from otkernelgsa.gram import chains, lowrank, segments
+from otkernelgsa.gram import lowrank, segments, semiseparable
 from otkernelgsa.gram.expansion import product_sum
 from otkernelgsa.gram.profiles import Profile
 from otkernelgsa.gram.tiles import leading_products
@@ -55,7 +55,7 @@ names = st.sampled_from([*MODELS, *SOBOLEV])
 @pytest.mark.parametrize("data", DATA)
 @given(first=names, second=names, size=st.integers(1, 200), slab=st.sampled_from([40, 1000]))
 def test_products_of_expansions_are_those_of_dense_matrices(data, first, second, size, slab):
-    with mock.patch.object(chains, "_SLAB", slab):
+    with mock.patch.object(semiseparable, "_SLAB", slab):
         check_products(data, first, second, size)
 
 
@@ -92,8 +92,8 @@ def test_products_over_the_first_columns_are_those_of_the_dense_matrix(count):
     np.testing.assert_allclose(leading_products(matrix, weights), expected, rtol=1e-12)
 
 
-def by_chains_and_by_tiles(values, monkeypatch):
-    monkeypatch.setattr(lowrank, "_CHAINED_ROWS", 0)
+def by_running_sums_and_by_tiles(values, monkeypatch):
+    monkeypatch.setattr(lowrank, "_RUNNING_SUM_ROWS", 0)
     monkeypatch.setattr(moments, "_MERGED_ROWS", 0)
     found = []
     for rank in 256, 0:
@@ -106,7 +106,9 @@ def by_chains_and_by_tiles(values, monkeypatch):
 @pytest.mark.parametrize("data", ["plain", "fill values", "wide kernel", "ties"])
 @pytest.mark.parametrize("output", [GAUSSIAN, MODELS["nugget"]])
 @pytest.mark.parametrize("weighted", [False, True])
-def test_estimators_give_by_chains_what_they_give_by_tiles(data, output, weighted, monkeypatch):
+def test_estimators_give_by_running_sums_what_they_give_by_tiles(
+    data, output, weighted, monkeypatch
+):
     x = DATA[data](np.random.default_rng(0), (150, 4))
     y = x[:, 0] + x[:, 1] / 2
     kernels = [MODELS["absolute"], GAUSSIAN, MODELS["matern 5/2"]]
@@ -123,8 +125,8 @@ def test_estimators_give_by_chains_what_they_give_by_tiles(data, output, weighte
         forms = {item.form for item in algo._analysis.statistics._moments[0]}
         return np.array([algo.getR2HSICIndices(), *tests]), forms
 
-    (fast, forms), (slow, plain) = by_chains_and_by_tiles(values, monkeypatch)
-    assert moments.CHAINS in forms and plain == {moments.TILES}
+    (fast, forms), (slow, plain) = by_running_sums_and_by_tiles(values, monkeypatch)
+    assert moments.SEMISEPARABLE in forms and plain == {moments.TILES}
     np.testing.assert_allclose(fast, slow, rtol=1e-6, atol=1e-9)
 
 
