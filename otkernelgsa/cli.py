@@ -7,7 +7,6 @@ import io
 import os
 import re
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -16,7 +15,7 @@ import openturns as ot
 from .algorithms.hsic import HSICSensitivityAlgorithm
 from .algorithms.mmd import MMDSensitivityAlgorithm
 from .algorithms.shapley import KernelShapleyAlgorithm
-from .common.doubts import KernelSensitivityWarning, recording
+from .common.doubts import Cause, Doubt, collecting, withheld
 from .common.version import __version__
 from .files import importDesign
 from .flags import block_size, read_event, read_groups, read_kernel
@@ -92,8 +91,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         flags = _parser().parse_intermixed_args(_with_signs(arguments))
         _check(flags)
         # A mistake gives one line and nothing else, so warnings wait for the result.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", KernelSensitivityWarning)
+        with withheld():
             result = _analyse(flags)
         if flags.html is not None:
             result.exportToHTMLFile(flags.html)
@@ -147,8 +145,8 @@ def _check(flags: argparse.Namespace) -> None:
 
 
 def _analyse(flags: argparse.Namespace) -> KernelSensitivityResult:
-    doubts: list[str] = []
-    with recording(doubts):
+    doubts: list[Doubt] = []
+    with collecting(doubts):
         samples = importDesign(
             flags.file if flags.second is None else (flags.file, flags.second),
             flags.output,
@@ -181,10 +179,11 @@ def _analyse(flags: argparse.Namespace) -> KernelSensitivityResult:
     }[flags.analysis]
     algorithm = kind(*samples, *block_size(flags, samples[0]), **options)
     # Shapley effects would rank first an output that was taken for an input.
-    computed = any("computed from the others" in doubt for doubt in doubts)
+    computed = any(doubt.cause is Cause.COMPUTED_COLUMNS for doubt in doubts)
     advice = "Leave out the computed columns with --ignore" if computed else _SHAPLEY_ADVICE
     result = algorithm._result(each_output=True, other_scales=flags.html is not None)
-    return with_warnings(result, doubts, lambda text: text.replace(_SHAPLEY_ADVICE, advice))
+    earlier = [doubt.message for doubt in doubts]
+    return with_warnings(result, earlier, lambda text: text.replace(_SHAPLEY_ADVICE, advice))
 
 
 def _print(text: str, form: str) -> None:

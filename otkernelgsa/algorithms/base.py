@@ -16,8 +16,7 @@ import openturns as ot
 
 from ..common.arrays import Array, to_sample
 from ..common.checks import check_between, listing
-from ..common.doubts import warn
-from ..common.quiet import withheld
+from ..common.doubts import warn, withheld
 from ..common.randomness import draw_seed
 from ..common.settings import setting
 from ..common.subsets import read_subset
@@ -366,7 +365,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
             secondOrder=None if second_order is None else second_order.tolist(),
             subsets=sorted([kind, sorted(members), value] for kind, members, value in subsets),
             method=self._settings(),
-            warnings=sorted(analysis.warnings),
+            warnings=sorted(doubt.message for doubt in analysis.warnings),
             versions={
                 "otkernelgsa": __version__,
                 **{name: package.__version__ for name, package in packages.items()},

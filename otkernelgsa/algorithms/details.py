@@ -10,7 +10,7 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, object_array
-from ..common.quiet import withheld
+from ..common.doubts import withheld
 from ..kernels.base import Kernel
 from ..kernels.covariance import CovarianceKernel, as_kernel, public_kernel
 from ..kernels.curves.alignment import GlobalAlignmentKernel

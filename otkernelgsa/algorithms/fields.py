@@ -9,8 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import listing
-from ..common.doubts import recording, warn
-from ..common.quiet import withheld
+from ..common.doubts import collecting, warn, withheld
 from ..estimators.steps.scales import step_scales
 from ..estimators.steps.steps import Steps
 from ..kernels.covariance import RadialKernel
@@ -37,7 +36,7 @@ def along(analysis: Analysis, key: str, of_step: OfStep) -> Array:
         analysis.runs().outputs.steps()
         # The whole curve's analysis refuses a share that it lacks, and warns about the design.
         analysis.values(key)
-        with recording(analysis.warnings):
+        with collecting(analysis.warnings):
             if isinstance(analysis, Emulated) and analysis.emulates():
                 found = {key: analysis.along(key)}
             else:

@@ -9,8 +9,7 @@ import numpy as np
 import openturns as ot
 
 from ..common.checks import check_between, check_integer
-from ..common.doubts import recording, warn
-from ..common.quiet import withheld
+from ..common.doubts import collecting, warn, withheld
 from ..results.convergence import draw_convergence
 from ..runs.source import ModelRuns
 from ..samples.sizes import MINIMUM_ROWS
@@ -53,7 +52,7 @@ class GrowingAlgorithm(SensitivityAlgorithm):
             width = self._grow_until(target, budget * source.size // needed)
         self.run()
         if width > target:
-            with recording(self._analysis.warnings):
+            with collecting(self._analysis.warnings):
                 warn(
                     f"The budget of {budget} runs ended runUntil: with {self.getRunsNumber()} runs "
                     f"the widest interval has the half-width {width:.3g}, not {target:g}. Raise "
@@ -122,8 +121,8 @@ class GrowingAlgorithm(SensitivityAlgorithm):
             with withheld():
                 width = self._half_width()
             if width <= target or source.size >= largest:
-                for message in self._analysis.warnings[said:]:
-                    warn(message)
+                for doubt in self._analysis.warnings[said:]:
+                    warn(*doubt)
                 return width
             # Widths fall as the root of the size.
             factor = min(max((width / target) ** 2, _LEAST_GROWTH), _MOST_GROWTH)

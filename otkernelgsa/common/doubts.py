@@ -1,47 +1,70 @@
-"""Warnings about estimates, and their record for the result."""
+"""Doubts about estimates: shown as warnings, and collected for the result.
+
+Their state belongs to the context of a thread, so Python's warning filters are never touched.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import contextvars
+import enum
 import os
 import sys
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-_RECORD: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("record", default=None)
 
 
 class KernelSensitivityWarning(UserWarning):
     """An estimate, or the data behind it, is doubtful."""
 
 
-def warn(message: str) -> None:
-    """Warn at the user's own line, unless the current record already holds the message."""
-    record = _RECORD.get()
-    if record is not None and message in record:
+class Cause(enum.Enum):
+    """The causes of doubt that other code acts on."""
+
+    OTHER, FEW_ROWS, COMPUTED_COLUMNS = range(3)
+
+
+class Doubt(NamedTuple):
+    message: str
+    cause: Cause
+
+
+#: Who collects the doubts, and whether they are shown.
+_STATE = contextvars.ContextVar[tuple[Any, bool]]("doubts", default=(None, True))
+
+
+def warn(message: str, cause: Cause = Cause.OTHER) -> None:
+    """Warn at the user's own line, unless this very doubt was already collected."""
+    (collected, shown), doubt = _STATE.get(), Doubt(message, cause)
+    if collected is not None and doubt in collected:
         return
-    frame: Any = sys._getframe()
-    level = 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, KernelSensitivityWarning, stacklevel=level)
-    if record is not None:
-        record.append(message)
+    if shown:
+        frame: Any = sys._getframe()
+        level = 1
+        while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+            frame, level = frame.f_back, level + 1
+        warnings.warn(message, KernelSensitivityWarning, stacklevel=level)
+    if collected is not None:
+        collected.append(doubt)
 
 
-def has_said(start: str) -> bool:
-    """Tell whether the current record holds a warning that starts so."""
-    return any(message.startswith(start) for message in _RECORD.get() or ())
+def has_warned(cause: Cause) -> bool:
+    return any(doubt.cause is cause for doubt in _STATE.get()[0] or ())
 
 
 @contextlib.contextmanager
-def recording(record: list[str]) -> Iterator[None]:
-    """Append to `record` the warnings that this thread gives in the block."""
-    token = _RECORD.set(record)
+def collecting(doubts: list[Doubt], shown: bool = True) -> Iterator[None]:
+    """Append to `doubts` those that arise in the block."""
+    token = _STATE.set((doubts, shown and _STATE.get()[1]))
     try:
         yield
     finally:
-        _RECORD.reset(token)
+        _STATE.reset(token)
+
+
+def withheld() -> contextlib.AbstractContextManager[None]:
+    """Show no doubt of a rehearsal or a step on the way. An analysis still collects its own."""
+    return collecting([], shown=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.doubts import has_said, warn
+from ..common.doubts import Cause, has_warned, warn
 from ..common.randomness import stream
 from ..gram.lowrank import centred_factor
 from ..gram.matrix import Gram
@@ -61,11 +61,12 @@ def ruled_by_few(spread: Estimate) -> bool:
     """Warn, and return True, if too few rows make up the normalisation to share it out."""
     size = np.size(spread.influence)
     few = size >= _ENOUGH and spread.standard_error > _FEW * spread.value
-    if few and not has_said("A few of the "):
+    if few and not has_warned(Cause.FEW_ROWS):
         warn(
             f"{few_rows(size)}, as with a rare event or a long tail, so neither the indices nor "
             "their intervals can be trusted. Give more rows, or analyse the logarithm of an output "
-            "with a long tail."
+            "with a long tail.",
+            Cause.FEW_ROWS,
         )
     return bool(few)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import listing
-from ..common.doubts import warn
+from ..common.doubts import Cause, warn
 from ..samples.table import Table, column_names
 from .columns import Column
 from .computed import computed_columns
@@ -214,5 +214,6 @@ def _doubt_computed(inputs: Table, outputs_last: bool) -> None:
         warn(
             f"{subject} computed from the others, as another output would be. Among the inputs, "
             f"such a column takes their share: leave it out with {_ASK_IGNORE} or, to confirm it, "
-            "list the inputs with the option inputs (--input)."
+            "list the inputs with the option inputs (--input).",
+            Cause.COMPUTED_COLUMNS,
         )

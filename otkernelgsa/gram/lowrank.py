@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.settings import setting
-from ..parallel.blas import single_threaded_blas
+from ..parallel.threads import single_threaded_blas
 from ..parallel.workers import Workers
 from .expansion import Expansion
 from .matrix import Gram

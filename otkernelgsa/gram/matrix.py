@@ -59,7 +59,7 @@ class Gram(abc.ABC):
         return None
 
     def expansion(self) -> Expansion | None:
-        """Return the matrix as a sum of semiseparable and low-rank terms, if it is known to be one."""
+        """Return the matrix as a sum of semiseparable and low-rank terms, if it is one."""
         return None
 
     def brownian_times(self) -> Array | None:

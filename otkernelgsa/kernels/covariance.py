@@ -269,7 +269,7 @@ class RadialKernel(CovarianceKernel):
         if self.nugget:
             profiles.append(Profile(math.inf, (self.variance * self.nugget,)))
         if self.nugget > NEGLIGIBLE_NUGGET and (np.diff(np.unique(a)) <= _EPSILON).any():
-            # The nugget also joins points that differ by rounding, which running sums cannot follow.
+            # The nugget also joins points that differ by rounding, which running sums miss.
             return None
         return Expansion.of_profiles(a[:, 0].copy(), *profiles)
 

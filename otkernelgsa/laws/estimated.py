@@ -57,7 +57,7 @@ class EstimatedLaw:
         values = self.values[rows]
         dependent = [
             dataclasses.replace(
-                b, mixture=b.mixture.refitted(_states(values, b.columns, b.levels, b.units))
+                b, mixture=b.mixture.improved(_states(values, b.columns, b.levels, b.units), 5)
             )
             for b in self.dependent
         ]

@@ -1,39 +1,75 @@
-"""A mixture model of dependent columns, fitted by EM and conditioned exactly.
+"""Gaussian mixtures, with categorical columns if need be: fitted by EM, conditioned exactly.
 
 Within a component, numbers are jointly Gaussian and each categorical column is independent of
 all others (Hunt and Jorgensen, 1999). On normal scores, one component is the Gaussian copula;
-more follow curved links and links to labels. BIC chooses how many.
+more follow curved links and links to labels.
+
+Markov chains propose from such a fit, so the last bits of `improved` are part of a seed's design.
 """
 
 from __future__ import annotations
 
-import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..common.arrays import Array
 
 _COUNTS = (2, 3, 4, 6, 8, 12, 16)
-_STEPS = 25
+#: The steps of EM on a table, and the gain in log-likelihood that ends them.
+_STEPS, _GAIN = 25, 0.05
+#: The weight of the prior on a table. A whole row would blur a tight link among 200 rows.
+_PRIOR = 0.01
 #: Added to variances, so that columns may determine one another.
-_RIDGE = 1e-6
+RIDGE = 1e-10
 #: Numbers held at once by conditional draws.
 _ENTRIES = 2**21
 
 
-@dataclasses.dataclass(frozen=True)
 class Mixture:
-    """States have the numbers first, then the codes of the categorical columns."""
+    """q(z, c) = Σ_k weights[k] N(z; means[k], covariances[k]) Π_j chances[j][k, c_j].
 
-    weights: Array
-    means: Array
-    covariances: Array
-    #: For each categorical column, the chances of its codes in each component.
-    chances: tuple[Array, ...]
+    States have the numbers z first, then the codes c of the categorical columns.
+    """
 
-    def refitted(self, states: Array) -> Mixture:
-        """Return the fit of other rows, starting from this one."""
-        return _climb(self, states, 5)[0]
+    def __init__(
+        self, weights: Array, means: Array, covariances: Array, chances: Sequence[Array] = ()
+    ) -> None:
+        self.weights, self.means, self.covariances = weights, means, covariances
+        self.chances, self.factors = chances, np.linalg.cholesky(covariances)
+        self._whiten = np.linalg.inv(self.factors)
+        self._shifts = np.einsum("kij,kj->ki", self._whiten, means).reshape(-1, 1)
+        scales = np.log(np.einsum("kii->ki", self.factors)) + 0.5 * np.log(2.0 * np.pi)
+        self._constants = (np.log(weights) - scales.sum(axis=1))[:, None]
+
+    def log_terms(self, states: Array) -> Array:
+        """Return the logarithm of each term, of shape (components, rows)."""
+        width = self.means.shape[1]
+        white = self._whiten.reshape(self.means.size, width) @ states[:, :width].T
+        white -= self._shifts
+        white = white.reshape(*self.means.shape, len(states))
+        terms = self._constants - 0.5 * np.einsum("kin,kin->kn", white, white)
+        for chances, codes in zip(self.chances, states.T[width:]):
+            terms += np.log(chances)[:, codes.astype(int)]
+        return np.asarray(terms)
+
+    def log_density(self, states: Array) -> Array:
+        return log_sum(self.log_terms(states))
+
+    def improved(
+        self, states: Array, steps: int, prior: float = _PRIOR, gain: float = _GAIN
+    ) -> Mixture:
+        """Return the mixture after so many steps of EM, or after one that gains under `gain`."""
+        mixture, before = self, -np.inf
+        maximise = _Maximisation(states, [chances.shape[1] for chances in self.chances], prior)
+        for _ in range(steps):
+            terms = mixture.log_terms(states)
+            densities = log_sum(terms)
+            mixture = maximise(np.exp(terms - densities))
+            if densities.sum() - before < gain:
+                break
+            before = densities.sum()
+        return mixture
 
     def redraw(self, states: Array, kept: Array, uniforms: Array) -> Array:
         """Draw the columns that are not `kept` given the others, row by row.
@@ -53,7 +89,7 @@ class Mixture:
         drawn = np.empty(states.shape)
         for component in np.unique(chosen):
             rows, covariance = np.flatnonzero(chosen == component), self.covariances[component]
-            free = ndtri(uniforms[rows, :width]) @ np.linalg.cholesky(covariance).T
+            free = ndtri(uniforms[rows, :width]) @ self.factors[component].T
             free += self.means[component]
             # Kriging the gap to the kept values turns a free draw into a conditional one.
             gaps = states[rows, :width] - free
@@ -80,8 +116,7 @@ class Mixture:
         logs = np.log(self.weights)[:, None] - 0.5 * np.linalg.slogdet(matrices)[1][:, which]
         for line, mean, precision in zip(logs, self.means, precisions):
             gaps = states[:, :width] - mean
-            one = len(first) == 1
-            pulls = gaps @ precision[0] if one else np.einsum("rij,rj->ri", precision[which], gaps)
+            pulls = np.einsum("rij,rj->ri", precision[which], gaps)
             line -= 0.5 * np.einsum("ri,ri->r", gaps, pulls)
         for column, chances in enumerate(self.chances, width):
             held = kept[:, column]
@@ -89,15 +124,41 @@ class Mixture:
         return logs, precisions, which
 
 
+class _Maximisation:
+    """The M step. Each component also holds `prior` rows spread as all are: none can collapse."""
+
+    def __init__(self, states: Array, levels: list[int], prior: float) -> None:
+        self._prior, width = prior, states.shape[1] - len(levels)
+        self._numbers = z = states[:, :width]
+        self._products = (z[:, :, None] * z[:, None, :]).reshape(len(z), width**2)
+        self._marks = [c[:, None] == np.arange(n) for c, n in zip(states.T[width:], levels)]
+
+    def __call__(self, shares: Array) -> Mixture:
+        """Return the parameters for the share of each row in each component."""
+        masses, width = shares.sum(axis=1) + self._prior, self._numbers.shape[1]
+        means, squares, *chances = (
+            (shares @ values + self._prior * values.mean(axis=0)) / masses[:, None]
+            for values in (self._numbers, self._products, *self._marks)
+        )
+        covariances = (
+            squares.reshape(len(masses), width, width) - means[:, :, None] * means[:, None]
+        )
+        # A replicate that lacks some rows may have none of a level.
+        chances = [np.maximum(table, 1e-300) for table in chances]
+        return Mixture(masses / masses.sum(), means, covariances + RIDGE * np.eye(width), chances)
+
+
 def fit_mixture(states: Array, levels: list[int]) -> Mixture:
-    """Fit rows whose last columns are categorical, with these numbers of `levels`."""
+    """Fit rows whose last columns have these numbers of `levels`. BIC chooses the components."""
     size, width = len(states), states.shape[1] - len(levels)
     each = 1 + width * (width + 3) // 2 + sum(levels) - len(levels)
 
+    maximise = _Maximisation(states, levels, _PRIOR)
+
     def fitted(parts: Array) -> tuple[float, Mixture]:
         members = (np.unique(parts)[:, None] == parts) + 0.0
-        mixture, likelihood = _climb(_maximise(states, members, levels), states, _STEPS)
-        return len(members) * each * np.log(size) - 2.0 * likelihood, mixture
+        mixture = maximise(members).improved(states, _STEPS)
+        return len(members) * each * np.log(size) - 2.0 * mixture.log_density(states).sum(), mixture
 
     best, misses = fitted(np.zeros(size)), 0
     # Starts cut the rows along one column: those of most levels, then the first numbers.
@@ -115,35 +176,11 @@ def fit_mixture(states: Array, levels: list[int]) -> Mixture:
     return best[1]
 
 
-def _climb(mixture: Mixture, states: Array, steps: int) -> tuple[Mixture, float]:
-    """Return the mixture after some steps of EM, and its log-likelihood before the last one."""
-    levels, before = [chances.shape[1] for chances in mixture.chances], -np.inf
-    for _ in range(steps):
-        logs = mixture._log_densities(states, np.ones(states.shape, dtype=bool))[0]
-        shares = np.exp(logs - logs.max(axis=0))
-        likelihood = float(np.sum(np.log(shares.sum(axis=0)) + logs.max(axis=0)))
-        mixture = _maximise(states, shares / shares.sum(axis=0), levels)
-        if likelihood - before < 0.05:
-            break
-        before = likelihood
-    return mixture, likelihood
-
-
-def _maximise(states: Array, members: Array, levels: list[int]) -> Mixture:
-    """Return the parameters for the share of each row in each component."""
-    width = states.shape[1] - len(levels)
-    numbers, sizes = states[:, :width], members.sum(axis=1) + 1e-9
-    means = members @ numbers / sizes[:, None]
-    gaps = numbers - means[:, None]
-    scatters = (gaps * members[:, :, None]).transpose(0, 2, 1) @ gaps
-    # One row's worth of the pooled covariance keeps a component from collapsing on a few rows.
-    covariances = (scatters + scatters.sum(axis=0) / len(states)) / (sizes[:, None, None] + 1.0)
-    counts = [
-        members @ (states[:, column, None] == np.arange(count)) + 1e-3
-        for column, count in enumerate(levels, width)
-    ]
-    chances = tuple(table / table.sum(axis=1, keepdims=True) for table in counts)
-    return Mixture(sizes / sizes.sum(), means, covariances + _RIDGE * np.eye(width), chances)
+def log_sum(terms: Array) -> Array:
+    """Return log Σ exp(terms) over the first axis."""
+    largest = terms.max(axis=0)
+    # Exponentials that underflow are slow.
+    return np.asarray(largest + np.log(np.exp(np.maximum(terms - largest, -50.0)).sum(axis=0)))
 
 
 def _quantiles(chances: Array, uniforms: Array) -> Array:

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import concurrent.futures as futures
 import contextlib
+import contextvars
 import dataclasses
 import functools
-import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..common.settings import setting
-from .blas import single_threaded_blas
 from .channels import Channel, Task, WorkerDied
 from .executors import channel_to, completed
 from .pools import ResilientPool, is_broken
 from .progress import progress_bar
+from .threads import single_threaded_blas, thread_count
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,6 +73,7 @@ class Workers:
             if channel is None:
                 channel = Channel(futures.ThreadPoolExecutor(threads))
                 stack.callback(channel.executor.shutdown, wait=False)
+                function = functools.partial(_in_context, contextvars.copy_context(), function)
             outcomes = completed(channel, function, shared, tasks, bool, False)
             for position, result in stack.enter_context(contextlib.closing(outcomes)):
                 if isinstance(result, BaseException):
@@ -137,6 +137,11 @@ class Workers:
 INLINE = Workers(progress=False, threaded=False)
 
 
+def _in_context(context: contextvars.Context, function: Task, shared: Any, task: Any) -> Any:
+    """Let the doubts of a thread go where those of its caller do."""
+    return context.copy().run(function, shared, task)
+
+
 def _nothing(shared: Any, task: Any) -> None:
     """A task that only loads its data."""
 
@@ -155,10 +160,3 @@ def _on_one_blas_thread(function: Task, shared: Any, task: Any) -> Any:
     _keep_freed_memory()
     with single_threaded_blas():
         return function(shared, task)
-
-
-def thread_count() -> int:
-    """Return ``KernelSensitivity-ThreadsNumber``, where 0 means the usable cores, up to 8."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    return int(setting("KernelSensitivity-ThreadsNumber")) or min(cores, 8)

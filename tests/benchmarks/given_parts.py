@@ -12,7 +12,7 @@ import numpy as np
 
 from otkernelgsa.estimators.estimate import ZERO
 from otkernelgsa.estimators.neighbors import metric, neighbors, ranks, search, variogram
-from otkernelgsa.parallel.blas import single_threaded_blas
+from otkernelgsa.parallel.threads import single_threaded_blas
 from tests import exact
 from tests.benchmarks.given_cases import CHOSEN_ON, SET_ASIDE
 

@@ -17,7 +17,7 @@ import numpy as np
 from otkernelgsa import LinearKernel
 from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, cells, search
 from otkernelgsa.kernels.base import bind
-from otkernelgsa.parallel.blas import single_threaded_blas
+from otkernelgsa.parallel.threads import single_threaded_blas
 from otkernelgsa.parallel.workers import Workers
 from otkernelgsa.samples.data import Data
 from tests import exact

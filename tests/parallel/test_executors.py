@@ -2,6 +2,9 @@ import concurrent.futures as futures
 import multiprocessing
 import os
 import pickle
+import re
+import subprocess
+import sys
 import threading
 import time
 
@@ -9,9 +12,9 @@ import numpy as np
 import openturns as ot
 import pytest
 
-from otkernelgsa.parallel import blas
+from otkernelgsa.parallel.threads import single_threaded_blas
 from otkernelgsa.parallel.workers import Workers
-from tests.cases import build, ishigami
+from tests.cases import DATA, build, ishigami, runs, shares
 
 NAMES = ["hsic", "shapley", "hsic-shapley", "pick-freeze", "rank"]
 
@@ -153,34 +156,31 @@ def test_an_interruption_starts_no_more_tasks():
     assert len(started) < 1000
 
 
-def test_blas_gets_its_threads_back():
-    if blas.controls() is None:
-        pytest.skip("NumPy does not use OpenBLAS")
-    get_threads, set_threads = blas.controls()
-    original = get_threads()
-    set_threads(2)
-    first, second = blas.single_threaded_blas(), blas.single_threaded_blas()
-    first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
-    assert get_threads() == 1
-    second.__exit__(None, None, None)
-    assert get_threads() == 2
-    set_threads(original)
+def test_each_blas_gets_one_thread_and_has_its_own_back():
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_info, threadpool_limits
 
-
-def test_scipy_gets_one_thread_too_and_has_its_own_back():
-    threadpoolctl = pytest.importorskip("threadpoolctl")
-
-    def threads():
-        pools = threadpoolctl.threadpool_info()
-        ours = (
-            p for p in pools if p["internal_api"] == "openblas" and "scipy.libs" in p["filepath"]
-        )
+    def counts():
+        ours = (p for p in threadpool_info() if re.search("(numpy|scipy).libs", p["filepath"]))
         return {pool["num_threads"] for pool in ours}
 
-    with blas.single_threaded_lapack():
-        if not threads():
-            pytest.skip("SciPy has no OpenBLAS of its own")
-    with threadpoolctl.threadpool_limits(2):
-        with blas.single_threaded_lapack():
-            assert threads() == {1}
-        assert threads() == {2}
+    if not counts():
+        pytest.skip("NumPy and SciPy use the system's BLAS")
+    with threadpool_limits(2):
+        first, second = single_threaded_blas(), single_threaded_blas()
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert counts() == {1}
+        second.__exit__(None, None, None)
+        assert counts() == {2}
+
+
+def test_analyses_work_without_threadpoolctl():
+    script = """
+import sys
+sys.modules["threadpoolctl"] = None
+from tests.cases import build, runs, shares
+print(*(shares(build(name, *runs(60)))[0] for name in ("hsic", "metamodel")))
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=DATA.parents[1])
+    expected = [shares(build(name, *runs(60)))[0] for name in ("hsic", "metamodel")]
+    assert list(map(float, printed.split())) == pytest.approx(expected, abs=1e-4)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.checks import listing
-from ...common.doubts import recording, warn
+from ...common.doubts import Cause, Doubt, collecting, warn
 from ...design.dependence import dependent_columns
 from ...design.diagnostics import check_law
 from ...design.groups import players_of, read_groups
@@ -45,7 +45,7 @@ def remembered(method: _Method) -> _Method:
     def recall(self: Analysis, *arguments: Any) -> Any:
         key = (method.__name__, *arguments)
         if key not in self.memory:
-            with recording(self.warnings):
+            with collecting(self.warnings):
                 self.memory[key] = method(self, *arguments)
         return self.memory[key]
 
@@ -95,7 +95,7 @@ class Analysis(abc.ABC):
                 'method="metamodel", of MMDSensitivityAlgorithm or KernelShapleyAlgorithm.'
             )
         self.memory: dict[tuple[Any, ...], Any] = {}
-        self.warnings: list[str] = []
+        self.warnings: list[Doubt] = []
         self._stopped = False
         self._check()
 
@@ -251,7 +251,8 @@ class Analysis(abc.ABC):
             )
         warn(
             f"{few_rows(size)}: only {count} run{'s lie' if count > 1 else ' lies'} in the rare "
-            f"event or classes, so the intervals are wide. {remedy}."
+            f"event or classes, so the intervals are wide. {remedy}.",
+            Cause.FEW_ROWS,
         )
 
     def _event_probability(self) -> str:

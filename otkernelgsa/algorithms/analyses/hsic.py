@@ -8,8 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.doubts import warn
-from ...common.quiet import withheld
+from ...common.doubts import warn, withheld
 from ...common.randomness import stream
 from ...design.structure import Folds, describe
 from ...estimators.estimate import Estimate

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.quiet import withheld
+from ...common.doubts import withheld
 from ...kernels.base import Kernel, bind, fit
 from ...samples.data import Data
 

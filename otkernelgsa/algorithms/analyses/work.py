@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...common.quiet import withheld
+from ...common.doubts import withheld
 from ...common.settings import setting
 from ...gram.work import CHEAPER, pair_cost, refuse_long, refuse_searches
 from ...kernels.base import Kernel, bind, fit

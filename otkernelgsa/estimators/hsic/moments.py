@@ -12,7 +12,7 @@ from ...gram.expansion import Expansion, product_rows, product_sum, square_sum
 from ...gram.lowrank import squared_factor
 from ...gram.matrix import Gram
 from ...gram.tiles import Tile, sweep, total
-from ...parallel.blas import single_threaded_blas
+from ...parallel.threads import single_threaded_blas
 from ...parallel.workers import Workers
 from .problem import Problem
 

@@ -54,7 +54,7 @@ def _route(problem: Problem, gram: Gram, form: str, output_form: str) -> Any:
         return _by_running_sums
     if not quick:
         return _by_tiles
-    return _by_running_sums if SEMISEPARABLE in (form, output_form) else _by_factors
+    return _by_expansions if SEMISEPARABLE in (form, output_form) else _by_factors
 
 
 def _by_tiles(problem: Problem, workers: Workers, orders: Array) -> Array:
@@ -118,11 +118,11 @@ def _cross_running_sums(shared: tuple[Problem, Array, Array], task: tuple[int, s
     return permuted_sums(times, target, orders[task[1]])
 
 
-def _by_running_sums(problem: Problem, workers: Workers, orders: Array) -> Array:
+def _by_expansions(problem: Problem, workers: Workers, orders: Array) -> Array:
     output: Any = problem.output_expansion()
     step = max(_TASK // problem.size, _FEWEST_ORDERS)
     output, workers = output.weighted(problem.weights), problem.spread_factors(workers)
-    return _each_input(_cross_running_sums, problem, workers, output, orders, step)
+    return _each_input(_cross_expansions, problem, workers, output, orders, step)
 
 
 def _each_input(
@@ -135,7 +135,7 @@ def _each_input(
     return np.concatenate(list(sums)).reshape(len(inputs), -1).T
 
 
-def _cross_running_sums(shared: tuple[Problem, Expansion, Array], task: tuple[int, slice]) -> Array:
+def _cross_expansions(shared: tuple[Problem, Expansion, Array], task: tuple[int, slice]) -> Array:
     problem, output, orders = shared
     matrix: Any = problem.expansion(problem.inputs[task[0]])
     if matrix.decays:

@@ -110,7 +110,7 @@ class Problem:
 
     @functools.cached_property
     def output_factor(self) -> Array | None:
-        """The factor, with each run's entries side by side: tests and running sums reorder the runs."""
+        """The factor, with each run's entries side by side: tests and sums reorder them."""
         factor = self.factor(self.output)
         return None if factor is None else np.asfortranarray(factor)
 

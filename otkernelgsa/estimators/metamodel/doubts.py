@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ...common.checks import listing
-from ...common.doubts import has_said, warn
-from ..normalization import few_rows
+from ...common.doubts import Cause, has_warned, warn
 from .indices import MetamodelEstimator
 
 #: The unexplained share from which a fit is poor, for an output and for an event.
@@ -46,7 +45,7 @@ def check_metamodel(
         return
     poor = estimator.unexplained > (_POOR if event is None else _POOR_EVENT)
     poor |= event is None and estimator.steadily_unexplained > _UNSEEN
-    if poor and estimator.blind <= _UNSEEN and not has_said(few_rows(size)):
+    if poor and estimator.blind <= _UNSEEN and not has_warned(Cause.FEW_ROWS):
         noisy = " If the output is noisy or has inputs that are not given, set noise=True."
         warn(
             f"The metamodel fits poorly (predictivity {estimator.predictivity:.2f}), so the "

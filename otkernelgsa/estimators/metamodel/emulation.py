@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import importlib
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ...common.arrays import Array
 from ...common.randomness import stream
 from ...design.structure import Structure, by_appearance
 from ...kernels.default import output_kernel
-from ...parallel.blas import single_threaded_lapack
+from ...parallel.threads import single_threaded_blas
 from ...parallel.workers import Workers
 from ...samples.data import Data
 from ...samples.table import Table
@@ -50,7 +51,8 @@ class Emulation:
             self.workers = self.workers.unthreaded()
         self._atoms = atoms and has_atoms(self.values)
         self._judges = self._choose_judges(outputs)
-        with single_threaded_lapack():
+        importlib.import_module("scipy.linalg")
+        with single_threaded_blas():
             self.fit = self._best_fit(outputs.take(order))
 
     def _best_fit(self, outputs: Data) -> Fit:

@@ -20,7 +20,7 @@ from ...design.groups import Players
 from ...design.structure import ONE_AT_A_TIME
 from ...laws.estimated import EstimatedLaw, estimate_law
 from ...laws.law import Law
-from ...parallel.blas import single_threaded_lapack
+from ...parallel.threads import single_threaded_blas
 from ..estimate import Estimate, jackknife_influence
 from ..normalization import check_normalization
 from .comparison import Comparison
@@ -66,7 +66,7 @@ class MetamodelEstimator:
         """`blind` is the share of the output that the design itself cannot tell."""
         self.emulation, self.players, self.seed, self.noise = emulation, players, seed, noise
         self.comparison, self.blind, self._weighted = emulation.comparison, blind, weighted
-        with single_threaded_lapack():
+        with single_threaded_blas():
             self.simulators = _simulators(emulation, law, noise)
             self.event = self._explore() if event else None
         if self.event is not None:

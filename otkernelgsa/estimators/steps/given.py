@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.quiet import withheld
+from ...common.doubts import withheld
 from ...common.randomness import stream
 from ...gram.matrix import Gram, Rows
 from ..neighbors import NeighborEstimator

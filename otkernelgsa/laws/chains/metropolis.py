@@ -21,8 +21,9 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.doubts import warn
 from ...common.randomness import open_uniforms, stream
-from ...parallel.blas import single_threaded_blas
-from .mixture import Conditioned, Mixture, fit_mixture
+from ...parallel.threads import single_threaded_blas
+from ..mixture import Mixture
+from .proposal import Conditioned, fit_proposal
 from .scores import Scores
 
 #: Points of the law that fit the mixture, and others that try it.
@@ -138,7 +139,7 @@ class Chains:
         uniforms, trials = generator.random((TRIED, count)), []
         targets = [target, dataclasses.replace(target, scores=target.others)]
         for components, tried in itertools.product(_COMPONENTS, targets[: 1 + bool(target.others)]):
-            mixture = fit_mixture(tried.sample_scores()[:FITTED], components)
+            mixture = fit_proposal(tried.sample_scores()[:FITTED], components)
             rows = self._rows(tried, tried.sample[FITTED:], kept, uniforms)
             trials.append(_Trial(tried, mixture, rows))
             if trials[-1].run(_FEW_STEPS) <= _AIM:
@@ -216,7 +217,7 @@ def matches_its_sample(target: Density) -> bool:
     from scipy.special import expit
 
     scores, generator = target.sample_scores(), stream(0, "bridge")
-    mixture = fit_mixture(scores[:FITTED], _COMPONENTS[1])
+    mixture = fit_proposal(scores[:FITTED], _COMPONENTS[1])
     line = np.full((TRIED, scores.shape[1]), np.inf)
     uniforms = open_uniforms(generator, *line.shape)
     drawn = Conditioned(mixture, -line, line).draw(generator.random(TRIED), uniforms)[0]

@@ -1,4 +1,4 @@
-"""A Gaussian mixture fitted to a law: unlike the law, it can be conditioned on anything."""
+"""The proposal of Markov chains: a mixture fitted to the law, conditioned on points and cells."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.randomness import inside_cube
+from ..mixture import RIDGE, Mixture, log_sum
 from .scores import log_normal_density
 
 _ROUNDS = 30
@@ -13,44 +14,11 @@ _ROUNDS = 30
 _WIDE_SHARE, _WIDENING = 0.1, 5.0
 
 
-class Mixture:
-    """q(z) = Σ weights[k] N(z; means[k], covariances[k])."""
-
-    def __init__(self, weights: Array, means: Array, covariances: Array) -> None:
-        self.weights, self.means, self.covariances = weights, means, covariances
-        self.factors = np.linalg.cholesky(covariances)
-        self._whiten = np.linalg.inv(self.factors)
-        self._shifts = np.einsum("kij,kj->ki", self._whiten, means).reshape(-1, 1)
-        scales = np.log(np.einsum("kii->ki", self.factors)) + 0.5 * np.log(2.0 * np.pi)
-        self._constants = (np.log(weights) - scales.sum(axis=1))[:, None]
-
-    def log_terms(self, scores: Array) -> Array:
-        """Return the logarithm of each term, of shape (components, rows)."""
-        white = self._whiten.reshape(-1, scores.shape[1]) @ scores.T
-        white -= self._shifts
-        white = white.reshape(*self.means.shape, -1)
-        return np.asarray(self._constants - 0.5 * np.einsum("kin,kin->kn", white, white))
-
-    def log_density(self, scores: Array) -> Array:
-        return log_sum(self.log_terms(scores))
-
-
-def fit_mixture(scores: Array, count: int) -> Mixture:
+def fit_proposal(scores: Array, count: int) -> Mixture:
     """Fit `count` components by EM, then give them the heavy tails that a proposal needs."""
-    size, width = scores.shape
-    whole = np.atleast_2d(np.cov(scores.T)) + 1e-10 * np.eye(width)
-    products = (scores[:, :, None] * scores[:, None, :]).reshape(size, -1)
-    mixture = Mixture(np.ones(count), scores[:count], np.tile(whole, (count, 1, 1)) / 2)
-    for _ in range(_ROUNDS if count > 1 else 1):
-        terms = mixture.log_terms(scores)
-        shares = np.exp(terms - log_sum(terms))
-        # Each component holds one more point, spread as the whole law is: none can collapse.
-        masses = shares.sum(axis=1) + 1.0
-        means = (shares @ scores + scores.mean(axis=0)) / masses[:, None]
-        squares = (shares @ products + products.mean(axis=0)).reshape(count, width, width)
-        covariances = squares / masses[:, None, None] - means[:, :, None] * means[:, None, :]
-        mixture = Mixture(masses / masses.sum(), means, covariances + 1e-10 * np.eye(width))
-    return _defended(mixture)
+    whole = np.atleast_2d(np.cov(scores.T)) + RIDGE * np.eye(scores.shape[1])
+    start = Mixture(np.ones(count), scores[:count], np.tile(whole, (count, 1, 1)) / 2)
+    return _defended(start.improved(scores, _ROUNDS if count > 1 else 1, prior=1.0, gain=-np.inf))
 
 
 def _defended(mixture: Mixture) -> Mixture:
@@ -158,10 +126,3 @@ def _truncated(low: Array, high: Array, uniforms: Array) -> tuple[Array, Array]:
     share = inside_cube(-np.expm1(start - end))
     values = ndtri_exp(end + np.log1p(-share * np.where(flip, uniforms, 1.0 - uniforms)))
     return np.where(flip, -values, values), end + np.log(share)
-
-
-def log_sum(terms: Array) -> Array:
-    """Return log Σ exp(terms) over the first axis."""
-    largest = terms.max(axis=0)
-    # Exponentials that underflow are slow.
-    return np.asarray(largest + np.log(np.exp(np.maximum(terms - largest, -50.0)).sum(axis=0)))
