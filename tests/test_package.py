@@ -26,6 +26,9 @@ LAYERS = [
     "runs",
     "gram",
     "kernels",
+    "studies",
+    "metamodels",
+    "allocations",
     "estimators",
     "results",
     "algorithms",
@@ -103,6 +106,14 @@ def test_imports_run_one_way():
     for module, imported in imports().items():
         above = [other for other in imported if LAYERS.index(other[0]) > LAYERS.index(module[0])]
         assert above == [], module
+
+
+def test_allocations_and_metamodels_know_only_their_own_job():
+    folders = {folder: set() for folder in LAYERS}
+    for module, imported in imports().items():
+        folders[module[0]] |= {other[0] for other in imported}
+    assert folders["allocations"] == {"allocations", "common"}
+    assert not folders["metamodels"] & {"studies", "runs"}
 
 
 def test_no_import_runs_in_a_circle():

@@ -19,7 +19,7 @@ from ..common.checks import check_between, listing
 from ..common.doubts import warn, withheld
 from ..common.randomness import draw_seed
 from ..common.settings import setting
-from ..common.subsets import read_subset
+from ..common.subsets import position_of, read_subset
 from ..common.version import __version__
 from ..kernels.base import Kernel
 from ..kernels.covariance import component_kernel, public_kernel
@@ -33,10 +33,10 @@ from ..results.tables import text_table
 from ..runs.filters import detached
 from ..runs.source import GivenRuns, read_source
 from ..runs.target import read_event
-from . import details, fields
+from ..studies.options import Options
+from ..studies.study import Plan
+from . import details
 from .analyses.base import Analysis
-from .analyses.emulated import Emulated
-from .options import Options
 
 _Self = TypeVar("_Self", bound="SensitivityAlgorithm")
 
@@ -80,7 +80,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         self.setConfidenceLevel(setting("KernelSensitivity-ConfidenceLevel"))
         self._seed = draw_seed()
         self._source = read_source(arguments, self._seed, self._takes_designs)
-        self._components: tuple[Any, ...] = ()
+        self._parts: tuple[Any, ...] = ()
         self._build(options)
 
     @abc.abstractmethod
@@ -88,10 +88,15 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         """Return the class of the analysis that the options ask for."""
 
     def _build(self, options: Options) -> None:
-        self._analysis: Any = self._kind(options)(
-            self._source, self._seed, options, self._components
-        )
-        self._options = options
+        self._use(self._kind(options)(Plan(self._source, self._seed, options, self._parts)))
+
+    def _use(self, analysis: Analysis) -> None:
+        self._analysis: Any = analysis
+        self._options, self._parts = analysis.options, analysis.plan.parts
+        #: The analyses of parts of the output: those that the user asked for, and those of reports.
+        self._asked: dict[Any, Analysis] = {}
+        self._reported: dict[Any, Analysis] = {}
+        self._scales: dict[str, Array] = {}
 
     def _set(self, **changes: Any) -> None:
         self._build(self._options.changed(**changes))
@@ -124,8 +129,12 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         """
         part, kernel = self._part(j), self._options.outputKernel
         if kernel is not None:
-            kernel = component_kernel(kernel, part, self._analysis.campaign.output_dimension(0))
-        return self._variant(kernel, part)
+            kernel = component_kernel(
+                kernel, part, self._analysis.plan.campaign.output_dimension(0)
+            )
+        marginal = copy.copy(self)
+        marginal._use(self._analysis.variant(kernel, part))
+        return marginal
 
     def draw(self) -> ot.Graph:
         """Draw the indices with their confidence intervals."""
@@ -138,7 +147,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         that the input moves most is drawn, unless `j` gives a component.
         """
         column = self._column(i)
-        if self._analysis.weighted:
+        if self._analysis.plan.weighted:
             warn("The runs of a weighted design do not follow the law, nor does this drawing.")
         return draw_effect(details.runs_against(self._of(j)._analysis, column))
 
@@ -149,8 +158,8 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         """
         analysis, names = self._analysis, self._names()
         chosen = list(range(len(names))) if i is None else read_subset("i", [i], names)
-        shares = {key: self._along(key)[:, chosen] for key in analysis.keys}
-        mesh, title = analysis.runs().outputs.support(), self._caption(analysis.title)
+        shares = {key: self._analysis.along(key)[:, chosen] for key in analysis.keys}
+        mesh, title = analysis.study().runs.outputs.support(), self._caption(analysis.title)
         return draw_field(title, mesh, [names[k] for k in chosen], shares)
 
     def getResult(self) -> KernelSensitivityResult:
@@ -175,7 +184,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
 
     def getDistribution(self) -> ot.Distribution | None:
         """Return the law of the inputs, if one is known."""
-        law = self._analysis.law
+        law = self._analysis.plan.law
         return None if law is None else ot.Distribution(law.distribution)
 
     def setDistribution(self, distribution: Any) -> None:
@@ -200,9 +209,9 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         """Analyse whether the output lies in an ``ot.Domain``, or an ``ot.Function`` of it."""
         options, old = self._options.changed(target=target), self._options.target
         other = copy.copy(self)
-        other._components = self._components[: None if old is None else old.depth]
+        other._parts = self._parts[: None if old is None else old.depth]
         if options.target is not None:
-            placed = dataclasses.replace(options.target, depth=len(other._components))
+            placed = dataclasses.replace(options.target, depth=len(other._parts))
             options = dataclasses.replace(options, target=placed)
         other._build(options)
         vars(self).update(vars(other))
@@ -270,13 +279,16 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
 
     def _caption(self, title: str) -> str:
         analysis = self._analysis
-        return caption(title, analysis.campaign.output_names(), self._settings(), analysis.size())
+        return caption(
+            title, analysis.plan.campaign.output_names(), self._settings(), analysis.sample().size
+        )
 
     def _column(self, i: int | str) -> int:
         """Return the column of an input, given by its place among the indices or by its name."""
-        players, names = self._analysis.players, self._analysis.source.names
-        if isinstance(i, str) and i in names and i not in players.names:
-            return int(names.index(i))
+        players, names = self._analysis.players, self._analysis.plan.source.names
+        column = position_of(i, names) if isinstance(i, str) else None
+        if column is not None and i not in players.names:
+            return column
         (player,) = read_subset("i", [i], players.names)
         if len(columns := players.columns[player]) > 1:
             raise ValueError(
@@ -286,51 +298,39 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         return int(columns[0])
 
     def _part(self, j: Output) -> Any:
-        campaign = self._analysis.campaign
+        campaign = self._analysis.plan.campaign
         positions = read_outputs(j, campaign.output_names(), campaign.output_dimension(0))
         return positions[0] if len(positions) == 1 else tuple(positions)
 
-    def _variant(self: _Self, kernel: Kernel | None, *part: Any) -> _Self:
-        """Return the algorithm with another output kernel, and for a part of the output."""
-        variant = copy.copy(self)
-        variant._components = (*self._components, *part)
-        variant._build(dataclasses.replace(self._options, outputKernel=kernel))
-        return variant
-
-    def _marginal(self: _Self, j: Output, purpose: str = "marginal") -> _Self:
+    def _marginal(self: _Self, j: Output, kept: dict[Any, Analysis] | None = None) -> _Self:
         """Return ``getMarginal(j)``, on an analysis that is kept for the next getters."""
-        marginal = self.getMarginal(j)
-        key = purpose, marginal._components[-1]
-        marginal._analysis = self._analysis.memory.setdefault(key, marginal._analysis)
+        marginal, kept = self.getMarginal(j), self._asked if kept is None else kept
+        marginal._use(kept.setdefault(marginal._parts[-1], marginal._analysis))
         return marginal
 
-    def _values_under(self, kernel: Kernel, key: str) -> Array:
-        analysis = self._analysis
-        if isinstance(analysis, Emulated) and analysis.emulates():
-            return analysis.values_under(kernel, key)
-        return self._variant(kernel)._values(key)
-
-    def _along(self, key: str) -> Array:
-        return fields.along(self._analysis, key, lambda *part: self._variant(*part)._analysis)
+    def _at_scale(self, name: str, kernel: Kernel, key: str) -> Array:
+        if name not in self._scales:
+            with withheld():
+                self._scales[name] = self._analysis.values_under(kernel, key)
+        return self._scales[name]
 
     def _field(self, key: str) -> ot.Field:
-        values = to_sample(self._along(key), self._names())
-        return ot.Field(self._analysis.runs().outputs.support(), values)
+        values = to_sample(self._analysis.along(key), self._names())
+        return ot.Field(self._analysis.study().runs.outputs.support(), values)
 
     def _result(self, each_output: bool, other_scales: bool) -> KernelSensitivityResult:
         """Return the result. The flags ask for parts that are otherwise left out where slow."""
         analysis, record = self._analysis, self._record(True)
-        asked = all(("marginal", j) in analysis.memory for j in range(len(record.outputs)))
+        asked = all(j in self._asked for j in range(len(record.outputs)))
         record = details.with_effects(record, analysis, _EFFECTS)
-        record = details.with_scales(record, analysis, self._values_under, other_scales)
+        record = details.with_scales(record, analysis, self._at_scale, other_scales)
         record = details.with_marginals(record, analysis, self._alone, each_output or asked)
         return KernelSensitivityResult(record, self.getName())
 
     def _alone(self, j: int) -> Record:
         """Return the record of one output. Unless the user asked for it, it warns there only."""
-        asked = ("marginal", j) in self._analysis.memory
-        with contextlib.nullcontext() if asked else withheld():
-            marginal = self._marginal(j, "marginal" if asked else "quiet marginal")
+        with contextlib.nullcontext() if j in self._asked else withheld():
+            marginal = self._marginal(j, None if j in self._asked else self._reported)
             record = marginal._record(False)
         return details.with_effects(record, marginal._analysis, _MARGINAL_EFFECTS)
 
@@ -349,29 +349,28 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         values = {key: self._values(key) for key in (*analysis.keys, *self._other_keys(whole))}
         intervals = {key: self._bounds(key).tolist() for key in analysis.keys}
         second_order = self._reported_second_order() if whole else None
-        subsets = [(*key[1:], v) for key, v in analysis.memory.items() if key[0] == "subset"]
+        subsets = [[kind, sorted(a), v] for (kind, a), v in analysis.asked_subsets().items()]
         packages = {"openturns": ot, "numpy": np, "scipy": scipy}
-        predictivity = analysis.predictivity()
         return Record(
             analysis=analysis.title,
             inputs=list(self._names()),
-            outputs=analysis.campaign.output_names(),
-            size=analysis.size(),
-            droppedRuns=int(analysis.runs().dropped),
+            outputs=analysis.plan.campaign.output_names(),
+            size=analysis.sample().size,
+            droppedRuns=int(analysis.study().runs.dropped),
             confidenceLevel=self._level,
             normalization=self.getNormalization(),
             values={key: column.tolist() for key, column in values.items()},
             intervals=intervals,
             secondOrder=None if second_order is None else second_order.tolist(),
-            subsets=sorted([kind, sorted(members), value] for kind, members, value in subsets),
+            subsets=sorted(subsets),
             method=self._settings(),
-            warnings=sorted(doubt.message for doubt in analysis.warnings),
+            warnings=sorted(doubt.message for doubt in analysis.doubts),
             versions={
                 "otkernelgsa": __version__,
                 **{name: package.__version__ for name, package in packages.items()},
                 "python": platform.python_version(),
             },
-            predictivity=predictivity,
+            predictivity=analysis.predictivity(),
         )
 
     def _settings(self) -> dict[str, str]:

@@ -10,7 +10,7 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, object_array
-from ..common.doubts import withheld
+from ..gram.work import SECOND
 from ..kernels.base import Kernel
 from ..kernels.covariance import CovarianceKernel, as_kernel, public_kernel
 from ..kernels.curves.alignment import GlobalAlignmentKernel
@@ -26,28 +26,10 @@ from ..samples.data import LABELS, NUMBERS, Data
 from .analyses.base import Analysis
 
 _MOST_OUTPUTS = 10
-#: The seconds of `duration` that may go to one other scale, and to more once a report is certain.
-_SCALE_SECONDS, _PATIENT_SECONDS = 1.0, 20.0
+#: The work that may go to one other scale, and to more once a report is certain.
+_SCALE_WORK, _PATIENT_WORK = SECOND, 20 * SECOND
 #: The most numbers in one run for which another scale is tried unasked.
 _WIDEST = 256
-
-
-def duration(analysis: Analysis) -> float:
-    """Return the order of the seconds that an analysis takes, from its sizes alone.
-
-    A clock would make the content of a result depend on the load of the machine.
-    """
-    size, count = analysis.size(), len(analysis.players)
-    shapley = "shapleyEffects" in analysis.keys
-    if analysis.predictivity() is not None:
-        return _SCALE_SECONDS
-    if hasattr(analysis, "blocks"):
-        partners = len(analysis.blocks().rows[0])
-        return 2.5e-9 * size * partners * (count * count / 4 if shapley else count + 2)
-    if len(analysis.runs().inputs) > size:
-        return 2e-7 * len(analysis.runs().inputs)
-    subsets = min(2**count, 100 * count) if shapley else 2 * count
-    return float(5e-6 * size * subsets)
 
 
 def rescaled(kernel: Kernel, factor: float) -> Kernel | None:
@@ -70,7 +52,7 @@ def rescaled(kernel: Kernel, factor: float) -> Kernel | None:
 
 def runs_against(analysis: Analysis, column: int) -> Scatter:
     """Return the output against one input. The two sides of an event bear their names."""
-    runs, target = analysis.runs(), analysis.campaign.target
+    runs, target = analysis.study().runs, analysis.plan.campaign.target
     outputs = runs.outputs
     if target is not None and target.is_event:
         sides = object_array(["outside the event", "in the event"])
@@ -80,7 +62,7 @@ def runs_against(analysis: Analysis, column: int) -> Scatter:
 
 def with_effects(record: Record, analysis: Analysis, most: int) -> Record:
     """Add the effects of the inputs that matter, or of the strongest one if none is shown to."""
-    if analysis.weighted:
+    if analysis.plan.weighted:
         return _omitting(record, "effects", "The runs of a weighted design do not follow the law.")
     players = findings(record).strong or record.ranking()[:1]
     columns = [column for player in players for column in analysis.players.columns[player]]
@@ -92,17 +74,17 @@ def with_effects(record: Record, analysis: Analysis, most: int) -> Record:
 
 
 def with_scales(
-    record: Record, analysis: Analysis, values_under: Callable[[Any, str], Array], patient: bool
+    record: Record, analysis: Analysis, at_scale: Callable[[str, Any, str], Array], patient: bool
 ) -> Record:
     """Add the shares that rank the inputs, at half and twice the scale of the output kernel."""
-    kernel, outputs = analysis.output_kernel(), analysis.runs().outputs
+    kernel, outputs = analysis.output_kernel(), analysis.study().runs.outputs
     kernels = {name: rescaled(kernel, factor) for name, factor in SCALE_FACTORS.items()}
     if None in kernels.values():
         return _omitting(record, "scales", "The output kernel has no scale to vary.")
     if "Event" in record.method:
         return _omitting(record, "scales", "The indices of an event are the same at any scale.")
     wide = outputs.kind != NUMBERS or outputs.values[0].size > _WIDEST
-    slow = duration(analysis) > (_PATIENT_SECONDS if patient else _SCALE_SECONDS)
+    slow = analysis.work() > (_PATIENT_WORK if patient else _SCALE_WORK)
     if slow or (not patient and (wide or kernel._costly)):
         reason = (
             "Not checked, as it would have been slow. To check it, give half and twice the scale "
@@ -110,13 +92,11 @@ def with_scales(
         )
         return _omitting(record, "scales", reason)
     try:
-        for name, other in kernels.items():
-            if ("scale", name) not in analysis.memory:
-                with withheld():
-                    analysis.memory["scale", name] = values_under(other, record.ranking_key)
+        scales = {
+            name: at_scale(name, k, record.ranking_key).tolist() for name, k in kernels.items()
+        }
     except ValueError as error:
         return _omitting(record, "scales", f"Not checked. At another scale: {error}")
-    scales = {name: analysis.memory["scale", name].tolist() for name in kernels}
     return dataclasses.replace(record, scales=scales)
 
 
@@ -130,7 +110,7 @@ def with_marginals(
     count = len(record.outputs)
     if not (2 <= count <= _MOST_OUTPUTS and _has_components(analysis)):
         return record
-    if not patient and count * duration(analysis) > _PATIENT_SECONDS:
+    if not patient and count * analysis.work() > _PATIENT_WORK:
         reason = (
             "Each output alone was left out, as it would have been slow. To have it here, call an "
             "index getter with each j before getResult()."
@@ -148,7 +128,7 @@ def with_marginals(
 
 def _has_components(analysis: Analysis) -> bool:
     """Tell outputs side by side from columns that their kernel takes for one object."""
-    kernel, outputs = analysis.options.outputKernel, analysis.runs().outputs
+    kernel, outputs = analysis.options.outputKernel, analysis.study().runs.outputs
     if kernel is None or isinstance(kernel, (CovarianceKernel, LinearKernel, DiracKernel)):
         return True
     own = isinstance(kernel, (PythonKernel, PrecomputedKernel))

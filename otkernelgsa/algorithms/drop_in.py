@@ -20,15 +20,15 @@ from ..runs.filters import check_function, detached
 from ..runs.source import read_runs
 from ..samples.data import Data, read_data
 from ..samples.table import Table, read_table
-from .analyses.single import Setup, SingleAnalysis
-from .filters import filtered, weights
-from .options import (
+from ..studies.options import (
     estimator_object,
     is_kernel_list,
     read_block_size,
     read_estimator_type,
     read_kernel,
 )
+from .analyses.single import Setup, SingleAnalysis
+from .filters import filtered, weights
 
 
 class _Estimator(HSICGetters):

@@ -10,6 +10,7 @@ import openturns as ot
 
 from ..common.checks import check_between, check_integer
 from ..common.doubts import collecting, warn, withheld
+from ..kernels.scale_checks import is_constant
 from ..results.convergence import draw_convergence
 from ..runs.source import ModelRuns
 from ..samples.sizes import MINIMUM_ROWS
@@ -32,7 +33,7 @@ class GrowingAlgorithm(SensitivityAlgorithm):
         a pick-freeze design or of a walk takes several runs: see :meth:`getRunsNumber`.
         """
         source = self._model_runs("addRuns")
-        self._use(source.grown(source.size + check_integer("size", size, 1), fitted=True))
+        self._grow(source.grown(source.size + check_integer("size", size, 1), fitted=True))
 
     def runUntil(self, halfWidth: float, maximumRuns: int) -> None:
         """Add runs until no confidence interval is wider than twice `halfWidth`.
@@ -48,11 +49,11 @@ class GrowingAlgorithm(SensitivityAlgorithm):
                 "all model runs, those made so far included: raise it, or start smaller."
             )
         source.sampler.check_extendable()
-        with self._analysis.campaign.reserved():
+        with self._analysis.plan.campaign.reserved():
             width = self._grow_until(target, budget * source.size // needed)
         self.run()
         if width > target:
-            with collecting(self._analysis.warnings):
+            with collecting(self._analysis.doubts):
                 warn(
                     f"The budget of {budget} runs ended runUntil: with {self.getRunsNumber()} runs "
                     f"the widest interval has the half-width {width:.3g}, not {target:g}. Raise "
@@ -100,7 +101,7 @@ class GrowingAlgorithm(SensitivityAlgorithm):
             )
         return self._source
 
-    def _use(self, source: ModelRuns) -> None:
+    def _grow(self, source: ModelRuns) -> None:
         """Rebuild the analysis on another design, unless it refuses that design."""
         previous, self._source = self._source, source
         try:
@@ -112,33 +113,33 @@ class GrowingAlgorithm(SensitivityAlgorithm):
     def _grow_until(self, target: float, largest: int) -> float:
         """Grow the design up to the size `largest`, and return the last half-width."""
         # What is said of the checkpoint must come before hours of runs.
-        self._analysis.runs()
+        self._analysis.study()
         source = self._model_runs("runUntil")
         saved = source.runner.inherited_runs(self.getCheckpoint()) * source.size
         saved //= self.getRunsNumber()
         while True:
-            source, said = self._model_runs("runUntil"), len(self._analysis.warnings)
+            source, said = self._model_runs("runUntil"), len(self._analysis.doubts)
             with withheld():
                 width = self._half_width()
             if width <= target or source.size >= largest:
-                for doubt in self._analysis.warnings[said:]:
+                for doubt in self._analysis.doubts[said:]:
                     warn(*doubt)
                 return width
             # Widths fall as the root of the size.
             factor = min(max((width / target) ** 2, _LEAST_GROWTH), _MOST_GROWTH)
             size = min(math.ceil(source.size * factor), largest)
             # Another release had other widths, and so other steps: try its runs before new ones.
-            self._use(source.grown(saved if source.size < saved < size else size, fitted=False))
+            self._grow(source.grown(saved if source.size < saved < size else size, fitted=False))
 
     def _half_width(self) -> float:
         """Return that of the widest interval: infinite while all runs give one output."""
         analysis = self._analysis
-        if not analysis.output_varies():
+        if is_constant(analysis.study().runs.raw) or not analysis.sample().varies():
             return math.inf
         return max(float(np.ptp(self._bounds(key), axis=1).max()) for key in analysis.keys) / 2
 
     def _cost(self, analysis: Analysis) -> int:
-        source = analysis.source
+        source = analysis.plan.source
         return analysis.runs_number() if isinstance(source, ModelRuns) else len(source.inputs)
 
 

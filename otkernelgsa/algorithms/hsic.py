@@ -11,9 +11,9 @@ from ..common.checks import check_integer
 from ..common.settings import setting
 from ..results.getters import ScreeningGetters
 from ..results.quantities import MEASURES, P_VALUES, SHARES
+from ..studies.options import Options
 from .analyses.base import Analysis
 from .analyses.hsic_anova import HSICAnova
-from .options import Options
 from .parts import AnovaAlgorithm, HSICOptions
 
 
@@ -86,9 +86,6 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
             return np.asarray(self._analysis.permutation_test(key, self._permutations))
         return np.asarray(self._analysis.screening(key))
 
-    def _has_quick_second_order(self) -> bool:
-        return bool(self._analysis.is_quick(len(self._names()) / 10))
-
     def _other_keys(self, whole: bool) -> list[str]:
         if not whole:
             return ["R2HSIC", "pValuesGamma"]
@@ -96,8 +93,8 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
 
         def is_held(key: str) -> bool:
             if key == "pValuesAsymptotic":
-                return bool(min(analysis.size(), self._options.blockSize or 6) >= 6)
-            known = ("permutation_test", key, self._permutations) in analysis.memory
+                return bool(min(analysis.sample().size, self._options.blockSize or 6) >= 6)
+            known = analysis.has_tested(key, self._permutations)
             if not key.endswith("Permutation"):
                 return known or not key.endswith("Sequential")
             passes = count if key.startswith("total") else 2 + count / 8

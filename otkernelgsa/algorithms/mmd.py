@@ -5,22 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from ..common.checks import check_choice
-from ..design.groups import players_of, read_groups
-from ..runs.source import GivenRuns
+from ..studies.options import Options
 from .analyses.base import Analysis
-from .analyses.designed import DoubleLoopAnova, PickFreezeAnova
-from .analyses.emulated import MetamodelAnova
-from .analyses.given import NeighborAnova, RankAnova
-from .options import Options
+from .analyses.mmd import MMDAnova
 from .parts import AnovaAlgorithm, MMDOptions
 
-_METHODS: dict[str, type[Analysis]] = {
-    "metamodel": MetamodelAnova,
-    "pick-freeze": PickFreezeAnova,
-    "double-loop": DoubleLoopAnova,
-    "rank": RankAnova,
-    "nearest-neighbors": NeighborAnova,
-}
+_METHODS = ("metamodel", "pick-freeze", "double-loop", "rank", "nearest-neighbors")
 
 
 class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions):
@@ -70,12 +60,6 @@ class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions):
         own = {"method": method, "noise": noise, "innerSize": innerSize}
         super().__init__(arguments, own, options)
 
-    def getMethod(self) -> str:
-        """Return the estimator in use."""
-        if isinstance(self._analysis, MetamodelAnova):
-            return self._analysis.method()
-        return next(name for name, kind in _METHODS.items() if type(self._analysis) is kind)
-
     def getInnerSize(self) -> int:
         """Return the number of runs for each outer point of the double loop."""
         return self._options.innerSize
@@ -86,18 +70,5 @@ class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions):
 
     def _kind(self, options: Options) -> type[Analysis]:
         if options.method is not None:
-            return _METHODS[check_choice("method", options.method, list(_METHODS))]
-        source = self._source
-        if isinstance(source, GivenRuns):
-            return PickFreezeAnova if source.block_size else MetamodelAnova
-        law = source.sampler.law
-        players = players_of(read_groups(options.groups, source.names), source.names)
-        independent = law is not None and players.are_independent(law)
-        return (
-            PickFreezeAnova
-            if independent and not (options.noise or source.sampler.weighted)
-            else MetamodelAnova
-        )
-
-    def _has_quick_second_order(self) -> bool:
-        return bool(self._analysis.has_quick_second_order())
+            check_choice("method", options.method, _METHODS)
+        return MMDAnova

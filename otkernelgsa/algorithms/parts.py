@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import abc
 from typing import Any
 
 from ..common.arrays import Array
 from ..kernels.covariance import public_kernel
 from ..results.getters import AnovaFieldGetters, AnovaGetters
-from .analyses.emulated import Emulated
+from ..studies.options import estimator_object
 from .analyses.hsic import HSICAnalysis
+from .analyses.mmd import MMDAnalysis
 from .growth import GrowingAlgorithm
 from .metamodel_function import metamodel_function
-from .options import estimator_object
+from .methods.simulated import Simulated
 
 
 class AnovaAlgorithm(GrowingAlgorithm, AnovaGetters, AnovaFieldGetters):
-    @abc.abstractmethod
-    def _has_quick_second_order(self) -> bool: ...
-
     def _second_order(self) -> Array:
         matrix: Array = self._analysis.second_order()
         return matrix
@@ -27,8 +24,8 @@ class AnovaAlgorithm(GrowingAlgorithm, AnovaGetters, AnovaFieldGetters):
         return float(self._analysis.subset(kind, members))
 
     def _reported_second_order(self) -> Array | None:
-        known = ("second_order",) in self._analysis.memory
-        return self._second_order() if known or self._has_quick_second_order() else None
+        held = self._analysis.has_second_order() or self._analysis.has_quick_second_order()
+        return self._second_order() if held else None
 
 
 class HSICOptions(GrowingAlgorithm):
@@ -69,6 +66,17 @@ class MMDOptions(GrowingAlgorithm):
         """Estimate the share that the inputs explain together, rather than take it as 1."""
         self._set(noise=noise)
 
+    def getMethod(self) -> str:
+        """Return the estimator in use, or "HSIC" under that criterion.
+
+        Where the default depends on how well a metamodel fits, this makes the runs and the fit.
+        """
+        return self._choice()[0]
+
+    def _choice(self) -> tuple[str, str]:
+        mmd = isinstance(self._analysis, MMDAnalysis)
+        return self._analysis.named_choice() if mmd else ("HSIC", "that is the criterion")
+
     def setMethod(self, method: str | None) -> None:
         """Set the estimator, or None for the default."""
         self._set(method=method)
@@ -79,9 +87,11 @@ class MMDOptions(GrowingAlgorithm):
         It is an ``ot.Function``, or an ``ot.PointToFieldFunction`` for a field. It takes a label
         as its position among those of its input, in their order of first appearance.
         """
-        analysis = self._emulated("getMetaModel")
-        metamodel, coded, form = analysis.metamodel_parts()
-        return metamodel_function(metamodel, coded, analysis.runs().inputs, form)
+        method = self._simulated("getMetaModel")
+        fitted, given = method.fitted, method.study.runs.inputs
+        return metamodel_function(
+            fitted.fit.metamodels[0], fitted.inputs, given, fitted.comparison.form
+        )
 
     def getPredictivity(self) -> float:
         """Return the share of the output that the metamodel predicts, by cross-validation.
@@ -89,13 +99,15 @@ class MMDOptions(GrowingAlgorithm):
         It is 1 - 2 × (mean D between each output and its prediction) / normalisation, which is
         Q² under :class:`LinearKernel`.
         """
-        return float(self._emulated("getPredictivity").estimator().predictivity)
+        return self._simulated("getPredictivity").estimator.predictivity
 
-    def _emulated(self, getter: str) -> Emulated:
-        analysis = self._analysis
-        if not (isinstance(analysis, Emulated) and analysis.emulates()):
+    def _simulated(self, getter: str) -> Simulated:
+        name, reason = self._choice()
+        if name != Simulated.name:
             raise ValueError(
-                f'{getter} needs method="metamodel", and this analysis has no metamodel: call '
-                'setMethod("metamodel"), with the MMD criterion.'
+                f'{getter} needs method="metamodel", and this analysis uses "{name}", since '
+                f'{reason}: call setMethod("metamodel"), with the MMD criterion.'
             )
-        return analysis
+        self._analysis.estimator()
+        method: Simulated = self._analysis.sample()
+        return method

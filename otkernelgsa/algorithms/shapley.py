@@ -6,19 +6,13 @@ from typing import Any
 
 from ..common.checks import check_choice
 from ..results.getters import ShapleyFieldGetters, ShapleyGetters
+from ..studies.options import Options
 from .analyses.base import Analysis
-from .analyses.designed import MonteCarloShapley
-from .analyses.emulated import MetamodelShapley
-from .analyses.given import NeighborShapley
 from .analyses.hsic import HSICShapley
-from .options import Options
+from .analyses.mmd import MMDShapley
 from .parts import HSICOptions, MMDOptions
 
-_METHODS: dict[str, type[Analysis]] = {
-    "metamodel": MetamodelShapley,
-    "nearest-neighbors": NeighborShapley,
-    "monte-carlo": MonteCarloShapley,
-}
+_METHODS = ("metamodel", "nearest-neighbors", "monte-carlo")
 
 
 class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters, ShapleyFieldGetters):
@@ -84,17 +78,12 @@ class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters, ShapleyFie
         """Choose "MMD" or "HSIC"."""
         self._set(criterion=criterion)
 
-    def getMethod(self) -> str:
-        """Return the estimator of the MMD criterion."""
-        if isinstance(self._analysis, MetamodelShapley):
-            return self._analysis.method()
-        return self._options.method or "nearest-neighbors"
-
     def _kind(self, options: Options) -> type[Analysis]:
-        method = "metamodel" if options.method is None else options.method
-        kind = _METHODS[check_choice("method", method, list(_METHODS))]
-        if options.criterion == "HSIC":
-            if options.method in ("monte-carlo", "metamodel"):
+        method, hsic = options.method, options.criterion == "HSIC"
+        if method is not None and not (hsic and method == "HSIC"):
+            check_choice("method", method, _METHODS)
+        if hsic:
+            if method in ("monte-carlo", "metamodel"):
                 raise ValueError(
                     f'method="{method}" is for criterion="MMD". HSIC-Shapley effects come from '
                     "one plain sample: leave method out."
@@ -103,4 +92,4 @@ class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters, ShapleyFie
         for name in ("inputKernels", "estimatorType", "blockSize"):
             if getattr(options, name) != getattr(Options, name):
                 raise ValueError(f'{name} is for criterion="HSIC": choose it, or leave {name} out.')
-        return kind
+        return MMDShapley

@@ -9,6 +9,25 @@ from typing import Any
 from .checks import brief, listing
 
 
+class Alias(str):
+    """The model's name for an input, which still answers to the default name of its law."""
+
+    default: str
+
+    @classmethod
+    def of(cls, name: str, default: str) -> Alias:
+        alias = cls(name)
+        alias.default = default
+        return alias
+
+
+def position_of(name: str, names: Sequence[str]) -> int | None:
+    for known in names, [getattr(other, "default", None) for other in names]:
+        if name in known:
+            return known.index(name)
+    return None
+
+
 def read_subset(argument: str, members: Any, names: Sequence[str]) -> list[int]:
     """Return the positions of `members`: one position or name, or a sequence of them."""
     if isinstance(members, (str, numbers.Integral)):
@@ -22,9 +41,9 @@ def read_subset(argument: str, members: Any, names: Sequence[str]) -> list[int]:
     positions = []
     for item in items:
         if isinstance(item, str):
-            if item not in names:
-                raise ValueError(f"{argument} names {item!r}; the inputs are {listing(names, 30)}.")
-            item = names.index(item)
+            name, item = item, position_of(item, names)
+            if item is None:
+                raise ValueError(f"{argument} names {name!r}; the inputs are {listing(names, 30)}.")
         if isinstance(item, bool) or not isinstance(item, numbers.Integral):
             raise TypeError(f"{argument} must list positions or names, found {brief(item)}.")
         position = int(item)

@@ -19,6 +19,12 @@ class Players:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def owners(self) -> list[int]:
+        """The player of each column."""
+        owner = {c: player for player, columns in enumerate(self.columns) for c in columns}
+        return [owner[column] for column in range(len(owner))]
+
     def columns_of(self, players: Iterable[int]) -> list[int]:
         return sorted(column for player in players for column in self.columns[player])
 

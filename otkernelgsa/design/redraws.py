@@ -12,36 +12,39 @@ from .groups import Players
 from .sampler import Sampler
 
 
-def double_loop(sampler: Sampler, law: Law, kept: list[int], inner_size: int) -> Array:
+def double_loop(sampler: Sampler, kept: list[int], inner_size: int) -> Array:
     """Return `inner_size` points for each outer point, which all share its columns `kept`."""
-    law.check_conditioning([kept])
+    law = sampler.law
+    assert law is not None
     outer = np.repeat(law.states(sampler.uniform_pair()[0]), inner_size, axis=0)
     uniforms = open_uniforms(stream(sampler.seed, "inner"), *outer.shape)
     return law.points(law.redraw(outer, kept, uniforms))
 
 
-def walks(sampler: Sampler, law: Law, players: Players) -> tuple[list[Array], Array]:
-    """Return blocks that redraw one more player at each step, and each row's order of players.
+def walk_places(sampler: Sampler, count: int) -> Array:
+    """Return the place of each of `count` players in the order of each walk."""
+    return stream(sampler.seed, "walks").random((sampler.size, count)).argsort(axis=1)
+
+
+def walks(players: Players, sampler: Sampler) -> list[Array]:
+    """Return blocks that redraw one more player at each step.
 
     Every step of a row draws from the same uniforms, which keeps successive steps close.
     """
-    first, second = sampler.uniform_pair()
-    count = len(players)
-    steps = stream(sampler.seed, "walks").random((sampler.size, count)).argsort(axis=1)
+    law, count = sampler.law, len(players)
+    assert law is not None
+    (first, second), steps = sampler.uniform_pair(), walk_places(sampler, count)
     start, end = law.states(first), law.states(second)
     blocks = [start]
-    owners = np.empty(law.dimension, dtype=int)
-    for player, columns in enumerate(players.columns):
-        owners[list(columns)] = player
     split = [list(block) for block in law.blocks if not players.contain(block)]
     coupled = [column for block in split for column in block]
     for step in range(1, count):
-        kept = steps[:, owners] >= step
+        kept = steps[:, players.owners] >= step
         states = np.where(kept, start, end)
         if coupled:
             states[:, coupled] = _step(law, start, kept, coupled, second)[:, coupled]
         blocks.append(states)
-    return [law.points(states) for states in (*blocks, end)], steps.argsort(axis=1)
+    return [law.points(states) for states in (*blocks, end)]
 
 
 def _step(law: Law, start: Array, kept: Array, coupled: list[int], uniforms: Array) -> Array:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.doubts import Cause, has_warned, warn
+from ..common.estimate import Estimate
 from ..common.randomness import stream
 from ..gram.lowrank import centred_factor
 from ..gram.matrix import Gram
 from ..gram.tiles import multiply
+from ..kernels.steps import Steps
 from ..parallel.workers import Workers
-from .estimate import Estimate
 
 #: Without a low-rank factor, all pairs serve up to this many rows.
 _ALL_PAIRS = 5000
@@ -26,6 +30,13 @@ def mean_dissimilarities(gram: Gram, seed: int, workers: Workers) -> Array:
     """Return the mean D between each run and the others, in near-linear time."""
     size = gram.size
     few = size <= 4 * _SHIFTS
+    shifts = size - 1 if few else _SHIFTS
+    if isinstance(gram, Steps):
+        means, known = gram.exact_means()
+        if not known.all():
+            order = stream(seed, "steps").permutation(size)
+            means[:, ~known] = shifted_means(gram.at(~known).dissimilarity, order, shifts)
+        return means
     factor = None if few and gram.costly else centred_factor(gram)
     if factor is not None:
         norms = np.einsum("ri,ri->i", factor, factor)
@@ -34,15 +45,22 @@ def mean_dissimilarities(gram: Gram, seed: int, workers: Workers) -> Array:
         diagonal = gram.diagonal()
         sums = 0.5 * (size * diagonal + diagonal.sum()) - multiply(gram, np.ones(size), workers)
         return np.asarray(sums / (size - 1))
-    order = stream(seed, "normalization").permutation(size)
-    shifts = range(1, size if few else _SHIFTS + 1)
-    means = np.zeros(size)
-    for shift in shifts:
-        others = np.roll(order, shift)
-        values = gram.dissimilarity(order, others) / (2 * len(shifts))
-        means[order] += values
-        means[others] += values
-    return means
+    return shifted_means(
+        gram.dissimilarity, stream(seed, "normalization").permutation(size), shifts
+    )
+
+
+def shifted_means(between: Callable[[Array, Array], Array], order: Array, shifts: int) -> Array:
+    """Return each unit's mean over its pairs with the next and the last `shifts`, round `order`.
+
+    That is an incomplete U statistic (Blom, 1976).
+    """
+    sums: Any = 0.0
+    for shift in range(1, shifts + 1):
+        values = between(order, np.roll(order, shift))
+        sums += values
+        sums += np.roll(values, -shift, axis=0)
+    return np.asarray(sums[np.argsort(order)] / (2 * shifts))
 
 
 def normalization(means: Array, published: bool = False) -> Estimate:
@@ -57,27 +75,24 @@ def few_rows(size: int) -> str:
     return f"A few of the {size} rows make up most of the output's spread"
 
 
-def ruled_by_few(spread: Estimate) -> bool:
+def ruled_by_few(spread: Estimate) -> Any:
     """Warn, and return True, if too few rows make up the normalisation to share it out."""
-    size = np.size(spread.influence)
-    few = size >= _ENOUGH and spread.standard_error > _FEW * spread.value
-    if few and not has_warned(Cause.FEW_ROWS):
+    size = len(spread.influence)
+    few = (size >= _ENOUGH) & (spread.standard_error > _FEW * spread.value)
+    if few.any() and not has_warned(Cause.FEW_ROWS):
         warn(
             f"{few_rows(size)}, as with a rare event or a long tail, so neither the indices nor "
             "their intervals can be trusted. Give more rows, or analyse the logarithm of an output "
             "with a long tail.",
             Cause.FEW_ROWS,
         )
-    return bool(few)
-
-
-def are_ruled_by_few(values: Array, influences: Array) -> Array:
-    """Flag the same for many normalisations, from influences of shape (rows, normalisations)."""
-    errors = np.sqrt(np.einsum("it,it->t", influences, influences))
-    return np.asarray((errors > _FEW * values) & (len(influences) >= _ENOUGH))
+    return few
 
 
 def check_normalization(estimate: Estimate) -> Estimate:
+    """Refuse a normalisation of 0. At one step among others, make every index 0 there."""
+    if np.ndim(estimate.value):
+        return Estimate(np.where(estimate.value > 0, estimate.value, np.inf), estimate.influence)
     if not estimate.value > 0:
         raise ValueError(
             "The output kernel sees no difference between the runs, so no index is defined. "

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from ..common.settings import setting
 from .matrix import Gram
 
-#: A plain value takes about this many seconds on one core.
-_SECONDS = 4e-9
+#: The unit of all costs is a plain kernel value. So many take about a second on one core.
+SECOND = 2.5e8
 #: Users' code is not timed for fewer pairs, and no longer than this many seconds.
 _TIMED_PAIRS, _TIMED_SECONDS = 100_000, 0.02
 
@@ -26,7 +26,7 @@ def pair_work(size: int, block_size: int, passes: float) -> float:
 
 def work_of(seconds: float) -> float:
     """Return the plain values that take so long."""
-    return seconds / _SECONDS
+    return seconds * SECOND
 
 
 def pair_cost(gram: Gram, pairs: float) -> float:
@@ -56,7 +56,7 @@ def refuse_long(work: float, subject: str, remedy: str) -> None:
     if is_too_long(work):
         raise ValueError(
             f"{subject} need the time of {work:.1e} plain kernel values (some "
-            f"{work * _SECONDS / 3600:.2g} hours of one core), past the ResourceMap key "
+            f"{work / SECOND / 3600:.2g} hours of one core), past the ResourceMap key "
             f"KernelSensitivity-MaximumWork ({setting('KernelSensitivity-MaximumWork'):.1e}). "
             f"{remedy}, or raise the key."
         )

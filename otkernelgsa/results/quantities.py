@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import unicodedata
 
+from ..allocations import ALLOCATIONS
+
 #: Shares of the output, each with a confidence interval.
-SHARES = {"firstOrder": "First order", "totalOrder": "Total", "shapleyEffects": "Shapley effect"}
-INTERVALS = {"firstOrder": "First-order", "totalOrder": "Total", "shapleyEffects": "Shapley"}
+SHARES = {key: allocation.title for key, allocation in ALLOCATIONS.items()}
+INTERVALS = {key: allocation.short_title for key, allocation in ALLOCATIONS.items()}
 #: Measures of dependence between one input and the output.
 MEASURES = {"HSIC": "HSIC", "R2HSIC": "R2-HSIC"}
 P_VALUES = {

@@ -16,7 +16,7 @@ from ..design.groups import Players
 from ..design.sampler import Sampler
 from ..laws.law import Law
 from ..parallel.workers import Workers
-from ..samples.data import Data
+from ..samples.data import Data, Part
 from ..samples.table import Table
 from .failures import surviving
 from .runner import Order
@@ -42,7 +42,7 @@ class Runs:
     tried: Table
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass
 class Campaign:
     source: GivenRuns | ModelRuns
     law: Law | None
@@ -51,8 +51,10 @@ class Campaign:
     workers: Workers
     checkpoint: str | None
     #: The components that ``getMarginal`` took, one after the other.
-    components: tuple[int, ...]
+    components: tuple[Part, ...]
     target: Target | None = None
+    #: Whether the last series of model runs stopped on the way.
+    stopped: bool = False
 
     @property
     def independent(self) -> bool:
@@ -76,7 +78,9 @@ class Campaign:
     def run(self, design: Design) -> Runs:
         """Run the model on blocks of equal size."""
         points, outputs, count, cause = self._outputs(design)
-        return self._without_failures(Table(points, self.source.names), outputs, count, cause)
+        runs = self._without_failures(Table(points, self.source.names), outputs, count, cause)
+        self.stopped = False
+        return runs
 
     def run_more(self, design: Design, repeat: bool = False) -> list[Data]:
         """Run the model beyond the main design. Failures that are dropped stay as NaN.
@@ -90,6 +94,7 @@ class Campaign:
         ]
         for block in blocks:
             surviving(block.failed()[None], self.policy, cause, paired=True)
+        self.stopped = False
         return blocks
 
     def reserved(self) -> contextlib.AbstractContextManager[None]:
@@ -124,8 +129,9 @@ class Campaign:
         )
 
     def finished(self) -> tuple[Table, Data] | None:
-        """Return the model runs that gave finite values so far, if any did."""
-        found = self.source.runner.finished() if isinstance(self.source, ModelRuns) else None
+        """Return the model runs that gave finite values so far, if the design stopped."""
+        source = self.source
+        found = source.runner.finished() if self.stopped and isinstance(source, ModelRuns) else None
         if found is None or not len(found[0]):
             return None
         return Table(found[0], self.source.names), self._unfiltered(found[1])
@@ -133,6 +139,7 @@ class Campaign:
     def _outputs(self, design: Design, repeat: bool = False) -> tuple[Array, Data, int, str]:
         """Return the points and outputs of all blocks, their number, and a word on errors."""
         assert isinstance(self.source, ModelRuns)
+        self.stopped = True
         expected, names = self.source.runner.model.input_names, self.source.names
         if expected != names and set(expected) == set(names):
             warn(

@@ -11,7 +11,7 @@ from ..common.arrays import Array
 from ..common.checks import listing
 from ..design.sampler import Sampler
 from ..samples.data import Data
-from .campaign import Campaign
+from .campaign import Campaign, Runs
 from .source import ModelRuns
 
 #: A block is known by the columns that it takes from B.
@@ -32,13 +32,11 @@ class PickFreezeDesign:
         if isinstance(source, ModelRuns):
             self._singles = [frozenset(columns) for columns in campaign.players.columns]
             self.blocks = [self.a, self.b, *self._singles]
-            self.runs = campaign.run(partial(self._points, self.blocks))
         else:
             self._singles = [frozenset([column]) for column in range(dimension)]
             count = len(source.inputs) // source.block_size
             complements = [self.b - single for single in self._singles]
             self.blocks = [self.a, self.b, *self._singles, *complements][:count]
-            self.runs = campaign.given(source.block_size, count)
 
     def pairs(self, players: frozenset[int]) -> list[tuple[Block, Block]]:
         """Return the pairs of blocks that share the columns of `players` and no other.
@@ -64,15 +62,19 @@ class PickFreezeDesign:
             + 'the form (distribution, size, model), or method="nearest-neighbors".'
         )
 
-    def run(self, blocks: Sequence[Block]) -> list[Data]:
-        """Return the outputs of extra blocks, on the rows that the main design kept."""
-        outputs = self._campaign.run_more(partial(self._points, blocks))
-        return [output.take(self.runs.kept) for output in outputs]
+    def run(self) -> Runs:
+        if self.extendable:
+            return self._campaign.run(partial(self._points, self.blocks))
+        return self._campaign.given(self._campaign.source.size, len(self.blocks))
 
-    def repeat(self) -> Data:
-        """Return the outputs of second runs of A, on the same rows."""
-        (outputs,) = self._campaign.run_more(partial(self._points, [self.a]), repeat=True)
-        return outputs.take(self.runs.kept)
+    def run_more(self, blocks: Sequence[Block]) -> dict[Block, Data]:
+        """Return the outputs of extra blocks, on all the rows."""
+        more, outputs = self._campaign.run_more, {}
+        if new := [block for block in blocks if block != REPEAT]:
+            outputs = dict(zip(new, more(partial(self._points, new))))
+        if REPEAT in blocks:
+            (outputs[REPEAT],) = more(partial(self._points, [self.a]), repeat=True)
+        return outputs
 
     def _points(self, blocks: Sequence[Block], sampler: Sampler) -> list[Array]:
         assert sampler.law is not None

@@ -10,12 +10,13 @@ import openturns as ot
 
 from ..common.checks import brief, check_integer, listing
 from ..common.randomness import stream
+from ..common.subsets import Alias
 from ..design.sampler import Sampler
 from ..design.sobol_layout import check_pick_freeze
 from ..laws.law import Law
 from ..samples.data import Data, read_data
 from ..samples.sizes import check_size
-from ..samples.table import Table, is_pandas, read_table
+from ..samples.table import Table, column_names, is_pandas, read_table
 from .model import Model
 from .runner import Runner
 
@@ -126,7 +127,18 @@ def read_source(arguments: tuple[Any, ...], seed: int, designs: bool) -> GivenRu
         check_size(size, "Each block of the design")
         check_pick_freeze(inputs, size)
         return GivenRuns(inputs, outputs, size)
-    return ModelRuns(sampler, Runner(Model(arguments[-1], len(sampler.names)), seed))
+    model = Model(arguments[-1], len(sampler.names))
+    given = column_names(model.input_names, len(sampler.names), "X")
+    # A name that the law and the model give to different inputs would be ambiguous.
+    if _are_default(sampler.names, "Xv") and not (
+        _are_default(given) or set(sampler.names) & set(given)
+    ):
+        sampler.names = tuple(map(Alias.of, given, sampler.names))
+    return ModelRuns(sampler, Runner(model, seed))
+
+
+def _are_default(names: tuple[str, ...], prefixes: str = "Xvxi") -> bool:
+    return all(name[1:] == str(i) and name[0] in prefixes for i, name in enumerate(names))
 
 
 def with_law(
@@ -153,8 +165,7 @@ def with_law(
             f"inputSample has the columns {listing(names)} and distribution has "
             f"{listing(law.names)}: they are matched by position, so give them in one order."
         )
-    unnamed = all(name in (f"X{i}", f"v{i}") for i, name in enumerate(names))
-    if unnamed and isinstance(source, GivenRuns):
+    if _are_default(names, "Xv") and isinstance(source, GivenRuns):
         inputs = dataclasses.replace(source.inputs, names=law.names)
         source = dataclasses.replace(source, inputs=inputs)
     return source, law

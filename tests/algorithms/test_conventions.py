@@ -1,7 +1,9 @@
 """What holds for every algorithm and estimator: invariances, options, copies and tables."""
 
+import concurrent.futures
 import copy
 import pickle
+import warnings
 
 import numpy as np
 import openturns as ot
@@ -11,7 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import otkernelgsa as otk
-from tests.cases import ALL, GIVEN, assert_within_errors, build, runs, shares, uniform
+from otkernelgsa.common.doubts import warn, withheld
+from otkernelgsa.parallel.workers import Workers
+from tests.cases import ALL, GIVEN, Counter, assert_within_errors, build, runs, shares, uniform
 
 MODEL = ot.SymbolicFunction(["a", "b", "c"], ["2 * a + b^2", "a * c + c"])
 every_estimator = pytest.mark.parametrize("name", list(ALL))
@@ -162,3 +166,52 @@ def test_a_law_names_unnamed_columns_and_is_checked_against_them():
         build("hsic", 2 * x, y, distribution=law).run()
     with pytest.warns(otk.KernelSensitivityWarning, match="does not follow"):
         build("hsic", x**3, y, distribution=law).run()
+
+
+def test_results_on_threads_leave_the_warnings_on():
+    x, y = runs(100)
+    algos = [build("hsic", x, np.c_[y, x[:, 2]], seed=seed) for seed in range(8)]
+    filters = list(warnings.filters)
+    with concurrent.futures.ThreadPoolExecutor(2) as pool:
+        list(pool.map(otk.HSICSensitivityAlgorithm.getResult, algos))
+    assert warnings.filters == filters
+
+
+def test_doubts_are_withheld_on_our_threads_and_on_no_other():
+    ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-ThreadsNumber", 2)
+    with withheld(), concurrent.futures.ThreadPoolExecutor(1) as pool:
+        list(Workers().map(lambda shared, task: warn(task), None, ["ours", "ours too"], ""))
+        with pytest.warns(otk.KernelSensitivityWarning, match="the user's"):
+            pool.submit(warn, "the user's").result()
+
+
+def test_get_method_names_hsic_and_runs_the_model_only_where_the_fit_decides():
+    model = Counter()
+    algo = otk.KernelShapleyAlgorithm(uniform(2), 30, model.function(), criterion="HSIC")
+    algo.setMethod(algo.getMethod())
+    assert algo.getMethod() == "HSIC"
+    algo = otk.KernelShapleyAlgorithm(uniform(2), 30, model.function(), formula="published")
+    with pytest.raises(ValueError, match="nearest-neighbors.*since a metamodel is not in the pap"):
+        algo.getMetaModel()
+    assert model.calls == 0
+    algo.setFormula("refined")
+    assert (algo.getMethod(), len(model.points)) == ("metamodel", 30)
+
+
+def test_inputs_bear_the_names_of_the_model_where_the_law_has_none():
+    def names(law, inputs, **options):
+        algo = build("pick-freeze", law, 50, ot.SymbolicFunction(inputs, [inputs[0]]), **options)
+        return list(algo.getInputDescription()), algo
+
+    found, algo = names(ot.Normal(2), ["load", "length"])
+    assert found == ["load", "length"] == list(algo.getInputSample().getDescription())
+    # Scripts that used the names of the law go on.
+    for each in algo, algo.getResult(), pickle.loads(pickle.dumps(algo)):
+        assert each.getTotalIndex("X1") == each.getTotalIndex("length") == 0
+    found, algo = names(ot.Normal(3), list("abc"), groups={"pair": ["X1", "c"]})
+    assert found == ["pair", "a"] and algo.getClosedIndex("X0") == algo.getClosedIndex("a") > 0.9
+    assert algo.drawEffect("X2").getXTitle() == "c"
+    assert names(ot.Normal(2), ["X1", "X2"])[0] == ["X0", "X1"]
+    law = ot.Normal(2)
+    law.setDescription(["u", "v"])
+    assert names(law, ["load", "length"])[0] == ["u", "v"]

@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 import otkernelgsa as otk
-from otkernelgsa.estimators.steps.scales import median_gap
-from otkernelgsa.estimators.steps.steps import Steps
+from otkernelgsa.estimators.normalization import mean_dissimilarities
 from otkernelgsa.kernels.nested import gaussian
+from otkernelgsa.kernels.step_scales import median_gap
+from otkernelgsa.kernels.steps import Steps
+from otkernelgsa.parallel.workers import INLINE
 from tests.cases import ALL, SIGMAS, Counter, build, runs, uniform
 from tests.results.test_graphs import by_legend, rendered
 
@@ -178,5 +180,5 @@ def test_the_median_gap_is_that_of_all_pairs(seed, size, digits, wild):
 def test_mean_dissimilarities_are_those_of_all_pairs_whatever_the_range():
     points = np.random.default_rng(0).normal(size=(100, 3, 1)) * [[0.1], [8.0], [300.0]]
     exact = (1 - np.exp(-0.5 * (points - points[:, None]) ** 2)).sum(axis=0)[..., 0] / 99
-    found = Steps(gaussian([1.0]), points).means(np.random.default_rng(0))
+    found = mean_dissimilarities(Steps(gaussian([1.0]), points), 0, INLINE)
     np.testing.assert_allclose(found, exact, atol=1e-9)

@@ -114,7 +114,7 @@ def speed():
         copula = otk.VineCopulaFactory().build(data)
         sampler = Sampler(ot.JointDistribution([ot.Normal()] * 6, copula), 2000, 0)
         players = players_of({}, sampler.names)
-        seconds = cpu_timed(lambda s=sampler, p=players: walks(s, s.law, p))[0]
+        seconds = cpu_timed(lambda s=sampler, p=players: walks(p, s))[0]
         families = {b.family.name for tree in copula.getVinecop().pair_copulas for b in tree}
         print(f"  {label:12}{seconds:6.1f} s  ({', '.join(sorted(families))})", flush=True)
 

@@ -16,6 +16,7 @@ import warnings  # noqa: E402
 
 import numpy as np  # noqa: E402
 
+from otkernelgsa.allocations import SHAPLEY, anova  # noqa: E402
 from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator  # noqa: E402
 from tests import exact  # noqa: E402
 from tests.benchmarks.measures import coverage, rmse, span  # noqa: E402
@@ -58,10 +59,10 @@ def estimate(case, size, replicate, quantities, **options):
     gram, singles = case.gram(y), exact.singles(case.dimension)
     options = {"noise": case.noise, "seed": replicate, **options}
     getters = {
-        "ranks": lambda: exact.given(RankEstimator, x, gram, **options).closed(singles),
-        "first": lambda: neighbors.closed(singles),
-        "total": lambda: neighbors.total(singles),
-        "Shapley": lambda: neighbors.shapley(),
+        "ranks": lambda: anova.closed(exact.given(RankEstimator, x, gram, **options), singles),
+        "first": lambda: anova.closed(neighbors, singles),
+        "total": lambda: anova.total(neighbors, singles),
+        "Shapley": lambda: SHAPLEY.shares(neighbors),
     }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

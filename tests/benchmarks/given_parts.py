@@ -10,7 +10,8 @@ from unittest import mock
 
 import numpy as np
 
-from otkernelgsa.estimators.estimate import ZERO
+from otkernelgsa.allocations import SHAPLEY, anova
+from otkernelgsa.common.estimate import ZERO
 from otkernelgsa.estimators.neighbors import metric, neighbors, ranks, search, variogram
 from otkernelgsa.parallel.threads import single_threaded_blas
 from tests import exact
@@ -55,7 +56,7 @@ PARTS = {
     "explained share": (variogram.Calibration, "_explained", lambda self, subset: 1.0),
     "bias allowance": (variogram, "_ALLOWANCE", 0.0),
     "error of the weights": (neighbors, "_WEIGHT_EFFECT", 0.0),
-    "bias of the window": (ranks, "_bias", lambda values: 0.0),
+    "bias of the window": (ranks, "_bias", lambda values, tied: 0.0),
     "narrower windows": (ranks, "_DOUBTFUL", np.inf),
 }
 
@@ -76,7 +77,11 @@ def scores(case, size, replicate, parts):
         with mock.patch.object(*PARTS[part]), mock.patch.object(metric, "nearest", remembered):
             options = {"noise": case.noise, "seed": replicate}
             built = exact.given(neighbors.NeighborEstimator, x, case.gram(y), **options)
-            results = built.closed(singles), built.total(singles), built.shapley()
+            results = (
+                anova.closed(built, singles),
+                anova.total(built, singles),
+                SHAPLEY.shares(built),
+            )
         value, low, high = np.array([[(e.value, *e.interval(0.95)) for e in r] for r in results]).T
         covered = np.maximum(low.T - truth, truth - high.T) <= 1e-12
         found.append(np.stack([(value.T - truth) ** 2, covered], axis=-1).mean(axis=1))

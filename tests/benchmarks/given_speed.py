@@ -15,6 +15,7 @@ import warnings
 import numpy as np
 
 from otkernelgsa import LinearKernel
+from otkernelgsa.allocations import anova, shapley
 from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, cells, search
 from otkernelgsa.kernels.base import bind
 from otkernelgsa.parallel.threads import single_threaded_blas
@@ -58,7 +59,9 @@ SHAPLEY = [
 def effects_of(case, size, replicate):
     x, y = case.sample(np.random.default_rng(replicate), size)
     options = {"seed": replicate, "workers": Workers(progress=False)}
-    return [e.value for e in exact.given(NeighborEstimator, x, case.gram(y), **options).shapley()]
+    return [
+        e.value for e in shapley.effects(exact.given(NeighborEstimator, x, case.gram(y), **options))
+    ]
 
 
 def print_shapley(rows):
@@ -131,8 +134,8 @@ def job(case, size, quantity):
     x, y = case.sample(np.random.default_rng(0), size)
     singles = exact.singles(case.dimension)
     if quantity == "ranks":
-        return lambda: exact.given(RankEstimator, x, case.gram(y)).closed(singles)
-    return lambda: exact.given(NeighborEstimator, x, case.gram(y)).total(singles)
+        return lambda: anova.closed(exact.given(RankEstimator, x, case.gram(y)), singles)
+    return lambda: anova.total(exact.given(NeighborEstimator, x, case.gram(y)), singles)
 
 
 def print_growth():

@@ -14,6 +14,8 @@ import pytest
 
 import otkernelgsa as otk
 from otkernelgsa.algorithms import details
+from otkernelgsa.algorithms.analyses.hsic import HSICAnalysis
+from otkernelgsa.gram.work import SECOND
 from tests.cases import ALL, assert_within_errors, build, runs, uniform
 
 
@@ -38,10 +40,10 @@ def test_findings_sort_the_inputs(name, report):
     model = ot.SymbolicFunction(["a", "b", "c"], ["a + 2 * c"])
     page = report(build(name, uniform(3), 600, model))
     found = verdicts(page)
-    assert (found["Inputs that matter"], found["Inputs that show no effect"]) == ("X2, X0", "X1")
+    assert (found["Inputs that matter"], found["Inputs that show no effect"]) == ("c, a", "b")
     assert found["Inputs undecided at this size"] == "none" and "holds" in found["Kernel's scale"]
     assert re.findall("<h2>(.*?)</h2>", page)[0] == "Findings"
-    assert re.findall("<figcaption>(.*?)<", page) == ["y0 against X2", "y0 against X0"]
+    assert re.findall("<figcaption>(.*?)<", page) == ["y0 against c", "y0 against a"]
 
 
 def test_few_runs_leave_a_weak_input_undecided(report):
@@ -53,7 +55,7 @@ def test_few_runs_leave_a_weak_input_undecided(report):
 def test_a_real_but_small_effect_and_a_pure_interaction_are_not_called_absent(report):
     model = ot.SymbolicFunction(["a", "b"], ["a + b / 20"])
     found = verdicts(report(build("pick-freeze", uniform(2), 500, model)))
-    assert found["Inputs with a real effect, but under 5%"] == "X1"
+    assert found["Inputs with a real effect, but under 5%"] == "b"
     x, _ = runs(300)
     found = verdicts(report(build("hsic", x, (x[:, 0] > 0.5) ^ (x[:, 1] > 0.5))))
     assert sorted(found["Inputs that matter"].split(", ")) == ["X0", "X1"]
@@ -62,7 +64,7 @@ def test_a_real_but_small_effect_and_a_pure_interaction_are_not_called_absent(re
 def test_an_input_that_one_output_hides_is_named(report):
     model = ot.SymbolicFunction(["a", "b"], ["1e4 * a", "b"])
     page = report(build("pick-freeze", uniform(2), 200, model, outputKernel=otk.LinearKernel()))
-    assert verdicts(page)["Inputs that matter for y1 alone"] == "X1"
+    assert verdicts(page)["Inputs that matter for y1 alone"] == "b"
     assert re.findall("<h3>MMD indices of (..)", page) == ["y0", "y1"]
     assert "no scale" in page and "additive" not in page
 
@@ -98,11 +100,11 @@ def test_a_ranking_that_depends_on_the_scale_is_said_to(report):
     """A narrow kernel sees the mode that b sets in most runs, a wide one the far runs of a."""
     model = ot.SymbolicFunction(["a", "b"], ["(a > 0.93) * 9 + (b > 0.5)"])
     algo = build("pick-freeze", uniform(2), 20000, model, outputKernel=ot.SquaredExponential([1.0]))
-    assert verdicts(report(algo))["Kernel's scale"].endswith("X0 passes X1 at twice the scale")
+    assert verdicts(report(algo))["Kernel's scale"].endswith("a passes b at twice the scale")
 
 
 def test_what_would_be_slow_is_left_out_in_plain_words(report, monkeypatch):
-    monkeypatch.setattr(details, "duration", lambda analysis: 100.0)
+    monkeypatch.setattr(HSICAnalysis, "work", lambda analysis: 100 * SECOND)
     x, y = runs(50)
     algo = build("hsic", x, np.column_stack([y, x[:, 2]]))
     assert report(algo).count("would have been slow") == 2

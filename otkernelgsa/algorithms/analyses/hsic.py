@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.doubts import warn, withheld
+from ...common.estimate import Estimate
 from ...common.randomness import stream
 from ...design.structure import Folds, describe
-from ...estimators.estimate import Estimate
 from ...estimators.hsic import indices
 from ...estimators.hsic.anova import Terms
 from ...estimators.hsic.block_size import default_block_size, smallest_block_size
@@ -19,15 +19,20 @@ from ...estimators.hsic.blocks import Blocks, block_count
 from ...estimators.hsic.main_effects import MainEffects
 from ...estimators.hsic.moments import Moments, quick_moments
 from ...estimators.hsic.problem import Problem
+from ...estimators.hsic.steps import hsic_steps
 from ...estimators.hsic.structured import Jackknifed, Shares, Widened
 from ...gram.matrix import Gram, ProductGram
 from ...gram.work import check_work, pair_work
 from ...kernels.base import Kernel, bind_cached
 from ...kernels.inputs.anova import chosen_kernel, input_gram
+from ...kernels.steps import StepKernel, step_kernels
+from ...runs.campaign import Runs
 from ...runs.source import GivenRuns, ModelRuns
 from ...samples.data import Data, column_data
 from ...samples.table import Table
-from .base import Analysis, remembered
+from ...studies.study import Plan
+from ..methods.base import Sample
+from .base import Along, Analysis, remembered
 
 _FOLDS = 10
 #: With more families than this share of the rows, ties weigh less than a V statistic's diagonal.
@@ -37,7 +42,10 @@ _DEAREST = 1000
 
 
 class HSICAnalysis(Analysis):
-    def _check(self) -> None:
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        plan.refuse_weights()
+        self.source, self.seed, self.workers = plan.source, plan.seed, plan.options.workers
         kernels, count = self.options.inputKernels, len(self.source.names)
         if isinstance(kernels, tuple) and len(kernels) != count:
             raise ValueError(
@@ -48,7 +56,6 @@ class HSICAnalysis(Analysis):
     def _check_ahead(self) -> None:
         super()._check_ahead()
         assert isinstance(self.source, ModelRuns)
-        self._check_work()
         if self.options.inputKernels is not None:
             inputs = Table(self.source.sampler.points(), self.source.names)
             with withheld():
@@ -56,6 +63,33 @@ class HSICAnalysis(Analysis):
                     column, marginal = self._column(index, inputs)
                     kernel = chosen_kernel(self.options.inputKernels, index, column, marginal)
                     input_gram(kernel, column, marginal)
+
+    def _run(self) -> Runs:
+        return self.plan.campaign.plain()
+
+    @remembered
+    def sample(self) -> Sample:
+        return Sample(self._checked_study(False))
+
+    def work(self) -> float:
+        return pair_work(self.study().runs.size, self.block_size(), self._terms().passes)
+
+    def _at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
+        kernels = step_kernels(self.options.outputKernel, steps, self.sample().outputs)
+        if kernels is None or self.plan.published or self._folds() is not None:
+            return None
+        return map(self._under_steps, kernels)
+
+    def _under_steps(self, kernel: StepKernel) -> Along:
+        terms, blocks, outputs = self._terms(), self.blocks(), self.sample().outputs
+        check_work(len(outputs), len(blocks.rows[0]), 2 * terms.passes + len(kernel.steps))
+        steps, generator = kernel._gram(kernel._embed(outputs)), stream(self.seed, "steps")
+        shares, doubtful = hsic_steps(blocks, terms.function, self.unbiased, steps, generator)
+        return (
+            kernel.steps,
+            shares.reshape(steps.count, -1, len(self.players)).swapaxes(0, 1),
+            doubtful,
+        )
 
     @property
     def unbiased(self) -> bool:
@@ -67,7 +101,7 @@ class HSICAnalysis(Analysis):
         return statistic + f" over {count} blocks" * (count > 1)
 
     def _block_count(self) -> int:
-        return block_count(self.size(), self.block_size())
+        return block_count(self.study().runs.size, self.block_size())
 
     def settings(self) -> dict[str, str]:
         users: dict[str, list[str]] = {}
@@ -77,8 +111,9 @@ class HSICAnalysis(Analysis):
             f"{', '.join(names) if len(users) > 1 else 'all'}: {kernel}"
             for kernel, names in users.items()
         ]
-        marginals = "empirical" if self.law is None else "those of the distribution"
-        words = {**super().settings(), "Input kernels": "; ".join(kernels), "Marginals": marginals}
+        marginals = "empirical" if self.plan.law is None else "those of the distribution"
+        words = {**super().settings(), "Estimator": self.estimator_name()}
+        words.update({"Input kernels": "; ".join(kernels), "Marginals": marginals})
         if self._may_choose() and self.block_size():
             main = (
                 ", with main effects over all pairs" if self._main_effects(self._problem()) else ""
@@ -90,8 +125,10 @@ class HSICAnalysis(Analysis):
 
     def _column(self, index: int, inputs: Table | None = None) -> tuple[Data, object]:
         """Return an input and its law. Labels always follow their empirical law."""
-        inputs = self.runs().inputs if inputs is None else inputs
-        marginal = self.law.marginals[index] if self.law and index not in inputs.levels else None
+        inputs = self.study().runs.inputs if inputs is None else inputs
+        marginal = (
+            self.plan.law.marginals[index] if self.plan.law and index not in inputs.levels else None
+        )
         return column_data(inputs, index), marginal
 
     @remembered
@@ -106,7 +143,7 @@ class HSICAnalysis(Analysis):
     @remembered
     def _problem(self) -> Problem:
         self._check_work()
-        output = bind_cached(self.output_kernel(), self.runs().outputs)
+        output = bind_cached(self.output_kernel(), self.study().runs.outputs)
         return Problem([self._player_gram(c) for c in self.players.columns], output)
 
     @remembered
@@ -122,7 +159,7 @@ class HSICAnalysis(Analysis):
         """Tell, before any model run, whether the data may choose blocks."""
         default = self.options.chosen_blocks and self.options.estimatorType == "U"
         many = smallest_block_size(self.source.size) > 0
-        return default and many and not self.published and self._cost_ahead() <= _DEAREST
+        return default and many and not self.plan.published and self._cost_ahead() <= _DEAREST
 
     @remembered
     def block_size(self) -> int:
@@ -151,7 +188,9 @@ class HSICAnalysis(Analysis):
     @remembered
     def _cost_ahead(self) -> float:
         kernel, source = self.options.outputKernel, self.source
-        outputs = source.outputs if isinstance(source, GivenRuns) else self.campaign.no_outputs()
+        outputs = (
+            source.outputs if isinstance(source, GivenRuns) else self.plan.campaign.no_outputs()
+        )
         return 0.0 if kernel is None else kernel._cost_ahead(outputs)
 
     def _check_work(self, outputs: Data | None = None) -> None:
@@ -163,7 +202,7 @@ class HSICAnalysis(Analysis):
         return smallest_block_size(size) if self._may_choose() else self.options.blockSize
 
     def _doubt_ties(self) -> None:
-        structure = self.structure()
+        structure = self.study().structure
         ties = describe(structure, self.source.names)
         if ties and structure.has_enough_families:
             indices = "The indices allow for it, and tests" if self._folds() else "Tests"
@@ -178,7 +217,7 @@ class HSICAnalysis(Analysis):
     @remembered
     def _folds(self) -> Folds | None:
         """Return the folds of a jackknife, where ties between rows weigh on the indices."""
-        structure = self.structure()
+        structure = self.study().structure
         if (
             not structure.has_enough_families
             or structure.factors[-1].count > _TIED * structure.size
@@ -210,11 +249,11 @@ class HSICAnalysis(Analysis):
         whole = ratios(blocks := self._within_limit(terms.passes))
         if self._folds() is not None:
             return Jackknifed(whole, self._without_each_fold(lambda some: ratios(some).values))
-        if not (self.unbiased and self._block_count() == 1 and self.structure().balanced):
+        if not (self.unbiased and self._block_count() == 1 and self.study().structure.balanced):
             return whole
         warn(
-            f"The inputs form a {self.structure().layout} design, on which the U statistic is too "
-            "low: its intervals are widened to hold the V statistic. Use "
+            f"The inputs form a {self.study().structure.layout} design, on which the U statistic "
+            "is too low: its intervals are widened to hold the V statistic. Use "
             "estimatorType=ot.HSICVStat()."
         )
         with withheld():
@@ -255,9 +294,9 @@ class HSICShapley(HSICAnalysis):
 
     @remembered
     def shares(self) -> Shares:
-        terms, published = self._terms(), self.published
+        terms, published = self._terms(), self.plan.published
         self._within_limit(terms.passes)
-        if published and self.linked_columns():
+        if published and self.study().linked_columns:
             warn(
                 'formula="published" does not hold for HSIC-Shapley effects of dependent inputs: '
                 'the centred statistic of formula="refined" is used.'

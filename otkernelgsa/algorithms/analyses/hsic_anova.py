@@ -21,13 +21,12 @@ from ...estimators.hsic.structured import Shares, debiased
 from ...estimators.hsic.total_gamma import total_moments
 from ...gram.matrix import Gram
 from ...gram.tiles import recentred
-from ...gram.work import pair_work
+from ...gram.work import SECOND, pair_work
 from ...results.quantities import SUBSET_KINDS
+from ...studies.study import Plan
 from .base import remembered
 from .hsic import HSICAnalysis
 
-#: Work of about a second, in kernel values.
-_QUICK = 2e8
 #: The fewest rows on which a dependent group is centred, under default blocks.
 _CENTRING_ROWS = 2000
 
@@ -35,13 +34,15 @@ _CENTRING_ROWS = 2000
 class HSICAnova(HSICAnalysis):
     title, keys = "HSIC indices", ("firstOrder", "totalOrder")
 
-    def _check(self) -> None:
-        super()._check()
-        self._refuse_dependence("HSICSensitivityAlgorithm")
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        plan.refuse_dependence("HSICSensitivityAlgorithm")
 
     def _player_gram(self, columns: tuple[int, ...]) -> Gram:
         gram = super()._player_gram(columns)
-        if len(columns) == 1 or not any(set(c) <= set(columns) for c in self.linked_columns()):
+        if len(columns) == 1 or not any(
+            set(c) <= set(columns) for c in self.study().linked_columns
+        ):
             return gram
         # A product of zero-mean kernels has zero mean only over independent inputs.
         rows = stream(self.seed, "centring").permutation(gram.size)
@@ -53,14 +54,14 @@ class HSICAnova(HSICAnalysis):
 
     @remembered
     def shares(self) -> Shares:
-        shares = self._ratios(self._terms(), self.published)
-        self._doubt_dependence()
+        shares = self._ratios(self._terms(), self.plan.published)
+        self.study().doubt_dependence()
         return shares
 
     @remembered
     def second_order(self) -> Array:
         def sums(blocks: Blocks) -> Array:
-            return indices.second_order_sums(blocks, self.unbiased, self.published)
+            return indices.second_order_sums(blocks, self.unbiased, self.plan.published)
 
         normalization, whole = self.normalization(), sums(self.blocks())
         if self._folds() is not None:
@@ -73,8 +74,8 @@ class HSICAnova(HSICAnalysis):
 
     @remembered
     def _subset_ratios(self, members: frozenset[int]) -> Array:
-        ratios = self._ratios(indices.subset_terms(members, len(self.players)), self.published)
-        self._doubt_dependence()
+        ratios = self._ratios(indices.subset_terms(members, len(self.players)), self.plan.published)
+        self.study().doubt_dependence()
         return ratios.values
 
     @remembered
@@ -82,7 +83,7 @@ class HSICAnova(HSICAnalysis):
         """Return the problem of one row of each family of a factor, or that of all the rows."""
         if factor is None:
             return self._problem()
-        rows = one_of_each(self.structure().factors[factor], stream(self.seed, "repeats"))
+        rows = one_of_each(self.study().structure.factors[factor], stream(self.seed, "repeats"))
         return self._problem().take(rows)
 
     @remembered
@@ -92,7 +93,7 @@ class HSICAnova(HSICAnalysis):
 
     def _by_factor(self, test: Callable[[int | None], Array]) -> Array:
         """Test each player on rows that are independent draws of it."""
-        structure = self.structure()
+        structure = self.study().structure
         numbers = [
             structure.factor_of(columns) if structure.has_enough_families else None
             for columns in self.players.columns
@@ -114,7 +115,7 @@ class HSICAnova(HSICAnalysis):
     @remembered
     def screening(self, key: str) -> Array:
         """Return a measure of each input alone, or p-values that need no permutation."""
-        if key == "HSIC" and self.published:
+        if key == "HSIC" and self.plan.published:
             return np.asarray(self.values("firstOrder") * self.normalization())
         if key == "totalPValuesGamma":
             self._prepare_total_test(4 * len(self.players))
@@ -155,8 +156,14 @@ class HSICAnova(HSICAnalysis):
 
     def _prepare_total_test(self, passes: float) -> None:
         self._within_limit(passes)
-        self._doubt_dependence()
+        self.study().doubt_dependence()
+
+    def has_tested(self, key: str, count: int) -> bool:
+        return (key, count) in self._cache.get("permutation_test", {})
+
+    def has_quick_second_order(self) -> bool:
+        return self.is_quick(len(self.players) / 10)
 
     def is_quick(self, passes: float) -> bool:
         """Tell whether so many sweeps over the pairs of runs take about a second at most."""
-        return pair_work(self.size(), self.block_size(), passes) <= _QUICK
+        return pair_work(self.study().runs.size, self.block_size(), passes) <= SECOND

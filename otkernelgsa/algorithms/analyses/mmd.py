@@ -1,79 +1,159 @@
-"""MMD analyses: each gives closed indices, from which all the other indices follow."""
+"""The MMD analysis: study → choice → estimator of D_A → allocation."""
 
 from __future__ import annotations
 
-import abc
-import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...allocations import ALLOCATIONS, anova
+from ...allocations.base import Dissimilarities, Subset
 from ...common.arrays import Array
-from ...estimators.estimate import ONE, Estimate
-from .base import Analysis, remembered
+from ...common.doubts import warn
+from ...common.estimate import Estimate
+from ...design.structure import describe
+from ...estimators.neighbors.ranks import first_order_only
+from ...kernels.base import Kernel
+from ...runs.campaign import Runs
+from ...samples.data import Data
+from ...studies.study import Plan
+from ..methods.base import Method
+from ..methods.choice import choose, foreseen
+from ..methods.cost import Cost
+from ..methods.given import Neighbors, Ranks
+from ..methods.simulated import Simulated
+from .base import Along, Analysis, remembered
 
-Subsets = Sequence[frozenset[int]]
 
-#: An interaction of k inputs is a sum over 2^k subsets.
-_LARGEST_INTERACTION = 12
+class MMDAnalysis(Analysis):
+    #: Whether the shares are those of the ANOVA decomposition, which needs independent inputs.
+    _anova = False
 
-
-class MMDAnova(Analysis):
-    title = "MMD indices"
-    keys: tuple[str, ...] = ("firstOrder", "totalOrder")
-
-    @abc.abstractmethod
-    def _closed(self, subsets: Subsets) -> list[Estimate]: ...
-
-    def _total(self, subsets: Subsets) -> list[Estimate]:
-        return [ONE - rest for rest in self.closed([self.everyone - subset for subset in subsets])]
-
-    @property
-    def everyone(self) -> frozenset[int]:
-        return frozenset(range(len(self.players)))
-
-    def has_quick_second_order(self) -> bool:
-        """Tell whether second-order indices need no model run and little time."""
-        return False
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self._foreseen, self._settled = foreseen(plan, self._anova)
+        self._foreseen.check(plan)
 
     @remembered
-    def _known(self) -> dict[frozenset[int], Estimate]:
-        return {}
+    def choice(self) -> tuple[Method, str]:
+        """Return the method and the reason for it."""
+        any_design = self._foreseen is Simulated or not self._settled
+        return choose(self._checked_study(any_design), self._anova)
 
-    def closed(self, subsets: Subsets) -> list[Estimate]:
-        known = self._known()
-        missing = list(dict.fromkeys(subset for subset in subsets if subset not in known))
-        if missing:
-            known.update(zip(missing, self._closed(missing)))
-        return [known[subset] for subset in subsets]
+    def sample(self) -> Method:
+        return self.choice()[0]
+
+    def named_choice(self) -> tuple[str, str]:
+        """Return the name of the method and the reason: with no run, unless the runs decide."""
+        method, reason = (self._foreseen, self._settled) if self._settled else self.choice()
+        return method.name, reason
+
+    @remembered
+    def estimator(self) -> Dissimilarities:
+        self.output_kernel()
+        return self.sample().estimator
 
     @remembered
     def estimates(self, key: str) -> list[Estimate]:
-        singles = [frozenset([player]) for player in range(len(self.players))]
-        return self.closed(singles) if key == "firstOrder" else self._total(singles)
+        return ALLOCATIONS[key].shares(self.estimator())
+
+    @remembered
+    def normalization(self) -> float:
+        return float(self.estimator().normalization)
+
+    def predictivity(self) -> float | None:
+        self.estimator()
+        return (
+            method.estimator.predictivity
+            if isinstance(method := self.sample(), Simulated)
+            else None
+        )
+
+    def values_under(self, kernel: Kernel, key: str) -> Array:
+        if isinstance(method := self.sample(), Simulated):
+            return _values(method.under(kernel), key, 1)[0]
+        return super().values_under(kernel, key)
+
+    def _at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
+        parts = self.sample().along(steps)
+        if parts is None:
+            return None
+        return (
+            (some, [_values(estimator, key, len(some)) for key in keys], estimator.doubtful)
+            for some, estimator in parts
+        )
+
+    def _run(self) -> Runs:
+        return self._foreseen.run(self.plan)
+
+    def _cost(self, method: type[Method]) -> Cost:
+        return method.cost(
+            self.plan, sum(ALLOCATIONS[k].subsets(len(self.players)) for k in self.keys)
+        )
+
+    def runs_number(self) -> int:
+        return self._cost(self._foreseen).runs
+
+    def work(self) -> float:
+        return self._cost(type(self.sample())).work
+
+    def _check_work(self, outputs: Data) -> None:
+        self._cost(self._foreseen).check(self.options.outputKernel, outputs)
+
+    def _check_ahead(self) -> None:
+        # Only these send the kernel to the workers of an executor.
+        if self._foreseen in (Neighbors, Ranks, Simulated):
+            super()._check_ahead()
+
+    def settings(self) -> dict[str, str]:
+        self.estimator()
+        return {**super().settings(), "Estimator": self.sample().label, **self.sample().settings()}
+
+
+class MMDShapley(MMDAnalysis):
+    title, keys = "MMD-Shapley effects", ("shapleyEffects",)
+
+
+class MMDAnova(MMDAnalysis):
+    title, _anova = "MMD indices", True
+    keys: tuple[str, ...] = ("firstOrder", "totalOrder")
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        if self._foreseen is Ranks:
+            self.keys = self.keys[:1]
+
+    @remembered
+    def _decomposed(self) -> Dissimilarities:
+        estimator, study = self.estimator(), self.study()
+        if not self._settled and study.structure.sobol_size and self.predictivity() is not None:
+            warn(f"{describe(study.structure, self.plan.source.names)} That needs no metamodel.")
+        study.doubt_dependence()
+        return estimator
+
+    @remembered
+    def estimates(self, key: str) -> list[Estimate]:
+        if self._foreseen is Ranks and key not in self.keys:
+            raise first_order_only()
+        return ALLOCATIONS[key].shares(self._decomposed())
+
+    def has_quick_second_order(self) -> bool:
+        return self.sample().has_quick_second_order()
 
     @remembered
     def second_order(self) -> Array:
-        pairs = list(itertools.combinations(range(len(self.players)), 2))
-        closed = self.closed([frozenset(pair) for pair in pairs])
-        first = self.values("firstOrder")
-        matrix = np.zeros((len(first), len(first)))
-        for (i, j), both in zip(pairs, closed):
-            matrix[i, j] = matrix[j, i] = both.value - first[i] - first[j]
-        return matrix
+        return anova.second_order(self._decomposed())
 
     @remembered
-    def subset(self, kind: str, members: frozenset[int]) -> float:
-        if kind != "interaction":
-            return (self.closed if kind == "closed" else self._total)([members])[0].value
-        if len(members) > _LARGEST_INTERACTION:
-            raise ValueError(
-                f"The interaction of {len(members)} inputs needs 2^{len(members)} closed indices: "
-                f"give at most {_LARGEST_INTERACTION} inputs, or use getTotalIndex."
-            )
-        sizes = range(1, len(members) + 1)
-        parts = [
-            frozenset(p) for size in sizes for p in itertools.combinations(sorted(members), size)
-        ]
-        signs = [(-1) ** (len(members) - len(part)) for part in parts]
-        return float(sum(sign * index.value for sign, index in zip(signs, self.closed(parts))))
+    def subset(self, kind: str, members: Subset) -> float:
+        if kind == "interaction":
+            return float(anova.interactions(self._decomposed(), [members])[0])
+        index = anova.closed if kind == "closed" else anova.total
+        return float(index(self._decomposed(), [members])[0].value)
+
+
+def _values(estimator: Dissimilarities, key: str, count: int) -> Array:
+    """Return the shares of an estimator whose arrays have `count` entries: (count, players)."""
+    return np.transpose(
+        [np.broadcast_to(e.value, count) for e in ALLOCATIONS[key].shares(estimator)]
+    )

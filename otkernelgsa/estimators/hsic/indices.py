@@ -9,7 +9,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.compiled import REPAYING_WORK
 from ...common.doubts import warn
-from ..estimate import Estimate
+from ...common.estimate import Estimate
 from . import terms
 from .anova import Terms, pair_sums, row_shares, weighted_sums
 from .blocks import Blocks

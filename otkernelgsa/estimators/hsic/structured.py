@@ -8,7 +8,7 @@ from typing import Union
 import numpy as np
 
 from ...common.arrays import Array
-from ..estimate import Estimate, jackknife_influence
+from ...common.estimate import Estimate, jackknife_influence
 from .indices import Ratios
 
 

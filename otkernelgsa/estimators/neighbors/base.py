@@ -6,7 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...allocations.base import Dissimilarities
 from ...common.arrays import Array
+from ...common.estimate import ONE, ZERO, Estimate
 from ...common.randomness import stream
 from ...gram.matrix import Gram
 from ...parallel.workers import Workers
@@ -15,7 +17,7 @@ from ..normalization import mean_dissimilarities, normalization, ruled_by_few
 from .coordinates import Columns, read_columns
 
 
-class GivenData:
+class GivenData(Dissimilarities):
     """Runs in a random order of their own, which breaks ties. Influences follow that order."""
 
     def __init__(
@@ -35,11 +37,15 @@ class GivenData:
         self.columns = read_columns(inputs.take(order))
         # Without its constant columns a subset is the same subset, so they score exactly 0.
         self.players = [[c for c in player if self.columns[c].distinct > 1] for player in players]
-        self.everything = self.columns_of(frozenset(range(len(players))))
+        self.count = len(players)
+        self.everything = self.columns_of(self.everyone)
         means = mean_dissimilarities(self.gram, seed, self.gram.spread(workers))
         self.spread = normalization(means, published)
-        self.normalization = self.spread.value
-        self.ruled_by_few = ruled_by_few(self.spread)
+        self.doubtful = self.ruled_by_few = ruled_by_few(self.spread)
+
+    def _certain(self) -> dict[Columns, Estimate]:
+        """Return the D_A / D_∅ that need no estimate."""
+        return {**({} if self.noise else {self.everything: ZERO}), (): ONE}
 
     def columns_of(self, subset: frozenset[int]) -> Columns:
         """Return the columns that vary among those of some players."""

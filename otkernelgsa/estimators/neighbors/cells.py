@@ -19,7 +19,7 @@ MORE_ORDERS, SHARE = 2, 0.3
 
 
 class CellMetric(LearntMetric):
-    """The learnt distance, by which a block of rows finds partners among its own."""
+    """The learnt distance, by which a span of rows finds partners among its own."""
 
     def __init__(self, learnt: LearntMetric) -> None:
         vars(self).update(vars(learnt))

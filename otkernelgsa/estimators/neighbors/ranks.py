@@ -1,72 +1,93 @@
-"""First-order indices from rows that are close in the order of one input."""
+"""D_A of one input, from rows that are close in its order."""
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from ...allocations.base import Weights
 from ...common.arrays import Array
 from ...common.doubts import warn
+from ...common.estimate import Estimate
 from ...gram.matrix import Gram
-from ..estimate import ONE, ZERO, Estimate
+from ...kernels.steps import Steps
 from .base import GivenData
 from .coordinates import Columns, Coordinate
 from .search import tied_partners
-from .variogram import pair_mean
+from .variogram import pair_mean, row_means
 
 #: The bias, as a share of the normalisation, from which an estimate is doubted.
 _DOUBTFUL = 0.1
+#: Values of D that are held at once along a curve.
+_HELD = 2**20
 
 
 class RankEstimator(GivenData):
-    """Closed indices of single columns."""
+    """D_l = mean D between each row and the next n^(1/3) in the order of input l.
 
-    def closed(self, subsets: Sequence[frozenset[int]]) -> list[Estimate]:
-        wanted = [self.columns_of(subset) for subset in subsets]
-        known = {**({} if self.noise else {self.everything: ONE}), (): ZERO}
-        missing = sorted(set(wanted) - set(known))
-        known.update(zip(missing, first_order(self, missing, self.published)))
-        return [known[columns] for columns in wanted]
+    The published form takes the next row alone.
+
+    References
+    ----------
+    Da Veiga (2021), after Chatterjee (2021); Lin and Han (2023) for several rows.
+    """
+
+    def weighted(self, indices: Sequence[Weights]) -> list[Estimate]:
+        if any(len(subset) > 1 for index in indices for subset in index):
+            raise first_order_only()
+        known = self._certain()
+        missing = sorted({self.columns_of(subset) for i in indices for subset in i} - set(known))
+        known.update(zip(missing, by_ranks(self, missing, self.published)))
+        return [Estimate.sum((known[self.columns_of(a)], w) for a, w in i.items()) for i in indices]
 
 
-def first_order(data: GivenData, singles: Sequence[Columns], published: bool) -> list[Estimate]:
-    """Return the closed indices of subsets of one column."""
+def first_order_only() -> ValueError:
+    return ValueError(
+        'method="rank" gives first-order indices only. For the others use '
+        'method="nearest-neighbors", or method="pick-freeze" with a model.'
+    )
+
+
+def by_ranks(data: GivenData, singles: Sequence[Columns], published: bool) -> list[Estimate]:
+    """Return D_A / D_∅ for subsets of one column."""
     columns = [data.columns[index] for (index,) in singles]
     # A costly kernel keeps its values in this process.
     here = dataclasses.replace(data.workers, executor=None, threaded=False)
-    workers = here if data.gram.costly else data.workers
-    index = _next_in_rank if published else _within_window
-    found = list(workers.map(index, (data.gram, data.spread), columns, "Ranks")) if columns else []
-    return list(map(_checked, columns, found))
+    workers = here if data.gram.costly or isinstance(data.gram, Steps) else data.workers
+    share = _next_in_rank if published else _within_window
+    found = list(workers.map(share, (data.gram, data.spread), columns, "Ranks")) if columns else []
+    return [_checked(data, column, estimate) for column, estimate in zip(columns, found)]
 
 
-def _checked(column: Coordinate, estimate: Estimate) -> Estimate:
-    size = len(column.codes)
-    alone = float(np.sum(np.bincount(column.codes) == 1)) / size
+def _checked(data: GivenData, column: Coordinate, estimate: Estimate) -> Estimate:
+    alone = float(np.sum(np.bincount(column.codes) == 1)) / data.size
     alone *= column.labels and column.distinct > 2
+    fast = estimate.bias > np.maximum(_DOUBTFUL, 2 * estimate.standard_error)
+    data.doubtful = data.doubtful | fast
     if alone > _DOUBTFUL:
         warn(
             f"{alone:.0%} of the rows have a label of {column.name!r} that no other row has, "
             "so its index is too low by up to that much. Merge rare labels or give more rows."
         )
-    elif estimate.bias > max(_DOUBTFUL, 2 * estimate.standard_error):
+    elif fast.any():
         warn(
-            f"The output changes too fast with {column.name!r} for {size} rows, so its "
+            f"The output changes too fast with {column.name!r} for {data.size} rows, so its "
             "index is too low. Give more rows, or use pick-freeze with a model."
         )
     return dataclasses.replace(estimate, bias=estimate.bias + alone)
 
 
 def _next_in_rank(shared: tuple[Gram, Estimate], column: Coordinate) -> Estimate:
-    """Return the paper's index, from D between each row and the next, wrapping round."""
+    """Return the paper's estimate, from D between each row and the next, wrapping round."""
     gram, spread = shared
     # The rows are in random order, which a stable sort keeps within ties.
     order = np.argsort(column.codes, kind="stable")
     values = gram.dissimilarity(order, np.roll(order, -1)) / spread.value
     influence = (values + np.roll(values, 1) - 2 * values.mean()) / len(order)
-    return _index(Estimate(float(values.mean()), influence), order, values, spread)
+    return _over_spread(Estimate(float(values.mean()), influence), order, values, spread)
 
 
 def window_partners(column: Coordinate) -> tuple[Array, Array, Array]:
@@ -84,36 +105,64 @@ def window_partners(column: Coordinate) -> tuple[Array, Array, Array]:
 
 
 def _within_window(shared: tuple[Gram, Estimate], column: Coordinate) -> Estimate:
-    """Average D over a window, which halves while its bias is above `_DOUBTFUL` and the error."""
     gram, spread = shared
-    order, partners, tied = window_partners(column)
-    rows, width = np.arange(gram.size), len(partners)
-    gram, places = (gram, order) if gram.costly else (gram.take(order), rows)
-    values = np.array([gram.dissimilarity(places, places[p]) for p in partners]) / spread.value
+    order, partners, tied = window = window_partners(column)
+    gram, places = (gram, order) if gram.costly else (gram.take(order), np.arange(gram.size))
+
+    def lagged(some: Gram) -> Array:
+        return np.array([some.dissimilarity(places, places[others]) for others in partners])
+
+    if not isinstance(gram, Steps):
+        return _narrowed(lagged(gram) / spread.value, spread, *window)
+    # Along a curve, only the steps whose bias shows need an error, to narrow their window.
+    value, variance, bias = np.zeros((3, gram.count))
+    for steps in np.array_split(range(gram.count), -(-gram.count // (_HELD // partners.size + 1))):
+        values = lagged(gram.at(steps))
+        value[steps] = values.mean(axis=(0, 1)) / spread.value[steps]
+        for place in np.flatnonzero(_bias(values, tied) > _DOUBTFUL * spread.value[steps]):
+            own = Estimate(spread.value[step := steps[place]], spread.influence[:, step])
+            share = _narrowed(values[..., place] / own.value, own, *window)
+            value[step], variance[step], bias[step] = (
+                share.value,
+                share.standard_error**2,
+                share.bias,
+            )
+    return Estimate(value, 0.0, variance, bias)
+
+
+def _narrowed(
+    values: Array, spread: Estimate, order: Array, partners: Array, tied: Array
+) -> Estimate:
+    """Average D over a window, which halves while its bias is above `_DOUBTFUL` and the error."""
+    width = len(partners)
     while True:
-        mean = pair_mean(values[:width], rows, partners[:width], gram.size)
-        mean = dataclasses.replace(mean, bias=_bias(values[:width] * ~tied))
-        index = _index(mean, order, values[:width], spread)
-        if width <= 2 or index.bias <= max(_DOUBTFUL, index.standard_error):
-            return index
+        mean = pair_mean(values[:width], np.arange(len(order)), partners[:width], len(order))
+        mean = dataclasses.replace(mean, bias=_bias(values[:width], tied))
+        share = _over_spread(mean, order, values[:width], spread)
+        if width <= 2 or share.bias <= max(_DOUBTFUL, share.standard_error):
+            return share
         width = (width + 1) // 2
 
 
-def _index(mean: Estimate, order: Array, values: Array, spread: Estimate) -> Estimate:
-    """Return 1 - `mean`. A pair's own variance shows in both its rows, and is counted once."""
+def _over_spread(mean: Estimate, order: Array, values: Array, spread: Estimate) -> Estimate:
+    """Add the error of D_∅. A pair's own variance shows in both its rows, and is counted once."""
     mean = dataclasses.replace(mean, influence=mean.influence[np.argsort(order)])
-    index = ONE - mean * spread.value / spread
-    once = max(1.0 - values.var() / (values.size * index.standard_error**2 or 1.0), 0.5)
-    return dataclasses.replace(index, influence=index.influence * np.sqrt(once))
+    share = mean * spread.value / spread
+    once = max(1.0 - values.var() / (values.size * share.standard_error**2 or 1.0), 0.5)
+    return dataclasses.replace(share, influence=share.influence * np.sqrt(once))
 
 
-def _bias(values: Array) -> float:
-    """Return by how much the mean over the lags k exceeds a in the fit a + b k².
+def _bias(values: Array, tied: Array) -> Any:
+    """Return by how much the mean over the lags k exceeds a in the fit a + b k², ties aside.
 
     A wave shorter than the window shows only as an excess over the first lag, beyond three errors.
     """
     if len(values) < 2:
-        return 0.0
+        return np.zeros(values.shape[2:])
+    if tied.any():
+        values = values.copy()
+        values[:, tied] = 0.0
     squares, excess = np.arange(1.0, len(values) + 1) ** 2, values.mean(axis=0) - values[0]
-    smooth = np.polyfit(squares, values.mean(axis=1), 1)[0] * squares.mean()
-    return float(max(smooth, excess.mean() - 3 * excess.std() / np.sqrt(len(excess)), 0.0))
+    smooth = np.polyfit(squares, row_means(values), 1)[0] * squares.mean()
+    wave = excess.mean(axis=0) - 3 * excess.std(axis=0) / np.sqrt(len(excess))
+    return np.maximum(np.maximum(smooth, wave), 0.0)

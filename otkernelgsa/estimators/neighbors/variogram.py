@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import dataclasses
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Array
-from ..estimate import Estimate
+from ...common.estimate import Estimate
 
 #: The prior slope of D / D_∅ in the learnt distance, and its standard deviation.
 _SLOPE, _SLOPE_DEVIATION = Estimate(0.5), 0.3
@@ -35,16 +34,30 @@ def pair_mean(
     return Estimate(float(weights @ means), influence / len(rows))
 
 
-class Variogram(NamedTuple):
-    """The partners of some of `size` rows, with h and D / D_∅, each of shape (ranks, rows)."""
+def row_means(values: Array) -> Array:
+    """Return the mean of each rank, for a shape (ranks, rows) or (ranks, rows, steps)."""
+    return np.asarray(
+        values.mean(axis=1) if values.ndim == 2 else np.einsum("kit->kt", values) / values.shape[1]
+    )
 
-    size: int
-    rows: Array
-    partners: Array
-    distances: Array
-    values: Array
-    #: The rows that count for Var γ_k.
-    support: int
+
+class Variogram:
+    """The partners of some of `size` rows, with h and D / D_∅, each of shape (ranks, rows).
+
+    Along a curve, `values` have a last axis of steps, and the estimates no error.
+    """
+
+    def __init__(
+        self, size: int, rows: Array, partners: Array, distances: Array, values: Array, support: int
+    ) -> None:
+        """`support` is the number of rows that count for Var γ_k."""
+        self.size, self.rows, self.partners = size, rows, partners
+        self.distances, self.values = distances, values
+        self._h, self._gammas = distances.mean(axis=1), row_means(values)
+        self.distance, self.level = self._h.mean(), self._gammas.mean(axis=0)
+        scatter = values - values.mean(axis=0)
+        variance = np.einsum("ki...,ki...->...", scatter, scatter) / (distances.size * support)
+        self._ridge = variance / _SLOPE_DEVIATION**2 + 1e-18
 
     def intercept(self, prior: Estimate = _SLOPE) -> Estimate:
         """Return a in γ_k = a + b h_k, fitted to the means of each rank k with a prior on b.
@@ -52,28 +65,30 @@ class Variogram(NamedTuple):
         b = (Σ (h_k - mean h) γ_k + λ prior) / (Σ (h_k - mean h)² + λ), λ = Var γ_k / Var prior.
         With λ = 0 this is the Gamma test of Stefánsson, Končar and Jones (1997).
         """
-        h, gammas = self.distances.mean(axis=1), self.values.mean(axis=1)
-        distance, scatter = h.mean(), self.values - self.values.mean(axis=0)
-        ridge = np.vdot(scatter, scatter) / (scatter.size * self.support * _SLOPE_DEVIATION**2)
-        gains = h - distance
-        gains /= gains @ gains + ridge + 1e-18
-        shrinkage = 1.0 - gains @ h
-        slope = gains @ gammas + shrinkage * prior.value
-        terms, weights = self.values - slope * self.distances, 1.0 / len(h) - distance * gains
-        fit = pair_mean(terms, self.rows, self.partners, self.size, weights)
-        influence = fit.influence - shrinkage * distance * prior.influence
-        return Estimate(float(gammas.mean() - slope * distance), influence)
+        gaps = self._h - self.distance
+        squares = gaps @ gaps + self._ridge
+        slope = (gaps @ self._gammas + self._ridge * prior.value) / squares
+        value = self.level - slope * self.distance
+        if self.values.ndim > 2:
+            return Estimate(value)
+        influence = self.influence(slope, 1.0 / len(gaps) - self.distance * gaps / squares)
+        return Estimate(value, influence - self._ridge / squares * self.distance * prior.influence)
+
+    def influence(self, slope: Any, weights: Any = None) -> Any:
+        """Return that of each row on Σ_k weight_k (γ_k - slope h_k)."""
+        terms = self.values - slope * self.distances
+        return pair_mean(terms, self.rows, self.partners, self.size, weights).influence
 
 
 class Calibration:
     """The variogram of all the inputs of an output without noise, whose nugget must be 0."""
 
     def __init__(self, full: Variogram) -> None:
-        self.distance, self.level = full.distances.mean() + 1e-18, full.values.mean()
+        self.distance, self.level = full.distance + 1e-18, full.level
         slope = self.level / self.distance
-        terms = full.values - slope * full.distances
-        scatter = pair_mean(terms, full.rows, full.partners, full.size)
-        self.slope = Estimate(slope, scatter.influence / self.distance)
+        self.slope = Estimate(
+            slope, 0.0 if np.ndim(slope) else full.influence(slope) / self.distance
+        )
         self.curvature = full.intercept(self.slope)
 
     def nugget(self, variogram: Variogram) -> Estimate:
@@ -82,16 +97,19 @@ class Calibration:
         What a line misses grows as h². The prior slope is γ / h of all the inputs, times
         (1 - γ_A) / (1 - γ), since distance can spoil only what the subset explains.
         """
-        ratio = variogram.distances.mean() / self.distance
+        ratio = variogram.distance / self.distance
         prior = self.slope * (self._explained(variogram) / max(ratio, 1.0))
-        return variogram.intercept(prior) - self.curvature * min(ratio, 1.0) ** 2
+        return Estimate.sum(
+            [(variogram.intercept(prior), 1.0), (self.curvature, -(min(ratio, 1.0) ** 2))]
+        )
 
-    def _explained(self, variogram: Variogram) -> float:
-        return float(min(max(1.0 - variogram.values.mean(), 0.0) / max(1.0 - self.level, 1e-9), 1))
+    def _explained(self, variogram: Variogram) -> Any:
+        share = np.maximum(1.0 - variogram.level, 0.0) / np.maximum(1.0 - self.level, 1e-9)
+        return np.minimum(share, 1.0)
 
 
 def nugget(variogram: Variogram, calibration: Calibration | None) -> Estimate:
     """Return D_A / D_∅. Its bias is a share of the extrapolation, or of itself if that is less."""
     found = calibration.nugget(variogram) if calibration else variogram.intercept()
-    step = min(abs(variogram.values.mean() - found.value), max(found.value, 0.0))
-    return dataclasses.replace(found, bias=_ALLOWANCE * step)
+    step = np.minimum(abs(variogram.level - found.value), np.maximum(found.value, 0.0))
+    return Estimate(found.value, found.influence, bias=_ALLOWANCE * step)

@@ -1,4 +1,4 @@
-"""MMD indices from blocks of runs that share some inputs, row by row."""
+"""D_A from blocks of runs that share some inputs, row by row."""
 
 from __future__ import annotations
 
@@ -6,69 +6,93 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...allocations.base import Subset
 from ...common.arrays import Array
+from ...common.estimate import ONE, Estimate
 from ...kernels.base import Kernel, bind_cached
-from ...parallel.workers import Workers
-from ...samples.data import Data
-from ..estimate import ONE, Estimate
+from ...kernels.steps import StepKernel
+from ...runs.pick_freeze import REPEAT, Block, PickFreezeDesign
+from ...studies.study import Study
 from ..normalization import mean_dissimilarities, normalization, ruled_by_few
+from .base import PairedEstimator, Use
 from .rows import row_by_row
-
-Block = frozenset[int]
 
 _LARGE_BYTES = 2**24
 
 
-class PickFreezeEstimator:
-    """`outputs` stacks the named `blocks`, of which the first two are independent."""
+class PickFreezeEstimator(PairedEstimator):
+    """D_A = mean_i D(y_i, y'_i), over two blocks whose rows share the inputs in A and no other.
 
-    def __init__(
-        self,
-        kernel: Kernel,
-        outputs: Data,
-        blocks: Sequence[Block],
-        published: bool,
-        seed: int,
-        workers: Workers,
-    ) -> None:
-        self._kernel, self._published = kernel, published
-        self._size = size = len(outputs) // len(blocks)
-        starts = {block: blocks.index(block) * size for block in blocks}
-        #: The outputs of each block. The caller adds those of extra blocks, NaN where they failed.
-        self.outputs = {block: outputs.take(slice(i, i + size)) for block, i in starts.items()}
+    D_∅ is the mean D over all pairs of runs of the two independent blocks. The published form is
+    1 - mean_i (k(y_i, y'_i) - k(y_i, y''_i)) / D_∅, with y'' independent of y.
+
+    References
+    ----------
+    Da Veiga (2021), on the design of Saltelli (2002). The mean of D is Jansen's (1999) form.
+    """
+
+    def __init__(self, kernel: Kernel, study: Study) -> None:
+        super().__init__(kernel, study)
+        plan, size, outputs = study.plan, study.runs.size, study.runs.outputs
+        self._design = design = PickFreezeDesign(plan.campaign)
+        self._published = published = plan.published
+        starts = {block: design.blocks.index(block) * size for block in design.blocks}
+        #: The outputs of each block. Those of extra blocks are NaN where they failed.
+        self._outputs = {block: outputs.take(slice(i, i + size)) for block, i in starts.items()}
         # A kernel copies what it prepares, so large outputs meet it two blocks at a time.
-        bound = 2 * size if outputs.values.nbytes > _LARGE_BYTES else len(outputs)
+        large = outputs.values.nbytes > _LARGE_BYTES and not isinstance(kernel, StepKernel)
+        bound = 2 * size if large else len(outputs)
         self._gram = bind_cached(kernel, outputs.take(slice(bound)))
         self._rows = {block: i + np.arange(size) for block, i in starts.items() if i < bound}
-        self._independent = self._terms(blocks[0], blocks[1])
+        self._independent = self._terms(design.a, design.b)
         rows = np.arange(size * published, 2 * size)
-        means = mean_dissimilarities(self._gram.take(rows), seed, workers)
-        self._normalization = normalization(means.reshape(-1, size).mean(axis=0), published)
-        self.normalization = self._normalization.value
-        ruled_by_few(self._normalization)
+        means = mean_dissimilarities(self._gram.take(rows), plan.seed, plan.options.workers)
+        self.spread = normalization(means.reshape(-1, size, *means.shape[1:]).mean(0), published)
+        self._control = Estimate.mean(self._independent) / self.spread
+        self.doubtful = ruled_by_few(self.spread)
 
-    def closed(self, pairs: Sequence[tuple[Block, Block]], controlled: bool) -> Estimate:
-        """Return the closed index of the inputs that each pair of blocks shares.
+    def _use(self, subset: Subset, weight: float) -> Use:
+        """The paper's total takes the pair with the block A, where there is one."""
+        subset = super()._use(subset, weight)[0]
+        return subset, self._published and weight > 0 and subset != self.everyone
+
+    def _estimated(self, uses: list[Use]) -> list[Estimate]:
+        design = self._design
+        pairs = [
+            sorted(design.pairs(subset), key=lambda pair: for_total and design.a not in pair)
+            if subset != self.everyone
+            else [(design.a, REPEAT)]
+            for subset, for_total in uses
+        ]
+        needed = dict.fromkeys(block for some in pairs for pair in some for block in pair)
+        outputs = design.run_more([block for block in needed if block not in self._outputs])
+        self._outputs.update({block: some.take(self._runs.kept) for block, some in outputs.items()})
+        # Without a control, the total of an inert input is exactly 0.
+        return [self._share(some, len(self._varying - a) > 1) for some, (a, _) in zip(pairs, uses)]
+
+    def _share(self, pairs: Sequence[tuple[Block, Block]], controlled: bool) -> Estimate:
+        """Return D_A / D_∅ for the inputs that each pair of blocks shares.
 
         With `controlled`, the independent pair serves as a control variate: its share is known
         to be 1, and its error is that of a weak index.
         """
         if self._published:
-            return Estimate.mean(self._terms(*pairs[0]) - self._independent) / self._normalization
-        terms = np.mean([self._terms(*pair) for pair in pairs], axis=0)
-        index = ONE - Estimate.mean(terms) / self._normalization
+            return ONE - Estimate.mean(self._terms(*pairs[0]) - self._independent) / self.spread
+        each = [self._terms(*pair) for pair in pairs]
+        terms = np.mean(each, axis=0) if each[1:] else each[0]
+        share, control = Estimate.mean(terms) / self.spread, self._control
         if not controlled:
-            return index
-        independent = np.where(np.isnan(terms), np.nan, self._independent)
-        control = Estimate.mean(independent) / self._normalization - ONE
-        norm = control.influence @ control.influence
-        slope = -(index.influence @ control.influence) / norm if norm > 0 else 0.0
-        return index + control * float(np.clip(slope, 0.0, 1.0))
+            return share
+        if (failed := np.isnan(terms)).any():
+            control = Estimate.mean(np.where(failed, np.nan, self._independent)) / self.spread
+        norm = control.covariance(control)
+        slope = np.clip(share.covariance(control) / np.where(norm > 0, norm, np.inf), 0.0, 1.0)
+        return Estimate.sum([(share, 1.0), (ONE, slope), (control, -slope)])
 
     def _terms(self, first: Block, second: Block) -> Array:
         """Return D between two blocks, or the kernel itself for the published form."""
         if first not in self._rows or second not in self._rows:
-            one, other = self.outputs[first], self.outputs[second]
+            one, other = self._outputs[first], self._outputs[second]
             return row_by_row(self._kernel, one, other, self._published)
         values = self._gram.paired if self._published else self._gram.dissimilarity
         return values(self._rows[first], self._rows[second])

@@ -5,6 +5,7 @@ import openturns as ot
 import pytest
 
 import otkernelgsa as otk
+from otkernelgsa.allocations import SHAPLEY
 from otkernelgsa.estimators.neighbors import NeighborEstimator, cells
 from otkernelgsa.kernels.base import bind
 from otkernelgsa.samples.data import Data
@@ -50,7 +51,7 @@ def test_effects_by_cells_are_the_shares_of_an_additive_model(x, levels):
     x = np.where(np.arange(13) % 3 > 0, x, np.round(x, 1)) if levels else x
     linear = estimator(x, x @ SLOPES)
     assert linear._by_cells() is not None
-    effects = linear.shapley()
+    effects = SHAPLEY.shares(linear)
     assert sum(effect.value for effect in effects) == pytest.approx(1.0)
     for effect, share in zip(effects, SLOPES**2 / (SLOPES @ SLOPES)):
         assert abs(effect.value - share) < 4 * effect.standard_error < 0.06

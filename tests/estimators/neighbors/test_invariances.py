@@ -9,6 +9,7 @@ import openturns as ot
 import pytest
 from hypothesis import strategies as st
 
+from otkernelgsa.allocations import SHAPLEY, anova
 from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, neighbors
 from otkernelgsa.parallel.workers import Workers
 from tests import exact
@@ -29,7 +30,12 @@ def everything(x, y, **options):
     """Return (value, error, bias) for each input: by ranks, first order, total and Shapley."""
     players, gram = singles(len(x[0])), GRAM(y)
     ranks, others = (given(e, x, gram, **options) for e in (RankEstimator, NeighborEstimator))
-    found = ranks.closed(players), others.closed(players), others.total(players), others.shapley()
+    found = (
+        anova.closed(ranks, players),
+        anova.closed(others, players),
+        anova.total(others, players),
+        SHAPLEY.shares(others),
+    )
     return np.array([table(estimates) for estimates in found])
 
 
@@ -107,18 +113,18 @@ def test_a_wild_value_is_only_an_extreme_one_in_any_row(seed, column, sign, publ
 def test_effects_sum_to_the_closed_index_of_all_inputs(seed, size, published, noise):
     x, y = mixed(seed, size)
     estimator = given(NeighborEstimator, x, GRAM(y), published=published, noise=noise)
-    whole = estimator.closed([frozenset(range(3))])[0].value if noise else 1.0
-    assert table(estimator.shapley())[:, 0].sum() == pytest.approx(whole, abs=1e-12)
+    whole = anova.closed(estimator, [frozenset(range(3))])[0].value if noise else 1.0
+    assert table(SHAPLEY.shares(estimator))[:, 0].sum() == pytest.approx(whole, abs=1e-12)
 
 
 @pytest.mark.parametrize("noise", [False, True])
 def test_the_order_of_calls_changes_nothing(noise):
     x, y = mixed(0)
     estimator = given(NeighborEstimator, x, GRAM(y), noise=noise)
-    effects = table(estimator.shapley())
+    effects = table(SHAPLEY.shares(estimator))
     estimator = pickle.loads(pickle.dumps(estimator))
-    totals = table([estimator.total([subset])[0] for subset in singles(3)[::-1]][::-1])
-    found = table(estimator.closed(singles(3))), totals, effects
+    totals = table([anova.total(estimator, [subset])[0] for subset in singles(3)[::-1]][::-1])
+    found = table(anova.closed(estimator, singles(3))), totals, effects
     np.testing.assert_array_equal(found, everything(x, y, noise=noise)[1:])
 
 

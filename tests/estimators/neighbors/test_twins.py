@@ -1,13 +1,13 @@
 """The searches and the published estimators against slow, obvious twins."""
 
 import itertools
-import types
 
 import numpy as np
 import openturns as ot
 import pytest
 
-from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, search, shapley
+from otkernelgsa.allocations import SHAPLEY, anova
+from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, search, spans
 from otkernelgsa.estimators.neighbors.coordinates import read_columns
 from otkernelgsa.estimators.neighbors.variogram import Variogram
 from otkernelgsa.kernels.base import bind
@@ -85,7 +85,7 @@ def test_published_ranks_pair_each_row_with_the_next(runs):
     expected = [1 - d[order, np.roll(order, -1)].mean() / d.mean() for order in np.argsort(x.T)]
     estimator = given(RankEstimator, x, gram, published=True)
     assert estimator.normalization == pytest.approx(d.mean(), abs=1e-9)
-    np.testing.assert_allclose(values(estimator.closed(singles(3))), expected, atol=1e-9)
+    np.testing.assert_allclose(values(anova.closed(estimator, singles(3))), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("estimator", [RankEstimator, NeighborEstimator])
@@ -96,7 +96,7 @@ def test_refined_first_order_averages_a_window_of_ranks(runs, estimator):
         pairs = [(i, i + k if i + k < 150 else i - k) for i in range(150) for k in range(1, 6)]
         left = np.mean([d[order[i], order[j]] for i, j in pairs])
         expected.append(1 - left / (d.sum() / (150 * 149)))
-    found = given(estimator, x, gram).closed(singles(3))
+    found = anova.closed(given(estimator, x, gram), singles(3))
     np.testing.assert_allclose(values(found), expected, atol=1e-9)
 
 
@@ -113,9 +113,9 @@ def test_published_neighbors_take_the_nearest_other_row(runs, noise):
     subsets = [frozenset(s) for size in (1, 2, 3) for s in itertools.combinations(range(3), size)]
     estimator = given(NeighborEstimator, x, gram, published=True, noise=noise)
     expected = [closed(subset) for subset in subsets]
-    np.testing.assert_allclose(values(estimator.closed(subsets)), expected, atol=1e-9)
+    np.testing.assert_allclose(values(anova.closed(estimator, subsets)), expected, atol=1e-9)
     expected = [closed(everyone) - closed(everyone - subset) for subset in subsets[:-1]]
-    np.testing.assert_allclose(values(estimator.total(subsets[:-1])), expected, atol=1e-9)
+    np.testing.assert_allclose(values(anova.total(estimator, subsets[:-1])), expected, atol=1e-9)
 
 
 def test_published_shapley_averages_nine_pairs(runs):
@@ -128,39 +128,26 @@ def test_published_shapley_averages_nine_pairs(runs):
         triples = zip(range(150), *neighbors_on(x, kept)[:2])
         return np.mean([d[np.ix_(triple, triple)].mean() for triple in triples]) / d.mean()
 
-    found = given(NeighborEstimator, x, gram, published=True).shapley()
+    found = SHAPLEY.shares(given(NeighborEstimator, x, gram, published=True))
     np.testing.assert_allclose(values(found), exact.shapley_effects(left, 3), atol=1e-9)
 
 
 def test_refined_shapley_is_the_definition_on_closed_indices(runs):
     estimator = given(NeighborEstimator, *runs[:2])
-    expected = exact.shapley_effects(lambda subset: estimator.closed([subset])[0].value, 3)
-    np.testing.assert_allclose(values(estimator.shapley()), expected, atol=1e-12)
+    expected = exact.shapley_effects(lambda subset: anova.closed(estimator, [subset])[0].value, 3)
+    np.testing.assert_allclose(values(SHAPLEY.shares(estimator)), expected, atol=1e-12)
 
 
-def test_all_orders_give_the_effects_of_enumeration():
-    players, orders = {i: [i] for i in range(4)}, itertools.permutations(range(4))
-    every = types.SimpleNamespace(permutation=lambda _: np.array(next(orders)))
-
-    def value(subset):
-        return np.sin(sum(2**player for player in subset))
-
-    for gains in shapley.enumerated(players, 10), shapley.sampled(players, 10, 48, every):
-        left = {query: 1 - value(query[0]) for gain in gains for query in (gain.fewer, gain.more)}
-        effects, _ = shapley.add_up(gains, left, 4)
-        np.testing.assert_allclose(effects, exact.shapley_effects(value, 4), atol=1e-14)
-
-
-def test_blocks_of_rows_add_less_than_a_tenth_to_the_error(monkeypatch):
+def test_spans_of_rows_add_less_than_a_tenth_to_the_error(monkeypatch):
     case = exact.correlated(8)
     x, y = case.sample(np.random.default_rng(0), 1000)
     estimator = given(NeighborEstimator, x, case.gram(y))
-    blocks = values(estimator.shapley())
-    monkeypatch.setattr(shapley, "_SUBSET_TURNS", 100)
-    assert blocks.sum() == pytest.approx(1.0)
-    every = estimator.shapley()
+    spanned = values(SHAPLEY.shares(estimator))
+    monkeypatch.setattr(spans, "_SUBSET_TURNS", 100)
+    assert spanned.sum() == pytest.approx(1.0)
+    every = SHAPLEY.shares(estimator)
     variance = sum(effect.standard_error**2 for effect in every)
-    assert 0 < np.sum((blocks - values(every)) ** 2) < (1.1**2 - 1) * variance
+    assert 0 < np.sum((spanned - values(every)) ** 2) < (1.1**2 - 1) * variance
 
 
 @pytest.mark.parametrize(
@@ -182,23 +169,23 @@ def test_the_intercept_is_that_of_a_line_with_a_gaussian_prior_on_its_slope():
     assert found.value == pytest.approx(fit[0])
 
 
-def test_blocks_add_no_bias_where_the_prior_on_the_slope_is_wrong(monkeypatch):
+def test_spans_add_no_bias_where_the_prior_on_the_slope_is_wrong(monkeypatch):
     u = np.random.default_rng(0).uniform(-1, 1, (1000, 5))
     estimator = given(NeighborEstimator, np.c_[u, u**2], exact.g_function().gram((u**2).sum(1)))
-    blocks = estimator.shapley()
-    monkeypatch.setattr(shapley, "_SUBSET_TURNS", 1000)
-    every = estimator.shapley()
+    spanned = SHAPLEY.shares(estimator)
+    monkeypatch.setattr(spans, "_SUBSET_TURNS", 1000)
+    every = SHAPLEY.shares(estimator)
     variance = sum(effect.standard_error**2 for effect in every)
-    assert np.sum((values(blocks) - values(every)) ** 2) < (1.1**2 - 1) * variance
+    assert np.sum((values(spanned) - values(every)) ** 2) < (1.1**2 - 1) * variance
 
 
 def test_sampled_orders_agree_with_enumeration_within_their_added_error():
     case = exact.correlated(6)
     x, y = case.sample(np.random.default_rng(0), 300)
     estimator = given(NeighborEstimator, x, case.gram(y))
-    enumerated = estimator.shapley()
+    enumerated = SHAPLEY.shares(estimator)
     ot.ResourceMap.SetAsUnsignedInteger("KernelShapleyAlgorithm-MaximumEnumeratedDimension", 5)
-    sampled = estimator.shapley()
+    sampled = SHAPLEY.shares(estimator)
     assert values(sampled).sum() == pytest.approx(1.0)
     for few, every in zip(sampled, enumerated):
         assert 0 < abs(few.value - every.value) < 4 * np.sqrt(few.variance - every.variance)
@@ -208,5 +195,5 @@ def test_a_costly_kernel_gives_the_values_of_the_same_fast_one():
     x, y = CASE.sample(np.random.default_rng(0), 100)
     kernel = PythonKernel(lambda a, b: np.exp(-0.5 * ((a - b.T) / CASE.scale) ** 2))
     grams = bind(kernel, Data(y[:, None])), CASE.gram(y)
-    slow, fast = (given(NeighborEstimator, x, gram).shapley() for gram in grams)
+    slow, fast = (SHAPLEY.shares(given(NeighborEstimator, x, gram)) for gram in grams)
     np.testing.assert_allclose(values(slow), values(fast), atol=1e-8)

@@ -1,0 +1,216 @@
+"""The method that fits a metamodel to the runs, and simulates it under the law."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...allocations.base import Dissimilarities
+from ...common.arrays import Array
+from ...common.doubts import warn
+from ...common.randomness import stream
+from ...design.dependence import dependent_columns
+from ...design.structure import LOW_DISCREPANCY, Structure
+from ...estimators.simulated.comparison import Comparison
+from ...estimators.simulated.doubts import check_metamodel, check_steps
+from ...estimators.simulated.estimator import SimulatedEstimator
+from ...estimators.simulated.events import EventEstimator
+from ...estimators.simulated.fitting import FittedRuns
+from ...estimators.simulated.integration import sobol_points
+from ...estimators.simulated.resolution import unresolved_effects
+from ...estimators.simulated.simulators import Simulator, simulators
+from ...gram.work import SECOND
+from ...kernels.base import Kernel
+from ...kernels.default import check_varies, output_kernel, step_kernel
+from ...kernels.dirac import DiracKernel
+from ...kernels.user import PrecomputedKernel
+from ...laws.law import Law
+from ...samples.data import NUMBERS, Data, Step
+from ...samples.table import Table
+from ...studies.study import Plan, Study
+from .base import FEW_RUNS, Method, noise_words
+from .cost import Cost
+
+#: Failures at which the law is kept, and the level at which more are tested against the inputs.
+_FEW_FAILURES, _FAILURE_LEVEL = 0.02, 0.2
+_LAW_SAMPLE = 2048
+
+
+class Simulated(Method):
+    """Building one fits the metamodel."""
+
+    name = label = "metamodel"
+    estimator: SimulatedEstimator
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        runs, target = study.runs, self.options.target
+        check_varies(runs.raw)
+        seen = Data(np.array([[0.0], [1.0]])) if self.plan.is_event else runs.outputs
+        comparison = Comparison(
+            output_kernel(self.options.outputKernel, seen),
+            runs.raw.take(slice(0)),
+            None if target is None else self.plan.campaign.filtered,
+            class_levels(study),
+            threadsafe=target is None or target.is_interval,
+        )
+        atoms = target is not None and not (self.options.noise or self._is_on_levels())
+        self.fitted = FittedRuns(study, comparison, atoms)
+
+    @classmethod
+    def check(cls, plan: Plan) -> None:
+        if reason := obstacle(plan):
+            raise ValueError(f'method="metamodel" {reason}.')
+        if plan.law is not None:
+            plan.law.check_conditioning(groups=plan.players.columns)
+
+    @classmethod
+    def cost(cls, plan: Plan, subsets: int) -> Cost:
+        """Fits and integrals are sized to take about the same time whatever the study."""
+        return Cost(plan.source.size, plan.source.size, other=SECOND / 2)
+
+    def varies(self) -> bool:
+        return True
+
+    def informative_runs(self) -> int | None:
+        """Every run informs a fit that comes before a target, and so do many beside an atom."""
+        count = super().informative_runs()
+        if count is None or self.fitted.comparison.classes:
+            return count
+        return count if self.options.target is None and count < FEW_RUNS else None
+
+    def chance(self) -> str:
+        assert isinstance(self.estimator, EventEstimator)
+        return self.estimator.chance
+
+    @functools.cached_property
+    def kernel(self) -> Kernel:
+        if not self.plan.weighted or self.plan.is_event:
+            return self.fitted.comparison.kernel
+        # The runs of a weighted design do not show the spread of the output under the law.
+        simulator, generator = self._simulators[0], stream(self.plan.seed, "probe")
+        values = simulator.draw(sobol_points(generator, simulator.law.width + 1, _LAW_SAMPLE))
+        return output_kernel(self.options.outputKernel, self.fitted.comparison.seen(values))
+
+    def _estimator(self, kernel: Kernel) -> SimulatedEstimator:
+        plan, runs, structure = self.plan, self.study.runs, self.study.structure
+        unresolved = unresolved_effects(
+            runs.inputs, runs.raw.numbers(""), structure, self._law, whole_range=not plan.is_event
+        )
+        comparison = dataclasses.replace(self.fitted.comparison, kernel=kernel)
+        kind = EventEstimator if plan.is_event else SimulatedEstimator
+        share = max((share for _, share in unresolved), default=0.0)
+        estimator = kind(plan, self.fitted, self._simulators, comparison, share)
+        check_metamodel(estimator, unresolved)
+        return estimator
+
+    def under(self, kernel: Kernel) -> Dissimilarities:
+        """Return quick estimates under another kernel, from the same fit."""
+        return self.estimator.under([dataclasses.replace(self.estimator.comparison, kernel=kernel)])
+
+    def along(self, steps: Array) -> Iterator[tuple[Array, Dissimilarities]]:
+        whole, components = self.estimator.comparison, self.outputs.steps().shape[2]
+        comparisons = {
+            step: dataclasses.replace(
+                whole,
+                kernel=output_kernel(
+                    step_kernel(self.options.outputKernel, step, components),
+                    self.outputs.component(Step(step)),
+                ),
+                target=functools.partial(_at_step, whole.target, step),
+            )
+            for step in steps.tolist()
+        }
+        if not self.options.noise:
+            runs = self.fitted.values, self.fitted.fit.predictions
+            check_steps({step: each.predictivity(*runs) for step, each in comparisons.items()})
+        return iter([(steps, self.estimator.under(list(comparisons.values())))])
+
+    def has_quick_second_order(self) -> bool:
+        return len(self.plan.players) <= 4 and not self.kernel._costly
+
+    def settings(self) -> dict[str, str]:
+        fit, law, names = self.fitted.fit, self._simulators[0].law, self.plan.source.names
+        words = {
+            **noise_words(self.options.noise),
+            "Predictivity": f"{np.floor(1e4 * self.estimator.predictivity + 1e-6) / 1e4:.4f}",
+            "Metamodel": f"{fit.metamodels[0].name}, fitted to {len(fit.rows)} runs",
+        }
+        if law.known is None:
+            linked = "; ".join(", ".join(names[c] for c in sorted(block)) for block in law.blocks)
+            dependence = f"dependence among {linked}" if linked else "no dependence found"
+            words["Distribution"] = f"estimated from the runs, with {dependence}"
+        return words
+
+    def _is_on_levels(self) -> bool:
+        """Tell whether the design repeats values of a continuous law, and so repeats outputs."""
+        inputs, marginals = self.study.runs.inputs, self.plan.law.marginals if self.plan.law else []
+        return any(
+            marginal.isContinuous() and 2 * len(np.unique(inputs.values[:, column])) < len(inputs)
+            for column, marginal in enumerate(marginals)
+            if column not in inputs.levels
+        )
+
+    @functools.cached_property
+    def _simulators(self) -> list[Simulator]:
+        return simulators(self.fitted, self._law, self.options.noise)
+
+    @functools.cached_property
+    def _law(self) -> Law | None:
+        """The stated law, unless labels are tied to it or failures have cut a region out of it."""
+        runs, law, structure = self.study.runs, self.plan.law, self.study.structure
+        if law is None or any(len(b) > 1 and set(b) & set(runs.inputs.levels) for b in law.blocks):
+            return None
+        if runs.dropped <= _FEW_FAILURES * len(runs.tried):
+            return law
+        if self.plan.weighted or not (
+            structure.exchangeable or structure.layout == LOW_DISCREPANCY
+        ):
+            warn(
+                "The metamodel fills in the runs that failed: on this design the indices describe "
+                "the whole law, as if the model worked everywhere."
+            )
+            return law
+        return None if _failures_depend(runs.tried, runs.kept) else law
+
+
+def obstacle(plan: Plan) -> str:
+    """Say why no metamodel can serve, with the remedy after a colon, or nothing."""
+    if plan.published:
+        return 'is not in the paper: leave formula="published" out, or use another method'
+    outputs = plan.campaign.no_outputs(raw=True)
+    if outputs.kind != NUMBERS or isinstance(plan.options.outputKernel, PrecomputedKernel):
+        found = "row numbers" if outputs.kind == NUMBERS else outputs.kind
+        return (
+            f"needs outputs that are numbers of one shape, found {found}: use "
+            'method="nearest-neighbors"'
+        )
+    return ""
+
+
+def class_levels(study: Study) -> list[Array] | None:
+    """Return the values of each column, for an output that is a flag or a class."""
+    values, options = study.runs.raw.numbers(""), study.plan.options
+    if not (isinstance(options.outputKernel, DiracKernel) and options.target is None):
+        # On a design of two levels, any output of one input has two values.
+        flags = ((values == values.min(axis=0)) | (values == values.max(axis=0))).all()
+        if not flags or study.structure.balanced:
+            return None
+    return [np.unique(column) for column in values.T]
+
+
+def _at_step(target: Any, step: int, outputs: Data) -> Data:
+    return (outputs if target is None else target(outputs)).component(Step(step))
+
+
+def _failures_depend(tried: Table, kept: Array) -> bool:
+    """Tell whether the runs that failed lie elsewhere than those that worked."""
+    worked = np.isin(np.arange(len(tried)), kept)
+    known = ~tried.failed()
+    table = Table(np.c_[tried.values, worked][known], (*tried.names, ""), tried.levels)
+    links = dependent_columns(table, Structure(len(table)), _FAILURE_LEVEL)
+    return any(tried.dimension in link for link in links)

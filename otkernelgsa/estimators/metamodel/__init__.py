@@ -1,1 +1,0 @@
-"""MMD indices of a metamodel that is fitted to the runs."""

@@ -1,0 +1,49 @@
+"""What the estimators on paired runs share: each subset has runs of its own."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...allocations.base import Dissimilarities, Subset, Weights
+from ...common.estimate import ONE, ZERO, Estimate
+from ...kernels.base import Kernel
+from ...studies.study import Study
+
+#: A subset, and whether a total index is taken from it.
+Use = tuple[Subset, bool]
+
+
+class PairedEstimator(Dissimilarities):
+    """With noise, D_all comes from points that are run twice."""
+
+    def __init__(self, kernel: Kernel, study: Study) -> None:
+        self._kernel, self._plan, self._runs = kernel, study.plan, study.runs
+        players, varies = study.plan.players, np.ptp(study.runs.inputs.values, axis=0) > 0
+        self.count = len(players)
+        #: The players that are not constants.
+        self._varying = frozenset(
+            p for p in self.everyone if varies[list(players.columns[p])].any()
+        )
+        self._known: dict[Use, Estimate] = {}
+
+    @abc.abstractmethod
+    def _estimated(self, uses: list[Use]) -> list[Estimate]:
+        """Return each D_A / D_∅, having run the model on the pairs that it takes."""
+
+    def weighted(self, indices: Sequence[Weights]) -> list[Estimate]:
+        terms = [[(self._use(a, w), w) for a, w in index.items()] for index in indices]
+        uses = dict.fromkeys(use for some in terms for use, _ in some if use not in self._known)
+        for use in uses:
+            if not self._varying & use[0]:
+                self._known[use] = ONE
+            elif use[0] == self.everyone and not self._plan.options.noise:
+                self._known[use] = ZERO
+        if missing := [use for use in uses if use not in self._known]:
+            self._known.update(zip(missing, self._estimated(missing)))
+        return [Estimate.sum([(self._known[use], w) for use, w in some]) for some in terms]
+
+    def _use(self, subset: Subset, weight: float) -> Use:
+        return (self.everyone if self._varying <= subset else subset), False

@@ -1,0 +1,75 @@
+"""The dissimilarity D between flat outputs, through the target and the output kernel."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...kernels.base import Kernel, bind
+from ...samples.data import Data
+from ..normalization import shifted_means
+
+#: Each output meets this many others in the mean D of a sample.
+_SHIFTS = 16
+
+
+@dataclasses.dataclass(frozen=True)
+class Comparison:
+    kernel: Kernel
+    #: No runs, but the shape, names and mesh of an output.
+    form: Data
+    #: What is analysed of an output, if not the output itself.
+    target: Callable[[Data], Data] | None = None
+    #: For an output of classes, the values of each column: predictions go to the nearest.
+    classes: list[Array] | None = None
+    #: Whether `target` may be called from several threads.
+    threadsafe: bool = True
+
+    def seen(self, values: Array) -> Data:
+        """Return outputs as the kernel gets them."""
+        if self.classes is not None:
+            nearest = [
+                levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, column)]
+                for levels, column in zip(self.classes, values.T)
+            ]
+            values = np.column_stack(nearest)
+        shape = (len(values), *self.form.values.shape[1:])
+        data = dataclasses.replace(self.form, values=values.reshape(shape))
+        return data if self.target is None else self.target(data)
+
+    def from_first(self, values: Array) -> Array:
+        """Return D between the first output of each line and the others: (lines, others).
+
+        `values` has shape (lines, outputs, width).
+        """
+        lines, count, width = values.shape
+        places = np.arange(lines * count).reshape(lines, count)
+        gram = bind(self.kernel, self.seen(values.reshape(-1, width)))
+        found = gram.dissimilarity(np.repeat(places[:, 0], count - 1), places[:, 1:].ravel())
+        return found.reshape(lines, count - 1)
+
+    def between(self, first: Array, second: Array) -> Array:
+        return self.from_first(np.stack([first, second], axis=1))[:, 0]
+
+    def predictivity(self, values: Array, predicted: Array) -> float:
+        return 1.0 - 2.0 * float(self.between(values, predicted).mean()) / (
+            self.spread(values) or 1.0
+        )
+
+    def across_event(self) -> float:
+        """Return D between a run outside an event and one inside."""
+        gram = bind(self.kernel, Data(np.array([[0.0], [1.0]])))
+        return float(gram.dissimilarity(np.array([0]), np.array([1]))[0])
+
+    def informative_runs(self, values: Array) -> int:
+        """Count the runs that the kernel does not see as the most frequent output."""
+        return len(values) - self.seen(values).most_frequent_count()
+
+    def spread(self, values: Array) -> float:
+        """Return about the mean D between outputs that are in random order."""
+        gram, rows = bind(self.kernel, self.seen(values)), np.arange(len(values))
+        shifts = min(2 if gram.costly else _SHIFTS, len(values) - 1)
+        return float(shifted_means(gram.dissimilarity, rows, shifts).mean())

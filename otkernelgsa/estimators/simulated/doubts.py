@@ -1,0 +1,65 @@
+"""Warnings about a metamodel: what its design cannot tell, a poor fit, an event too far."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ...common.checks import listing
+from ...common.doubts import Cause, has_warned, warn
+from .estimator import SimulatedEstimator
+from .events import EventEstimator
+
+#: The unexplained share from which a fit is poor, for an output and for an event.
+_POOR, _POOR_EVENT = 0.3, 0.6
+#: The share from which to warn of what all replicates miss alike, and of what a design cannot tell.
+_BIASED, _UNRESOLVED = 0.15, 0.2
+
+
+def check_metamodel(estimator: SimulatedEstimator, unresolved: Sequence[tuple[str, float]]) -> None:
+    """Give one warning for each cause of wide intervals."""
+    for sentence in [sentence for sentence, share in unresolved if share > _UNRESOLVED]:
+        warn(
+            f"{sentence} The indices are those of the simplest model that fits, and their "
+            "intervals are wide. Add runs from a random, LHS or low-discrepancy design."
+        )
+    share = estimator.unexplained
+    if isinstance(estimator, EventEstimator):
+        poor = not _is_far(estimator) and share > _POOR_EVENT
+    else:
+        poor = share > _POOR or (share > _BIASED and share - estimator.variance > _BIASED)
+    if poor and estimator.unresolved <= _UNRESOLVED and not has_warned(Cause.FEW_ROWS):
+        noisy = " If the output is noisy or has inputs that are not given, set noise=True."
+        warn(
+            f"The metamodel fits poorly (predictivity {estimator.predictivity:.2f}), so the "
+            f"intervals are wide. Add runs.{noisy * (not estimator.noise)}"
+        )
+
+
+def _is_far(event: EventEstimator) -> bool:
+    """Warn, and return True, if the runs hardly reach the event."""
+    size, count = len(event.fitted.values), event.comparison.informative_runs(event.fitted.values)
+    if event.extrapolation:
+        warn(
+            f"The event, of probability {event.chance} in the metamodel, lies beyond what the "
+            f"{size} runs support, with {count} across its border. That probability and the "
+            "indices are extrapolated, and the intervals are wide. Add runs near it, as "
+            "ot.ImportanceSamplingExperiment does."
+        )
+    elif event.simulators[0].law.known is None and not event.fitted.has_both_sides:
+        warn(
+            f"Only {count} of the {size} runs lie across the border of the event, so the table "
+            "hardly shows the tails of the inputs that lead to it. Give distribution, or add runs."
+        )
+    else:
+        return False
+    return True
+
+
+def check_steps(predictivities: dict[int, float]) -> None:
+    """Warn of the steps of a curve that the metamodel fits poorly."""
+    poor = [step for step, value in predictivities.items() if value < 1.0 - _POOR]
+    if poor:
+        warn(
+            f"The metamodel fits {len(poor)} of the steps poorly ({listing(poor, 5)}), so the "
+            "indices along the output are doubtful there. Analyse such a step alone, or add runs."
+        )

@@ -1,0 +1,130 @@
+"""What a design cannot tell of the output, however well a metamodel fits its runs."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from ...common.arrays import Array, rank_scores
+from ...common.checks import listing
+from ...design.structure import ONE_AT_A_TIME, Structure
+from ...design.ties import numbered
+from ...kernels.units import centre, component_units
+from ...laws.law import Law
+from ...laws.marginals import probability
+from ...samples.table import Table
+
+#: The share of an input's law that may lie beyond its runs, besides what chance leaves there.
+_UNCOVERED = 0.25
+#: Interactions are compared among this many inputs, of at most this many levels.
+_MOST_INPUTS, _FEW_LEVELS = 16, 8
+#: With more levels than this, cross-validation sees what lies between them.
+_COARSE_LEVELS = 12
+
+
+def unresolved_effects(
+    inputs: Table, values: Array, structure: Structure, law: Law | None, whole_range: bool
+) -> list[tuple[str, float]]:
+    """Return a sentence for each kind of effect that the runs leave open, and its largest share.
+
+    `values` are the flat outputs. `whole_range` tells that they matter wherever the law has mass.
+    """
+    found = []
+    if structure.layout == ONE_AT_A_TIME:
+        found.append(("A one-at-a-time design cannot tell interactions.", 1.0))
+    elif pairs := listing(_confounded(inputs, structure), 3):
+        found.append(
+            (f"The design cannot tell the interaction of {pairs} from other effects.", 1.0)
+        )
+    for factor in structure.factors:
+        if factor.exact and factor.count <= 2 * len(factor.columns) < 2 * inputs.dimension:
+            names = listing(inputs.names[column] for column in factor.columns)
+            found.append((f"The design cannot tell {names} apart: they change together.", 1.0))
+    numeric = {
+        name: (inputs.values[:, column], marginal)
+        for column, (name, marginal) in enumerate(zip(inputs.names, law.marginals if law else ()))
+        if column not in inputs.levels
+    }
+    if names := listing(name for name, input_ in numeric.items() if _lacks_levels(*input_)):
+        found.append((f"With two levels or one, the design cannot tell curvature in {names}.", 1.0))
+    if structure.layout != ONE_AT_A_TIME and _moves_two_at_most(list(numeric.values())):
+        sentence = "The design moves two inputs at a time, so it cannot tell interactions of three."
+        found.append((sentence, 1.0))
+    # Unless the design is balanced, each degree takes about 1 / n of the variance by chance.
+    chance = 1e-9 if structure.balanced else 8 / len(inputs)
+    rests = {name: max(_last_degree(values, *x) - chance, 0.0) for name, x in numeric.items()}
+    if any(rests.values()):
+        worst = max(rests, key=rests.__getitem__)
+        sentence = f"The design cannot tell the output between the levels of {worst}."
+        # Higher degrees pass for lower ones, and so move the indices by their amplitude.
+        found.append((sentence, min(sum(rests.values()) ** 0.5, 1.0)))
+    # A random sample leaves more than 10 / n of its law beyond its range once in 2,000 times.
+    least = _UNCOVERED + 10 / len(inputs) if whole_range else 1.0
+    shares = {name: _uncovered(*input_) for name, input_ in numeric.items()}
+    if names := listing(name for name, share in shares.items() if share > least):
+        sentence = f"The design cannot tell the output over much of the law of {names}."
+        found.append((sentence, max(shares.values())))
+    return found
+
+
+def _moves_two_at_most(numeric: list[tuple[Array, Any]]) -> bool:
+    """Recognise a sparse grid of low level, or a Box-Behnken design, on continuous laws."""
+    codes = [numbered(column.round(12)) for column, marginal in numeric if marginal.isContinuous()]
+    away = [column != np.bincount(column).argmax() for column in codes]
+    return len(away) > 2 and int(np.sum(away, axis=0).max()) <= 2
+
+
+def _lacks_levels(column: Array, marginal: Any) -> bool:
+    """Tell whether a column has at most two values, and its law mostly others."""
+    levels = np.unique(column)
+    if len(levels) > 2:
+        return False
+    margin = 1e-9 * (np.abs(levels) + np.ptp(levels)) + 1e-300
+    return bool(
+        np.sum(probability(marginal, levels + margin) - probability(marginal, levels - margin))
+        < 0.5
+    )
+
+
+def _last_degree(values: Array, column: Array, marginal: Any) -> float:
+    """Return the share of the variance in the highest degree that a few levels can show.
+
+    As for any truncated series, the last term that is known stands for those that are not. From
+    five levels on it takes two, since a symmetric output lacks every other degree.
+    """
+    levels = np.unique(column)
+    if not (2 < len(levels) <= min(_COARSE_LEVELS, len(column) // 2) and marginal.isContinuous()):
+        return 0.0
+    powers = np.polynomial.legendre.legvander(
+        np.interp(column, levels[[0, -1]], [-1, 1]), len(levels) - 1
+    )
+    last = np.linalg.qr(powers)[0][:, -1 - (len(levels) > 4) :].T
+    centred = (values - centre(values)) / component_units(values)
+    centred -= centred.mean(axis=0)
+    return float(np.sum((last @ centred) ** 2) / np.sum(centred**2))
+
+
+def _uncovered(column: Array, marginal: Any) -> float:
+    margin = 1e-9 * np.abs(column).max() + 1e-300
+    low, high = probability(marginal, np.array([column.min() - margin, column.max() + margin]))
+    return float(1.0 - high + low)
+
+
+def _confounded(inputs: Table, structure: Structure) -> list[str]:
+    """Return the pairs of inputs whose product is a sum of main effects and of other products."""
+    levels = [np.unique(column) for column in inputs.values.T]
+    few = [c for c, some in enumerate(levels) if 1 < len(some) <= _FEW_LEVELS][:_MOST_INPUTS]
+    if not structure.balanced or len(few) < 2:
+        return []
+    pairs = list(itertools.combinations(few, 2))
+    scores = {column: rank_scores(inputs.values[:, column]) for column in few}
+    mains = [inputs.values[:, column] == level for column in few for level in levels[column]]
+    matrix = np.array([*(scores[i] * scores[j] for i, j in pairs), *mains], dtype=float)
+    # A column is a combination of the others if some null vector involves it.
+    eigenvalues, vectors = np.linalg.eigh(matrix @ matrix.T)
+    involved = np.sum(vectors[:, eigenvalues < 1e-9 * eigenvalues[-1]] ** 2, axis=1) > 1e-6
+    return [
+        f"{inputs.names[i]} with {inputs.names[j]}" for (i, j), bad in zip(pairs, involved) if bad
+    ]

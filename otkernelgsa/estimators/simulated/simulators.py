@@ -1,0 +1,56 @@
+"""What stands for the model: a metamodel, the noise of its output, and the law of its inputs."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...design.dependence import dependent_columns
+from ...design.structure import ONE_AT_A_TIME
+from ...laws.estimated import EstimatedLaw, estimate_law
+from ...laws.law import Law
+from ...metamodels.fit import Metamodel
+from ...metamodels.noise import Noise, fit_noise
+from ...parallel.threads import single_threaded_blas
+from .fitting import FittedRuns
+
+#: A dependence that is modelled for nothing costs little, so its test is lenient.
+_DEPENDENCE_LEVEL = 0.05
+
+
+@dataclasses.dataclass(frozen=True)
+class Simulator:
+    metamodel: Metamodel
+    noise: Noise | None
+    law: EstimatedLaw
+    shift: float = 0.0
+
+    def __call__(self, points: Array, uniforms: Array) -> Array:
+        values = self.metamodel(points) + self.shift
+        return values if self.noise is None else values + self.noise(points, uniforms)
+
+    def draw(self, uniforms: Array) -> Array:
+        """Return the outputs at new points. The last column of `uniforms` is for the noise."""
+        return self(self.law.points(self.law.states(uniforms[:, :-1])), uniforms[:, -1])
+
+
+@single_threaded_blas()
+def simulators(fitted: FittedRuns, known: Law | None, noisy: bool) -> list[Simulator]:
+    """Return the simulator of all the runs, then the one without each fold."""
+    inputs, folds, fit = fitted.inputs, fitted.folds, fitted.fit
+    links = [] if known else dependent_columns(inputs, fitted.structure, _DEPENDENCE_LEVEL)
+    law = estimate_law(inputs, links, known)
+    laws: list[EstimatedLaw] = [law] * (folds.count + 1)
+    if fitted.structure.layout == ONE_AT_A_TIME:
+        # The base value fills most rows, but is one level among the others.
+        levels = {column: np.unique(values) for column, values in law.marginals.items()}
+        laws = [dataclasses.replace(law, marginals=levels)] * len(laws)
+    elif law.marginals and not fitted.structure.balanced:
+        laws[1:] = [law.on(folds.outside(fold)) for fold in range(folds.count)]
+    noises: Sequence[Noise | None] = [None] * len(laws)
+    if noisy:
+        noises = fit_noise(inputs, fitted.values, fit, folds, fitted.workers)
+    return [Simulator(*parts) for parts in zip(fit.metamodels, noises, laws)]

@@ -1,1 +1,0 @@
-"""The estimators at all the steps of a curve at once: values only, one column for each step."""

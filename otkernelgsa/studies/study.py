@@ -1,0 +1,118 @@
+"""A study before its runs, and after them."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.checks import listing
+from ..common.doubts import warn
+from ..design.dependence import dependent_columns
+from ..design.groups import players_of, read_groups
+from ..design.structure import ONE_AT_A_TIME, Structure, read_structure
+from ..runs.campaign import Campaign, Runs
+from ..runs.source import GivenRuns, ModelRuns, with_law
+from ..samples.data import LABELS, Data, Part
+from .options import Options
+
+
+class Plan:
+    """All that is known before any run. Building one checks that its parts suit each other."""
+
+    def __init__(
+        self, source: GivenRuns | ModelRuns, seed: int, options: Options, parts: tuple[Part, ...]
+    ) -> None:
+        """`parts` are those that ``getMarginal`` took of the output, one after the other."""
+        self.source, self.law = with_law(source, options.distribution)
+        self.seed, self.options, self.parts = seed, options, parts
+        self.published = options.formula == "published"
+        self.groups = read_groups(options.groups, self.source.names)
+        self.players = players_of(self.groups, self.source.names)
+        if options.checkpoint is not None and isinstance(source, GivenRuns):
+            raise ValueError("checkpoint keeps model runs, and given data has none: leave it out.")
+        self.campaign = Campaign(
+            self.source,
+            self.law,
+            self.players,
+            options.failedRuns,
+            options.workers,
+            options.checkpoint,
+            parts,
+            options.target,
+        )
+        self.campaign.no_outputs()
+        self.weighted = isinstance(source, ModelRuns) and source.sampler.weighted
+        self.is_event = options.target is not None and options.target.is_event
+
+    def refuse_weights(self) -> None:
+        if isinstance(self.source, ModelRuns) and self.weighted:
+            raise ValueError(
+                f"This estimator needs uniform weights, unlike those of {self.source.sampler.kind}"
+                '. Use method="metamodel", of MMDSensitivityAlgorithm or KernelShapleyAlgorithm.'
+            )
+
+    def refuse_dependence(self, subject: str) -> None:
+        if self.law is not None and not self.campaign.independent:
+            raise ValueError(
+                f"{subject} needs independent inputs, but the distribution has dependent ones "
+                f"({self.across_players(self.law.blocks)}). Use KernelShapleyAlgorithm, or group "
+                "the dependent inputs."
+            )
+
+    def across_players(self, linked: list[tuple[int, ...]]) -> str:
+        """Name the dependent inputs that belong to different players."""
+        links = [link for link in linked if not self.players.contain(link)]
+        return listing((" with ".join(self.source.names[c] for c in link) for link in links), 3)
+
+
+@dataclasses.dataclass(frozen=True)
+class Study:
+    """Plain data: nothing here runs the model."""
+
+    plan: Plan
+    runs: Runs
+
+    @functools.cached_property
+    def structure(self) -> Structure:
+        """That of the rows of a plain sample, or of one block. Failures do not blur it."""
+        runs = self.runs
+        known = ~runs.tried.take(slice(len(runs.tried) * runs.size // len(runs.inputs))).failed()
+        tried = runs.tried.take(np.flatnonzero(known))
+        return read_structure(tried).take(np.cumsum(known)[runs.kept] - 1)
+
+    @functools.cached_property
+    def linked_columns(self) -> list[tuple[int, ...]]:
+        """Sets of dependent columns: those of the law, and those that given runs show."""
+        law, runs = self.plan.law, self.runs
+        linked = [block for block in law.blocks if len(block) > 1] if law else []
+        if law is None or isinstance(self.plan.source, GivenRuns):
+            linked += dependent_columns(runs.inputs.take(slice(runs.size)), self.structure)
+        return linked
+
+    def doubt_dependence(self) -> None:
+        if links := self.plan.across_players(self.linked_columns):
+            warn(
+                f"The inputs are dependent ({links}), so first-order and total indices are not "
+                "shares of a whole. Use KernelShapleyAlgorithm, or group the dependent inputs."
+            )
+
+    def informative_runs(self, outputs: Data) -> int | None:
+        """Count the runs outside the most frequent value, for classes, events and the like."""
+        most = outputs.most_frequent_count()
+        if outputs.kind != LABELS and (
+            2 * most <= len(outputs) or self.structure.layout == ONE_AT_A_TIME
+        ):
+            return None
+        return len(outputs) - most
+
+    def given_rows(self) -> Array | None:
+        """Return the row of each run in the user's table, where dropped rows still count."""
+        if not isinstance(self.plan.source, GivenRuns):
+            return None
+        runs = self.runs
+        blocks = len(runs.outputs) // runs.size
+        stride = runs.size + runs.dropped // blocks
+        return np.asarray(stride * np.arange(blocks)[:, None] + runs.kept).ravel()

@@ -1,0 +1,93 @@
+"""Kriging and chaos beside textbook twins."""
+
+import numpy as np
+import openturns as ot
+import pytest
+from scipy.optimize import approx_fprime
+
+from otkernelgsa.laws.mixture import Mixture, fit_mixture
+from otkernelgsa.metamodels.chaos import fit_chaos
+from otkernelgsa.metamodels.covariances import ANOVA, GAUSSIAN, MATERN
+from otkernelgsa.metamodels.process import _OFFSET, _Likelihood, fit_process
+from otkernelgsa.metamodels.transformations import transformations
+from tests.cases import assert_mean_is
+
+G = np.random.default_rng(0)
+X = np.c_[G.standard_normal((40, 2)), G.integers(3, size=40)]
+Z = np.c_[np.sin(X[:, 0]) + X[:, 2] % 2, X[:, 1] ** 2] + 0.1 * G.standard_normal((40, 2))
+LABELS = np.array([False, False, True])
+
+
+@pytest.mark.parametrize(
+    "covariance, model",
+    [
+        (GAUSSIAN, lambda b: ot.SquaredExponential(list(0.5**0.5 / b))),
+        (MATERN, lambda b: ot.MaternModel(list(5**0.5 / b), 2.5)),
+    ],
+)
+def test_radial_covariances_are_those_of_openturns(covariance, model):
+    b, a, other = np.array([0.7, 1.9]), X[:5, :2], X[5:12, :2]
+    expected = model(b).computeCrossCovariance(ot.Sample(a.copy()), ot.Sample(other.copy()))
+    np.testing.assert_allclose(covariance.between(np.log(b), LABELS[:2], a, other), expected)
+
+
+@pytest.mark.parametrize("covariance", [GAUSSIAN, MATERN, ANOVA])
+def test_the_likelihood_and_its_gradient_equal_the_dense_formula(covariance):
+    def dense(parameters):
+        matrix = covariance.between(parameters[:-1], LABELS, X, X)
+        inverse = np.linalg.inv(matrix + np.exp(parameters[-1]) * np.eye(40))
+        ones = inverse.sum(axis=0)
+        squares = np.diag(Z.T @ (inverse - np.outer(ones, ones) / ones.sum()) @ Z)
+        return (
+            39 * np.log(squares).mean() - np.linalg.slogdet(inverse)[1] + np.log(ones.sum())
+        ) / 2
+
+    parameters = np.append(covariance.start(3), -3.0)
+    parameters += np.linspace(-0.3, 0.4, len(parameters))
+    value, gradient = _Likelihood(covariance, X, LABELS, Z)(parameters)
+    assert value - _OFFSET == pytest.approx(dense(parameters))
+    np.testing.assert_allclose(gradient, approx_fprime(parameters, dense, 1e-6), atol=1e-4)
+
+
+def test_predictions_solve_the_kriging_system():
+    process = fit_process(MATERN, X[:30], LABELS, Z[:30])
+    matrix = np.ones((41, 41))
+    matrix[1:, 1:] = MATERN.between(process.parameters[:-1], LABELS, X, X)
+    system = matrix[:31, :31] + np.diag([-1.0] + [np.exp(process.parameters[-1])] * 30)
+    weights = np.linalg.solve(system, matrix[:31, 31:])[1:]
+    np.testing.assert_allclose(process(X[30:]), weights.T @ Z[:30], atol=1e-8)
+
+
+def test_chaos_finds_a_sparse_polynomial_and_nothing_in_noise():
+    g = np.random.default_rng(1)
+    x = np.c_[g.uniform(-1, 1, (400, 7)), g.integers(4, size=400)]
+    z = (x[:, 0] ** 7 + x[:, 1] * x[:, 2] * x[:, 3] + (x[:, 7] == 2) * x[:, 4])[:, None]
+    labels = np.arange(8) == 7
+    np.testing.assert_allclose(fit_chaos(x[:150], labels, z[:150])(x), z, atol=1e-8)
+    assert len(fit_chaos(x, labels, g.standard_normal((400, 1))).terms) <= 2
+
+
+def test_each_transformation_has_its_inverse():
+    values = -np.exp(2 * G.standard_normal(200))
+    found = transformations(values)
+    assert [t.name for t in found] == ["", "log", "asinh"]
+    for transformation in found:
+        np.testing.assert_allclose(
+            transformation.inverse(transformation(values)), values, atol=1e-6
+        )
+
+
+def test_a_mixture_is_conditioned_by_bayes_rule():
+    covariances = np.array([[[1, 0.8], [0.8, 1]], [[4, -1], [-1, 1]]])
+    chances = np.array([[0.9, 0.1], [0.4, 0.6]])
+    mixture = Mixture(np.array([0.3, 0.7]), np.array([[0, 0], [2, 3]]), covariances, (chances,))
+    states, kept = np.tile([1.0, 0.0, 1.0], (4000, 1)), np.tile([True, False, True], (4000, 1))
+    drawn = mixture.redraw(states, kept, np.random.default_rng(0).random((4000, 4)))
+    odds = np.array([0.3 * 0.1 * np.exp(-0.5), 0.7 * 0.6 * np.exp(-1 / 8) / 2])
+    assert_mean_is(drawn, [1.0, odds @ [0.8, 3.25] / odds.sum(), 1.0])
+
+
+def test_a_mixture_has_one_component_unless_the_link_is_curved():
+    a, b = np.random.default_rng(0).standard_normal((2, 300))
+    assert len(fit_mixture(np.c_[a, a + b], []).weights) == 1
+    assert len(fit_mixture(np.c_[a, a**2 + 0.3 * b], []).weights) > 1
