@@ -121,8 +121,14 @@ class Steps(Gram):
         first, second = rows[first], rows[second]
         values = np.empty((len(first), self.count))
         height = _CACHED // self.points[0].size + 1
-        for part in (slice(start, start + height) for start in range(0, len(first), height)):
-            a, b = (self.points.take(some[part], axis=0) for some in (first, second))
+        # Consecutive rows need no copy.
+        sides = [
+            self.points[some[0] :] if (np.diff(some) == 1).all() else some
+            for some in (first, second)
+        ]
+        for start in range(0, len(first), height):
+            part = slice(start, min(start + height, len(first)))
+            a, b = (s[part] if s.ndim > 1 else self.points.take(s[part], axis=0) for s in sides)
             np.subtract(float(self.gaussian), self.closeness(a, b), out=values[part])
         return values if self.weights is None else values @ self.weights
 

@@ -6,6 +6,7 @@ algorithm, without the model's runs. That of the field includes the analysis of 
 
 import sys
 import warnings
+from unittest import mock
 
 import numpy as np
 import openturns as ot
@@ -37,8 +38,21 @@ def ratio(name, size, count, kernel):
     return whole, field
 
 
+def hsic_at_once():
+    """HSIC alone keeps a form of its own for many steps: this is what it gains."""
+    from otkernelgsa.algorithms.analyses.hsic import HSICAnalysis
+
+    for size in 200, 1000:
+        at_once = ratio("hsic", size, 5, None)[1]
+        with mock.patch.object(HSICAnalysis, "_at_steps", lambda *_: None):
+            gain = ratio("hsic", size, 5, None)[1] / at_once
+        print(f"HSIC, n = {size}: {gain:.0f} times faster than step by step (target: over 2)")
+
+
 def main(names):
     warnings.simplefilter("ignore", otk.KernelSensitivityWarning)
+    if "hsic" in names:
+        hsic_at_once()
     print(f"{'Estimator':18}{'n':>6}{'d':>4}{'Kernel':>10}{'Whole':>9}{'Field':>9}{'Ratio':>7}")
     for name in names:
         sizes = [(200, 3), (1000, 6 if name == "shapley" else 10), (4000, 5)]

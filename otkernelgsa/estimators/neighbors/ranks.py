@@ -22,7 +22,7 @@ from .variogram import pair_mean, row_means
 #: The bias, as a share of the normalisation, from which an estimate is doubted.
 _DOUBTFUL = 0.1
 #: Values of D that are held at once along a curve.
-_HELD = 2**20
+_HELD = 2**19
 
 
 class RankEstimator(GivenData):
@@ -118,7 +118,7 @@ def _within_window(shared: tuple[Gram, Estimate], column: Coordinate) -> Estimat
     value, variance, bias = np.zeros((3, gram.count))
     for steps in np.array_split(range(gram.count), -(-gram.count // (_HELD // partners.size + 1))):
         values = lagged(gram.at(steps))
-        value[steps] = values.mean(axis=(0, 1)) / spread.value[steps]
+        value[steps] = row_means(values).mean(axis=0) / spread.value[steps]
         for place in np.flatnonzero(_bias(values, tied) > _DOUBTFUL * spread.value[steps]):
             own = Estimate(spread.value[step := steps[place]], spread.influence[:, step])
             share = _narrowed(values[..., place] / own.value, own, *window)
@@ -162,7 +162,8 @@ def _bias(values: Array, tied: Array) -> Any:
     if tied.any():
         values = values.copy()
         values[:, tied] = 0.0
-    squares, excess = np.arange(1.0, len(values) + 1) ** 2, values.mean(axis=0) - values[0]
+    squares, excess = np.arange(1.0, len(values) + 1) ** 2, np.add.reduce(values[1:], axis=0)
+    excess -= (len(values) - 1) * values[0]
     smooth = np.polyfit(squares, row_means(values), 1)[0] * squares.mean()
     wave = excess.mean(axis=0) - 3 * excess.std(axis=0) / np.sqrt(len(excess))
-    return np.maximum(np.maximum(smooth, wave), 0.0)
+    return np.maximum(np.maximum(smooth, wave / len(values)), 0.0)
