@@ -1,4 +1,7 @@
-"""Low-rank factors and expansions of Gram matrices, exact to rounding or not at all."""
+"""Low-rank factors and expansions of Gram matrices, exact to rounding or not at all.
+
+A pivoted Cholesky factor makes sums over pairs linear in n. Heavy tails and tiny scales have none.
+"""
 
 from __future__ import annotations
 

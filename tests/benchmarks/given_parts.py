@@ -2,6 +2,28 @@
 
 Run ``python -m tests.benchmarks.given_parts`` from the root; ``--help`` lists the options. All
 variants see the same samples. Large tables get a quarter of the replicates.
+
+With ``--replicates 8``, the largest rise of an error and the largest fall of a coverage were:
+
+Without                       Error, times  Coverage (%)
+learnt weights                3.6 ± 0.7     95 → 28
+bounded steps                 1.5 ± 0.4     94 → 84
+floor of the weights          1.17 ± 0.07   88 → 81
+fixed effects                 1.6 ± 0.3     97 → 91
+garrote                       1.4 ± 0.5     92 → 85
+bounded gaps                  1.24 ± 0.13   88 → 59
+trend                         1.6 ± 0.2     97 → 94
+least R2 of the trend         1.12 ± 0.06   94 → 88
+inherited weights             3.6 ± 0.4     97 → 62
+inherited trend               2.7 ± 0.3     97 → 75
+fitted slope                  1.30 ± 0.08   88 → 62
+prior on the slope            3.0 ± 0.7     100 → 97
+calibration                   3.4 ± 0.6     98 → 62
+curvature                     2.9 ± 0.5     100 → 72
+explained share               1.46 ± 0.08   97 → 91
+bias allowance                1             94 → 81
+error of the weights          1             98 → 80
+narrower windows              3.9 ± 0.3     88 → 72
 """
 
 import argparse
@@ -56,7 +78,7 @@ PARTS = {
     "explained share": (variogram.Calibration, "_explained", lambda self, subset: 1.0),
     "bias allowance": (variogram, "_ALLOWANCE", 0.0),
     "error of the weights": (neighbors, "_WEIGHT_EFFECT", 0.0),
-    "bias of the window": (ranks, "_bias", lambda values, tied: 0.0),
+    "bias of the window": (ranks, "_mean_and_bias", lambda values, tied: (0.0, 0.0)),
     "narrower windows": (ranks, "_DOUBTFUL", np.inf),
 }
 

@@ -1,4 +1,12 @@
-"""The sums over pairs behind HSIC-ANOVA indices and HSIC-Shapley effects."""
+"""The sums over pairs behind HSIC-ANOVA indices and HSIC-Shapley effects.
+
+HSIC_A = Σ_ij (Π_{l in A} (1 + k_l(i, j)) - 1) W(i, j), where W is the centred Gram matrix of the
+output over the number of pairs. Sums go tile by tile, with no n × n array.
+
+References
+----------
+Da Veiga (2021) for the decomposition; Song et al. (2012) for the U statistic.
+"""
 
 from __future__ import annotations
 

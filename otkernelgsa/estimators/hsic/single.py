@@ -1,4 +1,11 @@
-"""The HSIC of each input alone, and its tests of independence."""
+"""The HSIC of each input alone, and its tests of independence.
+
+HSIC_l = tr(K_l H L H) / n², with H the centring matrix, or its unbiased form.
+
+References
+----------
+Gretton et al. (2005), and (2008) for the asymptotic test; Song et al. (2012) for the U statistic.
+"""
 
 from __future__ import annotations
 

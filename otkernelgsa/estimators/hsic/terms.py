@@ -31,7 +31,10 @@ def first_and_total(k: Array) -> list[Array]:
 
 
 def shapley(k: Array) -> list[Array]:
-    """Return each k_l ∫₀¹ Π_{m≠l} (1 + t k_m) dt: Owen's multilinear extension."""
+    """Return each k_l ∫₀¹ Π_{m≠l} (1 + t k_m) dt: Owen's multilinear extension.
+
+    The integrand is a polynomial, which ⌈d / 2⌉ Gauss-Legendre nodes integrate exactly.
+    """
     effects, factors = np.zeros_like(k), np.empty_like(k)
     for node, weight in _gauss_rule((len(k) + 1) // 2):
         scale = node ** (len(k) - 1)

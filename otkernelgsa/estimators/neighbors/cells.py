@@ -1,6 +1,7 @@
 """A search in linear time, for outputs that follow their trend: rows meet only within cells.
 
-The constants are those of ``tests.benchmarks.given_speed cells``.
+Rows are sorted by that trend and cut into cells. ``tests.benchmarks.given_speed cells`` gives the
+constants: about half the time of the full search, with 0.7 to 1.2 times its error.
 """
 
 from __future__ import annotations

@@ -54,7 +54,8 @@ class LearntMetric(Metric):
 
         v_l = w_l + Σ_{m not in A} η²_lm w_m + (η²_lm - r²_lm) β_m² w,
 
-    where β are the slopes of the full trend, whose linear share r² is already in t_A.
+    where β are the slopes of the full trend, whose linear share r² is already in t_A. No weight
+    reaches 0, since dropping an input from the search would hide a weak one.
     """
 
     def __init__(self, data: GivenData) -> None:

@@ -38,8 +38,9 @@ _THREADED_PAIRS = 500_000
 class NeighborEstimator(GivenData):
     """D_A / D_∅ is the nugget of the variogram of D between each row and its nearest on A.
 
-    See `Variogram` for that line, and `LearntMetric` for the distance. The published form is the
-    mean D to the nearest row, in the Euclidean distance between standardised inputs.
+    See `Variogram` for that line, and `LearntMetric` for the distance: each of their parts earns
+    its place in ``tests.benchmarks.given_parts``. The published form is the mean D to the nearest
+    row, in the Euclidean distance between standardised inputs.
 
     References
     ----------

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,10 @@ from ...kernels.steps import Steps
 from .base import GivenData
 from .coordinates import Columns, Coordinate
 from .search import tied_partners
-from .variogram import pair_mean, row_means
+from .variogram import pair_mean
 
 #: The bias, as a share of the normalisation, from which an estimate is doubted.
 _DOUBTFUL = 0.1
-#: Values of D that are held at once along a curve.
-_HELD = 2**19
 
 
 class RankEstimator(GivenData):
@@ -109,24 +107,20 @@ def _within_window(shared: tuple[Gram, Estimate], column: Coordinate) -> Estimat
     order, partners, tied = window = window_partners(column)
     gram, places = (gram, order) if gram.costly else (gram.take(order), np.arange(gram.size))
 
-    def lagged(some: Gram) -> Array:
-        return np.array([some.dissimilarity(places, places[others]) for others in partners])
+    def lagged(some: Gram) -> Iterator[Array]:
+        return (some.dissimilarity(places, places[others]) for others in partners)
 
     if not isinstance(gram, Steps):
-        return _narrowed(lagged(gram) / spread.value, spread, *window)
+        return _narrowed(np.array([*lagged(gram)]) / spread.value, spread, *window)
     # Along a curve, only the steps whose bias shows need an error, to narrow their window.
-    value, variance, bias = np.zeros((3, gram.count))
-    for steps in np.array_split(range(gram.count), -(-gram.count // (_HELD // partners.size + 1))):
-        values = lagged(gram.at(steps))
-        value[steps] = row_means(values).mean(axis=0) / spread.value[steps]
-        for place in np.flatnonzero(_bias(values, tied) > _DOUBTFUL * spread.value[steps]):
-            own = Estimate(spread.value[step := steps[place]], spread.influence[:, step])
-            share = _narrowed(values[..., place] / own.value, own, *window)
-            value[step], variance[step], bias[step] = (
-                share.value,
-                share.standard_error**2,
-                share.bias,
-            )
+    (value, rough), (variance, bias) = _mean_and_bias(lagged(gram), tied), np.zeros((2, gram.count))
+    value /= spread.value
+    for step in np.flatnonzero(rough > _DOUBTFUL * spread.value):
+        own = Estimate(spread.value[step], spread.influence[:, step])
+        share = _narrowed(
+            np.array([*lagged(gram.at(np.r_[step]))])[..., 0] / own.value, own, *window
+        )
+        value[step], variance[step], bias[step] = share.value, share.standard_error**2, share.bias
     return Estimate(value, 0.0, variance, bias)
 
 
@@ -137,7 +131,7 @@ def _narrowed(
     width = len(partners)
     while True:
         mean = pair_mean(values[:width], np.arange(len(order)), partners[:width], len(order))
-        mean = dataclasses.replace(mean, bias=_bias(values[:width], tied))
+        mean = dataclasses.replace(mean, bias=_mean_and_bias(values[:width], tied)[1])
         share = _over_spread(mean, order, values[:width], spread)
         if width <= 2 or share.bias <= max(_DOUBTFUL, share.standard_error):
             return share
@@ -152,18 +146,22 @@ def _over_spread(mean: Estimate, order: Array, values: Array, spread: Estimate) 
     return dataclasses.replace(share, influence=share.influence * np.sqrt(once))
 
 
-def _bias(values: Array, tied: Array) -> Any:
-    """Return by how much the mean over the lags k exceeds a in the fit a + b k², ties aside.
+def _mean_and_bias(lags: Iterable[Array], tied: Array) -> tuple[Any, Any]:
+    """Return the mean over the lags k, and its excess over a in the fit a + b k², ties aside.
 
     A wave shorter than the window shows only as an excess over the first lag, beyond three errors.
     """
-    if len(values) < 2:
-        return np.zeros(values.shape[2:])
-    if tied.any():
-        values = values.copy()
-        values[:, tied] = 0.0
-    squares, excess = np.arange(1.0, len(values) + 1) ** 2, np.add.reduce(values[1:], axis=0)
-    excess -= (len(values) - 1) * values[0]
-    smooth = np.polyfit(squares, row_means(values), 1)[0] * squares.mean()
+    means, untied = [], []
+    for lag, values in enumerate(lags):
+        means.append(values.mean(axis=0))
+        untied.append(means[-1] - values[tied].sum(axis=0) / len(tied))
+        if not lag:
+            first, excess = values, np.zeros(values.shape)
+        excess += values
+    if len(means) < 2:
+        return means[0], 0.0 * means[0]
+    excess, squares = excess / len(means) - first, np.arange(1.0, len(means) + 1) ** 2
+    excess[tied] = 0.0
+    smooth = np.polyfit(squares, np.array(untied), 1)[0] * squares.mean()
     wave = excess.mean(axis=0) - 3 * excess.std(axis=0) / np.sqrt(len(excess))
-    return np.maximum(np.maximum(smooth, wave / len(values)), 0.0)
+    return np.mean(means, axis=0), np.maximum(np.maximum(smooth, wave), 0.0)

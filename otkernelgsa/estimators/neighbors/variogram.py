@@ -34,13 +34,6 @@ def pair_mean(
     return Estimate(float(weights @ means), influence / len(rows))
 
 
-def row_means(values: Array) -> Array:
-    """Return the mean of each rank, for a shape (ranks, rows) or (ranks, rows, steps)."""
-    return np.asarray(
-        values.mean(axis=1) if values.ndim == 2 else np.einsum("kit->kt", values) / values.shape[1]
-    )
-
-
 class Variogram:
     """The partners of some of `size` rows, with h and D / D_∅, each of shape (ranks, rows).
 
@@ -53,7 +46,7 @@ class Variogram:
         """`support` is the number of rows that count for Var γ_k."""
         self.size, self.rows, self.partners = size, rows, partners
         self.distances, self.values = distances, values
-        self._h, self._gammas = distances.mean(axis=1), row_means(values)
+        self._h, self._gammas = distances.mean(axis=1), np.einsum("ki...->k...", values) / len(rows)
         self.distance, self.level = self._h.mean(), self._gammas.mean(axis=0)
         scatter = values - values.mean(axis=0)
         variance = np.einsum("ki...,ki...->...", scatter, scatter) / (distances.size * support)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -48,7 +49,6 @@ class PickFreezeEstimator(PairedEstimator):
         rows = np.arange(size * published, 2 * size)
         means = mean_dissimilarities(self._gram.take(rows), plan.seed, plan.options.workers)
         self.spread = normalization(means.reshape(-1, size, *means.shape[1:]).mean(0), published)
-        self._control = Estimate.mean(self._independent) / self.spread
         self.doubtful = ruled_by_few(self.spread)
 
     def _use(self, subset: Subset, weight: float) -> Use:
@@ -80,14 +80,19 @@ class PickFreezeEstimator(PairedEstimator):
             return ONE - Estimate.mean(self._terms(*pairs[0]) - self._independent) / self.spread
         each = [self._terms(*pair) for pair in pairs]
         terms = np.mean(each, axis=0) if each[1:] else each[0]
-        share, control = Estimate.mean(terms) / self.spread, self._control
+        share = Estimate.mean(terms) / self.spread
         if not controlled:
             return share
+        control = self._control
         if (failed := np.isnan(terms)).any():
             control = Estimate.mean(np.where(failed, np.nan, self._independent)) / self.spread
         norm = control.covariance(control)
         slope = np.clip(share.covariance(control) / np.where(norm > 0, norm, np.inf), 0.0, 1.0)
         return Estimate.sum([(share, 1.0), (ONE, slope), (control, -slope)])
+
+    @functools.cached_property
+    def _control(self) -> Estimate:
+        return Estimate.mean(self._independent) / self.spread
 
     def _terms(self, first: Block, second: Block) -> Array:
         """Return D between two blocks, or the kernel itself for the published form."""
