@@ -23,6 +23,7 @@ from ..common.subsets import position_of, read_subset
 from ..common.version import __version__
 from ..kernels.base import Kernel
 from ..kernels.covariance import component_kernel, public_kernel
+from ..metamodels.fit import Memory
 from ..results.effect_graph import draw_effect
 from ..results.field_graph import draw_field
 from ..results.getters import FieldGetters, Output, ShareGetters, read_outputs
@@ -81,6 +82,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         self._seed = draw_seed()
         self._source = read_source(arguments, self._seed, self._takes_designs)
         self._parts: tuple[Any, ...] = ()
+        self._fits = Memory()
         self._build(options)
 
     @abc.abstractmethod
@@ -88,7 +90,9 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         """Return the class of the analysis that the options ask for."""
 
     def _build(self, options: Options) -> None:
-        self._use(self._kind(options)(Plan(self._source, self._seed, options, self._parts)))
+        self._use(
+            self._kind(options)(Plan(self._source, self._seed, options, self._parts, self._fits))
+        )
 
     def _use(self, analysis: Analysis) -> None:
         self._analysis: Any = analysis

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import math
 
 import numpy as np
@@ -50,14 +51,21 @@ class GrowingAlgorithm(SensitivityAlgorithm):
             )
         source.sampler.check_extendable()
         with self._analysis.plan.campaign.reserved():
-            width = self._grow_until(target, budget * source.size // needed)
+            width, integral = self._grow_until(target, budget * source.size // needed)
         self.run()
-        if width > target:
-            with collecting(self._analysis.doubts):
+        if width <= target:
+            return
+        runs, found = self.getRunsNumber(), f"the widest interval has the half-width {width:.3g}"
+        with collecting(self._analysis.doubts):
+            if integral:
                 warn(
-                    f"The budget of {budget} runs ended runUntil: with {self.getRunsNumber()} runs "
-                    f"the widest interval has the half-width {width:.3g}, not {target:g}. Raise "
-                    f"maximumRuns to about {self.getRunsNumber() * (width / target) ** 2:.2g}."
+                    f"runUntil made no further run: {found}, not {target:g}, only for the error of "
+                    "the metamodel's integrals, which would take too long. Ask for a wider one."
+                )
+            else:
+                warn(
+                    f"The budget of {budget} runs ended runUntil: with {runs} runs {found}, not "
+                    f"{target:g}. Raise maximumRuns to about {runs * (width / target) ** 2:.2g}."
                 )
 
     def drawConvergence(self) -> ot.Graph:
@@ -110,8 +118,11 @@ class GrowingAlgorithm(SensitivityAlgorithm):
             self._source = previous
             raise
 
-    def _grow_until(self, target: float, largest: int) -> float:
-        """Grow the design up to the size `largest`, and return the last half-width."""
+    def _grow_until(self, target: float, largest: int) -> tuple[float, bool]:
+        """Grow the design up to the size `largest`.
+
+        Return the last half-width, and whether only the error of integration keeps it too large.
+        """
         # What is said of the checkpoint must come before hours of runs.
         self._analysis.study()
         source = self._model_runs("runUntil")
@@ -121,22 +132,38 @@ class GrowingAlgorithm(SensitivityAlgorithm):
             source, said = self._model_runs("runUntil"), len(self._analysis.doubts)
             with withheld():
                 width = self._half_width()
-            if width <= target or source.size >= largest:
+                integral = width > target and self._is_simulated()
+                if integral and self._options.half_width != target:
+                    # Points of integration come before any run.
+                    self._build(dataclasses.replace(self._options, half_width=target))
+                    continue
+                integral = integral and self._half_width(integration=False) <= target
+            if width <= target or source.size >= largest or integral:
                 for doubt in self._analysis.doubts[said:]:
                     warn(*doubt)
-                return width
+                return width, integral
             # Widths fall as the root of the size.
             factor = min(max((width / target) ** 2, _LEAST_GROWTH), _MOST_GROWTH)
             size = min(math.ceil(source.size * factor), largest)
             # Another release had other widths, and so other steps: try its runs before new ones.
             self._grow(source.grown(saved if source.size < saved < size else size, fitted=False))
 
-    def _half_width(self) -> float:
+    def _varies(self) -> bool:
+        return not is_constant(self._analysis.study().runs.raw) and self._analysis.sample().varies()
+
+    def _is_simulated(self) -> bool:
+        return self._varies() and self._analysis.predictivity() is not None
+
+    def _half_width(self, integration: bool = True) -> float:
         """Return that of the widest interval: infinite while all runs give one output."""
-        analysis = self._analysis
-        if is_constant(analysis.study().runs.raw) or not analysis.sample().varies():
+        if not self._varies():
             return math.inf
-        return max(float(np.ptp(self._bounds(key), axis=1).max()) for key in analysis.keys) / 2
+        analysis, level = self._analysis, self._level
+        bounds = (
+            self._bounds(key) if integration else analysis.intervals(key, level, False)
+            for key in analysis.keys
+        )
+        return max(float(np.ptp(ends, axis=1).max()) for ends in bounds) / 2
 
     def _cost(self, analysis: Analysis) -> int:
         source = analysis.plan.source

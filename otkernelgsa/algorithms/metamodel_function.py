@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -10,14 +11,19 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array
 from ..common.checks import listing
-from ..samples.data import Data
+from ..estimators.simulated.comparison import Comparison
+from ..runs.campaign import Runs
+from ..samples.data import LABELS, Data
 from ..samples.table import Table
 
 
 def metamodel_function(
-    metamodel: Callable[[Array], Array], coded: Table, given: Table, form: Data
+    metamodel: Callable[[Array], Array], coded: Table, runs: Runs, comparison: Comparison
 ) -> Any:
-    """Return the function. `coded` has the label codes of `metamodel`, and `given` the user's."""
+    """Return the function. `coded` has the label codes of `metamodel`, and `runs` the user's."""
+    given, form, classes = runs.inputs, comparison.form, comparison.classes
+    if classes is not None:
+        metamodel = functools.partial(_class_of, metamodel, _as_numbers(classes, runs.raw))
     codes = {
         column: {
             place: coded.levels[column].index(label)
@@ -27,7 +33,7 @@ def metamodel_function(
         for column, labels in given.levels.items()
     }
     predictor = _Predictor(metamodel, given.names, codes)
-    width = int(np.prod(form.values.shape[1:]))
+    width = form.dimension if form.kind == LABELS else int(np.prod(form.values.shape[1:]))
     if form.mesh is None:
         function = ot.Function(_OnPoints(predictor, width))
     else:
@@ -36,6 +42,19 @@ def metamodel_function(
     if len(form.names) == function.getOutputDimension():
         function.setOutputDescription(list(form.names))
     return function
+
+
+def _as_numbers(classes: Data, outputs: Data) -> Array:
+    """Return the numbers of each class, or the places of its labels in the order of `outputs`."""
+    if classes.kind != LABELS:
+        return classes.numbers("")
+    both = outputs.join(classes)
+    codes = [both.component(column).class_codes() for column in range(both.dimension)]
+    return np.transpose(codes)[len(outputs) :] + 0.0
+
+
+def _class_of(classifier: Callable[[Array], Array], numbers: Array, points: Array) -> Array:
+    return np.asarray(numbers[classifier(points)[:, 0].astype(int)])
 
 
 class _Predictor:

@@ -85,12 +85,13 @@ class MMDOptions(GrowingAlgorithm):
         """Return the metamodel whose indices these are, before any target.
 
         It is an ``ot.Function``, or an ``ot.PointToFieldFunction`` for a field. It takes a label
-        as its position among those of its input, in their order of first appearance.
+        as its position among those of its input, in their order of first appearance. A
+        classifier gives the likeliest class: its number, or the position of its label.
         """
         method = self._simulated("getMetaModel")
-        fitted, given = method.fitted, method.study.runs.inputs
+        fitted = method.fitted
         return metamodel_function(
-            fitted.fit.metamodels[0], fitted.inputs, given, fitted.comparison.form
+            fitted.fit.metamodels[0], fitted.inputs, method.study.runs, fitted.comparison
         )
 
     def getPredictivity(self) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -63,3 +63,11 @@ def half_triangle(size: int) -> Array:
     mask = np.triu(np.ones((size, size))) - np.eye(size) / 2
     mask.flags.writeable = False
     return np.asarray(mask)
+
+
+def row_patterns(flags: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield each distinct row of flags, and the rows that equal it in increasing order."""
+    order = np.lexsort(np.packbits(flags, axis=1).T)
+    ordered = flags[order]
+    for rows in np.split(order, np.flatnonzero((ordered[1:] != ordered[:-1]).any(axis=1)) + 1):
+        yield flags[rows[0]], rows

@@ -27,6 +27,8 @@ class Estimate:
     quadratic: bool = False
     #: How far below and above the value the truth may lie, for a cause that is not chance.
     sides: tuple[float, float] = (0.0, 0.0)
+    #: A further variance, which more computing would remove with no model run.
+    integration: float = 0.0
 
     @classmethod
     def mean(cls, terms: Any) -> Estimate:
@@ -50,7 +52,8 @@ class Estimate:
                 influence, before = term.influence * factor, influence
                 if np.ndim(before):
                     influence += before
-            variance, bias = variance + term.variance * factor**2, bias + term.bias * abs(factor)
+            variance = variance + (term.variance + term.integration) * factor**2
+            bias = bias + (term.bias + max(term.sides)) * abs(factor)
         return cls(value, influence, variance, bias)
 
     def __add__(self, other: Estimate) -> Estimate:
@@ -74,7 +77,7 @@ class Estimate:
 
     @property
     def standard_error(self) -> Any:
-        return np.sqrt(self.covariance(self) + self.variance)
+        return np.sqrt(self.covariance(self) + self.variance + self.integration)
 
     def interval(self, level: float) -> tuple[float, float]:
         """Return Student's interval for the number of units, widened by the bias."""

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, row_patterns
 from ..common.randomness import open_uniforms, stream
-from ..laws.conditioning import row_patterns
 from ..laws.law import Law
 from .groups import Players
 from .sampler import Sampler

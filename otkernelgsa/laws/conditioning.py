@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, row_patterns
 from ..common.checks import listing
 from .blocks import Block, Map, mapped
 from .chains.metropolis import Chains
@@ -91,14 +91,6 @@ class Conditioner:
             low[rows, place] = np.minimum(_state(chain[:-1], below[atom]), low[rows, place])
             high[rows, place] = np.maximum(_state(chain[:-1], above[atom]), high[rows, place])
         return low, high
-
-
-def row_patterns(flags: Array) -> Iterator[tuple[Array, Array]]:
-    """Yield each distinct row of flags, and the rows that equal it in increasing order."""
-    order = np.lexsort(np.packbits(flags, axis=1).T)
-    ordered = flags[order]
-    for rows in np.split(order, np.flatnonzero((ordered[1:] != ordered[:-1]).any(axis=1)) + 1):
-        yield flags[rows[0]], rows
 
 
 def _last_marginal(chain: tuple[Map, ...]) -> Any:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..common.arrays import Array, mid_ranks
 from ..samples.table import Table
 from .law import Law
-from .mixture import Mixture, fit_mixture
+from .mixture import WIDE, Mixture, fit_mixture, gaussian_walk
 
 #: In a dependent block, numbers of at most this many values are modelled as categories.
 _FEW_LEVELS = 6
@@ -81,13 +82,44 @@ class EstimatedLaw:
         result = np.where(kept, states, uniforms[:, :count])
         for extra, block in enumerate(self.dependent, count):
             own, levels = block.columns, uniforms[:, [*block.columns, extra]]
-            result[:, own] = block.mixture.redraw(states[:, own], kept[:, own], levels)
+            if not kept[:, own].all():
+                result[:, own] = block.mixture.redraw(states[:, own], kept[:, own], levels)
         return result
 
-    def points(self, states: Array) -> Array:
+    def redraw_often(
+        self, states: Array, kept: Array, uniforms: Array, places: Array | None
+    ) -> Array:
+        """Redraw each row for several subsets: `kept` has the shape (rows, subsets, columns).
+
+        With `places`, each subset of a row holds the columns that come first in that order.
+        """
+        from scipy.special import ndtri
+
+        walked = [] if places is None else [g for g in self._gaussians() if len(g[0]) >= WIDE]
+        others = kept | np.isin(range(kept.shape[2]), [c for block in walked for c in block[0]])
+        starts, levels = (np.repeat(a, kept.shape[1], axis=0) for a in (states, uniforms))
+        result = self.redraw_each(starts, others.reshape(starts.shape), levels).reshape(kept.shape)
+        for own, mean, covariance in walked:
+            assert places is not None
+            path = gaussian_walk(
+                covariance, states[:, own] - mean, places[:, own], ndtri(uniforms[:, own])
+            )
+            steps = kept[..., own].sum(axis=2)
+            result[..., own] = mean + path[np.arange(len(path))[:, None], steps]
+        return result
+
+    def _gaussians(self) -> list[tuple[list[int], Any, Array]]:
+        """Return the columns, the mean and the covariance of each block whose states are normal."""
+        if self.known:
+            return [(own, 0.0, correlation) for own, correlation in self.known.normal_blocks()]
+        plain = [b for b in self.dependent if len(b.mixture.weights) == 1 and not b.levels]
+        return [(b.columns, b.mixture.means[0], b.mixture.covariances[0]) for b in plain]
+
+    def points(self, states: Array, columns: Sequence[int]) -> Array:
+        """Quantiles are dear, so only `columns` are sure to be set."""
         from scipy.special import ndtr
 
-        points = self.known.points(states) if self.known else np.empty(states.shape)
+        points = self.known.points(states, columns) if self.known else np.zeros(states.shape)
         levels = {column: states[:, column] for column in self.marginals}
         for block in self.dependent:
             width = len(block.columns) - len(block.levels)
@@ -97,10 +129,10 @@ class EstimatedLaw:
                     points[:, column] = block.levels[place - width][state.astype(int)]
                 elif block.units is not None:
                     points[:, column] = block.units[0, place] + block.units[1, place] * state
-                else:
+                elif column in columns:
                     levels[column] = ndtr(state)
-        for column, level in levels.items():
-            values = self.marginals[column]
+        for column in levels.keys() & columns:
+            values, level = self.marginals[column], levels[column]
             points[:, column] = values.take((level * len(values)).astype(int), mode="clip")
         return points
 

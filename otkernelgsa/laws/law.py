@@ -13,6 +13,7 @@ from ..common.checks import brief, listing
 from ..common.randomness import borrowed_generator, inside_cube
 from ..samples.table import column_names
 from .blocks import column_maps, dependent_blocks, mapped
+from .conditional import Elliptical
 from .conditioning import Conditioner
 from .generators import python_generators
 from .marginals import CORRECTING, mended
@@ -86,9 +87,14 @@ class Law:
         """Map rows of independent uniforms to states."""
         return self.redraw(uniforms, (), uniforms)
 
-    def points(self, states: Array) -> Array:
-        """Map states to points, each column by itself."""
-        return mapped(self._maps, self._checked("states", states))
+    def points(self, states: Array, columns: Sequence[int] | None = None) -> Array:
+        """Map states to points, each column by itself. Given `columns`, the others are left at 0."""
+        states = self._checked("states", states)
+        if columns is None:
+            return mapped(self._maps, states)
+        points = np.zeros(states.shape)
+        points[:, columns] = mapped([self._maps[c] for c in columns], states[:, columns])
+        return points
 
     def redraw(self, states: Array, kept: Sequence[int], uniforms: Array) -> Array:
         """Return states that keep the columns `kept`, the others drawn given those.
@@ -124,6 +130,15 @@ class Law:
         """Tell whether `redraw` serves `kept` without a Markov chain."""
         flags = self._flags(kept)
         return all(block.is_exact(_places(flags, block)) for block in self._conditioners)
+
+    def normal_blocks(self) -> list[tuple[list[int], Array]]:
+        """Return the columns and the correlation of each block whose states are normal scores."""
+        exact = [block for block, c in zip(self._dependent, self._conditioners) if c.always_exact]
+        return [
+            (list(block.columns), block.sampler.correlation)
+            for block in exact
+            if isinstance(block.sampler, Elliptical) and block.sampler.nu is None
+        ]
 
     def may_need_chains(self, columns: Sequence[int]) -> bool:
         """Tell whether a block that holds one of `columns` lacks an exact route for all subsets."""

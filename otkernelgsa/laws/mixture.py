@@ -10,10 +10,11 @@ Markov chains propose from such a fit, so the last bits of `improved` are part o
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, row_patterns
 
 _COUNTS = (2, 3, 4, 6, 8, 12, 16)
 #: The steps of EM on a table, and the gain in log-likelihood that ends them.
@@ -24,6 +25,8 @@ _PRIOR = 0.01
 RIDGE = 1e-10
 #: Numbers held at once by conditional draws.
 _ENTRIES = 2**21
+#: From this many columns on, a matrix for each subset of each row would be too many.
+WIDE = 16
 
 
 class Mixture:
@@ -76,9 +79,13 @@ class Mixture:
 
         `uniforms` has one more column than `states`: it chooses the component.
         """
-        step = max(_ENTRIES // states.shape[1] ** 2, 1)
-        parts = (slice(start, start + step) for start in range(0, len(states), step))
-        return np.vstack([self._redraw(states[p], kept[p], uniforms[p]) for p in parts])
+        step, drawn = max(_ENTRIES // states.shape[1] ** 2, 1), np.empty(states.shape)
+        parts: Any = (slice(start, start + step) for start in range(0, len(states), step))
+        if states.shape[1] >= WIDE:
+            parts = (rows for _, rows in row_patterns(kept))
+        for rows in parts:
+            drawn[rows] = self._redraw(states[rows], kept[rows], uniforms[rows])
+        return drawn
 
     def _redraw(self, states: Array, kept: Array, uniforms: Array) -> Array:
         from scipy.special import ndtri
@@ -93,7 +100,7 @@ class Mixture:
             free += self.means[component]
             # Kriging the gap to the kept values turns a free draw into a conditional one.
             gaps = states[rows, :width] - free
-            pulls = np.einsum("rij,rj->ri", precisions[component, which[rows]], gaps)
+            pulls = _times(precisions[component], which[rows], gaps)
             drawn[rows, :width] = free + pulls @ covariance
         for column, chances in enumerate(self.chances, width):
             drawn[:, column] = _quantiles(chances[chosen], uniforms[:, column])
@@ -116,7 +123,7 @@ class Mixture:
         logs = np.log(self.weights)[:, None] - 0.5 * np.linalg.slogdet(matrices)[1][:, which]
         for line, mean, precision in zip(logs, self.means, precisions):
             gaps = states[:, :width] - mean
-            pulls = np.einsum("rij,rj->ri", precision[which], gaps)
+            pulls = _times(precision, which, gaps)
             line -= 0.5 * np.einsum("ri,ri->r", gaps, pulls)
         for column, chances in enumerate(self.chances, width):
             held = kept[:, column]
@@ -174,6 +181,28 @@ def fit_mixture(states: Array, levels: list[int]) -> Mixture:
         if misses == 2:
             break
     return best[1]
+
+
+def gaussian_walk(covariance: Array, starts: Array, places: Array, normals: Array) -> Array:
+    """Return redraws of centred `starts` given their first k columns, for each k from 0 to d.
+
+    In the order of a row's `places`, its start is L w for the Cholesky factor L, and the redraw
+    keeps the first k entries of w. So one factor serves all k. The shape is (rows, d + 1, d).
+    """
+    order, rows = np.argsort(places, axis=1, kind="stable"), np.arange(len(starts))[:, None]
+    factors = np.linalg.cholesky(covariance[order[:, :, None], order[:, None, :]])
+    kept, new = np.linalg.solve(factors, starts[rows, order, None]), normals[rows, order, None]
+    columns = factors[rows, np.argsort(order, axis=1)].swapaxes(1, 2)
+    moves = np.hstack([(columns * new).sum(axis=1, keepdims=True), columns * (kept - new)])
+    return np.asarray(np.cumsum(moves, axis=1))
+
+
+def _times(matrices: Array, which: Array, vectors: Array) -> Array:
+    """Multiply each of `vectors` by its symmetric matrix."""
+    one = len(matrices) == 1
+    return np.asarray(
+        vectors @ matrices[0] if one else np.einsum("rij,rj->ri", matrices[which], vectors)
+    )
 
 
 def log_sum(terms: Array) -> Array:

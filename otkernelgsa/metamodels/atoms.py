@@ -13,8 +13,6 @@ from ..common.arrays import Array
 
 #: An atom has at least this many runs. With this share of them at an end, it is a bound.
 _FEWEST_RUNS, _BOUND = 3, 0.05
-#: The runs between its bounds from which a clipped output is worth a fit to those alone.
-_FEWEST_FREE = 20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,14 +53,3 @@ def find_atoms(values: Array, predictions: Array) -> tuple[Atoms, ...]:
         kept |= counts[kept].sum() >= (1 - 2 * _BOUND) * len(truths)
         found.append(Atoms(column, levels[kept], cuts[:-1][kept], cuts[1:][kept]))
     return tuple(found)
-
-
-def find_clip(values: Array) -> Atoms | None:
-    """Return the bounds at which a scalar output that is otherwise continuous seems clipped."""
-    levels, counts = np.unique(values, return_counts=True)
-    bound = counts[[0, -1]] >= max(_BOUND * len(values), _FEWEST_RUNS)
-    if values.shape[1] > 1 or not bound.any() or np.sum(counts == 1) < _FEWEST_FREE:
-        return None
-    least, most = levels[[0, -1]]
-    ends, low, high = np.array([[least, most], [-np.inf, most], [least, np.inf]])[:, bound]
-    return Atoms(0, ends, low, high)

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Optional, Protocol
 
 from ..common.arrays import Array
+from ..design.structure import Folds
+from ..parallel.workers import Workers
+
+#: Candidates are sketched on this many rows, and the best of each family is then fitted to all.
+SKETCHED_ROWS = 300
+#: With fewer rows than this for each input, or than 100, even the scales of a process overfit.
+_ROWS_PER_INPUT = 10
 
 
 class Regression(Protocol):
-    """A fit of standardised outputs z, of shape (rows, columns), on standardised inputs x."""
-
     @property
     def name(self) -> str: ...
 
@@ -18,23 +24,77 @@ class Regression(Protocol):
     def cost(self) -> float:
         """The work of one prediction, in plain kernel values."""
 
-    def __call__(self, x: Array) -> Array: ...
-
-    def refitted(self, x: Array, z: Array) -> Regression:
-        """Return a quick fit of other runs, which may keep the terms or scales of this one."""
-
-    def extended(self, x: Array, z: Array) -> Regression:
-        """Return the best fit of more runs than this one had."""
+    def __call__(self, x: Array) -> Array:
+        """Predict z, of shape (rows, columns)."""
 
 
-#: Takes x, the flags of its columns that hold the codes of labels, and z.
-Learner = Callable[[Array, Array, Array], Regression]
+@dataclasses.dataclass(frozen=True)
+class Training:
+    """Rows in random order: inputs x and outputs z, both standardised for a learner."""
+
+    x: Array
+    z: Array
+    #: Flags the columns of x that hold the codes of labels.
+    labels: Array
+    folds: Folds
+    workers: Workers
+    #: Whether z weighs enough in the output to be worth the best fit.
+    major: bool = True
+    #: Whether z marks a class in each row. Its predictions are then probabilities.
+    classes: bool = False
+
+    def first(self, size: int) -> Training:
+        rows = slice(size)
+        return dataclasses.replace(
+            self, x=self.x[rows], z=self.z[rows], folds=self.folds.take(rows)
+        )
+
+
+#: The regression of all the rows, then the one without each fold.
+Fits = list[Any]
+#: Sketches the first rows. Given that sketch too, it does its best on all the rows.
+Learner = Callable[[Training, Optional[Fits]], Fits]
 
 
 class Family(NamedTuple):
     #: The first is tried under each transformation, and the others under the best.
     learners: tuple[Learner, ...]
-    #: Whether it fits several columns of z at once.
+    #: Whether it fits several columns of z at once, and whether it fits classes.
     vectors: bool = True
-    #: Whether `refitted` keeps so much of the runs that each fold must be learnt anew.
+    classes: bool = False
+    #: A slow family serves major outputs that the others miss, in the inputs' best coordinates.
+    slow: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class Refits:
+    """The learner of a regression that is fitted once, then adjusted to each fold.
+
+    `fit` takes x, the flags of labels and z. Its result has ``refitted(x, z)``, a quick fit of
+    other rows that keeps its terms or scales, and ``extended(x, z)``, the best fit of more rows.
+    """
+
+    fit: Callable[[Array, Array, Array], Any]
+    most_rows: int | None = None
+    #: Whether ``refitted`` keeps so much of the rows that a fold must be learnt anew.
     overfits: bool = False
+
+    def __call__(self, training: Training, sketch: Fits | None) -> Fits:
+        training, anew = training.first(self.most_rows or len(training.x)), False
+        x, z, workers = training.x, training.z, training.workers
+        if sketch is None:
+            whole, workers = self.fit(x, training.labels, z), workers.unthreaded()
+        elif len(x) > SKETCHED_ROWS:
+            whole = (sketch[0].extended if training.major else sketch[0].refitted)(x, z)
+        elif len(x) < _ROWS_PER_INPUT * max(x.shape[1], 10) or (self.overfits and training.major):
+            whole, anew = sketch[0], True
+        else:
+            return sketch
+
+        def without(_: None, fold: int) -> Any:
+            rows = training.folds.outside(fold)
+            if anew:
+                return self.fit(x[rows], training.labels, z[rows])
+            return whole.refitted(x[rows], z[rows])
+
+        return [whole, *workers.map(without, None, range(training.folds.count), "Cross-validation")]

@@ -15,12 +15,14 @@ import math
 import numpy as np
 
 from ..common.arrays import Array
-from .base import Family
+from .base import Family, Refits
 
 _HIGHEST_DEGREE = 16
 _FIRST_CANDIDATES = 3100
 _MOST_TERMS = 150
 _ROUNDS = 3
+#: The most rows that select the terms. All rows give their coefficients.
+_SELECTING_ROWS = 2000
 #: A selection ends after this many terms in a row that do not lower its criterion.
 _PATIENCE = 8
 #: A term adds nothing if less than this share of it lies outside those chosen.
@@ -31,8 +33,8 @@ _CHUNK = 2**18
 class _Polynomials:
     """The three-term recurrence of the polynomials of one column, by Stieltjes' procedure."""
 
-    def __init__(self, column: Array) -> None:
-        self.degree = min(len(np.unique(column)) - 1, _HIGHEST_DEGREE, max(len(column) // 6, 1))
+    def __init__(self, column: Array, highest: int) -> None:
+        self.degree = min(len(np.unique(column)) - 1, highest, max(len(column) // 6, 1))
         self._steps: list[tuple[float, float]] = []
         before, last, norm = 0.0 * column, np.ones(len(column)), 0.0
         for _ in range(self.degree):
@@ -90,14 +92,20 @@ class Chaos:
         return dataclasses.replace(self, coefficients=coefficients)
 
     def extended(self, x: Array, z: Array) -> Chaos:
-        return fit_chaos(x, self.labels, z)
+        return fit_chaos(x[:_SELECTING_ROWS], self.labels, z[:_SELECTING_ROWS]).refitted(x, z)
 
 
-def fit_chaos(x: Array, labels: Array, z: Array) -> Chaos:
+def fit_chaos(
+    x: Array,
+    labels: Array,
+    z: Array,
+    degree: int = _HIGHEST_DEGREE,
+    budget: int = _FIRST_CANDIDATES,
+) -> Chaos:
     """Fit `z`, of one column."""
-    bases = [_Contrasts(c) if label else _Polynomials(c) for c, label in zip(x.T, labels)]
+    bases = [_Contrasts(c) if label else _Polynomials(c, degree) for c, label in zip(x.T, labels)]
     highest = np.array([basis.degree for basis in bases])
-    candidates = _first_candidates(tuple(highest.tolist()), tuple(labels.tolist()))
+    candidates = _first_candidates(tuple(highest.tolist()), tuple(labels.tolist()), budget)
     best, terms = np.inf, candidates[:0]
     for _ in range(_ROUNDS):
         matrix, costs = _matrix(bases, candidates, x), _costs(candidates, labels)
@@ -173,12 +181,10 @@ def _forward_selection(matrix: Array, z: Array, costs: Array) -> tuple[list[int]
 
 
 @functools.lru_cache(maxsize=8)
-def _first_candidates(highest: tuple[int, ...], labels: tuple[bool, ...]) -> Array:
+def _first_candidates(highest: tuple[int, ...], labels: tuple[bool, ...], budget: int) -> Array:
     """Return all terms of one input, and those up to the total degree that the budget allows."""
     count = len(highest)
-    degree = max(
-        (p for p in range(1, 11) if math.comb(count + p, p) <= _FIRST_CANDIDATES), default=1
-    )
+    degree = max((p for p in range(1, 11) if math.comb(count + p, p) <= budget), default=1)
     terms = np.zeros((math.comb(count + degree, degree), count + 1), dtype=np.int16)
     picks = np.array(list(itertools.combinations_with_replacement(range(count + 1), degree)))
     np.add.at(terms, (np.arange(len(terms))[:, None], picks), 1)
@@ -210,4 +216,4 @@ def _admitted(terms: Array, highest: Array, labels: Array) -> Array:
     return np.asarray(terms[np.unique(keys, return_index=True)[1]])
 
 
-FAMILY = Family((fit_chaos,), vectors=False, overfits=True)
+FAMILY = Family((Refits(fit_chaos, overfits=True),), vectors=False)

@@ -9,13 +9,14 @@ import numpy as np
 from ..common.arrays import Array
 from ..kernels.distances import varying_columns
 from ..kernels.units import centre, component_units
-from ..samples.data import Data
 
 #: Up to this many columns or leading components get a fit each. The other components share one.
 SEPARATE = 6
 _MOST_COMPONENTS = 60
 #: The share of the variance that the components may leave out.
 _LEFT_OUT = 1e-4
+#: The rounds of weighting, and the unique variance under which columns weigh alike.
+_ROUNDS, _LEAST_UNIQUE = 3, 0.01
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +32,10 @@ class Components:
         return np.asarray(self.origin + scores @ self.modes)
 
     @property
+    def name(self) -> str:
+        return f"{len(self.modes)} components: " if len(self.modes) > 1 else ""
+
+    @property
     def groups(self) -> list[slice]:
         """The scores that are fitted together."""
         count = len(self.modes)
@@ -38,9 +43,31 @@ class Components:
         return singles + [slice(SEPARATE, count)] * (count > SEPARATE)
 
 
-def find_components(outputs: Data) -> tuple[Components, Array]:
-    """Return the components, and the scores of the runs."""
-    values = outputs.numbers("")
+class Classes(Components):
+    """The scores are the probabilities of classes, and the output is the code of the likeliest."""
+
+    def outputs(self, scores: Array) -> Array:
+        return np.asarray(scores.argmax(axis=1)[:, None] + 0.0)
+
+    @property
+    def name(self) -> str:
+        return f"classifier of {len(self.modes)} classes: "
+
+    @property
+    def groups(self) -> list[slice]:
+        return [slice(None)]
+
+
+def find_classes(codes: Array) -> tuple[Components, Array]:
+    """Return the classes, and the mark of each run's own."""
+    count = int(codes.max()) + 1
+    return Classes(np.zeros(1), np.ones((count, 1)), np.ones(count)), np.eye(count)[
+        codes[:, 0].astype(int)
+    ]
+
+
+def find_components(values: Array) -> tuple[Components, Array]:
+    """Return the components of flat outputs, and the scores of the runs."""
     varying = varying_columns(values)
     count = int(varying.sum())
     if count <= SEPARATE:
@@ -50,8 +77,18 @@ def find_components(outputs: Data) -> tuple[Components, Array]:
     origin, units = centre(values), component_units(values)
     standard = (values - origin) / units * varying
     mean = standard.mean(axis=0)
-    left, singular, right = np.linalg.svd(standard - mean, full_matrices=False)
-    shares = singular**2 / np.sum(singular**2)
+    standard -= mean
+    weights = np.ones(len(units))
+    for _ in range(_ROUNDS):
+        used = weights
+        left, singular, right = np.linalg.svd(standard * used, full_matrices=False)
+        shares = singular**2 / np.sum(singular**2)
+        if shares[SEPARATE:].sum() < _LEAST_UNIQUE:
+            break
+        # As in factor analysis, weigh down what the leading components leave of a column. Else a
+        # column of mere noise would count as much as any, and scatter the signal among the scores.
+        unique = np.einsum("k,kp,kp->p", singular[SEPARATE:] ** 2, *[right[SEPARATE:]] * 2)
+        weights = (unique / used**2 / len(values) + _LEAST_UNIQUE) ** -0.5
     kept = slice(min(1 + np.count_nonzero(np.cumsum(shares) < 1 - _LEFT_OUT), _MOST_COMPONENTS))
-    modes = singular[kept, None] * right[kept] * units
+    modes = singular[kept, None] * right[kept] * (units / used)
     return Components(origin + mean * units, modes, shares[kept]), left[:, kept]

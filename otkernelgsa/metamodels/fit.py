@@ -4,34 +4,48 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import hashlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..design.structure import Folds
-from ..parallel.workers import Workers
-from ..samples.data import Data
-from ..samples.table import Table
 from .atoms import Atoms
-from .components import Components, find_components
-from .selection import Blend, Selection, TrainingSet
-from .transformations import coordinates
+from .base import Training
+from .components import Components, find_classes, find_components
+from .screening import FEWEST_INPUTS, active_inputs
+from .selection import Blend, Selection
+from .transformations import Coordinates, coordinates, transformations
 
 #: Takes true outputs and predicted ones, and returns the share of the output that is missed.
 OutputLoss = Callable[[Array, Array], float]
 
-#: Kriging takes time in the cube of its rows. Further rows only test the fit.
-MOST_ROWS = 2000
 #: A value is wild beyond this many times the range of the central 90% of its column.
 _WILD = 10.0
+#: So many wild outputs may be a regime, with a run in most folds: they are also tried in the fit.
+_REGIME = 5
 #: A principal component below this share of the variance gets a quicker search.
 _MINOR = 0.1
+#: Where the active inputs leave this loss, many weak ones may act: all are tried, up to so many.
+_DENSE, _MOST_INPUTS = 0.05, 100
+
+
+class Memory:
+    """What was learnt of some rows, kept for later analyses of the same rows."""
+
+    def __init__(self) -> None:
+        self._known: dict[bytes, dict[Any, Any]] = {}
+
+    def of(self, training: Training) -> dict[Any, Any]:
+        arrays = training.x, training.z, training.labels, training.folds.lines
+        digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+        return self._known.setdefault(digest, {})
 
 
 @dataclasses.dataclass(frozen=True)
 class Metamodel:
-    """Maps rows of inputs, with labels as codes, to flat outputs."""
+    """Maps rows of inputs, with labels as codes, to flat outputs or to the code of a class."""
 
     components: Components
     #: One for each group of scores.
@@ -39,10 +53,18 @@ class Metamodel:
     atoms: tuple[Atoms, ...] = ()
 
     def __call__(self, points: Array) -> Array:
-        values = self.components.outputs(np.hstack([blend(points) for blend in self.blends]))
+        values = self.components.outputs(self.scores(points))
         for atoms in self.atoms:
             atoms.capture(values)
         return values
+
+    def scores(self, points: Array) -> Array:
+        return np.hstack([blend(points) for blend in self.blends])
+
+    @property
+    def inputs(self) -> set[int]:
+        """The columns that it reads."""
+        return {c for blend in self.blends for _, m in blend.members for c in m.form.inputs.kept}
 
     @property
     def cost(self) -> float:
@@ -52,8 +74,7 @@ class Metamodel:
     @property
     def name(self) -> str:
         names = "; ".join(dict.fromkeys(blend.name for blend in self.blends))
-        count = len(self.components.modes)
-        return f"{count} components: {names}" if count > 1 else names
+        return f"{self.components.name}{names}"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,37 +95,58 @@ class Fit:
         return Fit(metamodels, predictions, self.rows)
 
 
-def fit_metamodel(
-    inputs: Table,
-    outputs: Data,
-    folds: Folds,
-    loss: OutputLoss,
-    workers: Workers,
-    major: bool = True,
-    censored: Array | bool = False,
-) -> Fit:
-    """Fit rows that are in random order. Wild and `censored` ones are only predicted."""
-    values = outputs.numbers("")
-    rows = np.flatnonzero(~(_wild(values) | _wild(inputs.values) | censored))[:MOST_ROWS]
-    components, scores = find_components(outputs.take(rows))
-    points, truths = inputs.values[rows], values[rows]
-    options = coordinates(points, np.isin(np.arange(inputs.dimension), list(inputs.levels)))
+def fit_metamodel(runs: Training, loss: OutputLoss, memory: Memory) -> Fit:
+    """Fit runs whose z holds flat outputs, or the codes of classes. Wild rows may be left out."""
+    tame, wild = ~_wild(runs.x), _wild(runs.z) & (not runs.classes)
+    choices = [tame & ~wild, tame] if wild.sum() >= _REGIME else [tame & ~wild]
+    fits = [_fit_rows(runs, np.flatnonzero(rows), loss, memory) for rows in choices]
+    return min(fits, key=lambda fit: loss(runs.z, fit.predictions)) if fits[1:] else fits[0]
 
-    def group_loss(group: slice, some: Array, predicted: Array) -> float:
-        errors = (predicted - scores[some, group]) @ components.modes[group]
-        return loss(truths[some], truths[some] + errors)
 
-    blends = []
-    for group in components.groups:
-        runs = TrainingSet(points, scores[:, group], folds.take(rows))
-        full = major and components.shares[group].max() >= _MINOR
-        selection = Selection(runs, options, functools.partial(group_loss, group), workers, full)
-        blends.append(selection.best())
-    metamodels = [Metamodel(components, some) for some in zip(*blends)]
-    predictions = np.empty(values.shape)
-    for fold, metamodel in enumerate(metamodels[1:]):
-        predictions[folds.own == fold] = metamodel(inputs.values[folds.own == fold])
-    return Fit(metamodels, predictions, rows)
+def _fit_rows(runs: Training, rows: Array, loss: OutputLoss, memory: Memory) -> Fit:
+    truths = runs.z[rows]
+    components, scores = (find_classes if runs.classes else find_components)(truths)
+    training = dataclasses.replace(runs, x=runs.x[rows], z=scores, folds=runs.folds.take(rows))
+
+    def group_loss(group: slice, predicted: Array) -> float:
+        errors, some = predicted - scores[: len(predicted), group], truths[: len(predicted)]
+        if runs.classes:
+            return float(np.mean(errors**2) / scores.var(axis=0).mean())
+        return loss(some, some + errors @ components.modes[group])
+
+    def fitted(options: list[Coordinates], major: bool) -> Fit:
+        blends = []
+        for group in components.groups:
+            weighs = major and bool(components.shares[group].max() >= _MINOR)
+            own = dataclasses.replace(training, z=scores[:, group], major=weighs)
+            missed = functools.partial(group_loss, group)
+            blends.append(Selection(own, options, missed, memory.of(own)).best())
+        metamodels = [Metamodel(components, some) for some in zip(*blends)]
+        predictions, owners = np.empty(runs.z.shape), runs.folds.own
+        for fold, metamodel in enumerate(metamodels[1:]):
+            predictions[owners == fold] = metamodel(runs.x[owners == fold])
+        return Fit(metamodels, predictions, rows)
+
+    options = coordinates(training.x, training.labels)
+    if len(runs.labels) < FEWEST_INPUTS:
+        return fitted(options, runs.major)
+    active = _active(training, options[-1], memory.of(training))
+    fit = fitted(list(dict.fromkeys(option.on(active) for option in options)), runs.major)
+    least = loss(runs.z, fit.predictions)
+    if least < _DENSE or active.all() or len(active) > _MOST_INPUTS:
+        return fit
+    dense = fitted(options[:1], False)
+    return dense if loss(runs.z, dense.predictions) < least else fit
+
+
+def _active(training: Training, inputs: Coordinates, known: dict[Any, Any]) -> Array:
+    """Flag the inputs that act, or the first if none seems to."""
+    if "active" not in known:
+        z = np.column_stack([transformations(column)[0](column) for column in training.z.T])
+        standard = dataclasses.replace(training, x=inputs(training.x), z=z, labels=inputs.labels)
+        known["active"] = active = active_inputs(standard)
+        active[0] |= not active.any()
+    return np.asarray(known["active"])
 
 
 def _wild(values: Array) -> Array:

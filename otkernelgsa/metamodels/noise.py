@@ -1,18 +1,16 @@
-"""The noise of an output: resampled residuals, on a scale that may depend on the inputs."""
+"""The noise of an output: resampled residuals, or the draw of a class from its probabilities."""
 
 from __future__ import annotations
 
 import dataclasses
+from typing import Union
 
 import numpy as np
 
 from ..common.arrays import Array
-from ..design.structure import Folds
 from ..kernels.units import component_units
-from ..parallel.workers import Workers
-from ..samples.data import Data
-from ..samples.table import Table
-from .fit import Fit, Metamodel, fit_metamodel
+from .base import Training
+from .fit import Fit, Memory, Metamodel, fit_metamodel
 
 #: The least scale, as a share of the mean one: dividing by less would make wild residuals.
 _LEAST_SCALE = 0.1
@@ -21,39 +19,77 @@ _CAP = 8.0
 
 
 @dataclasses.dataclass(frozen=True)
-class Noise:
-    """σ(x) ε, with ε drawn from the standardised cross-validation residuals."""
+class Residuals:
+    """f(x) + σ(x) ε, with ε drawn from the standardised cross-validation residuals."""
 
     #: Sorted along their main direction, so that close uniforms give close noises.
     residuals: Array
     scale: Metamodel | None
 
-    def __call__(self, points: Array, uniforms: Array) -> Array:
+    def __call__(self, metamodel: Metamodel, points: Array, uniforms: Array) -> Array:
         drawn = self.residuals[(uniforms * len(self.residuals)).astype(int)]
-        return np.asarray(drawn if self.scale is None else drawn * _floored(self.scale(points)))
+        if self.scale is not None:
+            drawn *= _floored(self.scale(points))
+        return np.asarray(metamodel(points) + drawn)
 
 
-def fit_noise(
-    inputs: Table, values: Array, fit: Fit, folds: Folds, workers: Workers
-) -> list[Noise]:
+@dataclasses.dataclass(frozen=True)
+class Lottery:
+    """A class drawn with chances in p(x)^power: temperature scaling (Guo et al., 2017)."""
+
+    power: float
+    scale = None
+
+    def __call__(self, metamodel: Metamodel, points: Array, uniforms: Array) -> Array:
+        ends = np.cumsum(metamodel.scores(points) ** self.power, axis=1)
+        return np.asarray(
+            np.sum(ends[:, :-1] < uniforms[:, None] * ends[:, -1:], 1, float)[:, None]
+        )
+
+
+Noise = Union[Residuals, Lottery]
+
+
+def fit_noise(runs: Training, fit: Fit, memory: Memory) -> list[Noise]:
     """Return the noise of all the rows, then that without each fold.
 
     σ is a second metamodel, of the sizes of the residuals (Davidian and Carroll, 1987). It is
     kept if cross-validation prefers it to a constant.
     """
-    residuals = values - fit.predictions
+    kept = [np.ones(len(runs.x), bool), *map(runs.folds.outside, range(runs.folds.count))]
+    if runs.classes:
+        return _lotteries(runs, fit, kept)
+    residuals = runs.z - fit.predictions
     standard = residuals / component_units(residuals[fit.rows])
     sizes = np.linalg.norm(standard, axis=1, keepdims=True)
     sizes = np.minimum(sizes / (sizes[fit.rows].mean() or 1.0), _CAP)
-    scales: list[Metamodel | None] = [None] * (folds.count + 1)
+    scales: list[Metamodel | None] = [None] * len(kept)
     if sizes.std() > 1e-6:
-        found = fit_metamodel(inputs, Data(sizes), folds, _squared_loss, workers, major=False)
+        found = fit_metamodel(
+            dataclasses.replace(runs, z=sizes, major=False), _squared_loss, memory
+        )
         if _squared_loss(sizes, found.predictions) < 1.0:
             scales, residuals = [*found.metamodels], residuals / _floored(found.predictions)
     direction = np.linalg.svd(standard[fit.rows], full_matrices=False)[2][0]
     order = np.argsort((residuals / component_units(residuals)) @ direction, kind="stable")
-    kept = [np.ones(len(order), bool), *map(folds.outside, range(folds.count))]
-    return [Noise(residuals[order[rows[order]]], scale) for rows, scale in zip(kept, scales)]
+    return [Residuals(residuals[order[rows[order]]], scale) for rows, scale in zip(kept, scales)]
+
+
+def _lotteries(runs: Training, fit: Fit, kept: list[Array]) -> list[Noise]:
+    """Choose each power by the likelihood of the cross-validated probabilities."""
+    from scipy.optimize import minimize_scalar
+    from scipy.special import log_softmax
+
+    logs, owners = np.empty((len(runs.x), len(fit.metamodels[0].components.modes))), runs.folds.own
+    for fold, metamodel in enumerate(fit.metamodels[1:]):
+        logs[owners == fold] = np.log(metamodel.scores(runs.x[owners == fold]) + 1e-12)
+    seen = runs.z == np.arange(logs.shape[1])
+
+    def surprise(power: float, rows: Array) -> float:
+        return -float(log_softmax(power * logs[rows], axis=1)[seen[rows]].sum())
+
+    best = (minimize_scalar(surprise, None, (0.01, 4.0), (rows,), "bounded") for rows in kept)
+    return [Lottery(found.x) for found in best]
 
 
 def _floored(scales: Array) -> Array:

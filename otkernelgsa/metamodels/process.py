@@ -8,14 +8,16 @@ import functools
 import numpy as np
 
 from ..common.arrays import Array
-from .base import Family
+from .base import Family, Refits
 from .covariances import ANOVA, GAUSSIAN, MATERN, Covariance
 
 #: Bounds of the logarithm of the nugget. The lower one keeps the matrix invertible.
 _NUGGET = (np.log(1e-10), np.log(100.0))
 _ITERATIONS = 60
-#: The likelihood is maximised on at most this many rows: its time grows as their cube.
-_LIKELIHOOD_ROWS = 500
+#: The most rows of the likelihood and of the predictor: their time grows as the cube.
+_LIKELIHOOD_ROWS, _MOST_ROWS = 500, 2000
+#: From this many deviations beyond the runs, a prediction goes on with its slope over them.
+_MARGIN = 0.5
 #: The search ends once a step gains less than about this much log-likelihood.
 _GAIN = 0.01
 #: Covariance values held at once: few enough to stay in the processor's cache.
@@ -43,6 +45,16 @@ class Process:
         return len(self.points) * self.covariance.cost(self.parameters[:-1])
 
     def __call__(self, x: Array) -> Array:
+        """Left to itself, kriging would fall back to its mean far from the runs."""
+        margin = np.where(self.labels, np.inf, _MARGIN)
+        inside = np.clip(x, self.points.min(axis=0) - margin, self.points.max(axis=0) + margin)
+        values, far = self._kriged(inside), np.flatnonzero((x != inside).any(axis=1))
+        gaps = x[far] - inside[far]
+        steps = np.abs(gaps).max(axis=1, keepdims=True) / _MARGIN
+        values[far] += steps * (values[far] - self._kriged(inside[far] - gaps / steps))
+        return values
+
+    def _kriged(self, x: Array) -> Array:
         values, step = np.empty((len(x), len(self.mean))), max(_CHUNK // len(self.points), 128)
         for start in range(0, len(x), step):
             rows = slice(start, start + step)
@@ -148,4 +160,6 @@ def _cholesky(matrix: Array) -> Array:
     return np.asarray(root)
 
 
-FAMILY = Family(tuple(functools.partial(fit_process, c) for c in (MATERN, GAUSSIAN, ANOVA)))
+FAMILY = Family(
+    tuple(Refits(functools.partial(fit_process, c), _MOST_ROWS) for c in (MATERN, GAUSSIAN, ANOVA))
+)

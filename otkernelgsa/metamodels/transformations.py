@@ -13,6 +13,8 @@ _HEAVY_TAILED = 5.0
 #: How far beyond the range of the runs values may go, in such ranges. A polynomial has no bound
 #: of its own, and its exponential would overflow.
 _REACH = {"": 2.0, "log": 0.5, "asinh": 0.5}
+#: Standardised values stop here, where polynomials and single floats are still finite.
+_FAR = 1e9
 #: Digits kept of standardised values, so that a change of units leaves the very same fit.
 _DIGITS = 9
 
@@ -26,7 +28,8 @@ class Transformation:
     unit: float
     mean: float = 0.0
     deviation: float = 1.0
-    bounds: tuple[float, float] = (-np.inf, np.inf)
+    #: The least and the greatest transformed value of the runs.
+    ends: tuple[float, float] = (-1e100, 1e100)
 
     def __call__(self, values: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -35,13 +38,21 @@ class Transformation:
             values = (
                 np.log(np.maximum(values, 1e-300)) if self.name == "log" else np.arcsinh(values)
             )
-        return np.round(np.clip((values - self.mean) / self.deviation, *self.bounds), _DIGITS)
+        return np.round(np.clip((values - self.mean) / self.deviation, -_FAR, _FAR), _DIGITS)
 
-    def inverse(self, values: Array) -> Array:
-        values = np.clip(values, *self.bounds) * self.deviation + self.mean
+    def inverse(self, values: Array, distances: Array | float = 1.0) -> Array:
+        """Plain bounds grow with the `distances` of the inputs, and so cut no straight trend."""
+        reach = (
+            _REACH[self.name] * (self.ends[1] - self.ends[0]) * (1.0 if self.name else distances)
+        )
+        low, high = self.ends[0] - reach, self.ends[1] + reach
+        values = np.clip(values, low, high) * self.deviation + self.mean
         if self.name:
             values = np.exp(values) if self.name == "log" else np.sinh(values)
         return np.asarray(values * self.unit + self.origin)
+
+
+IDENTITY = Transformation("", 0.0, 1.0)
 
 
 def transformations(values: Array) -> list[Transformation]:
@@ -61,8 +72,7 @@ def _fitted(name: str, origin: float, unit: float, values: Array) -> Transformat
     plain = Transformation(name, float(origin), float(unit))(values)
     mean, deviation = float(plain.mean()), float(plain.std()) or 1.0
     low, high = (plain.min() - mean) / deviation, (plain.max() - mean) / deviation
-    reach = _REACH[name] * (high - low)
-    return Transformation(name, origin, unit, mean, deviation, (low - reach, high + reach))
+    return Transformation(name, origin, unit, mean, deviation, (low or -1e-9, high or 1e-9))
 
 
 def kurtosis(standard: Array) -> float:
@@ -71,9 +81,19 @@ def kurtosis(standard: Array) -> float:
 
 @dataclasses.dataclass(frozen=True)
 class Coordinates:
-    """A transformation of each input. Labels keep their codes."""
+    """A transformation of each input that is `kept`. Labels keep their codes."""
 
     columns: tuple[Transformation | None, ...]
+    kept: tuple[int, ...]
+
+    def on(self, flags: Array) -> Coordinates:
+        kept = np.flatnonzero(flags).tolist()
+        return Coordinates(tuple(self.columns[column] for column in kept), tuple(kept))
+
+    def distances(self, x: Array) -> Array:
+        """Return how far out each row of transformed inputs lies: 1 among the runs."""
+        ends = np.array([(-np.inf, np.inf) if c is None else c.ends for c in self.columns]).T
+        return np.asarray(np.maximum(x / ends[0], x / ends[1]).max(axis=1, initial=1.0))
 
     @property
     def labels(self) -> Array:
@@ -84,7 +104,9 @@ class Coordinates:
         return " and ".join(sorted({c.name for c in self.columns if c is not None} - {""}))
 
     def __call__(self, points: Array) -> Array:
-        return np.array([x if c is None else c(x) for c, x in zip(self.columns, points.T)]).T
+        return np.array(
+            [x if c is None else c(x) for c, x in zip(self.columns, points.T[list(self.kept)])]
+        ).T
 
 
 def coordinates(points: Array, labels: Array) -> list[Coordinates]:
@@ -101,4 +123,5 @@ def coordinates(points: Array, labels: Array) -> list[Coordinates]:
         coded = label and len(np.unique(column)) > 2
         plain.append(None if coded else options[0])
         lighter.append(None if coded else best)
-    return [Coordinates(tuple(plain)), *[Coordinates(tuple(lighter))] * (lighter != plain)]
+    kept = tuple(range(len(plain)))
+    return [Coordinates(some, kept) for some in dict.fromkeys([tuple(plain), tuple(lighter)])]

@@ -86,6 +86,12 @@ class Data:
             return np.asarray(~np.isfinite(self.numbers("")).all(axis=1))
         return np.array([_is_failed(item, self.kind) for item in self.values], dtype=bool)
 
+    def class_codes(self) -> Array:
+        """Number the distinct runs of labels or numbers, in the order in which they first come."""
+        items = self.values if self.kind == LABELS else map(bytes, self.numbers("") + 0.0)
+        codes: dict[Any, int] = {}
+        return np.array([codes.setdefault(item, len(codes)) for item in items])
+
     def most_frequent_count(self) -> int:
         """Return how many runs have the most frequent value. Objects count as all distinct."""
         if self.kind == LABELS:

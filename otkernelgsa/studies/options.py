@@ -41,6 +41,8 @@ class Options:
     noise: bool = False
     failedRuns: str = "raise"
     checkpoint: str | None = None
+    #: The half-width that ``runUntil`` asks of a metamodel's integrals, or 0.
+    half_width: float = 0.0
     #: Holds `executor` and `progress`.
     workers: Workers = Workers()
 

@@ -13,6 +13,7 @@ from ..common.doubts import warn
 from ..design.dependence import dependent_columns
 from ..design.groups import players_of, read_groups
 from ..design.structure import ONE_AT_A_TIME, Structure, read_structure
+from ..metamodels.fit import Memory
 from ..runs.campaign import Campaign, Runs
 from ..runs.source import GivenRuns, ModelRuns, with_law
 from ..samples.data import LABELS, Data, Part
@@ -23,9 +24,16 @@ class Plan:
     """All that is known before any run. Building one checks that its parts suit each other."""
 
     def __init__(
-        self, source: GivenRuns | ModelRuns, seed: int, options: Options, parts: tuple[Part, ...]
+        self,
+        source: GivenRuns | ModelRuns,
+        seed: int,
+        options: Options,
+        parts: tuple[Part, ...],
+        memory: Memory,
     ) -> None:
         """`parts` are those that ``getMarginal`` took of the output, one after the other."""
+        #: The fits that earlier plans of the same algorithm made.
+        self.memory = memory
         self.source, self.law = with_law(source, options.distribution)
         self.seed, self.options, self.parts = seed, options, parts
         self.published = options.formula == "published"

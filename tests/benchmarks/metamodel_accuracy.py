@@ -1,9 +1,9 @@
-"""Error, coverage and warnings of the default MMD estimator, beside nearest neighbours.
+"""Error, coverage and warnings of the default MMD estimator.
 
-python -m tests.benchmarks.metamodel_accuracy [main] [no-law] [small] [large] [--replicates R]
+python -m tests.benchmarks.metamodel_accuracy [parts] [--samples R] [--tuned]
 
-Errors are root mean squares over inputs and replicates. Coverage and half-widths are those of the
-indices of 0.01 or more. The four parts take about half an hour on two cores.
+Errors are root mean squares over the samples and the indices of 0.01 or more, and so are coverage
+and half-widths. Means over models are geometric. All the parts take an hour on two cores.
 """
 
 import argparse
@@ -13,17 +13,24 @@ import numpy as np
 import openturns as ot
 
 import otkernelgsa as otk
+from tests.benchmarks import rough, suite
 from tests.benchmarks.measures import on_each_core
-from tests.benchmarks.suite import SET_ASIDE, TUNED
 
-MODELS = {model.name: model for model in [*TUNED, *SET_ASIDE]}
+HALVES = {
+    "smooth": (suite.TUNED, suite.SET_ASIDE),
+    "rough": (rough.TUNED, rough.SET_ASIDE),
+    "flags": [list(map(rough.pass_or_fail, half)) for half in (rough.TUNED, rough.SET_ASIDE)],
+}
+MODELS = {model.name: model for halves in HALVES.values() for half in halves for model in half}
 DESIGNS = ("random", "LHS", "Sobol'")
-#: The size, the designs, whether the law is given, and the replicates of each design.
+#: The models, the size, the designs that take turns, whether the law is given, and the samples.
 PARTS = {
-    "main": (200, DESIGNS, True, 4),
-    "no-law": (200, DESIGNS[:1], False, 6),
-    "small": (50, DESIGNS, True, 2),
-    "large": (1000, DESIGNS, True, 1),
+    "rough": ("rough", 200, DESIGNS[:1], True, 20),
+    "flags": ("flags", 300, DESIGNS[:1], True, 20),
+    "smooth": ("smooth", 200, DESIGNS, True, 20),
+    "large": ("rough", 8000, DESIGNS[:1], True, 2),
+    "no-law": ("smooth", 200, DESIGNS[:1], False, 6),
+    "small": ("smooth", 50, DESIGNS, True, 6),
 }
 
 
@@ -32,11 +39,20 @@ def with_intervals(algo, getter):
     return np.array([getattr(algo, getter)(), interval.getLowerBound(), interval.getUpperBound()]).T
 
 
-def analyse(x, y, seed, **options):
+def replicate(name, design, size, known, seed):
     """Return estimates of shape (kinds, inputs, 3), the estimator, and the warnings."""
-    ot.RandomGenerator.SetSeed(seed)
-    anova = otk.MMDSensitivityAlgorithm(x, y, **options)
-    shapley = otk.KernelShapleyAlgorithm(x, y, **options)
+    model = MODELS[name]
+    x, y = model.runs(design, size, seed)
+    options = {"outputKernel": model.kernel(), "noise": model.noise is not None}
+    options["distribution"] = model.law() if known else None
+    algos = []
+    for kind in otk.MMDSensitivityAlgorithm, otk.KernelShapleyAlgorithm:
+        ot.RandomGenerator.SetSeed(seed)
+        algos.append(kind(x, y, **options))
+    anova, shapley = algos
+    # Both would make the very same fits.
+    shapley._fits = getattr(anova, "_fits", None)
+    shapley.setNoise(options["noise"])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         found = [with_intervals(anova, f"get{kind}OrderIndices") for kind in ("First", "Total")]
@@ -46,70 +62,53 @@ def analyse(x, y, seed, **options):
     return np.array(found), anova.getMethod(), doubts
 
 
-def replicate(name, design, size, known, seed):
-    model = MODELS[name]
-    x, y = model.runs(design, size, seed)
-    options = {"outputKernel": model.kernel(), "noise": model.noise is not None}
-    options["distribution"] = model.law() if known else None
-    neighbors = analyse(x, y, seed, method="nearest-neighbors", **options)[0]
-    return (*analyse(x, y, seed, **options), neighbors)
-
-
 def reference(name):
     return MODELS[name].reference()
 
 
-def errors(results, truth):
-    return np.sqrt(np.mean((results[..., 0] - truth) ** 2, axis=(0, 2)))
-
-
-def coverage_and_width(results, truth):
-    """Return the coverage, and the mean half-width of each kind of index."""
+def scores(results, truth):
+    """Return the error, the half-width and the coverage of each kind of index."""
     strong = truth >= 0.01
     held = (results[..., 1] <= truth) & (truth <= results[..., 2])
-    halves = (results[..., 2] - results[..., 1]).mean(axis=0) / 2 * strong
-    return held[:, strong].mean(), halves.sum(axis=1) / np.maximum(strong.sum(axis=1), 1)
+    terms = (results[..., 0] - truth) ** 2, (results[..., 2] - results[..., 1]) / 2, held
+    # Where no index of a kind is so large, all count.
+    strong |= ~strong.any(axis=1, keepdims=True)
+    squares, halves, covered = ((t.mean(axis=0) * strong).sum(1) / strong.sum(1) for t in terms)
+    return np.sqrt(squares), halves, covered
 
 
 def figures(values, digits=4):
     return " ".join(f"{value:.{digits}f}" for value in values)
 
 
-def report(part, replicates, truths):
-    size, designs, known, count = PARTS[part]
-    cases = [(design, 100 + k) for k in range(replicates or count) for design in designs]
+def report(part, samples, tuned_only):
+    kind, size, designs, known, count = PARTS[part]
+    cases = [(designs[k % len(designs)], size, known, 100 + k) for k in range(samples or count)]
     print(f"\n{part}: n = {size}, {len(cases)} samples a model. First order, total, Shapley.")
-    print(f"{'':22} {'error':20} {'over neighbours':15} covered {'half-width':17} fitted warned")
-    for title, models in ("tuned", TUNED), ("set aside", SET_ASIDE):
-        rows = []
-        for model in models:
-            tasks = [(model.name, design, size, known, seed) for design, seed in cases]
-            results, methods, doubts, neighbors = zip(*on_each_core(replicate, tasks))
-            results, truth = np.array(results), truths[model.name]
-            error = errors(results, truth)
-            ratios = error / errors(np.array(neighbors), truth)
-            covered, halves = coverage_and_width(results, truth)
-            wide = " wide" * bool((halves > np.maximum(5 * error, 0.01)).any())
-            by_design = [errors(results[k :: len(designs)], truth) for k in range(len(designs))]
-            rows.append([error, ratios, *by_design])
+    print(f"{'':29} {'error':20} {'half-width':17} {'over error':14} {'covered':14} fitted warned")
+    for title, models in list(zip(("tuned", "set aside"), HALVES[kind]))[: 2 - tuned_only]:
+        errors, truths = [], on_each_core(reference, [(model.name,) for model in models])
+        found = on_each_core(replicate, [(m.name, *case) for m in models for case in cases])
+        for number, (model, truth) in enumerate(zip(models, truths)):
+            results, methods, doubts = zip(*found[number * len(cases) :][: len(cases)])
+            error, halves, covered = scores(np.array(results), truth)
+            errors.append(error)
             print(
-                f"{model.name:22} {figures(error)} {figures(ratios, 2)}  {covered:6.0%}  "
-                f"{figures(halves, 3)} {methods.count('metamodel'):5} "
-                f"{sum(map(bool, doubts)):5}{wide}",
+                f"{model.name:29} {figures(error)} {figures(halves, 3)} "
+                f"{figures(halves / error, 2):14} {figures(covered, 2)} "
+                f"{methods.count('metamodel'):5} {sum(map(bool, doubts)):5}",
                 flush=True,
             )
-        error, ratios, *by_design = np.exp(np.mean(np.log(rows), axis=0))
-        print(f"{'Mean, ' + title:22} {figures(error)} {figures(ratios, 2)}")
-        print("   ", "; ".join(f"{d}: {figures(e)}" for d, e in zip(designs, by_design)))
+        print(f"{'Mean, ' + title:29} {figures(np.exp(np.log(errors).mean(axis=0)), 5)}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", default=list(PARTS))
-    parser.add_argument("--replicates", type=int)
+    parser.add_argument("--samples", type=int)
+    parser.add_argument("--tuned", action="store_true", help="leave out the models set aside")
     flags = parser.parse_args()
-    truths = dict(zip(MODELS, on_each_core(reference, [(name,) for name in MODELS])))
-    print("Targets: mean errors 0.006, 0.010, 0.006; without the law, 0.5 of neighbours; no model")
-    print("over 1.2 of neighbours; 90% covered; half-widths under 5 errors, or under 0.01.")
+    print("Targets for totals: rough 0.012, flags 0.04, large 0.005. 90% covered on each model,")
+    print("with half-widths under 3 errors or under 0.003.")
     for part in flags.parts:
-        report(part, flags.replicates, truths)
+        report(part, flags.samples, flags.tuned)

@@ -1,6 +1,6 @@
 """Models on which estimators are judged, and their indices by brute force.
 
-The models of ``SET_ASIDE`` served no choice of a method or of a constant. References use nothing
+These are mostly smooth: ``rough`` has the others. References use nothing
 of the package: normal scores are conditioned by the textbook formula, on 2^18 Sobol' points.
 """
 
@@ -18,10 +18,11 @@ from scipy.spatial.distance import pdist
 from scipy.special import ndtr, ndtri
 
 import otkernelgsa as otk
+from tests.exact import shapley_effects
 
 PI = np.pi
 _FINITE = getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined
-_POINTS, _ORDERS = 2**18, 2**11
+_POINTS = 2**18
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -95,8 +96,9 @@ class Model:
 
     @functools.cached_property
     def scale(self):
-        """The median distance between outputs."""
-        return float(np.median(pdist(self.runs("Sobol'", 2000, 0)[1])))
+        """The median distance between outputs that differ."""
+        distances = pdist(self.runs("Sobol'", 2000, 0)[1])
+        return float(np.median(distances[distances > 0]))
 
     def kernel(self):
         return ot.SquaredExponential([self.scale] * self.runs("random", 4, 0)[1].shape[1])
@@ -116,7 +118,7 @@ class Model:
         With `event`, they are those of the output exceeding that value. They take seconds, so
         they are kept in the folder of temporary files.
         """
-        key = repr((self.name, linear, event, self.runs("random", 4, 0)[1].tolist()))
+        key = repr((_POINTS, self.name, linear, event, self.runs("random", 4, 0)[1].tolist()))
         name = f"otkernelgsa-reference-{hashlib.sha256(key.encode()).hexdigest()[:16]}.npy"
         path = pathlib.Path(tempfile.gettempdir(), name)
         if not path.exists():
@@ -142,21 +144,27 @@ class Model:
             start = np.resize(np.vstack(inside), start.shape)
         y = output(start)
 
-        def unlike(kept, rows=slice(None)):
+        def between(redrawn):
+            squares = np.sum((y - output(redrawn)) ** 2, axis=1)
+            return squares if linear else -np.expm1(-0.5 * squares / self.scale**2)
+
+        def unlike(kept):
+            kept = sorted(kept)
             slopes = np.linalg.solve(self.correlation[np.ix_(kept, kept)], self.correlation[kept])
-            redrawn = other[rows] + (start[rows] - other[rows])[:, kept] @ slopes
-            squares = np.sum((y[rows] - output(redrawn)) ** 2, axis=1)
-            return np.mean(squares if linear else -np.expm1(-0.5 * squares / self.scale**2))
+            return between(other + (start - other)[:, kept] @ slopes).mean()
 
         whole, left = unlike([]), unlike(everyone)
         first = [whole - unlike([i]) for i in everyone]
         total = [unlike(everyone[:i] + everyone[i + 1 :]) - left for i in everyone]
-        orders = stats.qmc.Sobol(count, seed=generator).random(_ORDERS // 2).argsort(axis=1)
-        effects, step = np.zeros(count), _POINTS // _ORDERS
-        for number, order in enumerate([*orders, *orders[:, ::-1]]):
-            rows = slice(number * step, (number + 1) * step)
-            effects[order] -= np.diff([unlike(list(order[:k]), rows) for k in range(count + 1)])
-        return np.array([first, total, effects / _ORDERS]) / whole
+        if self.correlations:
+            effects = -shapley_effects(unlike, count)
+        else:
+            # One order for each point, and its reverse.
+            places, effects = generator.random(start.shape).argsort(axis=1), 0.0
+            for way in places, count - 1 - places:
+                walk = [between(np.where(way < k, start, other)) for k in range(count + 1)]
+                effects -= np.take_along_axis(np.diff(walk, axis=0).T, way, 1).mean(axis=0) / 2
+        return np.array([first, total, effects]) / whole
 
 
 def uniform(*bounds):

@@ -88,8 +88,8 @@ class Analysis(abc.ABC):
     def values(self, key: str) -> Array:
         return np.array([estimate.value for estimate in self.estimates(key)])
 
-    def intervals(self, key: str, level: float) -> Array:
-        """Return the ends of the interval of each player.
+    def intervals(self, key: str, level: float, integration: bool = True) -> Array:
+        """Return the ends of each player's interval, with or without a metamodel's `integration`.
 
         Where k runs alone differ from the most frequent output, one more or less moves an index by
         about 1 / k. As Wilson's interval does for a proportion, allow z² / k for those not seen.
@@ -97,6 +97,8 @@ class Analysis(abc.ABC):
         from scipy.special import ndtri
 
         estimates, count, sample = self.estimates(key), self._informative_runs(), self.sample()
+        if not integration:
+            estimates = [dataclasses.replace(e, integration=0.0) for e in estimates]
         if count is not None:
             # Two independent blocks share these runs, and an index may rest on one alone.
             unseen = (
@@ -123,12 +125,12 @@ class Analysis(abc.ABC):
     def reduced(self, size: int) -> Analysis:
         """Return this analysis on the first rows of its design, or on random rows of its table."""
         plan, source = self.plan, self.plan.source.reduced(size, self.plan.seed)
-        return type(self)(Plan(source, plan.seed, plan.options, plan.parts))
+        return type(self)(Plan(source, plan.seed, plan.options, plan.parts, plan.memory))
 
     def variant(self, kernel: Kernel | None, *parts: Part) -> Analysis:
         """Return this analysis with another output kernel, and for a part of the output."""
         plan, options = self.plan, dataclasses.replace(self.options, outputKernel=kernel)
-        return type(self)(Plan(plan.source, plan.seed, options, (*plan.parts, *parts)))
+        return type(self)(Plan(plan.source, plan.seed, options, (*plan.parts, *parts), plan.memory))
 
     def values_under(self, kernel: Kernel, key: str) -> Array:
         return self.variant(kernel).values(key)

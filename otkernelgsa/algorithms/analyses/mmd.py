@@ -37,8 +37,10 @@ class MMDAnalysis(Analysis):
     @remembered
     def choice(self) -> tuple[Method, str]:
         """Return the method and the reason for it."""
-        any_design = self._foreseen is Simulated or not self._settled
-        return choose(self._checked_study(any_design), self._anova)
+        method, reason = choose(self._checked_study(self._foreseen is Simulated), self._anova)
+        if not isinstance(method, self._foreseen):
+            self._cost(type(method)).check(self.options.outputKernel, method.outputs)
+        return method, reason
 
     def sample(self) -> Method:
         return self.choice()[0]

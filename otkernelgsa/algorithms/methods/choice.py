@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ...kernels.dirac import DiracKernel
 from ...kernels.distributions.kernels import MMDDistributionKernel, WassersteinKernel
 from ...kernels.graphs import RandomWalkKernel
 from ...kernels.scale_checks import is_constant
@@ -11,15 +10,17 @@ from ...studies.study import Plan, Study
 from .base import Method
 from .given import Neighbors, Ranks
 from .paired import DoubleLoop, MonteCarlo, PickFreeze
-from .simulated import Simulated, class_levels, obstacle
+from .simulated import MOST_CLASSES, Simulated, class_count, obstacle
 
 METHODS = {m.name: m for m in (Simulated, PickFreeze, DoubleLoop, Ranks, Neighbors, MonteCarlo)}
 
-#: The default tries a metamodel between these numbers of rows, and up to this many inputs.
-_FEWEST_ROWS, _MOST_ROWS, _MOST_INPUTS = 20, 5000, 100
+#: The default tries a metamodel from this many rows on.
+_FEWEST_ROWS = 20
 #: The predictivity from which it keeps one, without noise and with it.
 _USEFUL, _USEFUL_NOISY = 0.25, 0.1
-_NOT_NUMBERS = (DiracKernel, MMDDistributionKernel, WassersteinKernel, RandomWalkKernel)
+#: Below this predictivity, it yields to neighbours if the nearest run alone misses half as much.
+_GOOD = 0.9
+_NOT_NUMBERS = (MMDDistributionKernel, WassersteinKernel, RandomWalkKernel)
 
 
 def choose(study: Study, anova: bool) -> tuple[Method, str]:
@@ -27,14 +28,17 @@ def choose(study: Study, anova: bool) -> tuple[Method, str]:
     kind, reason = foreseen(study.plan, anova)
     if reason:
         return kind(study), reason
-    if not _FEWEST_ROWS <= study.runs.size <= _MOST_ROWS:
-        return Neighbors(study), f"a metamodel is tried on {_FEWEST_ROWS} to {_MOST_ROWS} rows"
-    if is_constant(study.runs.raw) or class_levels(study):
-        return Neighbors(study), "the output is a flag"
+    if study.runs.size < _FEWEST_ROWS or is_constant(study.runs.raw):
+        return Neighbors(study), f"a metamodel needs {_FEWEST_ROWS} rows, and outputs that differ"
+    if class_count(study) > MOST_CLASSES:
+        return Neighbors(study), f"the output has over {MOST_CLASSES} classes"
     candidate = Simulated(study)
-    least = _USEFUL_NOISY if study.plan.options.noise else _USEFUL
-    if not candidate.fitted.is_useful(least):
+    skill, least = candidate.fitted.skill, _USEFUL_NOISY if study.plan.options.noise else _USEFUL
+    if skill < least:
         return Neighbors(study), f"no metamodel predicts {least:.0%} of the output"
+    plain = study.structure.exchangeable and study.plan.options.target is None
+    if skill < _GOOD and plain and candidate.fitted.nearest_skill() > skill + (1 - skill) / 2:
+        return Neighbors(study), "the nearest run predicts far better than any metamodel"
     return candidate, "the metamodel predicts the output"
 
 
@@ -52,13 +56,11 @@ def foreseen(plan: Plan, anova: bool) -> tuple[type[Method], str]:
         return PickFreeze, "the model is given, with independent inputs"
     if reason := obstacle(plan):
         return Neighbors, f"a metamodel {reason.split(':')[0]}"
-    classes = isinstance(options.outputKernel, _NOT_NUMBERS) and not plan.is_event
-    if classes or plan.campaign.no_outputs(raw=True).replicated:
-        return Neighbors, "the outputs are classes, samples or graphs"
-    if len(source.names) > _MOST_INPUTS:
-        return Neighbors, f"a metamodel is tried on up to {_MOST_INPUTS} inputs"
+    whole = isinstance(options.outputKernel, _NOT_NUMBERS) and not plan.is_event
+    if whole or plan.campaign.no_outputs(raw=True).replicated:
+        return Neighbors, "the outputs are samples or graphs"
     try:
         Simulated.check(plan)
     except ValueError:
         return Neighbors, "the law cannot be conditioned"
-    return Neighbors, ""
+    return Simulated, ""

@@ -20,8 +20,8 @@ from ...estimators.simulated.doubts import check_metamodel, check_steps
 from ...estimators.simulated.estimator import SimulatedEstimator
 from ...estimators.simulated.events import EventEstimator
 from ...estimators.simulated.fitting import FittedRuns
-from ...estimators.simulated.integration import sobol_points
 from ...estimators.simulated.resolution import unresolved_effects
+from ...estimators.simulated.rows import sobol_points
 from ...estimators.simulated.simulators import Simulator, simulators
 from ...gram.work import SECOND
 from ...kernels.base import Kernel
@@ -29,7 +29,7 @@ from ...kernels.default import check_varies, output_kernel, step_kernel
 from ...kernels.dirac import DiracKernel
 from ...kernels.user import PrecomputedKernel
 from ...laws.law import Law
-from ...samples.data import NUMBERS, Data, Step
+from ...samples.data import LABELS, NUMBERS, OBJECTS, Data, Step
 from ...samples.table import Table
 from ...studies.study import Plan, Study
 from .base import FEW_RUNS, Method, noise_words
@@ -38,6 +38,7 @@ from .cost import Cost
 #: Failures at which the law is kept, and the level at which more are tested against the inputs.
 _FEW_FAILURES, _FAILURE_LEVEL = 0.02, 0.2
 _LAW_SAMPLE = 2048
+MOST_CLASSES = 50
 
 
 class Simulated(Method):
@@ -50,16 +51,18 @@ class Simulated(Method):
         super().__init__(study)
         runs, target = study.runs, self.options.target
         check_varies(runs.raw)
+        if reason := too_many_classes(study):
+            raise ValueError(f'method="metamodel" {reason}.')
+        classes = 0 < class_count(study) <= MOST_CLASSES
         seen = Data(np.array([[0.0], [1.0]])) if self.plan.is_event else runs.outputs
         comparison = Comparison(
             output_kernel(self.options.outputKernel, seen),
             runs.raw.take(slice(0)),
             None if target is None else self.plan.campaign.filtered,
-            class_levels(study),
             threadsafe=target is None or target.is_interval,
         )
         atoms = target is not None and not (self.options.noise or self._is_on_levels())
-        self.fitted = FittedRuns(study, comparison, atoms)
+        self.fitted = FittedRuns(study, comparison, classes, atoms)
 
     @classmethod
     def check(cls, plan: Plan) -> None:
@@ -77,15 +80,17 @@ class Simulated(Method):
         return True
 
     def informative_runs(self) -> int | None:
-        """Every run informs a fit that comes before a target, and so do many beside an atom."""
+        """Every run informs a fit that comes before a target, and so do many beside a class."""
         count = super().informative_runs()
-        if count is None or self.fitted.comparison.classes:
-            return count
-        return count if self.options.target is None and count < FEW_RUNS else None
+        before = self.options.target is not None and not self.fitted.training.classes
+        return None if count is None or before or count >= FEW_RUNS else count
 
     def chance(self) -> str:
-        assert isinstance(self.estimator, EventEstimator)
-        return self.estimator.chance
+        return (
+            self.estimator.chance
+            if isinstance(self.estimator, EventEstimator)
+            else super().chance()
+        )
 
     @functools.cached_property
     def kernel(self) -> Kernel:
@@ -97,12 +102,17 @@ class Simulated(Method):
         return output_kernel(self.options.outputKernel, self.fitted.comparison.seen(values))
 
     def _estimator(self, kernel: Kernel) -> SimulatedEstimator:
-        plan, runs, structure = self.plan, self.study.runs, self.study.structure
+        plan, fitted = self.plan, self.fitted
+        inputs, values = fitted.inputs.take(slice(len(fitted.values))), fitted.values
         unresolved = unresolved_effects(
-            runs.inputs, runs.raw.numbers(""), structure, self._law, whole_range=not plan.is_event
+            inputs, values, fitted.structure, self._law, whole_range=not plan.is_event
         )
         comparison = dataclasses.replace(self.fitted.comparison, kernel=kernel)
-        kind = EventEstimator if plan.is_event else SimulatedEstimator
+        kind = (
+            EventEstimator
+            if plan.is_event and not self.fitted.training.classes
+            else SimulatedEstimator
+        )
         share = max((share for _, share in unresolved), default=0.0)
         estimator = kind(plan, self.fitted, self._simulators, comparison, share)
         check_metamodel(estimator, unresolved)
@@ -138,7 +148,7 @@ class Simulated(Method):
         words = {
             **noise_words(self.options.noise),
             "Predictivity": f"{np.floor(1e4 * self.estimator.predictivity + 1e-6) / 1e4:.4f}",
-            "Metamodel": f"{fit.metamodels[0].name}, fitted to {len(fit.rows)} runs",
+            "Metamodel": f"{fit.metamodels[0].name}, fitted and tested on {len(fit.rows)} runs",
         }
         if law.known is None:
             linked = "; ".join(", ".join(names[c] for c in sorted(block)) for block in law.blocks)
@@ -157,7 +167,7 @@ class Simulated(Method):
 
     @functools.cached_property
     def _simulators(self) -> list[Simulator]:
-        return simulators(self.fitted, self._law, self.options.noise)
+        return simulators(self.fitted, self._law, self.options.noise, self.plan.memory)
 
     @functools.cached_property
     def _law(self) -> Law | None:
@@ -183,24 +193,38 @@ def obstacle(plan: Plan) -> str:
     if plan.published:
         return 'is not in the paper: leave formula="published" out, or use another method'
     outputs = plan.campaign.no_outputs(raw=True)
-    if outputs.kind != NUMBERS or isinstance(plan.options.outputKernel, PrecomputedKernel):
+    if outputs.kind == OBJECTS or isinstance(plan.options.outputKernel, PrecomputedKernel):
         found = "row numbers" if outputs.kind == NUMBERS else outputs.kind
         return (
-            f"needs outputs that are numbers of one shape, found {found}: use "
+            f"needs outputs that are labels or numbers of one shape, found {found}: use "
             'method="nearest-neighbors"'
         )
     return ""
 
 
-def class_levels(study: Study) -> list[Array] | None:
-    """Return the values of each column, for an output that is a flag or a class."""
-    values, options = study.runs.raw.numbers(""), study.plan.options
-    if not (isinstance(options.outputKernel, DiracKernel) and options.target is None):
+def class_count(study: Study) -> int:
+    """Return the number of classes of an output of labels or flags, or else 0."""
+    outputs, options = study.runs.raw, study.plan.options
+    if outputs.kind != LABELS and not (
+        isinstance(options.outputKernel, DiracKernel) and options.target is None
+    ):
         # On a design of two levels, any output of one input has two values.
+        values = outputs.numbers("")
         flags = ((values == values.min(axis=0)) | (values == values.max(axis=0))).all()
         if not flags or study.structure.balanced:
-            return None
-    return [np.unique(column) for column in values.T]
+            return 0
+    return int(outputs.class_codes().max()) + 1
+
+
+def too_many_classes(study: Study) -> str:
+    """Say why labels suit no classifier. Numbers of many classes are fitted as numbers."""
+    count = class_count(study) if study.runs.raw.kind == LABELS else 0
+    remedy = 'merge some, or use method="nearest-neighbors"'
+    return (
+        f"takes up to {MOST_CLASSES} classes, found {count}: {remedy}"
+        if count > MOST_CLASSES
+        else ""
+    )
 
 
 def _at_step(target: Any, step: int, outputs: Data) -> Data:

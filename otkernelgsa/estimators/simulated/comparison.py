@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -23,21 +24,18 @@ class Comparison:
     form: Data
     #: What is analysed of an output, if not the output itself.
     target: Callable[[Data], Data] | None = None
-    #: For an output of classes, the values of each column: predictions go to the nearest.
-    classes: list[Array] | None = None
+    #: One run of each class, if the flat outputs are the codes of classes.
+    classes: Data | None = None
     #: Whether `target` may be called from several threads.
     threadsafe: bool = True
 
     def seen(self, values: Array) -> Data:
         """Return outputs as the kernel gets them."""
-        if self.classes is not None:
-            nearest = [
-                levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, column)]
-                for levels, column in zip(self.classes, values.T)
-            ]
-            values = np.column_stack(nearest)
-        shape = (len(values), *self.form.values.shape[1:])
-        data = dataclasses.replace(self.form, values=values.reshape(shape))
+        if self.classes is None:
+            shape = (len(values), *self.form.values.shape[1:])
+            data = dataclasses.replace(self.form, values=values.reshape(shape))
+        else:
+            data = self.classes.take(values[:, 0].astype(int))
         return data if self.target is None else self.target(data)
 
     def from_first(self, values: Array) -> Array:
@@ -46,10 +44,21 @@ class Comparison:
         `values` has shape (lines, outputs, width).
         """
         lines, count, width = values.shape
+        if self.classes is not None:
+            codes = values[..., 0].astype(int)
+            return np.asarray(self._between_classes[codes[:, :1], codes[:, 1:]])
         places = np.arange(lines * count).reshape(lines, count)
         gram = bind(self.kernel, self.seen(values.reshape(-1, width)))
         found = gram.dissimilarity(np.repeat(places[:, 0], count - 1), places[:, 1:].ravel())
         return found.reshape(lines, count - 1)
+
+    @functools.cached_property
+    def _between_classes(self) -> Array:
+        codes = np.arange(len(self.classes or ()))
+        gram = bind(self.kernel, self.seen(codes[:, None]))
+        return gram.dissimilarity(*np.reshape(np.meshgrid(codes, codes), (2, -1))).reshape(
+            len(codes), -1
+        )
 
     def between(self, first: Array, second: Array) -> Array:
         return self.from_first(np.stack([first, second], axis=1))[:, 0]

@@ -15,16 +15,19 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.randomness import stream
+from ...gram.work import SECOND
 from ...kernels.units import component_units
 from ...parallel.threads import single_threaded_blas
-from .estimator import ROUGH_ROWS, SimulatedEstimator
-from .integration import FEWEST_ROWS, SECTIONS, Rows, sobol_points
+from .estimator import FEWEST_STARTS, QUANTILE, WORK, Maker, SimulatedEstimator
+from .rows import SECTIONS, Rows, sobol_points
 from .simulators import Simulator
 
 _FIRST_POOL, _LARGEST_POOL = 2**13, 2**22
 #: The pool doubles until it has this many points inside, or has taken this much work.
-_ENOUGH, _WORK = 4000, 1.5e9
+_ENOUGH, _POOL_WORK = 4000, 4 * SECOND
 _POOL_NUMBERS = 2**24
+#: The most rows that are made of one pool.
+_ROWS = 2**13
 #: Replicates look for their own points inside among this many times as many near ones.
 _NEAR = 4
 #: The most extreme points of a pool, which stand for an event that it does not reach.
@@ -48,11 +51,11 @@ class EventEstimator(SimulatedEstimator):
         uniforms, values, marks = _pool(self.simulators[0], holds, generator)
         self.probability = float(marks.mean())
         rare, self._shift = self.probability <= 0.5, 0.0
-        if np.sum(marks == rare) < FEWEST_ROWS:
+        if np.sum(marks == rare) < FEWEST_STARTS:
             # The outputs are moved until they reach the event. Its probability is then a bound.
             self._shift = _shift_to_border(values, lambda some: holds(some) == rare)
             self.simulators = [dataclasses.replace(s, shift=self._shift) for s in self.simulators]
-            values, bound = values + self._shift, 2 * FEWEST_ROWS / len(marks)
+            values, bound = values + self._shift, 2 * FEWEST_STARTS / len(marks)
             marks, self.probability = holds(values), bound if rare else 1.0 - bound
         inside, units = marks == rare, component_units(truths)
         tree = cKDTree(values[inside][:_ENOUGH] / units)
@@ -61,9 +64,12 @@ class EventEstimator(SimulatedEstimator):
         others = [
             holds(simulator.draw(uniforms[near])) == rare for simulator in self.simulators[1:]
         ]
-        sizes = min(self._size(), ROUGH_ROWS) if self._has_chains else ROUGH_ROWS, self.count
+        self._sizes = self._affordable(WORK, len(self._acting), _ROWS), self.count
         sections = near * SECTIONS // len(inside)
-        self._rows = _rows(uniforms[near], sections, [inside[near], *others], sizes, generator)
+        self._pilot = _rows(
+            uniforms[near], sections, [inside[near], *others], self._sizes, generator
+        )
+        self._rare, self._pool_size = rare, len(marks)
         count = max(int(_BORDER_RUNS * len(truths)), 10)
         border = np.argsort(tree.query(predictions / units)[0], kind="stable")[:count]
         moved = values[near] + (truths - predictions)[generator.choice(border, len(near))]
@@ -94,6 +100,35 @@ class EventEstimator(SimulatedEstimator):
         crossing = 0.0 if self.simulators[0].metamodel.atoms else self._crossing
         return float(max(1.0 - self.predictivity, crossing))
 
+    def _error_terms(self) -> tuple[float, float, float]:
+        """Few points tell v for an event, and each replicate has its own rows: all of u is a bias."""
+        return 1.0, 0.0, self.unexplained
+
+    def _piloted(self) -> list[Simulator]:
+        """How far an event lies beyond the runs is told by `extrapolation`."""
+        return self.simulators
+
+    def _rows(self, size: int, *purpose: object) -> Rows:
+        if not purpose:
+            return self._pilot
+        generator = stream(self.seed, "event", *purpose)
+        uniforms, _, marks = _pool(self.simulators[0], self._holds, generator)
+        starts = np.flatnonzero(marks == self._rare)
+        sections = starts * SECTIONS // len(marks)
+        return _rows(uniforms[starts], sections, [starts >= 0], self._sizes, generator)
+
+    def _more_rows(
+        self, wanted: float, work: float, subsets: int, done: int, start: int
+    ) -> list[Maker]:
+        """The starts limit the precision, so each part has a pool of its own."""
+        cost = self._cost(self.simulators[0])
+        each = cost * done * (subsets + 1) + (cost + QUANTILE * len(self._read)) * self._pool_size
+        count = int(min(np.ceil(wanted / done), work / each)) * (not self._shift)
+        return [
+            functools.partial(self._rows, done, part)
+            for part in range(start, start + count * (count > 1))
+        ]
+
     def _holds(self, values: Array) -> Array:
         return np.asarray(self.comparison.seen(values).values[:, 0] > 0)
 
@@ -110,7 +145,7 @@ def _shift_to_border(values: Array, is_inside: Callable[[Array], Array]) -> floa
                 middle = (out + within) / 2
                 across = is_inside(np.array([[near + middle]]))[0]
                 out, within = (out, middle) if across else (middle, within)
-            if np.sum(is_inside(values + within)) >= FEWEST_ROWS:
+            if np.sum(is_inside(values + within)) >= FEWEST_STARTS:
                 return float(within)
     raise ValueError(
         f"Among {len(values)} points of the metamodel, too few lie across the border of the event "
@@ -127,7 +162,11 @@ def _pool(
 
     sequence = qmc.Sobol(simulator.law.width + 1, seed=generator)
     width = max(sequence.d, len(simulator.metamodel.components.origin))
-    most = min(_LARGEST_POOL, _WORK / simulator.metamodel.cost, _POOL_NUMBERS / width)
+    most = min(
+        _LARGEST_POOL,
+        _POOL_WORK / (simulator.metamodel.cost + QUANTILE * len(simulator.inputs)),
+        _POOL_NUMBERS / width,
+    )
     parts: list[tuple[Array, Array, Array]] = []
     size, inside = 0, 0
     while not size or (min(inside, size - inside) < _ENOUGH and 2 * size <= most):
@@ -161,5 +200,6 @@ def _rows(
     points = generator.permutation(points[:count])
     used = [np.flatnonzero(marks[which]) for marks in members]
     used[1:] = [rows[rows < count // 4] for rows in used[1:]]
-    places = points[:, width:].argsort(axis=1)
-    return Rows(starts[which], points[:, :width], places, sections[which], used, len(used[0]))
+    return Rows(
+        starts[which], points[:, :width], points[:, width:], sections[which], used, np.ones(count)
+    )

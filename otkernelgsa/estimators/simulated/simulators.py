@@ -12,7 +12,7 @@ from ...design.dependence import dependent_columns
 from ...design.structure import ONE_AT_A_TIME
 from ...laws.estimated import EstimatedLaw, estimate_law
 from ...laws.law import Law
-from ...metamodels.fit import Metamodel
+from ...metamodels.fit import Memory, Metamodel
 from ...metamodels.noise import Noise, fit_noise
 from ...parallel.threads import single_threaded_blas
 from .fitting import FittedRuns
@@ -27,18 +27,33 @@ class Simulator:
     noise: Noise | None
     law: EstimatedLaw
     shift: float = 0.0
+    #: The least and the greatest inputs, if it is held flat beyond them.
+    box: tuple[Array, Array] | None = None
 
     def __call__(self, points: Array, uniforms: Array) -> Array:
-        values = self.metamodel(points) + self.shift
-        return values if self.noise is None else values + self.noise(points, uniforms)
+        points = points if self.box is None else np.clip(points, *self.box)
+        noise, metamodel = self.noise, self.metamodel
+        values = metamodel(points) if noise is None else noise(metamodel, points, uniforms)
+        return values + self.shift if self.shift else values
+
+    @property
+    def inputs(self) -> list[int]:
+        """The columns that it reads. Replicates read the same."""
+        scale = self.noise and self.noise.scale
+        return sorted(self.metamodel.inputs | (scale.inputs if scale else set()))
+
+    def points(self, states: Array) -> Array:
+        return self.law.points(states, self.inputs)
 
     def draw(self, uniforms: Array) -> Array:
         """Return the outputs at new points. The last column of `uniforms` is for the noise."""
-        return self(self.law.points(self.law.states(uniforms[:, :-1])), uniforms[:, -1])
+        return self(self.points(self.law.states(uniforms[:, :-1])), uniforms[:, -1])
 
 
 @single_threaded_blas()
-def simulators(fitted: FittedRuns, known: Law | None, noisy: bool) -> list[Simulator]:
+def simulators(
+    fitted: FittedRuns, known: Law | None, noisy: bool, memory: Memory
+) -> list[Simulator]:
     """Return the simulator of all the runs, then the one without each fold."""
     inputs, folds, fit = fitted.inputs, fitted.folds, fitted.fit
     links = [] if known else dependent_columns(inputs, fitted.structure, _DEPENDENCE_LEVEL)
@@ -52,5 +67,5 @@ def simulators(fitted: FittedRuns, known: Law | None, noisy: bool) -> list[Simul
         laws[1:] = [law.on(folds.outside(fold)) for fold in range(folds.count)]
     noises: Sequence[Noise | None] = [None] * len(laws)
     if noisy:
-        noises = fit_noise(inputs, fitted.values, fit, folds, fitted.workers)
+        noises = fit_noise(fitted.training, fit, memory)
     return [Simulator(*parts) for parts in zip(fit.metamodels, noises, laws)]
