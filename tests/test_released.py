@@ -85,7 +85,8 @@ def scale_widths(factor, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
 @pytest.mark.parametrize("name", GROWN)
-def test_grown_checkpoints_resume_with_no_model_call(name, tmp_path):
+def test_grown_checkpoints_resume_with_no_model_call(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("otkernelgsa.estimators.simulated.estimator._PATIENT_WORK", 1.0)
     algo, model, saved = resumed(name, tmp_path)
     assert model.calls == 0 and set(map(tuple, np.array(algo.getInputSample()))) <= saved
     # The code of a model can be compared only under the Python that wrote the file.

@@ -88,7 +88,7 @@ class Law:
         return self.redraw(uniforms, (), uniforms)
 
     def points(self, states: Array, columns: Sequence[int] | None = None) -> Array:
-        """Map states to points, each column by itself. Given `columns`, the others are left at 0."""
+        """Map states to points, each column by itself. Given `columns`, the others are 0."""
         states = self._checked("states", states)
         if columns is None:
             return mapped(self._maps, states)

@@ -43,11 +43,23 @@ class Components:
         return singles + [slice(SEPARATE, count)] * (count > SEPARATE)
 
 
+@dataclasses.dataclass(frozen=True)
 class Classes(Components):
     """The scores are the probabilities of classes, and the output is the code of the likeliest."""
 
+    #: A factor on the probability of each class.
+    odds: Array | float = 1.0
+
     def outputs(self, scores: Array) -> Array:
-        return np.asarray(scores.argmax(axis=1)[:, None] + 0.0)
+        return np.asarray((scores * self.odds).argmax(axis=1)[:, None] + 0.0)
+
+    def keeping_all(self, scores: Array, codes: Array) -> Classes:
+        """Raise the odds of a class that wins no run, until it wins as many as it has."""
+        odds, counts = np.ones(scores.shape[1]), np.bincount(codes[:, 0].astype(int))
+        for code in np.setdiff1d(np.flatnonzero(counts), scores.argmax(axis=1)):
+            lags = np.sort(np.max(scores * odds, axis=1) / np.maximum(scores[:, code], 1e-30))
+            odds[code] = lags[counts[code] - 1 : counts[code] + 1].mean()
+        return dataclasses.replace(self, odds=odds)
 
     @property
     def name(self) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from ..common.arrays import Array
 from .atoms import Atoms
 from .base import Training
-from .components import Components, find_classes, find_components
+from .components import Classes, Components, find_classes, find_components
 from .screening import FEWEST_INPUTS, active_inputs
 from .selection import Blend, Selection
 from .transformations import Coordinates, coordinates, transformations
@@ -121,7 +121,10 @@ def _fit_rows(runs: Training, rows: Array, loss: OutputLoss, memory: Memory) -> 
             own = dataclasses.replace(training, z=scores[:, group], major=weighs)
             missed = functools.partial(group_loss, group)
             blends.append(Selection(own, options, missed, memory.of(own)).best())
-        metamodels = [Metamodel(components, some) for some in zip(*blends)]
+        output = components
+        if isinstance(components, Classes):
+            output = components.keeping_all(blends[0][0](training.x), truths)
+        metamodels = [Metamodel(output, some) for some in zip(*blends)]
         predictions, owners = np.empty(runs.z.shape), runs.folds.own
         for fold, metamodel in enumerate(metamodels[1:]):
             predictions[owners == fold] = metamodel(runs.x[owners == fold])

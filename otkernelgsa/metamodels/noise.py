@@ -41,10 +41,12 @@ class Lottery:
     scale = None
 
     def __call__(self, metamodel: Metamodel, points: Array, uniforms: Array) -> Array:
-        ends = np.cumsum(metamodel.scores(points) ** self.power, axis=1)
-        return np.asarray(
-            np.sum(ends[:, :-1] < uniforms[:, None] * ends[:, -1:], 1, float)[:, None]
-        )
+        ends = np.cumsum(self.chances(metamodel, points), axis=1)
+        return np.asarray(np.sum(ends[:, :-1] < uniforms[:, None], axis=1, dtype=float)[:, None])
+
+    def chances(self, metamodel: Metamodel, points: Array) -> Array:
+        odds = metamodel.scores(points) ** self.power
+        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
 
 Noise = Union[Residuals, Lottery]

@@ -186,12 +186,10 @@ def test_a_vector_and_a_wild_value():
 def test_neighbours_stay_the_default_where_no_metamodel_helps():
     x, y = runs(60)
     cases = [
-        ((x, np.where(y > 2, "high", "low")), {}),
-        ((x, (y > 2) + 0.0), {}),
-        ((x, y.round()), {"outputKernel": otk.DiracKernel()}),
-        ((x, np.random.default_rng(1).random(60)), {}),
+        ((x[:19], y[:19]), {}),
+        ((x, np.char.mod("%.3f kN", y)), {}),
         ((x, y), {"formula": "published"}),
-        (runs(6000), {}),
+        ((x, np.random.default_rng(1).random(60)), {}),
     ]
     for arguments, options in cases:
         algo = otk.MMDSensitivityAlgorithm(*arguments, **options)
@@ -205,8 +203,10 @@ def test_neighbours_stay_the_default_where_no_metamodel_helps():
 
 def test_what_a_metamodel_cannot_take_is_refused():
     x, y = runs(30)
-    with pytest.raises(ValueError, match="needs outputs that are numbers.*found labels"):
-        build("metamodel", x, np.where(y > 2, "high", "low"))
+    with pytest.raises(ValueError, match="needs outputs that are labels or numbers.*found objects"):
+        build("metamodel", x, [np.ones(2 + row % 2) * value for row, value in enumerate(y)])
+    with pytest.raises(ValueError, match="takes up to 50 classes, found 60: merge"):
+        build("metamodel", runs(60)[0], [f"run {row}" for row in range(60)]).run()
     with pytest.raises(ValueError, match="not in the paper"):
         build("metamodel", x, y, formula="published")
     with pytest.raises(ValueError, match='is for criterion="MMD"'):
@@ -260,4 +260,4 @@ def test_a_law_that_takes_markov_chains():
     law = ot.Mixture([known, known])
     algo = otk.KernelShapleyAlgorithm(law, 60, linear([1, 0.5, 0]), outputKernel=case.kernel())
     assert_within_jackknife(algo, "getShapleyEffects", case.shapley)
-    assert algo._analysis.estimator()._has_chains
+    assert not algo._analysis.plan.law.is_exact([0])

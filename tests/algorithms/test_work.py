@@ -69,5 +69,5 @@ def test_a_slow_python_kernel_is_timed_and_refused(kind, options):
 def test_hours_of_searches_for_neighbours_are_refused_before_any_run():
     model = ot.SymbolicFunction([f"x{i}" for i in range(200)], ["x0"])
     with pytest.raises(ValueError, match="neighbours of 1000000 rows.*screen"):
-        otk.KernelShapleyAlgorithm(ot.Normal(200), 10**6, model).run()
+        otk.KernelShapleyAlgorithm(ot.Normal(200), 10**6, model, method="nearest-neighbors").run()
     assert model.getCallsNumber() == 0

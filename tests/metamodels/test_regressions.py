@@ -55,7 +55,18 @@ def test_predictions_solve_the_kriging_system():
     matrix[1:, 1:] = MATERN.between(process.parameters[:-1], LABELS, X, X)
     system = matrix[:31, :31] + np.diag([-1.0] + [np.exp(process.parameters[-1])] * 30)
     weights = np.linalg.solve(system, matrix[:31, 31:])[1:]
-    np.testing.assert_allclose(process(X[30:]), weights.T @ Z[:30], atol=1e-8)
+    np.testing.assert_allclose(process._kriged(X[30:]), weights.T @ Z[:30], atol=1e-8)
+    np.testing.assert_array_equal(
+        process(X[:30] + [0.4, -0.4, 0]), process._kriged(X[:30] + [0.4, -0.4, 0])
+    )
+
+
+def test_a_process_goes_on_straight_beyond_its_runs():
+    x = np.linspace(-2, 2, 30)[:, None]
+    process = fit_process(MATERN, x, LABELS[:1], x + 0.3 * np.exp(-4 * x**2))
+    far = np.array([[10.0], [20.0], [30.0]])
+    assert np.diff(process(far)[:, 0], 2) == pytest.approx(0, abs=1e-6)
+    assert process(far)[2, 0] > 15 > 2 * process._kriged(far)[2, 0]
 
 
 def test_chaos_finds_a_sparse_polynomial_and_nothing_in_noise():

@@ -18,10 +18,11 @@ from ...design.structure import LOW_DISCREPANCY, Structure
 from ...estimators.simulated.comparison import Comparison
 from ...estimators.simulated.doubts import check_metamodel, check_steps
 from ...estimators.simulated.estimator import SimulatedEstimator
-from ...estimators.simulated.events import EventEstimator
+from ...estimators.simulated.events import EventEstimator, EventSampling
 from ...estimators.simulated.fitting import FittedRuns
 from ...estimators.simulated.resolution import unresolved_effects
 from ...estimators.simulated.rows import sobol_points
+from ...estimators.simulated.sampling import Sampling
 from ...estimators.simulated.simulators import Simulator, simulators
 from ...gram.work import SECOND
 from ...kernels.base import Kernel
@@ -86,11 +87,8 @@ class Simulated(Method):
         return None if count is None or before or count >= FEW_RUNS else count
 
     def chance(self) -> str:
-        return (
-            self.estimator.chance
-            if isinstance(self.estimator, EventEstimator)
-            else super().chance()
-        )
+        sampling = self.estimator.sampling
+        return sampling.chance if isinstance(sampling, EventSampling) else super().chance()
 
     @functools.cached_property
     def kernel(self) -> Kernel:
@@ -108,13 +106,12 @@ class Simulated(Method):
             inputs, values, fitted.structure, self._law, whole_range=not plan.is_event
         )
         comparison = dataclasses.replace(self.fitted.comparison, kernel=kernel)
-        kind = (
-            EventEstimator
-            if plan.is_event and not self.fitted.training.classes
-            else SimulatedEstimator
-        )
+        parts = plan, fitted, self._simulators, comparison
         share = max((share for _, share in unresolved), default=0.0)
-        estimator = kind(plan, self.fitted, self._simulators, comparison, share)
+        if plan.is_event and not fitted.training.classes:
+            estimator: SimulatedEstimator = EventEstimator(EventSampling(*parts), share)
+        else:
+            estimator = SimulatedEstimator(Sampling(*parts), share)
         check_metamodel(estimator, unresolved)
         return estimator
 

@@ -44,6 +44,10 @@ class Comparison:
         `values` has shape (lines, outputs, width).
         """
         lines, count, width = values.shape
+        if self.classes is not None and width > 1:
+            # Between the chances of the classes, D is half their squared MMD.
+            gaps = values[:, 1:] - values[:, :1]
+            return np.asarray(np.sum(gaps @ self._between_classes * gaps, axis=2) / -2)
         if self.classes is not None:
             codes = values[..., 0].astype(int)
             return np.asarray(self._between_classes[codes[:, :1], codes[:, 1:]])

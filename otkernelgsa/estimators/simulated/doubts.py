@@ -38,10 +38,10 @@ def check_metamodel(estimator: SimulatedEstimator, unresolved: Sequence[tuple[st
 def _is_far(event: EventEstimator) -> bool:
     """Warn, and return True, if the runs hardly reach the event."""
     size, count = len(event.fitted.values), event.comparison.informative_runs(event.fitted.values)
-    if event.extrapolation:
+    if event.sampling.extrapolation:
         warn(
-            f"The event, of probability {event.chance} in the metamodel, lies beyond what the "
-            f"{size} runs support, with {count} across its border. That probability and the "
+            f"The event, of probability {event.sampling.chance} in the metamodel, lies beyond what "
+            f"the {size} runs support, with {count} across its border. That probability and the "
             "indices are extrapolated, and the intervals are wide. Add runs near it, as "
             "ot.ImportanceSamplingExperiment does."
         )

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,9 @@ from ...common.randomness import stream
 from ...gram.work import SECOND
 from ...kernels.units import component_units
 from ...parallel.threads import single_threaded_blas
-from .estimator import FEWEST_STARTS, QUANTILE, WORK, Maker, SimulatedEstimator
+from .estimator import SimulatedEstimator
 from .rows import SECTIONS, Rows, sobol_points
+from .sampling import FEWEST_STARTS, QUANTILE, WORK, Sampling
 from .simulators import Simulator
 
 _FIRST_POOL, _LARGEST_POOL = 2**13, 2**22
@@ -39,18 +40,47 @@ _SUPPORTED = 0.05
 
 
 class EventEstimator(SimulatedEstimator):
+    """The same estimator, on starts inside the event."""
+
+    sampling: EventSampling
+
+    def __init__(self, sampling: EventSampling, unresolved: float) -> None:
+        super().__init__(sampling, max(unresolved, sampling.extrapolation))
+        self.sampled &= self.fitted.has_both_sides
+
+    @functools.cached_property
+    def normalization(self) -> Any:
+        probability = self.sampling.probability
+        return 2 * probability * (1 - probability) * self.comparison.across_event()
+
+    @functools.cached_property
+    def predictivity(self) -> float:
+        return super().predictivity if self.sampled else 1.0 - self.sampling.crossing
+
+    def _missed(self) -> float:
+        """A residual says nothing of a border that lies on an atom."""
+        crossing = 0.0 if self.simulators[0].metamodel.atoms else self.sampling.crossing
+        return max(1.0 - self.predictivity, crossing)
+
+    def _error_terms(self) -> tuple[float, float, float]:
+        """Few points tell v for an event, and each replicate has its own rows: u is all bias."""
+        return 1.0, 0.0, self.unexplained
+
+
+class EventSampling(Sampling):
     """Building one finds starting points in the rarer of the event and its complement."""
 
     @single_threaded_blas()
-    def __post_init__(self) -> None:
+    def __init__(self, *arguments: Any) -> None:
         from scipy.spatial import cKDTree
 
-        super().__post_init__()
-        generator, holds = stream(self.seed, "event"), self._holds
+        super().__init__(*arguments)
+        generator, holds = stream(self.plan.seed, "event"), self._holds
         truths, predictions = self.fitted.values, self.fitted.fit.predictions
         uniforms, values, marks = _pool(self.simulators[0], holds, generator)
         self.probability = float(marks.mean())
-        rare, self._shift = self.probability <= 0.5, 0.0
+        self._rare = rare = self.probability <= 0.5
+        self._shift, self._pool_size = 0.0, len(marks)
         if np.sum(marks == rare) < FEWEST_STARTS:
             # The outputs are moved until they reach the event. Its probability is then a bound.
             self._shift = _shift_to_border(values, lambda some: holds(some) == rare)
@@ -61,73 +91,46 @@ class EventEstimator(SimulatedEstimator):
         tree = cKDTree(values[inside][:_ENOUGH] / units)
         distances = np.where(inside, -1.0, tree.query(values / units)[0])
         near = np.sort(np.argsort(distances, kind="stable")[: _NEAR * inside.sum()])
-        others = [
-            holds(simulator.draw(uniforms[near])) == rare for simulator in self.simulators[1:]
+        members = [
+            inside[near],
+            *(holds(s.draw(uniforms[near])) == rare for s in self.simulators[1:]),
         ]
-        self._sizes = self._affordable(WORK, len(self._acting), _ROWS), self.count
+        self._sizes = self._affordable(WORK, len(self.acting), _ROWS), len(self.plan.players)
         sections = near * SECTIONS // len(inside)
-        self._pilot = _rows(
-            uniforms[near], sections, [inside[near], *others], self._sizes, generator
-        )
-        self._rare, self._pool_size = rare, len(marks)
+        self._pilot = _rows(uniforms[near], sections, members, self._sizes, generator)
         count = max(int(_BORDER_RUNS * len(truths)), 10)
         border = np.argsort(tree.query(predictions / units)[0], kind="stable")[:count]
         moved = values[near] + (truths - predictions)[generator.choice(border, len(near))]
+        crossing = float(np.sum(holds(moved) != marks[near])) / len(marks)
         #: The chance that a residual takes a point across the border, over p (1 - p).
-        self._crossing = np.mean(holds(moved) != marks[near]) * len(near) / len(marks)
-        self._crossing /= self.probability * (1.0 - self.probability)
+        self.crossing = crossing / (self.probability * (1.0 - self.probability))
         expected = np.inf if (holds(truths) == rare).any() else len(truths) * inside.mean()
         #: From 0 to 1, how far the event lies from what the runs support.
         self.extrapolation = 1.0 if self._shift else max(1.0 - expected / _SUPPORTED, 0.0)
-        self.unresolved = max(self.unresolved, self.extrapolation)
-        self.sampled &= self.fitted.has_both_sides
-
-    @property
-    def normalization(self) -> Any:
-        return 2 * self.probability * (1 - self.probability) * self.comparison.across_event()
 
     @property
     def chance(self) -> str:
         bound = ("under " if self.probability < 0.5 else "over ") * bool(self._shift)
         return f"{bound}{self.probability:.{3 if self.probability < 0.999 else 7}g}"
 
-    @functools.cached_property
-    def predictivity(self) -> float:
-        return super().predictivity if self.sampled else float(1.0 - self._crossing)
+    def pilot(self, subsets: int) -> tuple[list[Simulator], Rows]:
+        return self.simulators, self._pilot
 
-    def _missed(self) -> float:
-        """A residual says nothing of a border that lies on an atom."""
-        crossing = 0.0 if self.simulators[0].metamodel.atoms else self._crossing
-        return float(max(1.0 - self.predictivity, crossing))
-
-    def _error_terms(self) -> tuple[float, float, float]:
-        """Few points tell v for an event, and each replicate has its own rows: all of u is a bias."""
-        return 1.0, 0.0, self.unexplained
-
-    def _piloted(self) -> list[Simulator]:
-        """How far an event lies beyond the runs is told by `extrapolation`."""
-        return self.simulators
-
-    def _rows(self, size: int, *purpose: object) -> Rows:
-        if not purpose:
-            return self._pilot
-        generator = stream(self.seed, "event", *purpose)
-        uniforms, _, marks = _pool(self.simulators[0], self._holds, generator)
-        starts = np.flatnonzero(marks == self._rare)
-        sections = starts * SECTIONS // len(marks)
-        return _rows(uniforms[starts], sections, [starts >= 0], self._sizes, generator)
-
-    def _more_rows(
-        self, wanted: float, work: float, subsets: int, done: int, start: int
-    ) -> list[Maker]:
+    def parts(
+        self, wanted: float, work: float, subsets: int, done: int, first: int
+    ) -> Iterator[Rows]:
         """The starts limit the precision, so each part has a pool of its own."""
-        cost = self._cost(self.simulators[0])
-        each = cost * done * (subsets + 1) + (cost + QUANTILE * len(self._read)) * self._pool_size
-        count = int(min(np.ceil(wanted / done), work / each)) * (not self._shift)
-        return [
-            functools.partial(self._rows, done, part)
-            for part in range(start, start + count * (count > 1))
-        ]
+        size, cost = self._sizes[0], self._cost(self.simulators[0])
+        each = cost * size * (subsets + 1) + (cost + QUANTILE * len(self._read)) * self._pool_size
+        count = int(min(np.ceil(wanted / size), work / each))
+        for part in (
+            range(first, first + count) if count * size > 1.5 * done and not self._shift else ()
+        ):
+            generator = stream(self.plan.seed, "event", part)
+            uniforms, _, marks = _pool(self.simulators[0], self._holds, generator)
+            starts = np.flatnonzero(marks == self._rare)
+            sections = starts * SECTIONS // len(marks)
+            yield _rows(uniforms[starts], sections, [starts >= 0], self._sizes, generator)
 
     def _holds(self, values: Array) -> Array:
         return np.asarray(self.comparison.seen(values).values[:, 0] > 0)

@@ -74,6 +74,13 @@ class FittedRuns:
         return 2.0 * float(comparison.between(self.values[rows], self.fit.predictions[rows]).mean())
 
     @functools.cached_property
+    def relative_error(self) -> float:
+        """That of the share missed: a ratio of two means over the runs."""
+        between, values = self._criteria[0][0].between, self.values
+        terms = between(values, self.fit.predictions), between(values, np.roll(values, 1, axis=0))
+        return float(sum(t.var() / (t.mean() ** 2 or 1.0) for t in terms) / len(values)) ** 0.5
+
+    @functools.cached_property
     def has_both_sides(self) -> bool:
         """Whether enough runs differ after the target for errors on them to mean something."""
         return self.comparison.informative_runs(self.values) >= _FEWEST_ACROSS
@@ -94,7 +101,7 @@ class FittedRuns:
         return 1.0 - 2.0 * float(between.mean()) / spread
 
     def residual_likeness(self) -> float:
-        """Return the correlation between the residuals of nearest runs, less two standard errors."""
+        """Return the correlation of the residuals of nearest runs, less two standard errors."""
         if self.training.classes:
             return 0.0
         rows, others = _nearest_rows(self.training.x[:, sorted(self.fit.metamodels[0].inputs)])

@@ -8,10 +8,9 @@ import numpy as np
 
 from ...allocations.base import NOBODY, Weights
 from ...common.arrays import Array
-from ...design.groups import Players
-from ...parallel.workers import Workers
 from .comparison import Comparison
 from .rows import SECTIONS, Rows
+from .sampling import Sampling
 from .simulators import Simulator
 
 #: Input values drawn at once, and output values that one task holds.
@@ -26,16 +25,10 @@ class Integral:
     sum to the next, so that none depends on the order of the getters.
     """
 
-    def __init__(
-        self,
-        players: Players,
-        acting: list[int],
-        comparisons: Sequence[Comparison],
-        workers: Workers,
-    ) -> None:
-        """Players that are not `acting` change no D_A, and cost nothing."""
-        self._players, self._acting = players, acting
-        self._comparisons, self._workers = comparisons, workers
+    def __init__(self, sampling: Sampling, comparisons: Sequence[Comparison]) -> None:
+        """Players that do not act change no D_A, and cost nothing."""
+        self._players, self._acting = sampling.plan.players, sampling.acting
+        self._comparisons, self._workers = comparisons, sampling.fitted.workers
 
     def subsets(self, indices: Sequence[Weights] | None) -> int:
         """Count the redraws of each row."""

@@ -13,7 +13,7 @@ from ...design.structure import ONE_AT_A_TIME
 from ...laws.estimated import EstimatedLaw, estimate_law
 from ...laws.law import Law
 from ...metamodels.fit import Memory, Metamodel
-from ...metamodels.noise import Noise, fit_noise
+from ...metamodels.noise import Lottery, Noise, fit_noise
 from ...parallel.threads import single_threaded_blas
 from .fitting import FittedRuns
 
@@ -35,6 +35,11 @@ class Simulator:
         noise, metamodel = self.noise, self.metamodel
         values = metamodel(points) if noise is None else noise(metamodel, points, uniforms)
         return values + self.shift if self.shift else values
+
+    def noiseless(self, points: Array) -> Array:
+        """Return the outputs without their noise, or the chances of noisy classes."""
+        noise, metamodel = self.noise, self.metamodel
+        return noise.chances(metamodel, points) if isinstance(noise, Lottery) else metamodel(points)
 
     @property
     def inputs(self) -> list[int]:

@@ -44,7 +44,9 @@ def test_an_analysis_is_refused_if_its_searches_prove_slow(searched, monkeypatch
     monkeypatch.setattr(Metric, "partners", counted)
     x = np.random.default_rng(0).random((6000, 6))
     ot.ResourceMap.SetAsScalar("KernelSensitivity-MaximumWork", 1e9)
-    algo = otk.MMDSensitivityAlgorithm(x, x.sum(axis=1), formula=formula)
+    algo = otk.MMDSensitivityAlgorithm(
+        x, x.sum(axis=1), formula=formula, method="nearest-neighbors"
+    )
     with pytest.raises(ValueError, match="neighbours of 6000 rows.*screen"):
         algo.getTotalOrderIndices()
     assert 0 < sum(searched) < 3 * len(x)

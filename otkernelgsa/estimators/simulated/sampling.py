@@ -1,0 +1,132 @@
+"""How many rows an integral can afford, and where they go."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.randomness import stream
+from ...gram.work import SECOND
+from ...studies.study import Plan
+from .comparison import Comparison
+from .fitting import FittedRuns
+from .rows import Rows, into_tails, plain_rows, sobol_points
+from .simulators import Simulator
+
+#: The rows of a pilot: at least, at most, and for a costly kernel. The most rows held at once.
+_FEWEST_ROWS, _MOST_ROWS, _COSTLY_ROWS, _HELD_ROWS = 2**9, 2**12, 2**8, 2**16
+#: The work of the pilot of one kind of index, and of its values.
+_PILOT_WORK, WORK = 0.4 * SECOND, 1.2 * SECOND
+#: The work of a quantile in OpenTURNS.
+QUANTILE = 35
+#: A tail is heavy where 1% of the pairs make this share of D_∅. A normal output has 8%.
+_HEAVY = 0.2
+#: The points of a probe, and the most numbers in their outputs.
+_PROBE, _PROBED_NUMBERS = 2**12, 2**20
+#: With fewer rows that tell something, a simulator gives no estimate.
+FEWEST_STARTS = 16
+
+
+class Sampling:
+    def __init__(
+        self, plan: Plan, fitted: FittedRuns, simulators: list[Simulator], comparison: Comparison
+    ) -> None:
+        """`simulators` has that of all the runs, then the one without each fold."""
+        self.plan, self.fitted, self.simulators = plan, fitted, simulators
+        self.comparison, self.law = comparison, simulators[0].law
+        self.costly = comparison.kernel._costly and comparison.classes is None
+        self._read = read = set(simulators[0].inputs)
+        #: The columns that are read or that depend on those, and their players.
+        self._columns = sorted(read.union(*filter(read.intersection, self.law.blocks)))
+        self.acting = sorted({plan.players.owners[column] for column in self._columns})
+
+    def pilot(self, subsets: int) -> tuple[list[Simulator], Rows]:
+        """Return the simulators and rows of a pilot. Under a heavy tail, one more is held flat."""
+        simulators, terms = self.simulators, self._probed_terms
+        if self._has_heavy_tail:
+            box = self.fitted.training.x.min(axis=0), self.fitted.training.x.max(axis=0)
+            simulators = [*simulators, dataclasses.replace(simulators[0], box=box)]
+        work = _PILOT_WORK * self._cost(simulators[0]) / sum(map(self._cost, simulators))
+        size = self._affordable(work, subsets, _MOST_ROWS)
+        # A rare class must still differ in enough pairs.
+        while size * (np.count_nonzero(terms) + 1) < 4 * FEWEST_STARTS * len(terms):
+            size *= 2
+        return simulators, self._rows(min(size, _HELD_ROWS), len(simulators))
+
+    def parts(
+        self, wanted: float, work: float, subsets: int, done: int, first: int
+    ) -> Iterator[Rows]:
+        """Yield parts of about `wanted` rows in all, within some work, if that is more than `done`.
+
+        They are numbered from `first`, and independent.
+        """
+        size = self._affordable(work, subsets, 2 ** math.ceil(math.log2(max(wanted, 1))))
+        for part in range(math.ceil(size / _HELD_ROWS) if size > done else 0):
+            yield self._rows(min(size, _HELD_ROWS), 1, first + part)
+
+    def quick(self, subsets: int) -> Rows:
+        """Return rows for the metamodel of all the runs alone."""
+        return self._rows(self._affordable(_PILOT_WORK, subsets, _HELD_ROWS // subsets), 1)
+
+    def probe(self, most: int = _PROBE) -> Array:
+        """Return the uniforms of a few points of the law."""
+        size = np.clip(_PROBED_NUMBERS >> self.fitted.values.shape[1].bit_length(), 64, most)
+        generator = stream(self.plan.seed, "probe")
+        return sobol_points(generator, self.law.width + 1, 64 if self.costly else size)
+
+    def _rows(self, size: int, simulators: int, *part: int) -> Rows:
+        generator = stream(self.plan.seed, "integration", *part)
+        rows = plain_rows(generator, self._ranks[0], self._ranks[1], size, simulators)
+        return into_tails(rows, self._columns, generator) if self._has_heavy_tail else rows
+
+    def _affordable(self, work: float, subsets: int, most: int) -> int:
+        """Return the power of 2 of rows, up to about `most`, whose sums take about this work."""
+        size = min(work / (self._cost(self.simulators[0]) * (subsets + 1)), most)
+        return _COSTLY_ROWS if self.costly else max(2 ** round(math.log2(size)), _FEWEST_ROWS)
+
+    def _cost(self, simulator: Simulator) -> float:
+        """Return the work of one simulated run and of its D."""
+        return simulator.metamodel.cost + 5 * self.fitted.values.shape[1] + self._drawing_cost
+
+    @functools.cached_property
+    def _drawing_cost(self) -> float:
+        """Independent players share their quantiles among all the subsets of a row."""
+        law, players = self.law, self.plan.players
+        split = [len(block) for block in law.blocks if not players.contain(block)]
+        if not split:
+            return 2 * QUANTILE + 3 * len(self._read) + law.width
+        everyone = set(range(len(players)))
+        subsets = [some for player in everyone for some in ({player}, everyone - {player})]
+        exact = all(law.is_exact(players.columns_of(subset)) for subset in subsets)
+        # Markov chains take time in about the cube of their block.
+        return QUANTILE * len(self._read) + 15 * law.width + (0 if exact else 20 * max(split) ** 3)
+
+    @functools.cached_property
+    def _probed_terms(self) -> Array:
+        """D between independent simulated runs, in increasing order."""
+        values = stream(self.plan.seed, "tails").permutation(self.simulators[0].draw(self.probe()))
+        return np.sort(self.comparison.between(values, np.roll(values, 1, axis=0)))
+
+    @property
+    def _has_heavy_tail(self) -> bool:
+        terms = self._probed_terms
+        return bool(terms[len(terms) - len(terms) // 100 :].sum() > _HEAVY * terms.sum())
+
+    @functools.cached_property
+    def _ranks(self) -> list[Array]:
+        """Those of the uniforms and of the players, by the mean D when two runs swap an input."""
+        points, metamodel = self.fitted.inputs.values[:64], self.simulators[0].metamodel
+        count = points.shape[1]
+        swaps = np.arange(count) == np.c_[[-1, *self._columns]]
+        swapped = np.where(swaps, np.roll(points, 1, axis=0)[:, None], points[:, None])
+        values = metamodel(swapped.reshape(-1, count)).reshape(*swapped.shape[:2], -1)
+        strengths = np.full(self.law.width + 1, float(self.plan.options.noise))
+        strengths[:count] = -1.0
+        strengths[self._columns] = self.comparison.from_first(values).mean(axis=0)
+        by_player = np.array([strengths[list(own)].max() for own in self.plan.players.columns])
+        return [np.argsort(np.argsort(-some, kind="stable")) for some in (strengths, by_player)]
