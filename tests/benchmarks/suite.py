@@ -118,12 +118,17 @@ class Model:
         With `event`, they are those of the output exceeding that value. They take seconds, so
         they are kept in the folder of temporary files.
         """
-        key = repr((_POINTS, self.name, linear, event, self.runs("random", 4, 0)[1].tolist()))
+        key = repr((self.name, _POINTS, linear, event, self.runs("random", 4, 0)[1].tolist()))
         name = f"otkernelgsa-reference-{hashlib.sha256(key.encode()).hexdigest()[:16]}.npy"
         path = pathlib.Path(tempfile.gettempdir(), name)
         if not path.exists():
             np.save(path, self._reference(linear, event))
         return np.load(path)
+
+    def _reads(self, column, start, other):
+        moved = np.where(np.arange(self.dimension) == column, other, start)
+        values = [self.function(*self.points(scores)) for scores in (start, moved)]
+        return self.noise is not None or not np.array_equal(*values)
 
     def _reference(self, linear, event):
         count, generator = self.dimension, np.random.default_rng(0)
@@ -156,8 +161,12 @@ class Model:
         whole, left = unlike([]), unlike(everyone)
         first = [whole - unlike([i]) for i in everyone]
         total = [unlike(everyone[:i] + everyone[i + 1 :]) - left for i in everyone]
-        if self.correlations:
-            effects = -shapley_effects(unlike, count)
+        active = [i for i in everyone if self.correlations or self._reads(i, start, other)]
+        if len(active) <= 8 or self.correlations:
+            effects = np.zeros(count)
+            effects[active] = -shapley_effects(
+                lambda a: unlike([active[i] for i in a]), len(active)
+            )
         else:
             # One order for each point, and its reverse.
             places, effects = generator.random(start.shape).argsort(axis=1), 0.0

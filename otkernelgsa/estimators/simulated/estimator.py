@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,15 @@ _ROUNDING = 1e-7
 _TAIL = 0.05
 
 
+class ErrorTerms(NamedTuple):
+    """The factors on the jackknife and on the mean gap of the replicates, then b and w."""
+
+    scale: float = 1.0
+    curvature: float = 0.0
+    bias: float = 0.0
+    spurious: float = 0.0
+
+
 class SimulatedEstimator(Dissimilarities):
     """D_A = E D(f(X), f(X_A, X'_{-A})) for the metamodel f of all the runs, by quasi-Monte Carlo.
 
@@ -49,11 +58,14 @@ class SimulatedEstimator(Dissimilarities):
         An index is quadratic in f, so the replicates differ from the whole on average. That gap,
         scaled from their distance to min(u, v), counts as one more standard error.
     Bias
-        The rest, b = u - v, is missed by all the replicates alike. b is at least the share on which
-        most replicates differ from the whole, since a bounded D hides from the jackknife how far.
-        The true index is about S (1 - b) + b s for some s from 0 to 1, so the interval reaches b S
-        below and b (1 - S) above. The index of an input that f leaves out may be greater by all of
-        u, and by three standard errors of u.
+        The rest, b = u - v, is missed by all the replicates alike. The true index is about
+        S (1 - b) + b s for some s from 0 to 1, so the interval reaches b S below and b (1 - S)
+        above. The index of an input that f leaves out may be greater by all of u, and by three
+        standard errors of u.
+    Spurious effects
+        On a share w of the output most replicates differ from the whole, and a bounded D hides from
+        the jackknife how far. There f adds what the model lacks, so the sides are the reverse:
+        w (1 - S) below and w S above.
     Tails
         Where a few pairs make much of D_∅, the interval also reaches the index of f held flat
         beyond the range of the runs.
@@ -158,7 +170,7 @@ class SimulatedEstimator(Dissimilarities):
         self, values: Array, sums: Array, rows: Rows, absent: list[bool]
     ) -> list[Estimate]:
         """Return the pilot's estimates, with every error but that of integration."""
-        count, (scale, curvature, bias) = len(self.simulators), self._error_terms()
+        count, (scale, curvature, bias, spurious) = len(self.simulators), self._error_terms()
         valid = (sums[-1] > 0) & [len(used) >= FEWEST_STARTS for used in rows.used]
         # A replicate that sees no output vary, or no event, might give any index.
         shares = np.where(valid, sums[:-1] / np.where(valid, sums[-1], 1.0), values[:, None] < 0.5)
@@ -174,22 +186,25 @@ class SimulatedEstimator(Dissimilarities):
         for value, line, tail, left_out in zip(values, shares[:, 1:count], tails, absent):
             share, left_out = np.clip(value, 0.0, 1.0), left_out or np.abs(line).max() < 1e-12
             above = max(bias * (1.0 - share), most if left_out else 0.0)
-            sides = math.hypot(bias * share, min(tail, 0.0)), math.hypot(above, max(tail, 0.0))
+            below = math.hypot(bias * share, min(spurious * (1.0 - share), share), min(tail, 0.0))
+            sides = below, math.hypot(above, spurious * share, max(tail, 0.0))
             variance = (curvature * (line.mean() - value)) ** 2 + _ROUNDING**2
             estimates.append(
                 Estimate(value, scale * jackknife_influence(line), variance, sides=sides)
             )
         return estimates
 
-    def _error_terms(self) -> tuple[float, float, float]:
-        """Return the factors on the jackknife and on the mean gap of the replicates, and b."""
-        ratio = self.unexplained / self.variance if self.variance > 0 else 1.0
+    def _error_terms(self) -> ErrorTerms:
+        missed, folds = self.unexplained, len(self.simulators) - 1
+        ratio = missed / self.variance if self.variance > 0 else 1.0
         # The jackknife of an estimated law or of a noise is right as it is.
         alone = not (self.noise or self.sampling.law.marginals)
-        scale = min(_SLACK * ratio, 1.0) ** 0.5 if alone else 1.0
-        unsettled = min(np.median(self._disagreements, axis=0).mean(), self.unexplained)
-        bias = max(self.unexplained - self.variance, unsettled)
-        return scale, (len(self.simulators) - 2) * min(ratio, 1.0), bias
+        return ErrorTerms(
+            min(_SLACK * ratio, 1.0) ** 0.5 if alone else 1.0,
+            (folds - 1) * min(ratio, 1.0),
+            missed - self.variance,
+            min(np.median(self._disagreements, axis=0).mean(), missed),
+        )
 
     def _are_left_out(self, indices: Sequence[Weights] | None) -> list[bool]:
         """Flag the indices that are about players which the metamodel does not read."""

@@ -18,7 +18,7 @@ from ...common.randomness import stream
 from ...gram.work import SECOND
 from ...kernels.units import component_units
 from ...parallel.threads import single_threaded_blas
-from .estimator import SimulatedEstimator
+from .estimator import ErrorTerms, SimulatedEstimator
 from .rows import SECTIONS, Rows, sobol_points
 from .sampling import FEWEST_STARTS, QUANTILE, WORK, Sampling
 from .simulators import Simulator
@@ -62,9 +62,9 @@ class EventEstimator(SimulatedEstimator):
         crossing = 0.0 if self.simulators[0].metamodel.atoms else self.sampling.crossing
         return max(1.0 - self.predictivity, crossing)
 
-    def _error_terms(self) -> tuple[float, float, float]:
+    def _error_terms(self) -> ErrorTerms:
         """Few points tell v for an event, and each replicate has its own rows: u is all bias."""
-        return 1.0, 0.0, self.unexplained
+        return ErrorTerms(bias=self.unexplained)
 
 
 class EventSampling(Sampling):
