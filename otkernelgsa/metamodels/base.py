@@ -42,6 +42,8 @@ class Training:
     major: bool = True
     #: Whether z marks a class in each row. Its predictions are then probabilities.
     classes: bool = False
+    #: Whether the classes are known to be drawn at random.
+    noisy: bool = False
 
     def first(self, size: int) -> Training:
         rows = slice(size)

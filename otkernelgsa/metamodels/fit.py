@@ -23,7 +23,7 @@ OutputLoss = Callable[[Array, Array], float]
 
 #: A value is wild beyond this many times the range of the central 90% of its column.
 _WILD = 10.0
-#: So many wild outputs may be a regime, with a run in most folds: they are also tried in the fit.
+#: So many wild outputs may be a regime, with a run in most folds.
 _REGIME = 5
 #: A principal component below this share of the variance gets a quicker search.
 _MINOR = 0.1
@@ -38,7 +38,13 @@ class Memory:
         self._known: dict[bytes, dict[Any, Any]] = {}
 
     def of(self, training: Training) -> dict[Any, Any]:
-        arrays = training.x, training.z, training.labels, training.folds.lines
+        arrays = (
+            training.x,
+            training.z,
+            training.labels,
+            training.folds.lines,
+            np.array(training.noisy),
+        )
         digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
         return self._known.setdefault(digest, {})
 
@@ -96,11 +102,25 @@ class Fit:
 
 
 def fit_metamodel(runs: Training, loss: OutputLoss, memory: Memory) -> Fit:
-    """Fit runs whose z holds flat outputs, or the codes of classes. Wild rows may be left out."""
-    tame, wild = ~_wild(runs.x), _wild(runs.z) & (not runs.classes)
-    choices = [tame & ~wild, tame] if wild.sum() >= _REGIME else [tame & ~wild]
-    fits = [_fit_rows(runs, np.flatnonzero(rows), loss, memory) for rows in choices]
-    return min(fits, key=lambda fit: loss(runs.z, fit.predictions)) if fits[1:] else fits[0]
+    """Fit runs whose z holds flat outputs, or the codes of classes.
+
+    Wild rows are left out. If they may be a regime, they are also tried as they are, and capped.
+    """
+    tame, wild = ~_wild(runs.x)[0], np.zeros(len(runs.x), bool)
+    if not runs.classes:
+        wild, *limits = _wild(runs.z)
+    fits = [_fit_rows(runs, np.flatnonzero(tame & ~wild), loss, memory)]
+    if wild.sum() < _REGIME:
+        return fits[0]
+    capped = np.clip(runs.z, *limits)
+    for z in runs.z, capped:
+        fits.append(_fit_rows(dataclasses.replace(runs, z=z), np.flatnonzero(tame), loss, memory))
+
+    def both(fit: Fit) -> float:
+        """A bounded kernel gives no credit for finding a regime, unless it is capped."""
+        return loss(runs.z, fit.predictions) + loss(capped, np.clip(fit.predictions, *limits))
+
+    return min(fits, key=both)
 
 
 def _fit_rows(runs: Training, rows: Array, loss: OutputLoss, memory: Memory) -> Fit:
@@ -152,8 +172,9 @@ def _active(training: Training, inputs: Coordinates, known: dict[Any, Any]) -> A
     return np.asarray(known["active"])
 
 
-def _wild(values: Array) -> Array:
-    """Flag the rows that one such value would leave no fit for, if they are few."""
+def _wild(values: Array) -> tuple[Array, Array, Array]:
+    """Flag the few rows, if any, that one value would leave no fit for. Return the limits too."""
     low, middle, high = np.quantile(values, [0.05, 0.5, 0.95], axis=0)
-    wild = ((np.abs(values - middle) / _WILD > high - low) & (high > low)).any(axis=1)
-    return np.asarray(wild & (wild.mean() <= 0.05))
+    reach = np.where(high > low, _WILD * (high - low), np.inf)
+    wild = (np.abs(values - middle) > reach).any(axis=1)
+    return wild & (wild.mean() <= 0.05), middle - reach, middle + reach

@@ -6,10 +6,11 @@ runs, and tanh makes steps. It minimises
 
     Σ_i loss(z_i) + λ (Σ_l ‖A_l‖ + ρ ‖weights‖²),
 
-where the loss is √(r² + ε²) of the residual r, which lets a jump stay sharp, or the cross-entropy
-of classes. The group lasso on the weights A_l of each input silences idle ones (Feng and Simon,
-2017). Each fold has networks of its own, from other random starts, and all of them together are
-the ensemble (Krogh and Vedelsby, 1995). ``tests.benchmarks.metamodel_parts`` varies each constant.
+where the loss of the residual r is r² at first, and then √(r² + ε²), which lets a jump stay sharp.
+That of classes is the cross-entropy. The group lasso on the weights A_l of each input silences idle
+ones (Feng and Simon, 2017). Each fold has networks of its own, from other random starts, and all of
+them together are the ensemble (Krogh and Vedelsby, 1995). ``tests.benchmarks.metamodel_parts``
+varies each constant.
 """
 
 from __future__ import annotations
@@ -24,14 +25,18 @@ from ..common.randomness import stream
 from .base import Family, Fits, Training
 from .lbfgs import minimize
 
-#: λ for an exact output and for a noisy one, ρ and ε. Classes take `_CLASS_PENALTY` times λ.
-_PENALTIES, _DECAY, _SOFTNESS, _CLASS_PENALTY = (0.1, 3.0), 0.05, 0.03, 6.0
+#: λ for an exact output, for classes that are known to be noisy, and for much noise.
+_PENALTIES = (0.1, 1.0, 3.0)
+#: ρ and ε, and the factor on λ for classes.
+_DECAY, _SOFTNESS, _CLASS_PENALTY = 0.05, 0.03, 6.0
 #: The hinges and the steps of a network, which double from so many rows on.
 _HINGES, _STEPS, _WIDE_ROWS = 8, 12, 1000
 #: The deviation of a hinge's argument at the start: nearly linear networks generalise best.
 _START = 0.3
 #: The iterations of a sketch and of a full fit, and the networks of each fold on few rows.
 _SKETCH, _ITERATIONS, _MEMBERS = 300, 1200, 3
+#: The share of them that first takes r² for loss: the other would pass over a rare regime.
+_SQUARED = 0.25
 #: The most rows that are fitted, and the most rows times iterations for one fold.
 _MOST_ROWS, _EFFORT = 10_000, 7e6
 #: Rows times networks that are worked on together: few enough to stay in the processor's cache.
@@ -114,8 +119,15 @@ class Objective:
     """The criterion of several networks, each on the rows that its line of `used` flags."""
 
     def __init__(
-        self, shape: Shape, features: Array, z: Array, used: Array, penalty: float
+        self,
+        shape: Shape,
+        features: Array,
+        z: Array,
+        used: Array,
+        penalty: float,
+        squares: bool = False,
     ) -> None:
+        self._squares = squares
         self._shape, self._features, self._z = shape, features, z.T.astype(_REAL)
         self._used, self._penalty = used[:, None].astype(_REAL), _REAL(penalty)
         self._decay = np.full((1, sum(r * c for r, c in shape.blocks)), _DECAY * penalty, _REAL)
@@ -130,6 +142,9 @@ class Objective:
         if shape.classes:
             chances = _softmax(z)
             losses, slopes = -np.log(chances + _REAL(1e-30)) * self._z, chances - self._z
+        elif self._squares:
+            z -= self._z
+            losses, slopes = z * z, 2 * z
         else:
             z -= self._z
             losses = np.sqrt(z * z + _REAL(_SOFTNESS**2))
@@ -164,15 +179,22 @@ def fit_networks(noisy: bool, training: Training, sketch: Fits | None) -> Fits:
     members = _MEMBERS if sketch and not wide else 1
     used = np.tile([folds.outside(fold) for fold in range(folds.count)], (members, 1))
     features, start = shape.features(training.x), _start(shape, len(used))
-    penalty = _PENALTIES[noisy] * (_CLASS_PENALTY if training.classes else 1.0)
+    penalty = _PENALTIES[2 if noisy else training.noisy] * (
+        _CLASS_PENALTY if training.classes else 1.0
+    )
     iterations = int(min(_ITERATIONS, _EFFORT / size) if sketch else _SKETCH)
+    # On many rows, a few of them first bring the weights near, for a fraction of the work.
+    first = size // 8 if size >= 4 * _WIDE_ROWS else size
+    rest = 1.0 if first < size else 1.0 - _SQUARED
+    stages = [(first, _SQUARED, True), (first, rest, False), (size, 1.0, False)][
+        : 2 + (first < size)
+    ]
 
     def trained(_: None, some: Array) -> Array:
         weights = start[some]
-        # On many rows, a few of them first bring the weights near, for a fraction of the work.
-        for rows in [size // 8, size] if size >= 4 * _WIDE_ROWS else [size]:
-            parts = features[:, :rows].copy(), training.z[:rows], used[some, :rows]
-            weights = minimize(Objective(shape, *parts, penalty), weights, iterations)
+        for rows, share, squares in stages:
+            parts = features[:, :rows].copy(), training.z[:rows], used[some, :rows], penalty
+            weights = minimize(Objective(shape, *parts, squares), weights, int(share * iterations))
         return weights
 
     tasks = np.array_split(np.arange(len(used)), min(used.size // _CHUNK + 1, len(used)))

@@ -198,18 +198,31 @@ def test_shapley_effects_under_one_factor_common_to_many_inputs(known):
 def test_setters_keep_the_fits_and_give_what_a_fresh_algorithm_gives(monkeypatch):
     x, y = runs(120)
     y, target = np.minimum(y, 2.5) + abs(x[:, 2] - x[:, 0]), above(2.0)
+    fits, minimize = [], network.minimize
+
+    def recorded(objective, start, iterations):
+        weights = minimize(objective, start, iterations)
+        fits.append(weights.tobytes())
+        return weights
+
+    monkeypatch.setattr(network, "minimize", recorded)
+    fresh = build("metamodel", x, y, target=target, distribution=uniform(3)).getTotalOrderIndices()
+    needed = set(fits)
+    fits.clear()
     algo = build("metamodel", x, y)
     algo.getPredictivity()
-    fresh = build("metamodel", x, y, target=target, distribution=uniform(3)).getTotalOrderIndices()
+    assert needed & set(fits)
     with monkeypatch.context() as patch:
         patch.setattr(network, "minimize", None)
         patch.setattr(process, "_Likelihood", None)
         algo.setDistribution(uniform(3))
         algo.setGroups({"pair": [0, 1]})
         algo.getPredictivity()
-        algo.setGroups(None)
-        algo.setTarget(target)
-        assert algo.getTotalOrderIndices() == fresh
+    algo.setGroups(None)
+    # The choice for an event may need a fit that the first did not, but none is made twice.
+    algo.setTarget(target)
+    assert algo.getTotalOrderIndices() == fresh
+    assert len(set(fits)) == len(fits)
 
 
 @pytest.mark.slow

@@ -39,13 +39,13 @@ def with_intervals(algo, getter):
     return np.array([getattr(algo, getter)(), interval.getLowerBound(), interval.getUpperBound()]).T
 
 
-def replicate(name, design, size, known, seed):
+def replicate(name, design, size, known, seed, target=None):
     """Return estimates of shape (kinds, inputs, 3), the estimator, and the warnings."""
     model = MODELS[name]
     x, y = model.runs(design, size, seed)
     options = {"outputKernel": model.kernel(), "noise": model.noise is not None}
     options["distribution"] = model.law() if known else None
-    algos = []
+    options["target"], algos = target, []
     for kind in otk.MMDSensitivityAlgorithm, otk.KernelShapleyAlgorithm:
         ot.RandomGenerator.SetSeed(seed)
         algos.append(kind(x, y, **options))

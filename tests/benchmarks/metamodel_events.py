@@ -9,7 +9,7 @@ import numpy as np
 import openturns as ot
 
 from tests.benchmarks.measures import on_each_core
-from tests.benchmarks.metamodel_accuracy import MODELS, analyse, coverage_and_width, errors, figures
+from tests.benchmarks.metamodel_accuracy import MODELS, figures, replicate, scores
 
 NAMES = ("Borehole", "Ishigami", "Dependent", "Piston", "Robot arm")
 TARGETS = {0.01: 0.03, 0.001: 0.05}
@@ -20,9 +20,8 @@ def reference(name, probability):
     return threshold, MODELS[name].reference(event=threshold)
 
 
-def replicate(name, threshold, seed):
-    model, event = MODELS[name], ot.Interval([threshold], [np.inf])
-    return analyse(*model.runs("random", 200, seed), seed, distribution=model.law(), target=event)
+def of_event(name, threshold, seed):
+    return replicate(name, "random", 200, True, seed, ot.Interval([threshold], [np.inf]))
 
 
 if __name__ == "__main__":
@@ -32,10 +31,10 @@ if __name__ == "__main__":
         references = on_each_core(reference, [(name, probability) for name in NAMES])
         for name, (threshold, truth) in zip(NAMES, references):
             tasks = [(name, threshold, seed) for seed in seeds]
-            results, _, doubts = zip(*on_each_core(replicate, tasks))
-            covered, halves = coverage_and_width(np.array(results), truth)
+            results, _, doubts = zip(*on_each_core(of_event, tasks))
+            errors, halves, covered = scores(np.array(results), truth)
             print(
-                f"  {name:10} errors {figures(errors(np.array(results), truth), 3)}, {covered:.0%} "
+                f"  {name:10} errors {figures(errors, 3)}, {covered.mean():.0%} "
                 f"covered, half-widths {figures(halves, 3)}, {sum(map(bool, doubts))} warned",
                 flush=True,
             )

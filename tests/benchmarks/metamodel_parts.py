@@ -35,8 +35,9 @@ TERMS = {
 }
 CONSTANTS = {
     "as built": {"_START": network._START},
-    "λ / 10": {"_PENALTIES": (0.01, 3.0)},
-    "λ × 10": {"_PENALTIES": (1.0, 3.0)},
+    "no squares first": {"_SQUARED": 0.0},
+    "λ / 10": {"_PENALTIES": (0.01, 1.0, 3.0)},
+    "λ × 10": {"_PENALTIES": (1.0, 1.0, 3.0)},
     "ρ × 10": {"_DECAY": 0.5},
     "ε × 10": {"_SOFTNESS": 0.3},
     "4 hinges, 6 steps": {"_HINGES": 4, "_STEPS": 6},

@@ -63,9 +63,8 @@ class SimulatedEstimator(Dissimilarities):
         above. The index of an input that f leaves out may be greater by all of u, and by three
         standard errors of u.
     Spurious effects
-        On a share w of the output most replicates differ from the whole, and a bounded D hides from
-        the jackknife how far. There f adds what the model lacks, so the sides are the reverse:
-        w (1 - S) below and w S above.
+        Where most replicates differ from the whole, a bounded D hides from the jackknife how far.
+        With w the mean of their median D over D_∅, any D_A / D_∅ may be off by w.
     Tails
         Where a few pairs make much of D_∅, the interval also reaches the index of f held flat
         beyond the range of the runs.
@@ -186,8 +185,8 @@ class SimulatedEstimator(Dissimilarities):
         for value, line, tail, left_out in zip(values, shares[:, 1:count], tails, absent):
             share, left_out = np.clip(value, 0.0, 1.0), left_out or np.abs(line).max() < 1e-12
             above = max(bias * (1.0 - share), most if left_out else 0.0)
-            below = math.hypot(bias * share, min(spurious * (1.0 - share), share), min(tail, 0.0))
-            sides = below, math.hypot(above, spurious * share, max(tail, 0.0))
+            below = math.hypot(bias * share, min(spurious, share), min(tail, 0.0))
+            sides = below, math.hypot(above, min(spurious, 1.0 - share), max(tail, 0.0))
             variance = (curvature * (line.mean() - value)) ** 2 + _ROUNDING**2
             estimates.append(
                 Estimate(value, scale * jackknife_influence(line), variance, sides=sides)
@@ -203,7 +202,7 @@ class SimulatedEstimator(Dissimilarities):
             min(_SLACK * ratio, 1.0) ** 0.5 if alone else 1.0,
             (folds - 1) * min(ratio, 1.0),
             missed - self.variance,
-            min(np.median(self._disagreements, axis=0).mean(), missed),
+            min(np.median(self._disagreements, axis=0).mean(), missed) / 2,
         )
 
     def _are_left_out(self, indices: Sequence[Weights] | None) -> list[bool]:

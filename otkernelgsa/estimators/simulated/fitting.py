@@ -50,7 +50,8 @@ class FittedRuns:
             self.workers = self.workers.unthreaded()
         labels = np.isin(range(inputs.dimension), list(inputs.levels))
         runs = Training(self.inputs.values, self._all_values, labels, self.folds, self.workers)
-        self.training = dataclasses.replace(runs.first(_MOST_ROWS), classes=classes)
+        noisy = classes and plan.options.noise
+        self.training = dataclasses.replace(runs.first(_MOST_ROWS), classes=classes, noisy=noisy)
         self.values, self.comparison = self.training.z, comparison
         atoms = atoms and not classes and has_atoms(self.values)
         # A threshold hides how far off a prediction is, and a costly kernel would take long: the
