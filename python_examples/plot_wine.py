@@ -45,14 +45,16 @@ law = ot.JointDistribution(marginals, otk.VineCopulaFactory(families).build(data
 
 # %%
 # Both Shapley effects, on 20 samples of 1000 wines. Classes have no order: ``DiracKernel``.
-# A forest jumps between neighbouring wines, which ``noise=True`` allows for.
+# A forest jumps between neighbouring wines, which ``noise=True`` allows for. MMD takes nearest
+# neighbours, as in the paper.
 options = {"outputKernel": otk.DiracKernel(), "noise": True}
-effects = {"MMD": [], "HSIC": []}
+effects, methods = {"MMD": [], "HSIC": []}, {"MMD": "nearest-neighbors", "HSIC": None}
 for _ in range(20):
     X = law.getSample(1000)
     Y = model(X)
     for criterion, values in effects.items():
-        algo = otk.KernelShapleyAlgorithm(X, Y, criterion=criterion, **options)
+        method = methods[criterion]
+        algo = otk.KernelShapleyAlgorithm(X, Y, criterion=criterion, method=method, **options)
         values.append(algo.getShapleyEffects())
 print(names)
 for criterion, values in effects.items():

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 import otkernelgsa as otk
 from otkernelgsa import KernelSensitivityWarning as Doubt
+from otkernelgsa.estimators.simulated import fitting
 from otkernelgsa.metamodels import chaos, network, process
 from tests import exact
 from tests.algorithms.test_events import above
@@ -192,6 +193,17 @@ def test_shapley_effects_under_one_factor_common_to_many_inputs(known):
     algo = default(x, x[:, 0], kind=otk.KernelShapleyAlgorithm, distribution=law, **SOBOL)
     first = np.mean([1 - 0.5 * k / (k + 1) for k in range(20)])
     assert_within_jackknife(algo, "getShapleyEffects", [first] + [(1 - first) / 19] * 19)
+
+
+@pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
+def test_a_weak_fit_is_kept_for_noisy_numbers_but_not_for_noisy_classes(monkeypatch):
+    monkeypatch.setattr(fitting.FittedRuns, "skill", 0.17)
+    monkeypatch.setattr(fitting.FittedRuns, "nearest_skill", lambda _: 0.0)
+    x = runs(40)[0]
+    methods = [
+        otk.MMDSensitivityAlgorithm(x, y, noise=True).getMethod() for y in (x[:, 0], x[:, 0] > 0.5)
+    ]
+    assert methods == ["metamodel", "nearest-neighbors"]
 
 
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")

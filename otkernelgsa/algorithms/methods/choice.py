@@ -16,7 +16,8 @@ METHODS = {m.name: m for m in (Simulated, PickFreeze, DoubleLoop, Ranks, Neighbo
 
 #: The default tries a metamodel from this many rows on.
 _FEWEST_ROWS = 20
-#: The predictivity from which it keeps one, without noise and with it.
+#: The predictivity from which it keeps one, and that for noisy numbers. Noisy classes get no
+#: such favour: the likeliest class of a weak fit flips from one fold to the next.
 _USEFUL, _USEFUL_NOISY = 0.25, 0.1
 #: Below this predictivity, it yields to neighbours if the nearest run alone misses half as much.
 _GOOD = 0.9
@@ -33,7 +34,8 @@ def choose(study: Study, anova: bool) -> tuple[Method, str]:
     if class_count(study) > MOST_CLASSES:
         return Neighbors(study), f"the output has over {MOST_CLASSES} classes"
     candidate = Simulated(study)
-    skill, least = candidate.fitted.skill, _USEFUL_NOISY if study.plan.options.noise else _USEFUL
+    noisy = study.plan.options.noise and not candidate.fitted.training.classes
+    skill, least = candidate.fitted.skill, _USEFUL_NOISY if noisy else _USEFUL
     if skill < least:
         return Neighbors(study), f"no metamodel predicts {least:.0%} of the output"
     plain = study.structure.exchangeable and study.plan.options.target is None
