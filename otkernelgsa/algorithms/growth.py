@@ -132,7 +132,7 @@ class GrowingAlgorithm(SensitivityAlgorithm):
             source, said = self._model_runs("runUntil"), len(self._analysis.doubts)
             with withheld():
                 width = self._half_width()
-                integral = width > target and self._is_simulated()
+                integral = target < width < math.inf and self._analysis.predictivity() is not None
                 if integral and self._options.half_width != target:
                     # Points of integration come before any run.
                     self._build(dataclasses.replace(self._options, half_width=target))
@@ -148,17 +148,11 @@ class GrowingAlgorithm(SensitivityAlgorithm):
             # Another release had other widths, and so other steps: try its runs before new ones.
             self._grow(source.grown(saved if source.size < saved < size else size, fitted=False))
 
-    def _varies(self) -> bool:
-        return not is_constant(self._analysis.study().runs.raw) and self._analysis.sample().varies()
-
-    def _is_simulated(self) -> bool:
-        return self._varies() and self._analysis.predictivity() is not None
-
     def _half_width(self, integration: bool = True) -> float:
         """Return that of the widest interval: infinite while all runs give one output."""
-        if not self._varies():
-            return math.inf
         analysis, level = self._analysis, self._level
+        if is_constant(analysis.study().runs.raw) or not analysis.sample().varies():
+            return math.inf
         bounds = (
             self._bounds(key) if integration else analysis.intervals(key, level, False)
             for key in analysis.keys
