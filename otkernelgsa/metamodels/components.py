@@ -73,9 +73,8 @@ class Classes(Components):
 def find_classes(codes: Array) -> tuple[Components, Array]:
     """Return the classes, and the mark of each run's own."""
     count = int(codes.max()) + 1
-    return Classes(np.zeros(1), np.ones((count, 1)), np.ones(count)), np.eye(count)[
-        codes[:, 0].astype(int)
-    ]
+    marks = np.eye(count)[codes[:, 0].astype(int)]
+    return Classes(np.zeros(1), np.ones((count, 1)), np.ones(count)), marks
 
 
 def find_components(values: Array) -> tuple[Components, Array]:

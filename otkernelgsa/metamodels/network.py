@@ -10,7 +10,7 @@ where the loss of the residual r is r² at first, and then √(r² + ε²), whic
 That of classes is the cross-entropy. The group lasso on the weights A_l of each input silences idle
 ones (Feng and Simon, 2017). Each fold has networks of its own, from other random starts, and all of
 them together are the ensemble (Krogh and Vedelsby, 1995). ``tests.benchmarks.metamodel_parts``
-varies each constant.
+varies the main constants.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ from .lbfgs import minimize
 _PENALTIES = (0.1, 1.0, 3.0)
 #: ρ and ε, and the factor on λ for classes.
 _DECAY, _SOFTNESS, _CLASS_PENALTY = 0.05, 0.03, 6.0
-#: The hinges and the steps of a network, which double from so many rows on.
+#: The hinges and the steps of a network, and the rows from which it has more of both.
 _HINGES, _STEPS, _WIDE_ROWS = 8, 12, 1000
 #: The deviation of a hinge's argument at the start: nearly linear networks generalise best.
 _START = 0.3
@@ -166,9 +166,8 @@ class Objective:
         norms = np.sqrt(np.square(a[..., :-1]).sum(axis=1, keepdims=True) + _REAL(1e-4))
         of_a[..., :-1] += self._penalty * a[..., :-1] / norms
         value = (losses * self._used).sum(axis=(1, 2), dtype=float)
-        return value + self._penalty * norms.sum(axis=(1, 2)) + weights**2 @ self._decay[
-            0
-        ], gradient
+        value += self._penalty * norms.sum(axis=(1, 2))
+        return value + weights**2 @ self._decay[0], gradient
 
 
 def fit_networks(noisy: bool, training: Training, sketch: Fits | None) -> Fits:
@@ -179,16 +178,15 @@ def fit_networks(noisy: bool, training: Training, sketch: Fits | None) -> Fits:
     members = _MEMBERS if sketch and not wide else 1
     used = np.tile([folds.outside(fold) for fold in range(folds.count)], (members, 1))
     features, start = shape.features(training.x), _start(shape, len(used))
-    penalty = _PENALTIES[2 if noisy else training.noisy] * (
-        _CLASS_PENALTY if training.classes else 1.0
-    )
+    exact, noisy_classes, much_noise = _PENALTIES
+    penalty = much_noise if noisy else noisy_classes if training.noisy else exact
+    penalty *= _CLASS_PENALTY if training.classes else 1.0
     iterations = int(min(_ITERATIONS, _EFFORT / size) if sketch else _SKETCH)
-    # On many rows, a few of them first bring the weights near, for a fraction of the work.
-    first = size // 8 if size >= 4 * _WIDE_ROWS else size
-    rest = 1.0 if first < size else 1.0 - _SQUARED
-    stages = [(first, _SQUARED, True), (first, rest, False), (size, 1.0, False)][
-        : 2 + (first < size)
-    ]
+    # Each stage has its rows, its share of the iterations, and whether its loss is r².
+    stages = [(size, _SQUARED, True), (size, 1.0 - _SQUARED, False)]
+    if size >= 4 * _WIDE_ROWS:
+        # On many rows, a few of them first bring the weights near, for a fraction of the work.
+        stages = [(size // 8, _SQUARED, True), (size // 8, 1.0, False), (size, 1.0, False)]
 
     def trained(_: None, some: Array) -> Array:
         weights = start[some]
