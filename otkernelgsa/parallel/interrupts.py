@@ -2,7 +2,8 @@
 
 During its calls OpenTURNS replaces Python's handler of SIGINT by one that throws a C++ exception.
 If the signal comes while a Python model sleeps or waits, that crashes the interpreter. OpenTURNS
-1.25 even leaves its handler in place after each call.
+1.25 even leaves its handler in place after each call. Python's can only be put back afterwards, so
+a signal that comes in between still ends the process.
 """
 
 from __future__ import annotations
@@ -52,7 +53,7 @@ def _repair() -> None:
 
 @contextlib.contextmanager
 def interruptible() -> Iterator[None]:
-    """Give Python its handler back as soon as the one OpenTURNS call of the block enters Python."""
+    """Give Python its handler back after the block's first OpenTURNS calls, and at its end."""
     _note_handler()
     left = _FIRST_EVENTS
 

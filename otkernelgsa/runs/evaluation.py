@@ -12,7 +12,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.randomness import seed_openturns
 from ..parallel.channels import WorkerDied
-from ..parallel.interrupts import deferred
+from ..parallel.interrupts import deferred, interruptible
 from ..parallel.workers import Workers
 from .batches import Batch
 from .checkpoint import Checkpoint
@@ -118,10 +118,11 @@ def _points(batch: Batch, rows: Array) -> Array:
 def _run_block(model: Model, task: tuple[Array, tuple[Any, ...]]) -> Array | str:
     """Return the outputs, or the words of the error."""
     points, purpose = task
-    # A model that draws from OpenTURNS' generator gets the same numbers on any worker.
-    seed_openturns(*purpose)
     try:
-        return model(points)
+        with interruptible():
+            # A model that draws from OpenTURNS' generator gets the same numbers on any worker.
+            seed_openturns(*purpose)
+            return model(points)
     except Exception as error:
         words = " ".join(f"{type(error).__name__}: {error}".split())
         # OpenTURNS wraps what a Python model raises, Ctrl-C included.

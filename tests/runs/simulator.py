@@ -1,6 +1,7 @@
 """A script with a slow model, which logs each run as it starts and ends.
 
-`main` takes a folder, the executor ("local", "threads", "pool" or "dask") and a block's seconds.
+`main` takes a folder, the executor ("local", "threads", "pool" or "dask") and a block's seconds,
+or "gate".
 """
 
 import concurrent.futures
@@ -10,6 +11,7 @@ import os
 import pathlib
 import signal
 import subprocess
+import time
 
 import numpy as np
 import openturns as ot
@@ -30,10 +32,19 @@ class Simulator:
         self.log("started", x)
         if self.fatal is not None and (x[:, 0] > float(self.fatal)).any():
             os._exit(1)
-        if float(self.seconds):
+        if self.seconds == "gate":
+            self.wait_at_gate()
+        elif float(self.seconds):
             subprocess.run(["sleep", self.seconds], check=False)
         self.log("ended", x)
         return x @ [[1.0], [2.0]]
+
+    def wait_at_gate(self):
+        """Once a block has ended, the next ones wait for the file "open"."""
+        if logged(self.folder, "ended"):
+            self.log("waiting", np.zeros((1, 1)))
+            while not pathlib.Path(self.folder, "open").exists():
+                time.sleep(0.01)
 
     def log(self, name, x):
         with open(os.path.join(self.folder, name), "a") as file:

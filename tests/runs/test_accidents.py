@@ -33,13 +33,13 @@ def whole(tmp_path_factory):
 
 
 @contextlib.contextmanager
-def script(folder, kind, seconds, started):
+def script(folder, kind, seconds, started, **options):
     """Yield the script, in a process group of its own, once it has started that many blocks."""
     if kind == "dask":
         pytest.importorskip("distributed")
     code = "import sys; from tests.runs.simulator import main; main(*sys.argv[1:])"
     command = [sys.executable, "-c", code, str(folder), kind, seconds]
-    options = {"cwd": ROOT, "text": True, "start_new_session": True}
+    options.update(cwd=ROOT, text=True, start_new_session=True)
     with subprocess.Popen(command, stdout=subprocess.PIPE, **options) as process:
         try:
             wait_for(lambda: len(logged(folder, "started")) >= started * BLOCK)
@@ -82,12 +82,17 @@ def test_after_a_kill_only_the_blocks_under_way_are_repeated(kind, tmp_path, who
 
 @pytest.mark.parametrize("kind", ["pool", "threads", SLOW_DASK])
 def test_ctrl_c_on_the_main_process_keeps_the_blocks_under_way(kind, tmp_path, whole):
-    with script(tmp_path, kind, "0.4", 3) as process:
+    with script(tmp_path, kind, "gate", 3, stderr=subprocess.PIPE) as process:
+        # Every worker is now in the model, and out of OpenTURNS, which would take the signal.
+        wait_for(lambda: len(logged(tmp_path, "waiting")) >= WORKERS)
+        time.sleep(0.5)
+        started = logged(tmp_path, "started")
+        assert len(started) - len(logged(tmp_path, "ended")) == WORKERS * BLOCK
         process.send_signal(signal.SIGINT)
-        started = len(logged(tmp_path, "started"))
+        assert any("Waiting for the model runs" in line for line in process.stderr)
+        (tmp_path / "open").touch()
         assert process.communicate()[0] == "interrupted\n"
-    assert saved(tmp_path) == sorted(logged(tmp_path, "started"))
-    assert len(saved(tmp_path)) <= started + WORKERS * BLOCK
+    assert saved(tmp_path) == sorted(logged(tmp_path, "started")) == sorted(started)
     assert_resumes(tmp_path, whole)
 
 
