@@ -29,6 +29,8 @@ class Estimate:
     sides: tuple[float, float] = (0.0, 0.0)
     #: A further variance, which more computing would remove with no model run.
     integration: float = 0.0
+    #: The degrees of freedom of the variance, where no units give them.
+    freedom: float = 1e9
 
     @classmethod
     def mean(cls, terms: Any) -> Estimate:
@@ -84,7 +86,7 @@ class Estimate:
         from scipy.special import stdtrit
 
         units = np.size(self.influence)
-        quantile = stdtrit(units - 1 if units > 1 else 10**9, 0.5 + level / 2)
+        quantile = stdtrit(units - 1 if units > 1 else self.freedom, 0.5 + level / 2)
         half = float(quantile) * self.standard_error
         centre = self.value
         if self.quadratic and half > 0:

@@ -74,6 +74,20 @@ class EstimatedLaw:
         empty = np.zeros((len(uniforms), self.values.shape[1]))
         return self.redraw_each(empty, empty.astype(bool), uniforms)
 
+    def nearest_uniforms(self, points: Array, pool: Array) -> Array:
+        """Return uniforms of `pool`, one row for each of `points`, whose dependent blocks are the
+        nearest to those of the point."""
+        from scipy.spatial import cKDTree
+
+        uniforms, blocks = pool.copy(), [list(b) for b in self.blocks if len(b) > 1]
+        drawn = self.points(self.states(pool[:, : self.width]), sum(blocks, []))
+        for number, block in enumerate(blocks):
+            units = drawn[:, block].std(axis=0) + 1e-300
+            rows = cKDTree(drawn[:, block] / units).query(points[:, block] / units, eps=0.5)[1]
+            own = block + [points.shape[1] + number] * (self.known is None)
+            uniforms[:, own] = pool[rows][:, own]
+        return uniforms
+
     def redraw_each(self, states: Array, kept: Array, uniforms: Array) -> Array:
         """Return states that hold the entries `kept`, the others drawn given those."""
         if self.known:

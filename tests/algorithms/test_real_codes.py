@@ -44,7 +44,7 @@ def test_classes_have_the_same_indices_whatever_their_codes_names_and_order():
         return np.digitize(a + 0.5 * b, [0.45, 0.75, 1.05])
 
     case = exact.on_cells("classes", classes, (300, 300), inert=1)
-    x, y = case.sample(np.random.default_rng(0), 150)
+    x, y = case.sample(np.random.default_rng(0), 300)
     law, codes = (
         ot.JointDistribution([ot.Uniform(0.0, 300.0)] * 2 + [ot.Uniform(0.0, 1.0)]),
         y.astype(int),

@@ -19,6 +19,7 @@ from tests.benchmarks.measures import on_each_core
 HALVES = {
     "smooth": (suite.TUNED, suite.SET_ASIDE),
     "rough": (rough.TUNED, rough.SET_ASIDE),
+    "jumps": ([], rough.JUMPS),
     "flags": [list(map(rough.pass_or_fail, half)) for half in (rough.TUNED, rough.SET_ASIDE)],
 }
 MODELS = {model.name: model for halves in HALVES.values() for half in halves for model in half}
@@ -26,6 +27,7 @@ DESIGNS = ("random", "LHS", "Sobol'")
 #: The models, the size, the designs that take turns, whether the law is given, and the samples.
 PARTS = {
     "rough": ("rough", 200, DESIGNS[:1], True, 20),
+    "jumps": ("jumps", 200, DESIGNS[:1], True, 20),
     "flags": ("flags", 300, DESIGNS[:1], True, 20),
     "smooth": ("smooth", 200, DESIGNS, True, 20),
     "large": ("rough", 8000, DESIGNS[:1], True, 2),
@@ -87,6 +89,8 @@ def report(part, samples, tuned_only):
     print(f"\n{part}: n = {size}, {len(cases)} samples a model. First order, total, Shapley.")
     print(f"{'':29} {'error':20} {'half-width':17} {'over error':14} {'covered':14} fitted warned")
     for title, models in list(zip(("tuned", "set aside"), HALVES[kind]))[: 2 - tuned_only]:
+        if not models:
+            continue
         errors, truths = [], on_each_core(reference, [(model.name,) for model in models])
         found = on_each_core(replicate, [(m.name, *case) for m in models for case in cases])
         for number, (model, truth) in enumerate(zip(models, truths)):

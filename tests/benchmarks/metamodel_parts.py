@@ -23,15 +23,12 @@ Simulated = estimator.SimulatedEstimator
 CASES = [(model.name, 200) for model in HALVES["rough"][0]]
 CASES += [(name, 200) for name in ("Kinks (g-function)", "Jump", "Heavy tail", "Robot arm")]
 FLAGS = [(model.name, 300) for model in HALVES["flags"][0]]
-#: The slack, and the terms that are replaced.
+#: What is taken out of the error of the fit, and the bias that replaces the true one.
 TERMS = {
-    "as built": (estimator._SLACK, {}),
-    "slack 1": (1.0, {}),
-    "whole jackknife": (np.inf, {}),
-    "no curvature": (estimator._SLACK, {"curvature": 0.0}),
-    "no bias": (estimator._SLACK, {"bias": 0.0}),
-    "no spurious": (estimator._SLACK, {"spurious": 0.0}),
-    "jackknife alone": (np.inf, {"curvature": 0.0, "bias": 0.0, "spurious": 0.0}),
+    "as built": ({}, None),
+    "no spread": ({"variance": 0.0}, None),
+    "no step": ({"sides": (0.0, 0.0)}, None),
+    "no bias": ({}, 0.0),
 }
 CONSTANTS = {
     "as built": {"_START": network._START},
@@ -64,12 +61,12 @@ def under_each_term(name, size, seed):
     ) as pilot:
         built = [analysis.estimates(key) for key in analysis.keys]
     found = []
-    for slack, changes in TERMS.values():
-        with mock.patch.object(estimator, "_SLACK", slack):
-            terms = analysis.estimator()._error_terms()._replace(**changes)
-        with mock.patch.object(Simulated, "_error_terms", return_value=terms):
+    for changes, bias in TERMS.values():
+        with mock.patch.object(Simulated, "_bias", Simulated._bias if bias is None else bias):
             for estimates, call in zip(built, pilot.call_args_list):
-                for own, other in zip(estimates, Simulated._piloted(*call.args)):
+                self, misfits, *others = call.args
+                misfits = [dataclasses.replace(each, **changes) for each in misfits]
+                for own, other in zip(estimates, self._piloted(misfits, *others)):
                     other = dataclasses.replace(other, value=own.value, integration=own.integration)
                     found.append([own.value, *other.interval(0.95)])
     return np.reshape(found, (len(TERMS), len(built), -1, 3))

@@ -65,6 +65,23 @@ def margins(load, wind, steel, weld, soil, span, *idle):
     )
 
 
+def stall(angle, gust, speed, camber, chord, *idle):
+    """A lift that collapses past an angle, which depends on the speed."""
+    attack = angle + gust / speed
+    lift = np.where(attack < 0.9 + 0.3 * camber * speed, attack + 0.3 * camber, 0.45)
+    return lift * speed**2 * chord
+
+
+def slip(push, side, weight, grip, time, *idle):
+    """A travel that is elastic until friction gives way."""
+    force = np.hypot(push, side)
+    return np.where(force > grip * weight, 0.5 + time * (force / weight - 0.7 * grip), 0.2 * force)
+
+
+def trip(a, b, c, d, e, f, *idle):
+    return 0.5 * e + 0.3 * a * f + 1.5 * (a * b + 0.5 * c > 0.6) - (c + 0.7 * d**2 > 1.2)
+
+
 TUNED = [
     Model("Capped runaway", unit(8), runaway),
     Model("Steep ridge", normal(10), ridge),
@@ -90,6 +107,12 @@ SET_ASIDE = [
     Model("Backlash", normal(10), backlash),
     Model("Crest", unit(9), crest),
     Model("Worst margin", [("lognormal", 0, 0.2)] * 6 + normal(6), margins),
+]
+#: Jumps along curved borders, written once those above were known.
+JUMPS = [
+    Model("Stall", uniform((0.3, 1.1), (0, 0.4), (0.7, 1.3), (0, 1), (0.9, 1.1)) + unit(2), stall),
+    Model("Slip", uniform((0, 1), (0, 0.6), (0.8, 1.4), (0.5, 0.9), (0.5, 1.5)) + unit(3), slip),
+    Model("Two trips", unit(8), trip),
 ]
 
 

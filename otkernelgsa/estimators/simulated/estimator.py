@@ -6,19 +6,20 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...allocations.base import Dissimilarities, Weights
 from ...common.arrays import Array
 from ...common.doubts import warn
-from ...common.estimate import Estimate, jackknife_influence
+from ...common.estimate import Estimate
 from ...gram.work import SECOND
 from ...parallel.threads import single_threaded_blas
 from ..normalization import check_normalization
 from .comparison import Comparison
 from .integration import Integral
+from .misfit import misfit
 from .rows import Rows
 from .sampling import FEWEST_STARTS, WORK, Sampling
 
@@ -26,21 +27,10 @@ from .sampling import FEWEST_STARTS, WORK, Sampling
 _PRECISION, _MINOR = 2e-4, 0.3
 #: The work that it may take to meet the half-width of ``runUntil``.
 _PATIENT_WORK = 20 * SECOND
-#: How far the variance of the predictions may exceed what cross-validation finds.
-_SLACK = 1.5
 #: Networks predict in single floats, and ridges of 1e-10 keep laws and processes invertible.
 _ROUNDING = 1e-7
 #: What the tails must move an index by, for a warning.
 _TAIL = 0.05
-
-
-class ErrorTerms(NamedTuple):
-    """The factors on the jackknife and on the mean gap of the replicates, then b and w."""
-
-    scale: float = 1.0
-    curvature: float = 0.0
-    bias: float = 0.0
-    spurious: float = 0.0
 
 
 class SimulatedEstimator(Dissimilarities):
@@ -49,27 +39,22 @@ class SimulatedEstimator(Dissimilarities):
     A pilot gives the errors below. It also tells how many rows make the error of integration,
     which is the spread of their sections, small beside those: Stein's (1945) two stages.
 
-    Chance
-        The jackknife's (K - 1) Var over the K metamodels and laws that each lack one fold (Efron
-        and Stein, 1981). It implies a variance v of the predictions, which networks overstate,
-        since their random starts differ too. So it is cut by the factor `_SLACK` u / v if that is
-        under 1, where u is the share of the output that cross-validation finds missed.
-    Curvature
-        An index is quadratic in f, so the replicates differ from the whole on average. That gap,
-        scaled from their distance to min(u, v), counts as one more standard error.
+    Fit
+        What the cross-validated residuals of the runs would change in the index: see `misfit`.
+    Law
+        Where it is estimated, the jackknife's (K - 1) Var over the K laws that each lack one fold
+        (Efron and Stein, 1981).
     Bias
-        The rest, b = u - v, is missed by all the replicates alike. The true index is about
+        Cross-validation finds a share u of the output missed, and the metamodels of its folds vary
+        by a share v. The rest, b = u - v, is missed by all of them alike. The true index is about
         S (1 - b) + b s for some s from 0 to 1, so the interval reaches b S below and b (1 - S)
         above. The index of an input that f leaves out may be greater by all of u, and by three
         standard errors of u.
-    Spurious effects
-        Where most replicates differ from the whole, a bounded D hides from the jackknife how far.
-        With w the mean of their median D over D_∅, any D_A / D_∅ may be off by w.
     Tails
         Where a few pairs make much of D_∅, the interval also reaches the index of f held flat
         beyond the range of the runs.
 
-    ``tests.benchmarks.metamodel_parts`` gives the coverage without each of these.
+    ``tests.benchmarks.metamodel_parts`` gives the coverage without the larger ones.
     """
 
     def __init__(self, sampling: Sampling, unresolved: float) -> None:
@@ -115,19 +100,14 @@ class SimulatedEstimator(Dissimilarities):
             share = min(share, max(2.0 * self.variance, share * self.fitted.residual_likeness()))
         return float(np.clip(share, 0.0, 1.0))
 
-    @property
+    @functools.cached_property
     def variance(self) -> float:
         """v: the jackknife's mean D between the metamodels of two studies, over D_∅."""
-        return (len(self._disagreements) - 1) * float(self._disagreements.mean())
-
-    @functools.cached_property
-    def _disagreements(self) -> Array:
-        """2 D / D_∅ between the whole and each replicate, at some points of the law."""
         first, *others = self.simulators
         points = first.points(first.law.states(self.sampling.probe(2**10)[:, :-1]))
         whole = first.noiseless(points)
         terms = [self.comparison.between(whole, other.noiseless(points)) for other in others]
-        return 2.0 * np.array(terms) / self._spread
+        return 2.0 * (len(others) - 1) * float(np.mean(terms)) / self._spread
 
     def _missed(self) -> float:
         return 1.0 - self.predictivity
@@ -146,7 +126,8 @@ class SimulatedEstimator(Dissimilarities):
         simulators, rows = self.sampling.pilot(subsets)
         sums = integral.sums(indices, simulators, rows)[:, 0]
         values, variances = _ratios(sums[:, 0])
-        piloted = self._piloted(values, sums.sum(axis=2), rows, self._are_left_out(indices))
+        misfits = self._misfits(integral, indices, values)
+        piloted = self._piloted(misfits, sums.sum(axis=2), rows, self._are_left_out(indices))
         others = np.array([e.standard_error**2 + (max(e.sides) / 10) ** 2 for e in piloted])
         goals = [(WORK, _PRECISION), (_PATIENT_WORK, self.plan.options.half_width / 4)]
         parts: list[Array] = []
@@ -165,11 +146,22 @@ class SimulatedEstimator(Dissimilarities):
             for estimate, value, variance in zip(piloted, values.tolist(), variances.tolist())
         ]
 
+    def _misfits(
+        self, integral: Integral, indices: Sequence[Weights] | None, values: Array
+    ) -> list[Estimate]:
+        rows = self.sampling.from_runs(integral.subsets(indices))
+        fits = [dataclasses.replace(each, law=self.sampling.law) for each in self.simulators[1:]]
+        return misfit(values, self.normalization, integral, indices, fits, rows)
+
+    @property
+    def _bias(self) -> float:
+        return self.unexplained - self.variance
+
     def _piloted(
-        self, values: Array, sums: Array, rows: Rows, absent: list[bool]
+        self, misfits: list[Estimate], sums: Array, rows: Rows, absent: list[bool]
     ) -> list[Estimate]:
         """Return the pilot's estimates, with every error but that of integration."""
-        count, (scale, curvature, bias, spurious) = len(self.simulators), self._error_terms()
+        values, count = np.array([e.value for e in misfits]), 1 + len(self.sampling.replicates)
         valid = (sums[-1] > 0) & [len(used) >= FEWEST_STARTS for used in rows.used]
         # A replicate that sees no output vary, or no event, might give any index.
         shares = np.where(valid, sums[:-1] / np.where(valid, sums[-1], 1.0), values[:, None] < 0.5)
@@ -180,30 +172,21 @@ class SimulatedEstimator(Dissimilarities):
                 "its trend there, and the intervals allow for an output that levels off. Add runs "
                 "in that tail, or keep the default kernel."
             )
-        estimates, bias = [], max(bias, self.unresolved)
+        estimates, bias = [], max(self._bias, self.unresolved)
+        # A few runs, across a jump, may make most of the variance: it is no surer than the folds'.
+        freedom = self.fitted.folds.count - 1
         most = min(self.unexplained * (1.0 + 3.0 * self.fitted.relative_error), 1.0)
-        for value, line, tail, left_out in zip(values, shares[:, 1:count], tails, absent):
-            share, left_out = np.clip(value, 0.0, 1.0), left_out or np.abs(line).max() < 1e-12
+        for own, line, tail, left_out in zip(misfits, shares[:, 1:count], tails, absent):
+            share, left_out = np.clip(own.value, 0.0, 1.0), left_out or abs(own.value) < 1e-12
             above = max(bias * (1.0 - share), most if left_out else 0.0)
-            below = math.hypot(bias * share, min(spurious, share), min(tail, 0.0))
-            sides = below, math.hypot(above, min(spurious, 1.0 - share), max(tail, 0.0))
-            variance = (curvature * (line.mean() - value)) ** 2 + _ROUNDING**2
-            estimates.append(
-                Estimate(value, scale * jackknife_influence(line), variance, sides=sides)
+            sides = (
+                math.hypot(bias * share, own.sides[0], min(tail, 0.0)),
+                math.hypot(above, own.sides[1], max(tail, 0.0)),
             )
+            jackknife = (len(line) - 1) * line.var() if len(line) else 0.0
+            variance = own.variance + jackknife + _ROUNDING**2
+            estimates.append(Estimate(own.value, variance=variance, sides=sides, freedom=freedom))
         return estimates
-
-    def _error_terms(self) -> ErrorTerms:
-        missed, folds = self.unexplained, len(self.simulators) - 1
-        ratio = missed / self.variance if self.variance > 0 else 1.0
-        # The jackknife of an estimated law or of a noise is right as it is.
-        alone = not (self.noise or self.sampling.law.marginals)
-        return ErrorTerms(
-            min(_SLACK * ratio, 1.0) ** 0.5 if alone else 1.0,
-            (folds - 1) * min(ratio, 1.0),
-            missed - self.variance,
-            min(np.median(self._disagreements, axis=0).mean(), missed) / 2,
-        )
 
     def _are_left_out(self, indices: Sequence[Weights] | None) -> list[bool]:
         """Flag the indices that are about players which the metamodel does not read."""

@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.estimate import Estimate
 from ...common.randomness import stream
 from ...gram.work import SECOND
 from ...kernels.units import component_units
 from ...parallel.threads import single_threaded_blas
-from .estimator import ErrorTerms, SimulatedEstimator
+from .estimator import SimulatedEstimator
 from .rows import SECTIONS, Rows, sobol_points
 from .sampling import FEWEST_STARTS, QUANTILE, WORK, Sampling
 from .simulators import Simulator
@@ -62,9 +63,14 @@ class EventEstimator(SimulatedEstimator):
         crossing = 0.0 if self.simulators[0].metamodel.atoms else self.sampling.crossing
         return max(1.0 - self.predictivity, crossing)
 
-    def _error_terms(self) -> ErrorTerms:
+    def _misfits(self, integral: Any, indices: Any, values: Array) -> list[Estimate]:
+        """Too few runs lie near a rare event: the jackknife varies the metamodel too."""
+        return list(map(Estimate, values))
+
+    @property
+    def _bias(self) -> float:
         """Few points tell v for an event, and each replicate has its own rows: u is all bias."""
-        return ErrorTerms(bias=self.unexplained)
+        return self.unexplained
 
 
 class EventSampling(Sampling):
@@ -112,6 +118,10 @@ class EventSampling(Sampling):
     def chance(self) -> str:
         bound = ("under " if self.probability < 0.5 else "over ") * bool(self._shift)
         return f"{bound}{self.probability:.{3 if self.probability < 0.999 else 7}g}"
+
+    @functools.cached_property
+    def replicates(self) -> list[Simulator]:
+        return self.simulators[1:]
 
     def pilot(self, subsets: int) -> tuple[list[Simulator], Rows]:
         return self.simulators, self._pilot

@@ -22,13 +22,15 @@ class Integral:
     """Sums of D between the start of each row and its redraws, for each index and then for D_∅.
 
     They have the shape (indices + 1, comparisons, simulators, sections). Nothing is kept from one
-    sum to the next, so that none depends on the order of the getters.
+    sum to the next, so that none depends on the order of the getters. Where rows start at runs,
+    they are sums of what D gains when the run's true output replaces its prediction.
     """
 
     def __init__(self, sampling: Sampling, comparisons: Sequence[Comparison]) -> None:
         """Players that do not act change no D_A, and cost nothing."""
         self._players, self._acting = sampling.plan.players, sampling.acting
         self._comparisons, self._workers = comparisons, sampling.fitted.workers
+        self._runs = sampling.fitted.training
 
     def subsets(self, indices: Sequence[Weights] | None) -> int:
         """Count the redraws of each row."""
@@ -83,7 +85,11 @@ class Integral:
             noises[:, 0] = rows.first[own, -1]
             values = simulators[task[0]](points.reshape(noises.size, -1), noises.ravel())
             values = values.reshape(*noises.shape, -1)
-            return np.stack([each.from_first(values) for each in self._comparisons], axis=2)
+            found = np.stack([each.from_first(values) for each in self._comparisons], axis=2)
+            if rows.runs is None:
+                return found
+            values[:, 0] = self._runs.z[rows.runs[own]]
+            return np.stack([each.from_first(values) for each in self._comparisons], axis=2) - found
 
         sharing: dict[int, list[int]] = {}
         for number, simulator in enumerate(simulators):
@@ -111,7 +117,8 @@ class Integral:
         law, owners, second = simulator.law, self._players.owners, rows.second[some, :-1]
         states, kept = law.states(rows.first[some, :-1]), kept[:, :, owners]
         points = np.empty((len(some), kept.shape[1] + 1, len(owners)))
-        points[:] = simulator.points(states)[:, None]
+        starts = simulator.points(states) if rows.runs is None else self._runs.x[rows.runs[some]]
+        points[:] = starts[:, None]
         if all(map(self._players.contain, law.blocks)):
             drawn = simulator.points(law.states(second))[:, None]
         else:
@@ -128,8 +135,7 @@ def _chunks(rows: Array, size: int) -> list[Array]:
 
 
 def _by_section(terms: list[Array], rows: Rows) -> Array:
-    sums = [
-        np.tensordot(some, np.eye(SECTIONS)[rows.sections[used]] * rows.weights[used, None], (0, 0))
-        for some, used in zip(terms, rows.used)
-    ]
-    return np.stack(sums, axis=2)
+    sums = np.zeros((len(terms), max(rows.sections.max() + 1, SECTIONS), *terms[0].shape[1:]))
+    for own, some, used in zip(sums, terms, rows.used):
+        np.add.at(own, rows.sections[used], some * rows.weights[used, None, None])
+    return sums.transpose(2, 3, 0, 1)

@@ -33,6 +33,8 @@ class Rows:
     #: The rows that each simulator uses.
     used: list[Array]
     weights: Array
+    #: The run at which each row starts, if they start at runs.
+    runs: Array | None = None
 
 
 def sobol_points(generator: np.random.Generator, dimension: int, size: int) -> Array:

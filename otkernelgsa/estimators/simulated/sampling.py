@@ -45,9 +45,15 @@ class Sampling:
         self._columns = sorted(read.union(*filter(read.intersection, self.law.blocks)))
         self.acting = sorted({plan.players.owners[column] for column in self._columns})
 
+    @functools.cached_property
+    def replicates(self) -> list[Simulator]:
+        """Those of the jackknife: one fold's metamodel, which is quick, under each fold's law."""
+        laws = [other.law for other in self.simulators[1:] if other.law is not self.law]
+        return [dataclasses.replace(self.simulators[1], law=law) for law in laws]
+
     def pilot(self, subsets: int) -> tuple[list[Simulator], Rows]:
         """Return the simulators and rows of a pilot. Under a heavy tail, one more is held flat."""
-        simulators, terms = self.simulators, self._probed_terms
+        simulators, terms = [self.simulators[0], *self.replicates], self._probed_terms
         if self._has_heavy_tail:
             box = self.fitted.training.x.min(axis=0), self.fitted.training.x.max(axis=0)
             simulators = [*simulators, dataclasses.replace(simulators[0], box=box)]
@@ -69,6 +75,28 @@ class Sampling:
         for part in range(math.ceil(size / _HELD_ROWS) if size > done else 0):
             yield self._rows(min(size, _HELD_ROWS), 1, first + part)
 
+    def from_runs(self, subsets: int) -> Rows:
+        """Return rows that start at the runs, each for the simulator that lacks its fold."""
+        fitted, generator = self.fitted, stream(self.plan.seed, "misfit")
+        work = _PILOT_WORK * self._cost(self.simulators[0]) / self._cost(self.simulators[1])
+        size = self._affordable(work, subsets, max(_MOST_ROWS, len(fitted.values)))
+        # Costly kernels aside, every run has its say.
+        least = 1 << (min(len(fitted.values), _MOST_ROWS) - 1).bit_length()
+        rows = plain_rows(generator, *self._ranks, size if self.costly else max(size, least), 1)
+        runs = np.arange(len(rows.first)) * min(len(fitted.values), len(rows.first))
+        runs //= len(runs)
+        folds = fitted.folds.own[runs]
+        first = self.law.nearest_uniforms(
+            fitted.training.x[runs], generator.permutation(rows.first)
+        )
+        return dataclasses.replace(
+            rows,
+            first=first,
+            sections=folds if fitted.structure.factors else runs,
+            used=[np.flatnonzero(folds == fold) for fold in range(fitted.folds.count)],
+            runs=runs,
+        )
+
     def quick(self, subsets: int) -> Rows:
         """Return rows for the metamodel of all the runs alone."""
         return self._rows(self._affordable(_PILOT_WORK, subsets, _HELD_ROWS // subsets), 1)
@@ -81,7 +109,7 @@ class Sampling:
 
     def _rows(self, size: int, simulators: int, *part: int) -> Rows:
         generator = stream(self.plan.seed, "integration", *part)
-        rows = plain_rows(generator, self._ranks[0], self._ranks[1], size, simulators)
+        rows = plain_rows(generator, *self._ranks, size, simulators)
         return into_tails(rows, self._columns, generator) if self._has_heavy_tail else rows
 
     def _affordable(self, work: float, subsets: int, most: int) -> int:
@@ -118,7 +146,7 @@ class Sampling:
         return bool(terms[len(terms) - len(terms) // 100 :].sum() > _HEAVY * terms.sum())
 
     @functools.cached_property
-    def _ranks(self) -> list[Array]:
+    def _ranks(self) -> tuple[Array, Array]:
         """Those of the uniforms and of the players, by the mean D when two runs swap an input."""
         points, metamodel = self.fitted.inputs.values[:64], self.simulators[0].metamodel
         count = points.shape[1]
@@ -129,4 +157,5 @@ class Sampling:
         strengths[:count] = -1.0
         strengths[self._columns] = self.comparison.from_first(values).mean(axis=0)
         by_player = np.array([strengths[list(own)].max() for own in self.plan.players.columns])
-        return [np.argsort(np.argsort(-some, kind="stable")) for some in (strengths, by_player)]
+        columns, players = (np.argsort(-some, kind="stable") for some in (strengths, by_player))
+        return np.argsort(columns), np.argsort(players)
