@@ -37,6 +37,21 @@ def to_point(values: Iterable[float]) -> ot.Point:
     return ot.Point([float(value) for value in values])
 
 
+def numbered(values: Array) -> Array:
+    """Number the distinct values of a column in increasing order."""
+    return np.asarray(np.unique(values, return_inverse=True)[1])
+
+
+def cells(codes: Array) -> Array:
+    """Number the distinct rows of a table of `codes`, which has one line for each column."""
+    found = np.zeros(codes.shape[1], dtype=np.int64)
+    for column in codes:
+        found = numbered(found * (column.max() + 1) + column)
+        if found.max() + 1 == len(found):
+            break
+    return found
+
+
 def mid_ranks(codes: Array) -> Array:
     """Return the mid-ranks, from 1/2, of values that `codes` numbers in increasing order."""
     counts = np.bincount(codes)
@@ -53,7 +68,7 @@ def object_array(items: Sequence[Any]) -> Array:
 
 def rank_scores(column: Array) -> Array:
     """Return the standardised mid-ranks, or zeros for a constant."""
-    ranks = mid_ranks(np.unique(column, return_inverse=True)[1]) - len(column) / 2
+    ranks = mid_ranks(numbered(column)) - len(column) / 2
     return np.asarray(ranks / (ranks.std() or 1.0))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .checks import brief, listing
@@ -55,3 +55,13 @@ def read_subset(argument: str, members: Any, names: Sequence[str]) -> list[int]:
             raise ValueError(f"{argument} repeats input {names[position]}: list each input once.")
         positions.append(position)
     return positions
+
+
+def connected(items: Iterable[int], links: Iterable[Sequence[int]]) -> list[list[int]]:
+    """Return the parts that some sets of `items` join, each sorted."""
+    parts = {item: [item] for item in items}
+    for first, second in ((link[0], other) for link in links for other in link[1:]):
+        if parts[first] is not parts[second]:
+            merged = parts[first] + parts[second]
+            parts.update(dict.fromkeys(merged, merged))
+    return sorted(sorted(part) for item, part in parts.items() if item == part[0])

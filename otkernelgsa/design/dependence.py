@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..common.arrays import Array, mid_ranks, rank_scores
+from ..common.arrays import Array, numbered, rank_scores
+from ..common.randomness import stream
 from ..samples.table import Table
-from .structure import FALSE_ALARM, MORRIS, ONE_AT_A_TIME, Structure, one_of_each
+from .structure import FALSE_ALARM, MORRIS, ONE_AT_A_TIME, Structure, by_appearance, one_of_each
 
-_BINS = 4
-_TESTED_ROWS = 20_000
+#: The numbers of waves in the kernels: the last sees patterns of an eighth of each range.
+_WAVES = (2, 4, 8)
+_TESTED_ROWS = 5000
 #: A squared correlation below this changes no index much.
 _NEGLIGIBLE = 0.01
 
@@ -25,7 +27,7 @@ def dependent_columns(
         return []
     # Random rows: a fixed stride could fall in step with a grid.
     generator = np.random.default_rng(0)
-    inputs = inputs.take(order := np.lexsort(inputs.values.T)) if structure.factors else inputs
+    inputs = inputs.take(order := np.lexsort(inputs.values.T))
     links = _links(inputs.take(generator.permutation(len(inputs))[:_TESTED_ROWS]), false_alarm)
     for factor in structure.factors:
         members = set(factor.columns)
@@ -36,24 +38,38 @@ def dependent_columns(
 
 
 def _links(inputs: Table, false_alarm: float) -> list[tuple[int, ...]]:
-    """Spearman's test sees weak monotone links, a G-test on quartiles curved ones and labels."""
-    from scipy.special import chdtri, xlogy
+    """Test each pair of columns, of rows in random order, by HSIC under several kernels.
+
+    A kernel Σ φ_k(u) φ_k(v) of K orthonormal functions makes n HSIC the sum of squared correlations
+    between those of two columns, which is χ² under independence (Kallenberg and Ledwina, 1999).
+    The rank alone gives Spearman's test, waves see curves and clusters, and Dirac's kernel sees
+    what a label says of another column.
+    """
+    from scipy.special import chdtri
 
     size, count = inputs.values.shape
-    bins = [_bins(inputs.values[:, j], j in inputs.levels) for j in range(count)]
-    marks = (np.array(bins)[:, None, :] == np.arange(_BINS)[:, None]).reshape(-1, size)
-    marks = marks.astype(np.float32)
-    joint = (marks @ marks.T).astype(float)
-    expected = np.maximum(np.outer(joint.diagonal(), joint.diagonal()), 1.0) / size
-    ratio = 2 * xlogy(joint, joint / expected).reshape(count, _BINS, count, _BINS).sum(axis=(1, 3))
-    chance = false_alarm / max(count * (count - 1), 1)
-    strength = ratio / max(chdtri((_BINS - 1) ** 2, chance / 4), size * _NEGLIGIBLE)
-    scores = np.array([rank_scores(column) for column in inputs.values.T])
+    chance = false_alarm / max(count * (count - 1) / 2, 1) / (len(_WAVES) + 2)
+
+    def over_limit(statistic: Array, freedom: int) -> Array:
+        return np.asarray(statistic / max(chdtri(freedom, chance), freedom + size * _NEGLIGIBLE))
+
+    codes = [numbered(column) for column in inputs.values.T]
+    scores = np.array([rank_scores(column) for column in codes])
     # The codes of labels have no order.
     scores[[j for j, levels in inputs.levels.items() if len(levels) > 2]] = 0.0
     correlation = scores @ scores.T / size
-    spearman = size * correlation**2 / max(chdtri(1, chance), size * _NEGLIGIBLE)
-    strength = np.maximum(strength, spearman)
+    strength = over_limit(size * correlation**2, 1)
+    features = np.array([_waves(c, j in inputs.levels, j) for j, c in enumerate(codes)], np.float32)
+    flat = features.reshape(-1, size)
+    squares = (flat @ flat.T).reshape(2 * features.shape[:2]) ** 2 / size
+    for k in (k for k in _WAVES if 4 * k <= size):
+        strength = np.maximum(strength, over_limit(squares[:, :k, :, :k].sum(axis=(1, 3)), k * k))
+    for j, own in enumerate(codes):
+        if 2 <= own.max() < 0.6 * size:
+            counts = np.bincount(own)
+            sums = np.add.reduceat(features[:, :2, np.argsort(own)], counts.cumsum() - counts, 2)
+            ratios = over_limit(np.sum(sums**2 / counts, axis=(1, 2)), 2 * own.max())
+            strength[j] = strength[:, j] = np.maximum(strength[j], ratios)
     found = np.argwhere(np.triu(strength > 1, 1)).tolist()
     pairs = sorted(((i, j) for i, j in found), key=lambda pair: -strength[pair])
     joint_link = _jointly_dependent(correlation, size, false_alarm / 4)
@@ -76,11 +92,16 @@ def _jointly_dependent(correlation: Array, size: int, false_alarm: float) -> tup
     return tuple(np.flatnonzero(clear).tolist())
 
 
-def _bins(column: Array, labels: bool) -> Array:
-    values, back = np.unique(column, return_inverse=True)
+def _waves(codes: Array, labels: bool, place: int) -> Array:
+    """Return the waves of ranks whose ties are broken at random: every column has the same law."""
     if labels:
-        # By frequency, so that neither the names of labels nor the order of rows matters.
-        back = np.argsort(np.argsort(-np.bincount(back), kind="stable"))[back]
-    if labels or len(values) <= _BINS:
-        return np.asarray(back % _BINS)
-    return np.asarray((_BINS * mid_ranks(back) / len(column)).astype(int))
+        # By frequency, so that the names of labels do not matter.
+        codes = by_appearance(codes)
+        codes = np.argsort(np.argsort(-np.bincount(codes), kind="stable"))[codes]
+    order = np.lexsort([stream(0, "ties", place).random(len(codes)), codes])
+    return np.asarray(waves((np.argsort(order) + 0.5) / len(codes), _WAVES[-1]) * codes.any())
+
+
+def waves(levels: Array, count: int) -> Array:
+    """Return √2 cos(kπu) for k = 1 to `count`, which are orthonormal under a uniform u."""
+    return np.asarray(2**0.5 * np.cos(np.pi * np.outer(np.arange(1, count + 1), levels)))

@@ -1,46 +1,157 @@
-"""Whether given inputs follow the law that is stated for them."""
+"""Whether given inputs follow the law that is stated for them, or stand for none."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..common.arrays import to_array, to_sample
+from ..common.arrays import Array
+from ..common.checks import listing
 from ..common.doubts import warn
+from ..common.randomness import seeded
 from ..laws.law import Law
+from ..laws.marginals import atoms
 from ..samples.table import Table
-from .structure import FALSE_ALARM, ONE_AT_A_TIME, Structure
+from .dependence import waves
+from .structure import FALSE_ALARM, Structure
+
+_DRAWS, _TESTED_ROWS = 2**13, 20_000
+#: The waves of each marginal, and those of them whose products stand for the copula.
+_WAVES, _JOINT_WAVES = 4, 2
+#: A gap between two means of a wave that changes no index much: about 0.02 between two CDFs.
+_NEGLIGIBLE = 0.08
+#: The nodes of a quadrature have up to so many levels.
+_NODES = 12
 
 
-def check_law(inputs: Table, law: Law, structure: Structure, any_design: bool) -> None:
-    """Refuse inputs that their stated law cannot give, and warn of those that fit it badly.
+class Departure(NamedTuple):
+    """The columns that do not follow their marginal, and the pairs that lack their copula."""
 
-    With `any_design`, a few levels may stand for a continuous law.
-    """
+    marginals: list[int]
+    pairs: list[tuple[int, int]]
+
+    def __bool__(self) -> bool:
+        return bool(self.marginals or self.pairs)
+
+    def describe(self, names: tuple[str, ...]) -> str:
+        if self.marginals:
+            inputs = listing(names[column] for column in self.marginals)
+            return f"Input {inputs} does not follow its marginal in distribution"
+        pairs = listing((f"{names[i]} with {names[j]}" for i, j in self.pairs), 3)
+        return f"The rows do not follow the copula of distribution ({pairs})"
+
+
+def check_support(inputs: Table, law: Law, any_design: bool) -> None:
+    """Refuse inputs that their stated law cannot give or, with `any_design`, does not even meet."""
     for index, (name, marginal) in enumerate(zip(inputs.names, law.marginals)):
         if index in inputs.levels:
             continue
-        column = np.sort(inputs.values[:, index])
+        least, most = inputs.values[:, index].min(), inputs.values[:, index].max()
         bounds = marginal.getRange()
         low = bounds.getLowerBound()[0] if bounds.getFiniteLowerBound()[0] else -np.inf
         high = bounds.getUpperBound()[0] if bounds.getFiniteUpperBound()[0] else np.inf
         # The margin lets through values that a file rounded past a bound.
-        margin = 1e-3 * (column[-1] - column[0]) + 1e-12 * np.abs(column).max()
-        if column[0] < low - margin or column[-1] > high + margin:
+        margin = 1e-3 * (most - least) + 1e-12 * max(abs(least), abs(most))
+        first, last = (most, least) if any_design else (least, most)
+        if first < low - margin or last > high + margin:
             raise ValueError(
-                f"Input {name} spans [{column[0]:g}, {column[-1]:g}], outside the support "
+                f"Input {name} spans [{least:g}, {most:g}], outside the support "
                 f"[{low:g}, {high:g}] of its marginal in distribution. Check the order and units "
                 "of the inputs, or leave distribution out."
             )
-        probe = column[:: len(column) // 1000 + 1]
-        levels = to_array(marginal.computeCDF(to_sample(probe)))[:, 0]
-        gap = np.abs(levels - np.searchsorted(column, probe, "right") / len(column)).max()
-        factor = structure.factor_of((index,))
-        draws = len(column) if factor is None else structure.factors[factor].count
-        if any_design and (marginal.isContinuous() or structure.layout == ONE_AT_A_TIME):
-            draws = min(draws, len(np.unique(column)))
-        # Dvoretzky, Kiefer and Wolfowitz bound the chance of so large a gap.
-        if gap > 0.02 and 2 * np.exp(-2 * draws * gap**2) < FALSE_ALARM / law.dimension:
+
+
+def departure(inputs: Table, law: Law, structure: Structure) -> Departure:
+    """Compare the rows with draws of the law, by Neyman's (1937) smooth test.
+
+    Each number becomes its rank among the draws, and then some waves of that rank. These, and their
+    products between two columns, must have the same means in the rows as in the draws.
+    """
+    from scipy.special import ndtri
+
+    numbers = [c for c in range(inputs.dimension) if c not in inputs.levels]
+    if not numbers:
+        return Departure([], [])
+    with seeded(0, "departure"):
+        draws = law.sample(_DRAWS)[:, numbers]
+    rows = np.random.default_rng(0).permutation(len(inputs))[:_TESTED_ROWS]
+    seen, drawn = (_features(some, draws) for some in (inputs.values[rows][:, numbers], draws))
+    factors = [structure.factor_of((column,)) for column in numbers]
+    counts = np.array([len(rows) if k is None else structure.factors[k].count for k in factors])
+
+    def clear(gaps: Array, variances: Array, count: Array) -> Array:
+        errors = np.sqrt(np.maximum(variances, 0.0) * (1 / count + 1 / _DRAWS))
+        # Terms are at most 2, and those of a rare value are no bell: Bernstein's allowance.
+        z = -ndtri(FALSE_ALARM / gaps.size)
+        return np.asarray(abs(gaps) > np.maximum(z * errors + z / count, _NEGLIGIBLE))
+
+    wrong = clear(seen.mean(2) - drawn.mean(2), drawn.var(2), counts[:, None]).any(axis=1)
+    seen, drawn = (some[:, :_JOINT_WAVES].reshape(-1, some.shape[2]) for some in (seen, drawn))
+    means, counts = drawn @ drawn.T / _DRAWS, np.repeat(counts, _JOINT_WAVES)
+    variances = drawn**2 @ drawn.T**2 / _DRAWS - means**2
+    joint = clear(seen @ seen.T / len(rows) - means, variances, np.minimum.outer(counts, counts))
+    by_pair = joint.reshape(2 * (len(numbers), _JOINT_WAVES)).any(axis=(1, 3))
+    pairs = np.argwhere(np.triu(by_pair & np.outer(~wrong, ~wrong), 1))
+    marginals = [numbers[k] for k in np.flatnonzero(wrong)]
+    return Departure(marginals, [(numbers[i], numbers[j]) for i, j in pairs])
+
+
+def _features(values: Array, draws: Array) -> Array:
+    """Return the shape (columns, waves, rows). A value that a file rounded still meets its atom."""
+    found = []
+    for column, ordered in zip(values.T, np.sort(draws.T)):
+        margin = 1e-5 * (ordered[-len(ordered) // 4] - ordered[len(ordered) // 4]) + 1e-12 * abs(
+            column
+        )
+        ends = np.searchsorted(ordered, [column - margin, np.nextafter(column + margin, np.inf)])
+        found.append(waves(ends.mean(axis=0) / len(ordered), _WAVES))
+    return np.array(found, np.float32)
+
+
+def check_labels(inputs: Table, law: Law) -> None:
+    """Labels keep the shares that they have in the table: say so where the law has others."""
+    from scipy.special import chdtrc
+
+    for column in inputs.levels:
+        counts, marginal = (
+            np.sort(np.bincount(inputs.values[:, column].astype(int))),
+            law.marginals[column],
+        )
+        shares = np.sort(atoms(marginal)[1]) if marginal.isDiscrete() else ()
+        linked = any(column in block and len(block) > 1 for block in law.blocks)
+        if len(shares) == len(counts):
+            expected = counts.sum() * np.array(shares)
+            chance = chdtrc(len(counts) - 1, np.sum((counts - expected) ** 2 / expected))
+            linked |= bool(chance < FALSE_ALARM)
+        if linked:
             warn(
-                f"Input {name} does not follow its marginal in distribution (their CDFs differ by "
-                f"{gap:.2f}). Check the order of the inputs, or leave distribution out."
+                f"Input {inputs.names[column]} holds labels, which distribution cannot name: its "
+                "law, and that of the inputs that depend on it, is taken from the table. To use "
+                "yours, code the labels as the numbers of its marginal."
             )
+
+
+def check_levels(inputs: Table, structure: Structure) -> None:
+    """With no law, a grid stands for itself. Doubt one whose levels nobody would choose by hand."""
+    if structure.exchangeable:
+        return
+    numbers = (c for c in range(inputs.dimension) if c not in inputs.levels)
+    if names := listing(inputs.names[c] for c in numbers if _are_nodes(inputs.values[:, c])):
+        warn(
+            f"The levels of {names} are taken as equally likely. If they are the nodes of a "
+            'quadrature, which have weights, give distribution and use method="metamodel".'
+        )
+
+
+def _are_nodes(column: Array) -> bool:
+    """Recognise a few levels that are not round, and in no arithmetic or geometric progression."""
+    levels = np.unique(column)
+    if not 3 <= len(levels) <= min(_NODES, len(column) // 3):
+        return False
+    if all(float(f"{level:.2g}") == float(f"{level:.9g}") for level in levels.round(12)):
+        return False
+    if len(levels) == 3:
+        return any(float(f"{level:.3g}") != float(f"{level:.9g}") for level in levels.round(12))
+    scales = [levels, np.log(levels)] if levels[0] > 0 else [levels]
+    return all(np.ptp(np.diff(some)) > 0.02 * np.diff(some).mean() for some in scales)

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from ..common.arrays import Array, rank_scores
+from ..common.arrays import Array, cells, numbered, rank_scores
 from ..common.checks import listing
 from ..samples.table import Table
 from .sobol_layout import looks_like_pick_freeze
-from .ties import Factor, cells, find_factors, has_trajectories, numbered, tie_chance
+from .ties import Factor, find_factors, has_trajectories, tie_chance
 
 FACTORIAL, LOW_DISCREPANCY, ONE_AT_A_TIME = "factorial", "low-discrepancy", "one-at-a-time"
 #: Trajectories that cannot be told apart. Those that can are a factor.
@@ -135,6 +135,7 @@ def read_structure(inputs: Table) -> Structure:
     whole = len(tied) == np.count_nonzero(levels > 1)
     found = find_factors(codes, whole) if len(tied) > 1 else []
     factors = [dataclasses.replace(f, columns=tuple(tied[list(f.columns)].tolist())) for f in found]
+    factors = [factor for factor in factors if _is_designed(factor, inputs)]
     factors.sort(key=lambda factor: -factor.count)
     layout = FACTORIAL if not factors and _is_factorial(codes) else ""
     if not (factors or layout) and has_trajectories(codes):
@@ -142,6 +143,15 @@ def read_structure(inputs: Table) -> Structure:
     if _is_low_discrepancy(inputs.values[:, np.flatnonzero(levels > 0.9 * size)[:_TESTED_COLUMNS]]):
         layout = LOW_DISCREPANCY
     return Structure(size, tuple(factors), layout, looks_like_pick_freeze(inputs) if factors else 0)
+
+
+def _is_designed(factor: Factor, inputs: Table) -> bool:
+    """Tell families from a stray repeat, and from the properties of a label, such as a material."""
+    if len(inputs) - factor.count <= max(len(inputs) // 100, 1):
+        return False
+    labels = [inputs.values[:, c] for c in factor.columns if c in inputs.levels]
+    named = any(len(np.unique(column)) == factor.count for column in labels)
+    return not named or len(factor.columns) == inputs.dimension
 
 
 def _is_one_at_a_time(codes: Array, varying: int) -> bool:

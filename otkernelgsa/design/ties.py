@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, cells, numbered
 
 #: With fewer levels, columns that agree are as likely to be dependent as to be tied.
 _MANY_LEVELS = 20
@@ -40,21 +40,6 @@ class Factor:
 
     def take(self, rows: Array) -> Factor:
         return dataclasses.replace(self, families=numbered(self.families[rows]))
-
-
-def numbered(values: Array) -> Array:
-    """Number the distinct values of a column in increasing order."""
-    return np.asarray(np.unique(values, return_inverse=True)[1])
-
-
-def cells(codes: Array) -> Array:
-    """Number the distinct rows of a table of `codes`, which has one line for each column."""
-    found = np.zeros(codes.shape[1], dtype=np.int64)
-    for column in codes:
-        found = numbered(found * (column.max() + 1) + column)
-        if found.max() + 1 == len(found):
-            break
-    return found
 
 
 def tied_pairs(codes: Array) -> float:

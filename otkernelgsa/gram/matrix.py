@@ -181,10 +181,10 @@ class ShiftedGram(Gram):
 
 
 class ProductGram(Gram):
-    """The ANOVA kernel of a group of inputs: the product of the 1 + k, less 1."""
+    """The ANOVA kernel of a group of inputs: the product of the 1 + w k, less 1."""
 
-    def __init__(self, members: Sequence[Gram]) -> None:
-        self.members = list(members)
+    def __init__(self, members: Sequence[Gram], weights: Sequence[float]) -> None:
+        self.members, self.weights = list(members), weights
         self.size, self.costly = members[0].size, any(gram.costly for gram in members)
 
     @property
@@ -193,13 +193,16 @@ class ProductGram(Gram):
         return None if None in costs else sum(filter(None, costs))
 
     def block(self, rows: Rows, columns: Rows) -> Array:
-        return product_less_one(gram.block(rows, columns) for gram in self.members)
+        return self._product(gram.block(rows, columns) for gram in self.members)
 
     def paired(self, first: Array, second: Array) -> Array:
-        return product_less_one(gram.paired(first, second) for gram in self.members)
+        return self._product(gram.paired(first, second) for gram in self.members)
 
     def take(self, rows: Array) -> Gram:
-        return ProductGram([gram.take(rows) for gram in self.members])
+        return ProductGram([gram.take(rows) for gram in self.members], self.weights)
+
+    def _product(self, terms: Iterable[Array]) -> Any:
+        return product_less_one(k if w == 1 else w * k for w, k in zip(self.weights, terms))
 
 
 def product_cost(length: int) -> float:

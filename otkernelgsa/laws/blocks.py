@@ -12,12 +12,12 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array
 from ..common.randomness import inside_cube
+from ..common.subsets import connected
 from . import conditional
 from .conditional import BlockSampler, Comonotone, Elliptical, Inverse, Pair
 from .general import Finite, Fractions, General, Smoothed
 from .marginals import CORRECTING, implementation, mended, probability, quantile
 from .vines.distribution import Vine, find_vine
-from .vines.network import connected
 
 Map = Callable[[Array], Array]
 

@@ -1,35 +1,26 @@
-"""The law of the inputs as a table shows it: empirical marginals, and mixtures for dependence."""
+"""The law of the inputs as a table shows it: empirical marginals, and dependent blocks."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, mid_ranks
+from ..common.arrays import Array
 from ..samples.table import Table
 from .law import Law
-from .mixture import WIDE, Mixture, fit_mixture, gaussian_walk
+from .mixed import MixedBlock, empirical_quantiles
+from .mixture import WIDE, gaussian_walk
+from .resampled import ResampledBlock, Unlikeness, resampled_block
 
 #: In a dependent block, numbers of at most this many values are modelled as categories.
 _FEW_LEVELS = 6
 #: Below this least eigenvalue of their correlations, columns obey a linear constraint.
 _CONSTRAINED = 1e-3
-_FITTED_ROWS = 5000
-
-
-@dataclasses.dataclass(frozen=True)
-class _Block:
-    """Dependent columns, numbers first. Their states are normal scores, then codes."""
-
-    columns: list[int]
-    #: The values of each categorical column.
-    levels: list[Array]
-    #: The mean and deviation of each number, if states are standardised values and not scores.
-    units: Array | None
-    mixture: Mixture
+#: The most players that are drawn from the rows, and the most rows times subsets of them.
+_RESAMPLED_PLAYERS, _SEARCHES = 6, 2**18
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,9 +31,9 @@ class EstimatedLaw:
     """
 
     values: Array
-    #: The sorted values of each column that is estimated.
+    #: The sorted values of each column that is estimated alone.
     marginals: dict[int, Array]
-    dependent: list[_Block]
+    dependent: list[MixedBlock | ResampledBlock]
     known: Law | None
 
     @property
@@ -55,15 +46,14 @@ class EstimatedLaw:
 
     def on(self, rows: Array) -> EstimatedLaw:
         """Return the law that some of the rows give, in a model of the same form."""
-        values = self.values[rows]
-        dependent = [
-            dataclasses.replace(
-                b, mixture=b.mixture.improved(_states(values, b.columns, b.levels, b.units), 5)
-            )
-            for b in self.dependent
-        ]
+        values, dependent = self.values[rows], [block.on(rows) for block in self.dependent]
         marginals = {column: np.sort(values[:, column]) for column in self.marginals}
         return EstimatedLaw(values, marginals, dependent, self.known)
+
+    @property
+    def roughly_kept(self) -> list[int]:
+        """The columns that a redraw may change a little, although they are kept."""
+        return [c for b in self.dependent if isinstance(b, ResampledBlock) for c in b.columns]
 
     def is_exact(self, kept: Sequence[int]) -> bool:
         return self.known is None or self.known.is_exact(kept)
@@ -97,7 +87,7 @@ class EstimatedLaw:
         for extra, block in enumerate(self.dependent, count):
             own, levels = block.columns, uniforms[:, [*block.columns, extra]]
             if not kept[:, own].all():
-                result[:, own] = block.mixture.redraw(states[:, own], kept[:, own], levels)
+                result[:, own] = block.redraw(states[:, own], kept[:, own], levels)
         return result
 
     def redraw_often(
@@ -126,64 +116,53 @@ class EstimatedLaw:
         """Return the columns, the mean and the covariance of each block whose states are normal."""
         if self.known:
             return [(own, 0.0, correlation) for own, correlation in self.known.normal_blocks()]
-        plain = [b for b in self.dependent if len(b.mixture.weights) == 1 and not b.levels]
+        mixed = [block for block in self.dependent if isinstance(block, MixedBlock)]
+        plain = [b for b in mixed if len(b.mixture.weights) == 1 and not b.levels]
         return [(b.columns, b.mixture.means[0], b.mixture.covariances[0]) for b in plain]
 
     def points(self, states: Array, columns: Sequence[int]) -> Array:
         """Quantiles are dear, so only `columns` are sure to be set."""
-        from scipy.special import ndtr
-
         points = self.known.points(states, columns) if self.known else np.zeros(states.shape)
-        levels = {column: states[:, column] for column in self.marginals}
         for block in self.dependent:
-            width = len(block.columns) - len(block.levels)
-            for place, column in enumerate(block.columns):
-                state = levels.pop(column)
-                if place >= width:
-                    points[:, column] = block.levels[place - width][state.astype(int)]
-                elif block.units is not None:
-                    points[:, column] = block.units[0, place] + block.units[1, place] * state
-                elif column in columns:
-                    levels[column] = ndtr(state)
-        for column in levels.keys() & columns:
-            values, level = self.marginals[column], levels[column]
-            points[:, column] = values.take((level * len(values)).astype(int), mode="clip")
+            own = block.columns
+            points[:, own] = block.points(states[:, own], np.isin(own, columns))
+        for column in self.marginals.keys() & columns:
+            points[:, column] = empirical_quantiles(self.marginals[column], states[:, column])
         return points
 
 
-def estimate_law(inputs: Table, links: Sequence[Sequence[int]], known: Law | None) -> EstimatedLaw:
-    """Return the law of `inputs`, whose columns are independent but for `links`."""
-    from .vines.network import connected
-
-    values, everything = inputs.values, range(inputs.dimension)
-    marginals = {c: np.sort(values[:, c]) for c in (inputs.levels if known else everything)}
-    parts = connected(everything, ((link[0], other) for link in links for other in link[1:]))
-    dependent = [] if known else [_fit_block(inputs, part) for part in parts if len(part) > 1]
-    return EstimatedLaw(values, marginals, dependent, known)
+def with_labels(inputs: Table, known: Law) -> EstimatedLaw:
+    """Return a stated law, in which labels have the shares that they have in the table."""
+    marginals = {column: np.sort(inputs.values[:, column]) for column in inputs.levels}
+    return EstimatedLaw(inputs.values, marginals, [], known)
 
 
-def _fit_block(inputs: Table, columns: list[int]) -> _Block:
-    distinct = {column: np.unique(inputs.values[:, column]) for column in columns}
-    categorical = [c for c in columns if c in inputs.levels or len(distinct[c]) <= _FEW_LEVELS]
-    numbers = [column for column in columns if column not in categorical]
-    units, raw = None, inputs.values[:, numbers]
-    # Normal scores would bend a constraint, such as fractions that sum to 1.
-    if len(numbers) > 2 and np.linalg.eigvalsh(np.corrcoef(raw.T))[0] < _CONSTRAINED:
-        units = np.array([raw.mean(axis=0), raw.std(axis=0)])
-    ordered, levels = numbers + categorical, [distinct[column] for column in categorical]
-    states = _states(inputs.values, ordered, levels, units)
-    return _Block(ordered, levels, units, fit_mixture(states, [len(some) for some in levels]))
+def estimate_law(
+    inputs: Table,
+    blocks: Sequence[tuple[list[list[int]], Array]],
+    unlikeness: Callable[[list[int]], Unlikeness],
+) -> EstimatedLaw:
+    """Return the law of `inputs`, whose columns are independent but in `blocks`.
+
+    Each of these has the columns of some players, and the rows that are independent draws of them.
+    Among many players no row is near another, and a mixture stands in for the rows.
+    """
+    values = inputs.values
+    dependent: list[MixedBlock | ResampledBlock] = []
+    for players, rows in blocks:
+        columns = sorted(column for player in players for column in player)
+        few = [c for c in columns if c in inputs.levels or len(set(values[rows, c])) <= _FEW_LEVELS]
+        if len(players) <= _RESAMPLED_PLAYERS:
+            rows, labels = rows[: _SEARCHES >> len(players)], list(inputs.levels)
+            dependent.append(resampled_block(values, rows, players, few, labels, unlikeness))
+            continue
+        numbers = [column for column in columns if column not in few]
+        # Normal scores would bend a constraint, such as fractions that sum to 1.
+        raw = len(numbers) > 2 and _least_eigenvalue(values[:, numbers]) < _CONSTRAINED
+        dependent.append(MixedBlock.fitted(values, numbers, few, raw))
+    alone = set(range(inputs.dimension)).difference(*(block.columns for block in dependent))
+    return EstimatedLaw(values, {c: np.sort(values[:, c]) for c in sorted(alone)}, dependent, None)
 
 
-def _states(values: Array, columns: list[int], levels: list[Array], units: Array | None) -> Array:
-    from scipy.special import ndtri
-
-    states, width = values[:, columns], len(columns) - len(levels)
-    for place, column in enumerate(states.T):
-        if place >= width:
-            column[:] = np.searchsorted(levels[place - width], column)
-        elif units is not None:
-            column[:] = (column - units[0, place]) / units[1, place]
-        else:
-            column[:] = ndtri(mid_ranks(np.unique(column, return_inverse=True)[1]) / len(column))
-    return np.asarray(states[:_FITTED_ROWS])
+def _least_eigenvalue(numbers: Array) -> float:
+    return float(np.linalg.eigvalsh(np.corrcoef(numbers.T))[0])

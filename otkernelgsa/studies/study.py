@@ -11,12 +11,14 @@ from ..common.arrays import Array
 from ..common.checks import listing
 from ..common.doubts import warn
 from ..design.dependence import dependent_columns
+from ..design.diagnostics import Departure, check_labels, check_levels, check_support, departure
 from ..design.groups import players_of, read_groups
 from ..design.structure import ONE_AT_A_TIME, Structure, read_structure
 from ..metamodels.fit import Memory
 from ..runs.campaign import Campaign, Runs
 from ..runs.source import GivenRuns, ModelRuns, with_law
 from ..samples.data import LABELS, Data, Part
+from ..samples.table import Table
 from .options import Options
 
 
@@ -86,10 +88,51 @@ class Study:
     @functools.cached_property
     def structure(self) -> Structure:
         """That of the rows of a plain sample, or of one block. Failures do not blur it."""
+        return self._tried_structure.take(np.cumsum(self._known)[self.runs.kept] - 1)
+
+    @functools.cached_property
+    def _known(self) -> Array:
+        """Flag the rows of that sample, dropped ones included, whose inputs are known."""
         runs = self.runs
-        known = ~runs.tried.take(slice(len(runs.tried) * runs.size // len(runs.inputs))).failed()
-        tried = runs.tried.take(np.flatnonzero(known))
-        return read_structure(tried).take(np.cumsum(known)[runs.kept] - 1)
+        return ~runs.tried.take(slice(len(runs.tried) * runs.size // len(runs.inputs))).failed()
+
+    @property
+    def _tried(self) -> Table:
+        return self.runs.tried.take(np.flatnonzero(self._known))
+
+    @functools.cached_property
+    def _tried_structure(self) -> Structure:
+        return read_structure(self._tried)
+
+    @functools.cached_property
+    def departure(self) -> Departure:
+        """Where the inputs, those of failed runs too, contradict a law that did not draw them."""
+        law, source, tried = self.plan.law, self.plan.source, self._tried
+        if law is None or (isinstance(source, ModelRuns) and source.sampler.law is not None):
+            return Departure([], [])
+        return departure(tried, law, self._tried_structure)
+
+    @property
+    def is_sample(self) -> bool:
+        """Whether the runs may be taken for draws of the law."""
+        return not (self.plan.weighted or self.departure)
+
+    def check_inputs(self, any_design: bool) -> None:
+        """Compare given inputs with their law, which they need not follow under `any_design`."""
+        law, inputs = self.plan.law, self.runs.inputs.take(slice(self.runs.size))
+        if law is None:
+            check_levels(inputs, self.structure)
+        elif isinstance(self.plan.source, GivenRuns):
+            check_support(inputs, law, any_design)
+            check_labels(inputs, law)
+
+    def refuse_departure(self, estimator: str) -> None:
+        if self.departure:
+            raise ValueError(
+                f"{self.departure.describe(self.plan.source.names)}, and the estimator "
+                f'"{estimator}" needs rows drawn from that law. Use method="metamodel", check the '
+                "order of the inputs, or leave distribution out."
+            )
 
     @functools.cached_property
     def linked_columns(self) -> list[tuple[int, ...]]:
@@ -100,8 +143,12 @@ class Study:
             linked += dependent_columns(runs.inputs.take(slice(runs.size)), self.structure)
         return linked
 
-    def doubt_dependence(self) -> None:
-        if links := self.plan.across_players(self.linked_columns):
+    def doubt_dependence(self, simulated: bool = False) -> None:
+        """`simulated` indices are those of the stated law, whatever the rows."""
+        law = self.plan.law
+        if links := self.plan.across_players(
+            law.blocks if law and simulated else self.linked_columns
+        ):
             warn(
                 f"The inputs are dependent ({links}), so first-order and total indices are not "
                 "shares of a whole. Use KernelShapleyAlgorithm, or group the dependent inputs."

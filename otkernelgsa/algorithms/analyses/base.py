@@ -15,14 +15,13 @@ from ...common.arrays import Array
 from ...common.checks import listing
 from ...common.doubts import Cause, Doubt, collecting, warn, withheld
 from ...common.estimate import Estimate
-from ...design.diagnostics import check_law
 from ...estimators.normalization import few_rows
 from ...kernels.base import Kernel
 from ...kernels.default import step_kernel
 from ...kernels.distances import varying_columns
 from ...kernels.fill_values import check_fill_values
 from ...runs.campaign import Runs
-from ...runs.source import GivenRuns, ModelRuns
+from ...runs.source import ModelRuns
 from ...samples.data import Data, Part, Step
 from ...samples.table import Table
 from ...studies.study import Plan, Study
@@ -158,12 +157,10 @@ class Analysis(abc.ABC):
 
     def _checked_study(self, any_design: bool) -> Study:
         """Return the study, having said what is doubtful in its runs."""
-        study, law = self.study(), self.plan.law
-        runs = study.runs
-        self._check_work(runs.outputs)
-        if law is not None and isinstance(self.plan.source, GivenRuns):
-            check_law(runs.inputs.take(slice(runs.size)), law, study.structure, any_design)
-        check_fill_values(runs.raw, study.given_rows())
+        study = self.study()
+        self._check_work(study.runs.outputs)
+        study.check_inputs(any_design)
+        check_fill_values(study.runs.raw, study.given_rows())
         return study
 
     @remembered

@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, rank_scores
 from ...common.doubts import warn, withheld
 from ...common.estimate import Estimate
 from ...common.randomness import stream
+from ...common.subsets import connected
 from ...design.structure import Folds, describe
 from ...estimators.hsic import indices
 from ...estimators.hsic.anova import Terms
@@ -42,6 +43,8 @@ _DEAREST = 1000
 
 
 class HSICAnalysis(Analysis):
+    _takes_dependence = False
+
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         plan.refuse_weights()
@@ -69,7 +72,15 @@ class HSICAnalysis(Analysis):
 
     @remembered
     def sample(self) -> Sample:
-        return Sample(self._checked_study(False))
+        study = self._checked_study(False)
+        # Under a law of independent inputs, the warning on dependence says it.
+        if study.departure.marginals or (study.departure and self._takes_dependence):
+            warn(
+                f"{study.departure.describe(self.source.names)}. HSIC takes the rows as they are, "
+                "so its indices are not those of that law. Check the order of the inputs, leave "
+                'distribution out, or use MMD indices with method="metamodel".'
+            )
+        return Sample(study)
 
     def work(self) -> float:
         return pair_work(self.study().runs.size, self.block_size(), self._terms().passes)
@@ -124,11 +135,12 @@ class HSICAnalysis(Analysis):
         return words
 
     def _column(self, index: int, inputs: Table | None = None) -> tuple[Data, object]:
-        """Return an input and its law. Labels always follow their empirical law."""
-        inputs = self.study().runs.inputs if inputs is None else inputs
-        marginal = (
-            self.plan.law.marginals[index] if self.plan.law and index not in inputs.levels else None
-        )
+        """Return an input and its law: none for labels, nor where the rows contradict it."""
+        law, default = self.plan.law, self.options.inputKernels is None
+        if inputs is None:
+            inputs = self.study().runs.inputs
+            law = None if default and index in self.study().departure.marginals else law
+        marginal = law.marginals[index] if law and index not in inputs.levels else None
         return column_data(inputs, index), marginal
 
     @remembered
@@ -137,8 +149,21 @@ class HSICAnalysis(Analysis):
         return [chosen_kernel(given, index, *self._column(index)) for index in range(count)]
 
     def _player_gram(self, columns: tuple[int, ...]) -> Gram:
+        """In a group, dependent columns share the weight of one, as in multiple factor analysis.
+
+        Their kernels are divided by the first eigenvalue of their rank correlations (Escofier and
+        Pagès, 1994), which is the number of columns if they are all alike.
+        """
         grams = [input_gram(self.input_kernels()[c], *self._column(c)) for c in columns]
-        return grams[0] if len(grams) == 1 else ProductGram(grams)
+        if len(grams) == 1:
+            return grams[0]
+        values, weights = self.study().runs.inputs.values, {}
+        links = ([c for c in link if c in columns] for link in self.study().linked_columns)
+        for part in connected(columns, links):
+            scores = np.array([rank_scores(values[:, column]) for column in part])
+            first = np.linalg.eigvalsh(scores @ scores.T / len(values))[-1] if part[1:] else 1.0
+            weights.update(dict.fromkeys(part, 1.0 / max(first, 1.0)))
+        return ProductGram(grams, [weights[column] for column in columns])
 
     @remembered
     def _problem(self) -> Problem:
@@ -287,6 +312,7 @@ class HSICAnalysis(Analysis):
 
 class HSICShapley(HSICAnalysis):
     title, keys = "HSIC-Shapley effects", ("shapleyEffects",)
+    _takes_dependence = True
 
     def _terms(self) -> Terms:
         pairs = pair_work(self.source.size, self._least_block_size(), 1)

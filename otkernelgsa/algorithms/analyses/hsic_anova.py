@@ -41,7 +41,7 @@ class HSICAnova(HSICAnalysis):
     def _player_gram(self, columns: tuple[int, ...]) -> Gram:
         gram = super()._player_gram(columns)
         if len(columns) == 1 or not any(
-            set(c) <= set(columns) for c in self.study().linked_columns
+            len(set(link) & set(columns)) > 1 for link in self.study().linked_columns
         ):
             return gram
         # A product of zero-mean kernels has zero mean only over independent inputs.

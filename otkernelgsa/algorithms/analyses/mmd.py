@@ -38,6 +38,8 @@ class MMDAnalysis(Analysis):
     def choice(self) -> tuple[Method, str]:
         """Return the method and the reason for it."""
         method, reason = choose(self._checked_study(self._foreseen is Simulated), self._anova)
+        if not isinstance(method, Simulated):
+            method.study.refuse_departure(method.name)
         if not isinstance(method, self._foreseen):
             self._cost(type(method)).check(self.options.outputKernel, method.outputs)
         return method, reason
@@ -130,7 +132,7 @@ class MMDAnova(MMDAnalysis):
         estimator, study = self.estimator(), self.study()
         if not self._settled and study.structure.sobol_size and self.predictivity() is not None:
             warn(f"{describe(study.structure, self.plan.source.names)} That needs no metamodel.")
-        study.doubt_dependence()
+        study.doubt_dependence(isinstance(self.sample(), Simulated))
         return estimator
 
     @remembered

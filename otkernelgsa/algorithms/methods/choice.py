@@ -34,6 +34,8 @@ def choose(study: Study, anova: bool) -> tuple[Method, str]:
     if class_count(study) > MOST_CLASSES:
         return Neighbors(study), f"the output has over {MOST_CLASSES} classes"
     candidate = Simulated(study)
+    if study.departure:
+        return candidate, "the rows do not follow the stated law"
     noisy = study.plan.options.noise and not candidate.fitted.training.classes
     skill, least = candidate.fitted.skill, _USEFUL_NOISY if noisy else _USEFUL
     if skill < least:

@@ -20,6 +20,7 @@ from ...estimators.simulated.doubts import check_metamodel, check_steps
 from ...estimators.simulated.estimator import SimulatedEstimator
 from ...estimators.simulated.events import EventEstimator, EventSampling
 from ...estimators.simulated.fitting import FittedRuns
+from ...estimators.simulated.reach import beyond_runs, lone_labels
 from ...estimators.simulated.resolution import unresolved_effects
 from ...estimators.simulated.rows import sobol_points
 from ...estimators.simulated.sampling import Sampling
@@ -92,9 +93,9 @@ class Simulated(Method):
 
     @functools.cached_property
     def kernel(self) -> Kernel:
-        if not self.plan.weighted or self.plan.is_event:
+        if self.study.is_sample or self.plan.is_event or self.fitted.training.classes:
             return self.fitted.comparison.kernel
-        # The runs of a weighted design do not show the spread of the output under the law.
+        # Such runs do not show the spread of the output under the law.
         simulator, generator = self._simulators[0], stream(self.plan.seed, "probe")
         values = simulator.draw(sobol_points(generator, simulator.law.width + 1, _LAW_SAMPLE))
         return output_kernel(self.options.outputKernel, self.fitted.comparison.seen(values))
@@ -102,16 +103,20 @@ class Simulated(Method):
     def _estimator(self, kernel: Kernel) -> SimulatedEstimator:
         plan, fitted = self.plan, self.fitted
         inputs, values = fitted.inputs.take(slice(len(fitted.values))), fitted.values
-        unresolved = unresolved_effects(
-            inputs, values, fitted.structure, self._law, whole_range=not plan.is_event
+        parts = (
+            plan,
+            fitted,
+            self._simulators,
+            dataclasses.replace(fitted.comparison, kernel=kernel),
         )
-        comparison = dataclasses.replace(self.fitted.comparison, kernel=kernel)
-        parts = plan, fitted, self._simulators, comparison
-        share = max((share for _, share in unresolved), default=0.0)
-        if plan.is_event and not fitted.training.classes:
-            estimator: SimulatedEstimator = EventEstimator(EventSampling(*parts), share)
-        else:
-            estimator = SimulatedEstimator(Sampling(*parts), share)
+        event = plan.is_event and not fitted.training.classes
+        sampling: Any = (EventSampling if event else Sampling)(*parts)
+        unresolved = unresolved_effects(inputs, values, fitted.structure, self._law)
+        if all(each.share < 1.0 for each in unresolved):
+            unresolved += beyond_runs(sampling) + lone_labels(sampling.law, plan.source.names)
+        share = max((each.share for each in unresolved), default=0.0)
+        kind = EventEstimator if event else SimulatedEstimator
+        estimator = kind(sampling, share, self.study.is_sample)
         check_metamodel(estimator, unresolved)
         return estimator
 
@@ -164,7 +169,7 @@ class Simulated(Method):
 
     @functools.cached_property
     def _simulators(self) -> list[Simulator]:
-        return simulators(self.fitted, self._law, self.options.noise, self.plan.memory)
+        return simulators(self.fitted, self._law, self.plan)
 
     @functools.cached_property
     def _law(self) -> Law | None:
@@ -174,7 +179,7 @@ class Simulated(Method):
             return None
         if runs.dropped <= _FEW_FAILURES * len(runs.tried):
             return law
-        if self.plan.weighted or not (
+        if not self.study.is_sample or not (
             structure.exchangeable or structure.layout == LOW_DISCREPANCY
         ):
             warn(

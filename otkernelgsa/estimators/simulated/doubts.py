@@ -8,19 +8,20 @@ from ...common.checks import listing
 from ...common.doubts import Cause, has_warned, warn
 from .estimator import SimulatedEstimator
 from .events import EventEstimator
+from .resolution import Unresolved
 
 #: The unexplained share from which a fit is poor, for an output and for an event.
 _POOR, _POOR_EVENT = 0.3, 0.6
 #: The share from which to warn of what all replicates miss alike, and of what a design cannot tell.
-_BIASED, _UNRESOLVED = 0.15, 0.2
+_BIASED, _UNRESOLVED = 0.15, 0.1
 
 
-def check_metamodel(estimator: SimulatedEstimator, unresolved: Sequence[tuple[str, float]]) -> None:
+def check_metamodel(estimator: SimulatedEstimator, unresolved: Sequence[Unresolved]) -> None:
     """Give one warning for each cause of wide intervals."""
     for sentence in [sentence for sentence, share in unresolved if share > _UNRESOLVED]:
         warn(
             f"{sentence} The indices are those of the simplest model that fits, and their "
-            "intervals are wide. Add runs from a random, LHS or low-discrepancy design."
+            "intervals are wide. Add runs from a random, LHS or low-discrepancy design of the law."
         )
     share = estimator.unexplained
     if isinstance(estimator, EventEstimator):

@@ -57,14 +57,14 @@ class SimulatedEstimator(Dissimilarities):
     ``tests.benchmarks.metamodel_parts`` gives the coverage without the larger ones.
     """
 
-    def __init__(self, sampling: Sampling, unresolved: float) -> None:
+    def __init__(self, sampling: Sampling, unresolved: float, sampled: bool) -> None:
         """`unresolved` is the share of the output that the design itself cannot tell."""
         self.sampling, self.unresolved = sampling, unresolved
         self.plan, self.fitted = sampling.plan, sampling.fitted
         self.simulators, self.comparison = sampling.simulators, sampling.comparison
         self.count, self.noise = len(self.plan.players), self.plan.options.noise
         #: Whether the runs are a sample of the law, and so show the spread of the output.
-        self.sampled = not self.plan.weighted
+        self.sampled = sampled
 
     def weighted(self, indices: Sequence[Weights]) -> list[Estimate]:
         return self._estimates(indices)
@@ -176,14 +176,14 @@ class SimulatedEstimator(Dissimilarities):
         # A few runs, across a jump, may make most of the variance: it is no surer than the folds'.
         freedom = self.fitted.folds.count - 1
         most = min(self.unexplained * (1.0 + 3.0 * self.fitted.relative_error), 1.0)
-        for own, line, tail, left_out in zip(misfits, shares[:, 1:count], tails, absent):
+        jackknives = (count - 2) * shares[:, 1:count].var(axis=1) if count > 1 else 0.0 * values
+        for own, jackknife, tail, left_out in zip(misfits, jackknives, tails, absent):
             share, left_out = np.clip(own.value, 0.0, 1.0), left_out or abs(own.value) < 1e-12
             above = max(bias * (1.0 - share), most if left_out else 0.0)
             sides = (
                 math.hypot(bias * share, own.sides[0], min(tail, 0.0)),
                 math.hypot(above, own.sides[1], max(tail, 0.0)),
             )
-            jackknife = (len(line) - 1) * line.var() if len(line) else 0.0
             variance = own.variance + jackknife + _ROUNDING**2
             estimates.append(Estimate(own.value, variance=variance, sides=sides, freedom=freedom))
         return estimates

@@ -45,8 +45,8 @@ class EventEstimator(SimulatedEstimator):
 
     sampling: EventSampling
 
-    def __init__(self, sampling: EventSampling, unresolved: float) -> None:
-        super().__init__(sampling, max(unresolved, sampling.extrapolation))
+    def __init__(self, sampling: EventSampling, unresolved: float, sampled: bool) -> None:
+        super().__init__(sampling, max(unresolved, sampling.extrapolation), sampled)
         self.sampled &= self.fitted.has_both_sides
 
     @functools.cached_property
@@ -122,6 +122,10 @@ class EventSampling(Sampling):
     @functools.cached_property
     def replicates(self) -> list[Simulator]:
         return self.simulators[1:]
+
+    def starts(self) -> tuple[Array, Array]:
+        uniforms = self._pilot.first[self._pilot.used[0]]
+        return uniforms, np.ones(len(uniforms))
 
     def pilot(self, subsets: int) -> tuple[list[Simulator], Rows]:
         return self.simulators, self._pilot

@@ -65,7 +65,7 @@ class FittedRuns:
         # SciPy's BLAS can be held only once it is loaded.
         importlib.import_module("scipy.linalg")
         with single_threaded_blas():
-            self.fit = fit_metamodel(self.training, self._loss, plan.memory)
+            self.fit = fit_metamodel(self.training, self.loss, plan.memory)
         if atoms:
             self.fit = self.fit.with_atoms(find_atoms(self.values, self.fit.predictions))
 
@@ -112,7 +112,8 @@ class FittedRuns:
         least = products.mean() - 2 * products.std() * (2 / len(rows)) ** 0.5
         return float(least / (np.mean(residuals[rows] ** 2) * residuals.shape[1] or 1.0))
 
-    def _loss(self, truths: Array, predicted: Array) -> float:
+    def loss(self, truths: Array, predicted: Array) -> float:
+        """Return the share of the output that `predicted` misses, by which a fit is chosen."""
         means = (each.between(truths, predicted).mean() / spread for each, spread in self._criteria)
         return 2.0 * float(sum(means))
 

@@ -30,7 +30,7 @@ class Integral:
         """Players that do not act change no D_A, and cost nothing."""
         self._players, self._acting = sampling.plan.players, sampling.acting
         self._comparisons, self._workers = comparisons, sampling.fitted.workers
-        self._runs = sampling.fitted.training
+        self._runs, self._noisy = sampling.fitted.training, sampling.plan.options.noise
 
     def subsets(self, indices: Sequence[Weights] | None) -> int:
         """Count the redraws of each row."""
@@ -89,7 +89,10 @@ class Integral:
             if rows.runs is None:
                 return found
             values[:, 0] = self._runs.z[rows.runs[own]]
-            return np.stack([each.from_first(values) for each in self._comparisons], axis=2) - found
+            gains = np.stack([each.from_first(values) for each in self._comparisons], 2) - found
+            # With no noise, two runs that share every input are equal, whatever the metamodel.
+            whole = kept[own][..., self._acting].all(axis=2, keepdims=True)
+            return np.where(whole & (not self._noisy), 0.0, gains)
 
         sharing: dict[int, list[int]] = {}
         for number, simulator in enumerate(simulators):
@@ -119,14 +122,16 @@ class Integral:
         points = np.empty((len(some), kept.shape[1] + 1, len(owners)))
         starts = simulator.points(states) if rows.runs is None else self._runs.x[rows.runs[some]]
         points[:] = starts[:, None]
+        rough = np.zeros(len(owners), bool)
         if all(map(self._players.contain, law.blocks)):
             drawn = simulator.points(law.states(second))[:, None]
         else:
+            rough[law.roughly_kept] = True
             redrawn = law.redraw_often(
                 states, kept, second, None if places is None else places[:, owners]
             )
             drawn = simulator.points(redrawn.reshape(-1, len(owners))).reshape(kept.shape)
-        np.copyto(points[:, 1:], drawn, where=~kept)
+        np.copyto(points[:, 1:], drawn, where=~kept | rough)
         return points
 
 

@@ -3,34 +3,35 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, rank_scores
+from ...common.arrays import Array, numbered, rank_scores
 from ...common.checks import listing
 from ...design.structure import ONE_AT_A_TIME, Structure
-from ...design.ties import numbered
 from ...kernels.units import centre, component_units
 from ...laws.law import Law
 from ...laws.marginals import probability
 from ...samples.table import Table
 
-#: The share of an input's law that may lie beyond its runs, besides what chance leaves there.
-_UNCOVERED = 0.25
 #: Interactions are compared among this many inputs, of at most this many levels.
 _MOST_INPUTS, _FEW_LEVELS = 16, 8
 #: With more levels than this, cross-validation sees what lies between them.
 _COARSE_LEVELS = 12
 
 
-def unresolved_effects(
-    inputs: Table, values: Array, structure: Structure, law: Law | None, whole_range: bool
-) -> list[tuple[str, float]]:
-    """Return a sentence for each kind of effect that the runs leave open, and its largest share.
+class Unresolved(NamedTuple):
+    """Something that the runs leave open, and the largest share of the output that it may hold."""
 
-    `values` are the flat outputs. `whole_range` tells that they matter wherever the law has mass.
-    """
+    sentence: str
+    share: float
+
+
+def unresolved_effects(
+    inputs: Table, values: Array, structure: Structure, law: Law | None
+) -> list[Unresolved]:
+    """Return each kind of effect that the runs leave open. `values` are the flat outputs."""
     found = []
     if structure.layout == ONE_AT_A_TIME:
         found.append(("A one-at-a-time design cannot tell interactions.", 1.0))
@@ -60,13 +61,7 @@ def unresolved_effects(
         sentence = f"The design cannot tell the output between the levels of {worst}."
         # Higher degrees pass for lower ones, and so move the indices by their amplitude.
         found.append((sentence, min(sum(rests.values()) ** 0.5, 1.0)))
-    # A random sample leaves more than 10 / n of its law beyond its range once in 2,000 times.
-    least = _UNCOVERED + 10 / len(inputs) if whole_range else 1.0
-    shares = {name: _uncovered(*input_) for name, input_ in numeric.items()}
-    if names := listing(name for name, share in shares.items() if share > least):
-        sentence = f"The design cannot tell the output over much of the law of {names}."
-        found.append((sentence, max(shares.values())))
-    return found
+    return [Unresolved(*each) for each in found]
 
 
 def _moves_two_at_most(numeric: list[tuple[Array, Any]]) -> bool:
@@ -104,12 +99,6 @@ def _last_degree(values: Array, column: Array, marginal: Any) -> float:
     centred = (values - centre(values)) / component_units(values)
     centred -= centred.mean(axis=0)
     return float(np.sum((last @ centred) ** 2) / np.sum(centred**2))
-
-
-def _uncovered(column: Array, marginal: Any) -> float:
-    margin = 1e-9 * np.abs(column).max() + 1e-300
-    low, high = probability(marginal, np.array([column.min() - margin, column.max() + margin]))
-    return float(1.0 - high + low)
 
 
 def _confounded(inputs: Table, structure: Structure) -> list[str]:

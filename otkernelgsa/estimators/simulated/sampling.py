@@ -101,6 +101,13 @@ class Sampling:
         """Return rows for the metamodel of all the runs alone."""
         return self._rows(self._affordable(_PILOT_WORK, subsets, _HELD_ROWS // subsets), 1)
 
+    def starts(self) -> tuple[Array, Array]:
+        """Return the uniforms of some starts, and weights: half by chance, and half by D."""
+        uniforms = self.probe()
+        values = self.simulators[0].draw(uniforms)
+        terms = self.comparison.between(values, stream(self.plan.seed, "tails").permutation(values))
+        return uniforms, 1.0 + terms / (terms.mean() or 1.0)
+
     def probe(self, most: int = _PROBE) -> Array:
         """Return the uniforms of a few points of the law."""
         size = np.clip(_PROBED_NUMBERS >> self.fitted.values.shape[1].bit_length(), 64, most)

@@ -8,17 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common.arrays import Array
-from ...design.dependence import dependent_columns
 from ...design.structure import ONE_AT_A_TIME
-from ...laws.estimated import EstimatedLaw, estimate_law
+from ...laws.estimated import EstimatedLaw, with_labels
 from ...laws.law import Law
-from ...metamodels.fit import Memory, Metamodel
+from ...metamodels.fit import Metamodel
 from ...metamodels.noise import Lottery, Noise, fit_noise
 from ...parallel.threads import single_threaded_blas
+from ...studies.study import Plan
 from .fitting import FittedRuns
-
-#: A dependence that is modelled for nothing costs little, so its test is lenient.
-_DEPENDENCE_LEVEL = 0.05
+from .links import law_of_rows
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,21 +54,18 @@ class Simulator:
 
 
 @single_threaded_blas()
-def simulators(
-    fitted: FittedRuns, known: Law | None, noisy: bool, memory: Memory
-) -> list[Simulator]:
+def simulators(fitted: FittedRuns, known: Law | None, plan: Plan) -> list[Simulator]:
     """Return the simulator of all the runs, then the one without each fold."""
-    inputs, folds, fit = fitted.inputs, fitted.folds, fitted.fit
-    links = [] if known else dependent_columns(inputs, fitted.structure, _DEPENDENCE_LEVEL)
-    law = estimate_law(inputs, links, known)
+    folds, fit = fitted.folds, fitted.fit
+    law = with_labels(fitted.inputs, known) if known else law_of_rows(fitted, plan)
     laws: list[EstimatedLaw] = [law] * (folds.count + 1)
     if fitted.structure.layout == ONE_AT_A_TIME:
         # The base value fills most rows, but is one level among the others.
         levels = {column: np.unique(values) for column, values in law.marginals.items()}
         laws = [dataclasses.replace(law, marginals=levels)] * len(laws)
-    elif law.marginals and not fitted.structure.balanced:
+    elif (law.marginals or law.dependent) and not fitted.structure.balanced:
         laws[1:] = [law.on(folds.outside(fold)) for fold in range(folds.count)]
     noises: Sequence[Noise | None] = [None] * len(laws)
-    if noisy:
-        noises = fit_noise(fitted.training, fit, memory)
+    if plan.options.noise:
+        noises = fit_noise(fitted.training, fit, plan.memory)
     return [Simulator(*parts) for parts in zip(fit.metamodels, noises, laws)]

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.subsets import connected
 
 _ENTRIES = 2**23  # numbers held in slots at a time
 _REPLICATES = 8
@@ -227,16 +228,6 @@ def read_network(vinecop: Any) -> Network:
             given |= 1 << partner
             slots[variable, given] = writes[0]
     return Network(order, edges)
-
-
-def connected(items: Iterable[int], links: Iterable[tuple[int, int]]) -> list[list[int]]:
-    """Return the connected parts of a graph, each sorted."""
-    parts = {item: [item] for item in items}
-    for first, second in links:
-        if parts[first] is not parts[second]:
-            merged = parts[first] + parts[second]
-            parts.update(dict.fromkeys(merged, merged))
-    return sorted(sorted(part) for item, part in parts.items() if item == part[0])
 
 
 def side_by_side(first: Array, second: Array) -> Array:

@@ -1,0 +1,123 @@
+"""The share of an integral that lies where no run is, and the metamodel only guesses.
+
+A point is beyond the runs if it is out of their range in an input or in the predicted output or,
+in some inputs together, if it is further from them than any run is from the others. Were the runs
+a sample of the law, about 1 / n of it would be, whatever the law (Vovk, Gammerman and Shafer,
+2005). A design that is wider than the law, or more even, leaves less.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.checks import listing
+from ...common.randomness import stream
+from ...common.subsets import connected
+from ...design.dependence import dependent_columns
+from ...design.structure import one_of_each
+from ...laws.estimated import EstimatedLaw
+from ...laws.resampled import ResampledBlock
+from ...metamodels.transformations import coordinates
+from .resolution import Unresolved
+from .sampling import Sampling
+
+#: A random sample leaves more than this over n of its law beyond its range once in 10,000 times.
+_CHANCE = 12
+#: A few levels stand for their law if they leave no more of it beyond them, besides chance.
+_BEYOND_LEVELS = 0.25
+#: The level of the test that names the inputs to look at together.
+_LEVEL = 0.05
+_SEARCHED_ROWS, _MOST_TOGETHER = 2000, 12
+#: Added to correlations: an exact link between columns is then a thousandth of their spread wide.
+_RIDGE = 1e-6
+
+
+def beyond_runs(sampling: Sampling) -> list[Unresolved]:
+    """Return a sentence on the places that the runs do not cover, if any, with their share."""
+    simulator, names = sampling.simulators[0], sampling.plan.source.names
+    law, (starts, weights) = simulator.law, sampling.starts()
+    uniforms = np.vstack([sampling.probe()[:, :-1], starts[:, :-1]])
+    points, plain = law.points(law.states(uniforms), range(len(names))), slice(-len(starts))
+    found = {
+        place: flags[-len(starts) :]
+        for place, flags, count in _beyond(sampling, points)
+        if flags[plain].mean() > min(_CHANCE / count, _BEYOND_LEVELS + _CHANCE / len(law.values))
+    }
+    if not found:
+        return []
+    share = float(np.average(np.any(list(found.values()), axis=0), weights=weights))
+    # The first places are the plainest, and the others mostly follow from them.
+    columns = [set(place) for place in found]
+    least = [p for k, p in enumerate(found) if not any(c <= set(p) for c in columns[:k]) and p]
+    where = listing((" with ".join(names[c] for c in place) for place in least), 3)
+    sentence = (
+        f"The runs do not cover the {'stated' if law.known else 'estimated'} law: {share:.0%} of "
+        f"it lies beyond them, {'in ' + where if where else 'where the output is more extreme'}."
+    )
+    for place in least:
+        if len(place) == 2 and abs(np.corrcoef(law.values[:, place].T)[0, 1]) > 0.999:
+            pair = " and ".join(names[column] for column in place)
+            sentence += f" They cannot tell {pair} apart, which move together."
+    # Either run of a pair may lie there.
+    return [Unresolved(sentence, 1.0 - (1.0 - share) ** 2)]
+
+
+def lone_labels(law: EstimatedLaw, names: Sequence[str]) -> list[Unresolved]:
+    """Tell of labels that are too rare for the law of what depends on them to be known."""
+    sentence = "Too few rows share their labels to tell how {} vary together."
+    return [
+        Unresolved(sentence.format(listing(names[c] for c in sorted(block.columns))), block.lone)
+        for block in law.dependent
+        if isinstance(block, ResampledBlock) and block.lone
+    ]
+
+
+def _beyond(sampling: Sampling, points: Array) -> Iterator[tuple[tuple[int, ...], Array, int]]:
+    """Yield some columns, or none for the output, the points beyond, and the runs that count."""
+    fitted, simulator = sampling.fitted, sampling.simulators[0]
+    inputs, structure, law = fitted.inputs, fitted.structure, simulator.law
+    numbers = [c for c in range(inputs.dimension) if c not in inputs.levels]
+    for column in numbers if law.known else ():
+        yield (column,), *_out_of_range(inputs.values[:, [column]], points[:, [column]])
+    acting = [column for column in numbers if column in simulator.metamodel.inputs]
+    links = [*dependent_columns(inputs, structure, _LEVEL), *law.blocks]
+    parts = [part for part in connected(range(inputs.dimension), links) if set(part) & set(acting)]
+    pairs = [link for link in links if len(link) == 2 and set(link) & set(acting)]
+    varying = [column for column in numbers if np.ptp(inputs.values[:, column]) > 0]
+    sets = (tuple(c for c in some if c in varying) for some in [*pairs[:20], *parts, acting])
+    for columns in dict.fromkeys(some for some in sets if 1 < len(some) <= _MOST_TOGETHER):
+        rows, factor = np.arange(len(inputs)), structure.factor_of(columns)
+        if factor is not None:
+            rows = one_of_each(structure.factors[factor], stream(sampling.plan.seed, "repeats"))
+        runs = np.unique(inputs.values[rows[:_SEARCHED_ROWS]][:, columns], axis=0)
+        if len(runs) > _CHANCE:
+            yield columns, _far_from(runs, points[:, columns]), len(runs)
+    if not fitted.training.classes:
+        outputs = np.vstack([fitted.values, fitted.fit.predictions])
+        step = slice(None, None, outputs.shape[1] // 3 + 1)
+        flags, _ = _out_of_range(outputs[:, step], simulator.metamodel(points)[:, step])
+        yield (), flags, len(np.unique(fitted.values[:, step], axis=0)) // len(outputs[0, step])
+
+
+def _out_of_range(runs: Array, points: Array) -> tuple[Array, int]:
+    margin = 1e-6 * np.ptp(runs, axis=0) + 1e-12 * np.abs(runs).max(axis=0)
+    out = (points < runs.min(axis=0) - margin) | (points > runs.max(axis=0) + margin)
+    return np.asarray(out.any(axis=1)), len(np.unique(runs[:, 0]))
+
+
+def _far_from(runs: Array, points: Array) -> Array:
+    """Measure in the coordinates of the metamodel, by Mahalanobis' distance of the runs."""
+    from scipy.spatial import cKDTree
+
+    lighter = coordinates(runs, np.zeros(runs.shape[1], bool))[-1]
+    runs, points = lighter(runs), lighter(points)
+    variances, axes = np.linalg.eigh(np.cov(runs.T))
+    whitening = axes / np.sqrt(np.maximum(variances, 0.0) + _RIDGE)
+    tree = cKDTree(runs @ whitening)
+    reach = tree.query(tree.data, 2)[0].max()
+    return np.asarray(
+        np.isinf(tree.query(points @ whitening, distance_upper_bound=reach * 1.001)[0])
+    )
