@@ -181,7 +181,8 @@ def _analyse(flags: argparse.Namespace) -> KernelSensitivityResult:
     # Shapley effects would rank first an output that was taken for an input.
     computed = any(doubt.cause is Cause.COMPUTED_COLUMNS for doubt in doubts)
     advice = "Leave out the computed columns with --ignore" if computed else _SHAPLEY_ADVICE
-    result = algorithm._result(each_output=True, other_scales=flags.html is not None)
+    report = flags.html is not None
+    result = algorithm._result(True, report, saved=report or flags.format == "json")
     earlier = [doubt.message for doubt in doubts]
     return with_warnings(result, earlier, lambda text: text.replace(_SHAPLEY_ADVICE, advice))
 

@@ -6,6 +6,7 @@ import abc
 import contextlib
 import copy
 import dataclasses
+import math
 import os
 import platform
 from collections.abc import Mapping, Sequence
@@ -34,6 +35,7 @@ from ..results.tables import text_table
 from ..runs.filters import detached
 from ..runs.source import GivenRuns, read_source
 from ..runs.target import read_event
+from ..samples.sizes import check_memory
 from ..studies.options import Options
 from ..studies.study import Plan
 from . import details
@@ -90,9 +92,12 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         """Return the class of the analysis that the options ask for."""
 
     def _build(self, options: Options) -> None:
-        self._use(
-            self._kind(options)(Plan(self._source, self._seed, options, self._parts, self._fits))
-        )
+        source = self._source
+        analysis = self._kind(options)(Plan(source, self._seed, options, self._parts, self._fits))
+        if not isinstance(source, GivenRuns):
+            width = len(source.names) + math.prod(source.runner.model.shape)
+            check_memory(analysis.runs_number(), width)
+        self._use(analysis)
 
     def _use(self, analysis: Analysis) -> None:
         self._analysis: Any = analysis
@@ -168,7 +173,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
 
     def getResult(self) -> KernelSensitivityResult:
         """Return the numbers of the analysis, to save or to report."""
-        return self._result(False, False)
+        return self._result(False, False, True)
 
     def getConfidenceLevel(self) -> float:
         """Return the level of the confidence intervals."""
@@ -322,14 +327,20 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         values = to_sample(self._analysis.along(key), self._names())
         return ot.Field(self._analysis.study().runs.outputs.support(), values)
 
-    def _result(self, each_output: bool, other_scales: bool) -> KernelSensitivityResult:
-        """Return the result. The flags ask for parts that are otherwise left out where slow."""
+    def _result(
+        self, each_output: bool, other_scales: bool, saved: bool
+    ) -> KernelSensitivityResult:
+        """Two flags ask for parts that are left out where slow. A mere table is not `saved`."""
         analysis, record = self._analysis, self._record(True)
         asked = all(j in self._asked for j in range(len(record.outputs)))
+        record = self._with_mmd(record) if saved else record
         record = details.with_effects(record, analysis, _EFFECTS)
         record = details.with_scales(record, analysis, self._at_scale, other_scales)
         record = details.with_marginals(record, analysis, self._alone, each_output or asked)
         return KernelSensitivityResult(record, self.getName())
+
+    def _with_mmd(self, record: Record) -> Record:
+        return record
 
     def _alone(self, j: int) -> Record:
         """Return the record of one output. Unless the user asked for it, it warns there only."""

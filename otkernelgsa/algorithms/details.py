@@ -1,4 +1,4 @@
-"""What a report needs beyond the indices: effects, other scales, and each output alone."""
+"""What a report needs beyond the indices: effects, other scales, MMD totals, each output."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, object_array
+from ..common.doubts import withheld
 from ..gram.work import SECOND
 from ..kernels.base import Kernel
 from ..kernels.covariance import CovarianceKernel, as_kernel, public_kernel
@@ -98,6 +99,27 @@ def with_scales(
     except ValueError as error:
         return _omitting(record, "scales", f"Not checked. At another scale: {error}")
     return dataclasses.replace(record, scales=scales)
+
+
+def with_mmd(record: Record, analysis: Analysis | str) -> Record:
+    """Add the totals of an MMD analysis of the same runs, or the reason why there is none."""
+    if isinstance(analysis, str):
+        return _omitting(record, "mmd", f"There are none here: {analysis}.")
+    key = "totalOrder"
+    with withheld():
+        totals = dataclasses.replace(
+            record,
+            analysis=analysis.title,
+            normalization=analysis.normalization(),
+            values={key: analysis.values(key).tolist()},
+            intervals={key: analysis.intervals(key, record.confidenceLevel).tolist()},
+            secondOrder=None,
+            subsets=[],
+            method=analysis.settings(),
+            warnings=sorted({doubt.message for doubt in analysis.doubts} - set(record.warnings)),
+            predictivity=analysis.predictivity(),
+        )
+    return dataclasses.replace(record, mmd=totals)
 
 
 def with_marginals(

@@ -11,9 +11,11 @@ from ..common.checks import check_integer
 from ..common.settings import setting
 from ..results.getters import ScreeningGetters
 from ..results.quantities import MEASURES, P_VALUES, SHARES
+from ..results.record import Record
 from ..studies.options import Options
 from .analyses.base import Analysis
 from .analyses.hsic_anova import HSICAnova
+from .details import with_mmd
 from .parts import AnovaAlgorithm, HSICOptions
 
 
@@ -101,6 +103,11 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
             return known or bool(analysis.is_quick(self._permutations * passes))
 
         return list(filter(is_held, (*MEASURES, *P_VALUES)))
+
+    def _with_mmd(self, record: Record) -> Record:
+        if not setting("HSICSensitivityAlgorithm-ReportMetamodel"):
+            return record
+        return with_mmd(record, self._analysis.mmd())
 
     def _settings(self) -> dict[str, str]:
         return {**super()._settings(), "Permutations": str(self._permutations)}

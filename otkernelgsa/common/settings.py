@@ -18,6 +18,7 @@ DEFAULTS: dict[str, float] = {
     "Kernel-CacheMegabytes": 1024,
     "Kernel-MedianSampleSize": 2000,
     "HSICSensitivityAlgorithm-PermutationSize": 100,
+    "HSICSensitivityAlgorithm-ReportMetamodel": 1,
     "MMDSensitivityAlgorithm-InnerSize": 20,
     "KernelShapleyAlgorithm-MaximumEnumeratedDimension": 12,
     "KernelShapleyAlgorithm-PermutationSize": 100,

@@ -7,17 +7,19 @@ import numpy as np
 from ..common.arrays import Array, numbered, rank_scores
 from ..common.randomness import stream
 from ..samples.table import Table
-from .structure import FALSE_ALARM, MORRIS, ONE_AT_A_TIME, Structure, by_appearance, one_of_each
+from .structure import MORRIS, ONE_AT_A_TIME, Structure, by_appearance, one_of_each
 
 #: The numbers of waves in the kernels: the last sees patterns of an eighth of each range.
 _WAVES = (2, 4, 8)
 _TESTED_ROWS = 5000
+#: The chance of a false alarm, over all pairs together.
+_LEVEL = 1e-3
 #: A squared correlation below this changes no index much.
 _NEGLIGIBLE = 0.01
 
 
 def dependent_columns(
-    inputs: Table, structure: Structure, false_alarm: float = FALSE_ALARM
+    inputs: Table, structure: Structure, false_alarm: float = _LEVEL
 ) -> list[tuple[int, ...]]:
     """Return sets of clearly dependent columns, the strongest first.
 

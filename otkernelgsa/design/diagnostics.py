@@ -134,7 +134,7 @@ def check_labels(inputs: Table, law: Law) -> None:
 
 def check_levels(inputs: Table, structure: Structure) -> None:
     """With no law, a grid stands for itself. Doubt one whose levels nobody would choose by hand."""
-    if structure.exchangeable:
+    if structure.exchangeable or (structure.factors and structure.factors[0].exact):
         return
     numbers = (c for c in range(inputs.dimension) if c not in inputs.levels)
     if names := listing(inputs.names[c] for c in numbers if _are_nodes(inputs.values[:, c])):

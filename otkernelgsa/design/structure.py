@@ -10,6 +10,7 @@ import numpy as np
 
 from ..common.arrays import Array, cells, numbered, rank_scores
 from ..common.checks import listing
+from ..samples.inactive import decides
 from ..samples.table import Table
 from .sobol_layout import looks_like_pick_freeze
 from .ties import Factor, find_factors, has_trajectories, tie_chance
@@ -160,6 +161,14 @@ def _is_one_at_a_time(codes: Array, varying: int) -> bool:
     # A column without a base value, such as that of replicates, takes no part.
     based = away.mean(axis=1) < 0.7 if len(codes) else np.zeros(0, dtype=bool)
     if based.sum() < max(2, varying - 2) or away[based].sum(axis=0).max() > 1:
+        return False
+    if based.sum() < varying and any(
+        decides(parent, flags)
+        for parent in codes
+        for column, flags in zip(codes[based], away[based])
+        if column.max() > parent.max()
+    ):
+        # Inputs that exist only at some levels of another take turns too.
         return False
     shares = away[based].mean(axis=1)
     if codes[based].max() == 1 and (np.ptp(shares) > 0 or len(shares) == 2 < varying):

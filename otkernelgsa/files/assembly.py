@@ -11,6 +11,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.checks import listing
 from ..common.doubts import Cause, warn
+from ..samples.inactive import with_placeholders
 from ..samples.table import Table, column_names
 from .columns import Column
 from .computed import computed_columns
@@ -186,8 +187,9 @@ def _inputs(
             f"no column is left for the inputs among {listing(map(repr, side.names))}."
         )
     x = _table(kept)
-    for row in np.flatnonzero(x.failed() & ~outputs.failed())[:1]:
-        position = int(np.argmin(np.isfinite(x.values[row])))
+    filled = with_placeholders(x)[0]
+    for row in np.flatnonzero(filled.failed() & ~outputs.failed())[:1]:
+        position = int(np.argmin(np.isfinite(filled.values[row])))
         state = "has no value" if np.isnan(x.values[row, position]) else "is infinite"
         raise ValueError(
             f"line {lines[row]}, column {x.names[position]!r}, {state} though the run has its "

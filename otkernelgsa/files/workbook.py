@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import datetime
+import re
 import warnings
 import zipfile
 from collections.abc import Generator, Iterator
@@ -13,29 +14,33 @@ from ..common.checks import import_extra, listing
 from .unpacking import Scratch, check_size
 
 _UNPACKED = "the unpacked content"
+# openpyxl reports this setting as true where it is absent.
+_ON_LOAD = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 
 
 def export_sheet(path: str, sheet: str | int | None, scratch: Scratch) -> str:
     """Return a UTF-8 file with commas, all the digits of each number, and a line for each row."""
-    _check_archive(path)
-    rows, blanks, size = [], set(), 0
+    stale = _check_archive(path)
+    rows, blanks, zeros, size = [], set(), set(), 0
     with contextlib.closing(_rows(path, sheet, True)) as stored:
         for cells in stored:
             texts = [_text(cell.value) for cell in cells]
             blanks |= {cell.coordinate for cell in cells if _is_stored_blank(cell)}
+            zeros |= {cell.coordinate for cell in cells if stale and cell.value == 0}
             while texts and not texts[-1]:
                 texts.pop()
             rows.append((",".join(texts).encode(), len(texts)))
             size += len(rows[-1][0]) + 1
             check_size(size, _UNPACKED)
-    if blanks:
-        _refuse_formulas(path, sheet, blanks)
+    if blanks or zeros:
+        _refuse_formulas(path, sheet, blanks, zeros)
     width = max((count for _, count in rows), default=0)
     lines = (text + b"," * (width - count) * bool(count) + b"\n" for text, count in rows)
     return scratch.write(lines, _UNPACKED)
 
 
-def _check_archive(path: str) -> None:
+def _check_archive(path: str) -> bool:
+    """Return whether the workbook asks to be computed when it is opened."""
     with _damage(), zipfile.ZipFile(path) as archive:
         members = archive.infolist()
     if not any(member.filename.startswith("xl/") for member in members):
@@ -44,6 +49,9 @@ def _check_archive(path: str) -> None:
             "CSV, xlsx or npy."
         )
     check_size(sum(member.file_size for member in members), _UNPACKED)
+    with _damage(), zipfile.ZipFile(path) as archive:
+        books = [name for name in archive.namelist() if name.endswith("/workbook.xml")]
+        return any(_ON_LOAD.search(archive.read(name)) for name in books)
 
 
 @contextlib.contextmanager
@@ -89,7 +97,14 @@ def _choose(titles: list[str], sheet: str | int | None) -> int:
 def _text(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+    if isinstance(value, datetime.time):
+        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
+    elif isinstance(value, datetime.datetime) and value < datetime.datetime(1900, 3, 1):
+        # A duration of over a day, in a format of hours and minutes.
+        value -= datetime.datetime(1899, 12, 31)
+    if isinstance(value, datetime.timedelta):
+        value = value.total_seconds()
+    elif isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()
     text = "" if value is None else str(value)
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',"\r\n') else text
@@ -100,10 +115,11 @@ def _is_stored_blank(cell: Any) -> bool:
     return cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
 
 
-def _refuse_formulas(path: str, sheet: str | int | None, blanks: set[str]) -> None:
-    """A script can write formulas that nothing has computed: they would pass for empty cells."""
-    cells = (cell for row in _rows(path, sheet, False) for cell in row if cell.data_type == "f")
-    found = [cell.coordinate for cell in cells if cell.coordinate in blanks]
+def _refuse_formulas(path: str, sheet: str | int | None, blanks: set[str], zeros: set[str]) -> None:
+    """A script can write formulas that nothing has computed, with no result or with 0 for all."""
+    cells = [cell for row in _rows(path, sheet, False) for cell in row if cell.data_type == "f"]
+    computed = {cell.column for cell in cells if cell.coordinate not in zeros}
+    found = [c.coordinate for c in cells if c.coordinate in blanks or c.column not in computed]
     if found:
         raise ValueError(
             f"the formulas in {listing(found, 3)} have no stored result: open the workbook in a "

@@ -29,6 +29,8 @@ _FAR = 100.0
 _ATOM = 0.1
 #: Rows whose labels no other has cannot be redrawn. Up to this share of them are left out.
 _LONE = 0.25
+#: Over this share, rows keep the partners that they have in the whole table.
+_MOST = 0.6
 _MOST_NEIGHBOURS, _TRIED_PAIRS = 32, 1024
 
 
@@ -39,6 +41,10 @@ class _Slopes:
     block: MixedBlock
     states: Array
     components: Array
+
+    def take(self, rows: Array) -> _Slopes:
+        block = dataclasses.replace(self.block, values=self.block.values[rows])
+        return _Slopes(block, self.states[rows], self.components[rows])
 
     def moved(self, rows: Array, partners: Array, kept: Array) -> Array:
         """Return the values of the partners, regressed to those that the rows have in `kept`."""
@@ -56,6 +62,8 @@ class _Slopes:
 class _Partners:
     """Row i is at ``own[i]`` in a circle of ``count[i]`` rows, from ``members[first[i]]`` on."""
 
+    #: Where the rows lie in the columns that are kept.
+    places: Array
     members: Array
     first: Array
     count: Array
@@ -85,7 +93,17 @@ class ResampledBlock:
     lone: float
 
     def on(self, rows: Array) -> ResampledBlock:
-        return dataclasses.replace(self, used=rows[self.rows])
+        """Return the law of the rows that are flagged. A few find new partners among them."""
+        used = rows[self.rows]
+        if used.mean() > _MOST or used.sum() < 2:
+            return dataclasses.replace(self, used=used)
+        partners = {
+            key: _circles(old.places[used], old.slopes and old.slopes.take(used))
+            for key, old in self.partners.items()
+        }
+        return dataclasses.replace(
+            self, rows=self.rows[used], values=self.values[used], partners=partners, used=used[used]
+        )
 
     def points(self, states: Array, wanted: Array) -> Array:
         return states
@@ -167,7 +185,7 @@ def _coordinates(values: Array, labels: Array) -> Array:
     return np.transpose(lines)
 
 
-def _circles(points: Array) -> _Partners:
+def _circles(points: Array, slopes: _Slopes | None = None) -> _Partners:
     """Give each row those that equal it or, with none, the nearest that have its labels."""
     from scipy.spatial import cKDTree
 
@@ -178,4 +196,4 @@ def _circles(points: Array) -> _Partners:
     most = 1 + min(int(size**0.5), _MOST_NEIGHBOURS)
     nearest = cKDTree(points).query(points[lone], most, distance_upper_bound=_FAR)[1]
     first[lone], count[lone] = size + most * np.arange(len(lone)), np.sum(nearest < size, axis=1)
-    return _Partners(np.r_[members, nearest.ravel()], first, count, own)
+    return _Partners(points, np.r_[members, nearest.ravel()], first, count, own, slopes)

@@ -27,13 +27,16 @@ class Findings:
 
 
 def findings(record: Record) -> Findings:
+    """MMD totals, where they stand beside HSIC, give the order and tell what is small."""
+    judge = record.mmd or record
     # Where many inputs share the output evenly, none is negligible.
-    fifth = max(record.values[record.ranking_key]) / 5
+    fifth = max(judge.values[judge.ranking_key]) / 5
     found = Findings(min(_NEGLIGIBLE, max(round(fifth, 3), 0.001)), [], [], [], [])
-    for i in record.ranking():
-        highest = max(record.values[key][i] for key in record.intervals)
-        small = max(highest, record.intervals[record.ranking_key][i][1]) < found.bound
-        if _acts(record, i):
+    for i in judge.ranking():
+        highest = max(judge.values[key][i] for key in judge.intervals)
+        small = max(highest, judge.intervals[judge.ranking_key][i][1]) < found.bound
+        if _acts(record, i) or _acts(judge, i):
+            small &= record.values[record.ranking_key][i] < _NEGLIGIBLE
             (found.slight if small else found.strong).append(i)
         else:
             (found.inert if small else found.undecided).append(i)

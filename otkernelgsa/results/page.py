@@ -73,6 +73,7 @@ def page(record: Record, name: str) -> str:
         "Indices": _paragraph(f"{meaning} Sampling error can make an estimate negative.")
         + _paragraph(additivity(record))
         + _ranked_table(record, SHARES),
+        "MMD total indices": _mmd(record),
         "Tests of independence": _tests(record),
         "Interactions": _interactions(record),
         "Each output alone": "".join(map(_marginal, record.marginals))
@@ -157,6 +158,16 @@ def _scales(record: Record) -> str:
     )
     header = ["Input", "Half the scale", "Scale in use", "Twice the scale"]
     return _paragraph(words + ".") + _table([header, *rows])
+
+
+def _mmd(record: Record) -> str:
+    if record.mmd is None:
+        return _paragraph(record.omitted.get("mmd", ""))
+    words = (
+        "They come from a metamodel of the same runs, of predictivity "
+        f"{record.mmd.predictivity:.3f}. Unlike HSIC, they give interactions their full weight."
+    )
+    return _paragraph(words) + _doubts(record.mmd) + _ranked_table(record.mmd, SHARES)
 
 
 def _tests(record: Record) -> str:

@@ -56,8 +56,14 @@ class Record:
     effects: list[Effect] = dataclasses.field(default_factory=list)
     #: The analysis of each output alone.
     marginals: list[Record] = dataclasses.field(default_factory=list)
-    #: Why all or part of "scales", "effects" or "marginals" is missing.
+    #: Why all or part of "scales", "effects", "marginals" or "mmd" is missing.
     omitted: dict[str, str] = dataclasses.field(default_factory=dict)
+    #: Beside HSIC indices, the MMD totals of the same runs, if a metamodel predicts them well.
+    mmd: Record | None = None
+
+    @property
+    def is_hsic(self) -> bool:
+        return self.analysis.startswith("HSIC")
 
     @property
     def caption(self) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 from .quantities import SHARES, SUBSET_KINDS, TITLES
 from .record import BAND, SCALE_FACTORS, Effect, Record
 
-_FORMAT, _VERSION = "otkernelgsa-result", 2
+_FORMAT, _VERSION = "otkernelgsa-result", 3
 _ADDED_IN_2: dict[str, Any] = {
     "predictivity": None,
     "scales": {},
@@ -48,7 +48,16 @@ def from_json(text: str | bytes, origin: str) -> tuple[Record, str]:
     _require(content, {"name": _is_text}, origin)
     if version == 1:
         content = {**content, **copy.deepcopy(_ADDED_IN_2)}
+    if version < 3:
+        content = _without_mmd(content)
     return _read(content, origin), content["name"]
+
+
+def _without_mmd(content: Any) -> Any:
+    """Add the key of format 3, here and for each output alone."""
+    if not isinstance(content, dict) or not isinstance(content.get("marginals"), list):
+        return content
+    return {**content, "mmd": None, "marginals": list(map(_without_mmd, content["marginals"]))}
 
 
 def _read(content: dict[str, Any], origin: str) -> Record:
@@ -59,6 +68,7 @@ def _read(content: dict[str, Any], origin: str) -> Record:
         fields[group] = {key: fields[group][key] for key in TITLES if key in fields[group]}
     fields["effects"] = [Effect(**effect) for effect in content["effects"]]
     fields["marginals"] = [_read(marginal, origin) for marginal in content["marginals"]]
+    fields["mmd"] = content["mmd"] and _read(content["mmd"], origin)
     return Record(**fields)
 
 
@@ -100,6 +110,14 @@ def _checks(content: dict[str, Any]) -> dict[str, _Check]:
             and value.get("marginals") == []
         )
 
+    def is_mmd(value: Any) -> bool:
+        return (
+            isinstance(value, dict)
+            and value.get("inputs") == content["inputs"]
+            and (value.get("mmd"), value.get("marginals")) == (None, [])
+            and _is_number(value.get("predictivity"))
+        )
+
     return {
         "analysis": _is_text,
         "inputs": lambda value: _list(_is_text)(value) and bool(value),
@@ -120,6 +138,7 @@ def _checks(content: dict[str, Any]) -> dict[str, _Check]:
         "effects": _list(_is_effect),
         "marginals": _list(is_marginal),
         "omitted": _dict(_is_text),
+        "mmd": lambda value: value is None or is_mmd(value),
     }
 
 

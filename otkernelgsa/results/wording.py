@@ -14,8 +14,8 @@ _NAMED_SWAPS = 5
 def verdicts(record: Record) -> list[tuple[str, str]]:
     """Return the findings, each as a heading and a sentence."""
     found, key = findings(record), record.ranking_key
-    bound, shares = f"{100 * found.bound:.2g}%", record.values[key]
-    strong = ", ".join(f"{record.inputs[i]} ({_percent(shares[i])})" for i in found.strong)
+    bound = f"{100 * found.bound:.2g}%"
+    strong = ", ".join(f"{record.inputs[i]} ({_shares(record, i)})" for i in found.strong)
     alone = " alone" * (key == "firstOrder")
     extra = {
         marginal.outputs[0]: [i for i in findings(marginal).strong if i not in found.strong]
@@ -29,10 +29,19 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
     lines = {
         "Inputs that matter": f"{strong}." if strong else "none is shown to matter.",
         **{f"Inputs that matter for {n} alone": _names(record, i) for n, i in extra.items()},
-        f"Inputs with a real effect{alone}, but under {bound}": slight,
-        f"Inputs that show no effect{alone}": inert or "none.",
-        f"Inputs undecided at this size (n = {record.size})": undecided or "none.",
     }
+    if record.is_hsic and record.mmd is None:
+        lines[f"Inputs with a dependence, and an HSIC share under {bound}"] = slight
+        lines["Inputs with no dependence detected"] = inert or "none."
+    else:
+        lines[f"Inputs with a real effect{alone}, but under {bound}"] = slight
+        lines[f"Inputs that show no effect{alone}"] = inert or "none."
+    lines[f"Inputs undecided at this size (n = {record.size})"] = undecided or "none."
+    if record.is_hsic and record.mmd is None:
+        lines["Before you fix an input"] = (
+            "see its MMD total index. HSIC sees little of interactions and oscillations, so a "
+            "small share or a large p-value does not prove an input idle."
+        )
     lines["Kernel's scale"] = scale_verdict(record) if record.scales else ""
     if record.all_warnings():
         lines["Caution"] = "read the warnings first: they may undo these findings."
@@ -42,13 +51,20 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
 def grounds(record: Record) -> str:
     """Say what the findings rest on."""
     risk, key = 1.0 - record.confidenceLevel, record.ranking_key
-    proof = "one of its intervals excludes 0"
+    proof, otherwise = "one of its intervals excludes 0", "it shows no effect if its interval"
+    source = f"Percentages are from the column “{SHARES[key]}”."
     if "pValuesGamma" in record.values:
         proof = "its Gamma test, plain or total, rejects independence"
+    if record.mmd is not None:
+        source = "Percentages are total indices: of MMD, through a metamodel, and of HSIC."
+        proof += ", or its MMD interval excludes 0"
+        otherwise = "it shows no effect if its MMD interval"
+    elif record.is_hsic:
+        otherwise = "no dependence is detected if its interval"
     return (
-        f"Percentages are from the column “{SHARES[key]}”. An input has an effect if {proof}, at a "
-        f"risk of {100 * risk:.2g}% shared among all inputs. Otherwise it shows no effect if its "
-        f"interval stays under {100 * findings(record).bound:.2g}%, and is undecided if not."
+        f"{source} An input has an effect if {proof}, at a risk of {100 * risk:.2g}% shared among "
+        f"all inputs. Otherwise {otherwise} stays under {100 * findings(record).bound:.2g}%, and "
+        "it is undecided if not."
         + " This estimator does not measure interactions."
         * (key == "firstOrder")
     )
@@ -92,6 +108,11 @@ def additivity(record: Record) -> str:
 
 def _names(record: Record, inputs: Sequence[int]) -> str:
     return ", ".join(record.inputs[i] for i in inputs) + "." * bool(inputs)
+
+
+def _shares(record: Record, i: int) -> str:
+    own = _percent(record.values[record.ranking_key][i])
+    return own if record.mmd is None else f"MMD {_shares(record.mmd, i)}, HSIC {own}"
 
 
 def _percent(share: float) -> str:

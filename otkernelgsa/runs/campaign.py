@@ -5,18 +5,21 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import listing
 from ..common.doubts import warn
+from ..common.randomness import open_uniforms, stream
 from ..design.groups import Players
 from ..design.sampler import Sampler
 from ..laws.law import Law
+from ..laws.marginals import quantile
 from ..parallel.workers import Workers
 from ..samples.data import Data, Part
+from ..samples.inactive import with_placeholders
 from ..samples.table import Table
 from .failures import surviving
 from .runner import Order
@@ -40,6 +43,8 @@ class Runs:
     #: The outputs before the target, and the inputs before any was dropped.
     raw: Data
     tried: Table
+    #: For each input that only some runs have, the input that says which.
+    inactive: dict[int, int] = dataclasses.field(default_factory=dict)
 
 
 @dataclasses.dataclass
@@ -73,7 +78,11 @@ class Campaign:
         assert isinstance(self.source, GivenRuns)
         rows = slice(size * blocks)
         inputs, outputs = self.source.inputs.take(rows), self.source.outputs.take(rows)
-        return self._without_failures(inputs, self._unfiltered(outputs), blocks, "")
+        filled, inactive = with_placeholders(inputs)
+        if self.law is not None:
+            filled = _with_draws(inputs, filled, self.law, inactive)
+        runs = self._without_failures(filled, self._unfiltered(outputs), blocks, "")
+        return dataclasses.replace(runs, inactive=inactive)
 
     def run(self, design: Design) -> Runs:
         """Run the model on blocks of equal size."""
@@ -196,3 +205,12 @@ class Campaign:
             outputs,
             tried,
         )
+
+
+def _with_draws(given: Table, filled: Table, law: Law, columns: Iterable[int]) -> Table:
+    """Under a stated law, an inactive number has a value all the same, which the model ignores."""
+    for column in set(columns) - set(given.levels):
+        rows = np.flatnonzero(np.isnan(given.values[:, column]) & ~filled.failed())
+        levels = open_uniforms(stream(0, "inactive", column), len(rows))
+        filled.values[rows, column] = quantile(law.marginals[column], levels)
+    return filled

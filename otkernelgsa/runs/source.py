@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ..common.arrays import Array
 from ..common.checks import brief, check_integer, listing
 from ..common.randomness import stream
 from ..common.subsets import Alias
@@ -15,8 +16,9 @@ from ..design.sampler import Sampler
 from ..design.sobol_layout import check_pick_freeze
 from ..laws.law import Law
 from ..samples.data import Data, read_data
+from ..samples.frames import is_pandas
 from ..samples.sizes import check_size
-from ..samples.table import Table, column_names, is_pandas, read_table
+from ..samples.table import Table, column_names, read_table
 from .model import Model
 from .runner import Runner
 
@@ -145,7 +147,10 @@ def with_law(
     source: GivenRuns | ModelRuns, law: Law | None
 ) -> tuple[GivenRuns | ModelRuns, Law | None]:
     """Return the source, with the names of `law` if it has none, and the law of its inputs."""
-    if isinstance(source, ModelRuns) and source.sampler.law is not None:
+    listed = isinstance(source, ModelRuns) and source.sampler.kind == "FixedExperiment"
+    if isinstance(source, ModelRuns) and source.sampler.law is not None and not (listed and law):
+        if listed:
+            _check_weighted_points(source.sampler.law, source.sampler.points())
         if law is not None and law.distribution != source.sampler.law.distribution:
             raise ValueError(
                 "The option distribution is the law of a given inputSample. With a model, the "
@@ -169,6 +174,16 @@ def with_law(
         inputs = dataclasses.replace(source.inputs, names=law.names)
         source = dataclasses.replace(source, inputs=inputs)
     return source, law
+
+
+def _check_weighted_points(law: Law, points: Array) -> None:
+    """Under the law of the weights alone, one value of an input must not tell its whole point."""
+    linked = [column for block in law.blocks if len(block) > 1 for column in block]
+    if any(2 * len(np.unique(points[:, column])) > len(points) for column in linked):
+        raise ValueError(
+            "The weights of this FixedExperiment are no law of the inputs: among its points, one "
+            "input tells all the others. Give their law as distribution, or leave the weights out."
+        )
 
 
 def read_runs(input_sample: Any, output_sample: Any) -> tuple[Table, Data]:

@@ -81,18 +81,29 @@ def read_target(target: Any) -> Target:
 
 def read_event(event: Any) -> tuple[ot.Distribution, ot.Function, Any]:
     """Return the law, the model and the domain of an event on a function of a random vector."""
-    # getImplementation() gives a bare pointer for most events.
-    kind = repr(event).split(None, 2)[1].removeprefix("implementation=class=")
+    kind = _class_of(event)
     if kind not in ("ThresholdEventImplementation", "DomainEvent"):
+        composed = "event.asComposedEvent(), or " * (kind in ("UnionEvent", "IntersectionEvent"))
         raise TypeError(
             f"event must be an ot.ThresholdEvent or an ot.DomainEvent, found a {kind}. Give "
-            "(distribution, size, model) and target= instead."
+            f"{composed}(distribution, size, model) and target= instead."
         )
     model, vector = event.getFunction(), event.getAntecedent()
     while vector.isComposite():
         model, vector = ot.ComposedFunction(model, vector.getFunction()), vector.getAntecedent()
+    if _class_of(vector) != "UsualRandomVector":
+        # The getDistribution() of others is missing, or lacks their random parameters.
+        raise TypeError(
+            "event must rest on an ot.RandomVector of a distribution, found a "
+            f"{_class_of(vector)}. Give one ot.Distribution, with any random parameter as an input."
+        )
     domain = event.getDomain() if kind == "DomainEvent" else _side(event)
     return vector.getDistribution(), model, domain
+
+
+def _class_of(vector: ot.RandomVector) -> str:
+    """``getImplementation()`` gives a bare pointer for most."""
+    return repr(vector).split(None, 2)[1].removeprefix("implementation=class=")
 
 
 def _side(event: Any) -> ot.Interval:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import datetime
 import operator
 from collections.abc import Sequence
 from typing import Any, Union
@@ -13,8 +14,9 @@ import openturns as ot
 
 from ..common.arrays import Array, object_array, to_array, to_sample
 from ..common.checks import listing
+from .frames import frame_columns, is_pandas, library
 from .labeled import LabeledSample
-from .table import Table, column_names, is_missing, is_pandas, read_table
+from .table import Table, column_names, is_missing, read_table
 
 NUMBERS, LABELS, OBJECTS = "numbers", "labels", "objects"
 
@@ -190,6 +192,13 @@ def read_data(sample: Any, argument: str) -> Data:
             values[row] = to_array(sample[row])
         given = sample[0].getDescription() if len(values) else ()
         return Data(values, NUMBERS, column_names(given, count, "Y"), ot.Mesh(mesh))
+    if library(sample) in ("xarray", "polars") and (found := frame_columns(sample, argument)):
+        first = found[0].values
+        if len(found) > 1 and first.ndim > 1:
+            names = tuple(str(column.name) for column in found)
+            return Data(to_array(np.stack([column.values for column in found], -1)), NUMBERS, names)
+        # Their columns may hold a curve in each cell.
+        sample = first if len(found) == 1 and (first.ndim > 1 or _holds_objects(first)) else sample
     if isinstance(sample, np.ndarray) and sample.ndim > 2 and sample.dtype.kind in "fiub":
         return Data(to_array(sample))
     if _holds_objects(sample):
@@ -220,7 +229,8 @@ def _holds_objects(sample: Any) -> bool:
 
 
 def _is_cell(item: Any) -> bool:
-    return np.isscalar(item) or is_missing(item) or hasattr(type(item), "__members__")
+    timed = isinstance(item, (datetime.date, datetime.timedelta))
+    return np.isscalar(item) or timed or is_missing(item) or hasattr(type(item), "__members__")
 
 
 def _from_table(table: Table, argument: str) -> Data:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import datetime
 import numbers
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +13,7 @@ import openturns as ot
 
 from ..common.arrays import Array, object_array, to_array, to_sample
 from ..common.checks import brief
+from .frames import frame_columns
 from .labeled import LabeledSample, labeled_columns
 
 
@@ -52,11 +54,6 @@ class Table:
         return LabeledSample(columns, [self.names[index] for index in self.levels])
 
 
-def is_pandas(sample: Any) -> bool:
-    """Recognise a Series or a DataFrame without importing pandas."""
-    return hasattr(sample, "iloc") and hasattr(sample, "to_numpy")
-
-
 def is_missing(value: Any) -> bool:
     """Recognise None, NaN, infinity and pandas' missing values."""
     if isinstance(value, (float, np.floating)):
@@ -72,8 +69,10 @@ def read_table(sample: Any, argument: str, prefix: str = "X") -> Table:
         return Table(values, column_names(sample.getDescription(), values.shape[1], prefix))
     if isinstance(sample, LabeledSample):
         names, columns, marks = zip(*labeled_columns(sample))
-    elif is_pandas(sample) or type(sample).__name__ == "Categorical":
-        names, columns, marks = _pandas_columns(sample)
+    elif found := frame_columns(sample, argument):
+        names, columns, marks = zip(*found)
+        if columns[0].ndim != 1:
+            raise ValueError(f"{argument} must have one row a run, found {columns[0].ndim} axes.")
     else:
         array = _plain_array(sample, argument)
         if array.dtype.names:
@@ -85,7 +84,9 @@ def read_table(sample: Any, argument: str, prefix: str = "X") -> Table:
             columns = tuple(array.T)
         marks = (False,) * len(columns)
     table = Table(
-        np.empty((len(sample), len(columns))), column_names(names, len(columns), prefix), {}
+        np.empty((len(columns[0]) if columns else 0, len(columns))),
+        column_names(names, len(columns), prefix),
+        {},
     )
     for index, (column, marked) in enumerate(zip(columns, marks)):
         where = f"Column {table.names[index]!r} of {argument}"
@@ -102,16 +103,6 @@ def column_names(given: Sequence[Any], count: int, prefix: str) -> tuple[str, ..
     if len(set(words)) == count:
         return tuple(words)
     return tuple(word if words.count(word) == 1 else f"{word}[{i}]" for i, word in enumerate(words))
-
-
-def _pandas_columns(sample: Any) -> tuple[Any, Any, Any]:
-    if not is_pandas(sample):
-        return (), [np.asarray(sample, dtype=object)], [True]
-    frame = sample.to_frame(sample.name or "") if sample.ndim == 1 else sample
-    series = [frame.iloc[:, index] for index in range(frame.shape[1])]
-    unnamed = list(frame.columns) == list(range(len(series)))
-    marks = [column.dtype.name == "category" for column in series]
-    return () if unnamed else list(frame.columns), [c.to_numpy() for c in series], marks
 
 
 def _plain_array(sample: Any, argument: str) -> Array:
@@ -137,13 +128,25 @@ def _plain_array(sample: Any, argument: str) -> Array:
     return np.asarray(sample[:, None] if sample.ndim == 1 else sample)
 
 
+def _in_seconds(item: Any) -> Any:
+    """Return a duration in seconds, a time in seconds from 1970, and anything else as it is."""
+    if isinstance(item, datetime.date) and not is_missing(item):
+        if not isinstance(item, datetime.datetime):
+            item = datetime.datetime.combine(item, datetime.time())
+        return item.replace(tzinfo=item.tzinfo or datetime.timezone.utc).timestamp()
+    return item.total_seconds() if isinstance(item, datetime.timedelta) else item
+
+
 def _read_column(column: Array, marked: bool, where: str) -> tuple[Array, list[Any] | None]:
     """Return numbers, or codes in order of first appearance and their labels."""
     if column.dtype.kind in "fiu" and not marked:
         return column, None
-    items = column.tolist()
+    if column.dtype.kind in "mM" and not marked:
+        origin = np.datetime64(0, "s") if column.dtype.kind == "M" else np.timedelta64(0, "s")
+        return (column - origin) / np.timedelta64(1, "s"), None
+    items = column.tolist() if marked else [_in_seconds(item) for item in column.tolist()]
     kinds = {type(item) for item in items if not is_missing(item)}
-    if column.dtype.kind in "cmM" or any(issubclass(kind, complex) for kind in kinds):
+    if column.dtype.kind == "c" or any(issubclass(kind, complex) for kind in kinds):
         raise TypeError(f"{where} holds {column.dtype} values: convert them to real numbers.")
     numeric = {k for k in kinds if issubclass(k, numbers.Number) and not issubclass(k, bool)}
     if not marked and numeric == kinds:

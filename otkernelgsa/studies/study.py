@@ -14,12 +14,16 @@ from ..design.dependence import dependent_columns
 from ..design.diagnostics import Departure, check_labels, check_levels, check_support, departure
 from ..design.groups import players_of, read_groups
 from ..design.structure import ONE_AT_A_TIME, Structure, read_structure
+from ..kernels.dirac import DiracKernel
 from ..metamodels.fit import Memory
 from ..runs.campaign import Campaign, Runs
 from ..runs.source import GivenRuns, ModelRuns, with_law
-from ..samples.data import LABELS, Data, Part
+from ..samples.data import LABELS, OBJECTS, Data, Part
 from ..samples.table import Table
 from .options import Options
+
+#: Classes are nearly all distinct if there are more than this for each run.
+_DISTINCT = 0.6
 
 
 class Plan:
@@ -125,6 +129,17 @@ class Study:
         elif isinstance(self.plan.source, GivenRuns):
             check_support(inputs, law, any_design)
             check_labels(inputs, law)
+
+    def check_classes(self) -> None:
+        outputs = self.runs.outputs.take(slice(self.runs.size))
+        if outputs.kind == LABELS or isinstance(self.plan.options.outputKernel, DiracKernel):
+            count = int(outputs.class_codes().max()) + 1 if outputs.kind != OBJECTS else 0
+            if count > max(_DISTINCT * len(outputs), 10):
+                warn(
+                    f"The output has {count} classes in {len(outputs)} runs, so that nearly all "
+                    "runs are equally unlike and the indices tell little. If they stand for "
+                    "numbers, times or durations, give numbers; otherwise merge classes."
+                )
 
     def refuse_departure(self, estimator: str) -> None:
         if self.departure:

@@ -206,7 +206,7 @@ def test_what_a_metamodel_cannot_take_is_refused():
     with pytest.raises(ValueError, match="needs outputs that are labels or numbers.*found objects"):
         build("metamodel", x, [np.ones(2 + row % 2) * value for row, value in enumerate(y)])
     with pytest.raises(ValueError, match="takes up to 50 classes, found 60: merge"):
-        build("metamodel", runs(60)[0], [f"run {row}" for row in range(60)]).run()
+        build("metamodel", runs(120)[0], [f"run {row // 2}" for row in range(120)]).run()
     with pytest.raises(ValueError, match="not in the paper"):
         build("metamodel", x, y, formula="published")
     with pytest.raises(ValueError, match='is for criterion="MMD"'):

@@ -16,7 +16,7 @@ import otkernelgsa as otk
 from otkernelgsa.algorithms import details
 from otkernelgsa.algorithms.analyses.hsic import HSICAnalysis
 from otkernelgsa.gram.work import SECOND
-from tests.cases import ALL, assert_within_errors, build, runs, uniform
+from tests.cases import ALL, Counter, assert_within_errors, build, runs, uniform
 
 
 @pytest.fixture
@@ -40,13 +40,39 @@ def test_findings_sort_the_inputs(name, report):
     model = ot.SymbolicFunction(["a", "b", "c"], ["a + 2 * c"])
     page = report(build(name, uniform(3), 600, model))
     found = verdicts(page)
-    assert (found["Inputs that matter"], found["Inputs that show no effect"]) == ("c, a", "b")
+    idle = "with no dependence detected" if name == "hsic-shapley" else "that show no effect"
+    assert (found["Inputs that matter"], found[f"Inputs {idle}"]) == ("c, a", "b")
     assert found["Inputs undecided at this size"] == "none" and "holds" in found["Kernel's scale"]
     assert re.findall("<h2>(.*?)</h2>", page)[0] == "Findings"
     assert re.findall("<figcaption>(.*?)<", page) == ["y0 against c", "y0 against a"]
 
 
+def test_hsic_alone_never_says_no_effect(report):
+    x, y = runs(400)
+    page = report(build("hsic", x, y + np.random.default_rng(1).standard_normal(400) / 2))
+    assert "no effect" not in page and "no metamodel predicts 80%" in page
+    assert verdicts(page)["Inputs with no dependence detected"] == "X2"
+
+
+@pytest.mark.parametrize("count", [8, pytest.param(60, marks=pytest.mark.slow)])
+def test_mmd_totals_find_the_interaction_that_hsic_misses(count, report):
+    z = np.random.default_rng(0).standard_normal((400, count))
+    y = 40 * z[:, 0] + 30 * z[:, 1] + 12 * (z[:, 2] ** 2 - 1) + 15 * z[:, 3] * z[:, 4]
+    algo = build("hsic", z, y)
+    found = verdicts(page := report(algo))
+    assert max(algo.getTotalOrderIndices()[3:5]) < 0.05 and "MMD total indices" in page
+    assert sorted(found["Inputs that matter"].split(", ")) == ["X0", "X1", "X2", "X3", "X4"]
+    assert len(found["Inputs that show no effect"].split(", ")) == count - 5
+
+
+def test_the_mmd_totals_take_no_model_run():
+    model = Counter()
+    assert build("hsic", uniform(2), 50, model.function()).getResult()._record.mmd
+    assert len(model.points) == 50
+
+
 def test_few_runs_leave_a_weak_input_undecided(report):
+    ot.ResourceMap.SetAsUnsignedInteger("HSICSensitivityAlgorithm-ReportMetamodel", 0)
     x, _ = runs(20, 2)
     found = verdicts(report(build("hsic", x, x[:, 0] + x[:, 1] / 5)))
     assert (found["Inputs that matter"], found["Inputs undecided at this size"]) == ("X0", "X1")

@@ -90,14 +90,14 @@ def test_format_1_still_opens():
     assert Result.FromStudy(study, "result") == result
 
 
-def test_format_1_becomes_format_2_with_nothing_lost(tmp_path):
+def test_format_1_becomes_format_3_with_nothing_lost(tmp_path):
     result = Result.ImportFromJSONFile(DATA / "result_format_1.json")
     result.exportToJSONFile(tmp_path / "result.json")
     then, now = (
         json.loads(path.read_text())
         for path in (DATA / "result_format_1.json", tmp_path / "result.json")
     )
-    assert {key: now[key] for key in then} == {**then, "version": 2}
+    assert {key: now[key] for key in then} == {**then, "version": 3}
     assert result.getPredictivity() is None
     result.exportToHTMLFile(tmp_path / "report.html")
     assert "Inputs that matter" in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -109,7 +109,19 @@ def test_format_2_still_opens(tmp_path):
     assert list(result.getTotalOrderIndices("z")) == stored["marginals"][1]["values"]["totalOrder"]
     assert all(stored[key] for key in ("scales", "effects", "marginals", "omitted"))
     result.exportToJSONFile(tmp_path / "result.json")
+    marginals = [{**marginal, "mmd": None} for marginal in stored["marginals"]]
+    expected = {**stored, "version": 3, "marginals": marginals, "mmd": None}
+    assert json.loads((tmp_path / "result.json").read_text()) == expected
+
+
+def test_format_3_still_opens(tmp_path):
+    stored = json.loads((DATA / "result_format_3.json").read_text())
+    result = Result.ImportFromJSONFile(DATA / "result_format_3.json")
+    result.exportToJSONFile(tmp_path / "result.json")
     assert json.loads((tmp_path / "result.json").read_text()) == stored
+    result.exportToHTMLFile(tmp_path / "report.html")
+    total = f"{stored['mmd']['values']['totalOrder'][0]:.4f}"
+    assert total in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_heading_shows_the_event_and_the_predictivity(tmp_path):
@@ -122,7 +134,7 @@ def test_the_heading_shows_the_event_and_the_predictivity(tmp_path):
     assert "(event: y > 3, metamodel, predictivity 0.988, n = 60)" in str(result).splitlines()[0]
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_damaged_and_newer_files_are_refused(version, tmp_path):
     text, path = (DATA / f"result_format_{version}.json").read_text(), tmp_path / "result.json"
     stored = json.loads(text)
@@ -131,14 +143,16 @@ def test_damaged_and_newer_files_are_refused(version, tmp_path):
         texts.append(json.dumps({k: v for k, v in stored.items() if k != key}))
         texts.append(json.dumps({**stored, key: [[1.5]]}))
     texts.append(json.dumps({**stored, "inputs": stored["inputs"][1:]}))
-    for part in {"effects", "marginals"} & set(stored):
+    for key in stored.get("mmd", ()):
+        texts.append(json.dumps({**stored, "mmd": {**stored["mmd"], key: [[1.5]]}}))
+    for part in filter(stored.get, ("effects", "marginals")):
         first = stored[part][0]
         texts += [json.dumps({**stored, part: [{**first, key: [[1.5]]}]}) for key in first]
     for content in [*map(str.encode, texts), pickle.dumps(stored)]:
         path.write_bytes(content)
         with pytest.raises(ValueError, match="damaged"):
             Result.ImportFromJSONFile(path)
-    path.write_text(json.dumps({**stored, "version": 3}))
+    path.write_text(json.dumps({**stored, "version": 4}))
     with pytest.raises(ValueError, match="newer.*upgrade"):
         Result.ImportFromJSONFile(path)
 

@@ -160,6 +160,7 @@ class Analysis(abc.ABC):
         study = self.study()
         self._check_work(study.runs.outputs)
         study.check_inputs(any_design)
+        study.check_classes()
         check_fill_values(study.runs.raw, study.given_rows())
         return study
 
@@ -237,6 +238,10 @@ class Analysis(abc.ABC):
                 inside = int(sample.outputs.values.sum())
                 what += f", probability {sample.chance()}, {inside} run{'s' * (inside != 1)} inside"
             words["Event" if target.is_event else "Filter"] = what
+        if inactive := sample.study.runs.inactive:
+            words["Inputs of some runs only"] = "; ".join(
+                f"{names[column]}, as {names[parent]} says" for column, parent in inactive.items()
+            )
         if plan.groups:
             words["Groups"] = "; ".join(
                 f"{group}: {', '.join(names[column] for column in columns)}"

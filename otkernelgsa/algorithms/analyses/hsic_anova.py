@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.doubts import withheld
 from ...common.randomness import stream
 from ...design.structure import one_of_each
 from ...estimators.hsic import indices
@@ -24,11 +27,15 @@ from ...gram.tiles import recentred
 from ...gram.work import SECOND, pair_work
 from ...results.quantities import SUBSET_KINDS
 from ...studies.study import Plan
+from ..methods.choice import FEWEST_ROWS
 from .base import remembered
 from .hsic import HSICAnalysis
+from .mmd import MMDAnova
 
 #: The fewest rows on which a dependent group is centred, under default blocks.
 _CENTRING_ROWS = 2000
+#: The predictivity from which a report adds MMD totals. Their intervals allow for the rest.
+_GOOD = 0.8
 
 
 class HSICAnova(HSICAnalysis):
@@ -157,6 +164,27 @@ class HSICAnova(HSICAnalysis):
     def _prepare_total_test(self, passes: float) -> None:
         self._within_limit(passes)
         self.study().doubt_dependence()
+
+    @remembered
+    def mmd(self) -> MMDAnova | str:
+        """Return the MMD analysis of these runs through a good metamodel, or why there is none."""
+        plan, study = self.plan, self.study()
+        if plan.across_players(study.linked_columns):
+            return "the inputs are dependent"
+        options = dataclasses.replace(self.options, method="metamodel", formula="refined")
+        if self.sample().size < FEWEST_ROWS or self.output_kernel()._costly:
+            return "the runs are too few, or the kernel too slow"
+        try:
+            with withheld():
+                other: Any = MMDAnova(
+                    Plan(plan.source, plan.seed, options, plan.parts, plan.memory)
+                )
+                good = other.sample().fitted.skill >= _GOOD and other.predictivity() >= _GOOD
+                if good:
+                    other.estimates("totalOrder")
+        except (ValueError, TypeError):
+            return "no metamodel suits these runs"
+        return other if good else f"no metamodel predicts {_GOOD:.0%} of the output"
 
     def has_tested(self, key: str, count: int) -> bool:
         return (key, count) in self._cache.get("permutation_test", {})

@@ -15,7 +15,7 @@ from .simulated import MOST_CLASSES, Simulated, class_count, obstacle
 METHODS = {m.name: m for m in (Simulated, PickFreeze, DoubleLoop, Ranks, Neighbors, MonteCarlo)}
 
 #: The default tries a metamodel from this many rows on.
-_FEWEST_ROWS = 20
+FEWEST_ROWS = 20
 #: The predictivity from which it keeps one, and that for noisy numbers. Noisy classes get no
 #: such favour: the likeliest class of a weak fit flips from one fold to the next.
 _USEFUL, _USEFUL_NOISY = 0.25, 0.1
@@ -29,8 +29,8 @@ def choose(study: Study, anova: bool) -> tuple[Method, str]:
     kind, reason = foreseen(study.plan, anova)
     if reason:
         return kind(study), reason
-    if study.runs.size < _FEWEST_ROWS or is_constant(study.runs.raw):
-        return Neighbors(study), f"a metamodel needs {_FEWEST_ROWS} rows, and outputs that differ"
+    if study.runs.size < FEWEST_ROWS or is_constant(study.runs.raw):
+        return Neighbors(study), f"a metamodel needs {FEWEST_ROWS} rows, and outputs that differ"
     if class_count(study) > MOST_CLASSES:
         return Neighbors(study), f"the output has over {MOST_CLASSES} classes"
     candidate = Simulated(study)

@@ -43,7 +43,7 @@ class SimulatedEstimator(Dissimilarities):
         What the cross-validated residuals of the runs would change in the index: see `misfit`.
     Law
         Where it is estimated, the jackknife's (K - 1) Var over the K laws that each lack one fold
-        (Efron and Stein, 1981).
+        (Efron and Stein, 1981), or the like on subsamples: see `Sampling.replicates`.
     Bias
         Cross-validation finds a share u of the output missed, and the metamodels of its folds vary
         by a share v. The rest, b = u - v, is missed by all of them alike. The true index is about
@@ -161,7 +161,8 @@ class SimulatedEstimator(Dissimilarities):
         self, misfits: list[Estimate], sums: Array, rows: Rows, absent: list[bool]
     ) -> list[Estimate]:
         """Return the pilot's estimates, with every error but that of integration."""
-        values, count = np.array([e.value for e in misfits]), 1 + len(self.sampling.replicates)
+        replicates, factor = self.sampling.replicates
+        values, count = np.array([e.value for e in misfits]), 1 + len(replicates)
         valid = (sums[-1] > 0) & [len(used) >= FEWEST_STARTS for used in rows.used]
         # A replicate that sees no output vary, or no event, might give any index.
         shares = np.where(valid, sums[:-1] / np.where(valid, sums[-1], 1.0), values[:, None] < 0.5)
@@ -176,15 +177,15 @@ class SimulatedEstimator(Dissimilarities):
         # A few runs, across a jump, may make most of the variance: it is no surer than the folds'.
         freedom = self.fitted.folds.count - 1
         most = min(self.unexplained * (1.0 + 3.0 * self.fitted.relative_error), 1.0)
-        jackknives = (count - 2) * shares[:, 1:count].var(axis=1) if count > 1 else 0.0 * values
-        for own, jackknife, tail, left_out in zip(misfits, jackknives, tails, absent):
+        variances = factor * shares[:, 1:count].var(axis=1) if replicates else 0.0 * values
+        for own, of_law, tail, left_out in zip(misfits, variances, tails, absent):
             share, left_out = np.clip(own.value, 0.0, 1.0), left_out or abs(own.value) < 1e-12
             above = max(bias * (1.0 - share), most if left_out else 0.0)
             sides = (
                 math.hypot(bias * share, own.sides[0], min(tail, 0.0)),
                 math.hypot(above, own.sides[1], max(tail, 0.0)),
             )
-            variance = own.variance + jackknife + _ROUNDING**2
+            variance = own.variance + of_law + _ROUNDING**2
             estimates.append(Estimate(own.value, variance=variance, sides=sides, freedom=freedom))
         return estimates
 

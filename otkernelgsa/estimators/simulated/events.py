@@ -21,7 +21,7 @@ from ...kernels.units import component_units
 from ...parallel.threads import single_threaded_blas
 from .estimator import SimulatedEstimator
 from .rows import SECTIONS, Rows, sobol_points
-from .sampling import FEWEST_STARTS, QUANTILE, WORK, Sampling
+from .sampling import FEWEST_STARTS, QUANTILE, WORK, Replicates, Sampling
 from .simulators import Simulator
 
 _FIRST_POOL, _LARGEST_POOL = 2**13, 2**22
@@ -120,8 +120,8 @@ class EventSampling(Sampling):
         return f"{bound}{self.probability:.{3 if self.probability < 0.999 else 7}g}"
 
     @functools.cached_property
-    def replicates(self) -> list[Simulator]:
-        return self.simulators[1:]
+    def replicates(self) -> Replicates:
+        return Replicates(self.simulators[1:], len(self.simulators) - 2)
 
     def starts(self) -> tuple[Array, Array]:
         uniforms = self._pilot.first[self._pilot.used[0]]

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +29,16 @@ QUANTILE = 35
 _HEAVY = 0.2
 #: The points of a probe, and the most numbers in their outputs.
 _PROBE, _PROBED_NUMBERS = 2**12, 2**20
+#: The most runs in a subsample: few beside the rows of a pilot.
+_SUBSAMPLE = 100
 #: With fewer rows that tell something, a simulator gives no estimate.
 FEWEST_STARTS = 16
+
+
+class Replicates(NamedTuple):
+    simulators: list[Simulator]
+    #: What turns the variance of their indices into that of the estimate.
+    factor: float
 
 
 class Sampling:
@@ -46,14 +55,25 @@ class Sampling:
         self.acting = sorted({plan.players.owners[column] for column in self._columns})
 
     @functools.cached_property
-    def replicates(self) -> list[Simulator]:
-        """Those of the jackknife: one fold's metamodel, which is quick, under each fold's law."""
+    def replicates(self) -> Replicates:
+        """One fold's metamodel, which is quick, under the laws of some of the rows.
+
+        These are a jackknife's, unless the law draws whole rows. Two such laws then differ by an
+        error of integration, which the jackknife would multiply. Laws of m rows among n differ far
+        more, and their variance is multiplied by m / (n - m) (Politis and Romano, 1994).
+        """
         laws = [other.law for other in self.simulators[1:] if other.law is not self.law]
-        return [dataclasses.replace(self.simulators[1], law=law) for law in laws]
+        factor, size = len(laws) - 1.0, len(self.law.values)
+        if self.law.roughly_kept and self.fitted.structure.exchangeable:
+            generator, count = stream(self.plan.seed, "subsamples"), min(size // 2, _SUBSAMPLE)
+            laws = [self.law.on(generator.permutation(size) < count) for _ in laws]
+            factor = count / (size - count) * len(laws) / (len(laws) - 1)
+        fit = self.simulators[1]
+        return Replicates([dataclasses.replace(fit, law=law) for law in laws], factor)
 
     def pilot(self, subsets: int) -> tuple[list[Simulator], Rows]:
         """Return the simulators and rows of a pilot. Under a heavy tail, one more is held flat."""
-        simulators, terms = [self.simulators[0], *self.replicates], self._probed_terms
+        simulators, terms = [self.simulators[0], *self.replicates.simulators], self._probed_terms
         if self._has_heavy_tail:
             box = self.fitted.training.x.min(axis=0), self.fitted.training.x.max(axis=0)
             simulators = [*simulators, dataclasses.replace(simulators[0], box=box)]
