@@ -9,9 +9,11 @@ settings.load_profile("quick")
 
 
 @pytest.fixture(autouse=True)
-def fresh_openturns():
-    """Start each test from the same seed and the default keys."""
+def fresh_openturns(request):
+    """Start each test from the same seed and the default keys, but for one that costs a fit."""
     ot.RandomGenerator.SetSeed(0)
+    if request.path.parent.name in ("algorithms", "kernels", "parallel", "runs"):
+        ot.ResourceMap.SetAsUnsignedInteger("HSICSensitivityAlgorithm-ReportMetamodel", 0)
     yield
     for key, value in DEFAULTS.items():
         if setting(key) != value:

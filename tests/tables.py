@@ -28,3 +28,13 @@ def taguchi_l27():
     points = np.array([*itertools.product(range(3), repeat=3)])
     lines = [p for p in points if p.any() and p[np.flatnonzero(p)[0]] == 1]
     return points @ np.transpose(lines) % 3 / 2
+
+
+def optimiser(seed, size=200):
+    """Each trial perturbs one of the five best so far. Two inputs of four are inert."""
+    g = np.random.default_rng(seed)
+    x = g.random((20, 4))
+    while len(x) < size:
+        best = x[np.argsort(np.sum((x[:, :2] - 0.3) ** 2, axis=1))[g.integers(5)]]
+        x = np.vstack([x, np.clip(best + 0.05 * g.standard_normal(4), 0, 1)])
+    return x, np.sum((x[:, :2] - 0.3) ** 2, axis=1)

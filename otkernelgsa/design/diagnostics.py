@@ -16,7 +16,7 @@ from ..samples.table import Table
 from .dependence import waves
 from .structure import FALSE_ALARM, Structure
 
-_DRAWS, _TESTED_ROWS = 2**13, 20_000
+_DRAWS, _TESTED_ROWS = 2**12, 20_000
 #: The waves of each marginal, and those of them whose products stand for the copula.
 _WAVES, _JOINT_WAVES = 4, 2
 #: A gap between two means of a wave that changes no index much: about 0.02 between two CDFs.

@@ -24,6 +24,7 @@ FALSE_ALARM = 1e-5
 #: A regular design shows its pattern on any few of its columns.
 _TESTED_COLUMNS = 5
 _TESTED_LAGS, _TESTED_ROWS = 8, 5000
+_PLACEHOLDERS = 3
 #: Fewer families than this are too few to stand for a sample.
 FEWEST_FAMILIES = 20
 
@@ -147,12 +148,22 @@ def read_structure(inputs: Table) -> Structure:
 
 
 def _is_designed(factor: Factor, inputs: Table) -> bool:
-    """Tell families from a stray repeat, and from the properties of a label, such as a material."""
+    """Tell families from ties that independent rows have too."""
+    counts = np.bincount(factor.families)
     if len(inputs) - factor.count <= max(len(inputs) // 100, 1):
         return False
-    labels = [inputs.values[:, c] for c in factor.columns if c in inputs.levels]
-    named = any(len(np.unique(column)) == factor.count for column in labels)
-    return not named or len(factor.columns) == inputs.dimension
+    if len(factor.columns) == inputs.dimension:
+        return True
+    # Placeholders make a few large families, and leave the other rows alone.
+    if np.sum(counts > 1) <= _PLACEHOLDERS < np.sum(counts == 1):
+        return False
+    # The properties of a material follow its label, or its number if that was drawn at random.
+    drawn = factor.exact and counts.var() > counts.mean() / 4
+    return not any(
+        len(np.unique(column)) == factor.count
+        and (index in inputs.levels or (drawn and (column == column.round()).all()))
+        for index, column in zip(factor.columns, inputs.values.T[list(factor.columns)])
+    )
 
 
 def _is_one_at_a_time(codes: Array, varying: int) -> bool:

@@ -157,12 +157,12 @@ def estimate_law(
             dependent.append(resampled_block(values, rows, players, few, labels, unlikeness))
             continue
         numbers = [column for column in columns if column not in few]
-        # Normal scores would bend a constraint, such as fractions that sum to 1.
-        raw = len(numbers) > 2 and _least_eigenvalue(values[:, numbers]) < _CONSTRAINED
+        raw = len(numbers) > 2 and _is_linear(values[:, numbers])
         dependent.append(MixedBlock.fitted(values, numbers, few, raw))
     alone = set(range(inputs.dimension)).difference(*(block.columns for block in dependent))
     return EstimatedLaw(values, {c: np.sort(values[:, c]) for c in sorted(alone)}, dependent, None)
 
 
-def _least_eigenvalue(numbers: Array) -> float:
-    return float(np.linalg.eigvalsh(np.corrcoef(numbers.T))[0])
+def _is_linear(numbers: Array) -> bool:
+    """Normal scores would bend a constraint, such as fractions that sum to 1."""
+    return bool(np.linalg.eigvalsh(np.corrcoef(numbers.T))[0] < _CONSTRAINED)

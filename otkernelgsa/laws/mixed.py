@@ -70,15 +70,15 @@ def empirical_quantiles(ordered: Array, levels: Array) -> Array:
     return np.asarray(ordered.take((levels * len(ordered)).astype(int), mode="clip"))
 
 
-def _states(values: Array, levels: list[Array], units: Array | None) -> Array:
+def _normal_scores(numbers: Array) -> Array:
     from scipy.special import ndtri
 
-    states, width = values.copy(), values.shape[1] - len(levels)
-    for place, column in enumerate(states.T):
-        if place >= width:
-            column[:] = np.searchsorted(levels[place - width], column)
-        elif units is not None:
-            column[:] = (column - units[0, place]) / units[1, place]
-        else:
-            column[:] = ndtri(mid_ranks(numbered(column)) / len(column))
-    return states
+    ranks = [mid_ranks(numbered(column)) for column in numbers.T]
+    return np.asarray(ndtri(np.reshape(ranks, numbers.T.shape).T / len(numbers)))
+
+
+def _states(values: Array, levels: list[Array], units: Array | None) -> Array:
+    width = values.shape[1] - len(levels)
+    numbers = values[:, :width]
+    numbers = _normal_scores(numbers) if units is None else (numbers - units[0]) / units[1]
+    return np.column_stack([numbers, *map(np.searchsorted, levels, values.T[width:])])

@@ -67,13 +67,13 @@ def page(record: Record, name: str) -> str:
     sections = {
         "Findings": _findings(record) + _paragraph(grounds(record), "note"),
         "Warnings": _doubts(record),
-        "Ranking": chart(record),
+        "MMD total indices": _mmd(record),
+        "Ranking" + " by HSIC" * bool(record.mmd): chart(record),
         "Effect of the strongest inputs": _effects(record, True),
         "Does the kernel's scale matter?": _scales(record),
         "Indices": _paragraph(f"{meaning} Sampling error can make an estimate negative.")
         + _paragraph(additivity(record))
         + _ranked_table(record, SHARES),
-        "MMD total indices": _mmd(record),
         "Tests of independence": _tests(record),
         "Interactions": _interactions(record),
         "Each output alone": "".join(map(_marginal, record.marginals))
@@ -167,7 +167,8 @@ def _mmd(record: Record) -> str:
         "They come from a metamodel of the same runs, of predictivity "
         f"{record.mmd.predictivity:.3f}. Unlike HSIC, they give interactions their full weight."
     )
-    return _paragraph(words) + _doubts(record.mmd) + _ranked_table(record.mmd, SHARES)
+    table = _folded("Their table", _ranked_table(record.mmd, SHARES))
+    return _paragraph(words) + _doubts(record.mmd) + chart(record.mmd) + table
 
 
 def _tests(record: Record) -> str:

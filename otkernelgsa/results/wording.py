@@ -42,7 +42,9 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
             "see its MMD total index. HSIC sees little of interactions and oscillations, so a "
             "small share or a large p-value does not prove an input idle."
         )
-    lines["Kernel's scale"] = scale_verdict(record) if record.scales else ""
+    lines["Kernel's scale" + " (HSIC)" * bool(record.mmd)] = (
+        scale_verdict(record) if record.scales else ""
+    )
     if record.all_warnings():
         lines["Caution"] = "read the warnings first: they may undo these findings."
     return [(heading, text) for heading, text in lines.items() if text]

@@ -11,6 +11,7 @@ from otkernelgsa import KernelSensitivityWarning as Doubt
 from otkernelgsa.laws.resampled import resampled_block
 from tests.benchmarks import tied
 from tests.cases import SIGMAS, build
+from tests.tables import optimiser
 
 SOBOL = {"outputKernel": otk.LinearKernel()}
 
@@ -160,21 +161,19 @@ def test_empty_cells_come_from_a_file_and_may_be_nested(tmp_path):
     assert algo.getInputSample().getSize() == 200
 
 
+def test_placeholders_and_numbered_materials_make_no_families():
+    lr, opt, momentum, y = search(200)
+    two = otk.LabeledSample({"lr": lr, "opt": opt, "momentum": momentum, "beta": momentum % 0.1})
+    numbered = tied.TUNED[7].points(np.random.default_rng(0), 200)
+    for table in two, numbered:
+        assert build("hsic-shapley", table, y)._analysis.study().structure.exchangeable
+
+
 def test_cells_that_are_empty_by_accident_are_still_failures():
     lr, opt, momentum, y = search(200)
     lr[[3, 50, 77]] = np.nan
     with pytest.raises(ValueError, match="3 of 200 runs hold NaN"):
         build("hsic", otk.LabeledSample({"lr": lr, "opt": opt, "momentum": momentum}), y).run()
-
-
-def optimiser(seed, size=200):
-    """Each trial perturbs one of the five best so far. Two inputs of four are inert."""
-    g = np.random.default_rng(seed)
-    x = g.random((20, 4))
-    while len(x) < size:
-        best = x[np.argsort(np.sum((x[:, :2] - 0.3) ** 2, axis=1))[g.integers(5)]]
-        x = np.vstack([x, np.clip(best + 0.05 * g.standard_normal(4), 0, 1)])
-    return x, np.sum((x[:, :2] - 0.3) ** 2, axis=1)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -23,6 +23,8 @@ from tests.exact import shapley_effects
 PI = np.pi
 _FINITE = getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined
 _POINTS = 2**18
+#: Random starts inside an event. They leave an error of about 0.001.
+_STARTS = 2**17
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -118,7 +120,15 @@ class Model:
         With `event`, they are those of the output exceeding that value. They take seconds, so
         they are kept in the folder of temporary files.
         """
-        key = repr((self.name, _POINTS, linear, event, self.runs("random", 4, 0)[1].tolist()))
+        key = repr(
+            (
+                self.name,
+                _POINTS,
+                linear,
+                event and (event, _STARTS),
+                self.runs("random", 4, 0)[1].tolist(),
+            )
+        )
         name = f"otkernelgsa-reference-{hashlib.sha256(key.encode()).hexdigest()[:16]}.npy"
         path = pathlib.Path(tempfile.gettempdir(), name)
         if not path.exists():
@@ -143,7 +153,7 @@ class Model:
         if event is not None:
             # D is symmetric, and 0 between two runs outside: starts inside the event suffice.
             inside = []
-            while sum(map(len, inside)) < _POINTS // 16:
+            while sum(map(len, inside)) < _STARTS:
                 pool = self._scores(generator, 2**18)
                 inside.append(pool[output(pool)[:, 0] > 0])
             start = np.resize(np.vstack(inside), start.shape)

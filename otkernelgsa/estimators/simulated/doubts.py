@@ -10,7 +10,7 @@ from .estimator import SimulatedEstimator
 from .events import EventEstimator
 from .resolution import Unresolved
 
-#: The unexplained share from which a fit is poor, for an output and for an event.
+#: The unexplained share from which a fit is poor, for numbers, and for an event or classes.
 _POOR, _POOR_EVENT = 0.3, 0.6
 #: The share from which to warn of what all replicates miss alike, and of what a design cannot tell.
 _BIASED, _UNRESOLVED = 0.15, 0.1
@@ -27,7 +27,8 @@ def check_metamodel(estimator: SimulatedEstimator, unresolved: Sequence[Unresolv
     if isinstance(estimator, EventEstimator):
         poor = not _is_far(estimator) and share > _POOR_EVENT
     else:
-        poor = share > _POOR or (share > _BIASED and share - estimator.variance > _BIASED)
+        most = _POOR_EVENT if estimator.fitted.training.classes else _POOR
+        poor = share > most or (share > _BIASED and share - estimator.variance > _BIASED)
     if poor and estimator.unresolved <= _UNRESOLVED and not has_warned(Cause.FEW_ROWS):
         noisy = " If the output is noisy or has inputs that are not given, set noise=True."
         warn(
