@@ -28,6 +28,7 @@ _FLAGS = {
     'failedRuns="drop"': "--drop-failed",
     "Call setBlockSize(b)": "Pass --block-size b",
     "call setBlockSize(b)": "pass --block-size b",
+    'target="failed"': "--failures",
     "noise=True": "--noise",
     'method="metamodel" of MMDSensitivityAlgorithm': "--analysis mmd --method metamodel",
     _SHAPLEY_ADVICE: "Use --analysis shapley, or --group the dependent inputs",
@@ -66,6 +67,7 @@ def _parser() -> _Parser:
         help="analyse whether the output exceeds a value, or a quantile: 95%%",
     )
     add("--below", metavar="V", help="the same, below; with --above, between the two")
+    add("--failures", action="store_true", help="analyse whether a run has no output")
     add("--analysis", choices=["hsic", "mmd", "shapley"], default="hsic", help="default: hsic")
     add("--criterion", choices=["mmd", "hsic"], help="of --analysis shapley (default: mmd)")
     add("--method", metavar="NAME", help="MMD: metamodel, nearest-neighbors, rank or pick-freeze")

@@ -15,6 +15,7 @@ from .design.sobol_layout import looks_like_pick_freeze
 from .files.cells import clean
 from .files.selection import is_pattern, matching
 from .kernels.linear import LinearKernel
+from .runs.target import FAILED, read_threshold, strictly_between
 from .samples.table import read_table
 
 
@@ -46,8 +47,12 @@ def read_kernel(flags: argparse.Namespace, outputs: Any) -> Any:
     return ot.SquaredExponential([check_between("--scale", flags.scale)] * outputs.getDimension())
 
 
-def read_event(flags: argparse.Namespace, outputs: Any) -> ot.Interval | None:
+def read_event(flags: argparse.Namespace, outputs: Any) -> ot.Interval | str | None:
     """Return the outputs that are strictly above and below the thresholds, if any is given."""
+    if flags.failures:
+        if (flags.above, flags.below, flags.scale) != (None, None, None):
+            raise ValueError("--failures does not go with --above, --below or --scale.")
+        return FAILED
     if flags.above is None and flags.below is None:
         return None
     if not isinstance(outputs, ot.Sample) or outputs.getDimension() != 1:
@@ -61,20 +66,14 @@ def read_event(flags: argparse.Namespace, outputs: Any) -> ot.Interval | None:
     high = math.inf if flags.below is None else _threshold("--below", flags.below, values)
     if low >= high:
         raise ValueError(f"No output is --above {low:g} and --below {high:g}: swap them.")
-    # An interval holds its ends, and those that are not finite only show in its flags.
-    ends = [math.nextafter(low, math.inf)], [math.nextafter(high, -math.inf)]
-    return ot.Interval(*ends, [math.isfinite(low)], [math.isfinite(high)])
+    return strictly_between(low, high)
 
 
 def _threshold(flag: str, text: str, values: Any) -> float:
-    try:
-        number = float(text.strip().removesuffix("%"))
-    except ValueError:
-        number = math.nan
-    quantile = text.strip().endswith("%")
-    if not math.isfinite(number) or (quantile and not 0 < number < 100):
+    if (number := read_threshold(text)) is None:
         raise ValueError(f"{flag} must be a number, or a quantile such as 95%, found {text!r}.")
-    return float(np.quantile(values, number / 100)) if quantile and len(values) else number
+    quantile = text.strip().endswith("%") and len(values)
+    return float(np.quantile(values, number / 100)) if quantile else number
 
 
 def block_size(flags: argparse.Namespace, inputs: Any) -> list[int]:

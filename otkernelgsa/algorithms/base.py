@@ -25,7 +25,7 @@ from ..common.version import __version__
 from ..kernels.base import Kernel
 from ..kernels.covariance import component_kernel, public_kernel
 from ..metamodels.fit import Memory
-from ..results.effect_graph import draw_effect
+from ..results.effect_graph import draw_chance, draw_effect
 from ..results.field_graph import draw_field
 from ..results.getters import FieldGetters, Output, ShareGetters, read_outputs
 from ..results.page import notebook_table
@@ -152,13 +152,17 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
     def drawEffect(self, i: int | str, j: Output | None = None) -> ot.Graph:
         """Draw the output against the input `i`, with its median and its 10% to 90% band.
 
-        Classes and events show their shares of the runs. Of a vector, a curve or a field, the part
-        that the input moves most is drawn, unless `j` gives a component.
+        Classes and events show their shares of the runs or, through a metamodel, the chance of the
+        event. Of a vector, a curve or a field, the part that the input moves most is drawn, unless
+        `j` gives a component.
         """
         column = self._column(i)
-        if self._analysis.plan.weighted:
-            warn("The runs of a weighted design do not follow the law, nor does this drawing.")
-        return draw_effect(details.runs_against(self._of(j)._analysis, column))
+        analysis = self._of(j)._analysis
+        if (chance := details.chance_against(analysis, column)) is not None:
+            return draw_chance(chance)
+        if analysis.plan.weighted:
+            warn("Chosen or weighted runs do not follow the law, nor does this drawing.")
+        return draw_effect(details.runs_against(analysis, column))
 
     def drawField(self, i: int | str | None = None) -> ot.Graph:
         """Draw the indices along a curve, for the strongest inputs or for the input `i`.
@@ -212,10 +216,13 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
     def getTarget(self) -> Any:
         """Return the domain or the filter of the output that is analysed, or None."""
         target = self._options.target
-        return None if target is None else detached(target.function)
+        return None if target is None else target.text or detached(target.function)
 
     def setTarget(self, target: Any) -> None:
-        """Analyse whether the output lies in an ``ot.Domain``, or an ``ot.Function`` of it."""
+        """Analyse whether the output lies in an ``ot.Domain``, or an ``ot.Function`` of it.
+
+        The words ``">1100"``, ``"<5%"`` and ``"failed"`` stand for events too.
+        """
         options, old = self._options.changed(target=target), self._options.target
         other = copy.copy(self)
         other._parts = self._parts[: None if old is None else old.depth]
@@ -285,6 +292,9 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
 
     def _bounds(self, key: str) -> Array:
         return np.asarray(self._analysis.intervals(key, self._level))
+
+    def _probability(self) -> Sequence[float]:
+        return tuple(self._analysis.probability(self._level))
 
     def _caption(self, title: str) -> str:
         analysis = self._analysis
@@ -386,6 +396,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
                 "python": platform.python_version(),
             },
             predictivity=analysis.predictivity(),
+            probability=list(self._probability()) if analysis.plan.is_event else None,
         )
 
     def _settings(self) -> dict[str, str]:

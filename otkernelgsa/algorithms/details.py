@@ -11,6 +11,7 @@ import openturns as ot
 
 from ..common.arrays import Array, object_array
 from ..common.doubts import withheld
+from ..estimators.simulated.events import EventSampling
 from ..gram.work import SECOND
 from ..kernels.base import Kernel
 from ..kernels.covariance import CovarianceKernel, as_kernel, public_kernel
@@ -20,11 +21,12 @@ from ..kernels.dirac import DiracKernel
 from ..kernels.distributions.kernels import MMDDistributionKernel, WassersteinKernel
 from ..kernels.linear import LinearKernel
 from ..kernels.user import PrecomputedKernel, PythonKernel
-from ..results.effects import Scatter, scatter
+from ..results.effects import Scatter, chance_effect, scatter
 from ..results.findings import findings
-from ..results.record import SCALE_FACTORS, Record
+from ..results.record import SCALE_FACTORS, Effect, Record
 from ..samples.data import LABELS, NUMBERS, Data
 from .analyses.base import Analysis
+from .methods.simulated import Simulated
 
 _MOST_OUTPUTS = 10
 #: The work that may go to one other scale, and to more once a report is certain.
@@ -61,14 +63,43 @@ def runs_against(analysis: Analysis, column: int) -> Scatter:
     return scatter(runs.inputs, column, outputs)
 
 
+def chance_against(analysis: Analysis, column: int) -> Effect | None:
+    """Return the chance of the event in slices of an input, if a metamodel gives it."""
+    sampling = _event_sampling(analysis)
+    if sampling is None:
+        return None
+    law, inputs, chances = sampling.law, sampling.fitted.inputs, sampling.chances
+    drawn, starts = (
+        law.points(law.states(uniforms[:, :-1]), [column])
+        for uniforms in (sampling.probe(), sampling.starts()[0])
+    )
+    output = analysis.plan.campaign.output_names()[0]
+    table = dataclasses.replace(inputs, values=drawn)
+    return chance_effect(
+        table, column, starts[:, column], chances.values[0], chances.is_event, output
+    )
+
+
+def _event_sampling(analysis: Analysis) -> EventSampling | None:
+    if not analysis.plan.is_event or analysis.predictivity() is None:
+        return None
+    method = analysis.sample()
+    sampling = method.estimator.sampling if isinstance(method, Simulated) else None
+    return sampling if isinstance(sampling, EventSampling) else None
+
+
 def with_effects(record: Record, analysis: Analysis, most: int) -> Record:
     """Add the effects of the inputs that matter, or of the strongest one if none is shown to."""
-    if analysis.plan.weighted:
-        return _omitting(record, "effects", "The runs of a weighted design do not follow the law.")
+    simulated = _event_sampling(analysis) is not None
+    if not simulated and analysis.plan.weighted:
+        return _omitting(record, "effects", "Chosen or weighted runs do not follow the law.")
     players = findings(record).strong or record.ranking()[:1]
     columns = [column for player in players for column in analysis.players.columns[player]]
     try:
-        effects = [runs_against(analysis, c).effect() for c in columns[:most]]
+        effects = [
+            chance_against(analysis, c) or runs_against(analysis, c).effect()
+            for c in columns[:most]
+        ]
     except ValueError as error:
         return _omitting(record, "effects", str(error))
     return dataclasses.replace(record, effects=effects)
@@ -118,6 +149,7 @@ def with_mmd(record: Record, analysis: Analysis | str) -> Record:
             method=analysis.settings(),
             warnings=sorted({doubt.message for doubt in analysis.doubts} - set(record.warnings)),
             predictivity=analysis.predictivity(),
+            probability=record.probability and list(analysis.probability(record.confidenceLevel)),
         )
     return dataclasses.replace(record, mmd=totals)
 

@@ -9,49 +9,65 @@ import math
 import numpy as np
 import openturns as ot
 
-from ..common.checks import check_between, check_integer
+from ..common.checks import check_between, check_flag, check_integer
 from ..common.doubts import collecting, warn, withheld
 from ..kernels.scale_checks import is_constant
 from ..results.convergence import draw_convergence
 from ..runs.source import ModelRuns
 from ..samples.sizes import MINIMUM_ROWS
 from .analyses.base import Analysis
+from .analyses.mmd import MMDAnalysis
 from .base import SensitivityAlgorithm
 
 #: Each step of `runUntil` multiplies the size by a factor between these. The first keeps the steps
 #: few, and so the chances to stop on an interval that is narrow by luck. The second bounds the
 #: runs wasted on one that is wide by luck.
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.0
+#: A batch of chosen runs has so many at least, this part of those before, and one for each worker.
+_BATCH, _BATCHES = 20, 10
 #: `drawConvergence` halves the size up to this many times, while this many rows are left.
 _HALVINGS, _FEWEST_ROWS = 4, 16
 
 
 class GrowingAlgorithm(SensitivityAlgorithm):
-    def addRuns(self, size: int) -> None:
+    def addRuns(self, size: int, adaptive: bool = False) -> None:
         """Add `size` to the size of the design, and keep every run made.
 
         The new runs are made by the next getter or by :meth:`run`. As in the constructor, a row of
         a pick-freeze design or of a walk takes several runs: see :meth:`getRunsNumber`.
+
+        With `adaptive`, the runs are made now, in batches that ``proposeRuns`` chooses in turn.
         """
         source = self._model_runs("addRuns")
-        self._grow(source.grown(source.size + check_integer("size", size, 1), fitted=True))
+        size = source.size + check_integer("size", size, 1)
+        if check_flag("adaptive", adaptive):
+            self._prepare_choice()
+            with self._analysis.plan.campaign.reserved():
+                while self._source.size < size:
+                    self._run_chosen(size)
+        else:
+            self._grow(source.grown(size, fitted=True))
 
-    def runUntil(self, halfWidth: float, maximumRuns: int) -> None:
+    def runUntil(self, halfWidth: float, maximumRuns: int, adaptive: bool = False) -> None:
         """Add runs until no confidence interval is wider than twice `halfWidth`.
 
         :meth:`getRunsNumber` never passes `maximumRuns`. A warning tells if that budget ended it.
+        With `adaptive`, the runs are those that ``proposeRuns`` chooses.
         """
         source = self._model_runs("runUntil")
         target = check_between("halfWidth", halfWidth)
+        if check_flag("adaptive", adaptive):
+            self._prepare_choice()
         budget, needed = check_integer("maximumRuns", maximumRuns, 1), self.getRunsNumber()
         if needed > budget:
             raise ValueError(
                 f"maximumRuns is {budget}, but the design already takes {needed} runs. It counts "
                 "all model runs, those made so far included: raise it, or start smaller."
             )
-        source.sampler.check_extendable()
+        if not adaptive:
+            source.sampler.check_extendable()
         with self._analysis.plan.campaign.reserved():
-            width, integral = self._grow_until(target, budget * source.size // needed)
+            width, integral = self._grow_until(target, budget * source.size // needed, adaptive)
         self.run()
         if width <= target:
             return
@@ -118,7 +134,40 @@ class GrowingAlgorithm(SensitivityAlgorithm):
             self._source = previous
             raise
 
-    def _grow_until(self, target: float, largest: int) -> tuple[float, bool]:
+    def _prepare_choice(self) -> None:
+        """Refuse chosen runs where they cannot serve. The default method becomes the metamodel."""
+        source, options = self._model_runs("addRuns"), self._options
+        mmd = isinstance(self._analysis, MMDAnalysis)
+        paired = self._analysis.runs_number() > source.size
+        if (
+            not mmd
+            or options.method not in (None, "metamodel")
+            or (paired and source.runner.finished())
+        ):
+            raise ValueError(
+                "Chosen runs are no sample of the law, so adaptive=True needs MMD indices or "
+                'MMD-Shapley effects with method="metamodel", from the first run on.'
+            )
+        if self._analysis.plan.law is None:
+            raise ValueError("adaptive=True draws its points from the law: give distribution.")
+        self._set(method="metamodel")
+
+    def _run_chosen(self, largest: int) -> None:
+        """Run one batch, up to the size `largest`: that of the checkpoint, or a new one."""
+        source, plan = self._model_runs("addRuns"), self._analysis.plan
+        # What is said of the checkpoint must come before hours of runs.
+        self._analysis.study()
+        if source.spare and source.parts[-1].chosen is not None:
+            self._grow(source.grown(min(source.size + source.spare, largest), fitted=False))
+        else:
+            points = source.runner.saved_choice(source.size, self.getCheckpoint())
+            if points is None:
+                count = max(_BATCH, source.size // _BATCHES, plan.options.workers.count())
+                points = self._analysis.proposals(min(count, largest - source.size)).values
+            self._grow(source.with_chosen(points, largest))
+        self._analysis.study()
+
+    def _grow_until(self, target: float, largest: int, adaptive: bool) -> tuple[float, bool]:
         """Grow the design up to the size `largest`.
 
         Return the last half-width, and whether only the error of integration keeps it too large.
@@ -142,6 +191,9 @@ class GrowingAlgorithm(SensitivityAlgorithm):
                 for doubt in self._analysis.doubts[said:]:
                     warn(*doubt)
                 return width, integral
+            if adaptive:
+                self._run_chosen(largest)
+                continue
             # Widths fall as the root of the size.
             factor = min(max((width / target) ** 2, _LEAST_GROWTH), _MOST_GROWTH)
             size = min(math.ceil(source.size * factor), largest)

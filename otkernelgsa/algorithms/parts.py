@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..common.arrays import Array
+from ..common.checks import check_integer
 from ..kernels.covariance import public_kernel
 from ..results.getters import AnovaFieldGetters, AnovaGetters
 from ..studies.options import estimator_object
@@ -80,6 +81,18 @@ class MMDOptions(GrowingAlgorithm):
     def setMethod(self, method: str | None) -> None:
         """Set the estimator, or None for the default."""
         self._set(method=method)
+
+    def proposeRuns(self, size: int) -> Any:
+        """Return the next `size` input points to run, and run nothing beyond the present design.
+
+        For an event or classes, they lie where the side of a border is in doubt. Otherwise they
+        fill the gaps of the design. They are no sample of the law: with a table, give
+        `distribution`.
+        """
+        size = check_integer("size", size, 1)
+        if not isinstance(self._analysis, MMDAnalysis):
+            raise ValueError('proposeRuns needs a metamodel, and so criterion="MMD".')
+        return self._analysis.proposals(size).export()
 
     def getMetaModel(self) -> Any:
         """Return the metamodel whose indices these are, before any target.

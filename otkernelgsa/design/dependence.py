@@ -39,8 +39,32 @@ def dependent_columns(
     return list(dict.fromkeys(links))
 
 
+def causes(inputs: Table, flags: Array, false_alarm: float) -> list[int]:
+    """Return the inputs on which some flags depend, the strongest first."""
+    rows = np.flatnonzero(~inputs.failed())
+    rows = np.random.default_rng(0).permutation(rows)[:_TESTED_ROWS]
+    if len(rows) < 4 or not np.ptp(flags[rows] + 0):
+        return []
+    table = Table(np.c_[inputs.values, flags][rows], (*inputs.names, ""), inputs.levels)
+    strength = _strengths(table, false_alarm / inputs.dimension)[0][-1, :-1]
+    return [int(column) for column in np.argsort(-strength) if strength[column] > 1]
+
+
 def _links(inputs: Table, false_alarm: float) -> list[tuple[int, ...]]:
+    size, count = inputs.values.shape
+    strength, correlation = _strengths(inputs, false_alarm / max(count * (count - 1) / 2, 1))
+    found = np.argwhere(np.triu(strength > 1, 1)).tolist()
+    pairs = sorted(((i, j) for i, j in found), key=lambda pair: -strength[pair])
+    joint_link = _jointly_dependent(correlation, size, false_alarm / 4)
+    # It adds nothing where pairs already join its columns.
+    lonely = set(joint_link) - {column for pair in pairs for column in pair}
+    return [*pairs, *[joint_link] * bool(lonely and len(joint_link) > 1)]
+
+
+def _strengths(inputs: Table, level: float) -> tuple[Array, Array]:
     """Test each pair of columns, of rows in random order, by HSIC under several kernels.
+
+    Return the largest ratio of a statistic to its limit, and the rank correlations.
 
     A kernel Σ φ_k(u) φ_k(v) of K orthonormal functions makes n HSIC the sum of squared correlations
     between those of two columns, which is χ² under independence (Kallenberg and Ledwina, 1999).
@@ -49,8 +73,7 @@ def _links(inputs: Table, false_alarm: float) -> list[tuple[int, ...]]:
     """
     from scipy.special import chdtri
 
-    size, count = inputs.values.shape
-    chance = false_alarm / max(count * (count - 1) / 2, 1) / (len(_WAVES) + 2)
+    size, chance = len(inputs), level / (len(_WAVES) + 2)
 
     def over_limit(statistic: Array, freedom: int) -> Array:
         return np.asarray(statistic / max(chdtri(freedom, chance), freedom + size * _NEGLIGIBLE))
@@ -67,17 +90,12 @@ def _links(inputs: Table, false_alarm: float) -> list[tuple[int, ...]]:
     for k in (k for k in _WAVES if 4 * k <= size):
         strength = np.maximum(strength, over_limit(squares[:, :k, :, :k].sum(axis=(1, 3)), k * k))
     for j, own in enumerate(codes):
-        if 2 <= own.max() < 0.6 * size:
+        if 1 <= own.max() < 0.6 * size:
             counts = np.bincount(own)
             sums = np.add.reduceat(features[:, :2, np.argsort(own)], counts.cumsum() - counts, 2)
             ratios = over_limit(np.sum(sums**2 / counts, axis=(1, 2)), 2 * own.max())
             strength[j] = strength[:, j] = np.maximum(strength[j], ratios)
-    found = np.argwhere(np.triu(strength > 1, 1)).tolist()
-    pairs = sorted(((i, j) for i, j in found), key=lambda pair: -strength[pair])
-    joint_link = _jointly_dependent(correlation, size, false_alarm / 4)
-    # It adds nothing where pairs already join its columns.
-    lonely = set(joint_link) - {column for pair in pairs for column in pair}
-    return [*pairs, *[joint_link] * bool(lonely and len(joint_link) > 1)]
+    return strength, correlation
 
 
 def _jointly_dependent(correlation: Array, size: int, false_alarm: float) -> tuple[int, ...]:

@@ -39,6 +39,8 @@ class Sampler:
     _corrected = True
     #: Whether the points stand for their law only through weights.
     weighted = False
+    #: The points of an extension that were chosen from the runs before it.
+    chosen: Array | None = None
 
     def __init__(self, distribution: Any, size: Any, seed: int, experiment: Any = None) -> None:
         self.size = check_integer("size", size, 0)
@@ -91,10 +93,21 @@ class Sampler:
     def extension(self, size: int) -> Sampler:
         """Return the sampler of the `size` points that follow these."""
         self.check_extendable()
+        following, start = self._followed_at(self.start + self.size), self.start + self.size
+        following.size, following.seed = size, derive_seed(self._first_seed, "extension", start)
+        return following
+
+    def choice(self, start: int, points: Array) -> Sampler:
+        """Return the extension, after `start` rows, whose points are these."""
+        following = self._followed_at(start)
+        following.size, following.chosen = len(points), points
+        return following
+
+    def _followed_at(self, start: int) -> Sampler:
+        """A design goes on from its own last part, whatever was chosen since."""
         following = copy.copy(self)
-        following._earlier, following.start = self, self.start + self.size
-        following.size, following._cubes = size, {}
-        following.seed = derive_seed(self._first_seed, "extension", following.start)
+        following._earlier = self if self.chosen is None else self._earlier
+        following.start, following._cubes, following.chosen = start, {}, None
         return following
 
     def uncorrected(self) -> Sampler | None:
@@ -113,6 +126,8 @@ class Sampler:
 
     def points(self) -> Array:
         """Return the plain design."""
+        if self.chosen is not None:
+            return self.chosen
         if self.law is None:
             return self._listed if self._corrected else self._as_generated
         if self._experiment is None:

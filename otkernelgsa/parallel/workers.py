@@ -54,6 +54,10 @@ class Workers:
                     yield early.pop(due)
                     due += 1
 
+    def count(self) -> int:
+        """Return how many model runs can be under way at once."""
+        return 1 if self.executor is None else channel_to(self.executor).count(True)
+
     def check(self, shared: Any) -> None:
         """Refuse data that could not be sent to the executor."""
         if self.channel is not None:

@@ -7,7 +7,7 @@ from html import escape
 
 from .chart import key, ticks
 from .quantities import COLORS, printable, shortened, width
-from .record import BAND, Effect
+from .record import BAND, CHANCE, Effect
 
 _WIDTH, _HEIGHT, _ROW, _LETTER, _LONGEST_LABEL = 290, 190, 20, 6.5, 18
 _Scale = Callable[[float], float]
@@ -69,6 +69,8 @@ def _rows(effect: Effect) -> tuple[list[str], float]:
 
 def _extent(effect: Effect) -> list[float]:
     values = [value for curve in effect.curves.values() for value in curve]
+    if CHANCE in effect.curves:
+        return [0.0, max(values)]
     return [0.0, 1.0] if effect.classes else values
 
 

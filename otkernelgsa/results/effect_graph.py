@@ -9,7 +9,7 @@ from ..common.arrays import Array, to_sample
 from .effects import Scatter
 from .graphs import cloud, line, name_rows, new_graph, painted
 from .quantities import COLORS, printable
-from .record import BAND, Effect
+from .record import BAND, CHANCE, Effect
 
 _MOST_POINTS = 2000
 _RUNS, _BAND, _BAND_NAME = "#a0a0a0", "#c4dff0", "10% to 90%"
@@ -28,6 +28,15 @@ def draw_effect(runs: Scatter) -> ot.Graph:
         _add_rows(graph, effect, runs)
     else:
         _add_band(graph, effect, runs)
+    return graph
+
+
+def draw_chance(effect: Effect) -> ot.Graph:
+    """Draw the chance of an event against the input."""
+    source, axis = printable(effect.input), "Chance of the event"
+    title = f"Effect of {source} on {printable(effect.output)} (metamodel)"
+    graph = new_graph(title, *((axis, "") if effect.labeled else (source, axis)))
+    _add_shares(graph, effect)
     return graph
 
 
@@ -66,7 +75,7 @@ def _add_shares(graph: ot.Graph, effect: Effect) -> None:
             graph.add(line(effect.places, shares, color, legend=legend))
             graph.add(cloud(effect.places, shares, color, "fcircle"))
     if effect.labeled:
-        name_rows(graph, effect.places, 0.0, 1.0)
+        name_rows(graph, effect.places, 0.0, max(effect.curves.get(CHANCE, [1.0])))
 
 
 def _points(x: Array, y: Array) -> tuple[Array, Array]:

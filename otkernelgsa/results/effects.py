@@ -12,7 +12,7 @@ from ..common.arrays import Array, mid_ranks, to_array
 from ..samples.data import LABELS, OBJECTS, Data
 from ..samples.table import Table
 from .quantities import COLORS
-from .record import BAND, Effect
+from .record import BAND, CHANCE, Effect
 
 _MOST_SLICES = 20
 #: Enough rows to choose the component of the output that is drawn.
@@ -64,13 +64,31 @@ def scatter(inputs: Table, column: int, outputs: Data) -> Scatter:
             "An output made of objects cannot be drawn against an input: analyse a number that "
             "sums it up."
         )
-    x = inputs.values[:, column]
-    if column in inputs.levels:
-        slices, places = _classes(inputs.column(column), _MOST_SLICES)
-    else:
-        slices, places = _slices(x)
+    slices, places = _slices_of(inputs, column)
     name, y = _component(outputs, slices)
-    return Scatter(inputs.names[column], name, slices, places, x, y)
+    return Scatter(inputs.names[column], name, slices, places, inputs.values[:, column], y)
+
+
+def chance_effect(
+    drawn: Table, column: int, starts: Array, probability: float, is_event: bool, output: str
+) -> Effect:
+    """Return the chance of an event in slices of an input, by Bayes' rule.
+
+    `drawn` follows the law. `starts` follows it on one side of the event, of some `probability`.
+    """
+    slices, places = _slices_of(drawn, column)
+    order = np.argsort(drawn.values[:, column])
+    nearest = order.take(np.searchsorted(drawn.values[order, column], starts), mode="clip")
+    shares = np.bincount(slices[nearest], minlength=len(places)) / len(starts)
+    chances = np.minimum(probability * shares * len(slices) / np.bincount(slices), 1.0)
+    curve = chances if is_event else 1.0 - chances
+    return Effect(drawn.names[column], output, places, {CHANCE: curve.tolist()}, True)
+
+
+def _slices_of(inputs: Table, column: int) -> tuple[Array, list[Any]]:
+    if column in inputs.levels:
+        return _classes(inputs.column(column), _MOST_SLICES)
+    return _slices(inputs.values[:, column])
 
 
 def _slices(x: Array) -> tuple[Array, list[Any]]:

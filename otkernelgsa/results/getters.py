@@ -73,6 +73,18 @@ class ShareGetters(MarginalGetters):
     def _bounds(self, key: str) -> Array:
         """Return the two ends of the interval of each input."""
 
+    @abc.abstractmethod
+    def _probability(self) -> Sequence[float]:
+        """Return that of the event, and the two ends of its interval."""
+
+    def getProbabilityEstimate(self) -> float:
+        """Return the probability of the event: in the metamodel, or else its share of the runs."""
+        return float(self._probability()[0])
+
+    def getProbabilityInterval(self) -> ot.Interval:
+        """Return its confidence interval, which includes the error of a metamodel."""
+        return ot.Interval(*map(float, self._probability()[1:]))
+
     def getInputDescription(self) -> ot.Description:
         """Return the names of the inputs or groups, in the order of the indices."""
         return ot.Description(list(self._names()))

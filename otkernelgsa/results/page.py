@@ -9,7 +9,7 @@ from html import escape
 from .chart import chart
 from .effect_chart import effect_chart
 from .quantities import MEASURES, P_VALUES, SHARES, format_value, printable
-from .record import Record, ranked
+from .record import CHANCE, Record, ranked
 from .tables import MAIN_KEYS, cells
 from .wording import additivity, grounds, scale_verdict, verdicts
 
@@ -132,6 +132,8 @@ def _effects(record: Record, explained: bool) -> str:
     shown = "the median of the output and the band from 10% to 90% of the runs"
     if all(effect.classes for effect in record.effects):
         shown = "the share of the runs in each class of the output"
+    if CHANCE in record.effects[0].curves:
+        shown = "the chance of the event in the metamodel"
     legend = f"Each drawing shows, in slices of one input, {shown}. The other inputs vary freely."
     if len({effect.output for effect in record.effects} | set(record.outputs)) > 1:
         legend += " It takes the part of the output that the input moves most."

@@ -12,6 +12,8 @@ from .quantities import printable
 SCALE_FACTORS = {"half": 0.5, "twice": 2.0}
 #: The quantiles that show how an output of numbers moves with an input.
 BAND = {"10%": 0.1, "median": 0.5, "90%": 0.9}
+#: The one curve of an event's effect, where it comes from a metamodel.
+CHANCE = "chance of the event"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Record:
     omitted: dict[str, str] = dataclasses.field(default_factory=dict)
     #: Beside HSIC indices, the MMD totals of the same runs, if a metamodel predicts them well.
     mmd: Record | None = None
+    #: That of the event, and the two ends of its interval.
+    probability: list[float] | None = None
 
     @property
     def is_hsic(self) -> bool:

@@ -177,6 +177,14 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
     def _bounds(self, key: str) -> Array:
         return self._held(TITLES[key], self._record.intervals.get(key))
 
+    def _probability(self) -> Sequence[float]:
+        if self._record.probability is None:
+            raise ValueError(
+                "This result holds no probability: its algorithm needs a target that is an event, "
+                "and results saved by releases before 0.3 have none."
+            )
+        return self._record.probability
+
     def _second_order(self) -> Array:
         return self._held("Second order", self._record.secondOrder)
 

@@ -49,15 +49,16 @@ def from_json(text: str | bytes, origin: str) -> tuple[Record, str]:
     if version == 1:
         content = {**content, **copy.deepcopy(_ADDED_IN_2)}
     if version < 3:
-        content = _without_mmd(content)
+        content = _as_format_3(content)
     return _read(content, origin), content["name"]
 
 
-def _without_mmd(content: Any) -> Any:
-    """Add the key of format 3, here and for each output alone."""
+def _as_format_3(content: Any) -> Any:
+    """Add the keys of format 3, here and for each output alone."""
     if not isinstance(content, dict) or not isinstance(content.get("marginals"), list):
         return content
-    return {**content, "mmd": None, "marginals": list(map(_without_mmd, content["marginals"]))}
+    marginals = list(map(_as_format_3, content["marginals"]))
+    return {**content, "mmd": None, "probability": None, "marginals": marginals}
 
 
 def _read(content: dict[str, Any], origin: str) -> Record:
@@ -139,6 +140,9 @@ def _checks(content: dict[str, Any]) -> dict[str, _Check]:
         "marginals": _list(is_marginal),
         "omitted": _dict(_is_text),
         "mmd": lambda value: value is None or is_mmd(value),
+        "probability": lambda value: (
+            value is None or (_list(_is_number)(value) and len(value) == 3)
+        ),
     }
 
 

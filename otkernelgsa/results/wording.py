@@ -27,6 +27,7 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
         for some in (found.slight, found.inert, found.undecided)
     )
     lines = {
+        "Probability of the event": _probability(record),
         "Inputs that matter": f"{strong}." if strong else "none is shown to matter.",
         **{f"Inputs that matter for {n} alone": _names(record, i) for n, i in extra.items()},
     }
@@ -110,6 +111,17 @@ def additivity(record: Record) -> str:
 
 def _names(record: Record, inputs: Sequence[int]) -> str:
     return ", ".join(record.inputs[i] for i in inputs) + "." * bool(inputs)
+
+
+def _probability(record: Record) -> str:
+    """A good metamodel knows it better than the runs do."""
+    source = record.mmd or record
+    if source.probability is None:
+        return ""
+    digits = 3 if source.probability[0] < 0.999 else 12
+    value, low, high = (f"{number:.{digits}g}" for number in source.probability)
+    origin = "the share of the runs" if source.predictivity is None else "in the metamodel"
+    return f"{value} ({origin}), with the {record.interval_title} [{low}, {high}]."
 
 
 def _shares(record: Record, i: int) -> str:

@@ -19,12 +19,12 @@ from ..laws.law import Law
 from ..laws.marginals import quantile
 from ..parallel.workers import Workers
 from ..samples.data import Data, Part
-from ..samples.inactive import with_placeholders
+from ..samples.inactive import INACTIVE, with_placeholders
 from ..samples.table import Table
 from .failures import surviving
 from .runner import Order
 from .source import GivenRuns, ModelRuns
-from .target import Target
+from .target import FAILED, Target
 
 #: Gives blocks of points for the rows of one sampler: of a design, or of an extension of it.
 Design = Callable[[Sampler], Sequence[Array]]
@@ -43,6 +43,8 @@ class Runs:
     #: The outputs before the target, and the inputs before any was dropped.
     raw: Data
     tried: Table
+    #: The outputs as the model gave them. They are `raw`, unless that is whether it failed.
+    given: Data
     #: For each input that only some runs have, the input that says which.
     inactive: dict[int, int] = dataclasses.field(default_factory=dict)
 
@@ -97,12 +99,12 @@ class Campaign:
         With `repeat`, points that were run before are run a second time.
         """
         _, outputs, count, cause = self._outputs(design, repeat)
-        size, outputs = len(outputs) // count, self.filtered(outputs)
+        size, outputs = len(outputs) // count, self.filtered(self._flagged(outputs))
         blocks = [
             outputs.take(slice(start, start + size)) for start in range(0, count * size, size)
         ]
         for block in blocks:
-            surviving(block.failed()[None], self.policy, cause, paired=True)
+            surviving(block.failed()[None], self.policy, cause)
         self.stopped = False
         return blocks
 
@@ -127,7 +129,8 @@ class Campaign:
         else:
             model = self.source.runner.model
             outputs = model.data(np.empty((0, *model.shape)))
-        return self._unfiltered(outputs) if raw else self.filtered(self._unfiltered(outputs))
+        outputs = self._flagged(self._unfiltered(outputs))
+        return outputs if raw else self.filtered(outputs)
 
     def filtered(self, outputs: Data) -> Data:
         """Apply the target, then take the components that were asked of it."""
@@ -157,10 +160,11 @@ class Campaign:
             )
         source = self.source
         parts = [self._first_blocks(design), *map(design, source.extensions)]
-        order = Order(parts, [part.size for part in source.parts], source.size, repeat)
-        points, outputs, cause = source.runner.run(
-            order, self.policy, self.workers, self.checkpoint
-        )
+        sizes, starts = ([getattr(part, key) for part in source.parts] for key in ("size", "start"))
+        chosen = {part.start: part.chosen for part in source.parts if part.chosen is not None}
+        order = Order(parts, sizes, [*starts, source.size], chosen, repeat)
+        policy = "drop" if self.target is not None and self.target.of_failures else self.policy
+        points, outputs, cause = source.runner.run(order, policy, self.workers, self.checkpoint)
         return points, self._unfiltered(outputs), len(parts[0]), cause
 
     def _first_blocks(self, design: Design) -> Sequence[Array]:
@@ -188,23 +192,34 @@ class Campaign:
         depth = None if self.target is None else self.target.depth
         return functools.reduce(Data.component, self.components[:depth], outputs)
 
-    def _without_failures(self, inputs: Table, outputs: Data, blocks: int, cause: str) -> Runs:
-        size = len(inputs) // blocks
+    def _flagged(self, outputs: Data) -> Data:
+        """Where failures are what is analysed, they are the output."""
+        if self.target is None or not self.target.of_failures:
+            return outputs
+        return Data(outputs.failed()[:, None] + 0.0, names=(FAILED,))
+
+    def _without_failures(self, inputs: Table, given: Data, blocks: int, cause: str) -> Runs:
+        size, outputs = len(inputs) // blocks, self._flagged(given)
         spans = [slice(block * size, (block + 1) * size) for block in range(blocks)]
         failed = np.array([inputs.take(s).failed() | outputs.take(s).failed() for s in spans])
-        kept, tried = surviving(failed, self.policy, cause), inputs
+        kept, tried = surviving(failed, self.policy, cause, inputs.take(spans[0])), inputs
         if failed.any():
             rows = (np.arange(blocks)[:, None] * failed.shape[1] + kept).ravel()
-            inputs, outputs = inputs.take(rows), outputs.take(rows)
-        return Runs(
-            inputs,
-            self.filtered(outputs),
-            len(kept),
-            kept,
-            failed.size - len(inputs),
-            outputs,
-            tried,
-        )
+            inputs, outputs, given = inputs.take(rows), outputs.take(rows), given.take(rows)
+        if self.target is not None and self.target.level is not None:
+            self.target = self.target.at(float(np.quantile(outputs.values, self.target.level)))
+        dropped = failed.size - len(inputs)
+        return Runs(inputs, self.filtered(outputs), len(kept), kept, dropped, outputs, tried, given)
+
+
+def without_placeholders(points: Table, runs: Runs) -> Table:
+    """Return new points, empty in the inputs that the runs leave empty there."""
+    values = points.values.copy()
+    for column in runs.inactive:
+        cells = points.column(column)
+        idle = INACTIVE if column in points.levels else runs.inputs.values[:, column].min()
+        values[cells == idle, column] = np.nan
+    return dataclasses.replace(points, values=values)
 
 
 def _with_draws(given: Table, filled: Table, law: Law, columns: Iterable[int]) -> Table:

@@ -2,8 +2,9 @@
 
 It is text, and only grows. The first line is a JSON header with the format, its version, a digest
 of the design and a record of the study. Each later line is a CRC-32 in hexadecimal, a space and a
-JSON record: of runs, of a point that killed its worker, or of the study as it changed. A line that
-a kill cut short fails its CRC and is passed over. Format 1 has records of runs only.
+JSON record: of runs, of a point that killed its worker, of chosen points, or of the study as it
+changed. A line that a kill cut short fails its CRC and is passed over. Format 1 has records of runs
+only. A file is of format 2 until it gets chosen points, so that earlier releases can read it.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.paths import located
 
-_FORMAT, _VERSION = "otkernelgsa-checkpoint", 2
+_FORMAT, _VERSION = "otkernelgsa-checkpoint", 3
 #: The files that this process writes. The system's locks only keep other processes out.
 _WRITERS: dict[str, Checkpoint] = {}
 #: Windows locks bytes against readers too, so the byte that is locked lies far past the end.
@@ -48,6 +49,8 @@ class Checkpoint:
         self.rows: dict[str, set[int]] = {}
         self.outputs: dict[str, list[tuple[Array, Array]]] = {}
         self.fatal: dict[str, dict[int, str]] = {}
+        #: The points that were chosen from earlier runs, by the number of those.
+        self.chosen: dict[int, Array] = {}
         self._header, self._end, self._inode = b"", 0, 0
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -61,6 +64,8 @@ class Checkpoint:
         for record in self._records(resume=True):
             if "study" in record:
                 self._note(record["study"])
+            elif "chosen" in record:
+                self.chosen[record["start"]] = np.array(record["chosen"])
             elif "fatal" in record:
                 self.fatal.setdefault(record["batch"], {})[record["row"]] = record["fatal"]
             else:
@@ -184,15 +189,10 @@ class Checkpoint:
         """Add a record of the study. It begins an empty file, and raises one of format 1 to 2."""
         assert self._file is not None
         if self._header:
-            # The version is the one byte that is ever written over.
-            raised = re.sub(rb'("version": *)1\b', rb"\g<1>2", self._header, count=1)
-            if raised != self._header:
-                with self._explained("write"):
-                    self._write(0, raised)
-                self._header = raised
+            self._raise_version(2)
             self._append({"study": study})
         else:
-            header = {"format": _FORMAT, "version": _VERSION, "design": design, "study": study}
+            header = {"format": _FORMAT, "version": 2, "design": design, "study": study}
             line = json.dumps(header).encode() + b"\n"
             with self._explained("write"):
                 try:
@@ -202,6 +202,19 @@ class Checkpoint:
                     raise
             self._header, self.design = line, design
         self._note(study)
+
+    def add_chosen(self, start: int, points: Array) -> None:
+        self._raise_version(3)
+        self._append({"start": start, "chosen": points.tolist()})
+        self.chosen[start] = points
+
+    def _raise_version(self, version: int) -> None:
+        """The version is the one byte that is ever written over."""
+        if json.loads(self._header)["version"] < version:
+            raised = re.sub(rb'("version": *)\d', rb"\g<1>%d" % version, self._header, count=1)
+            with self._explained("write"):
+                self._write(0, raised)
+            self._header = raised
 
     def _note(self, study: dict[str, Any]) -> None:
         self.studies.append(study)

@@ -23,11 +23,11 @@ Block = tuple[Batch, Array]
 _NOTICE = "Waiting for the model runs under way, to keep them. Interrupt again to give them up."
 
 
-def pending_blocks(counts: dict[Batch, int], step: int) -> list[Block]:
+def pending_blocks(counts: dict[Batch, int], steps: dict[Batch, int]) -> list[Block]:
     """Return the rows still to run, among the first ones of each batch."""
     blocks = []
     for batch, count in counts.items():
-        waiting = batch.waiting(count)
+        waiting, step = batch.waiting(count), steps[batch]
         for start in range(0, count, step):
             rows = start + np.flatnonzero(waiting[start : start + step])
             if len(rows):

@@ -107,9 +107,12 @@ class Provenance:
             raise file.refusal("comes from another design, whose model has other outputs")
         if any(then != now for then, now in zip(saved, sizes)):
             calls = ", ".join(f"addRuns({size})" for size in saved[1:])
+            what = "a Latin hypercube"
+            if file.chosen:
+                what, calls = "a design", "the calls of the script that wrote it, adaptive or not,"
             raise file.refusal(
-                f"holds a Latin hypercube that grew by other steps. Repeat {calls} before you add "
-                "more runs, or give another file name"
+                f"holds {what} that grew by other steps. Repeat {calls} before you add more runs, "
+                "or give another file name"
             )
 
     def _other_model(self, file: Checkpoint) -> ValueError:

@@ -33,19 +33,21 @@ class Order:
     """Blocks of points to run. ``parts[p][b]`` is what part p of the design gives to block b."""
 
     parts: Sequence[Sequence[Array]]
-    #: The rows of each part, and how many of them all are in use. A row may have several points.
+    #: The rows of each part. A row may have several points.
     sizes: list[int]
-    size: int
+    #: Where the rows in use of each part start, and then where the last ones end.
+    starts: list[int]
+    #: The points of the parts that were chosen from earlier runs, by their start.
+    chosen: dict[int, Array]
     #: Whether these are second runs of points, to measure the model's noise.
     repeat: bool = False
 
     def wanted(self) -> list[tuple[Array, int]]:
         """Return each array with the number of its points in use, block after block."""
-        starts = np.cumsum([0, *self.sizes])
         return [
-            (points, min(size, self.size - int(start)) * len(points) // size)
+            (points, int(used) * len(points) // size)
             for block in zip(*self.parts)
-            for points, size, start in zip(block, self.sizes, starts)
+            for points, size, used in zip(block, self.sizes, np.diff(self.starts))
         ]
 
 
@@ -77,8 +79,9 @@ class Runner:
         file = self._file(checkpoint)
         with self.reserved(checkpoint):
             if file is not None:
-                self._synchronize(file, counts, order.sizes, stop or self.provenance.accepting)
-            self._complete(counts, stop, workers, file)
+                self._synchronize(file, counts, order, stop or self.provenance.accepting)
+            few = {points_digest(points) for points in order.chosen.values()}
+            self._complete(counts, few, stop, workers, file)
         stack.gather()
         return stack.points, self.model.data(stack.values), _account(counts, stop)
 
@@ -96,6 +99,11 @@ class Runner:
         digests = [points_digest(points) for points in blocks]
         known = file.design in self.provenance.headers(digests) or set(digests) <= set(file.rows)
         return bool(file.design) and not known
+
+    def saved_choice(self, start: int, checkpoint: str | None) -> Array | None:
+        """Return the points that a checkpoint chose to follow so many runs, if any."""
+        file = self._file(checkpoint)
+        return None if file is None else file.chosen.get(start)
 
     def inherited_runs(self, checkpoint: str | None) -> int:
         """Count the points that a checkpoint has reached, if another release began it."""
@@ -119,12 +127,13 @@ class Runner:
         return self._files.setdefault(located(checkpoint), Checkpoint(checkpoint))
 
     def _synchronize(
-        self, file: Checkpoint, counts: dict[Batch, int], sizes: list[int], retry: bool
+        self, file: Checkpoint, counts: dict[Batch, int], order: Order, retry: bool
     ) -> None:
         """Take the runs that the checkpoint holds, and give it those that it lacks.
 
         A file that needs nothing more is only read, so it may be read-only.
         """
+        sizes = order.sizes
         self._load(file, sizes, retry)
         waiting = any(batch.waiting(count).any() for batch, count in counts.items())
         if not (waiting or self._unsaved(file) or self.provenance.accepting):
@@ -133,6 +142,8 @@ class Runner:
         # Another script may have written until the lock was ours.
         self._load(file, sizes, retry)
         self.provenance.record(file, sizes)
+        for start in sorted(order.chosen.keys() - file.chosen.keys()):
+            file.add_chosen(start, order.chosen[start])
         for batch, rows in self._unsaved(file):
             file.add_runs(batch.digest, rows, batch.points[rows], batch.values[rows])
 
@@ -163,11 +174,18 @@ class Runner:
         return found
 
     def _complete(
-        self, counts: dict[Batch, int], stop: bool, workers: Workers, file: Checkpoint | None
+        self,
+        counts: dict[Batch, int],
+        few: set[str],
+        stop: bool,
+        workers: Workers,
+        file: Checkpoint | None,
     ) -> None:
+        """The batches of `few` points go one at a time, so that every worker gets some."""
         total = sum(counts.values())
         step = int(setting("KernelSensitivity-ModelBlockSize")) or max(total // 512, 32)
-        blocks = pending_blocks(counts, step)
+        steps = {batch: 1 if batch.digest in few else step for batch in counts}
+        blocks = pending_blocks(counts, steps)
         if not blocks:
             return
         bar = progress_bar(workers.progress, "Model runs", sum(len(rows) for _, rows in blocks))
@@ -175,7 +193,7 @@ class Runner:
             evaluation = Evaluation(self.model, self._seed, resilient, file, advance)
             while blocks and not (stop and any(batch.errors for batch in counts)):
                 evaluation.run(blocks, stop)
-                blocks = pending_blocks(counts, step)
+                blocks = pending_blocks(counts, steps)
 
 
 def _account(counts: dict[Batch, int], stop: bool) -> str:

@@ -71,7 +71,13 @@ class ModelRuns:
 
     @property
     def size(self) -> int:
-        return sum(part.size for part in self.parts) - self.spare
+        return self.parts[-1].start + self.parts[-1].size - self.spare
+
+    @property
+    def chosen(self) -> int:
+        """The number of rows that were chosen from earlier runs."""
+        ends = [*(part.start for part in self.extensions), self.size]
+        return sum(end - p.start for p, end in zip(self.parts, ends) if p.chosen is not None)
 
     @property
     def parts(self) -> tuple[Sampler, ...]:
@@ -94,9 +100,14 @@ class ModelRuns:
             parts.append(parts[-1].extension(size - planned if exact else planned))
         return self._using(tuple(parts), size)
 
+    def with_chosen(self, points: Array, size: int) -> ModelRuns:
+        """Return the design followed by some points, up to `size` rows in all."""
+        parts = *self.parts, self.parts[-1].choice(self.size, points)
+        return self._using(parts, min(size, self.size + len(points)))
+
     def _using(self, parts: tuple[Sampler, ...], size: int) -> ModelRuns:
         parts = tuple(part for part in parts if part.start < size)
-        spare = sum(part.size for part in parts) - size
+        spare = parts[-1].start + parts[-1].size - size
         return dataclasses.replace(self, extensions=parts[1:], spare=spare)
 
 

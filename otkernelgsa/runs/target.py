@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_array
+from ..common.arrays import Array, to_array, to_sample
 from ..common.checks import brief
 from ..samples.data import NUMBERS, Data
 from ..samples.table import column_names
 from .filters import DOMAINS, ON_POINTS, apply_filter, detached
+
+FAILED = "failed"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +25,33 @@ class Target:
     function: Any
     #: How many times ``getMarginal`` had taken the output apart when the target was set.
     depth: int = 0
+    #: The user's words for it, such as ">95%", if any.
+    text: str = ""
+
+    @property
+    def of_failures(self) -> bool:
+        return self.text == FAILED
+
+    @property
+    def level(self) -> float | None:
+        """That of the quantile which is its threshold, until `at` gives its value."""
+        waiting = self.text.endswith("%") and not np.isfinite(_bounds(self.function)).any()
+        return float(self.text[1:-1]) / 100 if waiting else None
+
+    def at(self, threshold: float) -> Target:
+        side = (threshold, math.inf) if self.text[0] == ">" else (-math.inf, threshold)
+        return dataclasses.replace(self, function=strictly_between(*side))
+
+    def margins(self, points: Array, units: Array) -> Array | None:
+        """Return how far outputs lie outside an interval or a level set: negative inside it."""
+        domain = self.function
+        if self.is_interval:
+            low, high = _bounds(domain)
+            return np.asarray((np.maximum(low - points, points - high) / units).max(axis=1))
+        if not isinstance(domain, ot.LevelSet):
+            return None
+        gaps = to_array(domain.getFunction()(to_sample(points)))[:, 0] - domain.getLevel()
+        return gaps if domain.getOperator()(0.0, 1.0) else -gaps
 
     @property
     def is_event(self) -> bool:
@@ -44,6 +74,8 @@ class Target:
 
     def describe(self, names: tuple[str, ...]) -> str:
         """Say what is analysed, in terms of the outputs `names`."""
+        if self.of_failures:
+            return "the run fails"
         if self.is_interval and len(names) == self.function.getDimension():
             conditions = map(_condition, names, *_bounds(self.function))
             return " and ".join(filter(None, conditions))
@@ -66,17 +98,48 @@ class Target:
         return column_names(function.getOutputDescription(), function.getOutputDimension(), "Y")
 
 
+def strictly_between(low: float, high: float) -> ot.Interval:
+    """An interval holds its ends, and those that are not finite only show in its flags."""
+    ends = [math.nextafter(low, math.inf)], [math.nextafter(high, -math.inf)]
+    return ot.Interval(*ends, [math.isfinite(low)], [math.isfinite(high)])
+
+
+def read_threshold(text: str) -> float | None:
+    """Return the number in a value or in a quantile such as "95%", or None for anything else."""
+    try:
+        number = float(text.strip().removesuffix("%"))
+    except ValueError:
+        return None
+    fit = 0 < number < 100 if text.strip().endswith("%") else math.isfinite(number)
+    return number if fit else None
+
+
+def _read_words(text: str) -> Target:
+    if text == FAILED:
+        return Target(strictly_between(0.5, math.inf), text=text)
+    number = read_threshold(text[1:]) if text.startswith(("<", ">")) else None
+    if number is None:
+        raise ValueError(
+            f'target must be "failed", or > or < with a value or a quantile, such as ">1100" or '
+            f'"<5%", found {brief(text)}. For other events, give an ot.Domain.'
+        )
+    target = Target(strictly_between(-math.inf, math.inf), text=text)
+    return target if text.endswith("%") else target.at(number)
+
+
 def read_target(target: Any) -> Target:
+    if isinstance(target, str):
+        return _read_words(target.strip())
     if not isinstance(target, DOMAINS + ON_POINTS):
         remedy = " Give an event as the first argument: (event, size)." * isinstance(
             target, ot.RandomVector
         )
         raise TypeError(
-            "target must be an ot.Domain, such as an ot.Interval or an ot.LevelSet, or an "
-            f"ot.Function of the output, found {brief(target)}.{remedy}"
+            "target must be an ot.Domain, such as an ot.Interval or an ot.LevelSet, an "
+            f'ot.Function of the output, or words such as ">95%", found {brief(target)}.{remedy}'
         )
     inner = target.getImplementation() if isinstance(target, ot.Domain) else target
-    return Target(detached(inner if isinstance(inner, ot.Interval) else target))
+    return Target(detached(inner if isinstance(inner, (ot.Interval, ot.LevelSet)) else target))
 
 
 def read_event(event: Any) -> tuple[ot.Distribution, ot.Function, Any]:

@@ -47,6 +47,14 @@ class Table:
         codes = np.where(np.isnan(values), -1, values).astype(int)
         return object_array([*self.levels[index], None])[codes]
 
+    def coded_as(self, other: Table) -> Array:
+        """Return the values, with each label under the code that it has in `other`, or else -1."""
+        values = self.values.copy()
+        for index, labels in other.levels.items():
+            codes = {label: code for code, label in enumerate(labels)}
+            values[:, index] = [codes.get(label, -1) for label in self.column(index)]
+        return values
+
     def export(self) -> ot.Sample | LabeledSample:
         if not self.levels:
             return to_sample(self.values, self.names)

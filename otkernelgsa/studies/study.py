@@ -58,10 +58,19 @@ class Plan:
             options.target,
         )
         self.campaign.no_outputs()
-        self.weighted = isinstance(source, ModelRuns) and source.sampler.weighted
+        #: How many runs were chosen from earlier ones, and whether the design is no sample.
+        self.chosen = source.chosen if isinstance(source, ModelRuns) else 0
+        self.weighted = isinstance(source, ModelRuns) and bool(
+            source.sampler.weighted or self.chosen
+        )
         self.is_event = options.target is not None and options.target.is_event
 
     def refuse_weights(self) -> None:
+        if self.chosen:
+            raise ValueError(
+                "This estimator needs a sample of the law, and chosen runs are none. Use "
+                'method="metamodel", of MMDSensitivityAlgorithm or KernelShapleyAlgorithm.'
+            )
         if isinstance(self.source, ModelRuns) and self.weighted:
             raise ValueError(
                 f"This estimator needs uniform weights, unlike those of {self.source.sampler.kind}"

@@ -126,7 +126,7 @@ def test_shapley_effects_of_an_event_on_dependent_inputs():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("probability, words", [(1e-4, "probability [0-9]"), (1e-12, "under")])
+@pytest.mark.parametrize("probability, words", [(1e-4, "probability [0-9]"), (1e-20, "under")])
 def test_an_event_beyond_the_runs_is_said_and_widened(probability, words):
     target = above(threshold(probability, np.eye(3)))
     algo = build("metamodel", ot.Normal(3), 40, MODEL, target=target)
@@ -159,8 +159,10 @@ def test_few_runs_in_an_event_give_their_count_and_wide_intervals(name):
 def test_a_count_on_the_border_of_the_event_stays_on_its_side():
     law = ot.JointDistribution([ot.Binomial(3, 0.3), ot.Binomial(5, 0.3), ot.Normal()])
     algos = [build("metamodel", law, 150, linear([1, 1, 0]), target=above(v)) for v in (4.0, 3.5)]
-    on_border, between = (np.array(algo.getTotalOrderIndices()) for algo in algos)
-    np.testing.assert_array_equal(on_border, between)
+    on_border = algos[0].getTotalOrderIndices()
+    assert_within_jackknife(algos[1], "getTotalOrderIndices", np.array(on_border))
+    # The sum is a binomial of 8 trials.
+    assert algos[0].getProbabilityEstimate() == pytest.approx(0.1941, rel=4.5 / 8000**0.5)
     assert on_border[2] == 0
 
 

@@ -114,11 +114,11 @@ class Model:
         root = np.linalg.cholesky(self.correlation)
         return generator.standard_normal((size, self.dimension)) @ root.T
 
-    def reference(self, linear=False, event=None):
+    def reference(self, linear=False, event=None, starts=None):
         """Return the first-order indices, the totals and the Shapley effects.
 
-        With `event`, they are those of the output exceeding that value. They take seconds, so
-        they are kept in the folder of temporary files.
+        With `event`, they are those of the output exceeding that value, and `starts` may give
+        normal scores inside it. They take seconds, so they are kept among the temporary files.
         """
         key = repr(
             (
@@ -132,7 +132,7 @@ class Model:
         name = f"otkernelgsa-reference-{hashlib.sha256(key.encode()).hexdigest()[:16]}.npy"
         path = pathlib.Path(tempfile.gettempdir(), name)
         if not path.exists():
-            np.save(path, self._reference(linear, event))
+            np.save(path, self._reference(linear, event, starts))
         return np.load(path)
 
     def _reads(self, column, start, other):
@@ -140,7 +140,7 @@ class Model:
         values = [self.function(*self.points(scores)) for scores in (start, moved)]
         return self.noise is not None or not np.array_equal(*values)
 
-    def _reference(self, linear, event):
+    def _reference(self, linear, event, starts):
         count, generator = self.dimension, np.random.default_rng(0)
         scores = ndtri(stats.qmc.Sobol(2 * count, seed=generator).random(_POINTS) + 2.0**-31)
         root, everyone = np.linalg.cholesky(self.correlation), list(range(count))
@@ -152,7 +152,7 @@ class Model:
 
         if event is not None:
             # D is symmetric, and 0 between two runs outside: starts inside the event suffice.
-            inside = []
+            inside = [] if starts is None else [starts]
             while sum(map(len, inside)) < _STARTS:
                 pool = self._scores(generator, 2**18)
                 inside.append(pool[output(pool)[:, 0] > 0])

@@ -16,6 +16,7 @@ from ...common.checks import listing
 from ...common.doubts import Cause, Doubt, collecting, warn, withheld
 from ...common.estimate import Estimate
 from ...estimators.normalization import few_rows
+from ...estimators.probability import Probability
 from ...kernels.base import Kernel
 from ...kernels.default import step_kernel
 from ...kernels.distances import varying_columns
@@ -142,7 +143,34 @@ class Analysis(abc.ABC):
                 check_shape(self.options.outputKernel, self.plan.campaign.no_outputs())
             self._check_ahead()
             self._check_work(self.plan.campaign.no_outputs())
-        return Study(self.plan, self._run())
+        study, target = Study(self.plan, self._run()), self.options.target
+        if target is None or target.level is None:
+            return study
+        if (threshold := self._quantile(study, target.level)) is not None:
+            self.plan.campaign.target = target.at(threshold)
+            return Study(self.plan, self._run())
+        if len(study.runs.raw) * min(target.level, 1.0 - target.level) < 1:
+            warn(
+                f"{len(study.runs.raw)} runs cannot tell the quantile {target.text[1:]}: the "
+                "threshold lies by the most extreme one. Give it as a value, or add chosen runs."
+            )
+        return study
+
+    def _quantile(self, study: Study, level: float) -> float | None:
+        """Return a quantile of the output, unless that of the runs will do."""
+        return None
+
+    def probability(self, level: float) -> Probability:
+        if not self.plan.is_event:
+            raise ValueError(
+                'A probability needs an event: give a target, such as ">1100", "failed" or an '
+                "ot.Domain."
+            )
+        return self._probability(level)
+
+    @remembered
+    def _probability(self, level: float) -> Probability:
+        return self.sample().probability(level)
 
     def _check_ahead(self) -> None:
         self.options.workers.check((self.options.outputKernel, self.options.inputKernels))
@@ -151,7 +179,7 @@ class Analysis(abc.ABC):
         """Return the runs of the design or, if it stopped on the way, those that finished."""
         finished = self.plan.campaign.finished()
         if finished is None:
-            return self.study().runs.inputs, self.study().runs.raw
+            return self.study().runs.inputs, self.study().runs.given
         warn(f"The design did not run to its end: these are its {len(finished[0])} finished runs.")
         return finished
 
@@ -232,7 +260,7 @@ class Analysis(abc.ABC):
         }
         if plan.law is not None:
             words["Distribution"] = " ".join(str(plan.law.distribution).split())[:2000]
-        if (target := self.options.target) is not None:
+        if (target := plan.campaign.target) is not None:
             what = target.describe(sample.study.runs.raw.names or ("Y",))
             if target.is_event:
                 inside = int(sample.outputs.values.sum())

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from ...allocations import ALLOCATIONS, anova
 from ...allocations.base import Dissimilarities, Subset
 from ...common.arrays import Array
-from ...common.doubts import warn
+from ...common.doubts import warn, withheld
 from ...common.estimate import Estimate
 from ...design.structure import describe
 from ...estimators.neighbors.ranks import first_order_only
 from ...kernels.base import Kernel
-from ...runs.campaign import Runs
+from ...runs.campaign import Runs, without_placeholders
+from ...runs.source import GivenRuns
 from ...samples.data import Data
-from ...studies.study import Plan
+from ...samples.table import Table
+from ...studies.options import Options
+from ...studies.study import Plan, Study
 from ..methods.base import Method
 from ..methods.choice import choose, foreseen
 from ..methods.cost import Cost
@@ -72,6 +77,42 @@ class MMDAnalysis(Analysis):
             if isinstance(method := self.sample(), Simulated)
             else None
         )
+
+    def proposals(self, size: int) -> Table:
+        """Return the next points to run, from a metamodel of the runs, whatever their design."""
+        with withheld():
+            method = self.sample() if self._foreseen is Simulated else None
+            if not isinstance(method, Simulated):
+                target = self.plan.campaign.target if self.study() else None
+                method = self._of_table(
+                    dataclasses.replace(self.options, target=target), self.study()
+                )
+            return without_placeholders(method.proposals(size), method.study.runs)
+
+    def _quantile(self, study: Study, level: float) -> float | None:
+        if study.is_sample or self._foreseen is not Simulated:
+            return None
+        with withheld():
+            options = dataclasses.replace(self.options, target=None, outputKernel=None)
+            return self._of_table(options, study).quantile(level)
+
+    def _of_table(self, options: Options, study: Study) -> Simulated:
+        """Return the metamodel of the same runs, under other options."""
+        plan, runs = self.plan, study.runs
+        source: Any = plan.source
+        parts, options = (
+            plan.parts,
+            dataclasses.replace(options, method="metamodel", formula="refined"),
+        )
+        if options.target is None and self.options.target is not None:
+            parts = parts[: self.options.target.depth]
+        if len(runs.inputs) > runs.size:
+            # The blocks of a paired design become one table.
+            source, parts = GivenRuns(runs.inputs, runs.given), ()
+            options = dataclasses.replace(options, distribution=plan.law, checkpoint=None)
+        method = MMDShapley(Plan(source, plan.seed, options, parts, plan.memory)).sample()
+        assert isinstance(method, Simulated)
+        return method
 
     def values_under(self, kernel: Kernel, key: str) -> Array:
         if isinstance(method := self.sample(), Simulated):

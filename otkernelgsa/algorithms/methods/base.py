@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from ...allocations.base import Dissimilarities
 from ...common.arrays import Array
+from ...estimators.probability import Probability, share_of_runs
 from ...kernels.base import Kernel
 from ...kernels.default import output_kernel
 from ...kernels.scale_checks import is_constant
@@ -36,6 +37,12 @@ class Sample:
     def chance(self) -> str:
         """Return the probability of the event."""
         return f"{self.outputs.values.mean():.3g}"
+
+    def probability(self, level: float) -> Probability:
+        """Return the same with its interval. Rows in families count once for each."""
+        factors, flags = self.study.structure.factors, self.outputs.values
+        count = min([len(flags), *(factor.count for factor in factors)])
+        return share_of_runs(float(flags.mean()), count, level)
 
     @functools.cached_property
     def kernel(self) -> Kernel:

@@ -52,7 +52,7 @@ def foreseen(plan: Plan, anova: bool) -> tuple[type[Method], str]:
     if options.method is not None:
         return METHODS[options.method], "it was asked for"
     if plan.weighted:
-        return Simulated, "the design has weights"
+        return Simulated, "runs were chosen" if plan.chosen else "the design has weights"
     if isinstance(source, GivenRuns):
         if source.block_size:
             return PickFreeze, "the runs are a pick-freeze design"

@@ -13,13 +13,15 @@ from ...allocations.base import Dissimilarities
 from ...common.arrays import Array
 from ...common.doubts import warn
 from ...common.randomness import stream
-from ...design.dependence import dependent_columns
-from ...design.structure import LOW_DISCREPANCY, Structure
+from ...design.dependence import causes
+from ...design.structure import LOW_DISCREPANCY
+from ...estimators.probability import Probability, chance_words
 from ...estimators.simulated.comparison import Comparison
 from ...estimators.simulated.doubts import check_metamodel, check_steps
 from ...estimators.simulated.estimator import SimulatedEstimator
 from ...estimators.simulated.events import EventEstimator, EventSampling
 from ...estimators.simulated.fitting import FittedRuns
+from ...estimators.simulated.proposals import propose
 from ...estimators.simulated.reach import beyond_runs, lone_labels
 from ...estimators.simulated.resolution import unresolved_effects
 from ...estimators.simulated.rows import sobol_points
@@ -39,7 +41,7 @@ from .cost import Cost
 
 #: Failures at which the law is kept, and the level at which more are tested against the inputs.
 _FEW_FAILURES, _FAILURE_LEVEL = 0.02, 0.2
-_LAW_SAMPLE = 2048
+_LAW_SAMPLE, _QUANTILE_SAMPLE = 2**11, 2**16
 MOST_CLASSES = 50
 
 
@@ -88,8 +90,33 @@ class Simulated(Method):
         return None if count is None or before or count >= FEW_RUNS else count
 
     def chance(self) -> str:
-        sampling = self.estimator.sampling
-        return sampling.chance if isinstance(sampling, EventSampling) else super().chance()
+        return chance_words(self.estimator.sampling.chances)
+
+    def probability(self, level: float) -> Probability:
+        return self.estimator.probability(level)
+
+    def proposals(self, size: int) -> Table:
+        """Return the next points to run. They follow the stated law, even where runs failed."""
+        runs, fitted = self.study.runs, self.fitted
+        fits = self._simulators
+        if self._law is None and self._stated is not None:
+            fits = simulators(fitted, self._stated, self.plan)
+        failed = runs.tried.take(
+            ~np.isin(np.arange(len(runs.tried)), runs.kept) & ~runs.tried.failed()
+        )
+        sampling = Sampling(self.plan, fitted, fits, fitted.comparison)
+        return propose(sampling, size, failed.coded_as(fitted.inputs))
+
+    def quantile(self, level: float) -> float:
+        """Return that of the output under the law."""
+        sampling = Sampling(self.plan, self.fitted, self._simulators, self.fitted.comparison)
+        sign, simulator = 1.0 if level < 0.5 else -1.0, self._simulators[0]
+        return sign * sampling.tail.quantile(
+            lambda uniforms: sign * simulator.draw(uniforms)[:, 0],
+            min(level, 1.0 - level),
+            stream(self.plan.seed, "quantile"),
+            _QUANTILE_SAMPLE,
+        )
 
     @functools.cached_property
     def kernel(self) -> Kernel:
@@ -116,7 +143,7 @@ class Simulated(Method):
             unresolved += beyond_runs(sampling) + lone_labels(sampling.law, plan.source.names)
         share = max((each.share for each in unresolved), default=0.0)
         kind = EventEstimator if event else SimulatedEstimator
-        estimator = kind(sampling, share, self.study.is_sample)
+        estimator = kind(sampling, share)
         check_metamodel(estimator, unresolved)
         return estimator
 
@@ -152,6 +179,8 @@ class Simulated(Method):
             "Predictivity": f"{np.floor(1e4 * self.estimator.predictivity + 1e-6) / 1e4:.4f}",
             "Metamodel": f"{fit.metamodels[0].name}, fitted and tested on {len(fit.rows)} runs",
         }
+        if self.plan.chosen:
+            words["Chosen runs"] = str(self.plan.chosen)
         if law.known is None:
             linked = "; ".join(", ".join(names[c] for c in sorted(block)) for block in law.blocks)
             dependence = f"dependence among {linked}" if linked else "no dependence found"
@@ -171,11 +200,17 @@ class Simulated(Method):
     def _simulators(self) -> list[Simulator]:
         return simulators(self.fitted, self._law, self.plan)
 
+    @property
+    def _stated(self) -> Law | None:
+        """The stated law, unless labels are tied to it."""
+        law, labels = self.plan.law, set(self.study.runs.inputs.levels)
+        return None if law is None or any(b[1:] and labels & set(b) for b in law.blocks) else law
+
     @functools.cached_property
     def _law(self) -> Law | None:
-        """The stated law, unless labels are tied to it or failures have cut a region out of it."""
-        runs, law, structure = self.study.runs, self.plan.law, self.study.structure
-        if law is None or any(len(b) > 1 and set(b) & set(runs.inputs.levels) for b in law.blocks):
+        """The same, unless failures have cut a region out of it."""
+        runs, law, structure = self.study.runs, self._stated, self.study.structure
+        if law is None:
             return None
         if runs.dropped <= _FEW_FAILURES * len(runs.tried):
             return law
@@ -187,7 +222,8 @@ class Simulated(Method):
                 "the whole law, as if the model worked everywhere."
             )
             return law
-        return None if _failures_depend(runs.tried, runs.kept) else law
+        failed = ~np.isin(np.arange(len(runs.tried)), runs.kept)
+        return None if causes(runs.tried, failed, _FAILURE_LEVEL) else law
 
 
 def obstacle(plan: Plan) -> str:
@@ -231,12 +267,3 @@ def too_many_classes(study: Study) -> str:
 
 def _at_step(target: Any, step: int, outputs: Data) -> Data:
     return (outputs if target is None else target(outputs)).component(Step(step))
-
-
-def _failures_depend(tried: Table, kept: Array) -> bool:
-    """Tell whether the runs that failed lie elsewhere than those that worked."""
-    worked = np.isin(np.arange(len(tried)), kept)
-    known = ~tried.failed()
-    table = Table(np.c_[tried.values, worked][known], (*tried.names, ""), tried.levels)
-    links = dependent_columns(table, Structure(len(table)), _FAILURE_LEVEL)
-    return any(tried.dimension in link for link in links)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from ...common.checks import listing
 from ...common.doubts import Cause, has_warned, warn
+from ..probability import chance_words
 from .estimator import SimulatedEstimator
 from .events import EventEstimator
 from .resolution import Unresolved
@@ -42,10 +43,10 @@ def _is_far(event: EventEstimator) -> bool:
     size, count = len(event.fitted.values), event.comparison.informative_runs(event.fitted.values)
     if event.sampling.extrapolation:
         warn(
-            f"The event, of probability {event.sampling.chance} in the metamodel, lies beyond what "
-            f"the {size} runs support, with {count} across its border. That probability and the "
-            "indices are extrapolated, and the intervals are wide. Add runs near it, as "
-            "ot.ImportanceSamplingExperiment does."
+            f"The event, of probability {chance_words(event.sampling.chances)} in the metamodel, "
+            f"lies beyond what the {size} runs support, with {count} across its border. That "
+            "probability and the indices are extrapolated, and the intervals are wide. Add runs "
+            "near it, by proposeRuns or addRuns(size, adaptive=True)."
         )
     elif event.simulators[0].law.known is None and not event.fitted.has_both_sides:
         warn(

@@ -17,6 +17,7 @@ from ...common.estimate import Estimate
 from ...gram.work import SECOND
 from ...parallel.threads import single_threaded_blas
 from ..normalization import check_normalization
+from ..probability import Probability, share_of_runs
 from .comparison import Comparison
 from .integration import Integral
 from .misfit import misfit
@@ -57,14 +58,14 @@ class SimulatedEstimator(Dissimilarities):
     ``tests.benchmarks.metamodel_parts`` gives the coverage without the larger ones.
     """
 
-    def __init__(self, sampling: Sampling, unresolved: float, sampled: bool) -> None:
+    def __init__(self, sampling: Sampling, unresolved: float) -> None:
         """`unresolved` is the share of the output that the design itself cannot tell."""
         self.sampling, self.unresolved = sampling, unresolved
         self.plan, self.fitted = sampling.plan, sampling.fitted
         self.simulators, self.comparison = sampling.simulators, sampling.comparison
         self.count, self.noise = len(self.plan.players), self.plan.options.noise
         #: Whether the runs are a sample of the law, and so show the spread of the output.
-        self.sampled = sampled
+        self.sampled = self.fitted.sampled
 
     def weighted(self, indices: Sequence[Weights]) -> list[Estimate]:
         return self._estimates(indices)
@@ -85,7 +86,18 @@ class SimulatedEstimator(Dissimilarities):
     @functools.cached_property
     def predictivity(self) -> float:
         """1 - 2 × the mean D to the cross-validated predictions / the normalisation."""
+        if self.fitted.training.classes and not self.sampled:
+            # The folds then stand in for the truth, at points of the law.
+            return 1.0 - self.variance / (len(self.simulators) - 2)
         return 1.0 - self.fitted.missed(self.comparison) / self._spread
+
+    def probability(self, level: float) -> Probability:
+        """Return that of the event. Only a sample bounds it where the runs do not reach."""
+        chances, size = self.sampling.chances, len(self.fitted.values)
+        seen = self.comparison.seen(self.fitted.values).values.mean()
+        seen = seen if chances.is_event else 1.0 - seen
+        most = share_of_runs(seen, size, level).high if self.fitted.sampled else 1.0
+        return chances.probability(level, self.unexplained, self.unresolved, most)
 
     @functools.cached_property
     def unexplained(self) -> float:
@@ -149,6 +161,8 @@ class SimulatedEstimator(Dissimilarities):
     def _misfits(
         self, integral: Integral, indices: Sequence[Weights] | None, values: Array
     ) -> list[Estimate]:
+        if self.sampling.refits:
+            return list(map(Estimate, values))
         rows = self.sampling.from_runs(integral.subsets(indices))
         fits = [dataclasses.replace(each, law=self.sampling.law) for each in self.simulators[1:]]
         return misfit(values, self.normalization, integral, indices, fits, rows)

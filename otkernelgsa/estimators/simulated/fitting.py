@@ -36,6 +36,8 @@ class FittedRuns:
     def __init__(self, study: Study, comparison: Comparison, classes: bool, atoms: bool) -> None:
         """With `atoms`, a value that several runs share is one that the output takes exactly."""
         plan, inputs, outputs = study.plan, study.runs.inputs, study.runs.raw
+        #: Whether the runs are a sample of the law.
+        self.sampled = study.is_sample
         values = outputs.class_codes()[:, None] if classes else outputs.numbers("")
         order = _shuffle(inputs, values[:, :0] if classes else values, plan.seed)
         self.inputs, self.structure = _recoded(inputs.take(order)), study.structure.take(order)
@@ -59,7 +61,7 @@ class FittedRuns:
         criteria = [comparison]
         if not classes and (comparison.target is not None or comparison.kernel._costly):
             criteria = [Comparison(output_kernel(None, outputs), comparison.form)]
-            if not (comparison.kernel._costly or atoms) and self.has_both_sides:
+            if not (comparison.kernel._costly or atoms) and self.sampled and self.has_both_sides:
                 criteria.append(comparison)
         self._criteria = [(each, each.spread(self.values) or 1.0) for each in criteria]
         # SciPy's BLAS can be held only once it is loaded.

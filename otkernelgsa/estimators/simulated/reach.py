@@ -41,11 +41,12 @@ def beyond_runs(sampling: Sampling) -> list[Unresolved]:
     law, (starts, weights) = simulator.law, sampling.starts()
     uniforms = np.vstack([sampling.probe()[:, :-1], starts[:, :-1]])
     points, plain = law.points(law.states(uniforms), range(len(names))), slice(-len(starts))
-    found = {
-        place: flags[-len(starts) :]
-        for place, flags, count in _beyond(sampling, points)
-        if flags[plain].mean() > min(_CHANCE / count, _BEYOND_LEVELS + _CHANCE / len(law.values))
-    }
+    found = {}
+    for place, flags, count in _beyond(sampling, points):
+        chance = min(_CHANCE / count, _BEYOND_LEVELS + _CHANCE / len(law.values))
+        # Runs that aim at an event need not cover the law, and no sample covers a rare event.
+        if min(flags[plain].mean(), flags[-len(starts) :].mean()) > chance:
+            found[place] = flags[-len(starts) :]
     if not found:
         return []
     share = float(np.average(np.any(list(found.values()), axis=0), weights=weights))

@@ -14,10 +14,12 @@ from ...common.arrays import Array
 from ...common.randomness import stream
 from ...gram.work import SECOND
 from ...studies.study import Plan
+from ..probability import Chances
 from .comparison import Comparison
 from .fitting import FittedRuns
 from .rows import Rows, into_tails, plain_rows, sobol_points
 from .simulators import Simulator
+from .tails import Tail
 
 #: The rows of a pilot: at least, at most, and for a costly kernel. The most rows held at once.
 _FEWEST_ROWS, _MOST_ROWS, _COSTLY_ROWS, _HELD_ROWS = 2**9, 2**12, 2**8, 2**16
@@ -42,12 +44,17 @@ class Replicates(NamedTuple):
 
 
 class Sampling:
+    #: Whether the replicates vary the metamodel too, since the runs cannot tell its error.
+    refits = False
+
     def __init__(
         self, plan: Plan, fitted: FittedRuns, simulators: list[Simulator], comparison: Comparison
     ) -> None:
         """`simulators` has that of all the runs, then the one without each fold."""
         self.plan, self.fitted, self.simulators = plan, fitted, simulators
         self.comparison, self.law = comparison, simulators[0].law
+        # Chosen runs lie where classes are in doubt, and so their errors tell nothing of the law.
+        self.refits |= fitted.training.classes and not fitted.sampled
         self.costly = comparison.kernel._costly and comparison.classes is None
         self._read = read = set(simulators[0].inputs)
         #: The columns that are read or that depend on those, and their players.
@@ -62,6 +69,8 @@ class Sampling:
         error of integration, which the jackknife would multiply. Laws of m rows among n differ far
         more, and their variance is multiplied by m / (n - m) (Politis and Romano, 1994).
         """
+        if self.refits:
+            return Replicates(self.simulators[1:], len(self.simulators) - 2)
         laws = [other.law for other in self.simulators[1:] if other.law is not self.law]
         factor, size = len(laws) - 1.0, len(self.law.values)
         if self.law.roughly_kept and self.fitted.structure.exchangeable:
@@ -120,6 +129,26 @@ class Sampling:
     def quick(self, subsets: int) -> Rows:
         """Return rows for the metamodel of all the runs alone."""
         return self._rows(self._affordable(_PILOT_WORK, subsets, _HELD_ROWS // subsets), 1)
+
+    @property
+    def tail(self) -> Tail:
+        """The law's own draws, with the uniforms that the output depends on."""
+        width, count = self.law.width + 1, len(self.plan.source.names)
+        return Tail(width, [*self._columns, *range(count, width - (not self.plan.options.noise))])
+
+    @functools.cached_property
+    def chances(self) -> Chances:
+        """Those of an event on classes."""
+        uniforms = self.tail.draw(stream(self.plan.seed, "chances"), _HELD_ROWS // 2)[0]
+        values = np.array(
+            [self.comparison.seen(s.draw(uniforms)).values.mean() for s in self.simulators]
+        )
+        is_event, values = (
+            bool(values[0] <= 0.5),
+            np.clip(values, 0.5 / len(uniforms), 1 - 0.5 / len(uniforms)),
+        )
+        values = values if is_event else 1.0 - values
+        return Chances(values, (1 - values[0]) / (values[0] * len(uniforms)), is_event)
 
     def starts(self) -> tuple[Array, Array]:
         """Return the uniforms of some starts, and weights: half by chance, and half by D."""

@@ -45,6 +45,9 @@ class Simulator:
         scale = self.noise and self.noise.scale
         return sorted(self.metamodel.inputs | (scale.inputs if scale else set()))
 
+    def without_atoms(self) -> Simulator:
+        return dataclasses.replace(self, metamodel=dataclasses.replace(self.metamodel, atoms=()))
+
     def points(self, states: Array) -> Array:
         return self.law.points(states, self.inputs)
 
