@@ -57,6 +57,14 @@ def test_overflow(example):
 
 
 @pytest.mark.slow
+def test_chosen_runs(example):
+    names = example("chosen_runs")
+    algo, wind = names["algo"], np.array(names["points"])[60:, 0]
+    assert algo.getProbabilityInterval().contains([names["exact"]])
+    assert min(np.sum(wind < -3), np.sum(wind > 1)) >= 10
+
+
+@pytest.mark.slow
 def test_ishigami(example):
     names = example("ishigami")
     first, total = names["first"], names["total"]

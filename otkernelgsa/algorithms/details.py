@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -21,9 +22,10 @@ from ..kernels.dirac import DiracKernel
 from ..kernels.distributions.kernels import MMDDistributionKernel, WassersteinKernel
 from ..kernels.linear import LinearKernel
 from ..kernels.user import PrecomputedKernel, PythonKernel
-from ..results.effects import Scatter, chance_effect, scatter
+from ..laws.marginals import probability
+from ..results.effects import Scatter, chances_in_slices, scatter
 from ..results.findings import findings
-from ..results.record import SCALE_FACTORS, Effect, Record
+from ..results.record import CHANCE, SCALE_FACTORS, Effect, Record
 from ..samples.data import LABELS, NUMBERS, Data
 from .analyses.base import Analysis
 from .methods.simulated import Simulated
@@ -69,14 +71,15 @@ def chance_against(analysis: Analysis, column: int) -> Effect | None:
     if sampling is None:
         return None
     law, inputs, chances = sampling.law, sampling.fitted.inputs, sampling.chances
-    drawn, starts = (
-        law.points(law.states(uniforms[:, :-1]), [column])
-        for uniforms in (sampling.probe(), sampling.starts()[0])
-    )
-    output = analysis.plan.campaign.output_names()[0]
-    table = dataclasses.replace(inputs, values=drawn)
-    return chance_effect(
-        table, column, starts[:, column], chances.values[0], chances.is_event, output
+    drawn, cdf = sampling.probe(), None
+    uniforms = np.vstack([drawn, sampling.starts()[0]])
+    points = dataclasses.replace(inputs, values=law.points(law.states(uniforms[:, :-1]), [column]))
+    if law.known and column not in inputs.levels:
+        cdf = functools.partial(probability, law.known.marginals[column])
+    places, curve = chances_in_slices(points, column, len(drawn), cdf, chances.values[0])
+    curves = {CHANCE: (curve if chances.is_event else 1.0 - curve).tolist()}
+    return Effect(
+        inputs.names[column], analysis.plan.campaign.output_names()[0], places, curves, True
     )
 
 
@@ -89,11 +92,11 @@ def _event_sampling(analysis: Analysis) -> EventSampling | None:
 
 
 def with_effects(record: Record, analysis: Analysis, most: int) -> Record:
-    """Add the effects of the inputs that matter, or of the strongest one if none is shown to."""
+    """Add the effects of the inputs that matter, or of the strongest if none is shown to."""
     simulated = _event_sampling(analysis) is not None
     if not simulated and analysis.plan.weighted:
         return _omitting(record, "effects", "Chosen or weighted runs do not follow the law.")
-    players = findings(record).strong or record.ranking()[:1]
+    players = findings(record).strong or record.ranking()[: most if simulated else 1]
     columns = [column for player in players for column in analysis.players.columns[player]]
     try:
         effects = [

@@ -8,13 +8,15 @@ from __future__ import annotations
 import contextlib
 import contextvars
 import enum
+import functools
 import os
 import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+#: Our own files, and that of ``cached_property``.
+_OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep, functools.__file__
 
 
 class KernelSensitivityWarning(UserWarning):
@@ -44,7 +46,7 @@ def warn(message: str, cause: Cause = Cause.OTHER) -> None:
     if shown:
         frame: Any = sys._getframe()
         level = 1
-        while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        while frame.f_back is not None and frame.f_code.co_filename.startswith(_OURS):
             frame, level = frame.f_back, level + 1
         warnings.warn(message, KernelSensitivityWarning, stacklevel=level)
     if collected is not None:

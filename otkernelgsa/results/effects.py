@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..common.arrays import Array, mid_ranks, to_array
 from ..samples.data import LABELS, OBJECTS, Data
 from ..samples.table import Table
 from .quantities import COLORS
-from .record import BAND, CHANCE, Effect
+from .record import BAND, Effect
 
 _MOST_SLICES = 20
 #: Enough rows to choose the component of the output that is drawn.
@@ -69,20 +70,27 @@ def scatter(inputs: Table, column: int, outputs: Data) -> Scatter:
     return Scatter(inputs.names[column], name, slices, places, inputs.values[:, column], y)
 
 
-def chance_effect(
-    drawn: Table, column: int, starts: Array, probability: float, is_event: bool, output: str
-) -> Effect:
-    """Return the chance of an event in slices of an input, by Bayes' rule.
+def chances_in_slices(
+    points: Table, column: int, drawn: int, cdf: Callable[[Array], Array] | None, probability: float
+) -> tuple[list[Any], Array]:
+    """Return slices of an input, and the chance of an event in each, by Bayes' rule.
 
-    `drawn` follows the law. `starts` follows it on one side of the event, of some `probability`.
+    The first `drawn` points follow the law, and the others follow it inside the event. The `cdf`
+    of the input gives the mass of slices that the former hardly reach.
     """
-    slices, places = _slices_of(drawn, column)
-    order = np.argsort(drawn.values[:, column])
-    nearest = order.take(np.searchsorted(drawn.values[order, column], starts), mode="clip")
-    shares = np.bincount(slices[nearest], minlength=len(places)) / len(starts)
-    chances = np.minimum(probability * shares * len(slices) / np.bincount(slices), 1.0)
-    curve = chances if is_event else 1.0 - chances
-    return Effect(drawn.names[column], output, places, {CHANCE: curve.tolist()}, True)
+    slices, places = _slices_of(points, column)
+    masses, shares = (
+        np.bincount(some, minlength=len(places)) / len(some) for some in np.split(slices, [drawn])
+    )
+    if cdf is not None:
+        x = np.unique(points.values[:, column])
+        ends = np.array([points.values[slices == k, column].max() for k in range(len(places))])
+        levels = np.r_[0.0, cdf(ends)[:-1], 1.0]
+        # Each slice stands at its median under the law.
+        middles = np.searchsorted(cdf(x), (levels[1:] + levels[:-1]) / 2)
+        masses, places = np.diff(levels), x.take(middles, mode="clip").tolist()
+    least = 1e-16 if cdf else 0.5 / drawn
+    return places, np.minimum(probability * shares / np.maximum(masses, least), 1.0)
 
 
 def _slices_of(inputs: Table, column: int) -> tuple[Array, list[Any]]:

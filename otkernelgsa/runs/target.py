@@ -189,7 +189,7 @@ def _condition(name: str, low: float, high: float) -> str:
     def sign(bound: float, direction: float) -> tuple[str, str]:
         outer = float(np.nextafter(bound, direction))
         strict = len(repr(outer)) < len(repr(float(bound)))
-        return "" if strict else "=", f"{outer if strict else bound:.6g}"
+        return "" if strict else "=", f"{(outer if strict else bound) + 0.0:.6g}"
 
     (with_low, least), (with_high, most) = sign(low, -np.inf), sign(high, np.inf)
     if np.isinf(high):

@@ -71,7 +71,7 @@ CASES.update({m.name: (m, p) for half in FAR for m, p in half.items()})
 
 @functools.cache
 def event(name):
-    """Return the threshold, the probability, the design point and the indices."""
+    """Return the threshold, the probability, the design points and the indices."""
     model, probability = CASES[name]
     if probability is None:
         threshold = model.threshold(0.01)
@@ -93,10 +93,10 @@ def event(name):
     weights = 24 * np.exp(-logsumexp(u @ peaks.T - np.sum(peaks**2, axis=1) / 2, axis=1))
     inside = u[generator.choice(len(u), 2**17, p=weights / weights.sum())] @ root.T
     truth = model.reference(event=threshold, starts=inside)
-    return threshold, weights.sum() / 2**21, peaks[output(peaks).argmax()] @ root.T, truth
+    return threshold, weights.sum() / 2**21, peaks @ root.T, truth
 
 
-def study(name, design, seed, threshold, peak):
+def study(name, design, seed, threshold, peaks):
     """Return the indices, the probability, each with its interval, and whether it warned."""
     model, options = CASES[name][0], {"target": f">{threshold:.17g}", "method": "metamodel"}
     function = ot.PythonFunction(
@@ -104,7 +104,9 @@ def study(name, design, seed, threshold, peak):
     )
     ot.RandomGenerator.SetSeed(seed)
     if design == "importance":
-        shifts = model._scores(np.random.default_rng(seed), 200) + peak
+        shifts = model._scores(np.random.default_rng(seed), 200) + np.resize(
+            peaks, (200, model.dimension)
+        )
         x = model.points(shifts).T
         algo = otk.MMDSensitivityAlgorithm(x, function(x), distribution=model.law(), **options)
     else:
@@ -134,8 +136,8 @@ def report(halves, designs, samples, tuned_only):
         events = on_each_core(event, [(model.name,) for model in models])
         for design in designs:
             errors = []
-            for model, (threshold, exact, peak, truth) in zip(models, events):
-                tasks = [(model.name, design, 100 + k, threshold, peak) for k in range(samples)]
+            for model, (threshold, exact, peaks, truth) in zip(models, events):
+                tasks = [(model.name, design, 100 + k, threshold, peaks) for k in range(samples)]
                 found, chances, warned = map(np.array, zip(*on_each_core(study, tasks)))
                 error, halves, covered = scores(found, truth)
                 relative = np.sqrt(np.mean((chances[:, 0] / exact - 1) ** 2))
@@ -143,7 +145,8 @@ def report(halves, designs, samples, tuned_only):
                 errors.append([*error, relative])
                 print(
                     f"{model.name:23} {design:10} {figures(error, 3)} {figures(halves, 3)} "
-                    f"{figures(covered, 2)} {exact:7.1e} {relative:5.0%} {held:5.0%} {warned.sum():3}",
+                    f"{figures(covered, 2)} {exact:7.1e} {relative:5.0%} {held:5.0%}",
+                    f"{warned.sum():3}",
                     flush=True,
                 )
             print(f"{'Mean, ' + title:23} {design:10} {figures(np.exp(np.log(errors).mean(0)), 3)}")

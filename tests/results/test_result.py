@@ -109,8 +109,9 @@ def test_format_2_still_opens(tmp_path):
     assert list(result.getTotalOrderIndices("z")) == stored["marginals"][1]["values"]["totalOrder"]
     assert all(stored[key] for key in ("scales", "effects", "marginals", "omitted"))
     result.exportToJSONFile(tmp_path / "result.json")
-    marginals = [{**marginal, "mmd": None} for marginal in stored["marginals"]]
-    expected = {**stored, "version": 3, "marginals": marginals, "mmd": None}
+    added = {"mmd": None, "probability": None}
+    marginals = [{**marginal, **added} for marginal in stored["marginals"]]
+    expected = {**stored, **added, "version": 3, "marginals": marginals}
     assert json.loads((tmp_path / "result.json").read_text()) == expected
 
 
@@ -119,6 +120,7 @@ def test_format_3_still_opens(tmp_path):
     result = Result.ImportFromJSONFile(DATA / "result_format_3.json")
     result.exportToJSONFile(tmp_path / "result.json")
     assert json.loads((tmp_path / "result.json").read_text()) == stored
+    assert result.getProbabilityEstimate() == stored["probability"][0] > 0
     result.exportToHTMLFile(tmp_path / "report.html")
     total = f"{stored['mmd']['values']['totalOrder'][0]:.4f}"
     assert total in (tmp_path / "report.html").read_text(encoding="utf-8")

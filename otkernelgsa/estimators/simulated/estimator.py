@@ -28,8 +28,6 @@ from .sampling import FEWEST_STARTS, WORK, Sampling
 _PRECISION, _MINOR = 2e-4, 0.3
 #: The work that it may take to meet the half-width of ``runUntil``.
 _PATIENT_WORK = 20 * SECOND
-#: Networks predict in single floats, and ridges of 1e-10 keep laws and processes invertible.
-_ROUNDING = 1e-7
 #: What the tails must move an index by, for a warning.
 _TAIL = 0.05
 
@@ -57,6 +55,9 @@ class SimulatedEstimator(Dissimilarities):
 
     ``tests.benchmarks.metamodel_parts`` gives the coverage without the larger ones.
     """
+
+    #: Networks predict in single floats, and ridges of 1e-10 keep laws and processes invertible.
+    _resolution = 1e-7
 
     def __init__(self, sampling: Sampling, unresolved: float) -> None:
         """`unresolved` is the share of the output that the design itself cannot tell."""
@@ -199,7 +200,7 @@ class SimulatedEstimator(Dissimilarities):
                 math.hypot(bias * share, own.sides[0], min(tail, 0.0)),
                 math.hypot(above, own.sides[1], max(tail, 0.0)),
             )
-            variance = own.variance + of_law + _ROUNDING**2
+            variance = own.variance + of_law + self._resolution**2
             estimates.append(Estimate(own.value, variance=variance, sides=sides, freedom=freedom))
         return estimates
 

@@ -44,6 +44,8 @@ class EventEstimator(SimulatedEstimator):
     """The same estimator, on starts inside the event."""
 
     sampling: EventSampling
+    #: Where all the rows agree, their spread is 0, and one more might not.
+    _resolution = 1 / _ROWS
 
     def __init__(self, sampling: EventSampling, unresolved: float) -> None:
         super().__init__(sampling, max(unresolved, sampling.extrapolation))

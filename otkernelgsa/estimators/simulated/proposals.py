@@ -2,57 +2,72 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Iterable
+
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.randomness import stream
+from ...design.dependence import causes
 from ...parallel.threads import single_threaded_blas
 from ...samples.table import Table
 from .border import Border
 from .sampling import Sampling
 
-#: The points of a level of subset simulation, the candidates at a border, and those in gaps.
-_LEVEL, _CANDIDATES, _FILLERS = 2**11, 2**14, 2**12
+#: The points of a level of subset simulation, and the candidates.
+_LEVEL, _CANDIDATES = 2**11, 2**14
 #: The search for the event leans outwards by this many deviations, to find doubtful modes too.
 _LEANING = 2.0
 #: The least deviation of a margin, as a share of its spread inside the event.
 _LEAST_DEVIATION = 0.25
 #: Each pick is the best of so many draws, as in greedy k-means++ (Arthur and Vassilvitskii, 2007).
 _TRIALS = 8
+#: Among many inputs that draws points to the centre: they keep the law's spread with fewer.
+_EVEN_TRIALS = 2
 #: The most runs that candidates are compared with.
 _RUNS = 4000
+#: The level of the test that names the inputs in which to keep away from failures.
+_FAILURE_LEVEL = 0.05
 
 
 @single_threaded_blas()
 def propose(sampling: Sampling, size: int, failed: Array) -> Table:
     """Return `size` new points of the law. `failed` holds the inputs of the runs that failed."""
+    from scipy.spatial import cKDTree
+
     fitted, law = sampling.fitted, sampling.law
     generator = stream(sampling.plan.seed, "proposals", len(fitted.inputs) + len(failed))
-    count = 1 << (8 * size - 1).bit_length()
+    count = max(_CANDIDATES, 1 << (_TRIALS * size - 1).bit_length())
+    everything, read = list(range(fitted.inputs.dimension)), sampling.simulators[0].inputs
     if fitted.training.classes:
-        uniforms, doubts = _among_classes(sampling, generator, max(_CANDIDATES, count))
+        uniforms, doubts = _among_classes(sampling, generator, count)
     elif sampling.plan.is_event:
-        uniforms, doubts = _at_border(sampling, generator, max(_CANDIDATES, count))
+        uniforms, doubts = _at_border(sampling, generator, count)
     else:
-        uniforms, doubts = sampling.tail.draw(generator, max(_FILLERS, count))[0], None
-    points = law.points(law.states(uniforms[:, :-1]), range(fitted.inputs.dimension))
+        uniforms, doubts, read = *sampling.tail.draw(generator, count), everything
+    points = law.points(law.states(uniforms[:, :-1]), everything)
     runs = np.vstack([failed, fitted.inputs.values])
-    places = _places(np.vstack([points, runs[:_RUNS]]), fitted.inputs, len(points))
-    new, old = places[: len(points)], places[len(points) :]
-    allowed = _are_new(points, runs) & _avoid_failures(new, old, len(failed))
+
+    def places(columns: Iterable[int]) -> tuple[Array, Array]:
+        """Return where the points and the runs lie in some columns."""
+        both = _places(np.vstack([points, runs[:_RUNS]]), len(points), fitted.inputs, columns)
+        return both[: len(points)], both[len(points) :]
+
+    allowed = _are_new(points, runs)
+    if len(failed):
+        tried = dataclasses.replace(fitted.inputs, values=runs)
+        columns = causes(tried, np.arange(len(runs)) < len(failed), _FAILURE_LEVEL) or everything
+        new, old = places(columns)
+        # A point whose nearest run failed would likely fail too.
+        allowed &= cKDTree(old).query(new)[1] >= len(failed)
     if allowed.sum() < size:
         raise ValueError(
             f"The law of the inputs has only {allowed.sum()} points that were not run and keep "
             f"away from failures, and size is {size}. Ask for fewer or, if the law comes from the "
             "table, give distribution."
         )
-    if doubts is None:
-        chosen = _herded(new, old, allowed, size)
-    else:
-        acting = _places(np.vstack([points, runs[:_RUNS]]), fitted.inputs, len(points), sampling)
-        chosen = _spread(
-            acting[: len(points)], acting[len(points) :], doubts, allowed, size, generator
-        )
+    chosen = _spread(*places(read), doubts, allowed, size, generator)
     return Table(points[chosen], fitted.inputs.names, fitted.inputs.levels)
 
 
@@ -95,11 +110,10 @@ def _among_classes(
     return uniforms, np.maximum(1.0 - chances.max(axis=1), 0.0)
 
 
-def _places(points: Array, inputs: Table, drawn: int, sampling: Sampling | None = None) -> Array:
-    """Return ranks among the first points, and a mark for each label: of all inputs, or of those
-    that the metamodel reads."""
+def _places(points: Array, drawn: int, inputs: Table, columns: Iterable[int]) -> Array:
+    """Return ranks among the first `drawn` points, and a mark for each label."""
     lines: list[Array] = []
-    for column in range(inputs.dimension) if sampling is None else sampling.simulators[0].inputs:
+    for column in columns:
         values = points[:, column]
         if column in inputs.levels:
             lines += [0.5 * (values == code) for code in range(len(inputs.levels[column]))]
@@ -113,13 +127,6 @@ def _are_new(points: Array, runs: Array) -> Array:
     return np.isin(len(runs) + np.arange(len(points)), first)
 
 
-def _avoid_failures(new: Array, old: Array, failures: int) -> Array:
-    """Flag the points whose nearest run worked. The first `failures` runs did not."""
-    from scipy.spatial import cKDTree
-
-    return np.asarray(cKDTree(old).query(new)[1] >= failures if failures else new[:, 0] >= 0)
-
-
 def _spread(
     new: Array, old: Array, doubts: Array, allowed: Array, size: int, generator: np.random.Generator
 ) -> list[int]:
@@ -131,28 +138,12 @@ def _spread(
     from scipy.spatial.distance import cdist
 
     squares, allowed, chosen = cKDTree(old).query(new)[0] ** 2, allowed.copy(), []
+    count = _TRIALS if np.ptp(doubts) else _EVEN_TRIALS
     for _ in range(size):
         odds = allowed * (doubts / (doubts.max() or 1.0) + 1e-12) * (squares + 1e-12)
-        trials = generator.choice(len(new), _TRIALS, p=odds / odds.sum())
+        trials = generator.choice(len(new), count, p=odds / odds.sum())
         left = np.minimum(squares, cdist(new[trials], new, "sqeuclidean"))
         best = int(np.argmin(left @ doubts))
         chosen.append(int(trials[best]))
         squares, allowed[trials[best]] = left[best], False
-    return chosen
-
-
-def _herded(new: Array, old: Array, allowed: Array, size: int) -> list[int]:
-    """Pick each point that most lessens the energy distance between the design and the law.
-
-    These are greedy support points (Mak and Joseph, 2018).
-    """
-    from scipy.spatial.distance import cdist
-
-    to_law, to_design = cdist(new, new[:_FILLERS]).mean(axis=1), cdist(new, old).sum(axis=1)
-    chosen: list[int] = []
-    for count in range(len(old) + 1, len(old) + size + 1):
-        gains = np.where(allowed, to_design / count - to_law, -np.inf)
-        gains[chosen] = -np.inf
-        chosen.append(int(np.argmax(gains)))
-        to_design += cdist(new, new[chosen[-1:]])[:, 0]
     return chosen
