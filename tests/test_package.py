@@ -41,7 +41,9 @@ def test_the_readme_shows_what_its_example_prints(capsys):
     assert capsys.readouterr().out.strip() == shown.strip()
 
 
-@pytest.mark.parametrize("page, count", [("index", 8), ("options", 1), ("costly", 1)])
+@pytest.mark.parametrize(
+    "page, count", [("index", 8), ("options", 1), ("costly", 1), ("failures", 1)]
+)
 def test_the_snippets_of_the_manual_run(page, count, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = code_blocks(ROOT / f"doc/{page}.rst")

@@ -80,13 +80,12 @@ class MMDAnalysis(Analysis):
 
     def proposals(self, size: int) -> Table:
         """Return the next points to run, from a metamodel of the runs, whatever their design."""
+        study = self.study()
+        method = self.sample() if self._foreseen is Simulated else None
         with withheld():
-            method = self.sample() if self._foreseen is Simulated else None
             if not isinstance(method, Simulated):
-                target = self.plan.campaign.target if self.study() else None
-                method = self._of_table(
-                    dataclasses.replace(self.options, target=target), self.study()
-                )
+                options = dataclasses.replace(self.options, target=self.plan.campaign.target)
+                method = self._of_table(options, study)
             return without_placeholders(method.proposals(size), method.study.runs)
 
     def _quantile(self, study: Study, level: float) -> float | None:
@@ -100,10 +99,8 @@ class MMDAnalysis(Analysis):
         """Return the metamodel of the same runs, under other options."""
         plan, runs = self.plan, study.runs
         source: Any = plan.source
-        parts, options = (
-            plan.parts,
-            dataclasses.replace(options, method="metamodel", formula="refined"),
-        )
+        parts = plan.parts
+        options = dataclasses.replace(options, method="metamodel", formula="refined")
         if options.target is None and self.options.target is not None:
             parts = parts[: self.options.target.depth]
         if len(runs.inputs) > runs.size:

@@ -101,9 +101,7 @@ class Simulated(Method):
         fits = self._simulators
         if self._law is None and self._stated is not None:
             fits = simulators(fitted, self._stated, self.plan)
-        failed = runs.tried.take(
-            ~np.isin(np.arange(len(runs.tried)), runs.kept) & ~runs.tried.failed()
-        )
+        failed = runs.tried.take(self._dropped & ~runs.tried.failed())
         sampling = Sampling(self.plan, fitted, fits, fitted.comparison)
         return propose(sampling, size, failed.coded_as(fitted.inputs))
 
@@ -130,12 +128,8 @@ class Simulated(Method):
     def _estimator(self, kernel: Kernel) -> SimulatedEstimator:
         plan, fitted = self.plan, self.fitted
         inputs, values = fitted.inputs.take(slice(len(fitted.values))), fitted.values
-        parts = (
-            plan,
-            fitted,
-            self._simulators,
-            dataclasses.replace(fitted.comparison, kernel=kernel),
-        )
+        comparison = dataclasses.replace(fitted.comparison, kernel=kernel)
+        parts = plan, fitted, self._simulators, comparison
         event = plan.is_event and not fitted.training.classes
         sampling: Any = (EventSampling if event else Sampling)(*parts)
         unresolved = unresolved_effects(inputs, values, fitted.structure, self._law)
@@ -201,6 +195,10 @@ class Simulated(Method):
         return simulators(self.fitted, self._law, self.plan)
 
     @property
+    def _dropped(self) -> Array:
+        return ~np.isin(np.arange(len(self.study.runs.tried)), self.study.runs.kept)
+
+    @property
     def _stated(self) -> Law | None:
         """The stated law, unless labels are tied to it."""
         law, labels = self.plan.law, set(self.study.runs.inputs.levels)
@@ -222,8 +220,7 @@ class Simulated(Method):
                 "the whole law, as if the model worked everywhere."
             )
             return law
-        failed = ~np.isin(np.arange(len(runs.tried)), runs.kept)
-        return None if causes(runs.tried, failed, _FAILURE_LEVEL) else law
+        return None if causes(runs.tried, self._dropped, _FAILURE_LEVEL) else law
 
 
 def obstacle(plan: Plan) -> str:
