@@ -12,7 +12,7 @@ settings.load_profile("quick")
 def fresh_openturns(request):
     """Start each test from the same seed and the default keys, but for one that costs a fit."""
     ot.RandomGenerator.SetSeed(0)
-    if request.path.parent.name in ("algorithms", "kernels", "parallel", "runs"):
+    if request.path.parent.name in ("algorithms", "kernels", "runs"):
         ot.ResourceMap.SetAsUnsignedInteger("HSICSensitivityAlgorithm-ReportMetamodel", 0)
     yield
     for key, value in DEFAULTS.items():

@@ -13,7 +13,7 @@ from .structure import MORRIS, ONE_AT_A_TIME, Structure, by_appearance, one_of_e
 _WAVES = (2, 4, 8)
 _TESTED_ROWS = 5000
 #: The chance of a false alarm, over all pairs together.
-_LEVEL = 1e-3
+_LEVEL = 1e-4
 #: A squared correlation below this changes no index much.
 _NEGLIGIBLE = 0.01
 
@@ -88,7 +88,11 @@ def _strengths(inputs: Table, level: float) -> tuple[Array, Array]:
     flat = features.reshape(-1, size)
     squares = (flat @ flat.T).reshape(2 * features.shape[:2]) ** 2 / size
     for k in (k for k in _WAVES if 4 * k <= size):
-        strength = np.maximum(strength, over_limit(squares[:, :k, :, :k].sum(axis=(1, 3)), k * k))
+        pairs = squares[:, :k, :, :k].sum(axis=(1, 3)) * (1 - np.eye(len(codes)))
+        # Clusters show a little in every pair: a column is also tested against all the others.
+        pooled = over_limit(pairs.sum(axis=1), k * k * max(len(codes) - 1, 1))[:, None]
+        pooled = pooled * (pairs == pairs.max(axis=1, keepdims=True))
+        strength = np.max([strength, over_limit(pairs, k * k), pooled, pooled.T], axis=0)
     for j, own in enumerate(codes):
         if 1 <= own.max() < 0.6 * size:
             counts = np.bincount(own)

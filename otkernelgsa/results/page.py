@@ -68,7 +68,7 @@ def page(record: Record, name: str) -> str:
         "Findings": _findings(record) + _paragraph(grounds(record), "note"),
         "Warnings": _doubts(record),
         "MMD total indices": _mmd(record),
-        "Ranking" + " by HSIC" * bool(record.mmd): chart(record),
+        "Ranking": _paragraph("By HSIC indices." * bool(record.mmd)) + chart(record),
         "Effect of the strongest inputs": _effects(record, True),
         "Does the kernel's scale matter?": _scales(record),
         "Indices": _paragraph(f"{meaning} Sampling error can make an estimate negative.")

@@ -126,7 +126,7 @@ def test_shapley_effects_of_an_event_on_dependent_inputs():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("probability, words", [(1e-4, "probability [0-9]"), (1e-20, "under")])
+@pytest.mark.parametrize("probability, words", [(1e-4, "probability [0-9]"), (1e-100, "under")])
 def test_an_event_beyond_the_runs_is_said_and_widened(probability, words):
     target = above(threshold(probability, np.eye(3)))
     algo = build("metamodel", ot.Normal(3), 40, MODEL, target=target)

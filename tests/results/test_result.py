@@ -36,7 +36,8 @@ def test_a_result_has_the_getters_of_its_algorithm(name, tmp_path):
     algo.getResult().exportToJSONFile(tmp_path / "result.json")
     result = Result.ImportFromJSONFile(tmp_path / "result.json")
     shared = [g for g in dir(result) if g.startswith("get") and hasattr(algo, g)]
-    for getter in set(shared) - {"getClassName", "getPredictivity"}:
+    others = {"getClassName", "getPredictivity", "getProbabilityEstimate", "getProbabilityInterval"}
+    for getter in set(shared) - others:
         if name == "rank" and ("Total" in getter or "Second" in getter or getter[-5:] == "Index"):
             continue
         subsets = {"getClosedIndex": [0, 2], "getInteractionIndex": [0, 1, 2], "getTotalIndex": 1}

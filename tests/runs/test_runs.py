@@ -137,7 +137,7 @@ def test_another_design_is_refused_and_the_file_left_untouched(tmp_path):
     "text, words",
     [
         ("a,b\n1,2\n", "not a checkpoint"),
-        ('{"format": "otkernelgsa-checkpoint", "version": 3}', "newer format"),
+        ('{"format": "otkernelgsa-checkpoint", "version": 4}', "newer format"),
         ('{"format": "otkernelgsa-checkpoint", "version": 2}', "damaged"),
     ],
 )

@@ -49,6 +49,9 @@ class SimulatedEstimator(Dissimilarities):
         S (1 - b) + b s for some s from 0 to 1, so the interval reaches b S below and b (1 - S)
         above. The index of an input that f leaves out may be greater by all of u, and by three
         standard errors of u.
+    Spurious effects
+        Where most replicates differ from the whole, a bounded D hides how far, from residuals too.
+        With w the mean of their median D over D_∅, any D_A / D_∅ may be off by w.
     Tails
         Where a few pairs make much of D_∅, the interval also reaches the index of f held flat
         beyond the range of the runs.
@@ -113,14 +116,23 @@ class SimulatedEstimator(Dissimilarities):
             share = min(share, max(2.0 * self.variance, share * self.fitted.residual_likeness()))
         return float(np.clip(share, 0.0, 1.0))
 
-    @functools.cached_property
+    @property
     def variance(self) -> float:
         """v: the jackknife's mean D between the metamodels of two studies, over D_∅."""
+        return (len(self._disagreements) - 1) * float(self._disagreements.mean())
+
+    @functools.cached_property
+    def _disagreements(self) -> Array:
+        """2 D / D_∅ between the whole and each replicate, at some points of the law."""
         first, *others = self.simulators
         points = first.points(first.law.states(self.sampling.probe(2**10)[:, :-1]))
         whole = first.noiseless(points)
         terms = [self.comparison.between(whole, other.noiseless(points)) for other in others]
-        return 2.0 * (len(others) - 1) * float(np.mean(terms)) / self._spread
+        return 2.0 * np.array(terms) / self._spread
+
+    @property
+    def _spurious(self) -> float:
+        return float(min(np.median(self._disagreements, axis=0).mean(), self.unexplained) / 2)
 
     def _missed(self) -> float:
         return 1.0 - self.predictivity
@@ -188,7 +200,7 @@ class SimulatedEstimator(Dissimilarities):
                 "its trend there, and the intervals allow for an output that levels off. Add runs "
                 "in that tail, or keep the default kernel."
             )
-        estimates, bias = [], max(self._bias, self.unresolved)
+        estimates, bias, spurious = [], max(self._bias, self.unresolved), self._spurious
         # A few runs, across a jump, may make most of the variance: it is no surer than the folds'.
         freedom = self.fitted.folds.count - 1
         most = min(self.unexplained * (1.0 + 3.0 * self.fitted.relative_error), 1.0)
@@ -197,8 +209,8 @@ class SimulatedEstimator(Dissimilarities):
             share, left_out = np.clip(own.value, 0.0, 1.0), left_out or abs(own.value) < 1e-12
             above = max(bias * (1.0 - share), most if left_out else 0.0)
             sides = (
-                math.hypot(bias * share, own.sides[0], min(tail, 0.0)),
-                math.hypot(above, own.sides[1], max(tail, 0.0)),
+                math.hypot(bias * share, own.sides[0], min(spurious, share), min(tail, 0.0)),
+                math.hypot(above, own.sides[1], min(spurious, 1.0 - share), max(tail, 0.0)),
             )
             variance = own.variance + of_law + self._resolution**2
             estimates.append(Estimate(own.value, variance=variance, sides=sides, freedom=freedom))

@@ -66,6 +66,10 @@ class EventEstimator(SimulatedEstimator):
         return max(1.0 - self.predictivity, crossing)
 
     @property
+    def _spurious(self) -> float:
+        return 0.0
+
+    @property
     def _bias(self) -> float:
         """Few points tell v for an event, and each replicate has its own rows: u is all bias."""
         return self.unexplained
