@@ -29,6 +29,7 @@ _FLAGS = {
     "Call setBlockSize(b)": "Pass --block-size b",
     "call setBlockSize(b)": "pass --block-size b",
     'target="failed"': "--failures",
+    'Use method="metamodel", which': "Use --analysis mmd --method metamodel, which",
     "noise=True": "--noise",
     'method="metamodel" of MMDSensitivityAlgorithm': "--analysis mmd --method metamodel",
     _SHAPLEY_ADVICE: "Use --analysis shapley, or --group the dependent inputs",

@@ -318,7 +318,13 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
 
     def _part(self, j: Output) -> Any:
         campaign = self._analysis.plan.campaign
-        positions = read_outputs(j, campaign.output_names(), campaign.output_dimension(0))
+        try:
+            positions = read_outputs(j, campaign.output_names(), campaign.output_dimension(0))
+        except ValueError as error:
+            if not self._analysis.plan.is_event:
+                raise
+            remedy = "An event has one: take getMarginal(j) first, and then call its setTarget."
+            raise ValueError(f"{error} {remedy}") from None
         return positions[0] if len(positions) == 1 else tuple(positions)
 
     def _marginal(self: _Self, j: Output, kept: dict[Any, Analysis] | None = None) -> _Self:

@@ -150,7 +150,8 @@ class GrowingAlgorithm(SensitivityAlgorithm):
             )
         if self._analysis.plan.law is None:
             raise ValueError("adaptive=True draws its points from the law: give distribution.")
-        self._set(method="metamodel")
+        if options.method is None:
+            self._set(method="metamodel")
 
     def _run_chosen(self, largest: int) -> None:
         """Run one batch, up to the size `largest`: that of the checkpoint, or a new one."""
@@ -182,11 +183,11 @@ class GrowingAlgorithm(SensitivityAlgorithm):
             with withheld():
                 width = self._half_width()
                 integral = target < width < math.inf and self._analysis.predictivity() is not None
+                integral = integral and self._half_width(integration=False) <= target
                 if integral and self._options.half_width != target:
                     # Points of integration come before any run.
                     self._build(dataclasses.replace(self._options, half_width=target))
                     continue
-                integral = integral and self._half_width(integration=False) <= target
             if width <= target or source.size >= largest or integral:
                 for doubt in self._analysis.doubts[said:]:
                     warn(*doubt)

@@ -76,6 +76,10 @@ class Target:
         """Say what is analysed, in terms of the outputs `names`."""
         if self.of_failures:
             return "the run fails"
+        if self.text:
+            low, high = _bounds(self.function)
+            ends = (low[0], -np.inf) if self.text[0] == ">" else (high[0], np.inf)
+            return f"{names[0]} {self.text[0]} {np.nextafter(*ends) + 0.0:.6g}"
         if self.is_interval and len(names) == self.function.getDimension():
             conditions = map(_condition, names, *_bounds(self.function))
             return " and ".join(filter(None, conditions))

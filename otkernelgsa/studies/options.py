@@ -53,7 +53,7 @@ class Options:
             values["chosen_blocks"] = given["blockSize"] is None
         spread = {name: values.pop(name) for name in ("executor", "progress") if name in values}
         workers = dataclasses.replace(self.workers, **spread)
-        return dataclasses.replace(self, workers=workers, **values)
+        return dataclasses.replace(self, workers=workers, half_width=0.0, **values)
 
 
 def read_kernel(kernel: Any, argument: str) -> Kernel:

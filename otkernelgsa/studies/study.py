@@ -123,7 +123,11 @@ class Study:
         law, source, tried = self.plan.law, self.plan.source, self._tried
         if law is None or (isinstance(source, ModelRuns) and source.sampler.law is not None):
             return Departure([], [])
-        return departure(tried, law, self._tried_structure)
+        raw, outputs = self.runs.raw.take(slice(self.runs.size)), np.full(len(self._known), np.nan)
+        if raw.kind != OBJECTS:
+            first = raw.class_codes() if raw.kind == LABELS else raw.numbers("")[:, 0]
+            outputs[self.runs.kept] = first
+        return departure(tried, law, self._tried_structure, outputs[self._known])
 
     @property
     def is_sample(self) -> bool:
@@ -138,6 +142,14 @@ class Study:
         elif isinstance(self.plan.source, GivenRuns):
             check_support(inputs, law, any_design)
             check_labels(inputs, law)
+
+    def check_failures(self) -> None:
+        target, flags = self.plan.options.target, self.runs.raw.values
+        if target is not None and target.of_failures and not np.ptp(flags):
+            raise ValueError(
+                f"{'Every' if flags[0, 0] else 'No'} run of the {len(flags)} failed, so no input "
+                'explains failures. Leave target="failed" out, or add runs.'
+            )
 
     def check_classes(self) -> None:
         outputs = self.runs.outputs.take(slice(self.runs.size))

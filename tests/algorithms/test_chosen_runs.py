@@ -62,6 +62,7 @@ def test_with_no_target_they_fill_the_gaps():
     assert gaps[0] < 0.7 * gaps[1]
 
 
+@pytest.mark.slow
 def test_they_keep_to_labels_discrete_values_and_the_side_that_works():
     g = np.random.default_rng(0)
     kind, count, x = g.integers(3, size=150), g.poisson(3.0, 150), g.random(150)
@@ -101,6 +102,21 @@ def test_a_quantile_of_chosen_runs_is_that_of_the_law():
     # The share of 2^16 points under a level of subset simulation.
     assert algo.getProbabilityEstimate() == pytest.approx(0.01, rel=4.5 * (3 * 8 / 2**16) ** 0.5)
     assert algo.getTarget() == ">99%"
+
+
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_small_table_with_chosen_runs_is_known_for_one(seed):
+    x, options = (
+        np.random.default_rng(seed).standard_normal((40, 3)),
+        {"distribution": ot.Normal(3)},
+    )
+    x = np.vstack([x, build("metamodel", x, x @ SLOPES, target=">2.5", **options).proposeRuns(20)])
+    algo = build("metamodel", x, x @ SLOPES, target=">90%", **options)
+    assert algo.getProbabilityEstimate() == pytest.approx(0.1, rel=4.5 * (3 * 8 / 2**16) ** 0.5)
+    with pytest.raises(ValueError, match="needs rows drawn from that law"):
+        build("rank", x, x @ SLOPES, target=">2.5", **options).getProbabilityEstimate()
+    with pytest.warns(Doubt, match="HSIC takes the rows as they are"):
+        build("hsic", x, x @ SLOPES, target=">2.5", **options).getProbabilityEstimate()
 
 
 def test_those_who_need_a_sample_refuse_before_any_run():
@@ -163,6 +179,7 @@ def test_format_3_still_resumes(tmp_path):
     assert algo.getInputSample().getSize() == 65 and not model.points
 
 
+@pytest.mark.slow
 def test_run_until_chooses_runs_until_the_intervals_are_narrow():
     algo = build("metamodel", ot.Normal(3), 30, MODEL, target=f">{threshold(1e-6, EYE)}")
     algo.runUntil(0.05, 200, adaptive=True)

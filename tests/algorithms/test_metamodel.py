@@ -112,6 +112,7 @@ def test_labels_and_discrete_inputs():
         algo.getMetaModel()([[7, 1, 0.5]])
 
 
+@pytest.mark.slow
 def test_noise_and_an_input_that_only_changes_it():
     case = exact.linear_gaussian([1.0, 0.5, 0.0], np.eye(3), deviation=0.7)
     algo = otk.MMDSensitivityAlgorithm(*sample(case, 900), noise=True, outputKernel=case.kernel())

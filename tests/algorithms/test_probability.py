@@ -23,7 +23,10 @@ def aimed(probability):
     return experiment, MODEL
 
 
-@pytest.mark.parametrize("form", ["interval", "level set", "complement"])
+@pytest.mark.parametrize(
+    "form",
+    ["interval", *(pytest.param(f, marks=pytest.mark.slow) for f in ("level set", "complement"))],
+)
 def test_a_far_event_from_importance_sampling(form):
     value = threshold(1e-7, EYE)
     target = {
@@ -128,6 +131,14 @@ def test_failures_are_a_target(tmp_path, capsys):
     assert f"event: the run fails, probability {flags.mean():.3g}" in capsys.readouterr().out
     assert main([str(tmp_path / "runs.csv"), "--output", "y", "--drop-failed"]) == 0
     assert "Failures depend on b, a: --failures analyses them" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["hsic", "metamodel"])
+def test_with_no_failure_there_is_a_bound_and_no_index(name):
+    algo = build(name, *runs(100), target="failed")
+    assert algo.getProbabilityInterval().getUpperBound()[0] == pytest.approx(1 - 0.025**0.01)
+    with pytest.raises(ValueError, match="No run of the 100 failed"):
+        algo.run()
 
 
 def test_failures_by_chance_name_no_input():

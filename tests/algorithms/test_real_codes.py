@@ -177,6 +177,7 @@ def test_a_few_inputs_among_many_are_found_and_the_others_keep_an_interval():
     assert algo.getTotalOrderIndicesInterval().getUpperBound()[3] < 0.03
 
 
+@pytest.mark.slow
 def test_many_weak_inputs_are_all_kept():
     x = np.random.default_rng(0).standard_normal((80, 30))
     algo = default(x, x.sum(axis=1), distribution=ot.Normal(30), **SOBOL)
@@ -207,6 +208,7 @@ def test_a_weak_fit_is_kept_for_noisy_numbers_but_not_for_noisy_classes(monkeypa
 
 
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
+@pytest.mark.slow
 def test_setters_keep_the_fits_and_give_what_a_fresh_algorithm_gives(monkeypatch):
     x, y = runs(120)
     y, target = np.minimum(y, 2.5) + abs(x[:, 2] - x[:, 0]), above(2.0)

@@ -39,6 +39,7 @@ def test_an_empty_corner_of_the_stated_law_is_named():
         algo.run()
 
 
+@pytest.mark.slow
 def test_an_event_is_guarded_too():
     z = scores() @ np.linalg.cholesky(CORRELATED).T
     target = ot.Interval([2.5], [np.inf])
@@ -80,6 +81,7 @@ def test_neighbours_refuse_a_law_that_the_rows_do_not_follow(name):
             build(name, z, z[:, 0], distribution=law).run()
 
 
+@pytest.mark.slow
 def test_the_default_keeps_a_poor_metamodel_rather_than_ignore_the_law():
     z = scores(60)
     algo = otk.KernelShapleyAlgorithm(z, np.sin(40 * z[:, 2]), distribution=normal(CORRELATED))

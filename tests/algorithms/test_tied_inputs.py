@@ -67,6 +67,7 @@ def test_it_does_under_any_constraint(angle, bend, kept, seed):
     assert_last_keeps_its_share(table, seed=seed)
 
 
+@pytest.mark.slow
 def test_an_event_under_an_ordering():
     table = tied.TUNED[2]
     target = ot.Interval([-np.inf], [table.event])
@@ -106,6 +107,7 @@ def test_partners_are_the_rows_that_a_plain_search_finds():
                 assert set(found) == set(expected)
 
 
+@pytest.mark.slow
 def test_labels_that_no_two_rows_share_are_named():
     g = np.random.default_rng(0)
     x = g.random((120, 2))
@@ -124,6 +126,7 @@ def search(size, seed=0):
 
 
 @pytest.mark.parametrize(("idle", "seed"), [(np.nan, 0), (-1.0, 1)])
+@pytest.mark.slow
 def test_an_input_that_exists_only_in_some_runs(idle, seed):
     lr, opt, momentum, y = search(400, seed)
     table = otk.LabeledSample({"lr": lr, "opt": opt, "momentum": np.nan_to_num(momentum, nan=idle)})
@@ -137,6 +140,7 @@ def test_an_input_that_exists_only_in_some_runs(idle, seed):
     assert ("momentum, as opt says" in algo._settings().values()) == np.isnan(idle)
 
 
+@pytest.mark.slow
 def test_such_an_input_under_a_stated_law_has_a_value_that_the_model_ignores():
     lr, opt, momentum, y = search(200)
     table = otk.LabeledSample({"lr": np.log10(lr), "opt": opt, "momentum": momentum})

@@ -21,6 +21,7 @@ from ...kernels.base import Kernel
 from ...kernels.default import step_kernel
 from ...kernels.distances import varying_columns
 from ...kernels.fill_values import check_fill_values
+from ...kernels.scale_checks import is_constant
 from ...runs.campaign import Runs
 from ...runs.source import ModelRuns
 from ...samples.data import Data, Part, Step
@@ -146,18 +147,22 @@ class Analysis(abc.ABC):
         study, target = Study(self.plan, self._run()), self.options.target
         if target is None or target.level is None:
             return study
-        if (threshold := self._quantile(study, target.level)) is not None:
-            self.plan.campaign.target = target.at(threshold)
-            return Study(self.plan, self._run())
-        if len(study.runs.raw) * min(target.level, 1.0 - target.level) < 1:
+        beyond = len(study.runs.raw) * min(target.level, 1.0 - target.level) < 1
+        if beyond or not study.is_sample:
+            threshold = self._quantile(study, target.level)
+            if threshold is not None:
+                self.plan.campaign.target = target.at(threshold)
+                return Study(self.plan, self._run())
+        if beyond:
             warn(
                 f"{len(study.runs.raw)} runs cannot tell the quantile {target.text[1:]}: the "
-                "threshold lies by the most extreme one. Give it as a value, or add chosen runs."
+                "threshold lies by the most extreme one. Give it as a value, or give "
+                'distribution and use method="metamodel".'
             )
         return study
 
     def _quantile(self, study: Study, level: float) -> float | None:
-        """Return a quantile of the output, unless that of the runs will do."""
+        """Return a quantile of the output under the law, if a metamodel can give it."""
         return None
 
     def probability(self, level: float) -> Probability:
@@ -170,7 +175,9 @@ class Analysis(abc.ABC):
 
     @remembered
     def _probability(self, level: float) -> Probability:
-        return self.sample().probability(level)
+        study = self.study()
+        constant = is_constant(study.runs.raw) and study.is_sample
+        return (Sample(study) if constant else self.sample()).probability(level)
 
     def _check_ahead(self) -> None:
         self.options.workers.check((self.options.outputKernel, self.options.inputKernels))
@@ -194,11 +201,12 @@ class Analysis(abc.ABC):
 
     @remembered
     def output_kernel(self) -> Kernel:
+        self.study().check_failures()
         sample = self.sample()
         kernel, count = sample.kernel, self._informative_runs()
         if count is not None and count < FEW_RUNS:
             remedy = "Give more rows, move the threshold or merge rare classes"
-            if self.options.target is not None:
+            if self.options.target is not None and not self.options.target.of_failures:
                 remedy = 'Use method="metamodel", which fits the output before the target, or give '
                 remedy += "more rows"
             lie = "runs lie" if count > 1 else "run lies"

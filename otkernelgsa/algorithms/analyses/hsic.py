@@ -74,9 +74,10 @@ class HSICAnalysis(Analysis):
     def sample(self) -> Sample:
         study = self._checked_study(False)
         # Under a law of independent inputs, the warning on dependence says it.
-        if study.departure.marginals or (study.departure and self._takes_dependence):
+        found = study.departure
+        if found and (found.marginals or not found.pairs or self._takes_dependence):
             warn(
-                f"{study.departure.describe(self.source.names)}. HSIC takes the rows as they are, "
+                f"{found.describe(self.source.names)}. HSIC takes the rows as they are, "
                 "so its indices are not those of that law. Check the order of the inputs, leave "
                 'distribution out, or use MMD indices with method="metamodel".'
             )

@@ -89,7 +89,7 @@ class MMDAnalysis(Analysis):
             return without_placeholders(method.proposals(size), method.study.runs)
 
     def _quantile(self, study: Study, level: float) -> float | None:
-        if study.is_sample or self._foreseen is not Simulated:
+        if self._foreseen is not Simulated or self.plan.law is None:
             return None
         with withheld():
             options = dataclasses.replace(self.options, target=None, outputKernel=None)

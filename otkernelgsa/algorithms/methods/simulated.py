@@ -216,8 +216,9 @@ class Simulated(Method):
             structure.exchangeable or structure.layout == LOW_DISCREPANCY
         ):
             warn(
-                "The metamodel fills in the runs that failed: on this design the indices describe "
-                "the whole law, as if the model worked everywhere."
+                "The metamodel fills in the runs that failed: these runs are no plain sample, so "
+                "the results describe not the region where the model works but the whole law, as "
+                "if it worked everywhere."
             )
             return law
         return None if causes(runs.tried, self._dropped, _FAILURE_LEVEL) else law

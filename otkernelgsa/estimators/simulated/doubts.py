@@ -49,9 +49,10 @@ def _is_far(event: EventEstimator) -> bool:
             "near it, by proposeRuns or addRuns(size, adaptive=True)."
         )
     elif event.simulators[0].law.known is None and not event.fitted.has_both_sides:
+        remedy = "Add runs" if event.plan.law else "Give distribution, or add runs"
         warn(
             f"Only {count} of the {size} runs lie across the border of the event, so the table "
-            "hardly shows the tails of the inputs that lead to it. Give distribution, or add runs."
+            f"hardly shows the tails of the inputs that lead to it. {remedy}."
         )
     else:
         return False

@@ -167,7 +167,7 @@ class SimulatedEstimator(Dissimilarities):
                 if (variances <= aims).all():
                     break
         return [
-            dataclasses.replace(estimate, value=value, integration=variance)
+            dataclasses.replace(estimate, value=value, integration=variance + self._resolution**2)
             for estimate, value, variance in zip(piloted, values.tolist(), variances.tolist())
         ]
 
@@ -212,7 +212,7 @@ class SimulatedEstimator(Dissimilarities):
                 math.hypot(bias * share, own.sides[0], min(spurious, share), min(tail, 0.0)),
                 math.hypot(above, own.sides[1], min(spurious, 1.0 - share), max(tail, 0.0)),
             )
-            variance = own.variance + of_law + self._resolution**2
+            variance = own.variance + of_law
             estimates.append(Estimate(own.value, variance=variance, sides=sides, freedom=freedom))
         return estimates
 

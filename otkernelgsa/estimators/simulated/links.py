@@ -16,6 +16,7 @@ from ...common.arrays import Array
 from ...common.randomness import stream
 from ...common.subsets import connected
 from ...design.dependence import dependent_columns
+from ...design.diagnostics import berk_jones
 from ...design.structure import MORRIS, ONE_AT_A_TIME, one_of_each
 from ...laws.estimated import EstimatedLaw, estimate_law
 from ...laws.resampled import Unlikeness
@@ -91,24 +92,7 @@ def _joined(
         rows = [shuffles[[owner[p[0]] for p in some].index(owner[part[0]])] for part in some]
         if len({owner[part[0]] for part in some}) > 1:
             seen = outputs(some, [np.arange(size)[:, None]] * len(some))[:, step]
-            found = max(map(_berk_jones, seen.T, outputs(some, rows)[:, step].T))
+            found = max(map(berk_jones, seen.T, outputs(some, rows)[:, step].T))
             if found > _SURPRISING + np.log(len(sets)):
                 parts = connected(range(table.shape[1]), [*parts, sum(some, [])])
     return parts
-
-
-def _berk_jones(seen: Array, drawn: Array) -> float:
-    """Return the largest log-likelihood ratio between the shares of two samples under a level.
-
-    Unlike Kolmogorov's distance, it sees a small gap in a tail (Berk and Jones, 1979).
-    """
-    from scipy.special import rel_entr
-
-    seen, drawn, largest = np.sort(seen), np.sort(drawn), 0.0
-    for side in "left", "right":
-        counts = np.array([np.searchsorted(some, seen, side) for some in (seen, drawn)])
-        sizes = np.array([[len(seen)], [len(drawn)]])
-        expected = sizes * counts.sum(axis=0) / sizes.sum()
-        ratios = rel_entr(counts, expected) + rel_entr(sizes - counts, sizes - expected)
-        largest = max(largest, ratios.sum(axis=0).max())
-    return largest

@@ -54,9 +54,10 @@ def beyond_runs(sampling: Sampling) -> list[Unresolved]:
     columns = [set(place) for place in found]
     least = [p for k, p in enumerate(found) if not any(c <= set(p) for c in columns[:k]) and p]
     where = listing((" with ".join(names[c] for c in place) for place in least), 3)
+    where = f"in {where}" if where else "where the output is more extreme"
     sentence = (
         f"The runs do not cover the {'stated' if law.known else 'estimated'} law: {share:.0%} of "
-        f"it lies beyond them, {'in ' + where if where else 'where the output is more extreme'}."
+        f"{'the event' if sampling.plan.is_event else 'it'} lies beyond them, {where}."
     )
     for place in least:
         if len(place) == 2 and abs(np.corrcoef(law.values[:, place].T)[0, 1]) > 0.999:
