@@ -75,7 +75,7 @@ def _strengths(inputs: Table, level: float) -> tuple[Array, Array]:
 
     size, chance = len(inputs), level / (len(_WAVES) + 2)
 
-    def over_limit(statistic: Array, freedom: int) -> Array:
+    def over_limit(statistic: Array, freedom: float) -> Array:
         return np.asarray(statistic / max(chdtri(freedom, chance), freedom + size * _NEGLIGIBLE))
 
     codes = [numbered(column) for column in inputs.values.T]
@@ -90,7 +90,10 @@ def _strengths(inputs: Table, level: float) -> tuple[Array, Array]:
     for k in (k for k in _WAVES if 4 * k <= size):
         pairs = squares[:, :k, :, :k].sum(axis=(1, 3)) * (1 - np.eye(len(codes)))
         # Clusters show a little in every pair: a column is also tested against all the others.
-        pooled = over_limit(pairs.sum(axis=1), k * k * max(len(codes) - 1, 1))[:, None]
+        # Where these are alike, their terms repeat, up to so many times.
+        repeats = max(squares[:, :k, :, :k].sum(axis=(2, 3)).max() / size, 1.0)
+        freedom = k * k * max((len(codes) - 1) / repeats, 1.0)
+        pooled = over_limit(pairs.sum(axis=1) / repeats, freedom)[:, None]
         pooled = pooled * (pairs == pairs.max(axis=1, keepdims=True))
         strength = np.max([strength, over_limit(pairs, k * k), pooled, pooled.T], axis=0)
     for j, own in enumerate(codes):

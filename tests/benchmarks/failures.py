@@ -1,6 +1,6 @@
 """Indices and probabilities of failures, from 200 runs of which 120 are chosen.
 
-python -m tests.benchmarks.failures [rough] [far] [published] [speed] [--samples R] [--tuned]
+python -m tests.benchmarks.failures [rough far published subset speed] [--samples R] [--tuned]
 
 The models that are set aside served no choice of a method or of a constant. ``published`` needs
 the package otbenchmark. A sample of one model takes about 20 s of one core.
@@ -17,6 +17,7 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, ndtri
 
 import otkernelgsa as otk
+from otkernelgsa.estimators.simulated.tails import Tail
 from tests.benchmarks.measures import on_each_core, timed
 from tests.benchmarks.metamodel_accuracy import MODELS, figures, scores, with_intervals
 from tests.benchmarks.suite import Model, normal
@@ -174,6 +175,32 @@ def published():
         print(f"{name:34}", *(f"{value:9.2e}" for value in values), warned)
 
 
+def subset(samples=10):
+    """Our sampler beside OpenTURNS' subset simulation, for a half-space of probability 1e-7."""
+    level, errors = -ndtri(1e-7), []
+    function = ot.SymbolicFunction(list("abcd"), ["(a + b + c + d) / 2"])
+    output = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(4)))
+
+    def margin(uniforms):
+        return level - ndtri(uniforms).sum(axis=1) / 2
+
+    for seed in range(samples):
+        ot.RandomGenerator.SetSeed(seed)
+        peer = ot.SubsetSampling(ot.ThresholdEvent(output, ot.Greater(), level))
+        peer.setConditionalProbability(0.125)
+        peer.setMaximumOuterSampling(2**13)
+        peer.run()
+        generator = np.random.default_rng(seed)
+        uniforms, weights = (
+            Tail(4, [0, 1, 2, 3]).near(margin, generator, 2**13).draw(generator, 2**14)
+        )
+        errors.append(
+            [np.mean(weights * (margin(uniforms) <= 0)), peer.getResult().getProbabilityEstimate()]
+        )
+    ours, theirs = np.sqrt(np.mean((np.array(errors) / 1e-7 - 1) ** 2, axis=0))
+    print(f"Errors at 1e-7, with 8,192 points a level: ours {ours:.1%}, OpenTURNS' {theirs:.1%}")
+
+
 def speed():
     for name in "Steep ridge", "Backlash":
         model = MODELS[name]
@@ -184,7 +211,9 @@ def speed():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("parts", nargs="*", default=["rough", "far", "published", "speed"])
+    parser.add_argument(
+        "parts", nargs="*", default=["rough", "far", "published", "subset", "speed"]
+    )
     parser.add_argument("--samples", type=int, default=10)
     parser.add_argument("--tuned", action="store_true", help="leave out the models set aside")
     flags = parser.parse_args()
@@ -195,5 +224,6 @@ if __name__ == "__main__":
             "rough": lambda: report(ROUGH, ("chosen", "LHS"), flags.samples, flags.tuned),
             "far": lambda: report(FAR, ("chosen", "importance"), flags.samples, flags.tuned),
             "published": published,
+            "subset": subset,
             "speed": speed,
         }[part]()

@@ -86,6 +86,7 @@ def _at_border(
     def margins(uniforms: Array) -> tuple[Array, Array]:
         points = sampling.simulators[0].points(law.states(uniforms[:, :-1]))
         found = np.array([border.margins(fit(points)) for fit in fits[1:]])
+        # Between the spread of the folds and the jackknife's, which networks overstate.
         return np.median(found, axis=0), found.std(axis=0) * (len(found) - 1) ** 0.25
 
     def leaning(uniforms: Array) -> Array:
