@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..common.arrays import Array, numbered, rank_scores
 from ..common.randomness import stream
 from ..samples.table import Table
-from .structure import MORRIS, ONE_AT_A_TIME, Structure, by_appearance, one_of_each
+from .structure import LOW_DISCREPANCY, MORRIS, ONE_AT_A_TIME, Structure, by_appearance, one_of_each
 
 #: The numbers of waves in the kernels: the last sees patterns of an eighth of each range.
 _WAVES = (2, 4, 8)
@@ -27,15 +29,21 @@ def dependent_columns(
     """
     if structure.layout in (ONE_AT_A_TIME, MORRIS):
         return []
+    # A short low-discrepancy sequence has stripes in some pairs, which are no dependence.
+    scales = () if structure.layout == LOW_DISCREPANCY else _WAVES
     # Random rows: a fixed stride could fall in step with a grid.
     generator = np.random.default_rng(0)
     inputs = inputs.take(order := np.lexsort(inputs.values.T))
-    links = _links(inputs.take(generator.permutation(len(inputs))[:_TESTED_ROWS]), false_alarm)
+    links = _links(
+        inputs.take(generator.permutation(len(inputs))[:_TESTED_ROWS]), false_alarm, scales
+    )
     for factor in structure.factors:
         members = set(factor.columns)
         rows = generator.permutation(one_of_each(factor.take(order), generator))[:_TESTED_ROWS]
         links = [link for link in links if not members & set(link)]
-        links += [link for link in _links(inputs.take(rows), false_alarm) if members & set(link)]
+        links += [
+            link for link in _links(inputs.take(rows), false_alarm, scales) if members & set(link)
+        ]
     return list(dict.fromkeys(links))
 
 
@@ -50,9 +58,11 @@ def causes(inputs: Table, flags: Array, false_alarm: float) -> list[int]:
     return [int(column) for column in np.argsort(-strength) if strength[column] > 1]
 
 
-def _links(inputs: Table, false_alarm: float) -> list[tuple[int, ...]]:
+def _links(inputs: Table, false_alarm: float, scales: Sequence[int]) -> list[tuple[int, ...]]:
     size, count = inputs.values.shape
-    strength, correlation = _strengths(inputs, false_alarm / max(count * (count - 1) / 2, 1))
+    strength, correlation = _strengths(
+        inputs, false_alarm / max(count * (count - 1) / 2, 1), scales
+    )
     found = np.argwhere(np.triu(strength > 1, 1)).tolist()
     pairs = sorted(((i, j) for i, j in found), key=lambda pair: -strength[pair])
     joint_link = _jointly_dependent(correlation, size, false_alarm / 4)
@@ -61,7 +71,7 @@ def _links(inputs: Table, false_alarm: float) -> list[tuple[int, ...]]:
     return [*pairs, *[joint_link] * bool(lonely and len(joint_link) > 1)]
 
 
-def _strengths(inputs: Table, level: float) -> tuple[Array, Array]:
+def _strengths(inputs: Table, level: float, scales: Sequence[int] = _WAVES) -> tuple[Array, Array]:
     """Test each pair of columns, of rows in random order, by HSIC under several kernels.
 
     Return the largest ratio of a statistic to its limit, and the rank correlations.
@@ -87,7 +97,7 @@ def _strengths(inputs: Table, level: float) -> tuple[Array, Array]:
     features = np.array([_waves(c, j in inputs.levels, j) for j, c in enumerate(codes)], np.float32)
     flat = features.reshape(-1, size)
     squares = (flat @ flat.T).reshape(2 * features.shape[:2]) ** 2 / size
-    for k in (k for k in _WAVES if 4 * k <= size):
+    for k in (k for k in scales if 4 * k <= size):
         pairs = squares[:, :k, :, :k].sum(axis=(1, 3)) * (1 - np.eye(len(codes)))
         # Clusters show a little in every pair: a column is also tested against all the others.
         # Where these are alike, their terms repeat, up to so many times.

@@ -14,7 +14,7 @@ from ..laws.law import Law
 from ..laws.marginals import atoms
 from ..samples.table import Table
 from .dependence import waves
-from .structure import FALSE_ALARM, Structure
+from .structure import FALSE_ALARM, LOW_DISCREPANCY, Structure
 
 _DRAWS, _TESTED_ROWS = 2**12, 20_000
 #: The waves of each marginal, and those of them whose products stand for the copula.
@@ -96,11 +96,13 @@ def departure(inputs: Table, law: Law, structure: Structure, outputs: Array) -> 
         return np.asarray(abs(gaps) > np.maximum(z * errors + z / count, _NEGLIGIBLE))
 
     wrong = clear(seen.mean(2) - drawn.mean(2), drawn.var(2), counts[:, None]).any(axis=1)
-    seen, drawn = (some[:, :_JOINT_WAVES].reshape(-1, some.shape[2]) for some in (seen, drawn))
-    means, counts = drawn @ drawn.T / _DRAWS, np.repeat(counts, _JOINT_WAVES)
+    # A short low-discrepancy sequence has stripes in some pairs: only trends count there.
+    joint_waves = 1 if structure.layout == LOW_DISCREPANCY else _JOINT_WAVES
+    seen, drawn = (some[:, :joint_waves].reshape(-1, some.shape[2]) for some in (seen, drawn))
+    means, counts = drawn @ drawn.T / _DRAWS, np.repeat(counts, joint_waves)
     variances = drawn**2 @ drawn.T**2 / _DRAWS - means**2
     joint = clear(seen @ seen.T / len(rows) - means, variances, np.minimum.outer(counts, counts))
-    by_pair = joint.reshape(2 * (len(numbers), _JOINT_WAVES)).any(axis=(1, 3))
+    by_pair = joint.reshape(2 * (len(numbers), joint_waves)).any(axis=(1, 3))
     pairs = np.argwhere(np.triu(by_pair & np.outer(~wrong, ~wrong), 1))
     marginals = [numbers[k] for k in np.flatnonzero(wrong)]
     aimed = not structure.factors and not structure.layout and _are_aimed(levels, outputs[rows])

@@ -3,6 +3,7 @@
 import numpy as np
 import openturns as ot
 import pytest
+from scipy.stats import qmc
 
 import otkernelgsa as otk
 from otkernelgsa import KernelSensitivityWarning as Doubt
@@ -61,6 +62,16 @@ def test_a_design_that_covers_the_law_is_no_fault(law, effects):
     z = scores()
     algo = otk.KernelShapleyAlgorithm(z, z[:, 0] + z[:, 2], distribution=law, **SOBOL)
     assert_within_jackknife(algo, "getShapleyEffects", effects)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stated", [True, False])
+def test_the_stripes_of_a_short_sequence_are_no_fault(stated):
+    for seed in range(2):
+        x = qmc.Sobol(10, seed=seed).random(256)[:200]
+        algo = build("metamodel", x, x.sum(axis=1), distribution=uniform(10) if stated else None)
+        interval = algo.getTotalOrderIndicesInterval()
+        assert max(interval.getUpperBound() - interval.getLowerBound()) < 0.02
 
 
 def test_the_default_scale_is_that_of_the_stated_law():

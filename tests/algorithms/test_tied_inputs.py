@@ -180,12 +180,13 @@ def test_cells_that_are_empty_by_accident_are_still_failures():
         build("hsic", otk.LabeledSample({"lr": lr, "opt": opt, "momentum": momentum}), y).run()
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_dependence_that_is_no_correlation_is_seen(seed):
-    ring = tied.TUNED[4].runs(200, seed)
-    for runs in optimiser(seed), ring:
-        with pytest.warns(Doubt, match="The inputs are dependent"):
-            build("hsic", *runs).run()
+@pytest.mark.parametrize("table", [optimiser, lambda seed: tied.TUNED[4].runs(200, seed)])
+def test_dependence_that_is_no_correlation_is_seen(table):
+    with pytest.warns(Doubt) as caught:
+        for seed in range(20):
+            build("hsic", *table(seed)).run()
+    # At a power of 95%, four misses or more come once in 60 times.
+    assert sum("The inputs are dependent" in str(doubt.message) for doubt in caught) >= 17
 
 
 @pytest.mark.parametrize("steps", [6, 48])

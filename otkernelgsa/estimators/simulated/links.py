@@ -17,7 +17,7 @@ from ...common.randomness import stream
 from ...common.subsets import connected
 from ...design.dependence import dependent_columns
 from ...design.diagnostics import berk_jones
-from ...design.structure import MORRIS, ONE_AT_A_TIME, one_of_each
+from ...design.structure import LOW_DISCREPANCY, MORRIS, ONE_AT_A_TIME, one_of_each
 from ...laws.estimated import EstimatedLaw, estimate_law
 from ...laws.resampled import Unlikeness
 from ...studies.study import Plan
@@ -37,7 +37,7 @@ def law_of_rows(fitted: FittedRuns, plan: Plan) -> EstimatedLaw:
     if structure.layout not in (ONE_AT_A_TIME, MORRIS):
         links = [*dependent_columns(inputs, structure, _LEVEL), *plan.players.columns]
         parts = connected(range(inputs.dimension), links)
-    if structure.exchangeable:
+    if not structure.factors and structure.layout in ("", LOW_DISCREPANCY):
         parts = _joined(fitted, parts, generator)
     for part in (part for part in parts if len(part) > 1):
         players = [[c for c in part if owners[c] == k] for k in sorted({owners[c] for c in part})]
