@@ -39,6 +39,8 @@ class Chances(NamedTuple):
         value, count = float(self.values[0]), len(self.values) - 1
         odds = logit(np.clip(self.values, value / 100, 1 - (1 - value) / 100))
         variance = (count - 1) * odds[1:].var() + self.integration / (1 - value) ** 2
+        # The whole may have a region that none of its replicates has.
+        variance += (odds[0] - odds[1:].mean()) ** 2
         half = np.hypot(stdtrit(count - 1, 0.5 + level / 2) * variance**0.5, np.log1p(missed))
         low, high = expit(odds[0] + np.array([-half, half])).tolist()
         found = Probability(

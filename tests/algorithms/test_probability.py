@@ -9,6 +9,7 @@ from scipy.stats import binomtest
 import otkernelgsa as otk
 from otkernelgsa import KernelSensitivityWarning as Doubt
 from otkernelgsa.cli import main
+from otkernelgsa.estimators.probability import Chances
 from otkernelgsa.estimators.simulated.tails import Tail
 from tests.algorithms.test_events import MODEL, SLOPES, above, closed_index, threshold
 from tests.cases import ALL, SIGMAS, assert_within_jackknife, build, runs, shares, uniform
@@ -67,6 +68,11 @@ def test_without_a_metamodel_it_is_the_share_of_the_independent_runs(name):
     assert algo.getProbabilityEstimate() == exact.statistic
     found = *interval.getLowerBound(), *interval.getUpperBound()
     np.testing.assert_allclose(found, exact.proportion_ci(), atol=1e-9)
+
+
+def test_a_region_that_no_replicate_has_widens_the_interval():
+    found = Chances(np.array([45e-8, *[1e-8] * 10]), 1e-4).probability(0.95, 0.01, 0.0, 1.0)
+    assert found.low < 1e-8 < found.value < found.high
 
 
 def test_no_run_inside_gives_a_bound_and_no_event_gives_an_error():

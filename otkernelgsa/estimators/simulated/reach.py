@@ -28,6 +28,8 @@ from .sampling import Sampling
 _CHANCE = 12
 #: A few levels stand for their law if they leave no more of it beyond them, besides chance.
 _BEYOND_LEVELS = 0.25
+#: Chosen runs leave up to about a tenth of an event beyond them, in its depths.
+_ASTRAY = 0.25
 #: The level of the test that names the inputs to look at together.
 _LEVEL = 0.05
 _SEARCHED_ROWS, _MOST_TOGETHER = 2000, 12
@@ -44,9 +46,12 @@ def beyond_runs(sampling: Sampling) -> list[Unresolved]:
     found = {}
     for place, flags, count in _beyond(sampling, points):
         chance = min(_CHANCE / count, _BEYOND_LEVELS + _CHANCE / len(law.values))
-        # Runs that aim at an event need not cover the law, and no sample covers a rare event.
-        if min(flags[plain].mean(), flags[-len(starts) :].mean()) > chance:
-            found[place] = flags[-len(starts) :]
+        own = flags[-len(starts) :]
+        # Runs that aim at an event need not cover the law, and no sample covers a rare event. But
+        # where the former find little of the event near them, the metamodel may have made it up.
+        astray = place and not sampling.fitted.sampled and own.mean() > max(chance, _ASTRAY)
+        if astray or min(flags[plain].mean(), own.mean()) > chance:
+            found[place] = own
     if not found:
         return []
     share = float(np.average(np.any(list(found.values()), axis=0), weights=weights))
