@@ -156,6 +156,8 @@ def report(halves, designs, samples, tuned_only):
 def published_problem(name):
     import otbenchmark
 
+    # otbenchmark uses the name that OpenTURNS has dropped.
+    ot.ComposedDistribution = ot.JointDistribution
     problem = getattr(otbenchmark, name)()
     ot.RandomGenerator.SetSeed(0)
     algo = otk.KernelShapleyAlgorithm(problem.getEvent(), 80)

@@ -205,9 +205,6 @@ class SimulatedEstimator(Dissimilarities):
         freedom = self.fitted.folds.count - 1
         most = min(self.unexplained * (1.0 + 3.0 * self.fitted.relative_error), 1.0)
         variances = factor * shares[:, 1:count].var(axis=1) if replicates else 0.0 * values
-        if self.sampling.refits:
-            # The whole may have a region that none of its replicates has.
-            variances = variances + (shares[:, 1:count].mean(axis=1) - values) ** 2
         for own, of_law, tail, left_out in zip(misfits, variances, tails, absent):
             share, left_out = np.clip(own.value, 0.0, 1.0), left_out or abs(own.value) < 1e-12
             above = max(bias * (1.0 - share), most if left_out else 0.0)

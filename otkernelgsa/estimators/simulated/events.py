@@ -71,8 +71,12 @@ class EventEstimator(SimulatedEstimator):
 
     @property
     def _bias(self) -> float:
-        """Few points tell v for an event, and each replicate has its own rows: u is all bias."""
-        return self.unexplained
+        """Few points tell v for an event, and each replicate has its own rows: u is all bias.
+
+        So is any share of the event that the whole has and its replicates lack.
+        """
+        whole, *others = self.sampling.chances.values
+        return float(max(self.unexplained, 1.0 - np.median(others) / whole))
 
 
 class Pool(NamedTuple):
