@@ -33,8 +33,7 @@ print(algo.getProbabilityInterval())
 # %%
 # Where the runs went.
 points = algo.getInputSample().getMarginal([0, 1])
-graph = ot.Graph("Runs and the border of the failure", "wind", "snow")
-graph.setAxes(True)
+graph = ot.Graph("Runs and the border of the failure", "wind", "snow", True)
 graph.setLegendPosition("lower right")
 for rows, color, legend in (
     (points[:60], "#999999", "First design"),
