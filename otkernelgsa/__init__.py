@@ -29,6 +29,7 @@ from .kernels.user import PrecomputedKernel, PythonKernel
 from .laws.vines.copula import VineCopula
 from .laws.vines.factory import VineCopulaFactory
 from .results.result import KernelSensitivityResult
+from .results.what_if import WhatIfResult
 from .runs.replicated import ReplicatedFunction
 from .samples.labeled import LabeledSample
 
@@ -57,6 +58,7 @@ __all__ = [
     "VineCopula",
     "VineCopulaFactory",
     "WassersteinKernel",
+    "WhatIfResult",
     "ZeroMeanKernel",
     "__version__",
     "importDesign",

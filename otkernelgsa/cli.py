@@ -18,7 +18,7 @@ from .algorithms.shapley import KernelShapleyAlgorithm
 from .common.doubts import Cause, Doubt, collecting, withheld
 from .common.version import __version__
 from .files import importDesign
-from .flags import block_size, read_event, read_groups, read_kernel
+from .flags import block_size, read_event, read_fixed, read_groups, read_kernel
 from .results.quantities import printable
 from .results.result import KernelSensitivityResult, render, with_warnings
 
@@ -69,7 +69,13 @@ def _parser() -> _Parser:
     )
     add("--below", metavar="V", help="the same, below; with --above, between the two")
     add("--failures", action="store_true", help="analyse whether a run has no output")
-    add("--analysis", choices=["hsic", "mmd", "shapley"], default="hsic", help="default: hsic")
+    add(
+        "--fix",
+        action="append",
+        metavar="NAME=VALUE",
+        help="what if an input is fixed; may be repeated",
+    )
+    add("--analysis", choices=["hsic", "mmd", "shapley"], help="default: hsic, or mmd with --fix")
     add("--criterion", choices=["mmd", "hsic"], help="of --analysis shapley (default: mmd)")
     add("--method", metavar="NAME", help="MMD: metamodel, nearest-neighbors, rank or pick-freeze")
     add("--kernel", choices=["gaussian", "linear"], help="of the output (default: gaussian)")
@@ -92,6 +98,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 2 for a mistake in the flags or the file."""
     try:
         flags = _parser().parse_intermixed_args(_with_signs(arguments))
+        flags.analysis = flags.analysis or ("mmd" if flags.fix else "hsic")
         _check(flags)
         # A mistake gives one line and nothing else, so warnings wait for the result.
         with withheld():
@@ -130,6 +137,10 @@ def _check(flags: argparse.Namespace) -> None:
         raise ValueError("Name the output with --output, or give a second file of outputs.")
     if flags.method is not None and "hsic" in (flags.analysis, flags.criterion):
         raise ValueError("--method is for --analysis mmd, or shapley with the MMD criterion.")
+    if flags.fix and "hsic" in (flags.analysis, flags.criterion):
+        raise ValueError("--fix is for --analysis mmd, or shapley with the MMD criterion.")
+    if flags.fix and flags.format == "csv":
+        raise ValueError("--format csv has no room for --fix: use text or json.")
     if flags.criterion is not None and flags.analysis != "shapley":
         raise ValueError("--criterion is for --analysis shapley.")
     if flags.block_size is not None and "hsic" not in (flags.analysis, flags.criterion):
@@ -180,7 +191,9 @@ def _analyse(flags: argparse.Namespace) -> KernelSensitivityResult:
         "mmd": MMDSensitivityAlgorithm,
         "shapley": KernelShapleyAlgorithm,
     }[flags.analysis]
-    algorithm = kind(*samples, *block_size(flags, samples[0]), **options)
+    algorithm: Any = kind(*samples, *block_size(flags, samples[0]), **options)
+    if flags.fix:
+        algorithm.computeWhatIf(read_fixed(flags.fix, samples[0]))
     # Shapley effects would rank first an output that was taken for an input.
     computed = any(doubt.cause is Cause.COMPUTED_COLUMNS for doubt in doubts)
     advice = "Leave out the computed columns with --ignore" if computed else _SHAPLEY_ADVICE

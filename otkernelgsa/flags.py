@@ -36,6 +36,26 @@ def read_groups(texts: list[str] | None, inputs: Any) -> dict[str, list[str]] | 
     return groups or None
 
 
+def read_fixed(texts: list[str], inputs: Any) -> dict[str, Any]:
+    """Return the number or the label of each ``NAME=VALUE``."""
+    table, fixed = read_table(inputs, "inputs"), dict[str, Any]()
+    for text in texts:
+        name, _, value = map(clean, text.rpartition("="))
+        if name not in table.names or name in fixed:
+            raise ValueError(
+                f"--fix must be NAME=VALUE, each NAME once, found {text!r}; the inputs are "
+                f"{listing(table.names, 250)}."
+            )
+        labels = table.levels.get(table.names.index(name))
+        number = None if value.endswith("%") else read_threshold(value)
+        found = [number] if labels is None else [x for x in labels if x in (value, number)]
+        if found in ([], [None]):
+            wanted = "a number" if labels is None else f"one of {listing(labels, 30)}"
+            raise ValueError(f"--fix must give {name} {wanted}, found {value!r}.")
+        fixed[name] = found[0]
+    return fixed
+
+
 def read_kernel(flags: argparse.Namespace, outputs: Any) -> Any:
     """Return the output kernel, or None for the Gaussian one at the median distance."""
     if (flags.kernel or flags.scale is not None) and not isinstance(outputs, ot.Sample):

@@ -1,9 +1,9 @@
 """
-Three analyses of the flood model
-=================================
+A flood study from 150 runs
+===========================
 
-Which of eight inputs drive the overflow of a river over a dyke? HSIC indices, MMD indices and
-Shapley effects agree: the flow rate, then the level of the river bed and the dyke's height.
+Which of eight inputs drive the overflow of a river over a dyke, and which can be fixed? A metamodel
+of 150 runs answers both, and gives the chance of a flood. The report is ``flood.html``.
 """
 
 import openturns as ot
@@ -16,14 +16,27 @@ flood = flood_model.FloodModel()
 overflow = flood.model.getMarginal(1)
 
 # %%
-# HSIC indices take one plain sample, and come with a test of independence.
-hsic = otk.HSICSensitivityAlgorithm(flood.distribution, 1000, overflow)
-print(hsic, end="\n\n")
+# The flow rate comes first, then the level of the river bed and the dyke's height.
+design = ot.LHSExperiment(flood.distribution, 150)
+algo = otk.MMDSensitivityAlgorithm(design, overflow, method="metamodel")
+print(algo, end="\n\n")
 
 # %%
-# MMD indices by pick-freeze take (d + 2) n runs. Their totals show more interactions.
-print(otk.MMDSensitivityAlgorithm(flood.distribution, 1000, overflow), end="\n\n")
+# Some inputs have a total index under 5% together. Fixed at their medians, they leave the quantiles
+# of the overflow as they were.
+fixable = algo.getFixableInputs()
+medians = {i: flood.distribution.getMarginal(i).computeQuantile(0.5)[0] for i in fixable}
+fixed = algo.computeWhatIf(medians)
+print(fixed, end="\n\n")
 
 # %%
-# Shapley effects give one share to each input, here from the runs that HSIC has made.
-print(otk.KernelShapleyAlgorithm(hsic.getInputSample(), hsic.getOutputSample()))
+# The same runs give the chance that the water passes the dyke, and what a higher dyke would do.
+algo.setTarget(">0")
+dyke = flood.distribution.getDescription()[7]
+higher = algo.computeWhatIf({dyke: ot.Uniform(3.0, 4.0)})
+print(higher)
+
+# %%
+# The report adds what halving the spread of each strong input would gain.
+algo.setTarget(None)
+algo.getResult().exportToHTMLFile("flood.html")

@@ -25,11 +25,13 @@ from ..common.version import __version__
 from ..kernels.base import Kernel
 from ..kernels.covariance import component_kernel, public_kernel
 from ..metamodels.fit import Memory
-from ..results.effect_graph import draw_chance, draw_effect
+from ..results.effect_graph import DRAWN_RUNS, draw_effect
 from ..results.field_graph import draw_field
 from ..results.getters import FieldGetters, Output, ShareGetters, read_outputs
+from ..results.law_words import law_table
 from ..results.page import notebook_table
-from ..results.record import Record, caption
+from ..results.quantities import SHARES, TITLES
+from ..results.record import Record, Scenario, caption
 from ..results.result import KernelSensitivityResult
 from ..results.tables import text_table
 from ..runs.filters import detached
@@ -40,6 +42,8 @@ from ..studies.options import Options
 from ..studies.study import Plan
 from . import details
 from .analyses.base import Analysis
+from .decisions import with_decisions
+from .effects import modelled_effect, runs_against
 
 _Self = TypeVar("_Self", bound="SensitivityAlgorithm")
 
@@ -106,6 +110,9 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         self._asked: dict[Any, Analysis] = {}
         self._reported: dict[Any, Analysis] = {}
         self._scales: dict[str, Array] = {}
+        #: What was asked of getFixableInputs and of computeWhatIf, which a result holds.
+        self._tolerances: set[float] = set()
+        self._scenarios: dict[str, Scenario] = {}
 
     def _set(self, **changes: Any) -> None:
         self._build(self._options.changed(**changes))
@@ -152,17 +159,18 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
     def drawEffect(self, i: int | str, j: Output | None = None) -> ot.Graph:
         """Draw the output against the input `i`, with its median and its 10% to 90% band.
 
-        Classes and events show their shares of the runs or, through a metamodel, the chance of the
-        event. Of a vector, a curve or a field, the part that the input moves most is drawn, unless
-        `j` gives a component.
+        These come from the metamodel if there is a good one, and otherwise from slices of the runs.
+        Classes and events show their shares. Of a vector, a curve or a field, the part in which
+        the input has the greatest share is drawn, unless `j` gives a component.
         """
         column = self._column(i)
         analysis = self._of(j)._analysis
-        if (chance := details.chance_against(analysis, column)) is not None:
-            return draw_chance(chance)
+        if (effect := modelled_effect(analysis, column)) is not None:
+            return draw_effect(effect, "metamodel")
         if analysis.plan.weighted:
             warn("Chosen or weighted runs do not follow the law, nor does this drawing.")
-        return draw_effect(details.runs_against(analysis, column))
+        runs = runs_against(analysis, column)
+        return draw_effect(runs.effect(DRAWN_RUNS), f"{len(runs.x)} runs")
 
     def drawField(self, i: int | str | None = None) -> ot.Graph:
         """Draw the indices along a curve, for the strongest inputs or for the input `i`.
@@ -186,6 +194,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
     def setConfidenceLevel(self, confidenceLevel: float) -> None:
         """Set the level of the confidence intervals."""
         self._level = check_between("confidenceLevel", confidenceLevel, 0.0, 1.0)
+        self._scenarios = {}
 
     def getOutputKernel(self) -> Any:
         """Return the output kernel in use, with the parameters that were chosen from the data."""
@@ -302,16 +311,16 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
             title, analysis.plan.campaign.output_names(), self._settings(), analysis.sample().size
         )
 
-    def _column(self, i: int | str) -> int:
+    def _column(self, i: int | str, argument: str = "i") -> int:
         """Return the column of an input, given by its place among the indices or by its name."""
         players, names = self._analysis.players, self._analysis.plan.source.names
         column = position_of(i, names) if isinstance(i, str) else None
         if column is not None and i not in players.names:
             return column
-        (player,) = read_subset("i", [i], players.names)
+        (player,) = read_subset(argument, [i], players.names)
         if len(columns := players.columns[player]) > 1:
             raise ValueError(
-                f"i is the group {players.names[player]!r}: name one of its inputs, "
+                f"{argument} is the group {players.names[player]!r}: name one of its inputs, "
                 f"{listing(names[column] for column in columns)}."
             )
         return int(columns[0])
@@ -349,14 +358,18 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
         """Two flags ask for parts that are left out where slow. A mere table is not `saved`."""
         analysis, record = self._analysis, self._record(True)
         asked = all(j in self._asked for j in range(len(record.outputs)))
-        record = self._with_mmd(record) if saved else record
-        record = details.with_effects(record, analysis, _EFFECTS)
+        mmd = self._mmd() if saved else None
+        record = record if mmd is None else details.with_mmd(record, mmd)
+        modelled: Any = analysis if record.mmd is None else mmd
+        record = details.with_effects(record, modelled, _EFFECTS)
+        record = with_decisions(record, modelled) if saved else record
         record = details.with_scales(record, analysis, self._at_scale, other_scales)
         record = details.with_marginals(record, analysis, self._alone, each_output or asked)
         return KernelSensitivityResult(record, self.getName())
 
-    def _with_mmd(self, record: Record) -> Record:
-        return record
+    def _mmd(self) -> Any:
+        """Return the MMD analysis that a report of HSIC adds, the reason for none, or None."""
+        return None
 
     def _alone(self, j: int) -> Record:
         """Return the record of one output. Unless the user asked for it, it warns there only."""
@@ -377,10 +390,15 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
 
         analysis = self._analysis
         self.run()
-        values = {key: self._values(key) for key in (*analysis.keys, *self._other_keys(whole))}
-        intervals = {key: self._bounds(key).tolist() for key in analysis.keys}
+        held = {*analysis.keys, *self._other_keys(whole)}
+        values = {key: self._values(key) for key in TITLES if key in held}
+        intervals = {key: self._bounds(key).tolist() for key in SHARES if key in held}
         second_order = self._reported_second_order() if whole else None
-        subsets = [[kind, sorted(a), v] for (kind, a), v in analysis.asked_subsets().items()]
+        subsets = [
+            [kind, sorted(members), float(estimate.value)]
+            + ([] if kind == "interaction" else analysis.bounds([estimate], self._level).tolist())
+            for (kind, members), estimate in analysis.asked("subset").items()
+        ]
         packages = {"openturns": ot, "numpy": np, "scipy": scipy}
         return Record(
             analysis=analysis.title,
@@ -403,6 +421,9 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
             },
             predictivity=analysis.predictivity(),
             probability=list(self._probability()) if analysis.plan.is_event else None,
+            laws=law_table(analysis.plan.law, analysis.plan.source.names) if whole else [],
+            fixable=[analysis.fixable_set(each, self._level) for each in sorted(self._tolerances)],
+            scenarios=list(self._scenarios.values()) if whole else [],
         )
 
     def _settings(self) -> dict[str, str]:

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, object_array
+from ..common.arrays import Array
 from ..common.doubts import withheld
-from ..estimators.simulated.events import EventSampling
 from ..gram.work import SECOND
 from ..kernels.base import Kernel
 from ..kernels.covariance import CovarianceKernel, as_kernel, public_kernel
@@ -22,15 +20,13 @@ from ..kernels.dirac import DiracKernel
 from ..kernels.distributions.kernels import MMDDistributionKernel, WassersteinKernel
 from ..kernels.linear import LinearKernel
 from ..kernels.user import PrecomputedKernel, PythonKernel
-from ..laws.marginals import probability
-from ..results.effects import Scatter, chances_in_slices, scatter
 from ..results.findings import findings
-from ..results.record import CHANCE, SCALE_FACTORS, Effect, Record
-from ..samples.data import LABELS, NUMBERS, Data
+from ..results.outputs import MOST_OUTPUTS
+from ..results.record import SCALE_FACTORS, Record
+from ..samples.data import NUMBERS
 from .analyses.base import Analysis
-from .methods.simulated import Simulated
+from .effects import event_sampling, modelled_effect, runs_against
 
-_MOST_OUTPUTS = 10
 #: The work that may go to one other scale, and to more once a report is certain.
 _SCALE_WORK, _PATIENT_WORK = SECOND, 20 * SECOND
 #: The most numbers in one run for which another scale is tried unasked.
@@ -55,57 +51,21 @@ def rescaled(kernel: Kernel, factor: float) -> Kernel | None:
     return as_kernel(other, "outputKernel")
 
 
-def runs_against(analysis: Analysis, column: int) -> Scatter:
-    """Return the output against one input. The two sides of an event bear their names."""
-    runs, target = analysis.study().runs, analysis.plan.campaign.target
-    outputs = runs.outputs
-    if target is not None and target.is_event:
-        sides = object_array(["outside the event", "in the event"])
-        outputs = Data(sides[outputs.values[:, 0].astype(int)], LABELS, outputs.names)
-    return scatter(runs.inputs, column, outputs)
-
-
-def chance_against(analysis: Analysis, column: int) -> Effect | None:
-    """Return the chance of the event in slices of an input, if a metamodel gives it."""
-    sampling = _event_sampling(analysis)
-    if sampling is None:
-        return None
-    law, inputs, chances = sampling.law, sampling.fitted.inputs, sampling.chances
-    drawn, cdf = sampling.probe(), None
-    uniforms = np.vstack([drawn, sampling.starts()[0]])
-    points = dataclasses.replace(inputs, values=law.points(law.states(uniforms[:, :-1]), [column]))
-    if law.known and column not in inputs.levels:
-        cdf = functools.partial(probability, law.known.marginals[column])
-    places, curve = chances_in_slices(points, column, len(drawn), cdf, chances.values[0])
-    curves = {CHANCE: (curve if chances.is_event else 1.0 - curve).tolist()}
-    return Effect(
-        inputs.names[column], analysis.plan.campaign.output_names()[0], places, curves, True
-    )
-
-
-def _event_sampling(analysis: Analysis) -> EventSampling | None:
-    if not analysis.plan.is_event or analysis.predictivity() is None:
-        return None
-    method = analysis.sample()
-    sampling = method.estimator.sampling if isinstance(method, Simulated) else None
-    return sampling if isinstance(sampling, EventSampling) else None
-
-
 def with_effects(record: Record, analysis: Analysis, most: int) -> Record:
     """Add the effects of the inputs that matter, or of the strongest if none is shown to."""
-    simulated = _event_sampling(analysis) is not None
+    simulated = event_sampling(analysis) is not None or analysis.good_metamodel() is not None
     if not simulated and analysis.plan.weighted:
         return _omitting(record, "effects", "Chosen or weighted runs do not follow the law.")
     players = findings(record).strong or record.ranking()[: most if simulated else 1]
     columns = [column for player in players for column in analysis.players.columns[player]]
     try:
         effects = [
-            chance_against(analysis, c) or runs_against(analysis, c).effect()
+            modelled_effect(analysis, c) or runs_against(analysis, c).effect()
             for c in columns[:most]
         ]
     except ValueError as error:
         return _omitting(record, "effects", str(error))
-    return dataclasses.replace(record, effects=effects)
+    return dataclasses.replace(record, effects=effects, modelledEffects=simulated)
 
 
 def with_scales(
@@ -149,6 +109,7 @@ def with_mmd(record: Record, analysis: Analysis | str) -> Record:
             intervals={key: analysis.intervals(key, record.confidenceLevel).tolist()},
             secondOrder=None,
             subsets=[],
+            laws=[],
             method=analysis.settings(),
             warnings=sorted({doubt.message for doubt in analysis.doubts} - set(record.warnings)),
             predictivity=analysis.predictivity(),
@@ -165,7 +126,7 @@ def with_marginals(
 ) -> Record:
     """Add the analysis of each output alone, if there are two to ten."""
     count = len(record.outputs)
-    if not (2 <= count <= _MOST_OUTPUTS and _has_components(analysis)):
+    if not (2 <= count <= MOST_OUTPUTS and _has_components(analysis)):
         return record
     if not patient and count * analysis.work() > _PATIENT_WORK:
         reason = (

@@ -11,11 +11,9 @@ from ..common.checks import check_integer
 from ..common.settings import setting
 from ..results.getters import ScreeningGetters
 from ..results.quantities import MEASURES, P_VALUES, SHARES
-from ..results.record import Record
 from ..studies.options import Options
 from .analyses.base import Analysis
 from .analyses.hsic_anova import HSICAnova
-from .details import with_mmd
 from .parts import AnovaAlgorithm, HSICOptions
 
 
@@ -96,7 +94,7 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
         def is_held(key: str) -> bool:
             if key == "pValuesAsymptotic":
                 return bool(min(analysis.sample().size, self._options.blockSize or 6) >= 6)
-            known = analysis.has_tested(key, self._permutations)
+            known = (key, self._permutations) in analysis.asked("permutation_test")
             if not key.endswith("Permutation"):
                 return known or not key.endswith("Sequential")
             passes = count if key.startswith("total") else 2 + count / 8
@@ -104,10 +102,8 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
 
         return list(filter(is_held, (*MEASURES, *P_VALUES)))
 
-    def _with_mmd(self, record: Record) -> Record:
-        if not setting("HSICSensitivityAlgorithm-ReportMetamodel"):
-            return record
-        return with_mmd(record, self._analysis.mmd())
+    def _mmd(self) -> Any:
+        return self._analysis.mmd() if setting("HSICSensitivityAlgorithm-ReportMetamodel") else None
 
     def _settings(self) -> dict[str, str]:
         return {**super()._settings(), "Permutations": str(self._permutations)}

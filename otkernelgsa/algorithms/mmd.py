@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from ..common.checks import check_choice
+from ..results.getters import FixingGetters
+from ..results.record import Fixable
 from ..studies.options import Options
 from .analyses.base import Analysis
 from .analyses.mmd import MMDAnova
@@ -13,7 +15,7 @@ from .parts import AnovaAlgorithm, MMDOptions
 _METHODS = ("metamodel", "pick-freeze", "double-loop", "rank", "nearest-neighbors")
 
 
-class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions):
+class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions, FixingGetters):
     """MMD indices: Sobol' indices for the whole distribution of any kind of output.
 
     Parameters
@@ -67,6 +69,11 @@ class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions):
     def setInnerSize(self, innerSize: int) -> None:
         """Set the number of runs for each outer point of the double loop."""
         self._set(innerSize=innerSize)
+
+    def _fixable(self, tolerance: float) -> Fixable:
+        found: Fixable = self._analysis.fixable_set(tolerance, self._level)
+        self._tolerances.add(tolerance)
+        return found
 
     def _kind(self, options: Options) -> type[Analysis]:
         if options.method is not None:

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..common.arrays import Array
-from ..common.checks import check_integer
+from ..common.checks import brief, check_integer
+from ..common.doubts import warn
 from ..kernels.covariance import public_kernel
 from ..results.getters import AnovaFieldGetters, AnovaGetters
+from ..results.what_if import WhatIfResult
 from ..studies.options import estimator_object
 from .analyses.hsic import HSICAnalysis
 from .analyses.mmd import MMDAnalysis
 from .growth import GrowingAlgorithm
 from .metamodel_function import metamodel_function
 from .methods.simulated import Simulated
+from .what_if import read_change
 
 
 class AnovaAlgorithm(GrowingAlgorithm, AnovaGetters, AnovaFieldGetters):
@@ -22,10 +28,14 @@ class AnovaAlgorithm(GrowingAlgorithm, AnovaGetters, AnovaFieldGetters):
         return matrix
 
     def _subset(self, kind: str, members: frozenset[int]) -> float:
-        return float(self._analysis.subset(kind, members))
+        return float(self._analysis.subset(kind, members).value)
+
+    def _subset_bounds(self, kind: str, members: frozenset[int]) -> Array:
+        estimate = self._analysis.subset(kind, members)
+        return np.asarray(self._analysis.bounds([estimate], self._level)[0])
 
     def _reported_second_order(self) -> Array | None:
-        held = self._analysis.has_second_order() or self._analysis.has_quick_second_order()
+        held = self._analysis.asked("second_order") or self._analysis.has_quick_second_order()
         return self._second_order() if held else None
 
 
@@ -93,6 +103,31 @@ class MMDOptions(GrowingAlgorithm):
         if not isinstance(self._analysis, MMDAnalysis):
             raise ValueError('proposeRuns needs a metamodel, and so criterion="MMD".')
         return self._analysis.proposals(size).export()
+
+    def computeWhatIf(self, changes: Mapping[Any, Any]) -> WhatIfResult:
+        """Return the law of the output if some inputs were fixed, or had other marginals.
+
+        `changes` maps names or positions to a value, a label or an ``ot.Distribution``. A fixed
+        input leaves the joint law of the others as it was, and a new marginal keeps the copula. It
+        takes a metamodel of the runs, whatever the method, and no further run. ``getResult()``
+        then holds its table.
+        """
+        if not isinstance(changes, Mapping):
+            raise TypeError(f'changes must be a dict {{"name": value}}, found {brief(changes)}.')
+        if not isinstance(self._analysis, MMDAnalysis):
+            raise ValueError('computeWhatIf needs a metamodel, and so criterion="MMD".')
+        asked = {self._column(key, "changes"): value for key, value in changes.items()}
+        if len(asked) < len(changes):
+            raise ValueError("changes has an input both by name and by position: give it once.")
+        what_if = self._analysis.what_if()
+        inputs = what_if.sampling.fitted.inputs
+        read = {column: read_change(asked[column], inputs, column) for column in sorted(asked)}
+        words = ", ".join(text for _, text in read.values()) or "nothing changes"
+        comparison = what_if.compare({c: each[0] for c, each in read.items()}, words, self._level)
+        for message in comparison.warnings:
+            warn(message)
+        self._scenarios[words] = comparison.scenario("asked")
+        return WhatIfResult(comparison)
 
     def getMetaModel(self) -> Any:
         """Return the metamodel whose indices these are, before any target.

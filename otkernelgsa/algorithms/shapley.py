@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..allocations import proportional
+from ..common.arrays import Array
 from ..common.checks import check_choice
 from ..results.getters import ShapleyFieldGetters, ShapleyGetters
 from ..studies.options import Options
@@ -77,6 +79,29 @@ class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters, ShapleyFie
     def setCriterion(self, criterion: str) -> None:
         """Choose "MMD" or "HSIC"."""
         self._set(criterion=criterion)
+
+    def _values(self, key: str) -> Array:
+        self._check_share(key)
+        return super()._values(key)
+
+    def _bounds(self, key: str) -> Array:
+        self._check_share(key)
+        return super()._bounds(key)
+
+    def _check_share(self, key: str) -> None:
+        """Refuse proportional effects, where they cannot be had, before any run."""
+        if key != proportional.PROPORTIONAL.key:
+            return
+        proportional.check_count(len(self._names()))
+        if self._options.criterion == "HSIC" or self._options.method == "monte-carlo":
+            raise ValueError(
+                'Proportional effects need the total index of every subset: use criterion="MMD", '
+                'with method="metamodel" or "nearest-neighbors".'
+            )
+
+    def _other_keys(self, whole: bool) -> list[str]:
+        key = proportional.PROPORTIONAL.key
+        return [key] if whole and (key,) in self._analysis.asked("estimates") else []
 
     def _kind(self, options: Options) -> type[Analysis]:
         method, hsic = options.method, options.criterion == "HSIC"

@@ -22,7 +22,11 @@ def closed(d: Dissimilarities, subsets: Iterable[Subset]) -> list[Estimate]:
 
 def total(d: Dissimilarities, subsets: Iterable[Subset]) -> list[Estimate]:
     """T_A = (D_{all - A} - D_all) / D_∅, where D_all is 0 but for noise."""
-    return d.weighted([_fall(d.everyone - subset, d.everyone) for subset in subsets])
+    return d.weighted([total_weights(d, subset) for subset in subsets])
+
+
+def total_weights(d: Dissimilarities, subset: Subset) -> Weights:
+    return _fall(d.everyone - subset, d.everyone)
 
 
 def interactions(d: Dissimilarities, subsets: list[Subset]) -> list[float]:

@@ -38,6 +38,10 @@ class Dissimilarities(abc.ABC):
     def weighted(self, indices: Sequence[Weights]) -> list[Estimate]:
         """Return Σ_A w_A D_A / D_∅ for each set of weights, with the error of that very sum."""
 
+    def values(self, indices: Sequence[Weights]) -> list[float]:
+        """Return the same with no error, which may be quicker and rougher."""
+        return [estimate.value for estimate in self.weighted(indices)]
+
     def own_shapley(self) -> list[Estimate] | None:
         """Return the Shapley effects, if there is a cheaper way to them than all the subsets."""
         return None

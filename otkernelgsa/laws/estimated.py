@@ -41,6 +41,10 @@ class EstimatedLaw:
         return int(self.values.shape[1]) + len(self.dependent)
 
     @property
+    def name(self) -> str:
+        return "stated" if self.known else "estimated"
+
+    @property
     def blocks(self) -> list[tuple[int, ...]]:
         return self.known.blocks if self.known else [tuple(b.columns) for b in self.dependent]
 

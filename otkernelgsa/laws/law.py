@@ -16,7 +16,7 @@ from .blocks import column_maps, dependent_blocks, mapped
 from .conditional import Elliptical
 from .conditioning import Conditioner
 from .generators import python_generators
-from .marginals import CORRECTING, mended
+from .marginals import CORRECTING, mended, quantile
 
 
 class Law:
@@ -95,6 +95,13 @@ class Law:
         points = np.zeros(states.shape)
         points[:, columns] = mapped([self._maps[c] for c in columns], states[:, columns])
         return points
+
+    def levels(self, states: Array, column: int) -> Array | None:
+        """Return the column of the copula, if its marginal's quantiles are taken of one."""
+        *first, last = (None, *self._maps[column])
+        if getattr(last, "func", None) is not quantile:
+            return None
+        return mapped([tuple(filter(None, first))], states[:, [column]])[:, 0]
 
     def redraw(self, states: Array, kept: Sequence[int], uniforms: Array) -> Array:
         """Return states that keep the columns `kept`, the others drawn given those.

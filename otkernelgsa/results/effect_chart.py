@@ -10,6 +10,8 @@ from .quantities import COLORS, printable, shortened, width
 from .record import BAND, CHANCE, Effect
 
 _WIDTH, _HEIGHT, _ROW, _LETTER, _LONGEST_LABEL = 290, 190, 20, 6.5, 18
+#: The colour of the runs, and the most points of a curve that are marked.
+_RUNS, _DOTTED = "#999", 20
 _Scale = Callable[[float], float]
 
 
@@ -17,17 +19,22 @@ def effect_chart(effect: Effect) -> str:
     """Return a figure: curves along an input of numbers, or a row for each label."""
     parts, height = _rows(effect) if effect.labeled else _curves(effect)
     title = escape(printable(f"{effect.output} against {effect.input}"))
-    legend = "".join(map(key, effect.curves, COLORS)) * effect.classes
+    named = not _is_band(effect) and (len(effect.curves) > 1 or CHANCE in effect.curves)
+    legend = "".join(map(key, effect.curves, COLORS)) * named
     return (
         f'<figure><figcaption>{title}</figcaption><svg viewBox="0 0 {_WIDTH} {height}" role="img" '
         f'aria-label="{title}">\n' + "\n".join(parts) + f"</svg>{legend}</figure>"
     )
 
 
+def _is_band(effect: Effect) -> bool:
+    return not effect.classes and set(effect.curves) == set(BAND)
+
+
 def _curves(effect: Effect) -> tuple[list[str], float]:
     y, levels = _scale(_extent(effect), _HEIGHT - 24, 8)
     left = 10 + _LETTER * max(map(len, levels.values()), default=0)
-    x, places = _scale(effect.places, left, _WIDTH - 22)
+    x, places = _scale([*effect.places, *(run[0] for run in effect.runs)], left, _WIDTH - 22)
     parts = _verticals(x, places, _HEIGHT)
     for level, text in levels.items():
         parts.append(f'<path d="M{left} {y(level)}H{_WIDTH - 22}" stroke="#ddd"/>')
@@ -36,14 +43,15 @@ def _curves(effect: Effect) -> tuple[list[str], float]:
         name: [f"{x(place)},{y(value)}" for place, value in zip(effect.places, values)]
         for name, values in effect.curves.items()
     }
-    if not effect.classes:
+    parts.append(_dots([f"{x(a)},{y(b)}" for a, b in effect.runs], _RUNS, 3))
+    if _is_band(effect):
         low, median, high = (points[name] for name in BAND)
         outline = " ".join(low + high[::-1])
         parts.append(f'<polygon points="{outline}" fill="{COLORS[0]}" opacity=".22"/>')
         points = {"median": median}
     for some, color in zip(points.values(), COLORS):
         parts.append(f'<path d="M{" ".join(some)}" fill="none" stroke="{color}" stroke-width="2"/>')
-        parts.append(_dots(some, color))
+        parts.append(_dots(some if len(some) <= _DOTTED and not effect.runs else [], color))
     return parts, _HEIGHT
 
 
@@ -64,14 +72,20 @@ def _rows(effect: Effect) -> tuple[list[str], float]:
         else:
             low, median, high = (x(values[name]) for name in BAND)
             parts += [_bar(low, high, y, COLORS[0], 0.22), _dots([f"{median},{y}"], COLORS[0], 8)]
-    return parts, height
+    # Multiples of the golden ratio spread the runs over their row.
+    heights = (
+        8 + pitch * (row + 0.5) + 12 * (k * 0.618 % 1 - 0.5)
+        for k, (row, _) in enumerate(effect.runs)
+    )
+    runs = [f"{x(run[1])},{height:.1f}" for run, height in zip(effect.runs, heights)]
+    return [_dots(runs, _RUNS, 3), *parts], height
 
 
 def _extent(effect: Effect) -> list[float]:
     values = [value for curve in effect.curves.values() for value in curve]
     if CHANCE in effect.curves:
         return [0.0, max(values)]
-    return [0.0, 1.0] if effect.classes else values
+    return [0.0, 1.0] if effect.classes else values + [run[1] for run in effect.runs]
 
 
 def _scale(values: Sequence[float], start: float, stop: float) -> tuple[_Scale, dict[float, str]]:
@@ -100,4 +114,6 @@ def _bar(start: float, stop: float, y: float, color: str, opacity: float) -> str
 
 def _dots(points: list[str], color: str, size: int = 5) -> str:
     path = "".join(f"M{point}h0" for point in points)
-    return f'<path d="{path}" stroke="{color}" stroke-width="{size}" stroke-linecap="round"/>'
+    return (
+        path and f'<path d="{path}" stroke="{color}" stroke-width="{size}" stroke-linecap="round"/>'
+    )

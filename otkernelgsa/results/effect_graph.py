@@ -6,43 +6,34 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_sample
-from .effects import Scatter
 from .graphs import cloud, line, name_rows, new_graph, painted
 from .quantities import COLORS, printable
 from .record import BAND, CHANCE, Effect
 
-_MOST_POINTS = 2000
+#: The most runs of a drawing of slices.
+DRAWN_RUNS = 2000
 _RUNS, _BAND, _BAND_NAME = "#a0a0a0", "#c4dff0", "10% to 90%"
 
 
-def draw_effect(runs: Scatter) -> ot.Graph:
+def draw_effect(effect: Effect, origin: str) -> ot.Graph:
     """Draw the output against the input. Labels get a row each, so that they can be read."""
-    effect = runs.effect()
     source, output = printable(effect.input), printable(effect.output)
-    title = f"Effect of {source} on {output} ({len(runs.x)} runs)"
     axis = "Share of the runs" if effect.classes else output
+    axis = "Chance of the event" if CHANCE in effect.curves else axis
+    title = f"Effect of {source} on {output} ({origin})"
     graph = new_graph(title, *((axis, "") if effect.labeled else (source, axis)))
     if effect.classes:
         _add_shares(graph, effect)
     elif effect.labeled:
-        _add_rows(graph, effect, runs)
+        _add_rows(graph, effect)
     else:
-        _add_band(graph, effect, runs)
+        _add_band(graph, effect)
     return graph
 
 
-def draw_chance(effect: Effect) -> ot.Graph:
-    """Draw the chance of an event against the input."""
-    source, axis = printable(effect.input), "Chance of the event"
-    title = f"Effect of {source} on {printable(effect.output)} (metamodel)"
-    graph = new_graph(title, *((axis, "") if effect.labeled else (source, axis)))
-    _add_shares(graph, effect)
-    return graph
-
-
-def _add_band(graph: ot.Graph, effect: Effect, runs: Scatter) -> None:
+def _add_band(graph: ot.Graph, effect: Effect) -> None:
     low, median, high = (effect.curves[name] for name in BAND)
-    x, y = _points(runs.x, runs.y)
+    x, y = np.transpose(effect.runs)
     graph.add(_area([*effect.places, *effect.places[::-1]], [*low, *high[::-1]], _BAND_NAME))
     graph.add(cloud(x, y, _RUNS, "dot", "Runs"))
     middle = line(effect.places, median, COLORS[0], legend="Median")
@@ -50,15 +41,15 @@ def _add_band(graph: ot.Graph, effect: Effect, runs: Scatter) -> None:
     graph.add(middle)
 
 
-def _add_rows(graph: ot.Graph, effect: Effect, runs: Scatter) -> None:
+def _add_rows(graph: ot.Graph, effect: Effect) -> None:
     low, median, high = (effect.curves[name] for name in BAND)
     rows = np.arange(len(median), 0.0, -1)
     for row, start, stop in zip(rows, low, high):
         heights = row + np.array([-0.35, -0.35, 0.35, 0.35])
         graph.add(_area([start, stop, stop, start], heights, _BAND_NAME * bool(row == 1)))
-    heights, values = _points(rows[runs.slices], runs.y)
+    slices, values = np.transpose(effect.runs)
     # Multiples of the golden ratio spread the runs over their row, with no random draw.
-    heights = heights + 0.5 * (np.arange(len(heights)) * 0.618034 % 1.0 - 0.5)
+    heights = rows[slices.astype(int)] + 0.5 * (np.arange(len(values)) * 0.618034 % 1.0 - 0.5)
     graph.add(cloud(values, heights, _RUNS, "dot", "Runs"))
     graph.add(cloud(median, rows, COLORS[0], "fsquare", "Median"))
     name_rows(graph, effect.places, min(values.min(), *low), max(values.max(), *high))
@@ -76,12 +67,6 @@ def _add_shares(graph: ot.Graph, effect: Effect) -> None:
             graph.add(cloud(effect.places, shares, color, "fcircle"))
     if effect.labeled:
         name_rows(graph, effect.places, 0.0, max(effect.curves.get(CHANCE, [1.0])))
-
-
-def _points(x: Array, y: Array) -> tuple[Array, Array]:
-    """Return some of the runs, or of their replicates. A fixed stride could follow a grid."""
-    kept = np.sort(np.random.default_rng(0).permutation(y.size)[:_MOST_POINTS])
-    return x[kept // y.shape[1]], y.ravel()[kept]
 
 
 def _area(x: list[float], y: Array | list[float], legend: str) -> ot.Polygon:

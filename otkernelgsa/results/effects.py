@@ -18,6 +18,10 @@ from .record import BAND, Effect
 _MOST_SLICES = 20
 #: Enough rows to choose the component of the output that is drawn.
 _PROBED_ROWS = 2000
+#: The runs that a saved effect holds.
+_KEPT_RUNS = 300
+#: A step is not drawn if its variance is under this share of the greatest of its component.
+_FAINT = 1e-4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,12 +36,27 @@ class Scatter:
     x: Array
     #: Labels, or numbers of shape (runs, replicates).
     y: Array
+    #: The step and the component that `y` is of the output.
+    part: tuple[int, int] = (0, 0)
 
-    def effect(self) -> Effect:
-        """Return the quantiles in each slice, or the shares if the output has classes."""
-        classes = self.y.dtype == object or self._has_two_values()
-        curves = self._shares() if classes else self._quantiles()
-        return Effect(self.input, self.output, self.places, curves, classes)
+    def effect(self, most: int = 0) -> Effect:
+        """Return the quantiles in each slice and so many runs, or the shares of classes."""
+        if self.y.dtype == object or self._has_two_values():
+            return Effect(self.input, self.output, self.places, self._shares(), True)
+        x = self.slices if isinstance(self.places[0], str) else self.x
+        runs = some_runs(np.repeat(x, self.y.shape[1]), self.y.ravel(), most) if most else []
+        return Effect(self.input, self.output, self.places, self._quantiles(), False, runs)
+
+    def effect_over(self, inputs: Table, column: int, outputs: Data) -> Effect:
+        """Return the effect of these simulated runs, with some true ones."""
+        effect, x = self.effect(), inputs.column(column)
+        if effect.classes:
+            return effect
+        if effect.labeled:
+            places = {label: place for place, label in enumerate(self.places)}
+            x = np.array([places.get(str(label), len(places) - 1) for label in x])
+        y = outputs.values.reshape(len(x), -1, outputs.dimension)[:, self.part[0], self.part[1]]
+        return dataclasses.replace(effect, runs=some_runs(x, y))
 
     def _has_two_values(self) -> bool:
         return bool(((self.y == self.y.min()) | (self.y == self.y.max())).all())
@@ -59,15 +78,21 @@ class Scatter:
 
 
 def scatter(inputs: Table, column: int, outputs: Data) -> Scatter:
-    """Set an input against the component of the output whose mean it moves most."""
+    """Set an input against the component of the output in which it has the greatest share."""
     if outputs.kind == OBJECTS:
         raise ValueError(
             "An output made of objects cannot be drawn against an input: analyse a number that "
             "sums it up."
         )
     slices, places = _slices_of(inputs, column)
-    name, y = _component(outputs, slices)
-    return Scatter(inputs.names[column], name, slices, places, inputs.values[:, column], y)
+    name, *rest = _component(outputs, slices)
+    return Scatter(inputs.names[column], name, slices, places, inputs.values[:, column], *rest)
+
+
+def some_runs(x: Array, y: Array, most: int = _KEPT_RUNS) -> list[list[float]]:
+    """Return random pairs: a fixed stride could follow a grid."""
+    kept = np.sort(np.random.default_rng(0).permutation(len(y))[:most])
+    return list(np.column_stack([x[kept], y[kept]]).astype(float).tolist())
 
 
 def chances_in_slices(
@@ -123,33 +148,35 @@ def _label_order(name: str) -> tuple[int, str]:
     return len(name) if name.isdigit() else 10**9, name
 
 
-def _component(outputs: Data, slices: Array) -> tuple[str, Array]:
+def _component(outputs: Data, slices: Array) -> tuple[str, Any, Any]:
     size, count = len(outputs), outputs.dimension
     names = outputs.names or [f"Y{j}" for j in range(count)]
     if outputs.kind == LABELS:
-        return ", ".join(names), outputs.values
+        return ", ".join(names), outputs.values, (0, 0)
     if outputs.replicated:
         j = _most_moved(outputs.values.mean(axis=1)[:, None], slices)[1]
-        return names[j], outputs.values[:, :, j]
+        return names[j], outputs.values[:, :, j], (0, j)
     values = outputs.values.reshape(size, -1, count)
     step, j = _most_moved(values, slices)
     where = f" at position {step}" * (values.shape[1] > 1)
     if outputs.mesh is not None:
         vertex = ", ".join(f"{value:.4g}" for value in to_array(outputs.mesh.getVertex(step)))
         where = f" at {vertex}" if outputs.mesh.getDimension() == 1 else f" at ({vertex})"
-    return names[j] + where, values[:, step, j, None]
+    return names[j] + where, values[:, step, j, None], (step, j)
 
 
 def _most_moved(values: Array, slices: Array) -> tuple[int, int]:
-    """Return the step and component with most variance between slices, in the component's units."""
+    """Return the step and component with the greatest share of their variance between slices."""
     if values[0].size == 1:
         return 0, 0
-    rows = np.argsort(slices, kind="stable")[:: len(slices) // _PROBED_ROWS + 1]
+    rows = np.random.default_rng(0).permutation(len(slices))[:_PROBED_ROWS]
+    rows = rows[np.argsort(slices[rows], kind="stable")]
     centred = values[rows] - values[rows[0]]
     centred /= np.maximum(np.abs(centred).max(axis=(0, 1)), 1e-300)
     centred -= centred.mean(axis=0)
     _, starts, sizes = np.unique(slices[rows], return_index=True, return_counts=True)
     between = np.tensordot(1.0 / sizes, np.add.reduceat(centred, starts) ** 2, 1)
-    shares = between / np.maximum(np.einsum("isc,isc->c", centred, centred), 1e-300)
+    squares = np.einsum("isc,isc->sc", centred, centred)
+    shares = between / np.maximum(squares, _FAINT * squares.max(axis=0) + 1e-300)
     step, j = np.unravel_index(shares.argmax(), shares.shape)
     return int(step), int(j)

@@ -11,10 +11,14 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_point
-from ..common.checks import brief, check_integer, listing
+from ..common.checks import brief, check_between, check_integer, listing
 from ..common.named import Named
 from ..common.subsets import read_subset
 from . import graphs
+from .record import Fixable
+
+#: The joint total index under which inputs can be fixed, by default.
+TOLERANCE = 0.05
 
 Subset = Union[int, str, Sequence[Union[int, str]], ot.Indices]
 #: Components of the output, by position or by name.
@@ -106,6 +110,10 @@ class AnovaGetters(ShareGetters):
     def _subset(self, kind: str, members: frozenset[int]) -> float:
         """Return the closed, interaction or total index of two inputs or more."""
 
+    @abc.abstractmethod
+    def _subset_bounds(self, kind: str, members: frozenset[int]) -> Array:
+        """Return the two ends of the interval of a closed or total index."""
+
     def getFirstOrderIndices(self, j: Output | None = None) -> ot.Point:
         """Return the share of each input alone, in the whole output or in its component `j`."""
         return to_point(self._of(j)._values("firstOrder"))
@@ -138,12 +146,40 @@ class AnovaGetters(ShareGetters):
         """Return the share of all that involves one of these inputs, by position or name."""
         return self._of(j)._index("total", indices)
 
+    def getClosedIndexInterval(self, indices: Subset, j: Output | None = None) -> ot.Interval:
+        """Return the confidence interval of that closed index."""
+        return self._of(j)._index_interval("closed", indices)
+
+    def getTotalIndexInterval(self, indices: Subset, j: Output | None = None) -> ot.Interval:
+        """Return the confidence interval of that total index."""
+        return self._of(j)._index_interval("total", indices)
+
+    def _index_interval(self, kind: str, indices: Subset) -> ot.Interval:
+        members = read_subset("indices", indices, self._names())
+        if len(members) > 1:
+            return ot.Interval(*self._subset_bounds(kind, frozenset(members)).tolist())
+        key = "totalOrder" if kind == "total" else "firstOrder"
+        return ot.Interval(*(self._bounds(key)[members[0]].tolist() if members else (0.0, 0.0)))
+
     def _index(self, kind: str, indices: Subset) -> float:
         members = read_subset("indices", indices, self._names())
         if len(members) > 1:
             return float(self._subset(kind, frozenset(members)))
         key = "totalOrder" if kind == "total" else "firstOrder"
         return float(self._values(key)[members[0]]) if members else 0.0
+
+
+class FixingGetters(abc.ABC):
+    @abc.abstractmethod
+    def _fixable(self, tolerance: float) -> Fixable: ...
+
+    def getFixableInputs(self, tolerance: float = TOLERANCE) -> ot.Indices:
+        """Return as many inputs as it finds whose joint total index is surely under `tolerance`.
+
+        That is the upper end of its confidence interval. Dependent inputs are returned together
+        or not at all. With independent ones, it takes no further run.
+        """
+        return ot.Indices(self._fixable(check_between("tolerance", tolerance, 0.0, 1.0)).inputs)
 
 
 class ShapleyGetters(ShareGetters):
@@ -154,6 +190,17 @@ class ShapleyGetters(ShareGetters):
     def getShapleyEffectsInterval(self, j: Output | None = None) -> ot.Interval:
         """Return the confidence interval of each Shapley effect."""
         return self._of(j)._interval("shapleyEffects")
+
+    def getProportionalEffects(self, j: Output | None = None) -> ot.Point:
+        """Return shares that give nothing to an input which the model ignores, even if dependent.
+
+        These are proportional marginal effects, for MMD and up to 12 inputs or groups.
+        """
+        return to_point(self._of(j)._values("proportionalEffects"))
+
+    def getProportionalEffectsInterval(self, j: Output | None = None) -> ot.Interval:
+        """Return the confidence interval of each proportional effect."""
+        return self._of(j)._interval("proportionalEffects")
 
 
 class FieldGetters(abc.ABC):
@@ -206,11 +253,11 @@ class HSICGetters(Getters):
         return self._draw("R2HSIC", "R2-HSIC indices")
 
     def drawPValuesAsymptotic(self) -> ot.Graph:
-        """Draw the asymptotic p-values, with a line at 5%."""
+        """Draw the asymptotic p-values, with lines at 5% and at 5% / d."""
         return self._draw("pValuesAsymptotic", "Asymptotic p-values")
 
     def drawPValuesPermutation(self) -> ot.Graph:
-        """Draw the p-values by permutation, with a line at 5%."""
+        """Draw the p-values by permutation, with lines at 5% and at 5% / d."""
         return self._draw("pValuesPermutation", "p-values by permutation")
 
 
@@ -254,21 +301,21 @@ class ScreeningGetters(HSICGetters, MarginalGetters):
         return to_point(self._of(j)._values("totalPValuesSequential"))
 
     def drawPValuesGamma(self) -> ot.Graph:
-        """Draw the Gamma p-values, with a line at 5%."""
+        """Draw the Gamma p-values, with lines at 5% and at 5% / d."""
         return self._draw("pValuesGamma", "Gamma p-values")
 
     def drawTotalPValuesGamma(self) -> ot.Graph:
-        """Draw the total Gamma p-values, with a line at 5%."""
+        """Draw the total Gamma p-values, with lines at 5% and at 5% / d."""
         return self._draw("totalPValuesGamma", "Total Gamma p-values")
 
     def drawTotalPValuesPermutation(self) -> ot.Graph:
-        """Draw the total p-values by permutation, with a line at 5%."""
+        """Draw the total p-values by permutation, with lines at 5% and at 5% / d."""
         return self._draw("totalPValuesPermutation", "Total p-values by permutation")
 
     def drawPValuesSequential(self) -> ot.Graph:
-        """Draw the sequential p-values, with a line at 5%."""
+        """Draw the sequential p-values, with lines at 5% and at 5% / d."""
         return self._draw("pValuesSequential", "Sequential p-values")
 
     def drawTotalPValuesSequential(self) -> ot.Graph:
-        """Draw the total sequential p-values, with a line at 5%."""
+        """Draw the total sequential p-values, with lines at 5% and at 5% / d."""
         return self._draw("totalPValuesSequential", "Total sequential p-values")

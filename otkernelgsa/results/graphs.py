@@ -16,6 +16,7 @@ from .quantities import COLORS, P_VALUES, TITLES, printable, width
 #: In a figure of default size, at text size 1: the lines that the axes hold, the letters that
 #: names may take beside them, and the letters of a line of the title.
 _LINES, _LETTERS, _TITLE = 22, 38, 62
+_RISK, _LEAST_P = 0.05, 1e-12
 
 
 def draw(
@@ -27,10 +28,13 @@ def draw(
     shown = np.argsort(values[ranked] * (1 if ranked in P_VALUES else -1), kind="stable")[:most]
     if len(shown) < len(names):
         title += f": the {len(shown)} strongest of {len(names)} inputs"
-    graph = new_graph(title, "p-value" if ranked in P_VALUES else "Index", "")
-    rows, level = np.arange(len(shown), 0.0, -1), 0.05 if ranked in P_VALUES else 0.0
-    graph.add(line([level, level], [0.4, len(shown) + 0.6], "#888888", "dashed"))
-    reach = [np.zeros(len(shown)), np.full(len(shown), level)]
+    if ranked in P_VALUES:
+        return _p_values(
+            title, [names[i] for i in shown], ranked, values[ranked][shown], len(names)
+        )
+    graph, rows = new_graph(title, "Index", ""), np.arange(len(shown), 0.0, -1)
+    graph.add(line([0.0, 0.0], [0.4, len(shown) + 0.6], "#888888", "dashed"))
+    reach = [np.zeros(len(shown))]
     for number, (key, color, marker) in enumerate(zip(values, COLORS, ("fcircle", "fsquare"))):
         heights = rows - 0.3 * (number - (len(values) - 1) / 2)
         bounds = intervals[key][shown] if key in intervals else np.empty((0, 2))
@@ -46,6 +50,20 @@ def draw(
         # The weakest inputs leave room for the legend.
         graph.setLegendPosition("lower right")
         graph.setLegendCorner([1.0, 0.0])
+    return graph
+
+
+def _p_values(title: str, names: list[str], key: str, values: Array, count: int) -> ot.Graph:
+    """Draw some of `count` p-values, with the level that bounds the chance of any false alarm."""
+    cut = f" (smaller ones stand at {_LEAST_P:g})" * bool(values.min() < _LEAST_P)
+    graph, values = new_graph(title, f"p-value{cut}", ""), np.maximum(values, _LEAST_P)
+    heights, shared = [0.4, len(names) + 0.6], _RISK / count
+    graph.add(line([shared] * 2, heights, COLORS[1], "dashed", f"5% shared among {count}"))
+    graph.add(line([_RISK] * 2, heights, "#888888", "dotted", "5%"))
+    style = "fcircle" if len(names) <= 15 else "bullet"
+    graph.add(cloud(values, np.arange(len(names), 0.0, -1), COLORS[0], style, TITLES[key]))
+    graph.setLogScale(ot.GraphImplementation.LOGX)
+    name_rows(graph, names, np.log(min(values.min(), shared)), 0.0, np.exp)
     return graph
 
 
@@ -67,8 +85,13 @@ def _title_lines(title: str) -> list[str]:
     return [some for part in parts for some in textwrap.wrap(part, _TITLE)]
 
 
-def name_rows(graph: ot.Graph, names: list[str], low: float, high: float) -> None:
-    """Write names left of the axes, from the top down to the height 1, and set the frame."""
+def name_rows(
+    graph: ot.Graph, names: list[str], low: float, high: float, axis: Any = float
+) -> None:
+    """Write names left of the axes, from the top down to the height 1, and set the frame.
+
+    `axis` takes a place between `low` and `high` to its value.
+    """
     count, margin = len(names), 0.04 * (high - low or 1.0)
     labels = [printable(name) for name in names]
     size = min(1.0, _LINES / count)
@@ -77,14 +100,14 @@ def name_rows(graph: ot.Graph, names: list[str], low: float, high: float) -> Non
         size = min(0.8, size)
         letters = max(int(_LETTERS / size), -(-longest // int(_LINES / size / count)) + 5)
         labels, longest = [textwrap.fill(label, letters) for label in labels], letters
-    anchors = np.column_stack([np.full(count, low - 1.7 * margin), np.arange(count, 0.0, -1)])
+    anchors = np.column_stack([np.full(count, axis(low - 1.7 * margin)), np.arange(count, 0.0, -1)])
     text = ot.Text(to_sample(anchors), [literal(label) for label in labels], "left")
     text.setColor("black")
     text.setTextSize(min(size, _LETTERS / max(longest, 1)))
     graph.add(text)
     graph.setTickLocation(ot.GraphImplementation.TICKX)
     graph.setIntegerYTick(True)
-    graph.setBoundingBox(ot.Interval([low - margin, 0.4], [high + margin, count + 0.6]))
+    graph.setBoundingBox(ot.Interval([axis(low - margin), 0.4], [axis(high + margin), count + 0.6]))
 
 
 def line(x: Any, y: Any, color: str, style: str = "solid", legend: str = "") -> ot.Curve:

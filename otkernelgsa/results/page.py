@@ -9,7 +9,8 @@ from html import escape
 from .chart import chart
 from .effect_chart import effect_chart
 from .quantities import MEASURES, P_VALUES, SHARES, format_value, printable
-from .record import CHANCE, Record, ranked
+from .record import CHANCE, Effect, Record, Scenario, ranked
+from .scenarios import fixing, halving_cells, scenario_caption, scenario_cells
 from .tables import MAIN_KEYS, cells
 from .wording import additivity, grounds, scale_verdict, verdicts
 
@@ -35,12 +36,34 @@ print-color-adjust:exact}
 align-items:end}
 figure{margin:0;break-inside:avoid;font-size:.9em}figure svg{font-size:11px}
 summary{cursor:pointer;margin:.8em 0;color:#005a8c}
+.what{font-size:.88em}.what th,.what td{padding:.25em .4em}.what td{white-space:normal}
+.wide{grid-template-columns:minmax(260px,520px)}
+h2,h3,summary{break-after:avoid}.findings,.doubts{print-color-adjust:exact}
+@media print{body{margin:0;max-width:none;font-size:12px}thead th{position:static}
+table{display:table}details::details-content{content-visibility:visible}
+.effects{grid-template-columns:repeat(3,1fr)}.wide{grid-template-columns:60%}}
 """
 _MEANINGS = {
     "firstOrder": "A first-order index is the share of an input alone.",
     "totalOrder": "A total index adds all its interactions.",
+    "proportionalEffects": "A proportional effect is 0 for an input that the model ignores.",
     "shapleyEffects": "A Shapley effect is the share of an input, with its fair part of "
     "interactions and of dependence.",
+}
+
+
+_FIGURES = {
+    "along": ("Indices along the curve", "Each step is taken alone, with its own kernel."),
+    "distribution": (
+        "Distribution of the output",
+        "It is that of the metamodel under the law of the inputs, before any threshold. A curve "
+        "shows its median and its band from 10% to 90%.",
+    ),
+    "validation": (
+        "How well the metamodel predicts",
+        "Each run is predicted by a metamodel that was fitted without it. The predictions of a "
+        "perfect one would lie on the diagonal, or be right for every run of each class.",
+    ),
 }
 
 
@@ -52,13 +75,17 @@ def notebook_table(record: Record) -> str:
     return "".join(tables) + _doubts(record)
 
 
+def notebook_scenario(scenario: Scenario, level: float, facts: str) -> str:
+    return _paragraph(scenario_caption(scenario, facts)) + _table(scenario_cells(scenario, level))
+
+
 def page(record: Record, name: str) -> str:
     """Return a page that needs no script and no other file."""
     title = _text(name or record.caption)
     subtitle = _paragraph(record.caption) * bool(name)
     meaning = " ".join(_MEANINGS[key] for key in record.intervals)
     facts = {
-        **record.method,
+        **{k: v for k, v in record.method.items() if k != "Distribution" or not record.laws},
         "Sample size": record.size,
         "Dropped runs": record.droppedRuns,
         "Normalisation": f"{record.normalization:.6g}",
@@ -69,7 +96,15 @@ def page(record: Record, name: str) -> str:
         "Warnings": _doubts(record),
         "MMD total indices": _mmd(record),
         "Ranking": _paragraph("By HSIC indices." * bool(record.mmd)) + chart(record),
+        "What if": "".join(_scenario(each, record) for each in record.made("asked")),
+        "What can be fixed": _fixing(record),
+        "What is worth measuring better": _halving(record),
         "Effect of the strongest inputs": _effects(record, True),
+        **{
+            heading: _paragraph(words) + _figures(record.figures[name], name == "along")
+            for name, (heading, words) in _FIGURES.items()
+            if name in record.figures
+        },
         "Does the kernel's scale matter?": _scales(record),
         "Indices": _paragraph(f"{meaning} Sampling error can make an estimate negative.")
         + _paragraph(additivity(record))
@@ -78,6 +113,8 @@ def page(record: Record, name: str) -> str:
         "Interactions": _interactions(record),
         "Each output alone": "".join(map(_marginal, record.marginals))
         + _paragraph(record.omitted.get("marginals", "")),
+        "Law of the inputs": f'<table class="words">{_rows(record.laws)}</table>'
+        * bool(record.laws),
         "How it was computed": f'<table class="words">{_rows(facts.items())}</table>',
     }
     body = "\n".join(f"<h2>{heading}</h2>\n{text}" for heading, text in sections.items() if text)
@@ -107,8 +144,11 @@ def _rows(rows: Iterable[Sequence[object]], tag: str = "td") -> str:
     return "".join(f"<tr>{line}</tr>\n" for line in lines)
 
 
-def _table(rows: list[list[str]]) -> str:
-    return f"<table><thead>{_rows(rows[:1], 'th')}</thead><tbody>{_rows(rows[1:])}</tbody></table>"
+def _table(rows: list[list[str]], kind: str = "") -> str:
+    opening = f'<table class="{kind}">' if kind else "<table>"
+    return (
+        f"{opening}<thead>{_rows(rows[:1], 'th')}</thead><tbody>{_rows(rows[1:])}</tbody></table>"
+    )
 
 
 def _ranked_table(record: Record, keys: Iterable[str]) -> str:
@@ -117,8 +157,38 @@ def _ranked_table(record: Record, keys: Iterable[str]) -> str:
 
 
 def _doubts(record: Record) -> str:
-    items = "".join(f"<li>{_text(warning)}</li>" for warning in record.all_warnings())
+    return _warnings(record.all_warnings())
+
+
+def _warnings(texts: Iterable[str]) -> str:
+    items = "".join(f"<li>{_text(text)}</li>" for text in texts)
     return items and f'<ul class="doubts">{items}</ul>'
+
+
+def _scenario(scenario: Scenario, record: Record) -> str:
+    cells = scenario_cells(scenario, record.confidenceLevel)
+    return _paragraph(f"If {scenario.changes}:") + _table(cells, "what")
+
+
+def _fixing(record: Record) -> str:
+    tables = (_scenario(each, record) + _warnings(each.warnings) for each in record.made("fixed"))
+    return "".join(_paragraph(fixing(record, each)) for each in record.fixable) + "".join(tables)
+
+
+def _halving(record: Record) -> str:
+    scenarios = record.made("halved")
+    words = (
+        "Each row halves the spread of one input about its mean, as better measures or tighter "
+        f"tolerances might. Each figure comes from the metamodel, with its {record.interval_title}."
+    )
+    doubts = (f"For {each.changes}: {text}" for each in scenarios for text in each.warnings)
+    tables = "".join(_table(rows, "what") for rows in halving_cells(scenarios))
+    return tables and _paragraph(words) + tables + _warnings(doubts)
+
+
+def _figures(effects: Sequence[Effect], wide: bool = False) -> str:
+    figures = "\n".join(map(effect_chart, effects))
+    return f'<div class="effects{" wide" * wide}">{figures}</div>\n'
 
 
 def _findings(record: Record) -> str:
@@ -129,16 +199,17 @@ def _findings(record: Record) -> str:
 def _effects(record: Record, explained: bool) -> str:
     if not record.effects:
         return _paragraph(record.omitted.get("effects", ""))
-    shown = "the median of the output and the band from 10% to 90% of the runs"
+    origin = "in the metamodel" if record.modelledEffects else "of the runs"
+    shown = f"the median of the output and the band from 10% to 90% {origin}"
     if all(effect.classes for effect in record.effects):
-        shown = "the share of the runs in each class of the output"
+        shown = f"the share of each class {origin}"
     if CHANCE in record.effects[0].curves:
         shown = "the chance of the event in the metamodel"
-    legend = f"Each drawing shows, in slices of one input, {shown}. The other inputs vary freely."
+    legend = f"Each drawing shows, along one input, {shown}. The other inputs vary freely."
+    legend += " The dots are runs." * any(effect.runs for effect in record.effects)
     if len({effect.output for effect in record.effects} | set(record.outputs)) > 1:
-        legend += " It takes the part of the output that the input moves most."
-    figures = "\n".join(map(effect_chart, record.effects))
-    return _paragraph(legend * explained) + f'<div class="effects">{figures}</div>\n'
+        legend += " It takes the part of the output in which the input has the greatest share."
+    return _paragraph(legend * explained) + _figures(record.effects)
 
 
 def _scales(record: Record) -> str:

@@ -39,6 +39,10 @@ def format_interval(key: str, bounds: list[float]) -> str:
     return "[{}, {}]".format(*(format_value(key, bound) for bound in bounds))
 
 
+def percent(share: float) -> str:
+    return f"{100 * share:.0f}%" if share >= 0.095 else f"{round(100 * share, 1) + 0.0:.1f}%"
+
+
 def printable(text: str) -> str:
     """Spell out line ends and control characters, so that a name stays one line of text."""
     return "".join(c if c.isprintable() or c in "\xa0\u3000" else ascii(c)[1:-1] for c in text)
@@ -48,6 +52,12 @@ def shortened(name: str, most: int) -> str:
     """Cut the middle out of a long name: its two ends tell it from its neighbours."""
     name = printable(name)
     return name if len(name) <= most else f"{name[: most // 2]}…{name[-((most - 1) // 2) :]}"
+
+
+def one_line(item: object, most: int = 200) -> str:
+    """Return what an OpenTURNS object prints, with a mark where it is cut."""
+    text = " ".join(str(item).split())
+    return text if len(text) <= most else f"{text[:most]} …"
 
 
 def width(text: str) -> int:

@@ -14,11 +14,19 @@ SCALE_FACTORS = {"half": 0.5, "twice": 2.0}
 BAND = {"10%": 0.1, "median": 0.5, "90%": 0.9}
 #: The one curve of an event's effect, where it comes from a metamodel.
 CHANCE = "chance of the event"
+#: The one curve of predictions against runs.
+DIAGONAL = "exact"
+#: The quantities of a what-if, besides its quantiles.
+MEAN, DEVIATION, SHARE, PROBABILITY = "Mean", "Standard deviation", "Share", "Probability"
+#: Why a what-if was made: by the user, to fix what can be, or to halve the spread of an input.
+PURPOSES = ("asked", "fixed", "halved")
+#: The drawings of a metamodel, besides the effects.
+FIGURES = ("distribution", "validation", "along")
 
 
 @dataclasses.dataclass(frozen=True)
 class Effect:
-    """How an output moves with an input, over slices of that input."""
+    """How an output moves with an input, over slices of that input, or any drawing of curves."""
 
     input: str
     output: str
@@ -27,10 +35,43 @@ class Effect:
     #: A value for each slice: the quantiles of `BAND`, or the share of each class.
     curves: dict[str, list[float]]
     classes: bool
+    #: Some runs, each as its input, or the number of its slice among labels, and its output.
+    runs: list[list[float]] = dataclasses.field(default_factory=list)
 
     @property
     def labeled(self) -> bool:
         return isinstance(self.places[0], str)
+
+
+@dataclasses.dataclass(frozen=True)
+class Fixable:
+    """Inputs whose joint total is under a tolerance."""
+
+    tolerance: float
+    inputs: list[int]
+    #: That total or a bound on it, and the two ends of its interval.
+    total: list[float]
+
+
+@dataclasses.dataclass(frozen=True)
+class Line:
+    """One quantity of a what-if. Each figure is a value and the two ends of its interval."""
+
+    output: str
+    quantity: str
+    unchanged: list[float]
+    changed: list[float]
+    #: A probability has none.
+    difference: list[float] | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Scenario:
+    purpose: str
+    #: The changes in words, or the input whose spread is halved.
+    changes: str
+    lines: list[Line]
+    warnings: list[str]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,7 +88,7 @@ class Record:
     values: dict[str, list[float]]
     intervals: dict[str, list[list[float]]]
     secondOrder: list[list[float]] | None
-    #: Each is ``[kind, inputs, value]``.
+    #: Each is ``[kind, inputs, value]`` and, if it has one, the interval.
     subsets: list[list[Any]]
     method: dict[str, str]
     warnings: list[str]
@@ -64,6 +105,14 @@ class Record:
     mmd: Record | None = None
     #: That of the event, and the two ends of its interval.
     probability: list[float] | None = None
+    #: Each input with its stated law, then the copula, in words.
+    laws: list[list[str]] = dataclasses.field(default_factory=list)
+    fixable: list[Fixable] = dataclasses.field(default_factory=list)
+    scenarios: list[Scenario] = dataclasses.field(default_factory=list)
+    #: The drawings of each of `FIGURES`.
+    figures: dict[str, list[Effect]] = dataclasses.field(default_factory=dict)
+    #: Whether `effects` come from a metamodel.
+    modelledEffects: bool = False
 
     @property
     def is_hsic(self) -> bool:
@@ -87,13 +136,22 @@ class Record:
         return ranked(self.values[self.ranking_key])
 
     def all_warnings(self) -> list[str]:
-        """Return the warnings, then those that an output alone adds to them."""
-        return self.warnings + [
+        """Return the warnings, then those that an output alone and the user's what-ifs add."""
+        alone = [
             f"For {marginal.outputs[0]} alone: {warning}"
             for marginal in self.marginals
             for warning in marginal.warnings
             if warning not in self.warnings
         ]
+        asked = [f"If {s.changes}: {text}" for s in self.made("asked") for text in s.warnings]
+        return self.warnings + alone + asked
+
+    def made(self, purpose: str) -> list[Scenario]:
+        return [scenario for scenario in self.scenarios if scenario.purpose == purpose]
+
+
+def quantile_name(level: float) -> str:
+    return f"{100 * level:g}% quantile"
 
 
 def ranked(shares: Sequence[float]) -> list[int]:

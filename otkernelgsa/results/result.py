@@ -13,24 +13,32 @@ import openturns as ot
 from ..common.arrays import Array
 from ..common.checks import brief, check_choice, listing
 from ..common.paths import check_path, write_atomically
-from .getters import AnovaGetters, Output, ScreeningGetters, ShapleyGetters, read_outputs
+from .getters import (
+    AnovaGetters,
+    FixingGetters,
+    Output,
+    ScreeningGetters,
+    ShapleyGetters,
+    read_outputs,
+)
 from .page import notebook_table, page
 from .quantities import TITLES
-from .record import Record, caption
+from .record import Fixable, Record, caption
 from .storage import from_json, to_json
 from .tables import csv_table, text_table
 
 Path = Union[str, "os.PathLike[str]"]
 
 
-class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
+class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters, FixingGetters):
     """The numbers of a finished analysis, without its samples or its model.
 
     An algorithm's ``getResult()`` builds it. Only its name can change. It always holds the main
     indices with their intervals. Second-order indices, permutation p-values and indices of
     subsets are there if they are quick and need no model run, or if the algorithm was asked for
-    them first. So are the indices of each output alone, where there are two to ten. A getter
-    raises ``ValueError`` for what the result does not hold.
+    them first. So are the indices of each output alone, where there are two to ten. It holds the
+    proportional effects, fixable inputs and what-ifs that were asked for, and more of the last two
+    from a good metamodel. A getter raises ``ValueError`` for what the result does not hold.
 
     Examples
     --------
@@ -189,13 +197,27 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
         return self._held("Second order", self._record.secondOrder)
 
     def _subset(self, kind: str, members: frozenset[int]) -> float:
-        known = {(name, frozenset(inputs)): value for name, inputs, value in self._record.subsets}
+        known = {
+            (name, frozenset(inputs)): value for name, inputs, value, *_ in self._record.subsets
+        }
         value = known.get((kind, members))
         if value is None and len(members) == 2 and kind != "total":
             i, j = members
             first = self._values("firstOrder")
             value = self._second_order()[i, j] + (first[i] + first[j]) * (kind == "closed")
         return float(self._held(f"{kind} index of {sorted(members)}", value))
+
+    def _subset_bounds(self, kind: str, members: frozenset[int]) -> Array:
+        held = (
+            rest for name, a, _, *rest in self._record.subsets if (name, set(a)) == (kind, members)
+        )
+        (bounds,) = next(held, None) or [None]
+        return self._held(f"interval of the {kind} index of {sorted(members)}", bounds)
+
+    def _fixable(self, tolerance: float) -> Fixable:
+        found = [each for each in self._record.fixable if each.tolerance == tolerance]
+        self._held(f"fixable inputs at {tolerance:g}", found[0].total if found else None)
+        return found[0]
 
     def _held(self, title: str, values: Any) -> Array:
         if values is None:

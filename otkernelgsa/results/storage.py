@@ -10,15 +10,14 @@ from collections.abc import Callable
 from typing import Any
 
 from .quantities import SHARES, SUBSET_KINDS, TITLES
-from .record import BAND, SCALE_FACTORS, Effect, Record
+from .record import BAND, FIGURES, PURPOSES, SCALE_FACTORS, Effect, Fixable, Line, Record, Scenario
 
-_FORMAT, _VERSION = "otkernelgsa-result", 3
-_ADDED_IN_2: dict[str, Any] = {
-    "predictivity": None,
-    "scales": {},
-    "effects": [],
-    "marginals": [],
-    "omitted": {},
+_FORMAT, _VERSION = "otkernelgsa-result", 4
+#: The keys that each version added, as an older file lacks them.
+_ADDED: dict[int, dict[str, Any]] = {
+    2: {"predictivity": None, "scales": {}, "effects": [], "marginals": [], "omitted": {}},
+    3: {"mmd": None, "probability": None},
+    4: {"laws": [], "fixable": [], "scenarios": [], "figures": {}, "modelledEffects": False},
 }
 
 
@@ -46,19 +45,23 @@ def from_json(text: str | bytes, origin: str) -> tuple[Record, str]:
         )
     _require(content, {"version": lambda value: _is_count(value) and value >= 1}, origin)
     _require(content, {"name": _is_text}, origin)
-    if version == 1:
-        content = {**content, **copy.deepcopy(_ADDED_IN_2)}
-    if version < 3:
-        content = _as_format_3(content)
+    for later in range(version + 1, _VERSION + 1):
+        content = _migrated(content, later)
     return _read(content, origin), content["name"]
 
 
-def _as_format_3(content: Any) -> Any:
-    """Add the keys of format 3, here and for each output alone."""
-    if not isinstance(content, dict) or not isinstance(content.get("marginals"), list):
+def _migrated(content: Any, version: int) -> Any:
+    """Add the keys of a version, here and in the parts. What is damaged is refused later."""
+    if not isinstance(content, dict):
         return content
-    marginals = list(map(_as_format_3, content["marginals"]))
-    return {**content, "mmd": None, "probability": None, "marginals": marginals}
+    content = {**content, **copy.deepcopy(_ADDED[version])}
+    if isinstance(marginals := content.get("marginals"), list):
+        content["marginals"] = [_migrated(marginal, version) for marginal in marginals]
+    if version == 4 and "mmd" in content:
+        content["mmd"] = _migrated(content["mmd"], version)
+    if version == 4 and _list(lambda effect: isinstance(effect, dict))(content.get("effects")):
+        content["effects"] = [{**effect, "runs": []} for effect in content["effects"]]
+    return content
 
 
 def _read(content: dict[str, Any], origin: str) -> Record:
@@ -70,6 +73,14 @@ def _read(content: dict[str, Any], origin: str) -> Record:
     fields["effects"] = [Effect(**effect) for effect in content["effects"]]
     fields["marginals"] = [_read(marginal, origin) for marginal in content["marginals"]]
     fields["mmd"] = content["mmd"] and _read(content["mmd"], origin)
+    fields["fixable"] = [Fixable(**each) for each in content["fixable"]]
+    fields["scenarios"] = [
+        Scenario(**{**each, "lines": [Line(**line) for line in each["lines"]]})
+        for each in content["scenarios"]
+    ]
+    fields["figures"] = {
+        name: [Effect(**each) for each in some] for name, some in content["figures"].items()
+    }
     return Record(**fields)
 
 
@@ -91,9 +102,12 @@ def _checks(content: dict[str, Any]) -> dict[str, _Check]:
     def is_interval(value: Any) -> bool:
         return _list(_is_number)(value) and len(value) == 2 and value[0] <= value[1]
 
+    known = _list(lambda index: _is_count(index) and index < len(content["inputs"]))
+
     def is_subset(value: Any) -> bool:
-        known = _list(lambda index: _is_count(index) and index < len(content["inputs"]))
-        shaped = isinstance(value, list) and len(value) == 3
+        shaped = (
+            isinstance(value, list) and len(value) in (3, 4) and all(map(is_interval, value[3:]))
+        )
         return shaped and value[0] in SUBSET_KINDS and known(value[1]) and _is_number(value[2])
 
     def are_intervals(value: Any) -> bool:
@@ -140,23 +154,62 @@ def _checks(content: dict[str, Any]) -> dict[str, _Check]:
         "marginals": _list(is_marginal),
         "omitted": _dict(_is_text),
         "mmd": lambda value: value is None or is_mmd(value),
-        "probability": lambda value: (
-            value is None or (_list(_is_number)(value) and len(value) == 3)
-        ),
+        "probability": lambda value: value is None or _is_figure(value),
+        "laws": _list(lambda row: _list(_is_text)(row) and len(row) == 2),
+        "fixable": _list(_object(tolerance=_is_number, inputs=known, total=_is_figure)),
+        "scenarios": _list(_is_scenario),
+        "figures": lambda value: _dict(_list(_is_drawing))(value) and set(value) <= set(FIGURES),
+        "modelledEffects": lambda value: isinstance(value, bool),
     }
 
 
-def _is_effect(value: Any) -> bool:
-    if not isinstance(value, dict) or set(value) != {f.name for f in dataclasses.fields(Effect)}:
-        return False
-    places, curves = value["places"], value["curves"]
+def _is_drawing(value: Any) -> bool:
+    shaped = _object(
+        input=_is_text,
+        output=_is_text,
+        places=lambda places: _list(_is_number)(places) or _list(_is_text)(places),
+        curves=_dict(_list(_is_number)),
+        classes=lambda flag: isinstance(flag, bool),
+        runs=_list(lambda run: _list(_is_number)(run) and len(run) == 2),
+    )
     return (
-        _is_text(value["input"])
-        and _is_text(value["output"])
-        and (_list(_is_number)(places) or _list(_is_text)(places))
-        and _dict(_list(_is_number))(curves)
-        and {len(curve) for curve in curves.values()} == {len(places)} != {0}
-        and (value["classes"] is True or (value["classes"] is False and set(curves) == set(BAND)))
+        shaped(value)
+        and {len(curve) for curve in value["curves"].values()} == {len(value["places"])} != {0}
+        and (_is_number(value["places"][0]) or _has_band_or_shares(value))
+    )
+
+
+def _is_effect(value: Any) -> bool:
+    return _is_drawing(value) and _has_band_or_shares(value)
+
+
+def _has_band_or_shares(value: Any) -> bool:
+    return bool(value["classes"] or set(value["curves"]) == set(BAND))
+
+
+def _is_scenario(value: Any) -> bool:
+    is_line = _object(
+        output=_is_text,
+        quantity=_is_text,
+        unchanged=_is_figure,
+        changed=_is_figure,
+        difference=lambda figure: figure is None or _is_figure(figure),
+    )
+    lines = _list(is_line)
+    return _object(
+        purpose=PURPOSES.__contains__, changes=_is_text, lines=lines, warnings=_list(_is_text)
+    )(value)
+
+
+def _is_figure(value: Any) -> bool:
+    return _list(_is_number)(value) and len(value) == 3
+
+
+def _object(**checks: _Check) -> _Check:
+    return lambda value: (
+        isinstance(value, dict)
+        and set(value) == set(checks)
+        and all(valid(value[key]) for key, valid in checks.items())
     )
 
 

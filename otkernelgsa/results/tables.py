@@ -8,7 +8,8 @@ import textwrap
 from collections.abc import Iterable
 
 from .quantities import INTERVALS, SHARES, TITLES, format_interval, format_value, printable, width
-from .record import Record
+from .record import Record, Scenario
+from .scenarios import scenario_caption, scenario_cells
 
 #: What a printed table shows, where the result has it.
 MAIN_KEYS = (*SHARES, "R2HSIC", "pValuesGamma")
@@ -29,7 +30,10 @@ def cells(record: Record, keys: Iterable[str]) -> list[list[str]]:
 
 def text_table(record: Record, with_warnings: bool = True) -> str:
     """Return the table of the whole output, then that of each output that the record holds."""
-    tables = [_aligned(part) for part in (record, *record.marginals)]
+    tables = [
+        _aligned(part.caption, cells(part, MAIN_KEYS)) for part in (record, *record.marginals)
+    ]
+    tables += [text_scenario(each, record.confidenceLevel) for each in record.made("asked")]
     if "marginals" in record.omitted:
         tables.append(textwrap.fill(printable(record.omitted["marginals"]), 100))
     doubts = [
@@ -39,14 +43,17 @@ def text_table(record: Record, with_warnings: bool = True) -> str:
     return "\n".join(["\n\n".join(tables), *doubts])
 
 
-def _aligned(record: Record) -> str:
-    rows = cells(record, MAIN_KEYS)
+def text_scenario(scenario: Scenario, level: float, facts: str = "metamodel") -> str:
+    return _aligned(scenario_caption(scenario, facts), scenario_cells(scenario, level))
+
+
+def _aligned(caption: str, rows: list[list[str]]) -> str:
     first, *others = (max(map(width, column)) for column in zip(*rows))
     lines = (
         "  ".join([name + " " * (first - width(name)), *map(str.rjust, numbers, others)])
         for name, *numbers in rows
     )
-    return "\n".join([record.caption, *lines])
+    return "\n".join([caption, *map(str.rstrip, lines)])
 
 
 def csv_table(record: Record, separator: str = ",") -> str:

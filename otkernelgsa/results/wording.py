@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .findings import are_apart, findings, swaps
-from .quantities import SHARES
+from .quantities import SHARES, percent
 from .record import SCALE_FACTORS, Record
+from .scenarios import decisions
 
 _NAMED_SWAPS = 5
 
@@ -28,7 +29,9 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
     )
     lines = {
         "Probability of the event": _probability(record),
-        "Inputs that matter": f"{strong}." if strong else "none is shown to matter.",
+        "Inputs that matter": f"{strong}.{_overlap(record)}"
+        if strong
+        else "none is shown to matter.",
         **{f"Inputs that matter for {n} alone": _names(record, i) for n, i in extra.items()},
     }
     if record.is_hsic and record.mmd is None:
@@ -38,6 +41,7 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
         lines[f"Inputs with a real effect{alone}, but under {bound}"] = slight
         lines[f"Inputs that show no effect{alone}"] = inert or "none."
     lines[f"Inputs undecided at this size (n = {record.size})"] = undecided or "none."
+    lines.update(decisions(record))
     if record.is_hsic and record.mmd is None:
         lines["Before you fix an input"] = (
             "see its MMD total index. HSIC sees little of interactions and oscillations, so a "
@@ -109,6 +113,14 @@ def additivity(record: Record) -> str:
     )
 
 
+def _overlap(record: Record) -> str:
+    """Say why the shares of the findings pass 100%, where they do."""
+    judge = record.mmd or record
+    if judge.ranking_key != "totalOrder" or sum(judge.values["totalOrder"]) < 1.005:
+        return ""
+    return " Totals add up to over 100%, since what inputs do together counts for each of them."
+
+
 def _names(record: Record, inputs: Sequence[int]) -> str:
     return ", ".join(record.inputs[i] for i in inputs) + "." * bool(inputs)
 
@@ -125,9 +137,5 @@ def _probability(record: Record) -> str:
 
 
 def _shares(record: Record, i: int) -> str:
-    own = _percent(record.values[record.ranking_key][i])
+    own = percent(record.values[record.ranking_key][i])
     return own if record.mmd is None else f"MMD {_shares(record.mmd, i)}, HSIC {own}"
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.0f}%" if share >= 0.095 else f"{round(100 * share, 1) + 0.0:.1f}%"

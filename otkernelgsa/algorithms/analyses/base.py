@@ -10,7 +10,6 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ...allocations.base import Subset
 from ...common.arrays import Array
 from ...common.checks import listing
 from ...common.doubts import Cause, Doubt, collecting, warn, withheld
@@ -22,12 +21,14 @@ from ...kernels.default import step_kernel
 from ...kernels.distances import varying_columns
 from ...kernels.fill_values import check_fill_values
 from ...kernels.scale_checks import is_constant
+from ...results.quantities import one_line
 from ...runs.campaign import Runs
 from ...runs.source import ModelRuns
 from ...samples.data import Data, Part, Step
 from ...samples.table import Table
 from ...studies.study import Plan, Study
 from ..methods.base import FEW_RUNS, Sample
+from ..methods.simulated import Simulated
 from .rehearsal import check_shape
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -83,23 +84,28 @@ class Analysis(abc.ABC):
     def normalization(self) -> float: ...
 
     @abc.abstractmethod
-    def _at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
+    def at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
         """Return the shares at many steps at once, if the estimator has a way to."""
 
     def values(self, key: str) -> Array:
         return np.array([estimate.value for estimate in self.estimates(key)])
 
     def intervals(self, key: str, level: float, integration: bool = True) -> Array:
-        """Return the ends of each player's interval, with or without a metamodel's `integration`.
+        """Return each player's interval, with or without a metamodel's `integration`."""
+        estimates = self.estimates(key)
+        if not integration:
+            estimates = [dataclasses.replace(e, integration=0.0) for e in estimates]
+        return self.bounds(estimates, level)
+
+    def bounds(self, estimates: Sequence[Estimate], level: float) -> Array:
+        """Return the ends of the interval of each index.
 
         Where k runs alone differ from the most frequent output, one more or less moves an index by
         about 1 / k. As Wilson's interval does for a proportion, allow z² / k for those not seen.
         """
         from scipy.special import ndtri
 
-        estimates, count, sample = self.estimates(key), self._informative_runs(), self.sample()
-        if not integration:
-            estimates = [dataclasses.replace(e, integration=0.0) for e in estimates]
+        count, sample = self._informative_runs(), self.sample()
         if count is not None:
             # Two independent blocks share these runs, and an index may rest on one alone.
             unseen = (
@@ -112,16 +118,17 @@ class Analysis(abc.ABC):
         """Return that of the metamodel, if there is one."""
         return None
 
+    def good_metamodel(self) -> Simulated | None:
+        """Return the method, if it has a metamodel that does not fit poorly."""
+        return None
+
     def runs_number(self) -> int:
         """Return the number of model runs that the main indices take."""
         return self.plan.source.size
 
-    def asked_subsets(self) -> dict[tuple[str, Subset], float]:
-        """Return the closed, interaction and total indices that were computed."""
-        return dict(self._cache.get("subset", {}))
-
-    def has_second_order(self) -> bool:
-        return bool(self._cache.get("second_order"))
+    def asked(self, method: str) -> dict[tuple[Any, ...], Any]:
+        """Return what a `remembered` method has computed, by its arguments."""
+        return dict(self._cache.get(method, {}))
 
     def reduced(self, size: int) -> Analysis:
         """Return this analysis on the first rows of its design, or on random rows of its table."""
@@ -236,7 +243,7 @@ class Analysis(abc.ABC):
         steps = np.flatnonzero(varying_columns(values).any(axis=1))
         shares = np.zeros((len(keys), values.shape[1], len(self.players)))
         doubtful = np.zeros(values.shape[1], bool)
-        parts = self._at_steps(steps, keys) or self._step_by_step(steps, keys)
+        parts = self.at_steps(steps, keys) or self._step_by_step(steps, keys)
         with withheld():
             for some, found, flags in parts:
                 shares[:, some], doubtful[some] = found, flags
@@ -267,7 +274,7 @@ class Analysis(abc.ABC):
             "Output kernel": repr(self.output_kernel()),
         }
         if plan.law is not None:
-            words["Distribution"] = " ".join(str(plan.law.distribution).split())[:2000]
+            words["Distribution"] = one_line(plan.law.distribution, 2000)
         if (target := plan.campaign.target) is not None:
             what = target.describe(sample.study.runs.raw.names or ("Y",))
             if target.is_event:

@@ -86,7 +86,7 @@ class HSICAnalysis(Analysis):
     def work(self) -> float:
         return pair_work(self.study().runs.size, self.block_size(), self._terms().passes)
 
-    def _at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
+    def at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
         kernels = step_kernels(self.options.outputKernel, steps, self.sample().outputs)
         if kernels is None or self.plan.published or self._folds() is not None:
             return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.doubts import withheld
+from ...common.estimate import Estimate
 from ...common.randomness import stream
 from ...design.structure import one_of_each
 from ...estimators.hsic import indices
@@ -76,14 +76,14 @@ class HSICAnova(HSICAnalysis):
         return np.asarray(whole / normalization)
 
     @remembered
-    def subset(self, kind: str, members: frozenset[int]) -> float:
-        return float(self._subset_ratios(members)[SUBSET_KINDS.index(kind)])
+    def subset(self, kind: str, members: frozenset[int]) -> Estimate:
+        return self._subset_ratios(members)[SUBSET_KINDS.index(kind)]
 
     @remembered
-    def _subset_ratios(self, members: frozenset[int]) -> Array:
+    def _subset_ratios(self, members: frozenset[int]) -> list[Estimate]:
         ratios = self._ratios(indices.subset_terms(members, len(self.players)), self.plan.published)
         self.study().doubt_dependence()
-        return ratios.values
+        return ratios.estimates()
 
     @remembered
     def _exchangeable_problem(self, factor: int | None) -> Problem:
@@ -171,23 +171,17 @@ class HSICAnova(HSICAnalysis):
         plan, study = self.plan, self.study()
         if plan.across_players(study.linked_columns):
             return "the inputs are dependent"
-        options = dataclasses.replace(self.options, method="metamodel", formula="refined")
         if self.sample().size < FEWEST_ROWS or self.output_kernel()._costly:
             return "the runs are too few, or the kernel too slow"
         try:
             with withheld():
-                other: Any = MMDAnova(
-                    Plan(plan.source, plan.seed, options, plan.parts, plan.memory)
-                )
+                other: Any = MMDAnova.through_metamodel(study, self.options)
                 good = other.sample().fitted.skill >= _GOOD and other.predictivity() >= _GOOD
                 if good:
                     other.estimates("totalOrder")
         except (ValueError, TypeError):
             return "no metamodel suits these runs"
         return other if good else f"no metamodel predicts {_GOOD:.0%} of the output"
-
-    def has_tested(self, key: str, count: int) -> bool:
-        return (key, count) in self._cache.get("permutation_test", {})
 
     def has_quick_second_order(self) -> bool:
         return self.is_quick(len(self.players) / 10)

@@ -13,9 +13,13 @@ from ...allocations.base import Dissimilarities, Subset
 from ...common.arrays import Array
 from ...common.doubts import warn, withheld
 from ...common.estimate import Estimate
+from ...common.subsets import connected
 from ...design.structure import describe
 from ...estimators.neighbors.ranks import first_order_only
+from ...estimators.paired.base import PairedEstimator
+from ...estimators.simulated.doubts import is_poor
 from ...kernels.base import Kernel
+from ...results.record import Fixable
 from ...runs.campaign import Runs, without_placeholders
 from ...runs.source import GivenRuns
 from ...samples.data import Data
@@ -27,7 +31,9 @@ from ..methods.choice import choose, foreseen
 from ..methods.cost import Cost
 from ..methods.given import Neighbors, Ranks
 from ..methods.simulated import Simulated
+from ..what_if import WhatIf
 from .base import Along, Analysis, remembered
+from .fixing import largest_fixable
 
 
 class MMDAnalysis(Analysis):
@@ -78,45 +84,96 @@ class MMDAnalysis(Analysis):
             else None
         )
 
-    def proposals(self, size: int) -> Table:
-        """Return the next points to run, from a metamodel of the runs, whatever their design."""
-        study = self.study()
-        method = self.sample() if self._foreseen is Simulated else None
-        with withheld():
-            if not isinstance(method, Simulated):
-                options = dataclasses.replace(self.options, target=self.plan.campaign.target)
-                method = self._of_table(options, study)
-            return without_placeholders(method.proposals(size), method.study.runs)
+    def good_metamodel(self) -> Simulated | None:
+        method = self.sample()
+        self.estimator()
+        return method if isinstance(method, Simulated) and not is_poor(method.estimator) else None
 
-    def _quantile(self, study: Study, level: float) -> float | None:
-        if self._foreseen is not Simulated or self.plan.law is None:
-            return None
-        with withheld():
-            options = dataclasses.replace(self.options, target=None, outputKernel=None)
-            return self._of_table(options, study).quantile(level)
-
-    def _of_table(self, options: Options, study: Study) -> Simulated:
-        """Return the metamodel of the same runs, under other options."""
-        plan, runs = self.plan, study.runs
+    @classmethod
+    def through_metamodel(cls, study: Study, options: Options) -> MMDAnalysis:
+        """Return the analysis of the same runs by a metamodel, under other options."""
+        plan, runs = study.plan, study.runs
         source: Any = plan.source
         parts = plan.parts
         options = dataclasses.replace(options, method="metamodel", formula="refined")
-        if options.target is None and self.options.target is not None:
-            parts = parts[: self.options.target.depth]
+        if options.target is None and plan.options.target is not None:
+            parts = parts[: plan.options.target.depth]
         if len(runs.inputs) > runs.size:
             # The blocks of a paired design become one table.
             source, parts = GivenRuns(runs.inputs, runs.given), ()
             options = dataclasses.replace(options, distribution=plan.law, checkpoint=None)
-        method = MMDShapley(Plan(source, plan.seed, options, parts, plan.memory)).sample()
-        assert isinstance(method, Simulated)
-        return method
+        return cls(Plan(source, plan.seed, options, parts, plan.memory))
+
+    @remembered
+    def metamodel(self) -> Simulated:
+        """Return a metamodel of the runs, whatever their design and the method."""
+        study = self.study()
+        method = self.sample() if self._foreseen is Simulated else None
+        if isinstance(method, Simulated):
+            return method
+        return _fitted(study, dataclasses.replace(self.options, target=self.plan.campaign.target))
+
+    def proposals(self, size: int) -> Table:
+        method = self.metamodel()
+        with withheld():
+            return without_placeholders(method.proposals(size), method.study.runs)
+
+    @remembered
+    def what_if(self) -> WhatIf:
+        self.estimator()
+        with withheld():
+            self.metamodel().estimator  # noqa: B018
+        return WhatIf(self.metamodel())
+
+    @remembered
+    def fixable_set(self, tolerance: float, level: float) -> Fixable:
+        """Return the most players that it finds whose joint total is surely under `tolerance`.
+
+        Dependent players go together. One of them may add nothing to the others, and yet move the
+        output if it is fixed while they vary.
+        """
+        owners, highs = self.players.owners, self.intervals("totalOrder", level)[:, 1]
+        links = [[owners[column] for column in link] for link in self._links()]
+        units = [u for u in connected(range(len(highs)), links) if highs[u].max() < tolerance]
+
+        def total(members: Subset) -> list[float]:
+            estimate = self._joint_total(members)
+            return [float(estimate.value), *self.bounds([estimate], level)[0].tolist()]
+
+        units.sort(key=lambda unit: highs[unit].mean())
+        members = largest_fixable(units, lambda some: total(some)[2], tolerance)
+        return Fixable(tolerance, sorted(members), total(members) if members else [0.0] * 3)
+
+    def _links(self) -> list[tuple[int, ...]]:
+        method = self.sample()
+        if isinstance(method, Simulated):
+            return method.sampling.law.blocks
+        return self.study().linked_columns
+
+    @remembered
+    def _joint_total(self, members: Subset) -> Estimate:
+        """Paired runs would take a further block. The sum of the totals is no less, and free."""
+        totals, d = self.estimates("totalOrder"), self.estimator()
+        if len(members) == 1:
+            return totals[min(members)]
+        links = ({self.players.owners[column] for column in link} for link in self._links())
+        if isinstance(d, PairedEstimator) and all(len(link & members) < 2 for link in links):
+            return Estimate.sum((totals[player], 1.0) for player in members)
+        return anova.total(d, [members])[0]
+
+    def _quantile(self, study: Study, level: float) -> float | None:
+        if self._foreseen is not Simulated or self.plan.law is None:
+            return None
+        options = dataclasses.replace(self.options, target=None, outputKernel=None)
+        with withheld():
+            return _fitted(study, options).quantile(level)
 
     def values_under(self, kernel: Kernel, key: str) -> Array:
         if isinstance(method := self.sample(), Simulated):
             return _values(method.under(kernel), key, 1)[0]
         return super().values_under(kernel, key)
 
-    def _at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
+    def at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
         parts = self.sample().along(steps)
         if parts is None:
             return None
@@ -187,11 +244,19 @@ class MMDAnova(MMDAnalysis):
         return anova.second_order(self._decomposed())
 
     @remembered
-    def subset(self, kind: str, members: Subset) -> float:
+    def subset(self, kind: str, members: Subset) -> Estimate:
+        """An interaction has no error."""
         if kind == "interaction":
-            return float(anova.interactions(self._decomposed(), [members])[0])
+            return Estimate(anova.interactions(self._decomposed(), [members])[0])
         index = anova.closed if kind == "closed" else anova.total
-        return float(index(self._decomposed(), [members])[0].value)
+        return index(self._decomposed(), [members])[0]
+
+
+def _fitted(study: Study, options: Options) -> Simulated:
+    with withheld():
+        method = MMDShapley.through_metamodel(study, options).sample()
+    assert isinstance(method, Simulated)
+    return method
 
 
 def _values(estimator: Dissimilarities, key: str, count: int) -> Array:

@@ -23,7 +23,7 @@ from ...estimators.simulated.events import EventEstimator, EventSampling
 from ...estimators.simulated.fitting import FittedRuns
 from ...estimators.simulated.proposals import propose
 from ...estimators.simulated.reach import beyond_runs, lone_labels
-from ...estimators.simulated.resolution import unresolved_effects
+from ...estimators.simulated.resolution import Unresolved, unresolved_effects
 from ...estimators.simulated.rows import sobol_points
 from ...estimators.simulated.sampling import Sampling
 from ...estimators.simulated.simulators import Simulator, simulators
@@ -107,9 +107,8 @@ class Simulated(Method):
 
     def quantile(self, level: float) -> float:
         """Return that of the output under the law."""
-        sampling = Sampling(self.plan, self.fitted, self._simulators, self.fitted.comparison)
         sign, simulator = 1.0 if level < 0.5 else -1.0, self._simulators[0]
-        return sign * sampling.tail.quantile(
+        return sign * self.sampling.tail.quantile(
             lambda uniforms: sign * simulator.draw(uniforms)[:, 0],
             min(level, 1.0 - level),
             stream(self.plan.seed, "quantile"),
@@ -127,19 +126,30 @@ class Simulated(Method):
 
     def _estimator(self, kernel: Kernel) -> SimulatedEstimator:
         plan, fitted = self.plan, self.fitted
-        inputs, values = fitted.inputs.take(slice(len(fitted.values))), fitted.values
         comparison = dataclasses.replace(fitted.comparison, kernel=kernel)
         parts = plan, fitted, self._simulators, comparison
         event = plan.is_event and not fitted.training.classes
         sampling: Any = (EventSampling if event else Sampling)(*parts)
-        unresolved = unresolved_effects(inputs, values, fitted.structure, self._law)
-        if all(each.share < 1.0 for each in unresolved):
-            unresolved += beyond_runs(sampling) + lone_labels(sampling.law, plan.source.names)
+        unresolved = self.unresolved(sampling)
         share = max((each.share for each in unresolved), default=0.0)
         kind = EventEstimator if event else SimulatedEstimator
         estimator = kind(sampling, share)
         check_metamodel(estimator, unresolved)
         return estimator
+
+    @functools.cached_property
+    def sampling(self) -> Sampling:
+        """Plain draws of the law, whatever the target."""
+        return Sampling(self.plan, self.fitted, self._simulators, self.fitted.comparison)
+
+    def unresolved(self, sampling: Sampling) -> list[Unresolved]:
+        """Return what the runs cannot tell of the output, under the law of `sampling`."""
+        fitted = self.fitted
+        inputs = fitted.inputs.take(slice(len(fitted.values)))
+        found = unresolved_effects(inputs, fitted.values, fitted.structure, self._law)
+        if all(each.share < 1.0 for each in found):
+            found += beyond_runs(sampling) + lone_labels(sampling.law, self.plan.source.names)
+        return found
 
     def under(self, kernel: Kernel) -> Dissimilarities:
         """Return quick estimates under another kernel, from the same fit."""

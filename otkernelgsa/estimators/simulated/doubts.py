@@ -14,28 +14,32 @@ from .resolution import Unresolved
 #: The unexplained share from which a fit is poor, for numbers, and for an event or classes.
 _POOR, _POOR_EVENT = 0.3, 0.6
 #: The share from which to warn of what all replicates miss alike, and of what a design cannot tell.
-_BIASED, _UNRESOLVED = 0.15, 0.1
+_BIASED, UNRESOLVED = 0.15, 0.1
 
 
 def check_metamodel(estimator: SimulatedEstimator, unresolved: Sequence[Unresolved]) -> None:
     """Give one warning for each cause of wide intervals."""
-    for sentence in [sentence for sentence, share in unresolved if share > _UNRESOLVED]:
+    for sentence in [sentence for sentence, share in unresolved if share > UNRESOLVED]:
         warn(
             f"{sentence} The indices are those of the simplest model that fits, and their "
             "intervals are wide. Add runs from a random, LHS or low-discrepancy design of the law."
         )
-    share = estimator.unexplained
-    if isinstance(estimator, EventEstimator):
-        poor = not _is_far(estimator) and share > _POOR_EVENT
-    else:
-        most = _POOR_EVENT if estimator.fitted.training.classes else _POOR
-        poor = share > most or (share > _BIASED and share - estimator.variance > _BIASED)
-    if poor and estimator.unresolved <= _UNRESOLVED and not has_warned(Cause.FEW_ROWS):
+    far = isinstance(estimator, EventEstimator) and _is_far(estimator)
+    known = far or estimator.unresolved > UNRESOLVED or has_warned(Cause.FEW_ROWS)
+    if is_poor(estimator) and not known:
         noisy = " If the output is noisy or has inputs that are not given, set noise=True."
         warn(
             f"The metamodel fits poorly (predictivity {estimator.predictivity:.2f}), so the "
             f"intervals are wide. Add runs.{noisy * (not estimator.noise)}"
         )
+
+
+def is_poor(estimator: SimulatedEstimator) -> bool:
+    share = estimator.unexplained
+    if isinstance(estimator, EventEstimator):
+        return share > _POOR_EVENT
+    most = _POOR_EVENT if estimator.fitted.training.classes else _POOR
+    return share > most or (share > _BIASED and share - estimator.variance > _BIASED)
 
 
 def _is_far(event: EventEstimator) -> bool:

@@ -74,6 +74,9 @@ class SimulatedEstimator(Dissimilarities):
     def weighted(self, indices: Sequence[Weights]) -> list[Estimate]:
         return self._estimates(indices)
 
+    def values(self, indices: Sequence[Weights]) -> list[float]:
+        return [float(each.value[0]) for each in self.under([self.comparison]).weighted(indices)]
+
     def own_shapley(self) -> list[Estimate]:
         return self._estimates(None)
 

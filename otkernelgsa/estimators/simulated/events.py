@@ -79,6 +79,10 @@ class EventEstimator(SimulatedEstimator):
         return float(max(self.unexplained, 1.0 - np.median(others) / whole))
 
 
+class OutOfReach(ValueError):
+    """The metamodel has no points on one side of the event, nor near it."""
+
+
 class Pool(NamedTuple):
     uniforms: Array
     weights: Array
@@ -92,10 +96,14 @@ class EventSampling(Sampling):
     refits = True
 
     @single_threaded_blas()
-    def __init__(self, *arguments: Any) -> None:
+    def __init__(self, *arguments: Any, effort: float = 1.0) -> None:
+        """`effort`, a power of 2, multiplies the numbers of points."""
         super().__init__(*arguments)
+        self._effort = effort
         generator, self.border = stream(self.plan.seed, "event"), Border(self)
-        self._tail = self.tail.near(self.border.of(self.simulators[0]), generator, _LEVEL)
+        self._tail = self.tail.near(
+            self.border.of(self.simulators[0]), generator, int(effort * _LEVEL)
+        )
         (uniforms, weights, values), holds = self._pool(generator), self.border.holds
         self._shift, self._pool_size = 0.0, len(weights)
         if np.sum(holds(values)) < FEWEST_STARTS:
@@ -150,11 +158,13 @@ class EventSampling(Sampling):
             yield self._rows_of(uniforms[rows], weights[rows], sections, [rows >= 0], generator)
 
     def _pool(self, generator: np.random.Generator) -> Pool:
-        simulator, size = self.simulators[0], _FIRST_POOL
+        simulator, size = self.simulators[0], int(self._effort * _FIRST_POOL)
         width = max(self._tail.width, len(simulator.metamodel.components.origin))
         cost = simulator.metamodel.cost + QUANTILE * len(simulator.inputs)
         most, parts, worth = min(_POOL_WORK / cost, _POOL_NUMBERS / width), list[Pool](), 0.0
-        while not parts or (worth < _ENOUGH and (len(parts) + 1) * size <= most):
+        while not parts or (
+            worth < self._effort * _ENOUGH and (len(parts) + 1) * size <= self._effort * most
+        ):
             uniforms, weights = self._tail.draw(generator, size)
             parts.append(Pool(uniforms, weights, simulator.draw(uniforms)))
             # Kish's effective size.
@@ -206,7 +216,7 @@ def _shift_to_border(values: Array, is_inside: Callable[[Array], Array]) -> floa
                 out, within = (out, middle) if across else (middle, within)
             if np.sum(is_inside(values + within)) >= FEWEST_STARTS:
                 return float(within)
-    raise ValueError(
+    raise OutOfReach(
         f"Among {len(values)} points of the metamodel, too few lie across the border of the event "
         "for it to have indices. Move the threshold, or add runs near it: see proposeRuns."
     )

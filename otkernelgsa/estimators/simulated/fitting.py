@@ -10,6 +10,7 @@ import numpy as np
 
 from ...common.arrays import Array, rank_scores
 from ...common.randomness import stream
+from ...design.dependence import dependent_columns
 from ...design.structure import by_appearance
 from ...kernels.default import output_kernel
 from ...metamodels.atoms import find_atoms, has_atoms
@@ -22,6 +23,8 @@ from ..neighbors.search import nearest
 from .comparison import Comparison
 
 _FOLDS = 10
+#: A dependence that is modelled for nothing costs little, so its test is lenient.
+_LINK_LEVEL = 0.05
 #: The most rows that a metamodel is fitted to or tested on.
 _MOST_ROWS = 20_000
 #: Rows on which a costly kernel measures the error, and rows that look for their neighbours.
@@ -70,6 +73,11 @@ class FittedRuns:
             self.fit = fit_metamodel(self.training, self.loss, plan.memory)
         if atoms:
             self.fit = self.fit.with_atoms(find_atoms(self.values, self.fit.predictions))
+
+    @functools.cached_property
+    def links(self) -> list[tuple[int, ...]]:
+        """The sets of columns that may be dependent among the runs."""
+        return dependent_columns(self.inputs, self.structure, _LINK_LEVEL)
 
     def missed(self, comparison: Comparison) -> float:
         """2 × the mean D between each output and its cross-validated prediction."""

@@ -15,7 +15,6 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.randomness import stream
 from ...common.subsets import connected
-from ...design.dependence import dependent_columns
 from ...design.diagnostics import berk_jones
 from ...design.structure import LOW_DISCREPANCY, MORRIS, ONE_AT_A_TIME, one_of_each
 from ...laws.estimated import EstimatedLaw, estimate_law
@@ -23,8 +22,6 @@ from ...laws.resampled import Unlikeness
 from ...studies.study import Plan
 from .fitting import FittedRuns
 
-#: A dependence that is modelled for nothing costs little, so both tests are lenient.
-_LEVEL = 0.05
 #: On a sum of two independent columns of 200 rows, 5% of Berk and Jones' statistics pass this.
 _SURPRISING = 4.2
 _TESTED_ROWS, _DRAWS, _STRONGEST = 1000, 1024, 6
@@ -35,7 +32,7 @@ def law_of_rows(fitted: FittedRuns, plan: Plan) -> EstimatedLaw:
     generator, blocks = stream(plan.seed, "links"), []
     parts = [[column] for column in range(inputs.dimension)]
     if structure.layout not in (ONE_AT_A_TIME, MORRIS):
-        links = [*dependent_columns(inputs, structure, _LEVEL), *plan.players.columns]
+        links = [*fitted.links, *plan.players.columns]
         parts = connected(range(inputs.dimension), links)
     if not structure.factors and structure.layout in ("", LOW_DISCREPANCY):
         parts = _joined(fitted, parts, generator)

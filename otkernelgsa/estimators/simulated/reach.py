@@ -16,7 +16,6 @@ from ...common.arrays import Array
 from ...common.checks import listing
 from ...common.randomness import stream
 from ...common.subsets import connected
-from ...design.dependence import dependent_columns
 from ...design.structure import one_of_each
 from ...laws.estimated import EstimatedLaw
 from ...laws.resampled import ResampledBlock
@@ -30,8 +29,6 @@ _CHANCE = 12
 _BEYOND_LEVELS = 0.25
 #: Chosen runs leave up to about a tenth of an event beyond them, in its depths.
 _ASTRAY = 0.25
-#: The level of the test that names the inputs to look at together.
-_LEVEL = 0.05
 _SEARCHED_ROWS, _MOST_TOGETHER = 2000, 12
 #: Added to correlations: an exact link between columns is then a thousandth of their spread wide.
 _RIDGE = 1e-6
@@ -61,7 +58,7 @@ def beyond_runs(sampling: Sampling) -> list[Unresolved]:
     where = listing((" with ".join(names[c] for c in place) for place in least), 3)
     where = f"in {where}" if where else "where the output is more extreme"
     sentence = (
-        f"The runs do not cover the {'stated' if law.known else 'estimated'} law: {share:.0%} of "
+        f"The runs do not cover the {law.name} law: {share:.0%} of "
         f"{'the event' if sampling.plan.is_event else 'it'} lies beyond them, {where}."
     )
     for place in least:
@@ -87,10 +84,10 @@ def _beyond(sampling: Sampling, points: Array) -> Iterator[tuple[tuple[int, ...]
     fitted, simulator = sampling.fitted, sampling.simulators[0]
     inputs, structure, law = fitted.inputs, fitted.structure, simulator.law
     numbers = [c for c in range(inputs.dimension) if c not in inputs.levels]
-    for column in numbers if law.known else ():
+    for column in numbers if law.name != "estimated" else ():
         yield (column,), *_out_of_range(inputs.values[:, [column]], points[:, [column]])
     acting = [column for column in numbers if column in simulator.metamodel.inputs]
-    links = [*dependent_columns(inputs, structure, _LEVEL), *law.blocks]
+    links = [*fitted.links, *law.blocks]
     parts = [part for part in connected(range(inputs.dimension), links) if set(part) & set(acting)]
     pairs = [link for link in links if len(link) == 2 and set(link) & set(acting)]
     varying = [column for column in numbers if np.ptp(inputs.values[:, column]) > 0]

@@ -84,14 +84,17 @@ class Sampling:
         """Return the simulators and rows of a pilot. Under a heavy tail, one more is held flat."""
         simulators, terms = [self.simulators[0], *self.replicates.simulators], self._probed_terms
         if self._has_heavy_tail:
-            box = self.fitted.training.x.min(axis=0), self.fitted.training.x.max(axis=0)
-            simulators = [*simulators, dataclasses.replace(simulators[0], box=box)]
+            simulators = [*simulators, self.held_flat(simulators[0])]
         work = _PILOT_WORK * self._cost(simulators[0]) / sum(map(self._cost, simulators))
         size = self._affordable(work, subsets, _MOST_ROWS)
         # A rare class must still differ in enough pairs.
         while size * (np.count_nonzero(terms) + 1) < 4 * FEWEST_STARTS * len(terms):
             size *= 2
         return simulators, self._rows(min(size, _HELD_ROWS), len(simulators))
+
+    def held_flat(self, simulator: Simulator) -> Simulator:
+        box = self.fitted.training.x.min(axis=0), self.fitted.training.x.max(axis=0)
+        return dataclasses.replace(simulator, box=box)
 
     def parts(
         self, wanted: float, work: float, subsets: int, done: int, first: int

@@ -1,0 +1,130 @@
+"""What the output becomes, in a metamodel, if the law of the inputs changes."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array
+from ..common.checks import brief, listing
+from ..estimators.simulated.changed_event import changed_probability
+from ..estimators.simulated.doubts import UNRESOLVED, is_poor
+from ..estimators.simulated.outcome import Outcome, outcome
+from ..estimators.simulated.sampling import Sampling
+from ..estimators.simulated.simulators import Simulator
+from ..laws.changed import Change, ChangedLaw, Scaled
+from ..laws.law import Law
+from ..results.outputs import Columns
+from ..results.quantities import one_line
+from ..results.what_if import Comparison
+from ..samples.data import LABELS, Data
+from ..samples.table import Table
+from .methods.simulated import Simulated
+
+
+def read_change(change: Any, inputs: Table, column: int) -> tuple[Change, str]:
+    """Return what the user asks of one input, and the same in words."""
+    name = inputs.names[column]
+    if column in inputs.levels:
+        labels = inputs.levels[column]
+        if not isinstance(change, (str, numbers.Number, np.generic)) or change not in labels:
+            raise ValueError(
+                f"changes gives {brief(change)} to {name}, which holds labels: give one of those "
+                f"of the runs, {listing(map(repr, labels), 30)}."
+            )
+        return Scaled(labels.index(change)), f"{name} = {change}"
+    if isinstance(change, (ot.Distribution, ot.DistributionImplementation)):
+        if change.getDimension() != 1:
+            raise ValueError(
+                f"changes gives {name} a law of dimension {change.getDimension()}: give one "
+                "marginal for each input. For another copula, call setDistribution."
+            )
+        return Law(change).marginals[0], f"{name} ~ {one_line(change)}"
+    if isinstance(change, bool) or not isinstance(change, numbers.Real):
+        raise TypeError(
+            f"changes must give {name} a number or an ot.Distribution, found {brief(change)}."
+        )
+    if not np.isfinite(float(change)):
+        raise ValueError(f"changes gives {name} the value {change}: give a finite number.")
+    return Scaled(float(change)), f"{name} = {float(change):.6g}"
+
+
+class WhatIf:
+    """Compares changed laws with the unchanged one. `effort` is a power of 2, up to 1."""
+
+    def __init__(self, method: Simulated, effort: float = 1.0) -> None:
+        self.method, self._effort, self._fitted = method, effort, method.fitted
+        self.sampling, comparison = method.sampling, method.fitted.comparison
+        #: Takes flat outputs to what is described: a filter of them, but not an event.
+        self._view = (
+            dataclasses.replace(comparison, target=None) if method.plan.is_event else comparison
+        )
+        self._classes = None
+        if comparison.classes is not None:
+            self._classes = self._view.seen(np.arange(len(comparison.classes))[:, None])
+        self.columns = Columns.of(self._classes or self._view.seen(self._fitted.values[:1]))
+
+    def numbers(self, values: Array) -> Array:
+        """Return flat outputs as the `columns`."""
+        classes: Data | None = self._classes
+        if classes is not None and classes.kind == LABELS:
+            return np.asarray(np.eye(len(classes))[values[:, 0].astype(int)])
+        return self._view.seen(values).numbers("")
+
+    @functools.cached_property
+    def unchanged(self) -> Outcome:
+        return self._outcome({}, max((each.share for each in self._doubts({})), default=0.0))
+
+    def compare(self, changes: Mapping[int, Change], words: str, level: float) -> Comparison:
+        method, estimator, doubts = self.method, self.method.estimator, self._doubts(changes)
+        beyond = max((each.share for each in doubts), default=0.0)
+        warnings = [
+            f"{sentence} The figures of this what-if are extrapolated, and their intervals are "
+            "wide. Add runs there."
+            for sentence, share in doubts
+            if share > UNRESOLVED
+        ]
+        if is_poor(estimator):
+            warnings.append(
+                f"The metamodel of this what-if fits poorly (predictivity "
+                f"{estimator.predictivity:.2f}), so the intervals are wide. Add runs."
+            )
+        event, target = None, method.plan.campaign.target
+        if target is not None and target.is_event:
+            old = new = method.probability(level)
+            if changes:
+                simulators = [_changed(changes, each) for each in self.sampling.simulators]
+                new = changed_probability(estimator, simulators, beyond, level, self._effort)
+            event = target.describe(method.study.runs.raw.names or ("Y",)), old, new
+        return Comparison(
+            words,
+            f"metamodel, predictivity {method.settings()['Predictivity']}, n = {method.size}",
+            self.columns,
+            (self.unchanged, self._outcome(changes, beyond) if changes else self.unchanged),
+            event,
+            level,
+            0 if self.sampling.law.known else len(self.sampling.law.values),
+            warnings,
+        )
+
+    def _doubts(self, changes: Mapping[int, Change]) -> Any:
+        old = self.sampling
+        simulators = [_changed(changes, each) for each in old.simulators]
+        return self.method.unresolved(Sampling(old.plan, old.fitted, simulators, old.comparison))
+
+    def _outcome(self, changes: Mapping[int, Change], beyond: float) -> Outcome:
+        unread = not set(changes) <= set(self.sampling.simulators[0].inputs)
+        changed = functools.partial(_changed, changes)
+        return outcome(self.sampling, changed, self.numbers, beyond, unread, self._effort)
+
+
+def _changed(changes: Mapping[int, Change], simulator: Simulator) -> Simulator:
+    if not changes:
+        return simulator
+    return dataclasses.replace(simulator, law=ChangedLaw.of(simulator.law, changes))

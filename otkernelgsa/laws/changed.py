@@ -1,0 +1,74 @@
+"""The law of the inputs with some of them fixed, narrowed, or under another marginal."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Union
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array
+from .estimated import EstimatedLaw
+from .marginals import cdf_sides, quantile
+
+
+class Scaled(NamedTuple):
+    """x → centre + factor (x - centre). A factor of 0 fixes the input."""
+
+    centre: float
+    factor: float = 0.0
+
+
+Change = Union[Scaled, ot.Distribution]
+
+
+@dataclasses.dataclass(frozen=True)
+class ChangedLaw(EstimatedLaw):
+    """It changes each point of the former law, which keeps the copula and the other inputs.
+
+    The same uniforms thus give the same points, but for the changes. It has no conditional draws.
+    """
+
+    changes: Mapping[int, Change]
+
+    @classmethod
+    def of(cls, law: EstimatedLaw, changes: Mapping[int, Change]) -> ChangedLaw:
+        return cls(law.values, law.marginals, law.dependent, law.known, changes)
+
+    @property
+    def name(self) -> str:
+        return "changed"
+
+    def states(self, uniforms: Array) -> Array:
+        return np.hstack([super().states(uniforms), uniforms[:, list(self.changes)]])
+
+    def points(self, states: Array, columns: Sequence[int]) -> Array:
+        states, uniforms = np.hsplit(states, [self.values.shape[1]])
+        points = super().points(states, sorted({*columns, *self.changes}))
+        for (column, change), own in zip(self.changes.items(), uniforms.T):
+            values = points[:, column]
+            if isinstance(change, Scaled):
+                values[:] = change.centre + change.factor * (values - change.centre)
+            else:
+                values[:] = quantile(change, self._levels(column, states, values, own))
+        return points
+
+    def _levels(self, column: int, states: Array, values: Array, uniforms: Array) -> Array:
+        """Return the places of some values in their marginal, which are uniform.
+
+        Where the law does not tell them within an atom, the last digits of `uniforms` do.
+        """
+        if column in self.marginals:
+            return uniforms
+        if self.known is None:
+            rows = np.sort(self.values[:, column])
+            below, above = (np.searchsorted(rows, values, side) for side in ("left", "right"))
+            between = below == above
+            below, above = np.array([below, above + between]) / (len(rows) + between)
+        elif (levels := self.known.levels(states, column)) is not None:
+            return levels
+        else:
+            below, above = cdf_sides(self.known.marginals[column], values)
+        return np.asarray(below + (above - below) * (uniforms * 2**12 % 1.0))

@@ -1,0 +1,143 @@
+"""What-ifs and fixable inputs as cells and as sentences. They are text, not HTML."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+from .quantities import percent, printable
+from .record import DEVIATION, PROBABILITY, SHARE, Fixable, Line, Record, Scenario, quantile_name
+
+#: The quantities that a report compares from one input to the next.
+_TAILS = quantile_name(0.01), quantile_name(0.99)
+_COMPARED = (DEVIATION, *_TAILS, SHARE, PROBABILITY)
+#: The most shares of classes side by side, and the most inputs that a finding names.
+_SHARES, _NAMED = 4, 12
+
+
+def scenario_caption(scenario: Scenario, facts: str) -> str:
+    return printable(f"What if {scenario.changes} ({facts})")
+
+
+def scenario_cells(scenario: Scenario, level: float) -> list[list[str]]:
+    """Return the header, then a row for each quantity."""
+    interval = f"{100 * level:g}% interval"
+    rows = [["Quantity", "Unchanged", interval, "What if", interval, "Change", interval]]
+    for line in scenario.lines:
+        write, row = _writer(line, scenario), [_title(line)]
+        for value, *ends in filter(None, (line.unchanged, line.changed, line.difference)):
+            row += [write(value), "[{}, {}]".format(*map(write, ends))]
+        if line.difference is None:
+            old, new = line.unchanged[0], line.changed[0]
+            row += [f"× {new / old:.3g}" if old else "", ""]
+        rows.append(row)
+    return rows
+
+
+def halving_cells(scenarios: Sequence[Scenario]) -> list[list[list[str]]]:
+    """Return tables of a row for each scenario: one for each output, or for a few classes."""
+    if not scenarios:
+        return []
+    lines, tables = scenarios[0].lines, dict[object, list[int]]()
+    for place, line in enumerate(lines):
+        if line.quantity in _COMPARED:
+            key = place // _SHARES if line.quantity == SHARE else line.output
+            tables.setdefault(
+                next(iter(tables)) if line.quantity == PROBABILITY else key, []
+            ).append(place)
+
+    def cell(place: int, figure: Sequence[float]) -> str:
+        return "{} [{},\xa0{}]".format(*map(_writer(lines[place], scenarios[0]), figure))
+
+    return [
+        [
+            ["Input", *(_title(lines[k]) for k in places)],
+            ["(none)", *(cell(k, lines[k].unchanged) for k in places)],
+            *([s.changes, *(cell(k, s.lines[k].changed) for k in places)] for s in scenarios),
+        ]
+        for places in tables.values()
+    ]
+
+
+def fixing(record: Record, fixable: Fixable, most: int = 10**9) -> str:
+    bound = f"{100 * fixable.tolerance:g}%"
+    if not fixable.inputs:
+        return (
+            f"No input is shown to have an MMD total under {bound}, with those that depend on it."
+        )
+    names = ", ".join(record.inputs[i] for i in fixable.inputs[:most])
+    names += f" and {len(fixable.inputs) - most} others" * (len(fixable.inputs) > most)
+    together = "Together they have" if fixable.inputs[1:] else "It has"
+    return (
+        f"{names}. {together} an MMD total of at most {percent(fixable.total[2])}, under {bound}."
+    )
+
+
+def decisions(record: Record) -> dict[str, str]:
+    """Return the findings on what to fix and what to measure, by their headings."""
+    found = {}
+    if record.fixable:
+        words = fixing(record, record.fixable[0], _NAMED)
+        for scenario in record.made("fixed"):
+            tails = [line for line in scenario.lines if line.quantity in _TAILS]
+            lines = sorted(tails, key=lambda line: _moved(line) / _unit(line, scenario))[-1:]
+            lines += [_headline(scenario)] * (not tails or scenario.lines[-1].difference is None)
+            words += f" Fixing takes {_moves(lines, scenario)}."
+        found["Inputs that can be fixed"] = words
+    if halved := record.made("halved"):
+        best = max(halved, key=lambda scenario: _gain(_headline(scenario)))
+        found["Most worth measuring better"] = (
+            f"{best.changes}. Halving its spread takes {_moves([_headline(best)], best)}."
+        )
+    return found
+
+
+def _headline(scenario: Scenario) -> Line:
+    """Return the probability, or else the deviation or the share that changes most."""
+    events = [line for line in scenario.lines if line.quantity == PROBABILITY]
+    others = [line for line in scenario.lines if line.quantity in (DEVIATION, SHARE)]
+    return max(events or others or scenario.lines, key=_gain)
+
+
+def _gain(line: Line) -> float:
+    """Return the fall of a deviation or of the rarer side of an event, as a share of it."""
+    old, new = line.unchanged[0], line.changed[0]
+    if line.quantity == SHARE:
+        return _moved(line)
+    if line.quantity == PROBABILITY and old > 0.5:
+        old, new = 1.0 - old, 1.0 - new
+    return 1.0 - new / old if old else 0.0
+
+
+def _moved(line: Line) -> float:
+    return abs(line.changed[0] - line.unchanged[0])
+
+
+def _moves(lines: Sequence[Line], scenario: Scenario) -> str:
+    return ", and ".join(
+        "the {} of {} from {} to {}".format(
+            line.quantity.lower(),
+            line.output,
+            *map(_writer(line, scenario), (line.unchanged[0], line.changed[0])),
+        )
+        for line in lines
+    )
+
+
+def _title(line: Line) -> str:
+    return printable(f"{line.quantity} of {line.output}")
+
+
+def _unit(line: Line, scenario: Scenario) -> float:
+    """Return the deviation of the line's output, or else 1."""
+    own = (x for x in scenario.lines if (x.output, x.quantity) == (line.output, DEVIATION))
+    return next((max(x.unchanged[0], x.changed[0]) for x in own), 0.0) or 1.0
+
+
+def _writer(line: Line, scenario: Scenario) -> Callable[[float], str]:
+    """Return what writes the figures of a line, down to a thousandth of its deviation or so."""
+    if line.quantity == PROBABILITY:
+        return lambda value: f"{value:.{3 if value < 0.999 else 12}g}"
+    decimals = 3 - math.floor(math.log10(_unit(line, scenario)))
+    form = f".{max(decimals, 0)}f" if -4 < decimals < 8 else ".9g"
+    return lambda value: format(round(value, decimals) + 0.0, form)

@@ -1,0 +1,191 @@
+"""The public answer to a what-if."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array, to_point
+from ..common.checks import check_between
+from ..common.doubts import warn
+from ..common.named import Named
+from ..estimators.probability import Probability
+from ..estimators.simulated.outcome import Outcome, Statistic
+from .getters import Output, read_outputs
+from .outputs import Columns
+from .page import notebook_scenario
+from .record import DEVIATION, MEAN, PROBABILITY, SHARE, Line, Scenario, quantile_name
+from .tables import text_scenario
+from .what_if_graph import draw_laws
+
+#: The quantiles of a table, and the fewest simulated points beyond any quantile.
+_LEVELS, _FEWEST_BEYOND = (0.01, 0.05, 0.5, 0.95, 0.99), 5
+
+
+@dataclasses.dataclass(frozen=True)
+class Comparison:
+    """The outputs under the unchanged law and under the changed one, as plain data."""
+
+    #: The changes in words, and what is said of the metamodel.
+    changes: str
+    facts: str
+    columns: Columns
+    outcomes: tuple[Outcome, Outcome]
+    #: The event in words and its two probabilities, if there is one.
+    event: tuple[str, Probability, Probability] | None
+    level: float
+    #: The number of rows from which the law was estimated, or 0.
+    rows: int
+    warnings: list[str]
+
+    def figures(self, statistic: Statistic, which: int, change: bool = False) -> Array:
+        """Return the value and the ends of its interval, for each column of one outcome."""
+        estimates = self.outcomes[which].estimates(statistic, self.outcomes[0] if change else None)
+        return np.array([[each.value, *each.interval(self.level)] for each in estimates])
+
+    def scenario(self, purpose: str) -> Scenario:
+        statistics = {MEAN: _mean, DEVIATION: _deviation}
+        statistics.update({quantile_name(p): functools.partial(_quantile, p) for p in _LEVELS})
+        shown, lines = self.columns.shown(self.outcomes[0].whole), []
+        if self.columns.classes:
+            statistics = {SHARE: _mean}
+        for name, statistic in statistics.items():
+            tables = [
+                self.figures(statistic, *side)[shown].tolist() for side in ((0,), (1,), (1, True))
+            ]
+            lines += [Line(self.columns.names[j], name, *row) for j, *row in zip(shown, *tables)]
+        lines.sort(key=lambda line: self.columns.names.index(line.output))
+        if self.event is not None:
+            words, old, new = self.event
+            lines.append(Line(words, PROBABILITY, list(old), list(new), None))
+        return Scenario(purpose, self.changes, lines, self.warnings)
+
+
+class WhatIfResult(Named):
+    """The law of the output once some inputs are fixed or have other marginals.
+
+    ``computeWhatIf`` builds it. It prints its figures beside those of the unchanged law, which
+    ``computeWhatIf({})`` gives. They are those of each output, before the threshold of an event. A
+    field has one for each vertex and component, in that order. The mean of an output of labels is
+    the share of each class: see :meth:`getDescription`. Intervals have the algorithm's level.
+
+    Examples
+    --------
+    >>> import openturns as ot
+    >>> import otkernelgsa as otk
+    >>> model = ot.SymbolicFunction(["a", "b"], ["3 * a + 4 * b"])
+    >>> algo = otk.MMDSensitivityAlgorithm(ot.Normal(2), 100, model, method="metamodel")
+    >>> what = algo.computeWhatIf({"a": 1.0})
+    >>> round(what.getMean()[0], 1), round(what.getStandardDeviation()[0], 1)
+    (3.0, 4.0)
+    """
+
+    def __init__(self, comparison: Comparison) -> None:
+        if not isinstance(comparison, Comparison):
+            raise TypeError("A WhatIfResult comes from computeWhatIf.")
+        self._comparison = comparison
+
+    def getDescription(self) -> ot.Description:
+        """Return the names of the outputs or of the classes, in the order of the figures."""
+        return ot.Description(self._comparison.columns.names)
+
+    def getMean(self) -> ot.Point:
+        """Return the mean of each output."""
+        return self._point(_mean)
+
+    def getMeanInterval(self) -> ot.Interval:
+        """Return its confidence interval."""
+        return self._interval(_mean)
+
+    def getStandardDeviation(self) -> ot.Point:
+        """Return the standard deviation of each output."""
+        return self._point(self._of_numbers(_deviation))
+
+    def getStandardDeviationInterval(self) -> ot.Interval:
+        """Return its confidence interval."""
+        return self._interval(self._of_numbers(_deviation))
+
+    def computeQuantile(self, p: float) -> ot.Point:
+        """Return the value under which each output, taken alone, lies with probability `p`."""
+        return self._point(self._quantile(p))
+
+    def computeQuantileInterval(self, p: float) -> ot.Interval:
+        """Return its confidence interval."""
+        return self._interval(self._quantile(p))
+
+    def getProbabilityEstimate(self) -> float:
+        """Return the probability of the algorithm's event."""
+        return float(self._probability().value)
+
+    def getProbabilityInterval(self) -> ot.Interval:
+        """Return its confidence interval."""
+        return ot.Interval(*map(float, self._probability()[1:]))
+
+    def draw(self, j: Output = 0) -> ot.Graph:
+        """Draw the two laws of the output `j`: densities, shares of classes, or bands of curves."""
+        comparison, columns = self._comparison, self._comparison.columns
+        (component, *_) = read_outputs(j, columns.components, len(columns.components))
+        laws = columns.laws([each.whole for each in comparison.outcomes], component)
+        return draw_laws(f"What if {comparison.changes}", *laws)
+
+    def __repr__(self) -> str:
+        return f"class=WhatIfResult name={self.getName()} changes=[{self._comparison.changes}]"
+
+    def __str__(self) -> str:
+        return text_scenario(*self._table())
+
+    def _repr_html_(self) -> str:
+        return notebook_scenario(*self._table())
+
+    def _table(self) -> tuple[Scenario, float, str]:
+        return self._comparison.scenario("asked"), self._comparison.level, self._comparison.facts
+
+    def _point(self, statistic: Statistic) -> ot.Point:
+        return to_point(statistic(self._comparison.outcomes[1].whole[None])[0])
+
+    def _interval(self, statistic: Statistic) -> ot.Interval:
+        return ot.Interval(*map(to_point, self._comparison.figures(statistic, 1).T[1:]))
+
+    def _of_numbers(self, statistic: Statistic) -> Statistic:
+        if self._comparison.columns.classes:
+            raise ValueError("This output holds labels: getMean() gives the share of each class.")
+        return statistic
+
+    def _quantile(self, p: Any) -> Statistic:
+        p, comparison = check_between("p", p, 0.0, 1.0), self._comparison
+        tail, size = min(p, 1.0 - p), len(comparison.outcomes[1].whole)
+        if tail * size < _FEWEST_BEYOND:
+            raise ValueError(
+                f"p is {p:g}, but {size} simulated points tell tails of "
+                f"{_FEWEST_BEYOND / size:.1g} or more. For rarer values, give a target."
+            )
+        if 0 < tail * comparison.rows < 1:
+            warn(
+                f"The law of the inputs is that of {comparison.rows} rows, which hardly show the "
+                f"tails that make the quantile {p:g}. Give distribution."
+            )
+        return self._of_numbers(functools.partial(_quantile, p))
+
+    def _probability(self) -> Probability:
+        if self._comparison.event is None:
+            raise ValueError(
+                'A probability needs an event: give the algorithm a target, such as ">1100", '
+                "before computeWhatIf."
+            )
+        return self._comparison.event[2]
+
+
+def _mean(samples: Array) -> Array:
+    return np.asarray(samples.mean(axis=1))
+
+
+def _deviation(samples: Array) -> Array:
+    return np.asarray(samples.std(axis=1))
+
+
+def _quantile(p: float, samples: Array) -> Array:
+    return np.asarray(np.quantile(samples, p, axis=1, method="inverted_cdf"))
