@@ -32,10 +32,14 @@ def clearly_positive(values):
     return values.mean() > SIGMAS * values.std(ddof=1) / len(values) ** 0.5
 
 
-def test_flood_prints_three_tables(example, capsys):
-    example("flood")
-    titles = [table.split(" of ")[0] for table in capsys.readouterr().out.split("\n\n")]
-    assert titles == ["HSIC indices", "MMD indices", "MMD-Shapley effects"]
+@pytest.mark.slow
+def test_flood(example, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = example("flood")
+    y = names["overflow"](names["flood"].distribution.getSample(10**6))
+    gap = names["fixed"].computeQuantile(0.95)[0] - y.computeQuantile(0.95)[0]
+    assert len(names["fixable"]) >= 3 and abs(gap) < 0.05 * y.computeStandardDeviation()[0]
+    assert "What can be fixed" in (tmp_path / "flood.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow

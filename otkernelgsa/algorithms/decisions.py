@@ -17,7 +17,7 @@ from ..results.record import DIAGONAL, Effect, Record, Scenario, ranked
 from .analyses.mmd import MMDAnalysis
 from .what_if import WhatIf, read_change
 
-#: A report has several what-ifs, and so gives each this share of the points.
+#: A report has several what-ifs, and so gives their errors and events this share of the points.
 _EFFORT = 1 / 4
 _MOST_HALVED, _MOST_DRAWN = 5, 6
 #: An input of no more values than this has no spread to halve.

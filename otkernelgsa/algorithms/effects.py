@@ -17,7 +17,7 @@ from .analyses.base import Analysis
 from .methods.simulated import Simulated
 
 #: The values of the input, the points at each, and the most numbers in all their outputs.
-_PLACES, _POINTS, _NUMBERS = 17, 2**9, 2**22
+_PLACES, _POINTS, _NUMBERS = 20, 2**9, 2**22
 
 
 def runs_against(analysis: Analysis, column: int) -> Scatter:
@@ -59,17 +59,14 @@ def _simulated(method: Simulated, column: int) -> tuple[Array, Array]:
 
     The other inputs are drawn given it, from the same uniforms for each: the curves are smooth.
     """
-    from scipy.special import ndtr
-
     simulator, uniforms = method.sampling.simulators[0], method.sampling.probe()
     law, count = simulator.law, method.fitted.inputs.dimension
     states = law.states(uniforms[:, :-1])
     values = law.points(states, [column])[:, column]
     starts = np.unique(values, return_index=True)[1]
     if len(starts) > _PLACES and column not in method.fitted.inputs.levels:
-        ranks = ndtr(np.linspace(-2.3, 2.3, _PLACES)) * len(values)
-        starts = np.argsort(values, kind="stable")[ranks.astype(int)]
-        starts = starts[np.unique(values[starts], return_index=True)[1]]
+        places = np.linspace(*np.quantile(values, [0.01, 0.99]), _PLACES)
+        starts = starts[np.unique(np.searchsorted(values[starts], places))]
     most = _NUMBERS // (len(starts) * max(method.fitted.values.shape[1], count))
     uniforms = uniforms[: min(_POINTS, max(most, 32))]
     slices, levels = (

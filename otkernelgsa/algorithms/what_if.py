@@ -116,12 +116,16 @@ class WhatIf:
     def _doubts(self, changes: Mapping[int, Change]) -> Any:
         old = self.sampling
         simulators = [_changed(changes, each) for each in old.simulators]
-        return self.method.unresolved(Sampling(old.plan, old.fitted, simulators, old.comparison))
+        return self.method.unresolved(
+            Sampling(old.plan, old.fitted, simulators, old.comparison, self._effort / 2)
+        )
 
     def _outcome(self, changes: Mapping[int, Change], beyond: float) -> Outcome:
-        unread = not set(changes) <= set(self.sampling.simulators[0].inputs)
+        read = set(self.sampling.simulators[0].inputs)
+        # An input that the metamodel does not read may be the cause of all that it misses.
+        moved = len(changes) / len(read) if read.issuperset(changes) else 1.0
         changed = functools.partial(_changed, changes)
-        return outcome(self.sampling, changed, self.numbers, beyond, unread, self._effort)
+        return outcome(self.sampling, changed, self.numbers, beyond, moved, self._effort)
 
 
 def _changed(changes: Mapping[int, Change], simulator: Simulator) -> Simulator:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from html import escape
 
@@ -100,7 +101,10 @@ def _scale(values: Sequence[float], start: float, stop: float) -> tuple[_Scale, 
 
 
 def _verticals(x: _Scale, marks: dict[float, str], height: float) -> list[str]:
-    every = 1 + (max(map(len, marks.values()), default=0) > 6 and len(marks) > 3)
+    room = _LETTER * max(map(len, marks.values()), default=0) + 8
+    marks = {mark: text for mark, text in marks.items() if x(mark) + room / 2 <= _WIDTH + 4}
+    gap = min((x(b) - x(a) for a, b in zip(marks, list(marks)[1:])), default=room)
+    every = math.ceil(room / gap)
     return [
         f'<path d="M{x(mark)} 8V{height - 22}" stroke="#ddd"/>'
         f'<text x="{x(mark)}" y="{height - 8}" text-anchor="middle">{text}</text>'

@@ -67,10 +67,9 @@ def fixing(record: Record, fixable: Fixable, most: int = 10**9) -> str:
         )
     names = ", ".join(record.inputs[i] for i in fixable.inputs[:most])
     names += f" and {len(fixable.inputs) - most} others" * (len(fixable.inputs) > most)
+    most_total = percent(max(fixable.total[2], 0.001))
     together = "Together they have" if fixable.inputs[1:] else "It has"
-    return (
-        f"{names}. {together} an MMD total of at most {percent(fixable.total[2])}, under {bound}."
-    )
+    return f"{names}. {together} an MMD total of at most {most_total}, for a tolerance of {bound}."
 
 
 def decisions(record: Record) -> dict[str, str]:
@@ -139,5 +138,11 @@ def _writer(line: Line, scenario: Scenario) -> Callable[[float], str]:
     if line.quantity == PROBABILITY:
         return lambda value: f"{value:.{3 if value < 0.999 else 12}g}"
     decimals = 3 - math.floor(math.log10(_unit(line, scenario)))
-    form = f".{max(decimals, 0)}f" if -4 < decimals < 8 else ".9g"
-    return lambda value: format(round(value, decimals) + 0.0, form)
+
+    def write(value: float) -> str:
+        value = round(value, decimals) + 0.0
+        if -1 <= decimals < 7 or not value:
+            return f"{value:.{min(max(decimals, 0), 6) * bool(value or decimals < 7)}f}"
+        return f"{value:.{max(math.floor(math.log10(abs(value))) + decimals, 0)}e}"
+
+    return write

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -188,4 +189,13 @@ def _deviation(samples: Array) -> Array:
 
 
 def _quantile(p: float, samples: Array) -> Array:
-    return np.asarray(np.quantile(samples, p, axis=1, method="inverted_cdf"))
+    """Return the mean of the outputs within two standard errors of its rank, unless many tie.
+
+    One order statistic would hide a small change in its noise.
+    """
+    size = samples.shape[1]
+    half = min(2 * math.sqrt(p * (1.0 - p) / size), p / 2, (1.0 - p) / 2)
+    start, stop = math.floor((p - half) * size), math.ceil((p + half) * size)
+    near = np.sort(np.partition(samples, [start, stop - 1], axis=1)[:, start:stop], axis=1)
+    tied = np.sum(np.diff(near, axis=1) == 0, axis=1) > (stop - start) / 4
+    return np.where(tied, near[:, math.ceil(p * size) - 1 - start], near.mean(axis=1))

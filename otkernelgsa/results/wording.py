@@ -29,9 +29,8 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
     )
     lines = {
         "Probability of the event": _probability(record),
-        "Inputs that matter": f"{strong}.{_overlap(record)}"
-        if strong
-        else "none is shown to matter.",
+        "Inputs that matter": f"{strong}." if strong else "none is shown to matter.",
+        "Why these pass 100%": _overlap(record, found.strong),
         **{f"Inputs that matter for {n} alone": _names(record, i) for n, i in extra.items()},
     }
     if record.is_hsic and record.mmd is None:
@@ -113,12 +112,11 @@ def additivity(record: Record) -> str:
     )
 
 
-def _overlap(record: Record) -> str:
-    """Say why the shares of the findings pass 100%, where they do."""
-    judge = record.mmd or record
-    if judge.ranking_key != "totalOrder" or sum(judge.values["totalOrder"]) < 1.005:
+def _overlap(record: Record, inputs: Sequence[int]) -> str:
+    totals = (record.mmd or record).values.get("totalOrder")
+    if totals is None or sum(totals[i] for i in inputs) < 1.005:
         return ""
-    return " Totals add up to over 100%, since what inputs do together counts for each of them."
+    return "they are totals, and what several inputs do together counts for each of them."
 
 
 def _names(record: Record, inputs: Sequence[int]) -> str:

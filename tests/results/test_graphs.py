@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import otkernelgsa as otk
-from tests.cases import ALL, SIGMAS, build, runs, uniform
+from tests.cases import ALL, SIGMAS, build, linear, normal, runs, uniform
 
 
 def drawn(graph, kind):
@@ -132,3 +132,30 @@ def test_effects_of_groups_replicates_and_objects():
     assert len(by_legend(build("hsic", uniform(1), 30, model).drawEffect(0), "Runs")) == 300
     with pytest.raises(ValueError, match="objects"):
         build("hsic", x, [np.arange(3.0 + i) for i in range(60)]).drawEffect(0)
+
+
+def test_p_values_have_a_log_axis_and_a_shared_level():
+    graph = build("hsic", *runs(300, 20)).drawPValuesGamma()
+    assert graph.getLogScale() == ot.GraphImplementation.LOGX
+    assert by_legend(graph, "5% shared among 20")[0, 0] == 0.05 / 20
+    figure, axes, texts = rendered(graph)
+    assert all(text.x0 >= 0 and text.x1 <= axes.x0 for text in texts)
+
+
+def test_a_curve_is_drawn_where_the_input_has_its_greatest_share():
+    x, t = runs(300, 2)[0], np.linspace(0, 5, 20)
+    heights = x[:, :1] * (1 + t / 10) + x[:, 1:] * t**2
+    assert build("hsic", x, heights).drawEffect(0).getYTitle() in ("Y0", "Y1")
+
+
+@pytest.mark.slow
+def test_a_metamodel_draws_the_exact_conditional_band_over_the_runs():
+    law = normal([[1, 0.6], [0.6, 1]])
+    graph = build("metamodel-shapley", law, 60, linear([1, 2])).drawEffect(0)
+    places, median = by_legend(graph, "Median").T
+    low = by_legend(graph, "10% to 90%")[: len(places), 1]
+    # Of 512 Sobol' points, each lies in its own 512th of the law.
+    np.testing.assert_allclose(median, 2.2 * places, atol=1.6 / 512 / norm.pdf(0))
+    ends = 2.2 * places + 1.6 * norm.ppf(0.1)
+    np.testing.assert_allclose(low, ends, atol=2 * 1.6 / 512 / norm.pdf(norm.ppf(0.1)))
+    assert len(by_legend(graph, "Runs")) == 60 and "metamodel" in graph.getTitle()

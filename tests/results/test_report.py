@@ -192,3 +192,26 @@ def test_the_page_in_a_browser(count, report, tmp_path):
     assert seen["overflow"] <= 0 and seen["findings"] < 200 and min(seen["figures"]) > 250
     assert all(name in seen["text"] for name in [*names, "<img src=a>", "p Gamma"])
     assert "p asymptotic" not in seen["text"] and "p asymptotic" in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_the_report_says_what_to_fix_and_what_to_measure(report):
+    model = ot.SymbolicFunction(["a", "b", "c"], ["4 * a + 3 * b + c / 10"])
+    algo = build("metamodel", ot.Normal(3), 60, model, target=">8")
+    found, record = verdicts(page := report(algo)), algo.getResult()._record
+    assert found["Inputs that can be fixed"].startswith("c. ") and "Why these pass 100%" in found
+    assert found["Most worth measuring better"].startswith("a. ")
+    for scenario, variance in zip(record.scenarios, [25.0, 13.01, 18.26]):
+        lines = {line.quantity: line.changed for line in scenario.lines}
+        assert lines["Standard deviation"][0] == pytest.approx(variance**0.5, 0.01)
+        value, low, high = lines["Probability"]
+        assert abs(value - ot.Normal(0, variance**0.5).computeSurvivalFunction(8)) < high - low
+    assert len(record.scenarios) == 3 and set(record.figures) == {"distribution", "validation"}
+
+
+def test_every_input_of_a_long_law_is_listed(report):
+    correlation = np.eye(60) + 0.5 * np.eye(60, k=59) + 0.5 * np.eye(60, k=-59)
+    copula = ot.NormalCopula(ot.CorrelationMatrix(correlation.tolist()))
+    law = ot.JointDistribution([ot.Uniform(0.0, 1.0 + i) for i in range(60)], copula)
+    page = report(build("hsic-shapley", x := law.getSample(40), x[:, 59], distribution=law))
+    assert "<td>X59</td><td>Uniform(a = 0, b = 60)</td>" in page and "X0 with X59 0.5" in page

@@ -37,6 +37,7 @@ def test_a_result_has_the_getters_of_its_algorithm(name, tmp_path):
     result = Result.ImportFromJSONFile(tmp_path / "result.json")
     shared = [g for g in dir(result) if g.startswith("get") and hasattr(algo, g)]
     others = {"getClassName", "getPredictivity", "getProbabilityEstimate", "getProbabilityInterval"}
+    others |= {g for g in shared if g.endswith(("IndexInterval", "Inputs")) or "Proportional" in g}
     for getter in set(shared) - others:
         if name == "rank" and ("Total" in getter or "Second" in getter or getter[-5:] == "Index"):
             continue
@@ -91,14 +92,14 @@ def test_format_1_still_opens():
     assert Result.FromStudy(study, "result") == result
 
 
-def test_format_1_becomes_format_3_with_nothing_lost(tmp_path):
+def test_format_1_becomes_format_4_with_nothing_lost(tmp_path):
     result = Result.ImportFromJSONFile(DATA / "result_format_1.json")
     result.exportToJSONFile(tmp_path / "result.json")
     then, now = (
         json.loads(path.read_text())
         for path in (DATA / "result_format_1.json", tmp_path / "result.json")
     )
-    assert {key: now[key] for key in then} == {**then, "version": 3}
+    assert {key: now[key] for key in then} == {**then, "version": 4}
     assert result.getPredictivity() is None
     result.exportToHTMLFile(tmp_path / "report.html")
     assert "Inputs that matter" in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -110,17 +111,34 @@ def test_format_2_still_opens(tmp_path):
     assert list(result.getTotalOrderIndices("z")) == stored["marginals"][1]["values"]["totalOrder"]
     assert all(stored[key] for key in ("scales", "effects", "marginals", "omitted"))
     result.exportToJSONFile(tmp_path / "result.json")
-    added = {"mmd": None, "probability": None}
-    marginals = [{**marginal, **added} for marginal in stored["marginals"]]
-    expected = {**stored, **added, "version": 3, "marginals": marginals}
-    assert json.loads((tmp_path / "result.json").read_text()) == expected
+    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 4})
+
+
+def holds(now, then):
+    """Tell whether all of an old file is in a new one, which may have further keys."""
+    if isinstance(then, dict):
+        return all(holds(now[key], value) for key, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds, now, then))
+    return now == then
+
+
+def test_format_4_still_opens(tmp_path):
+    stored = json.loads((DATA / "result_format_4.json").read_text())
+    result = Result.ImportFromJSONFile(DATA / "result_format_4.json")
+    result.exportToJSONFile(tmp_path / "result.json")
+    assert json.loads((tmp_path / "result.json").read_text()) == stored
+    assert all(stored[key] for key in ("laws", "fixable", "scenarios", "figures", "subsets"))
+    assert list(result.getFixableInputs()) == stored["fixable"][0]["inputs"] != []
+    assert result.getTotalIndexInterval([1, 2]) == ot.Interval(*stored["subsets"][0][3])
+    assert f"What if {stored['scenarios'][0]['changes']}" in str(result)
 
 
 def test_format_3_still_opens(tmp_path):
     stored = json.loads((DATA / "result_format_3.json").read_text())
     result = Result.ImportFromJSONFile(DATA / "result_format_3.json")
     result.exportToJSONFile(tmp_path / "result.json")
-    assert json.loads((tmp_path / "result.json").read_text()) == stored
+    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 4})
     assert result.getProbabilityEstimate() == stored["probability"][0] > 0
     result.exportToHTMLFile(tmp_path / "report.html")
     total = f"{stored['mmd']['values']['totalOrder'][0]:.4f}"
@@ -137,7 +155,7 @@ def test_the_heading_shows_the_event_and_the_predictivity(tmp_path):
     assert "(event: y > 3, metamodel, predictivity 0.988, n = 60)" in str(result).splitlines()[0]
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_damaged_and_newer_files_are_refused(version, tmp_path):
     text, path = (DATA / f"result_format_{version}.json").read_text(), tmp_path / "result.json"
     stored = json.loads(text)
@@ -146,16 +164,16 @@ def test_damaged_and_newer_files_are_refused(version, tmp_path):
         texts.append(json.dumps({k: v for k, v in stored.items() if k != key}))
         texts.append(json.dumps({**stored, key: [[1.5]]}))
     texts.append(json.dumps({**stored, "inputs": stored["inputs"][1:]}))
-    for key in stored.get("mmd", ()):
+    for key in stored.get("mmd") or ():
         texts.append(json.dumps({**stored, "mmd": {**stored["mmd"], key: [[1.5]]}}))
-    for part in filter(stored.get, ("effects", "marginals")):
+    for part in filter(stored.get, ("effects", "marginals", "fixable", "scenarios")):
         first = stored[part][0]
         texts += [json.dumps({**stored, part: [{**first, key: [[1.5]]}]}) for key in first]
     for content in [*map(str.encode, texts), pickle.dumps(stored)]:
         path.write_bytes(content)
         with pytest.raises(ValueError, match="damaged"):
             Result.ImportFromJSONFile(path)
-    path.write_text(json.dumps({**stored, "version": 4}))
+    path.write_text(json.dumps({**stored, "version": 5}))
     with pytest.raises(ValueError, match="newer.*upgrade"):
         Result.ImportFromJSONFile(path)
 

@@ -11,6 +11,9 @@ from .reach import beyond_runs
 from .sampling import Sampling
 from .simulators import Simulator
 
+#: A probability alone needs this share of the points of the indices, for an error of about 2%.
+_EFFORT = 1 / 8
+
 
 def changed_probability(
     former: SimulatedEstimator,
@@ -22,9 +25,9 @@ def changed_probability(
     """Return that of some changed `simulators`, a share `beyond` of whose law no run shows."""
     old, parts = former.sampling, (former.plan, former.fitted, simulators, former.comparison)
     if not isinstance(old, EventSampling):
-        return Sampling(*parts).chances.probability(level, former.unexplained, beyond, 1.0)
+        return Sampling(*parts, effort).chances.probability(level, former.unexplained, beyond, 1.0)
     try:
-        new = EventSampling(*parts, effort=effort)
+        new = EventSampling(*parts, effort * _EFFORT)
     except OutOfReach:
         return _of_a_constant(Sampling(*parts), beyond)
     chances = new.chances
@@ -41,7 +44,9 @@ def changed_probability(
 
 def _share_inside(source: EventSampling, other: EventSampling) -> float:
     """Return the share of the starts of one law's event that lie in that of the other."""
-    return float(other.border.holds(other.simulators[0].draw(source.starts()[0])).mean())
+    starts = source.starts()[0]
+    starts = starts[:: len(starts) // len(other.probe()) + 1]
+    return float(other.border.holds(other.simulators[0].draw(starts)).mean())
 
 
 def _of_a_constant(sampling: Sampling, beyond: float) -> Probability:

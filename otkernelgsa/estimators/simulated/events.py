@@ -96,13 +96,11 @@ class EventSampling(Sampling):
     refits = True
 
     @single_threaded_blas()
-    def __init__(self, *arguments: Any, effort: float = 1.0) -> None:
-        """`effort`, a power of 2, multiplies the numbers of points."""
+    def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._effort = effort
         generator, self.border = stream(self.plan.seed, "event"), Border(self)
         self._tail = self.tail.near(
-            self.border.of(self.simulators[0]), generator, int(effort * _LEVEL)
+            self.border.of(self.simulators[0]), generator, self._fewer(_LEVEL)
         )
         (uniforms, weights, values), holds = self._pool(generator), self.border.holds
         self._shift, self._pool_size = 0.0, len(weights)
@@ -120,7 +118,10 @@ class EventSampling(Sampling):
         by_section = np.bincount(sections, weights * inside) / mass
         noise = SECTIONS * by_section.var(ddof=1)
         self.chances = Chances(shares, noise, self.border.is_rare, bool(self._shift))
-        self._sizes = self._affordable(WORK, len(self.acting), _ROWS), len(self.plan.players)
+        self._sizes = (
+            self._affordable(WORK, len(self.acting), self._fewer(_ROWS)),
+            len(self.plan.players),
+        )
         self._pilot = self._rows_of(
             uniforms[near], weights[near], sections[near], members, generator
         )
@@ -158,12 +159,12 @@ class EventSampling(Sampling):
             yield self._rows_of(uniforms[rows], weights[rows], sections, [rows >= 0], generator)
 
     def _pool(self, generator: np.random.Generator) -> Pool:
-        simulator, size = self.simulators[0], int(self._effort * _FIRST_POOL)
+        simulator, size = self.simulators[0], self._fewer(_FIRST_POOL)
         width = max(self._tail.width, len(simulator.metamodel.components.origin))
         cost = simulator.metamodel.cost + QUANTILE * len(simulator.inputs)
         most, parts, worth = min(_POOL_WORK / cost, _POOL_NUMBERS / width), list[Pool](), 0.0
         while not parts or (
-            worth < self._effort * _ENOUGH and (len(parts) + 1) * size <= self._effort * most
+            worth < self.effort * _ENOUGH and (len(parts) + 1) * size <= self.effort * most
         ):
             uniforms, weights = self._tail.draw(generator, size)
             parts.append(Pool(uniforms, weights, simulator.draw(uniforms)))

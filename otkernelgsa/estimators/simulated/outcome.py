@@ -40,6 +40,9 @@ class Outcome:
         should be the mean square of the cross-validated residuals: it is raised by their ratio.
     Residuals
         A fit is smoother than the truth. The interval reaches T of the outputs plus residuals.
+    Changed inputs
+        What all the fits miss alike averages out under the law, and not where an input is fixed.
+        The interval takes its root mean square, times the share of the inputs that change.
     Law and integration
         As for the indices: see `SimulatedEstimator`.
     Beyond the runs
@@ -65,7 +68,9 @@ class Outcome:
         if other is not None:
             found = [own - statistic(its) for own, its in zip(found, other._samples())]
         (value,), sections, (first, rough, flat), fits, laws = found
-        variance = self.factors[0] * fits.var(axis=0) + sections.var(axis=0) / (SECTIONS - 1)
+        variance = self.factors[0] * fits.var(axis=0)
+        # About the whole, not about their mean: that holds the bias of a quantile too.
+        variance += np.mean((sections - value) ** 2, axis=0) / (SECTIONS - 1)
         variance += self.factors[1] * laws.var(axis=0) + self.variance * (other is None)
         unseen, step = np.hypot(self.unseen, flat - first), rough - first
         sides = np.hypot(unseen, [np.minimum(step, 0.0), np.maximum(step, 0.0)]).T
@@ -85,38 +90,40 @@ def outcome(
     changed: Callable[[Simulator], Simulator],
     numbers: Callable[[Array], Array],
     beyond: float,
-    unread: bool,
+    moved: float,
     effort: float,
 ) -> Outcome:
     """Simulate the `numbers` of the outputs, once each simulator of `sampling` is `changed`.
 
-    A share `beyond` of that law lies beyond the runs. If a changed input is `unread` by the
-    metamodel, all the residuals may be its doing. `effort` is a power of 2, up to 1.
+    A share `beyond` of that law lies beyond the runs, and a share `moved` of the inputs changes.
+    `effort` multiplies the points of the replicates.
     """
     fitted, noisy = sampling.fitted, sampling.plan.options.noise
     truths, predictions = numbers(fitted.values), numbers(fitted.fit.predictions)
     simulator, *folds = map(changed, sampling.simulators)
     cost = simulator.metamodel.cost + QUANTILE * len(simulator.inputs) + sampling.law.width
-    most = effort * min(_POINTS, _WORK / cost, _NUMBERS / truths.shape[1])
+    most = min(_POINTS, _WORK / cost, _NUMBERS / truths.shape[1])
     size = max(2 ** round(math.log2(most)), _FEWEST_POINTS)
     generator = stream(sampling.plan.seed, "outcome")
     uniforms = sobol_points(generator, sampling.law.width + 1, size)
-    whole, uniforms = numbers(simulator.draw(uniforms)), uniforms[: size // _THINNED]
+    whole = numbers(simulator.draw(uniforms))
+    uniforms = uniforms[: max(int(effort * size) // _THINNED, _FEWEST_POINTS // 2)]
     points, first = simulator.points(simulator.law.states(uniforms[:, :-1])), whole[: len(uniforms)]
     fits = np.array([numbers(fold(points, uniforms[:, -1])) for fold in folds])
     others, law_factor = sampling.replicates
     laws = np.array([numbers(changed(other).draw(uniforms)) for other in others] or [first])
-    rough, flat, ratio = first, first, np.ones(whole.shape[1])
+    rough, flat, ratio, bias = first, first, np.ones(whole.shape[1]), 0.0
     squares = np.mean((truths - predictions) ** 2, axis=0)
     if not noisy:
         runs = fitted.training.x[: len(first)]
         spread = np.var([numbers(fold.metamodel(runs)) for fold in folds], axis=0).mean(axis=0)
         ratio = np.maximum(squares / np.maximum((len(folds) - 1) * spread, 1e-300), 1.0)
+        bias = np.sqrt(squares * (1.0 - 1.0 / ratio))
         if not fitted.training.classes:
             rough = first + _residuals_near(first, truths, predictions, generator)
     if beyond:
         flat = numbers(sampling.held_flat(simulator)(points, uniforms[:, -1]))
-    unseen = np.hypot(beyond * truths.std(axis=0), (unread and not noisy) * squares**0.5)
+    unseen = np.hypot(beyond * truths.std(axis=0), moved * bias)
     factors = (len(folds) - 1) * ratio, max(law_factor, 0.0)
     variants = np.array([first, rough, flat])
     return Outcome(whole, variants, fits, laws, factors, squares / len(truths), unseen)

@@ -48,9 +48,18 @@ class Sampling:
     refits = False
 
     def __init__(
-        self, plan: Plan, fitted: FittedRuns, simulators: list[Simulator], comparison: Comparison
+        self,
+        plan: Plan,
+        fitted: FittedRuns,
+        simulators: list[Simulator],
+        comparison: Comparison,
+        effort: float = 1.0,
     ) -> None:
-        """`simulators` has that of all the runs, then the one without each fold."""
+        """`simulators` has that of all the runs, then the one without each fold.
+
+        `effort`, a power of 2 up to 1, multiplies the numbers of points.
+        """
+        self.effort = effort
         self.plan, self.fitted, self.simulators = plan, fitted, simulators
         self.comparison, self.law = comparison, simulators[0].law
         # Chosen runs lie where classes are in doubt, and so their errors tell nothing of the law.
@@ -142,7 +151,9 @@ class Sampling:
     @functools.cached_property
     def chances(self) -> Chances:
         """Those of an event on classes."""
-        uniforms = self.tail.draw(stream(self.plan.seed, "chances"), _HELD_ROWS // 2)[0]
+        uniforms = self.tail.draw(stream(self.plan.seed, "chances"), self._fewer(_HELD_ROWS // 2))[
+            0
+        ]
         values = np.array(
             [self.comparison.seen(s.draw(uniforms)).values.mean() for s in self.simulators]
         )
@@ -162,9 +173,14 @@ class Sampling:
 
     def probe(self, most: int = _PROBE) -> Array:
         """Return the uniforms of a few points of the law."""
-        size = np.clip(_PROBED_NUMBERS >> self.fitted.values.shape[1].bit_length(), 64, most)
+        size = np.clip(
+            _PROBED_NUMBERS >> self.fitted.values.shape[1].bit_length(), 64, self._fewer(most)
+        )
         generator = stream(self.plan.seed, "probe")
         return sobol_points(generator, self.law.width + 1, 64 if self.costly else size)
+
+    def _fewer(self, points: int) -> int:
+        return min(points, max(int(self.effort * points), 2 * _FEWEST_ROWS))
 
     def _rows(self, size: int, simulators: int, *part: int) -> Rows:
         generator = stream(self.plan.seed, "integration", *part)
