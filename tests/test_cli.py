@@ -75,6 +75,7 @@ def test_flags_are_the_options_of_the_library(name, flags, options, table, capsy
     ],
 )
 def test_thresholds_give_the_indices_of_an_event(flags, inside, event, table, capsys):
+    ot.ResourceMap.SetAsUnsignedInteger("HSICSensitivityAlgorithm-ReportMetamodel", 0)
     _, out, _ = run(capsys, table, "--output", "height", "--format", "json", *flags.split())
     result = json.loads(out)
     assert result["values"]["firstOrder"] == pytest.approx(shares(build("hsic", X, inside)))

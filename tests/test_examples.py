@@ -110,3 +110,10 @@ def test_wine_quality(example):
     effects = np.array(names["effects"]["HSIC"])
     assert names["names"][3] == "alcohol"
     assert all(clearly_positive(effects[:, 3] - other) for other in effects.T[:3])
+
+
+@pytest.mark.slow
+def test_hydrograph(example):
+    interval = example("hydrograph")["algo"].getTotalOrderIndicesInterval()
+    low, high = interval.getLowerBound(), interval.getUpperBound()
+    assert low[0] > max(high[1:]) and low[1] > high[3]

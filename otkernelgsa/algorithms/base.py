@@ -37,6 +37,7 @@ from ..results.tables import text_table
 from ..runs.filters import detached
 from ..runs.source import GivenRuns, read_source
 from ..runs.target import read_event
+from ..samples.inputs import export_inputs
 from ..samples.sizes import check_memory
 from ..studies.options import Options
 from ..studies.study import Plan
@@ -132,7 +133,7 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
 
     def getInputSample(self) -> Any:
         """Return the inputs of the runs. If the model stopped the design, those that finished."""
-        return self._analysis.samples()[0].export()
+        return export_inputs(self._analysis.samples()[0])
 
     def getOutputSample(self) -> Any:
         """Return the outputs of the runs. If the model stopped the design, those that finished."""
@@ -206,7 +207,8 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
 
     def getDistribution(self) -> ot.Distribution | None:
         """Return the law of the inputs, if one is known."""
-        law = self._analysis.plan.law
+        plan = self._analysis.plan
+        law = self._options.distribution if plan.curves else plan.law
         return None if law is None else ot.Distribution(law.distribution)
 
     def setDistribution(self, distribution: Any) -> None:
@@ -421,7 +423,9 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
             },
             predictivity=analysis.predictivity(),
             probability=list(self._probability()) if analysis.plan.is_event else None,
-            laws=law_table(analysis.plan.law, analysis.plan.source.names) if whole else [],
+            laws=law_table(analysis.plan.law, analysis.plan.source.names, analysis.plan.curves)
+            if whole
+            else [],
             fixable=[analysis.fixable_set(each, self._level) for each in sorted(self._tolerances)],
             scenarios=list(self._scenarios.values()) if whole else [],
         )

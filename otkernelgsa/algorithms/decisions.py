@@ -47,8 +47,12 @@ def _scenarios(what_if: WhatIf, record: Record, fixable: list[int]) -> list[Scen
     sampling, level = what_if.sampling, record.confidenceLevel
     law, inputs, players = sampling.law, sampling.fitted.inputs, sampling.plan.players
     points = law.points(law.states(sampling.probe()[:, :-1]), range(inputs.dimension))
-    fixed, scenarios = {}, []
+    fixed, scenarios = dict[int, tuple[Change, str]](), []
     for column in players.columns_of(fixable):
+        if column in inputs.curves:
+            name, key = inputs.names[column], inputs.curves[column].typical
+            fixed[column] = Scaled(key), f"{name} = its curve nearest to the mean"
+            continue
         value = _usual(points[:, column], column in inputs.levels)
         value = inputs.levels[column][int(value)] if column in inputs.levels else value
         fixed[column] = read_change(value, inputs, column)
@@ -60,7 +64,7 @@ def _scenarios(what_if: WhatIf, record: Record, fixable: list[int]) -> list[Scen
         halved: dict[int, Change] = {
             column: Scaled(points[:, column].mean(), 0.5)
             for column in players.columns[player]
-            if column not in inputs.levels and len(np.unique(points[:, column])) > _FEW_VALUES
+            if column in inputs.numbers and len(np.unique(points[:, column])) > _FEW_VALUES
         }
         if halved:
             scenarios.append(

@@ -10,7 +10,7 @@ import numpy as np
 from ..common.arrays import Array, object_array
 from ..estimators.simulated.events import EventSampling
 from ..laws.marginals import probability
-from ..results.effects import Scatter, chances_in_slices, scatter
+from ..results.effects import Scatter, axis_name, chances_in_slices, scatter
 from ..results.record import CHANCE, Effect
 from ..samples.data import LABELS, Data
 from .analyses.base import Analysis
@@ -62,10 +62,16 @@ def _simulated(method: Simulated, column: int) -> tuple[Array, Array]:
     simulator, uniforms = method.sampling.simulators[0], method.sampling.probe()
     law, count = simulator.law, method.fitted.inputs.dimension
     states = law.states(uniforms[:, :-1])
+    players = method.plan.players
+    if column in method.fitted.inputs.curves or players.columns[players.owners[column]][1:]:
+        # A curve or a group is kept only as a whole: slices of plain draws serve instead.
+        points = law.points(states, [*simulator.inputs, column])
+        return points, simulator(points, uniforms[:, -1])
     values = law.points(states, [column])[:, column]
     starts = np.unique(values, return_index=True)[1]
     if len(starts) > _PLACES and column not in method.fitted.inputs.levels:
-        places = np.linspace(*np.quantile(values, [0.01, 0.99]), _PLACES)
+        low, high = np.quantile(values, [0.01, 0.99])
+        places = np.linspace(low, high, _PLACES)
         starts = starts[np.unique(np.searchsorted(values[starts], places))]
     most = _NUMBERS // (len(starts) * max(method.fitted.values.shape[1], count))
     uniforms = uniforms[: min(_POINTS, max(most, 32))]
@@ -84,8 +90,8 @@ def _chances(sampling: EventSampling, column: int, output: str) -> Effect:
     drawn, cdf = sampling.probe(), None
     uniforms = np.vstack([drawn, sampling.starts()[0]])
     points = dataclasses.replace(inputs, values=law.points(law.states(uniforms[:, :-1]), [column]))
-    if law.known and column not in inputs.levels:
+    if law.known and column in inputs.numbers:
         cdf = functools.partial(probability, law.known.marginals[column])
     places, curve = chances_in_slices(points, column, len(drawn), cdf, chances.values[0])
     curves = {CHANCE: (curve if chances.is_event else 1.0 - curve).tolist()}
-    return Effect(inputs.names[column], output, places, curves, True, [])
+    return Effect(axis_name(inputs, column), output, places, curves, True, [])

@@ -148,6 +148,7 @@ class GrowingAlgorithm(SensitivityAlgorithm):
                 "Chosen runs are no sample of the law, so adaptive=True needs MMD indices or "
                 'MMD-Shapley effects with method="metamodel", from the first run on.'
             )
+        self._analysis.plan.refuse_curves("adaptive=True", "Leave it out")
         if self._analysis.plan.law is None:
             raise ValueError("adaptive=True draws its points from the law: give distribution.")
         if options.method is None:

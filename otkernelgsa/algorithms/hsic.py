@@ -25,6 +25,7 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
     *arguments
         ``(inputSample, outputSample)``, ``(distribution, size, model)``, ``(experiment, model)``
         or ``(event, size)``.
+        Inputs that are curves come in a dict, a ``ProcessSample`` or ``(process, size, model)``.
     inputKernels : kernel or sequence of kernels, optional
         One for all numeric inputs, or one for each input. By default, ``SobolevKernel(1)`` on
         the input's CDF, and a zero-mean Dirac kernel for labels. A covariance model is made

@@ -24,6 +24,7 @@ class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions, FixingGetters):
         ``(inputSample, outputSample)``, ``(distribution, size, model)``, ``(experiment, model)``,
         ``(event, size)``, or ``(inputDesign, outputDesign, size)`` from an
         ``ot.SobolIndicesExperiment``.
+        Inputs that are curves come in a dict, a ``ProcessSample`` or ``(process, size, model)``.
     method : {"metamodel", "pick-freeze", "double-loop", "rank", "nearest-neighbors"}, optional
         By default pick-freeze for a Sobol' design or a model with independent inputs. Otherwise
         a metamodel of the runs, or nearest neighbours where no fit explains the output.

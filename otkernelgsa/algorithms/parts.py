@@ -102,6 +102,7 @@ class MMDOptions(GrowingAlgorithm):
         size = check_integer("size", size, 1)
         if not isinstance(self._analysis, MMDAnalysis):
             raise ValueError('proposeRuns needs a metamodel, and so criterion="MMD".')
+        self._analysis.plan.refuse_curves("proposeRuns", "Draw new curves from their process")
         return self._analysis.proposals(size).export()
 
     def computeWhatIf(self, changes: Mapping[Any, Any]) -> WhatIfResult:
@@ -136,6 +137,7 @@ class MMDOptions(GrowingAlgorithm):
         as its position among those of its input, in their order of first appearance. A
         classifier gives the likeliest class: its number, or the position of its label.
         """
+        self._analysis.plan.refuse_curves("getMetaModel", "Use computeWhatIf or getPredictivity")
         method = self._simulated("getMetaModel")
         fitted = method.fitted
         return metamodel_function(

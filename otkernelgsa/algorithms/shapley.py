@@ -25,6 +25,7 @@ class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters, ShapleyFie
     *arguments
         ``(inputSample, outputSample)``, ``(distribution, size, model)``, ``(experiment, model)``
         or ``(event, size)``.
+        Inputs that are curves come in a dict, a ``ProcessSample`` or ``(process, size, model)``.
     criterion : {"MMD", "HSIC"}, optional
         What is shared out. HSIC is exact over subsets at any number of inputs.
     method : {"metamodel", "nearest-neighbors", "monte-carlo"}, optional

@@ -31,6 +31,11 @@ from .methods.simulated import Simulated
 def read_change(change: Any, inputs: Table, column: int) -> tuple[Change, str]:
     """Return what the user asks of one input, and the same in words."""
     name = inputs.names[column]
+    if column in inputs.curves:
+        raise ValueError(
+            f"changes names {name}, which is a curve: a what-if changes numbers and labels. Its "
+            "total index tells whether it can be fixed."
+        )
     if column in inputs.levels:
         labels = inputs.levels[column]
         if not isinstance(change, (str, numbers.Number, np.generic)) or change not in labels:
@@ -109,7 +114,7 @@ class WhatIf:
             (self.unchanged, self._outcome(changes, beyond) if changes else self.unchanged),
             event,
             level,
-            0 if self.sampling.law.known else len(self.sampling.law.values),
+            len(self.sampling.law.values) * self.sampling.law.rests_on_rows,
             warnings,
         )
 

@@ -86,3 +86,25 @@ def row_patterns(flags: Array) -> Iterator[tuple[Array, Array]]:
     ordered = flags[order]
     for rows in np.split(order, np.flatnonzero((ordered[1:] != ordered[:-1]).any(axis=1)) + 1):
         yield flags[rows[0]], rows
+
+
+def vertex_weights(mesh: ot.Mesh) -> Array:
+    """Return the share of the mesh around each vertex, or equal shares if it has no cells."""
+    weights = np.ones(mesh.getVerticesNumber())
+    if mesh.getSimplicesNumber():
+        volumes = np.abs(to_array(mesh.computeWeights()))
+        weights = volumes if volumes.sum() > 0 else weights
+    return np.asarray(weights / weights.sum())
+
+
+def evenly_spaced(size: int, most: int) -> Array:
+    """Return at most `most` positions spread evenly over `size`."""
+    count = min(size, most)
+    return (2 * np.arange(count) + 1) * size // (2 * count)
+
+
+def same_vertices(mesh: ot.Mesh, vertices: Array) -> bool:
+    own = to_array(mesh.getVertices())
+    return own.shape == vertices.shape and bool(
+        np.abs(own - vertices).max() <= 1e-9 * np.ptp(vertices, axis=0).max()
+    )

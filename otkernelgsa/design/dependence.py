@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,6 +30,8 @@ def dependent_columns(
     """
     if structure.layout in (ONE_AT_A_TIME, MORRIS):
         return []
+    if inputs.curves:
+        return _with_curves(inputs, structure, false_alarm)
     # A short low-discrepancy sequence has stripes in some pairs, which are no dependence.
     scales = () if structure.layout == LOW_DISCREPANCY else _WAVES
     # Random rows: a fixed stride could fall in step with a grid.
@@ -45,6 +48,19 @@ def dependent_columns(
             link for link in _links(inputs.take(rows), false_alarm, scales) if members & set(link)
         ]
     return list(dict.fromkeys(links))
+
+
+def _with_curves(inputs: Table, structure: Structure, false_alarm: float) -> list[tuple[int, ...]]:
+    """Test pairs of leading coordinates. Those of one curve may depend on one another."""
+    table, owners = inputs.unfolded()
+    factors = tuple(
+        dataclasses.replace(f, columns=tuple(k for k, c in enumerate(owners) if c in f.columns))
+        for f in structure.factors
+    )
+    links = dependent_columns(table, dataclasses.replace(structure, factors=factors), false_alarm)
+    links = [link for link in links if len(link) == 2 or max(link) < inputs.dimension]
+    found = (tuple(sorted({owners[k] for k in link})) for link in links)
+    return list(dict.fromkeys(link for link in found if len(link) > 1))
 
 
 def causes(inputs: Table, flags: Array, false_alarm: float) -> list[int]:

@@ -52,7 +52,7 @@ class Departure(NamedTuple):
 def check_support(inputs: Table, law: Law, any_design: bool) -> None:
     """Refuse inputs that their stated law cannot give or, with `any_design`, does not even meet."""
     for index, (name, marginal) in enumerate(zip(inputs.names, law.marginals)):
-        if index in inputs.levels:
+        if index not in inputs.numbers:
             continue
         least, most = inputs.values[:, index].min(), inputs.values[:, index].max()
         bounds = marginal.getRange()
@@ -78,7 +78,7 @@ def departure(inputs: Table, law: Law, structure: Structure, outputs: Array) -> 
     """
     from scipy.special import ndtri
 
-    numbers = [c for c in range(inputs.dimension) if c not in inputs.levels]
+    numbers = inputs.numbers
     if not numbers:
         return Departure([], [])
     with seeded(0, "departure"):
@@ -105,7 +105,7 @@ def departure(inputs: Table, law: Law, structure: Structure, outputs: Array) -> 
     by_pair = joint.reshape(2 * (len(numbers), joint_waves)).any(axis=(1, 3))
     pairs = np.argwhere(np.triu(by_pair & np.outer(~wrong, ~wrong), 1))
     marginals = [numbers[k] for k in np.flatnonzero(wrong)]
-    aimed = not structure.factors and not structure.layout and _are_aimed(levels, outputs[rows])
+    aimed = structure.exchangeable and _are_aimed(levels, outputs[rows])
     return Departure(marginals, [(numbers[i], numbers[j]) for i, j in pairs], aimed)
 
 
@@ -181,8 +181,7 @@ def check_levels(inputs: Table, structure: Structure) -> None:
     """With no law, a grid stands for itself. Doubt one whose levels nobody would choose by hand."""
     if structure.exchangeable or (structure.factors and structure.factors[0].exact):
         return
-    numbers = (c for c in range(inputs.dimension) if c not in inputs.levels)
-    if names := listing(inputs.names[c] for c in numbers if _are_nodes(inputs.values[:, c])):
+    if names := listing(inputs.names[c] for c in inputs.numbers if _are_nodes(inputs.values[:, c])):
         warn(
             f"The levels of {names} are taken as equally likely. If they are the nodes of a "
             'quadrature, which have weights, give distribution and use method="metamodel".'

@@ -49,7 +49,8 @@ class Sampler:
         self._first_seed = seed
         self._cubes: dict[str, Array] = {}
         self.kind = "MonteCarloExperiment" if experiment is None else _kind(experiment)
-        self.law = None if distribution is None and experiment is not None else Law(distribution)
+        ready = isinstance(distribution, Law) or (distribution is None and experiment is not None)
+        self.law: Law | None = distribution if ready else Law(distribution)
         if self.law is None:
             with seeded(seed, "points"):
                 sample = _copy(experiment).generate()

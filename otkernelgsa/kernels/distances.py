@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_array
+from ..common.arrays import Array, evenly_spaced, vertex_weights
 from ..common.settings import setting
-from .run_arrays import evenly_spaced
 from .units import centre, in_units, spreads, winsorized
 
 #: From this many columns on, a matrix product is faster than differences.
@@ -99,12 +98,3 @@ def varying_columns(points: Array) -> Array:
     rounding = 4 * np.finfo(float).eps * np.maximum(abs(low), abs(high))
     with np.errstate(over="ignore"):
         return np.asarray(high - low > rounding)
-
-
-def vertex_weights(mesh: ot.Mesh) -> Array:
-    """Return the share of the mesh around each vertex, or equal shares if it has no cells."""
-    weights = np.ones(mesh.getVerticesNumber())
-    if mesh.getSimplicesNumber():
-        volumes = np.abs(to_array(mesh.computeWeights()))
-        weights = volumes if volumes.sum() > 0 else weights
-    return np.asarray(weights / weights.sum())

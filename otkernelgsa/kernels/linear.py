@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, vertex_weights
 from ..samples.data import Data
 from .base import Kernel
-from .distances import paired_squared_distances, vertex_weights
+from .distances import paired_squared_distances
 from .units import centre
 
 

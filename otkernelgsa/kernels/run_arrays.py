@@ -67,9 +67,3 @@ def distinct(keys: Iterable[Hashable]) -> tuple[Array, Array]:
     numbers: dict[Hashable, int] = {}
     back = np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int)
     return np.unique(back, return_index=True)[1], back
-
-
-def evenly_spaced(size: int, most: int) -> Array:
-    """Return at most `most` positions spread evenly over `size`."""
-    count = min(size, most)
-    return (2 * np.arange(count) + 1) * size // (2 * count)

@@ -6,10 +6,9 @@ import math
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, evenly_spaced
 from ..common.settings import setting
 from .distances import median_distance, median_scales, varying_columns
-from .run_arrays import evenly_spaced
 
 #: The rows whose distances give the scales of several components: they are then within 5%.
 _VECTOR_ROWS = 200

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ _RESAMPLED_PLAYERS, _SEARCHES = 6, 2**18
 class EstimatedLaw:
     """It draws like `Law`, from one uniform for each column and one more for each block.
 
-    With a `known` law, only the columns of labels are estimated.
+    With a `known` law, only the columns of labels and curves are estimated.
     """
 
     values: Array
@@ -35,6 +35,8 @@ class EstimatedLaw:
     marginals: dict[int, Array]
     dependent: list[MixedBlock | ResampledBlock]
     known: Law | None
+    #: The columns of curves whose process is known, and the keys of many draws of it.
+    draws: dict[int, Array]
 
     @property
     def width(self) -> int:
@@ -45,14 +47,19 @@ class EstimatedLaw:
         return "stated" if self.known else "estimated"
 
     @property
+    def rests_on_rows(self) -> bool:
+        """Whether the numbers and curves that it draws are no more than the table shows."""
+        return self.known is None and not self.draws
+
+    @property
     def blocks(self) -> list[tuple[int, ...]]:
         return self.known.blocks if self.known else [tuple(b.columns) for b in self.dependent]
 
     def on(self, rows: Array) -> EstimatedLaw:
         """Return the law that some of the rows give, in a model of the same form."""
         values, dependent = self.values[rows], [block.on(rows) for block in self.dependent]
-        marginals = {column: np.sort(values[:, column]) for column in self.marginals}
-        return EstimatedLaw(values, marginals, dependent, self.known)
+        draws = {column: keys[np.resize(rows, len(keys))] for column, keys in self.draws.items()}
+        return _of_columns(values, self.marginals, dependent, self.known, draws)
 
     @property
     def roughly_kept(self) -> list[int]:
@@ -136,9 +143,19 @@ class EstimatedLaw:
 
 
 def with_labels(inputs: Table, known: Law) -> EstimatedLaw:
-    """Return a stated law, in which labels have the shares that they have in the table."""
-    marginals = {column: np.sort(inputs.values[:, column]) for column in inputs.levels}
-    return EstimatedLaw(inputs.values, marginals, [], known)
+    """Return a stated law, in which labels and curves are those of the table."""
+    return _of_columns(inputs.values, [*inputs.levels, *inputs.curves], [], known, {})
+
+
+def _of_columns(
+    values: Array,
+    alone: Iterable[int],
+    dependent: list[Any],
+    known: Law | None,
+    draws: dict[int, Array],
+) -> EstimatedLaw:
+    marginals = {column: np.sort(draws.get(column, values[:, column])) for column in alone}
+    return EstimatedLaw(values, marginals, dependent, known, draws)
 
 
 def estimate_law(
@@ -164,7 +181,8 @@ def estimate_law(
         raw = len(numbers) > 2 and _is_linear(values[:, numbers])
         dependent.append(MixedBlock.fitted(values, numbers, few, raw))
     alone = set(range(inputs.dimension)).difference(*(block.columns for block in dependent))
-    return EstimatedLaw(values, {c: np.sort(values[:, c]) for c in sorted(alone)}, dependent, None)
+    draws = {c: own.draws for c, own in inputs.curves.items() if len(own.draws) and c in alone}
+    return _of_columns(values, sorted(alone), dependent, None, draws)
 
 
 def _is_linear(numbers: Array) -> bool:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Optional, Protocol
 from ..common.arrays import Array
 from ..design.structure import Folds
 from ..parallel.workers import Workers
+from ..samples.curves import Curves
 
 #: Candidates are sketched on this many rows, and the best of each family is then fitted to all.
 SKETCHED_ROWS = 300
@@ -44,6 +45,8 @@ class Training:
     classes: bool = False
     #: Whether the classes are known to be drawn at random.
     noisy: bool = False
+    #: The curves whose keys some columns of x hold.
+    curves: dict[int, Curves] = dataclasses.field(default_factory=dict)
 
     def first(self, size: int) -> Training:
         rows = slice(size)

@@ -84,11 +84,15 @@ class Chaos:
     def __call__(self, x: Array) -> Array:
         step = max(_CHUNK // len(self.terms), 1024)
         parts = (x[start : start + step] for start in range(0, max(len(x), 1), step))
-        return np.vstack([_matrix(self.bases, self.terms, p).T @ self.coefficients for p in parts])
+        return np.vstack([self.values(p).T @ self.coefficients for p in parts])
+
+    def values(self, x: Array) -> Array:
+        """Return the value of each term at each row, one line a term."""
+        return _matrix(self.bases, self.terms, x)
 
     def refitted(self, x: Array, z: Array) -> Chaos:
         """Return the least-squares fit of other runs on the same terms."""
-        coefficients = np.linalg.lstsq(_matrix(self.bases, self.terms, x).T, z, rcond=1e-9)[0]
+        coefficients = np.linalg.lstsq(self.values(x).T, z, rcond=1e-9)[0]
         return dataclasses.replace(self, coefficients=coefficients)
 
     def extended(self, x: Array, z: Array) -> Chaos:
@@ -109,7 +113,7 @@ def fit_chaos(
     best, terms = np.inf, candidates[:0]
     for _ in range(_ROUNDS):
         matrix, costs = _matrix(bases, candidates, x), _costs(candidates, labels)
-        chosen, criterion = _forward_selection(matrix, z[:, 0], costs)
+        chosen, criterion = forward_selection(matrix, z[:, 0], costs)
         if criterion >= best - 1.0:
             break
         best, terms = criterion, candidates[chosen]
@@ -140,7 +144,7 @@ def _costs(terms: Array, labels: Array) -> Array:
     return np.asarray(2.0 * np.log(comb(terms.shape[1], orders) * comb(degrees, orders)))
 
 
-def _forward_selection(matrix: Array, z: Array, costs: Array) -> tuple[list[int], float]:
+def forward_selection(matrix: Array, z: Array, costs: Array) -> tuple[list[int], float]:
     """Return the lines that minimise an extended BIC (Chen and Chen, 2008), and that minimum.
 
     Line k lowers the criterion by (n - k) log(RSS before / RSS after), less log n and its cost.

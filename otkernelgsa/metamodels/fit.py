@@ -14,6 +14,7 @@ from ..common.arrays import Array
 from .atoms import Atoms
 from .base import Training
 from .components import Classes, Components, find_classes, find_components
+from .features import Features, select_features
 from .screening import FEWEST_INPUTS, active_inputs
 from .selection import Blend, Selection
 from .transformations import Coordinates, coordinates, transformations
@@ -57,6 +58,8 @@ class Metamodel:
     #: One for each group of scores.
     blends: tuple[Blend, ...]
     atoms: tuple[Atoms, ...] = ()
+    #: What the blends take of the points, if some inputs are curves.
+    features: Features | None = None
 
     def __call__(self, points: Array) -> Array:
         values = self.components.outputs(self.scores(points))
@@ -65,12 +68,14 @@ class Metamodel:
         return values
 
     def scores(self, points: Array) -> Array:
+        points = points if self.features is None else self.features(points)
         return np.hstack([blend(points) for blend in self.blends])
 
     @property
     def inputs(self) -> set[int]:
         """The columns that it reads."""
-        return {c for blend in self.blends for _, m in blend.members for c in m.form.inputs.kept}
+        read = {c for blend in self.blends for _, m in blend.members for c in m.form.inputs.kept}
+        return read if self.features is None else {self.features.owners[c] for c in read}
 
     @property
     def cost(self) -> float:
@@ -106,6 +111,8 @@ def fit_metamodel(runs: Training, loss: OutputLoss, memory: Memory) -> Fit:
 
     Wild rows are left out. If they may be a regime, they are also tried as they are, and capped.
     """
+    if runs.curves:
+        return _on_features(runs, loss, memory)
     tame, wild = ~_wild(runs.x)[0], np.zeros(len(runs.x), bool)
     if not runs.classes:
         wild, *limits = _wild(runs.z)
@@ -121,6 +128,20 @@ def fit_metamodel(runs: Training, loss: OutputLoss, memory: Memory) -> Fit:
         return loss(runs.z, fit.predictions) + loss(capped, np.clip(fit.predictions, *limits))
 
     return min(fits, key=both)
+
+
+def _on_features(runs: Training, loss: OutputLoss, memory: Memory) -> Fit:
+    known = memory.of(runs)
+    if "features" not in known:
+        scores = (find_classes if runs.classes else find_components)(runs.z)[1]
+        known["features"] = select_features(runs, scores)
+    features = known["features"]
+    labels = runs.labels[features.owners]
+    fit = fit_metamodel(
+        dataclasses.replace(runs, x=features(runs.x), labels=labels, curves={}), loss, memory
+    )
+    metamodels = [dataclasses.replace(each, features=features) for each in fit.metamodels]
+    return dataclasses.replace(fit, metamodels=metamodels)
 
 
 def _fit_rows(runs: Training, rows: Array, loss: OutputLoss, memory: Memory) -> Fit:

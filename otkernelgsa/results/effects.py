@@ -86,7 +86,11 @@ def scatter(inputs: Table, column: int, outputs: Data) -> Scatter:
         )
     slices, places = _slices_of(inputs, column)
     name, *rest = _component(outputs, slices)
-    return Scatter(inputs.names[column], name, slices, places, inputs.values[:, column], *rest)
+    return Scatter(axis_name(inputs, column), name, slices, places, inputs.values[:, column], *rest)
+
+
+def axis_name(inputs: Table, column: int) -> str:
+    return inputs.names[column] + " (first mode)" * (column in inputs.curves)
 
 
 def some_runs(x: Array, y: Array, most: int = _KEPT_RUNS) -> list[list[float]]:

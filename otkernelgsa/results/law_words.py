@@ -11,11 +11,13 @@ from .quantities import one_line
 _LISTED_PAIRS = 100
 
 
-def law_table(law: Law | None, names: Sequence[str]) -> list[list[str]]:
+def law_table(law: Law | None, names: Sequence[str], curves: Sequence[int]) -> list[list[str]]:
     """Return each input with its marginal, then the copula."""
-    if law is None:
+    if law is None or len(curves) == len(names):
         return []
     rows = [[str(name), one_line(marginal, 500)] for name, marginal in zip(names, law.marginals)]
+    for column in curves:
+        rows[column][1] = "The curves of the runs."
     return [*rows, ["Copula", _copula(law, names)]]
 
 

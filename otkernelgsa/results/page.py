@@ -36,7 +36,8 @@ print-color-adjust:exact}
 align-items:end}
 figure{margin:0;break-inside:avoid;font-size:.9em}figure svg{font-size:11px}
 summary{cursor:pointer;margin:.8em 0;color:#005a8c}
-.what{font-size:.88em;margin-bottom:1em;overflow-wrap:normal}.what th,.what td{padding:.25em .4em}.what td{white-space:normal}
+.what{font-size:.88em;margin-bottom:1em;overflow-wrap:normal}
+.what th,.what td{padding:.25em .4em}.what td{white-space:normal}
 .wide{grid-template-columns:minmax(260px,520px)}.wide svg{font-size:7px}
 h2,h3,summary{break-after:avoid}.findings,.doubts{print-color-adjust:exact}
 @media print{body{margin:0;max-width:none;font-size:12px}thead th{position:static}

@@ -89,7 +89,8 @@ class Campaign:
     def run(self, design: Design) -> Runs:
         """Run the model on blocks of equal size."""
         points, outputs, count, cause = self._outputs(design)
-        runs = self._without_failures(Table(points, self.source.names), outputs, count, cause)
+        assert isinstance(self.source, ModelRuns)
+        runs = self._without_failures(self.source.table(points), outputs, count, cause)
         self.stopped = False
         return runs
 
@@ -144,9 +145,9 @@ class Campaign:
         """Return the model runs that gave finite values so far, if the design stopped."""
         source = self.source
         found = source.runner.finished() if self.stopped and isinstance(source, ModelRuns) else None
-        if found is None or not len(found[0]):
+        if found is None or not len(found[0]) or isinstance(source, GivenRuns):
             return None
-        return Table(found[0], self.source.names), self._unfiltered(found[1])
+        return source.table(found[0]), self._unfiltered(found[1])
 
     def _outputs(self, design: Design, repeat: bool = False) -> tuple[Array, Data, int, str]:
         """Return the points and outputs of all blocks, their number, and a word on errors."""
@@ -160,6 +161,8 @@ class Campaign:
             )
         source = self.source
         parts = [self._first_blocks(design), *map(design, source.extensions)]
+        if source.process is not None:
+            parts = [list(map(source.process.fields, part)) for part in parts]
         sizes, starts = ([getattr(part, key) for part in source.parts] for key in ("size", "start"))
         chosen = {part.start: part.chosen for part in source.parts if part.chosen is not None}
         order = Order(parts, sizes, [*starts, source.size], chosen, repeat)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_array, to_sample
+from ..common.arrays import Array, same_vertices, to_array, to_sample
 from ..common.checks import brief
 from ..parallel.interrupts import interruptible
 from ..samples.data import NUMBERS, Data, read_data
@@ -20,28 +20,13 @@ from .replicated import ReplicatedFunction, replicates_of
 
 class Model:
     def __init__(self, function: Any, dimension: int) -> None:
-        self.mesh = None
-        if isinstance(function, (ot.PointToFieldFunction, ot.PointToFieldFunctionImplementation)):
-            self.function = ot.PointToFieldFunction(function)
-            self.mesh = ot.Mesh(function.getOutputMesh())
-        elif isinstance(function, (ot.Function, ot.FunctionImplementation)):
-            self.function = ot.Function(function)
-        else:
-            remedy = "Wrap a Python function in ot.PythonFunction"
-            if isinstance(function, ot.RandomVector):
-                remedy = "Give an event as the first argument: (event, size)"
-            elif hasattr(function, "getMetaModel"):
-                remedy = "Give its metamodel: model.getMetaModel()"
-            elif hasattr(function, "getResult") and hasattr(function, "run"):
-                remedy = "If it fits a metamodel, run it and give getResult().getMetaModel()"
-            raise TypeError(
-                f"model must be an ot.Function or an ot.PointToFieldFunction, found "
-                f"{brief(function)}. {remedy}."
-            )
+        self.function = self._own(function)
+        fields = hasattr(self.function, "getOutputMesh")
+        self.mesh = ot.Mesh(function.getOutputMesh()) if fields else None
         if function.getInputDimension() != dimension:
             raise ValueError(
                 f"model has input dimension {function.getInputDimension()}, but the distribution "
-                f"has dimension {dimension}: give one marginal for each input of the model."
+                f"or process has dimension {dimension}: give one for each input of the model."
             )
         self.input_names = tuple(function.getInputDescription())
         width = function.getOutputDimension()
@@ -49,7 +34,7 @@ class Model:
         #: The shape of the output of one run.
         self.shape: tuple[int, ...] = (width,)
         self._flat = self.shape, self.names
-        replicates = 0 if self.mesh is not None else _replicates_number(function)
+        replicates = _replicates_number(function) if isinstance(self.function, ot.Function) else 0
         self.replicated = replicates > 0
         if self.mesh is not None:
             self.shape = (self.mesh.getVerticesNumber(), width)
@@ -58,8 +43,30 @@ class Model:
             self.shape = (replicates, count)
             self.names = tuple(name.removesuffix("_0") for name in self.names[:count])
 
+    def _own(self, function: Any) -> Any:
+        if isinstance(function, (ot.PointToFieldFunction, ot.PointToFieldFunctionImplementation)):
+            return ot.PointToFieldFunction(function)
+        if isinstance(function, (ot.Function, ot.FunctionImplementation)):
+            return ot.Function(function)
+        remedy = "Wrap a Python function in ot.PythonFunction"
+        if isinstance(function, ot.RandomVector):
+            remedy = "Give an event as the first argument: (event, size)"
+        elif hasattr(function, "getInputMesh"):
+            remedy = "A function of a field takes (process, size, model)"
+        elif hasattr(function, "getMetaModel"):
+            remedy = "Give its metamodel: model.getMetaModel()"
+        elif hasattr(function, "getResult") and hasattr(function, "run"):
+            remedy = "If it fits a metamodel, run it and give getResult().getMetaModel()"
+        raise TypeError(
+            f"model must be an ot.Function or an ot.PointToFieldFunction, found "
+            f"{brief(function)}. {remedy}."
+        )
+
+    def _sample(self, points: Array) -> Any:
+        return to_sample(points)
+
     def __call__(self, points: Array) -> Array:
-        sample = to_sample(points)
+        sample = self._sample(points)
         with interruptible():
             outputs = self.function(sample)
         values = to_array(outputs) if self.mesh is None else read_data(outputs, "model").values
@@ -87,9 +94,37 @@ class Model:
 
         The second form is that of format 1 for a wrapped `ReplicatedFunction`: a plain vector.
         """
-        symbolic = self.mesh is None and "Symbolic" in repr(self.function.getEvaluation())[:40]
+        on_points = isinstance(self.function, ot.Function)
+        symbolic = on_points and "Symbolic" in repr(self.function.getEvaluation())[:40]
         formula = str(self.function) if symbolic else ""
         return [repr((*form, formula)) for form in ((self.shape, self.names), self._flat)]
+
+
+class FieldModel(Model):
+    """Its points are flat fields."""
+
+    def __init__(self, function: Any, process: ot.Process) -> None:
+        super().__init__(function, process.getOutputDimension())
+        self._input_mesh = ot.Mesh(process.getMesh())
+        if not same_vertices(function.getInputMesh(), to_array(self._input_mesh.getVertices())):
+            raise ValueError(
+                "model takes fields on another mesh than that of the process: build both on one "
+                "mesh, or put an ot.P1LagrangeInterpolation between them."
+            )
+
+    def _own(self, function: Any) -> Any:
+        if isinstance(function, (ot.FieldFunction, ot.FieldFunctionImplementation)):
+            return ot.FieldFunction(function)
+        if isinstance(function, (ot.FieldToPointFunction, ot.FieldToPointFunctionImplementation)):
+            return ot.FieldToPointFunction(function)
+        raise TypeError(
+            "With a process, model must be an ot.FieldToPointFunction or an ot.FieldFunction, "
+            f"found {brief(function)}."
+        )
+
+    def _sample(self, points: Array) -> Any:
+        values = points.reshape(len(points), self._input_mesh.getVerticesNumber(), -1)
+        return Data(values, NUMBERS, self.input_names, self._input_mesh).export()
 
 
 def _replicates_number(function: Any) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,21 @@ from ..common.arrays import Array
 from ..common.checks import brief, check_integer, listing
 from ..common.randomness import stream
 from ..common.subsets import Alias
+from ..design.process import ProcessLaw
 from ..design.sampler import Sampler
 from ..design.sobol_layout import check_pick_freeze
 from ..laws.law import Law
 from ..samples.data import Data, read_data
 from ..samples.frames import is_pandas
+from ..samples.inputs import read_inputs
 from ..samples.sizes import check_size
 from ..samples.table import Table, column_names, read_table
-from .model import Model
+from .model import FieldModel, Model
 from .runner import Runner
 
 _FORMS = (
-    "(inputSample, outputSample), (distribution, size, model), (experiment, model) or (event, size)"
+    "(inputSample, outputSample), (distribution, size, model), (experiment, model), (event, size) "
+    "or (process, size, model)"
 )
 _NUMERIC_INDEXES = ("integer", "floating", "mixed-integer", "mixed-integer-float")
 
@@ -83,6 +87,14 @@ class ModelRuns:
     def parts(self) -> tuple[Sampler, ...]:
         return (self.sampler, *self.extensions)
 
+    @property
+    def process(self) -> ProcessLaw | None:
+        return self.sampler.law if isinstance(self.sampler.law, ProcessLaw) else None
+
+    def table(self, points: Array) -> Table:
+        """Return the inputs of some points of the model."""
+        return Table(points, self.names) if self.process is None else self.process.table(points)
+
     def reduced(self, size: int, seed: int) -> ModelRuns:
         """Return the first `size` rows of the design."""
         return self._using(self.parts, size)
@@ -124,6 +136,10 @@ def read_source(arguments: tuple[Any, ...], seed: int, designs: bool) -> GivenRu
     is_experiment = isinstance(first, (ot.WeightedExperiment, ot.WeightedExperimentImplementation))
     if is_law and len(arguments) == 3:
         sampler = Sampler(first, arguments[1], seed)
+    elif isinstance(first, (ot.Process, ot.ProcessImplementation)) and len(arguments) == 3:
+        check_size(check_integer("size", arguments[1], 0), "The design")
+        runner = Runner(FieldModel(arguments[2], ot.Process(first)), seed)
+        return ModelRuns(Sampler(ProcessLaw(first, seed), arguments[1], seed), runner)
     elif is_experiment and len(arguments) == 2:
         sampler = Sampler.of_experiment(first, seed)
     elif (
@@ -133,7 +149,7 @@ def read_source(arguments: tuple[Any, ...], seed: int, designs: bool) -> GivenRu
         hint = " A pick-freeze design goes to MMDSensitivityAlgorithm." * (not designs)
         raise TypeError(f"Give {forms}, found ({found}).{hint}")
     else:
-        inputs, outputs = read_runs(*arguments[:2])
+        inputs, outputs = read_runs(arguments[0], arguments[1], read_inputs)
         if len(arguments) == 2:
             return GivenRuns(inputs, outputs)
         size = check_integer("size", arguments[2], 0)
@@ -171,6 +187,8 @@ def with_law(
     if law is None:
         return source, None
     names = source.names
+    if isinstance(source, GivenRuns) and source.inputs.curves:
+        law = _around_curves(law, source.inputs)
     if law.dimension != len(names):
         raise ValueError(
             f"distribution has dimension {law.dimension}, but inputSample has {len(names)} "
@@ -181,10 +199,30 @@ def with_law(
             f"inputSample has the columns {listing(names)} and distribution has "
             f"{listing(law.names)}: they are matched by position, so give them in one order."
         )
-    if _are_default(names, "Xv") and isinstance(source, GivenRuns):
+    if _are_default(names, "Xv") and isinstance(source, GivenRuns) and not source.inputs.curves:
         inputs = dataclasses.replace(source.inputs, names=law.names)
         source = dataclasses.replace(source, inputs=inputs)
     return source, law
+
+
+def _around_curves(law: Law, inputs: Table) -> Law:
+    """Return a law of the other inputs with an independent marginal, never used, for each curve."""
+    others = [column for column in range(inputs.dimension) if column not in inputs.curves]
+    if law.dimension != len(others):
+        raise ValueError(
+            f"distribution has dimension {law.dimension}, but inputSample has {len(others)} "
+            "input(s) that are no curves: give one marginal for each of those, in their order."
+        )
+    places, count = np.argsort([*others, *inputs.curves]).tolist(), len(inputs.curves)
+    marginals, copula = law.marginals + [ot.Normal()] * count, ot.IndependentCopula(len(places))
+    if len(law.blocks) < law.dimension:
+        parts = [law.distribution.getCopula(), ot.IndependentCopula(count)]
+        copula = ot.MarginalDistribution(ot.BlockIndependentCopula(parts), places)
+    whole = ot.JointDistribution([marginals[place] for place in places], copula)
+    whole.setDescription(
+        np.array([*law.names, *(inputs.names[c] for c in inputs.curves)])[places].tolist()
+    )
+    return Law(whole)
 
 
 def _check_weighted_points(law: Law, points: Array) -> None:
@@ -197,9 +235,11 @@ def _check_weighted_points(law: Law, points: Array) -> None:
         )
 
 
-def read_runs(input_sample: Any, output_sample: Any) -> tuple[Table, Data]:
+def read_runs(
+    input_sample: Any, output_sample: Any, reader: Callable[[Any, str], Table] = read_table
+) -> tuple[Table, Data]:
     inputs, outputs = (
-        read_table(input_sample, "inputSample"),
+        reader(input_sample, "inputSample"),
         read_data(output_sample, "outputSample"),
     )
     check_same_size(inputs, outputs)

@@ -168,6 +168,8 @@ def column_data(table: Table, index: int) -> Data:
     name = table.names[index : index + 1]
     if index in table.levels:
         return Data(table.column(index), LABELS, name)
+    if (curves := table.curves.get(index)) is not None:
+        return Data(curves.of(table.values[:, index]), NUMBERS, name, curves.mesh)
     return Data(table.values[:, [index]], NUMBERS, name)
 
 

@@ -13,17 +13,22 @@ import openturns as ot
 
 from ..common.arrays import Array, object_array, to_array, to_sample
 from ..common.checks import brief
+from .curves import Curves
 from .frames import frame_columns
 from .labeled import LabeledSample, labeled_columns
 
 
 @dataclasses.dataclass(frozen=True)
 class Table:
-    """Rows of numbers. A column of labels holds their positions in ``levels[column]``."""
+    """Rows of numbers. A column of labels holds their positions in ``levels[column]``.
+
+    A column of curves holds their keys in ``curves[column]``.
+    """
 
     values: Array
     names: tuple[str, ...]
     levels: dict[int, list[Any]] = dataclasses.field(default_factory=dict)
+    curves: dict[int, Curves] = dataclasses.field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -31,6 +36,18 @@ class Table:
     @property
     def dimension(self) -> int:
         return int(self.values.shape[1])
+
+    @property
+    def numbers(self) -> list[int]:
+        """The columns of plain numbers, which a stated law can describe."""
+        return [c for c in range(self.dimension) if c not in self.levels and c not in self.curves]
+
+    def unfolded(self) -> tuple[Table, list[int]]:
+        """Return the table with more leading coordinates of its curves last, and their columns."""
+        more = {c: own.leading[own.places(self.values[:, c]), 1:] for c, own in self.curves.items()}
+        owners = [*range(self.dimension), *(c for c, some in more.items() for _ in some.T)]
+        values = np.hstack([self.values, *more.values()]) if more else self.values
+        return Table(values, tuple(self.names[c] for c in owners), self.levels), owners
 
     def take(self, rows: Any) -> Table:
         return dataclasses.replace(self, values=self.values[rows])

@@ -63,7 +63,19 @@ class Plan:
         self.weighted = isinstance(source, ModelRuns) and bool(
             source.sampler.weighted or self.chosen
         )
+        self.of_process = isinstance(source, ModelRuns) and source.process is not None
+        #: The inputs that are curves.
+        self.curves = list(
+            source.inputs.curves
+            if isinstance(source, GivenRuns)
+            else range(len(source.names) * self.of_process)
+        )
         self.is_event = options.target is not None and options.target.is_event
+
+    def refuse_curves(self, subject: str, remedy: str) -> None:
+        if self.curves:
+            names = listing(self.source.names[column] for column in self.curves)
+            raise ValueError(f"{subject} takes no curve as an input, found {names}. {remedy}.")
 
     def refuse_weights(self) -> None:
         if self.chosen:
@@ -120,14 +132,14 @@ class Study:
     @functools.cached_property
     def departure(self) -> Departure:
         """Where the inputs, those of failed runs too, contradict a law that did not draw them."""
-        law, source, tried = self.plan.law, self.plan.source, self._tried
+        law, source = self.plan.law, self.plan.source
         if law is None or (isinstance(source, ModelRuns) and source.sampler.law is not None):
             return Departure([], [])
         raw, outputs = self.runs.raw.take(slice(self.runs.size)), np.full(len(self._known), np.nan)
         if raw.kind != OBJECTS:
             first = raw.class_codes() if raw.kind == LABELS else raw.numbers("")[:, 0]
             outputs[self.runs.kept] = first
-        return departure(tried, law, self._tried_structure, outputs[self._known])
+        return departure(self._tried, law, self._tried_structure, outputs[self._known])
 
     @property
     def is_sample(self) -> bool:

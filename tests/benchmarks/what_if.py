@@ -120,7 +120,9 @@ def event(name, seed):
         if (truth := np.mean(y > threshold)) >= 1e-3:
             time, what = cpu_timed(functools.partial(algo.computeWhatIf, changes))
             figures = what.getProbabilityEstimate(), *ends(what.getProbabilityInterval()), truth
-            rows.append([np.array(figures) / truth])
+            # Brute force has up to this error, which the interval need not hold.
+            error = (truth * len(y)) ** -0.5
+            rows.append([np.array(figures) / truth + [0, -error, error, 0]])
             times.append(time)
     return np.array(rows), max(times), []
 
@@ -131,6 +133,8 @@ def report(part, samples, function):
         model.reference()
         found = on_each_core(function, [(model.name, 100 + k) for k in range(samples)])
         rows, times, over = zip(*found)
+        if not (rows := [some for some in rows if len(some)]):
+            continue
         value, low, high, truth = np.concatenate(rows).T
         errors = np.sqrt(np.mean((value - truth) ** 2, axis=1))
         covered = np.mean((low - _REFERENCE <= truth) & (truth <= high + _REFERENCE), axis=1)

@@ -44,7 +44,7 @@ def test_findings_sort_the_inputs(name, report):
     assert (found["Inputs that matter"], found[f"Inputs {idle}"]) == ("c, a", "b")
     assert found["Inputs undecided at this size"] == "none" and "holds" in found["Kernel's scale"]
     assert re.findall("<h2>(.*?)</h2>", page)[0] == "Findings"
-    assert re.findall("<figcaption>(.*?)<", page) == ["y0 against c", "y0 against a"]
+    assert re.findall("<figcaption>(.*?)<", page)[:2] == ["y0 against c", "y0 against a"]
 
 
 def test_hsic_alone_never_says_no_effect(report):
@@ -198,7 +198,7 @@ def test_the_page_in_a_browser(count, report, tmp_path):
 def test_the_report_says_what_to_fix_and_what_to_measure(report):
     model = ot.SymbolicFunction(["a", "b", "c"], ["4 * a + 3 * b + c / 10"])
     algo = build("metamodel", ot.Normal(3), 60, model, target=">8")
-    found, record = verdicts(page := report(algo)), algo.getResult()._record
+    found, record = verdicts(report(algo)), algo.getResult()._record
     assert found["Inputs that can be fixed"].startswith("c. ") and "Why these pass 100%" in found
     assert found["Most worth measuring better"].startswith("a. ")
     for scenario, variance in zip(record.scenarios, [25.0, 13.01, 18.26]):

@@ -274,7 +274,11 @@ class Analysis(abc.ABC):
             "Output kernel": repr(self.output_kernel()),
         }
         if plan.law is not None:
-            words["Distribution"] = one_line(plan.law.distribution, 2000)
+            words["Distribution"] = one_line(
+                getattr(plan.law, "process", None)
+                or (self.options.distribution or plan.law).distribution,
+                2000,
+            )
         if (target := plan.campaign.target) is not None:
             what = target.describe(sample.study.runs.raw.names or ("Y",))
             if target.is_event:

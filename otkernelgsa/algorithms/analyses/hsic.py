@@ -26,6 +26,7 @@ from ...gram.matrix import Gram, ProductGram
 from ...gram.work import check_work, pair_work
 from ...kernels.base import Kernel, bind_cached
 from ...kernels.inputs.anova import chosen_kernel, input_gram
+from ...kernels.inputs.curves import CURVE_KERNELS, curve_gram, curve_kernel
 from ...kernels.steps import StepKernel, step_kernels
 from ...runs.campaign import Runs
 from ...runs.source import GivenRuns, ModelRuns
@@ -59,7 +60,7 @@ class HSICAnalysis(Analysis):
     def _check_ahead(self) -> None:
         super()._check_ahead()
         assert isinstance(self.source, ModelRuns)
-        if self.options.inputKernels is not None:
+        if self.options.inputKernels is not None and not self.plan.curves:
             inputs = Table(self.source.sampler.points(), self.source.names)
             with withheld():
                 for index in range(inputs.dimension):
@@ -141,13 +142,25 @@ class HSICAnalysis(Analysis):
         if inputs is None:
             inputs = self.study().runs.inputs
             law = None if default and index in self.study().departure.marginals else law
-        marginal = law.marginals[index] if law and index not in inputs.levels else None
+        marginal = law.marginals[index] if law and index in inputs.numbers else None
         return column_data(inputs, index), marginal
 
     @remembered
     def input_kernels(self) -> list[Kernel]:
         given, count = self.options.inputKernels, len(self.source.names)
-        return [chosen_kernel(given, index, *self._column(index)) for index in range(count)]
+        others = None if self.plan.curves and isinstance(given, CURVE_KERNELS) else given
+        return [
+            curve_kernel(given, index, self._column(index)[0])
+            if index in self.plan.curves
+            else chosen_kernel(others, index, *self._column(index))
+            for index in range(count)
+        ]
+
+    def _input_gram(self, index: int) -> Gram:
+        kernel, (column, marginal) = self.input_kernels()[index], self._column(index)
+        if index in self.plan.curves:
+            return curve_gram(kernel, column, self.workers)
+        return input_gram(kernel, column, marginal)
 
     def _player_gram(self, columns: tuple[int, ...]) -> Gram:
         """In a group, dependent columns share the weight of one, as in multiple factor analysis.
@@ -155,7 +168,7 @@ class HSICAnalysis(Analysis):
         Their kernels are divided by the first eigenvalue of their rank correlations (Escofier and
         Pagès, 1994), which is the number of columns if they are all alike.
         """
-        grams = [input_gram(self.input_kernels()[c], *self._column(c)) for c in columns]
+        grams = list(map(self._input_gram, columns))
         if len(grams) == 1:
             return grams[0]
         values, weights = self.study().runs.inputs.values, {}

@@ -59,9 +59,14 @@ class _FromRows(Method):
         return noise_words(self.options.noise)
 
     def _built(self, kind: type[GivenData], kernel: Kernel) -> Dissimilarities:
+        inputs, owners = self._inputs.unfolded()
+        players = self.plan.players.columns
         return kind(
-            self._inputs,
-            self.plan.players.columns,
+            inputs,
+            [
+                [*own, *(k for k in range(len(owners)) if owners[k] in own and k not in own)]
+                for own in players
+            ],
             bind_cached(kernel, self.outputs),
             published=self.plan.published,
             noise=self.options.noise,
@@ -90,6 +95,7 @@ class Ranks(_FromRows):
     @classmethod
     def check(cls, plan: Plan) -> None:
         super().check(plan)
+        plan.refuse_curves('method="rank"', 'Use method="metamodel"')
         if any(len(columns) > 1 for columns in plan.players.columns):
             raise ValueError(
                 'method="rank" sorts the rows by one input, so it cannot take groups. Use '

@@ -72,7 +72,7 @@ class Simulated(Method):
     def check(cls, plan: Plan) -> None:
         if reason := obstacle(plan):
             raise ValueError(f'method="metamodel" {reason}.')
-        if plan.law is not None:
+        if plan.law is not None and not plan.of_process:
             plan.law.check_conditioning(groups=plan.players.columns)
 
     @classmethod
@@ -135,6 +135,12 @@ class Simulated(Method):
         kind = EventEstimator if event else SimulatedEstimator
         estimator = kind(sampling, share)
         check_metamodel(estimator, unresolved)
+        if links := plan.across_players(self._tied_curves()):
+            warn(
+                f"A curve depends on another input ({links}). It is redrawn given that input by "
+                "its first mode alone, so their shares may be off beyond their intervals. Group "
+                "them."
+            )
         return estimator
 
     @functools.cached_property
@@ -185,7 +191,7 @@ class Simulated(Method):
         }
         if self.plan.chosen:
             words["Chosen runs"] = str(self.plan.chosen)
-        if law.known is None:
+        if law.rests_on_rows:
             linked = "; ".join(", ".join(names[c] for c in sorted(block)) for block in law.blocks)
             dependence = f"dependence among {linked}" if linked else "no dependence found"
             words["Distribution"] = f"estimated from the runs, with {dependence}"
@@ -197,7 +203,7 @@ class Simulated(Method):
         return any(
             marginal.isContinuous() and 2 * len(np.unique(inputs.values[:, column])) < len(inputs)
             for column, marginal in enumerate(marginals)
-            if column not in inputs.levels
+            if column in inputs.numbers
         )
 
     @functools.cached_property
@@ -210,9 +216,15 @@ class Simulated(Method):
 
     @property
     def _stated(self) -> Law | None:
-        """The stated law, unless labels are tied to it."""
-        law, labels = self.plan.law, set(self.study.runs.inputs.levels)
-        return None if law is None or any(b[1:] and labels & set(b) for b in law.blocks) else law
+        """The stated law, unless labels or curves are tied to it, or it is that of a process."""
+        law, inputs = self.plan.law, self.study.runs.inputs
+        if law is None or self.plan.of_process or self._tied_curves():
+            return None
+        return None if any(b[1:] and inputs.levels.keys() & b for b in law.blocks) else law
+
+    def _tied_curves(self) -> list[tuple[int, ...]]:
+        curves = self.study.runs.inputs.curves
+        return [link for link in self.fitted.links if curves.keys() & link] if curves else []
 
     @functools.cached_property
     def _law(self) -> Law | None:

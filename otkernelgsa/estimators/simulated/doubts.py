@@ -52,7 +52,7 @@ def _is_far(event: EventEstimator) -> bool:
             "probability and the indices are extrapolated, and the intervals are wide. Add runs "
             "near it, by proposeRuns or addRuns(size, adaptive=True)."
         )
-    elif event.simulators[0].law.known is None and not event.fitted.has_both_sides:
+    elif event.simulators[0].law.rests_on_rows and not event.fitted.has_both_sides:
         remedy = "Add runs" if event.plan.law else "Give distribution, or add runs"
         warn(
             f"Only {count} of the {size} runs lie across the border of the event, so the table "

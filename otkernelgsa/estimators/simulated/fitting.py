@@ -40,7 +40,7 @@ class FittedRuns:
         """With `atoms`, a value that several runs share is one that the output takes exactly."""
         plan, inputs, outputs = study.plan, study.runs.inputs, study.runs.raw
         #: Whether the runs are a sample of the law.
-        self.sampled = study.is_sample
+        self.sampled, self._study = study.is_sample, study
         values = outputs.class_codes()[:, None] if classes else outputs.numbers("")
         order = _shuffle(inputs, values[:, :0] if classes else values, plan.seed)
         self.inputs, self.structure = _recoded(inputs.take(order)), study.structure.take(order)
@@ -54,7 +54,14 @@ class FittedRuns:
         if comparison.kernel._costly or not comparison.threadsafe:
             self.workers = self.workers.unthreaded()
         labels = np.isin(range(inputs.dimension), list(inputs.levels))
-        runs = Training(self.inputs.values, self._all_values, labels, self.folds, self.workers)
+        runs = Training(
+            self.inputs.values,
+            self._all_values,
+            labels,
+            self.folds,
+            self.workers,
+            curves=inputs.curves,
+        )
         noisy = classes and plan.options.noise
         self.training = dataclasses.replace(runs.first(_MOST_ROWS), classes=classes, noisy=noisy)
         self.values, self.comparison = self.training.z, comparison
@@ -76,8 +83,16 @@ class FittedRuns:
 
     @functools.cached_property
     def links(self) -> list[tuple[int, ...]]:
-        """The sets of columns that may be dependent among the runs."""
-        return dependent_columns(self.inputs, self.structure, _LINK_LEVEL)
+        """The sets of columns that may be dependent among the runs.
+
+        A curve is redrawn only roughly given other inputs, so its links must be clear.
+        """
+        links, curves = (
+            dependent_columns(self.inputs, self.structure, _LINK_LEVEL),
+            self.inputs.curves,
+        )
+        clear = self._study.linked_columns if curves else []
+        return [link for link in links if not curves.keys() & link] + clear
 
     def missed(self, comparison: Comparison) -> float:
         """2 × the mean D between each output and its cross-validated prediction."""
@@ -148,4 +163,4 @@ def _recoded(inputs: Table) -> Table:
         values[:, column] = by_appearance(old := inputs.values[:, column])
         firsts = np.unique(values[:, column], return_index=True)[1]
         levels[column] = [labels[int(code)] for code in old[firsts]]
-    return Table(values, inputs.names, levels)
+    return dataclasses.replace(inputs, values=values, levels=levels)

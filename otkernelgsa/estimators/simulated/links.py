@@ -34,7 +34,7 @@ def law_of_rows(fitted: FittedRuns, plan: Plan) -> EstimatedLaw:
     if structure.layout not in (ONE_AT_A_TIME, MORRIS):
         links = [*fitted.links, *plan.players.columns]
         parts = connected(range(inputs.dimension), links)
-    if not structure.factors and structure.layout in ("", LOW_DISCREPANCY):
+    if not (structure.factors or inputs.curves) and structure.layout in ("", LOW_DISCREPANCY):
         parts = _joined(fitted, parts, generator)
     for part in (part for part in parts if len(part) > 1):
         players = [[c for c in part if owners[c] == k] for k in sorted({owners[c] for c in part})]

@@ -41,8 +41,8 @@ class Outcome:
     Residuals
         A fit is smoother than the truth. The interval reaches T of the outputs plus residuals.
     Changed inputs
-        What all the fits miss alike averages out under the law, and not where an input is fixed.
-        The interval takes its root mean square, times the share of the inputs that change.
+        Residuals average out under the law, and not where an input is fixed, as at a kink. The
+        interval takes their root mean square, times the share of the inputs that change.
     Law and integration
         As for the indices: see `SimulatedEstimator`.
     Beyond the runs
@@ -118,7 +118,7 @@ def outcome(
         runs = fitted.training.x[: len(first)]
         spread = np.var([numbers(fold.metamodel(runs)) for fold in folds], axis=0).mean(axis=0)
         ratio = np.maximum(squares / np.maximum((len(folds) - 1) * spread, 1e-300), 1.0)
-        bias = np.sqrt(squares * (1.0 - 1.0 / ratio))
+        bias = np.sqrt(squares)
         if not fitted.training.classes:
             rough = first + _residuals_near(first, truths, predictions, generator)
     if beyond:

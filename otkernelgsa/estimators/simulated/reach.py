@@ -83,7 +83,7 @@ def _beyond(sampling: Sampling, points: Array) -> Iterator[tuple[tuple[int, ...]
     """Yield some columns, or none for the output, the points beyond, and the runs that count."""
     fitted, simulator = sampling.fitted, sampling.simulators[0]
     inputs, structure, law = fitted.inputs, fitted.structure, simulator.law
-    numbers = [c for c in range(inputs.dimension) if c not in inputs.levels]
+    numbers = inputs.numbers
     for column in numbers if law.name != "estimated" else ():
         yield (column,), *_out_of_range(inputs.values[:, [column]], points[:, [column]])
     acting = [column for column in numbers if column in simulator.metamodel.inputs]

@@ -46,7 +46,7 @@ def unresolved_effects(
     numeric = {
         name: (inputs.values[:, column], marginal)
         for column, (name, marginal) in enumerate(zip(inputs.names, law.marginals if law else ()))
-        if column not in inputs.levels
+        if column in inputs.numbers
     }
     if names := listing(name for name, input_ in numeric.items() if _lacks_levels(*input_)):
         found.append((f"With two levels or one, the design cannot tell curvature in {names}.", 1.0))

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ...common.arrays import Array, to_array, to_point
+from ...common.arrays import Array, evenly_spaced, to_array, to_point
 from ...common.checks import check_between, check_integer, listing
 from ...common.doubts import warn
 from ...samples.data import NUMBERS, Data
 from ..base import Kernel
 from ..distances import median_distance, paired_squared_distances
-from ..run_arrays import check_components, evenly_spaced, read_rows, refuse_labels
+from ..run_arrays import check_components, read_rows, refuse_labels
 from ..units import centre, in_units, series_units
 from .warping import PLAIN_STEPS, UNIT, align, alignment_cost, pack
 

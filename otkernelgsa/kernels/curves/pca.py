@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ...common.arrays import Array, to_array
+from ...common.arrays import Array, same_vertices, to_array, vertex_weights
 from ...common.checks import check_between
 from ...gram.matrix import Gram
 from ...samples.data import NUMBERS, Data
 from ..base import Kernel
 from ..covariance import CovarianceKernel, RadialKernel, as_kernel, public_kernel
-from ..distances import median_distance, varying_columns, vertex_weights
+from ..distances import median_distance, varying_columns
 from ..nested import gaussian, short_name
 from ..run_arrays import distinct, read_run, refuse_labels
 from ..units import FAR, centre, spreads, winsorized
@@ -114,7 +114,11 @@ class PCAKernel(Kernel):
         rows, mesh = _read_fields(data)
         basis = self._basis
         assert basis is not None
-        moved = basis.vertices is not None and mesh is not None and not _on(mesh, basis.vertices)
+        moved = (
+            basis.vertices is not None
+            and mesh is not None
+            and not same_vertices(mesh, basis.vertices)
+        )
         if moved or rows.shape[1] != len(basis.mean):
             raise ValueError(
                 f"This {_NAME} has modes of {len(basis.mean)} values, made for another mesh or "
@@ -150,18 +154,11 @@ def _read_fields(data: Data) -> tuple[Array, ot.Mesh | None]:
                 f"{_NAME} found shape {array.shape} in row {row} and {arrays[0].shape} in row 0: "
                 "resample the runs to one shape, or use otk.GlobalAlignmentKernel() for curves."
             )
-        if row in meshes and not _on(meshes[row], vertices):
+        if row in meshes and not same_vertices(meshes[row], vertices):
             raise ValueError(
                 f"{_NAME} found another mesh in row {row}: interpolate the fields on one mesh."
             )
     return np.array([array.ravel() for array in arrays]), mesh
-
-
-def _on(mesh: ot.Mesh, vertices: Array) -> bool:
-    own = to_array(mesh.getVertices())
-    return own.shape == vertices.shape and bool(
-        np.abs(own - vertices).max() <= 1e-9 * np.ptp(vertices, axis=0).max()
-    )
 
 
 def _decompose(rows: Array, mesh: ot.Mesh | None, threshold: float, standardize: bool) -> _Basis:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, object_array
+from ...common.arrays import Array, evenly_spaced, object_array
 from ...gram.lowrank import Cholesky
 from ...samples.data import Data
 from ..base import Kernel
-from ..run_arrays import distinct, evenly_spaced
+from ..run_arrays import distinct
 from .weighted_points import Quantiles
 
 #: Largest kernel value that features may miss, relative to the spread of the pooled values.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, evenly_spaced
 from ...common.checks import check_between
 from ...common.doubts import warn
 from ...gram.matrix import Gram
@@ -18,7 +18,7 @@ from ..base import Kernel, KernelGram
 from ..covariance import RadialKernel, as_kernel, component_kernel, public_kernel
 from ..distances import median_scales, paired_squared_distances, squared_distances
 from ..nested import gaussian, short_name
-from ..run_arrays import distinct, evenly_spaced
+from ..run_arrays import distinct
 from .embeddings import (
     cloud_distances,
     embed_means,
