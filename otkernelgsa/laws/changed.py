@@ -35,7 +35,7 @@ class ChangedLaw(EstimatedLaw):
 
     @classmethod
     def of(cls, law: EstimatedLaw, changes: Mapping[int, Change]) -> ChangedLaw:
-        return cls(law.values, law.marginals, law.dependent, law.known, law.draws, changes)
+        return cls(law.values, law.marginals, law.dependent, law.known, law.curves, changes)
 
     @property
     def name(self) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..samples.table import Table
 from .law import Law
 from .mixed import MixedBlock, empirical_quantiles
 from .mixture import WIDE, gaussian_walk
-from .resampled import ResampledBlock, Unlikeness, resampled_block
+from .resampled import ResampledBlock, ResampledCurves, Unlikeness, resampled_block
 
 #: In a dependent block, numbers of at most this many values are modelled as categories.
 _FEW_LEVELS = 6
@@ -35,8 +35,8 @@ class EstimatedLaw:
     marginals: dict[int, Array]
     dependent: list[MixedBlock | ResampledBlock]
     known: Law | None
-    #: The columns of curves whose process is known, and the keys of many draws of it.
-    draws: dict[int, Array]
+    #: The columns of curves that are drawn alone.
+    curves: dict[int, ResampledCurves]
 
     @property
     def width(self) -> int:
@@ -49,7 +49,9 @@ class EstimatedLaw:
     @property
     def rests_on_rows(self) -> bool:
         """Whether the numbers and curves that it draws are no more than the table shows."""
-        return self.known is None and not self.draws
+        return self.known is None and all(
+            len(c.keys) == len(self.values) for c in self.curves.values()
+        )
 
     @property
     def blocks(self) -> list[tuple[int, ...]]:
@@ -58,8 +60,9 @@ class EstimatedLaw:
     def on(self, rows: Array) -> EstimatedLaw:
         """Return the law that some of the rows give, in a model of the same form."""
         values, dependent = self.values[rows], [block.on(rows) for block in self.dependent]
-        draws = {column: keys[np.resize(rows, len(keys))] for column, keys in self.draws.items()}
-        return _of_columns(values, self.marginals, dependent, self.known, draws)
+        marginals = {column: np.sort(values[:, column]) for column in self.marginals}
+        curves = {column: own.on(rows) for column, own in self.curves.items()}
+        return EstimatedLaw(values, marginals, dependent, self.known, curves)
 
     @property
     def roughly_kept(self) -> list[int]:
@@ -139,23 +142,27 @@ class EstimatedLaw:
             points[:, own] = block.points(states[:, own], np.isin(own, columns))
         for column in self.marginals.keys() & columns:
             points[:, column] = empirical_quantiles(self.marginals[column], states[:, column])
+        for column in self.curves.keys() & columns:
+            points[:, column] = self.curves[column].draw(states[:, column])
         return points
 
 
 def with_labels(inputs: Table, known: Law) -> EstimatedLaw:
     """Return a stated law, in which labels and curves are those of the table."""
-    return _of_columns(inputs.values, [*inputs.levels, *inputs.curves], [], known, {})
+    return _with_columns(inputs, [*inputs.levels, *inputs.curves], [], known)
 
 
-def _of_columns(
-    values: Array,
-    alone: Iterable[int],
-    dependent: list[Any],
-    known: Law | None,
-    draws: dict[int, Array],
+def _with_columns(
+    inputs: Table, alone: list[int], dependent: list[Any], known: Law | None
 ) -> EstimatedLaw:
-    marginals = {column: np.sort(draws.get(column, values[:, column])) for column in alone}
-    return EstimatedLaw(values, marginals, dependent, known, draws)
+    values = inputs.values
+    marginals = {c: np.sort(values[:, c]) for c in alone if c not in inputs.curves}
+    curves = {
+        c: ResampledCurves.of(own.draws if len(own.draws) else values[:, c], len(values))
+        for c, own in inputs.curves.items()
+        if c in alone
+    }
+    return EstimatedLaw(values, marginals, dependent, known, curves)
 
 
 def estimate_law(
@@ -181,8 +188,7 @@ def estimate_law(
         raw = len(numbers) > 2 and _is_linear(values[:, numbers])
         dependent.append(MixedBlock.fitted(values, numbers, few, raw))
     alone = set(range(inputs.dimension)).difference(*(block.columns for block in dependent))
-    draws = {c: own.draws for c, own in inputs.curves.items() if len(own.draws) and c in alone}
-    return _of_columns(values, sorted(alone), dependent, None, draws)
+    return _with_columns(inputs, sorted(alone), dependent, None)
 
 
 def _is_linear(numbers: Array) -> bool:

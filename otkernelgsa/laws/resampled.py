@@ -114,7 +114,9 @@ class ResampledBlock:
         starts = np.searchsorted((places[1:] + places[:-1]) / 2, states @ self.direction)
         for flags, some in row_patterns(kept):
             if not flags.any():
-                chosen = self._in_use(lambda u: (u * len(places)).astype(int), uniforms[some, 0])
+                chosen = _in_use(
+                    self.used, lambda u: (u * len(places)).astype(int), uniforms[some, 0]
+                )
                 drawn[some] = self.values[chosen]
             elif not flags.all():
                 drawn[some] = self._given(
@@ -123,16 +125,39 @@ class ResampledBlock:
         return drawn
 
     def _given(self, partners: _Partners, rows: Array, kept: Array, uniforms: Array) -> Array:
-        chosen = self._in_use(lambda u: partners.of(rows, u), uniforms)
+        chosen = _in_use(self.used, lambda u: partners.of(rows, u), uniforms)
         slopes = partners.slopes
         return self.values[chosen] if slopes is None else slopes.moved(rows, chosen, kept)
 
-    def _in_use(self, pick: Callable[[Array], Array], uniforms: Array) -> Array:
-        """Pick again for a row that is left out, so that the laws of the folds share the others."""
-        rows = pick(uniforms)
-        for factor in () if self.used.all() else (7919, 104729, 1299709):
-            rows = np.where(self.used[rows], rows, pick(uniforms * factor % 1.0))
-        return rows
+
+@dataclasses.dataclass(frozen=True)
+class ResampledCurves:
+    """The keys of whole curves, in order. The output need not be smooth in that order."""
+
+    keys: Array
+    #: The row of the table of each. Draws of a process are dealt among the rows.
+    rows: Array
+    used: Array
+
+    @classmethod
+    def of(cls, keys: Array, size: int) -> ResampledCurves:
+        order = np.argsort(keys, kind="stable")
+        return cls(keys[order], order % size, order >= 0)
+
+    def on(self, rows: Array) -> ResampledCurves:
+        return dataclasses.replace(self, used=rows[self.rows])
+
+    def draw(self, uniforms: Array) -> Array:
+        places = _in_use(self.used, lambda u: (u * len(self.keys)).astype(int), uniforms)
+        return np.asarray(self.keys[places])
+
+
+def _in_use(used: Array, pick: Callable[[Array], Array], uniforms: Array) -> Array:
+    """Pick again for a row that is left out, so that the laws of the folds share the others."""
+    rows = pick(uniforms)
+    for factor in () if used.all() else (7919, 104729, 1299709):
+        rows = np.where(used[rows], rows, pick(uniforms * factor % 1.0))
+    return rows
 
 
 def resampled_block(

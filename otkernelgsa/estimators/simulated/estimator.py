@@ -48,7 +48,8 @@ class SimulatedEstimator(Dissimilarities):
         by a share v. The rest, b = u - v, is missed by all of them alike. The true index is about
         S (1 - b) + b s for some s from 0 to 1, so the interval reaches b S below and b (1 - S)
         above. The index of an input that f leaves out may be greater by all of u, and by three
-        standard errors of u.
+        standard errors of u. There, and with curves, of which f reads only a part, s may well be 0
+        or 1: b is then raised by two standard errors.
     Spurious effects
         Where most replicates differ from the whole, a bounded D hides how far, from residuals too.
         With w the mean of their median D over D_∅, any D_A / D_∅ may be off by w.
@@ -185,7 +186,9 @@ class SimulatedEstimator(Dissimilarities):
 
     @property
     def _bias(self) -> float:
-        return self.unexplained - self.variance
+        unread = len(self.simulators[0].inputs) < len(self.plan.source.names) or self.plan.curves
+        margin = 2.0 * self.fitted.relative_error * bool(unread)
+        return min((self.unexplained - self.variance) * (1.0 + margin), 1.0)
 
     def _piloted(
         self, misfits: list[Estimate], sums: Array, rows: Rows, absent: list[bool]

@@ -66,7 +66,7 @@ def simulators(fitted: FittedRuns, known: Law | None, plan: Plan) -> list[Simula
         # The base value fills most rows, but is one level among the others.
         levels = {column: np.unique(values) for column, values in law.marginals.items()}
         laws = [dataclasses.replace(law, marginals=levels)] * len(laws)
-    elif (law.marginals or law.dependent) and not fitted.structure.balanced:
+    elif (law.marginals or law.dependent or law.curves) and not fitted.structure.balanced:
         laws[1:] = [law.on(folds.outside(fold)) for fold in range(folds.count)]
     noises: Sequence[Noise | None] = [None] * len(laws)
     if plan.options.noise:
