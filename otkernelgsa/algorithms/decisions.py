@@ -29,7 +29,7 @@ def with_decisions(record: Record, analysis: MMDAnalysis) -> Record:
     if method is None:
         return record
     with withheld():
-        what_if, level = WhatIf(method, _EFFORT), record.confidenceLevel
+        what_if, level = WhatIf(method, _EFFORT, flags=True), record.confidenceLevel
         fixable = analysis.fixable_set(TOLERANCE, level)
         scenarios = _scenarios(what_if, record, fixable.inputs)
         figures = {"distribution": _laws(what_if), "validation": _validation(what_if)}
@@ -92,21 +92,11 @@ def _validation(what_if: WhatIf) -> list[Effect]:
     """Return the runs against what the metamodel predicted without them."""
     fitted, columns, figures = what_if.sampling.fitted, what_if.columns, []
     truths, predictions = map(what_if.numbers, (fitted.values, fitted.fit.predictions))
-    if fitted.training.classes:
-        right = (truths == predictions).all(axis=1)
-        kinds, owners = np.unique(truths, axis=0, return_inverse=True)
-        shares = np.bincount(owners.ravel(), right) / np.bincount(owners.ravel())
-        prefix = f"{columns.components[0]} = "
-        labels = [
-            columns.names[kind.argmax()].removeprefix(prefix)
-            if columns.classes
-            else ", ".join(f"{value:g}" for value in kind)
-            for kind in kinds
-        ]
-        order = sorted(range(len(labels)), key=labels.__getitem__)[: 2 * len(COLORS)]
-        curves = {"share": shares[order].tolist()}
-        name = ", ".join(columns.components)
-        return [Effect(name, "Share predicted right", [labels[k] for k in order], curves, True, [])]
+    if columns.classes:
+        shares = np.sum(truths * predictions, axis=0) / np.maximum(truths.sum(axis=0), 1)
+        shown, labels = columns.commonest(truths)
+        curves = {"share": shares[shown].tolist()}
+        return [Effect(columns.components[0], "Share predicted right", labels, curves, True)]
     for j, name in enumerate(columns.components[:_MOST_DRAWN]):
         step = slice(j, None, len(columns.components))
         runs = some_runs(truths[:, step].ravel(), predictions[:, step].ravel())

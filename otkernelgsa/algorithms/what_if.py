@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array
+from ..common.arrays import Array, object_array
 from ..common.checks import brief, listing
 from ..estimators.simulated.changed_event import changed_probability
 from ..estimators.simulated.doubts import UNRESOLVED, is_poor
 from ..estimators.simulated.outcome import Outcome, outcome
+from ..estimators.simulated.resolution import Unresolved
 from ..estimators.simulated.sampling import Sampling
 from ..estimators.simulated.simulators import Simulator
 from ..laws.changed import Change, ChangedLaw, Scaled
@@ -63,21 +64,25 @@ def read_change(change: Any, inputs: Table, column: int) -> tuple[Change, str]:
 class WhatIf:
     """Compares changed laws with the unchanged one. `effort` is a power of 2, up to 1."""
 
-    def __init__(self, method: Simulated, effort: float = 1.0) -> None:
+    def __init__(self, method: Simulated, effort: float = 1.0, flags: bool = False) -> None:
+        """With `flags`, classes that are numbers are taken as labels too."""
         self.method, self._effort, self._fitted = method, effort, method.fitted
         self.sampling, comparison = method.sampling, method.fitted.comparison
         #: Takes flat outputs to what is described: a filter of them, but not an event.
         self._view = (
             dataclasses.replace(comparison, target=None) if method.plan.is_event else comparison
         )
-        self._classes = None
+        self._classes: Data | None = None
         if comparison.classes is not None:
             self._classes = self._view.seen(np.arange(len(comparison.classes))[:, None])
+        if flags and self._classes is not None and self._classes.kind != LABELS:
+            labels = [", ".join(f"{x:g}" for x in row) for row in self._classes.numbers("")]
+            self._classes = Data(object_array(labels), LABELS, self._classes.names)
         self.columns = Columns.of(self._classes or self._view.seen(self._fitted.values[:1]))
 
     def numbers(self, values: Array) -> Array:
         """Return flat outputs as the `columns`."""
-        classes: Data | None = self._classes
+        classes = self._classes
         if classes is not None and classes.kind == LABELS:
             return np.asarray(np.eye(len(classes))[values[:, 0].astype(int)])
         return self._view.seen(values).numbers("")
@@ -118,7 +123,7 @@ class WhatIf:
             warnings,
         )
 
-    def _doubts(self, changes: Mapping[int, Change]) -> Any:
+    def _doubts(self, changes: Mapping[int, Change]) -> list[Unresolved]:
         old = self.sampling
         simulators = [_changed(changes, each) for each in old.simulators]
         return self.method.unresolved(

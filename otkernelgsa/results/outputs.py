@@ -14,7 +14,7 @@ from .record import BAND, Effect
 
 #: More columns than this, with no mesh, are the steps of a curve.
 MOST_OUTPUTS = 10
-_BINS, _MOST_STEPS = 40, 50
+_BINS, _MOST_STEPS, _PROBED = 40, 50, 2**12
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,20 +59,26 @@ class Columns:
         if not self.axis:
             return list(range(len(self.names)))
         count = len(self.components)
-        steps = values.std(axis=0).reshape(-1, count).argmax(axis=0)
+        steps = values[:_PROBED].std(axis=0).reshape(-1, count).argmax(axis=0)
         return list((steps * count + np.arange(count))[:MOST_OUTPUTS].tolist())
+
+    def commonest(self, marks: Array) -> tuple[Array, list[str]]:
+        """Return the columns and the labels of the classes that a drawing has room for."""
+        common = np.sort(np.argsort(-marks.mean(axis=0), kind="stable")[: 2 * len(COLORS)])
+        return common, [self.names[k].removeprefix(f"{self.components[0]} = ") for k in common]
 
     def laws(self, samples: Sequence[Array], component: int) -> list[Effect]:
         """Return the law of a component in each sample, on the same places."""
         name = self.components[component]
         if self.classes:
-            common = np.sort(np.argsort(-samples[0].mean(axis=0), kind="stable")[: 2 * len(COLORS)])
-            labels = [self.names[k].removeprefix(f"{name} = ") for k in common]
+            common, labels = self.commonest(samples[0])
             shares = [{"share": some.mean(axis=0)[common].tolist()} for some in samples]
             return [Effect(name, "Share", labels, curves, True) for curves in shares]
         if self.axis:
             columns, places = self.steps * len(self.components) + component, np.array(self.places)
-            bands = [np.quantile(s[:, columns], list(BAND.values()), axis=0) for s in samples]
+            bands = [
+                np.quantile(s[:_PROBED, columns], list(BAND.values()), axis=0) for s in samples
+            ]
             return [
                 Effect(
                     self.axis, name, places[self.steps].tolist(), dict(zip(BAND, b.tolist())), False

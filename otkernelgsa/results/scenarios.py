@@ -62,9 +62,7 @@ def halving_cells(scenarios: Sequence[Scenario]) -> list[list[list[str]]]:
 def fixing(record: Record, fixable: Fixable, most: int = 10**9) -> str:
     bound = f"{100 * fixable.tolerance:g}%"
     if not fixable.inputs:
-        return (
-            f"No input is shown to have an MMD total under {bound}, with those that depend on it."
-        )
+        return f"No input, nor any set of dependent ones, is shown to have a total under {bound}."
     names = ", ".join(record.inputs[i] for i in fixable.inputs[:most])
     names += f" and {len(fixable.inputs) - most} others" * (len(fixable.inputs) > most)
     most_total = percent(max(fixable.total[2], 0.001))
@@ -78,8 +76,10 @@ def decisions(record: Record) -> dict[str, str]:
     if record.fixable:
         words = fixing(record, record.fixable[0], _NAMED)
         for scenario in record.made("fixed"):
-            tails = [line for line in scenario.lines if line.quantity in _TAILS]
-            lines = sorted(tails, key=lambda line: _moved(line) / _unit(line, scenario))[-1:]
+            tails = [
+                line for tail in _TAILS[::-1] for line in scenario.lines if line.quantity == tail
+            ]
+            lines = sorted(tails, key=lambda line: -_moved(line) / _unit(line, scenario))[:1]
             lines += [_headline(scenario)] * (not tails or scenario.lines[-1].difference is None)
             words += f" Fixing takes {_moves(lines, scenario)}."
         found["Inputs that can be fixed"] = words
@@ -114,9 +114,8 @@ def _moved(line: Line) -> float:
 
 def _moves(lines: Sequence[Line], scenario: Scenario) -> str:
     return ", and ".join(
-        "the {} of {} from {} to {}".format(
-            line.quantity.lower(),
-            line.output,
+        "the {} from {} to {}".format(
+            _title(line)[:1].lower() + _title(line)[1:],
             *map(_writer(line, scenario), (line.unchanged[0], line.changed[0])),
         )
         for line in lines
@@ -124,7 +123,8 @@ def _moves(lines: Sequence[Line], scenario: Scenario) -> str:
 
 
 def _title(line: Line) -> str:
-    return printable(f"{line.quantity} of {line.output}")
+    link = "that" if line.quantity == PROBABILITY else "of"
+    return printable(f"{line.quantity} {link} {line.output}")
 
 
 def _unit(line: Line, scenario: Scenario) -> float:

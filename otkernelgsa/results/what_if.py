@@ -54,15 +54,15 @@ class Comparison:
         shown, lines = self.columns.shown(self.outcomes[0].whole), []
         if self.columns.classes:
             statistics = {SHARE: _mean}
+        old, new = (each.of(shown) for each in self.outcomes)
+        few = dataclasses.replace(self, outcomes=(old, new))
         for name, statistic in statistics.items():
-            tables = [
-                self.figures(statistic, *side)[shown].tolist() for side in ((0,), (1,), (1, True))
-            ]
+            tables = [few.figures(statistic, *side).tolist() for side in ((0,), (1,), (1, True))]
             lines += [Line(self.columns.names[j], name, *row) for j, *row in zip(shown, *tables)]
         lines.sort(key=lambda line: self.columns.names.index(line.output))
         if self.event is not None:
-            words, old, new = self.event
-            lines.append(Line(words, PROBABILITY, list(old), list(new), None))
+            words, before, after = self.event
+            lines.append(Line(words, PROBABILITY, list(before), list(after), None))
         return Scenario(purpose, self.changes, lines, self.warnings)
 
 

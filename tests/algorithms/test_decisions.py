@@ -53,7 +53,7 @@ def test_a_fixed_input_leaves_the_others_and_a_marginal_keeps_the_copula(linked)
     exact = norm.sf(7, 0.2, deviation)
     assert_holds(what.getProbabilityInterval(), exact, exact / 2)
     assert str(pickle.loads(pickle.dumps(what))) == str(what) == str(copy.deepcopy(what))
-    assert "Probability of y0 > 7" in str(what) and "99% quantile" in what._repr_html_()
+    assert "Probability that y0 > 7" in str(what) and "99% quantile" in what._repr_html_()
 
 
 def test_common_points_show_a_change_far_under_the_error_of_each_law(linked):
@@ -88,6 +88,12 @@ def test_with_every_input_fixed_the_event_is_sure(linked, value, side):
 def test_bad_changes_are_named(linked, changes, error, words):
     with pytest.raises(error, match=words):
         linked.computeWhatIf(changes)
+
+
+def test_replicates_are_not_taken_for_a_curve():
+    model = otk.ReplicatedFunction(ot.SymbolicFunction(["a", "z"], ["a + z"]), ot.Normal(), 20)
+    with pytest.raises(ValueError, match="noise=True"):
+        build("neighbors", uniform(1), 30, model).computeWhatIf({0: 0.5})
 
 
 @slow

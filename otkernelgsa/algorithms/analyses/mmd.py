@@ -22,7 +22,7 @@ from ...kernels.base import Kernel
 from ...results.record import Fixable
 from ...runs.campaign import Runs, without_placeholders
 from ...runs.source import GivenRuns
-from ...samples.data import Data
+from ...samples.data import OBJECTS, Data
 from ...samples.table import Table
 from ...studies.options import Options
 from ...studies.study import Plan, Study
@@ -120,6 +120,12 @@ class MMDAnalysis(Analysis):
 
     @remembered
     def what_if(self) -> WhatIf:
+        outputs = self.plan.campaign.no_outputs(raw=True)
+        if outputs.replicated or outputs.kind == OBJECTS:
+            raise ValueError(
+                "computeWhatIf needs outputs that are labels or numbers of one shape, and these "
+                "are samples or objects. Give one run a row, with noise=True if it is random."
+            )
         self.estimator()
         with withheld():
             self.metamodel().estimator  # noqa: B018

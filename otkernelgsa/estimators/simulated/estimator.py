@@ -26,6 +26,8 @@ from .sampling import FEWEST_STARTS, WORK, Sampling
 
 #: Integration aims at this standard error, or at this share of the other errors: 5% more width.
 _PRECISION, _MINOR = 2e-4, 0.3
+#: Another mesh puts the same curves in another order, and the indices must not move with it.
+_MINOR_WITH_CURVES = 0.05
 #: The work that it may take to meet the half-width of ``runUntil``.
 _PATIENT_WORK = 20 * SECOND
 #: What the tails must move an index by, for a warning.
@@ -160,9 +162,10 @@ class SimulatedEstimator(Dissimilarities):
         others = np.array([e.standard_error**2 + (max(e.sides) / 10) ** 2 for e in piloted])
         goals = [(WORK, _PRECISION), (_PATIENT_WORK, self.plan.options.half_width / 4)]
         parts: list[Array] = []
+        minor = _MINOR_WITH_CURVES if self.plan.curves else _MINOR
         done = len(rows.used[0])
         for work, precision in goals[: 2 if self.plan.options.half_width else 1]:
-            aims = np.maximum(precision**2, _MINOR**2 * others)
+            aims = np.maximum(precision**2, minor**2 * others)
             wanted = done * np.max(variances / aims, initial=0.0)
             for more in self.sampling.parts(wanted, work, subsets, done, len(parts)):
                 done = done * bool(parts) + len(more.used[0])

@@ -79,6 +79,12 @@ class Outcome:
             for own, squared, two in zip(value.tolist(), variance.tolist(), sides.tolist())
         ]
 
+    def of(self, columns: list[int]) -> Outcome:
+        samples = (some[..., columns] for some in (self.whole, self.variants, self.fits, self.laws))
+        factors, errors = (self.factors[0][columns], self.factors[1]), (self.variance, self.unseen)
+        whole, variants, fits, laws = samples
+        return Outcome(whole, variants, fits, laws, factors, *(each[columns] for each in errors))
+
     def _samples(self) -> list[Array]:
         sections = self.whole.reshape(SECTIONS, -1, self.whole.shape[1])
         return [self.whole[None], sections, self.variants, self.fits, self.laws]
