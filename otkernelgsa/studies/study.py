@@ -10,8 +10,9 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.checks import listing
 from ..common.doubts import warn
+from ..design.departure import Departure, departure
 from ..design.dependence import dependent_columns
-from ..design.diagnostics import Departure, check_labels, check_levels, check_support, departure
+from ..design.diagnostics import check_labels, check_levels, check_support
 from ..design.groups import players_of, read_groups
 from ..design.structure import ONE_AT_A_TIME, Structure, read_structure
 from ..kernels.dirac import DiracKernel

@@ -15,7 +15,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.randomness import stream
 from ...common.subsets import connected
-from ...design.diagnostics import berk_jones
+from ...design.departure import berk_jones
 from ...design.structure import LOW_DISCREPANCY, MORRIS, ONE_AT_A_TIME, one_of_each
 from ...laws.estimated import EstimatedLaw, estimate_law
 from ...laws.resampled import Unlikeness
