@@ -41,6 +41,7 @@ summary{cursor:pointer;margin:.8em 0;color:#005a8c}
 .wide{grid-template-columns:minmax(260px,520px)}.wide svg{font-size:7px}
 h2,h3,summary{break-after:avoid}.findings,.doubts{print-color-adjust:exact}
 @media print{body{margin:0;max-width:none;font-size:12px}thead th{position:static}
+p{break-after:avoid}
 table{display:table}details::details-content{content-visibility:visible}
 .effects{grid-template-columns:repeat(3,1fr)}.wide{grid-template-columns:60%}}
 """

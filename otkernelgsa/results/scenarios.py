@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
+from ..common.checks import listing
+from .findings import findings
 from .quantities import percent, printable
 from .record import DEVIATION, PROBABILITY, SHARE, Fixable, Line, Record, Scenario, quantile_name
 
@@ -85,8 +87,11 @@ def decisions(record: Record) -> dict[str, str]:
         found["Inputs that can be fixed"] = words
     if halved := record.made("halved"):
         best = max(halved, key=lambda scenario: _gain(_headline(scenario)))
+        tried = {scenario.changes for scenario in halved}
+        left = [record.inputs[i] for i in findings(record).strong if record.inputs[i] not in tried]
+        aside = f" (not tried: {listing(left, 5)})" * bool(left)
         found["Most worth measuring better"] = (
-            f"{best.changes}. Halving its spread takes {_moves([_headline(best)], best)}."
+            f"{best.changes}{aside}. Halving its spread takes {_moves([_headline(best)], best)}."
         )
     return found
 
