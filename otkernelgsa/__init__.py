@@ -14,7 +14,7 @@ from .algorithms.mmd import MMDSensitivityAlgorithm
 from .algorithms.shapley import KernelShapleyAlgorithm
 from .common.doubts import KernelSensitivityWarning
 from .common.version import __version__
-from .files import importDesign
+from .files import importDesign, importDistribution
 from .kernels.base import Kernel
 from .kernels.curves.alignment import GlobalAlignmentKernel
 from .kernels.curves.pca import PCAKernel
@@ -62,4 +62,5 @@ __all__ = [
     "ZeroMeanKernel",
     "__version__",
     "importDesign",
+    "importDistribution",
 ]

@@ -15,12 +15,21 @@ import openturns as ot
 from .algorithms.hsic import HSICSensitivityAlgorithm
 from .algorithms.mmd import MMDSensitivityAlgorithm
 from .algorithms.shapley import KernelShapleyAlgorithm
-from .common.doubts import Cause, Doubt, collecting, withheld
+from .common.checks import check_integer
+from .common.doubts import Cause, Doubt, collecting, warn, withheld
+from .common.run_names import naming_runs
 from .common.version import __version__
-from .files import importDesign
+from .design.first import space_filling_lhs
+from .files.assembly import FileRuns
+from .files.distribution import read_law_file
+from .files.reading import name_and_title, read_runs
 from .flags import block_size, read_event, read_fixed, read_groups, read_kernel
+from .laws.law import Law
+from .offline import design_csv, match_law, own_law, select, with_constants
 from .results.quantities import printable
-from .results.result import KernelSensitivityResult, render, with_warnings
+from .results.result import render, with_warnings
+from .samples.sizes import check_memory
+from .samples.table import Table
 
 _SHAPLEY_ADVICE = "Use KernelShapleyAlgorithm, or group the dependent inputs"
 #: Messages name the options of the library. These are their flags.
@@ -30,6 +39,8 @@ _FLAGS = {
     "call setBlockSize(b)": "pass --block-size b",
     'target="failed"': "--failures",
     'Use method="metamodel", which': "Use --analysis mmd --method metamodel, which",
+    "ive distribution": "ive --distribution",
+    "leave distribution out": "leave --distribution out",
     "noise=True": "--noise",
     'method="metamodel" of MMDSensitivityAlgorithm': "--analysis mmd --method metamodel",
     _SHAPLEY_ADVICE: "Use --analysis shapley, or --group the dependent inputs",
@@ -54,9 +65,16 @@ def _parser() -> _Parser:
     add = parser.add_argument
     column: dict[str, Any] = {"action": "append", "metavar": "NAME"}
     add(
-        "file", metavar="FILE", help="one run a row: CSV, .gz, .npy, .xlsx, or - for standard input"
+        "files",
+        nargs="*",
+        metavar="FILE",
+        help="one run a row: CSV, .gz, .npy, .xlsx, a Persalys study, or - for standard input; "
+        "further files hold the outputs",
     )
-    add("second", nargs="?", metavar="OUTPUTS", help="the outputs, if FILE holds only the inputs")
+    add("--key", metavar="NAME", help="the column that joins files (default: the one they share)")
+    add("--design", metavar="NAME", help="of a Persalys study that has several")
+    add("--distribution", metavar="FILE", help="the laws of the inputs: a table, or a saved study")
+    add("--propose", type=int, metavar="N", help="print N points to run, as CSV, and no analysis")
     add("--output", **column, help="an output column; repeat it for a vector or a curve")
     add("--input", **column, help="an input column; repeat it (default: all the others)")
     add("--labels", **column, help="a column of numbers that are classes; may be repeated")
@@ -75,7 +93,11 @@ def _parser() -> _Parser:
         metavar="NAME=VALUE",
         help="what if an input is fixed; may be repeated",
     )
-    add("--analysis", choices=["hsic", "mmd", "shapley"], help="default: hsic, or mmd with --fix")
+    add(
+        "--analysis",
+        choices=["hsic", "mmd", "shapley"],
+        help="default: hsic; mmd with --fix or --propose; shapley if the law has a copula",
+    )
     add("--criterion", choices=["mmd", "hsic"], help="of --analysis shapley (default: mmd)")
     add("--method", metavar="NAME", help="MMD: metamodel, nearest-neighbors, rank or pick-freeze")
     add("--kernel", choices=["gaussian", "linear"], help="of the output (default: gaussian)")
@@ -86,7 +108,7 @@ def _parser() -> _Parser:
     add("--drop-failed", action="store_true", help="leave out runs without an output")
     add("--noise", action="store_true", help="MMD: the inputs do not determine the output")
     add("--block-size", type=int, metavar="B", help="HSIC: blocks of B rows, or 0 for all pairs")
-    add("--sheet", **column, help="of a workbook; with two files, it may be given twice")
+    add("--sheet", **column, help="of a workbook; it may be given once for each file")
     add("--separator", help="',', ';', '|', tab or space (default: found from the file)")
     add("--decimal", help="'.' or ',' (default: found from the file)")
     add("--encoding", help="such as cp1252 (default: found from the file)")
@@ -98,16 +120,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 2 for a mistake in the flags or the file."""
     try:
         flags = _parser().parse_intermixed_args(_with_signs(arguments))
-        flags.analysis = flags.analysis or ("mmd" if flags.fix else "hsic")
+        flags.by_default = flags.analysis is None
+        modelled = flags.fix or flags.propose is not None
+        flags.analysis = flags.analysis or ("mmd" if modelled else "hsic")
         _check(flags)
         # A mistake gives one line and nothing else, so warnings wait for the result.
         with withheld():
-            result = _analyse(flags)
-        if flags.html is not None:
-            result.exportToHTMLFile(flags.html)
-        for warning in result.getWarnings():
+            text, warnings = _analyse(flags) if flags.propose is None else _propose(flags)
+        for warning in warnings:
             _tell("warning", warning)
-        _print(render(result, flags.format), flags.format)
+        _print(text, flags.format if flags.propose is None else "csv")
     except BrokenPipeError:
         # The reader has gone: Python would complain again on flushing at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -133,8 +155,15 @@ def _with_signs(arguments: Sequence[str] | None) -> list[str]:
 
 
 def _check(flags: argparse.Namespace) -> None:
-    if flags.output is None and flags.second is None:
-        raise ValueError("Name the output with --output, or give a second file of outputs.")
+    if not flags.files and (flags.propose is None or flags.distribution is None):
+        raise ValueError(
+            "Give a FILE of runs or, for a first design, --distribution and --propose. See "
+            "otkernelgsa --help."
+        )
+    if [*flags.files, flags.distribution].count("-") > 1:
+        raise ValueError("Standard input can stand for only one of the files.")
+    if flags.propose is not None:
+        _check_proposal(flags)
     if flags.method is not None and "hsic" in (flags.analysis, flags.criterion):
         raise ValueError("--method is for --analysis mmd, or shapley with the MMD criterion.")
     if flags.fix and "hsic" in (flags.analysis, flags.criterion):
@@ -153,33 +182,66 @@ def _check(flags: argparse.Namespace) -> None:
         return
     if not os.path.isdir(os.path.dirname(flags.html) or "."):
         raise ValueError(f"--html {flags.html}: its folder does not exist.")
-    for path in filter(None, (flags.file, flags.second)):
+    for path in filter(None, (*flags.files, flags.distribution)):
         if all(map(os.path.exists, (flags.html, path))) and os.path.samefile(flags.html, path):
             raise ValueError(f"--html {flags.html} would overwrite the table: give another name.")
 
 
-def _analyse(flags: argparse.Namespace) -> KernelSensitivityResult:
-    doubts: list[Doubt] = []
-    with collecting(doubts):
-        samples = importDesign(
-            flags.file if flags.second is None else (flags.file, flags.second),
-            flags.output,
-            flags.input,
-            labels=flags.labels or (),
-            ignore=flags.ignore or (),
-            sheet=flags.sheet,
-            separator=flags.separator,
-            decimal=flags.decimal,
-            encoding=flags.encoding,
+def _check_proposal(flags: argparse.Namespace) -> None:
+    check_memory(check_integer("--propose", flags.propose, 1), 1)
+    if "hsic" in (flags.analysis, flags.criterion) or flags.method not in (None, "metamodel"):
+        raise ValueError("--propose takes a metamodel: leave --analysis and --method out.")
+    if flags.html or flags.fix or flags.format == "json":
+        raise ValueError(
+            "--propose prints CSV and no analysis: leave --html, --fix and --format out."
         )
+    of_tables = ("input", "ignore", "output", "above", "below", "failures", "key")
+    if not flags.files and (given := [name for name in of_tables if getattr(flags, name)]):
+        raise ValueError(f"--{given[0]} needs a FILE of runs: leave it out of a first design.")
+
+
+def _read(flags: argparse.Namespace) -> tuple[FileRuns, Table, Any]:
+    """Return the runs of the files, the inputs to analyse, and their law if one is stated."""
+    law = None if flags.distribution is None else read_law_file(flags.distribution, flags.design)
+    runs = read_runs(
+        flags.files,
+        flags.output,
+        flags.input,
+        labels=flags.labels or (),
+        ignore=flags.ignore or (),
+        key=flags.key,
+        # Beside a table, it chooses the model of the study that gives the law.
+        design=None if law and not law.lines and not _is_study(flags.files[0]) else flags.design,
+        sheet=flags.sheet,
+        separator=flags.separator,
+        decimal=flags.decimal,
+        encoding=flags.encoding,
+        stated=law.names if law else None if flags.propose is None else (),
+    )
+    if (law := law or own_law(runs)) is None:
+        return runs, runs.inputs, None
+    return runs, *match_law(law, name_and_title(flags.distribution or flags.files[0])[1], runs)
+
+
+def _is_study(path: str) -> bool:
+    return path.lower().endswith((".xml", ".xml.gz"))
+
+
+def _algorithm(flags: argparse.Namespace, inputs: Table, outputs: Table, law: Any) -> Any:
+    samples = inputs.export(), outputs.export()
     ot.RandomGenerator.SetSeed(flags.seed)
     options: dict[str, Any] = {
-        "failedRuns": "drop" if flags.drop_failed else "raise",
+        # Proposals keep away from failed runs, and give no index that these could bias.
+        "failedRuns": "drop" if flags.drop_failed or flags.propose else "raise",
+        "distribution": law,
         "groups": read_groups(flags.group, samples[0]),
         "outputKernel": read_kernel(flags, samples[1]),
     }
-    if (event := read_event(flags, samples[1])) is not None:
+    if (event := read_event(flags, samples[1], law is not None)) is not None:
         options["target"] = event
+    free = flags.by_default and not flags.group and flags.block_size is None
+    if free and flags.analysis == "hsic" and law and max(map(len, Law(law).blocks)) > 1:
+        flags.analysis = "shapley"
     if flags.analysis != "mmd":
         options["blockSize"] = flags.block_size
     if flags.analysis != "hsic":
@@ -191,16 +253,51 @@ def _analyse(flags: argparse.Namespace) -> KernelSensitivityResult:
         "mmd": MMDSensitivityAlgorithm,
         "shapley": KernelShapleyAlgorithm,
     }[flags.analysis]
-    algorithm: Any = kind(*samples, *block_size(flags, samples[0]), **options)
-    if flags.fix:
-        algorithm.computeWhatIf(read_fixed(flags.fix, samples[0]))
+    return kind(*samples, *block_size(flags, samples[0]), **options)
+
+
+def _analyse(flags: argparse.Namespace) -> tuple[str, Sequence[str]]:
+    """Return what is printed, and the warnings."""
+    doubts: list[Doubt] = []
+    with collecting(doubts):
+        runs, inputs, law = _read(flags)
+    report = flags.html is not None
+    with naming_runs(runs.keys):
+        algorithm = _algorithm(flags, inputs, runs.outputs, law)
+        if flags.fix:
+            algorithm.computeWhatIf(read_fixed(flags.fix, inputs.export()))
+        result = algorithm._result(True, report, saved=report or flags.format == "json")
     # Shapley effects would rank first an output that was taken for an input.
     computed = any(doubt.cause is Cause.COMPUTED_COLUMNS for doubt in doubts)
     advice = "Leave out the computed columns with --ignore" if computed else _SHAPLEY_ADVICE
-    report = flags.html is not None
-    result = algorithm._result(True, report, saved=report or flags.format == "json")
     earlier = [doubt.message for doubt in doubts]
-    return with_warnings(result, earlier, lambda text: text.replace(_SHAPLEY_ADVICE, advice))
+    result = with_warnings(result, earlier, lambda text: text.replace(_SHAPLEY_ADVICE, advice))
+    if report:
+        result.exportToHTMLFile(flags.html)
+    return render(result, flags.format), result.getWarnings()
+
+
+def _propose(flags: argparse.Namespace) -> tuple[str, Sequence[str]]:
+    """Return the next points as CSV, and the warnings."""
+    if not flags.files:
+        law = Law(read_law_file(flags.distribution, flags.design).distribution)
+        check_memory(flags.propose, law.dimension)
+        ot.RandomGenerator.SetSeed(flags.seed)
+        return design_csv(Table(space_filling_lhs(law, flags.propose), law.names), 0), []
+    doubts: list[Doubt] = []
+    with collecting(doubts):
+        runs, inputs, distribution = _read(flags)
+        if distribution is None:
+            warn(
+                "Proposed runs are no sample of the law of the inputs. To analyse them, give "
+                "--distribution and --analysis mmd."
+            )
+    with naming_runs(runs.keys):
+        analysis = _algorithm(flags, inputs, runs.outputs, distribution)._analysis
+        pending = select(runs.pending, inputs.names) if runs.pending else None
+        points = with_constants(analysis.proposals(flags.propose, pending), runs.inputs)
+    last = len(inputs) if runs.last is None else runs.last
+    return design_csv(points, last), [doubt.message for doubt in (*doubts, *analysis.doubts)]
 
 
 def _print(text: str, form: str) -> None:

@@ -67,8 +67,11 @@ def read_kernel(flags: argparse.Namespace, outputs: Any) -> Any:
     return ot.SquaredExponential([check_between("--scale", flags.scale)] * outputs.getDimension())
 
 
-def read_event(flags: argparse.Namespace, outputs: Any) -> ot.Interval | str | None:
-    """Return the outputs that are strictly above and below the thresholds, if any is given."""
+def read_event(flags: argparse.Namespace, outputs: Any, has_law: bool) -> ot.Interval | str | None:
+    """Return the outputs that are strictly above and below the thresholds, if any is given.
+
+    Under a stated law the runs may be no sample of it, so the algorithm finds a quantile itself.
+    """
     if flags.failures:
         if (flags.above, flags.below, flags.scale) != (None, None, None):
             raise ValueError("--failures does not go with --above, --below or --scale.")
@@ -86,7 +89,12 @@ def read_event(flags: argparse.Namespace, outputs: Any) -> ot.Interval | str | N
     high = math.inf if flags.below is None else _threshold("--below", flags.below, values)
     if low >= high:
         raise ValueError(f"No output is --above {low:g} and --below {high:g}: swap them.")
-    return strictly_between(low, high)
+    ends = {sign: text for sign, text in zip("><", (flags.above, flags.below)) if text is not None}
+    if not (has_law and any("%" in text for text in ends.values())):
+        return strictly_between(low, high)
+    if len(ends) > 1:
+        raise ValueError("Under a stated law, --above with --below takes values: give no quantile.")
+    return "".join(ends.popitem())
 
 
 def _threshold(flag: str, text: str, values: Any) -> float:

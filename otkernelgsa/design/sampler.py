@@ -11,6 +11,7 @@ import openturns as ot
 from ..common.arrays import Array, to_array
 from ..common.checks import check_integer
 from ..common.doubts import warn
+from ..common.old_openturns import JointDistribution
 from ..common.randomness import derive_seed, open_uniforms, seeded, stream
 from ..laws.law import Law
 from ..samples.sizes import check_size
@@ -179,7 +180,7 @@ class Sampler:
     def _generated(self, seed: int, purpose: str, size: int, dimension: int) -> Array:
         with seeded(seed, purpose):
             experiment = _copy(self._experiment)
-            experiment.setDistribution(ot.JointDistribution([ot.Uniform(0.0, 1.0)] * dimension))
+            experiment.setDistribution(JointDistribution([ot.Uniform(0.0, 1.0)] * dimension))
             if size != experiment.getSize():
                 experiment.setSize(size)
             return to_array(experiment.generate())
@@ -254,7 +255,7 @@ def _weighted_law(experiment: Any) -> Any:
     )
     laws = [factor.getDistribution() for factor in factors]
     single = all(law.getDimension() == 1 for law in laws)
-    return ot.JointDistribution(laws) if single else ot.BlockIndependentDistribution(laws)
+    return JointDistribution(laws) if single else ot.BlockIndependentDistribution(laws)
 
 
 def _with_copulas(product: Any, points: Array, seed: int) -> Array:

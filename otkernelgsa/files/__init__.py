@@ -1,5 +1,6 @@
-"""Designs read from files."""
+"""Designs and laws read from files."""
 
+from .distribution import importDistribution
 from .reading import importDesign
 
-__all__ = ["importDesign"]
+__all__ = ["importDesign", "importDistribution"]

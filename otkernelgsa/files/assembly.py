@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,8 @@ class Side:
             for position in set(named) & {*ignored, *taken}:
                 roles = "an input and as an output" if position in taken else "ignored too"
                 raise ValueError(f"column {self.names[position]!r} is given as {roles}.")
-        found = self.locate(argument, given) if argument in keys else range(len(self.names))
+        default = self.source.roles.get(argument, range(len(self.names)))
+        found = self.locate(argument, given) if argument in keys else default
         return [position for position in found if position not in {*ignored, *taken}]
 
     def read(
@@ -90,26 +92,52 @@ class Side:
             return columns, self.source.fill(list(distinct), columns)
 
 
-def from_one(side: Side, keys: dict[str, list[Key]]) -> tuple[Table, Table]:
+@dataclasses.dataclass(frozen=True)
+class FileRuns:
+    """The runs that some files hold. `side` is the file of the inputs."""
+
+    side: Side
+    inputs: Table
+    outputs: Table
+    #: The key of each run, if they have one.
+    keys: Sequence[Any] = ()
+    #: The inputs of the runs that have no result yet.
+    pending: Table | None = None
+    #: The greatest number that a key gives to a run, finished or not.
+    last: int | None = None
+
+
+def from_one(side: Side, keys: dict[str, list[Key]], key_columns: list[int]) -> FileRuns:
     """Return the inputs and the outputs that one table holds."""
     named = [key for key in keys.get("inputs", ()) if not is_pattern(key, side.names)]
-    outputs = side.choose("outputs", keys, side.locate("inputs", named))
-    inputs = side.choose("inputs", keys, outputs)
+    outputs = side.choose("outputs", keys, side.locate("inputs", named) + key_columns)
+    inputs = side.choose("inputs", keys, outputs + key_columns)
     columns, lines = side.read(inputs, outputs, keys["labels"])
+    guessed = "inputs" not in keys and not side.source.roles
     with naming(side.title):
-        y = _outputs([columns.pop(i) for i in outputs])
-        x = _inputs(side, columns, "inputs" not in keys, y, lines)
-    if "inputs" not in keys:
+        y = output_table([columns.pop(i) for i in outputs])
+        x = input_table(side, columns, guessed, y, lines)
+    if guessed:
         _doubt_computed(x, 2 * np.mean(outputs) >= len(side.names) - 1)
-    return x, y
+    return FileRuns(side, x, y)
 
 
-def from_two(first: Side, second: Side, keys: dict[str, list[Key]]) -> tuple[Table, Table]:
-    """Return the inputs of one table and the outputs of another, whose rows match."""
-    left, right = dict(keys), dict(keys)
+def share_out(
+    keys: dict[str, list[Key]], first: Side, others: Sequence[Side]
+) -> list[dict[str, list[Key]]]:
+    """Return what is asked of the file of inputs, then of each other: the names that it has."""
+    left, *right = (dict(keys) for _ in (first, *others))
     for argument in ("ignore", "labels"):
-        right[argument] = [key for key in keys[argument] if second.has(key)]
-        left[argument] = [k for k in keys[argument] if first.has(k) or k not in right[argument]]
+        for side, own in zip(others, right):
+            own[argument] = [key for key in keys[argument] if side.has(key)]
+        elsewhere = [key for own in right for key in own[argument]]
+        left[argument] = [key for key in keys[argument] if first.has(key) or key not in elsewhere]
+    return [left, *right]
+
+
+def from_two(first: Side, second: Side, keys: dict[str, list[Key]]) -> FileRuns:
+    """Return the inputs of one table and the outputs of another, whose rows match."""
+    left, right = share_out(keys, first, [second])
     inputs, outputs = first.choose("inputs", left, []), second.choose("outputs", right, [])
     shared = _shared(first, second, outputs if "outputs" not in keys else [])
     own, lines = first.read(sorted({*inputs, *shared.values()}), [], left["labels"])
@@ -118,16 +146,18 @@ def from_two(first: Side, second: Side, keys: dict[str, list[Key]]) -> tuple[Tab
         if len(lines) != len(other_lines):
             raise ValueError(
                 f"there are {len(lines)} and {len(other_lines)} runs, but the rows must match. "
-                "Empty rows do not count: write nan for a failed run."
+                "Empty rows do not count: write nan for a failed run, or give both files a column "
+                "that numbers the runs."
             )
         copies = [j for j, i in shared.items() if _repeats(own[i], other[j], other_lines)]
     if "outputs" not in keys:
         outputs = [j for j in outputs if j not in copies]
         outputs = [j for j in outputs if keep_by_default(other[j], second.is_unnamed(j))]
     with naming(second.title):
-        y = _outputs([other[j] for j in outputs])
+        y = output_table([other[j] for j in outputs])
     with naming(first.title):
-        return _inputs(first, {i: own[i] for i in inputs}, "inputs" not in keys, y, lines), y
+        x = input_table(first, {i: own[i] for i in inputs}, "inputs" not in keys, y, lines)
+    return FileRuns(first, x, y)
 
 
 def _shared(first: Side, second: Side, outputs: list[int]) -> dict[int, int]:
@@ -137,11 +167,11 @@ def _shared(first: Side, second: Side, outputs: list[int]) -> dict[int, int]:
     return {
         j: first.names.index(name)
         for j, name in enumerate(second.names)
-        if name in first.names and (j in outputs or _may_number_runs(name))
+        if name in first.names and (j in outputs or may_number_runs(name))
     }
 
 
-def _may_number_runs(name: str) -> bool:
+def may_number_runs(name: str) -> bool:
     return name == "column0" or names_an_identifier(name)
 
 
@@ -154,16 +184,17 @@ def _repeats(own: Column, other: Column, lines: Array) -> bool:
         for column in (own, other)
     )
     differing = np.flatnonzero(a != b)
-    if len(differing) and (_may_number_runs(own.name) or sorted(a) == sorted(b)):
+    if len(differing) and (may_number_runs(own.name) or sorted(a) == sorted(b)):
         row = differing[0]
         raise ValueError(
             f"column {own.name!r} differs from run {row + 1} on (line {lines[row]} of the second), "
-            "but rows are matched by position: sort both files alike, or rename the column."
+            "but rows are matched by position: name the column that tells the runs apart with "
+            "the option key (--key), sort both files alike, or rename the column."
         )
     return not len(differing)
 
 
-def _outputs(columns: list[Column]) -> Table:
+def output_table(columns: list[Column]) -> Table:
     if not columns:
         raise ValueError("no column is left for the outputs.")
     for column in columns:
@@ -171,7 +202,7 @@ def _outputs(columns: list[Column]) -> Table:
     return _table(columns)
 
 
-def _inputs(
+def input_table(
     side: Side, columns: dict[int, Column], by_default: bool, outputs: Table, lines: Array
 ) -> Table:
     kept = []
@@ -209,7 +240,7 @@ def _table(columns: list[Column]) -> Table:
 
 def _doubt_computed(inputs: Table, outputs_last: bool) -> None:
     names = [inputs.names[j] for j in computed_columns(inputs, outputs_last)]
-    if names := [repr(name) for name in names if not _may_number_runs(name)]:
+    if names := [repr(name) for name in names if not may_number_runs(name)]:
         subject = (
             f"Column {names[0]} looks" if len(names) == 1 else f"Columns {listing(names)} look"
         )

@@ -15,7 +15,7 @@ from .cells import is_number
 from .columns import Cell, Column
 from .decoding import TextFile
 from .layout import Layout
-from .rows import SEPARATORS, excerpt, split_rows
+from .rows import SEPARATORS, excerpt, is_repeated_header, split_rows
 
 _CHUNK_CELLS = 20000
 _REMARK = re.compile(r"# |#[A-Za-z_]+:")
@@ -69,12 +69,16 @@ def read_body(
 def _rows(file: TextFile, layout: Layout) -> Iterator[tuple[int, str, list[str]]]:
     """Yield the rows of data, all of one width."""
     separator, width = layout.separator, layout.width
-    hidden = []
+    hidden, header = [], layout.header if layout.repeatable else None
     for number, line, cells in split_rows(file.lines(layout.first_line), separator):
         if cells is None:
             parts = line.split(None if separator == " " else separator)
             if len(parts) >= width and parts[0].strip() != "#" and not _REMARK.match(line):
                 hidden += [number] if any(is_number(part.strip()) for part in parts) else []
+            continue
+        if header and (
+            line.strip().lstrip("\ufeff") in layout.preamble or is_repeated_header(cells, header)
+        ):
             continue
         if len(cells) != width:
             cells = _fit(number, line, cells, layout)

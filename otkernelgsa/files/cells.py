@@ -23,12 +23,16 @@ _BARE_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-]\d{3})", re.A)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ \xa0\u202f])\d{3}(?:\1\d{3})*(?:[.,]\d*)?", re.A)
 _EITHER_WAY = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
 _DRESSED = re.compile(r"[^\w#]*\d(?:[\d\s.,'’_]*\d)?\D{0,8}\d?|[^:]*\d[.,]\d[^:]*")
+#: A spreadsheet takes a cell that starts so for a formula, unless an apostrophe guards it.
+FORMULA_SIGNS = tuple("=+-@＝＋－＠")
+_GUARDED = tuple(f"'{sign}" for sign in FORMULA_SIGNS)
 _TO_PYTHON = bytes.maketrans(b",dD", b".ee")
 
 
 def clean(cell: str) -> str:
-    """Return text without outer spaces, and with one spelling for each accent."""
-    return unicodedata.normalize("NFC", cell.strip())
+    """Return text without outer spaces nor a guard, and with one spelling for each accent."""
+    text = unicodedata.normalize("NFC", cell.strip())
+    return text[1:] if text.startswith(_GUARDED) else text
 
 
 def read_number(text: str, decimal: str | None = None) -> float | None:

@@ -10,10 +10,10 @@ import itertools
 import re
 
 from ..common.doubts import warn
-from .cells import clean, is_number, is_word, proves_decimal
+from .cells import clean, is_number, is_word, proves_decimal, read_number
 from .decoding import TextFile
 from .rows import SEPARATORS, excerpt, is_comment, split_line, split_rows
-from .selection import is_pattern, matching
+from .selection import is_pattern, matching, names_an_identifier
 
 _DECLARATION = re.compile(r'"?sep=([;,\t| ])"?[;,\s]*', re.I)
 _SPLIT_BADLY = re.compile(r"[;,\t]|^[\d.+-]+ +[\d.+-]+$")
@@ -40,6 +40,9 @@ class Layout:
     header: list[str] | None
     single_spaces: bool  # Cells are one space apart, so that a second one is an empty cell.
     decimal_marks: set[str]  # Those that the first rows prove, in any column.
+    fractional: set[int]  # The columns in which the first rows have numbers that are not whole.
+    repeatable: bool  # The header cannot be a run, so that a later copy of it opens a batch.
+    preamble: set[str]  # The lines of titles and units, which such a batch may repeat too.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -146,7 +149,13 @@ def find_layout(
     body = [row for row in head.body if row.number >= first_line]
     single_spaces = all(row.line.rstrip("\n") == " ".join(row.line.split()) for row in body)
     marks = {m for m in ".," if any(proves_decimal(c, m) for row in body for c in row.cells)}
-    return Layout(head.separator, head.width, first_line, header, single_spaces, marks)
+    fractional = {i for row in body for i in row.numbers if (read_number(row.cells[i]) or 0) % 1}
+    names = [name for name in header or () if is_word(name)]
+    repeatable = bool(names and (head.numeric or any(map(names_an_identifier, names))))
+    above = [row for row in head.rows if row.number < first_line and not head.is_run(row)]
+    preamble = {row.line.strip() for row in above if repeatable}
+    where = head.separator, head.width, first_line
+    return Layout(*where, header, single_spaces, marks, fractional, repeatable, preamble)
 
 
 def _header_and_first_line(

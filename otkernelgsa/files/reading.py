@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, Union
 
 import openturns as ot
 
 from ..common.checks import brief, check_choice
 from ..samples.labeled import LabeledSample
-from .assembly import Side, from_one, from_two, naming
+from .assembly import FileRuns, Side, from_one, from_two, naming
+from .joining import from_keyed, with_keys
+from .keys import Keys, check_keys, given_keys, own_keys, shared_keys
 from .rows import SEPARATORS
 from .selection import Key, read_keys
-from .sources import Dialect, open_source
+from .sources import Dialect, StudySource, open_source
 from .unpacking import Scratch
 
 Path = Union[str, "os.PathLike[str]"]
@@ -29,6 +31,8 @@ def importDesign(
     *,
     labels: Key | Sequence[Key] = (),
     ignore: Key | Sequence[Key] = (),
+    key: Key | None = None,
+    design: str | None = None,
     sheet: Key | Sequence[Key] | None = None,
     separator: str | None = None,
     decimal: str | None = None,
@@ -42,14 +46,16 @@ def importDesign(
 
     Parameters
     ----------
-    path : str or path-like, or a pair of them
-        A CSV, ``.npy`` or ``.xlsx`` file, compressed by gzip or not, or "-" for standard input.
-        A pair holds the inputs, then the outputs, in matching rows. A file may unpack to no more
-        than the ``ot.ResourceMap`` key ``ImportDesign-MaximumMegabytes``.
+    path : str or path-like, or a sequence of them
+        A CSV, ``.npy`` or ``.xlsx`` file, compressed by gzip or not, a Persalys study, or "-" for
+        standard input. Of several files, the first holds the inputs and the others the outputs,
+        joined by `key`. A file may unpack to no more than the ``ot.ResourceMap`` key
+        ``ImportDesign-MaximumMegabytes``.
     outputs : str, int or sequence of them
         The output columns, by name, by a pattern such as ``T_*``, or by position from 0. Digits
         that are no column's name are a position. Without a header, the columns are named X0, X1,
-        and so on. With two files, the default is all the second one, whose columns are Y0, Y1...
+        and so on. By default, those of a study, or all the columns of the files of outputs, which
+        without a header are Y0, Y1...
     inputs : str, int or sequence of them, optional
         The input columns. By default, all the others: one that looks like an identifier then
         gives a warning, and is left out if it is text.
@@ -57,8 +63,15 @@ def importDesign(
         Columns that hold classes, though some or all of their cells are numbers.
     ignore : str, int or sequence of them, optional
         Columns to leave out.
+    key : str or int, optional
+        The column that names the runs, which is never an input. By default, the one that the files
+        share; two files that share none are matched row by row. Runs come in the order of the
+        inputs, and those with no result yet are left out with a warning.
+    design : str, optional
+        The design or data model of a Persalys study that has several. Its constants are left out,
+        and its failed points come last, with NaN for outputs.
     sheet : str or int, optional
-        The sheet of a workbook that has several. With two files, it may be a pair.
+        The sheet of a workbook that has several. With several files, it may be one for each.
     separator : {",", ";", "|", "tab", "space"}, optional
         What separates cells. "space" stands for any run of spaces and tabs.
     decimal : {".", ","}, optional
@@ -94,19 +107,43 @@ def importDesign(
     >>> print(Y.getDescription(), Y[0, 0], Y[1, 0])
     [stress] 20.5 nan
     """
-    paths = list(path) if isinstance(path, (list, tuple)) and len(path) == 2 else [path]
+    runs = read_runs(
+        path, outputs, inputs, labels, ignore, key, design, sheet, separator, decimal, encoding
+    )
+    return runs.inputs.export(), runs.outputs.export()
+
+
+def read_runs(
+    path: Any,
+    outputs: Any,
+    inputs: Any,
+    labels: Any,
+    ignore: Any,
+    key: Any,
+    design: Any,
+    sheet: Any,
+    separator: Any,
+    decimal: Any,
+    encoding: Any,
+    stated: Collection[str] | None = None,
+) -> FileRuns:
+    """Do as `importDesign`. Given the names of `stated` inputs, a lone table has a default key."""
+    paths = list(path) if isinstance(path, (list, tuple)) and path else [path]
     for item in paths:
         if not isinstance(item, (str, os.PathLike)):
             raise TypeError(
-                f"path must be a string, a path or a pair of them, found {brief(item)}."
+                f"path must be a string, a path or a sequence of them, found {brief(item)}."
             )
-    if paths == ["-", "-"]:
-        raise ValueError("Standard input can stand for only one of the two files.")
+    if paths.count("-") > 1:
+        raise ValueError("Standard input can stand for only one of the files.")
     keys = {"labels": read_keys("labels", labels), "ignore": read_keys("ignore", ignore)}
-    if outputs is not None or len(paths) == 1:
-        keys["outputs"] = read_keys("outputs", outputs)
-    if inputs is not None:
-        keys["inputs"] = read_keys("inputs", inputs)
+    for argument, value in ("outputs", outputs), ("inputs", inputs), ("key", key):
+        if value is not None:
+            keys[argument] = read_keys(argument, value)
+    if len(keys.get("key", [0])) != 1:
+        raise ValueError(f"key must give one column, found {len(keys['key'])}.")
+    if design is not None and not isinstance(design, str):
+        raise TypeError(f"design must be a name, found {brief(design)}.")
     for argument in ("outputs", "inputs"):
         if keys.get(argument) == []:
             raise ValueError(f"{argument} must give at least one column, found none.")
@@ -119,16 +156,62 @@ def importDesign(
         raise TypeError(f"encoding must be a name such as 'cp1252', found {brief(encoding)}.")
     sheets = _sheets(sheet, len(paths))
     with contextlib.closing(Scratch()) as scratch:
+        roles = ["both"] if len(paths) == 1 else ["X", *["Y"] * len(paths)]
         sides = [
-            _open(item, Dialect(separator, decimal, encoding, name), keys, role, scratch)
-            for item, name, role in zip(paths, sheets, ["both"] if len(paths) == 1 else ["X", "Y"])
+            _open(item, Dialect(separator, decimal, encoding, name, design), keys, role, scratch)
+            for item, name, role in zip(paths, sheets, roles)
         ]
+        studies = [side.title for side in sides if isinstance(side.source, StudySource)]
+        if studies and len(sides) > 1:
+            raise ValueError(f"{studies[0]} holds both inputs and outputs: give it alone.")
+        if design is not None and not studies:
+            raise ValueError(
+                f"The option design (--design) is for Persalys studies: {sides[0].title} is none."
+            )
         if sheet is not None and not any(side.source.is_workbook for side in sides):
             raise ValueError(
                 f"The option sheet (--sheet) is for workbooks: {sides[0].title} is none."
             )
-        x, y = from_one(sides[0], keys) if len(sides) == 1 else from_two(sides[0], sides[1], keys)
-    return x.export(), y.export()
+        return _assembled(sides, keys, stated)
+
+
+def _assembled(
+    sides: list[Side], asked: dict[str, list[Key]], stated: Collection[str] | None
+) -> FileRuns:
+    first, listed = sides[0], [*asked.get("inputs", ()), *asked.get("outputs", ())]
+    if len(sides) == 1 and "outputs" not in asked and not first.source.roles:
+        raise TypeError(
+            "Name the output with the option outputs (--output), or give a second file of outputs."
+        )
+    used = {key for key in (*listed, *(stated or ())) if isinstance(key, str)}
+    places = [key for key in asked.get("inputs", ()) if str(key).isdigit()]
+    used |= {first.names[i] for i in first.locate("inputs", places)}
+    found: list[Keys] | None = None
+    if "key" in asked:
+        found = given_keys(sides, asked["key"][0])
+    elif len(sides) > 1:
+        found = shared_keys(sides, used)
+    elif stated is not None and not first.source.roles:
+        found = own_keys(first, used)
+    for side, keys in zip(sides, found or ()):
+        check_keys(side, keys, listed)
+    if len(sides) == 1:
+        runs = from_one(first, asked, [keys.position for keys in found or ()])
+        return with_keys(runs, found[0]) if found else runs
+    if found:
+        return from_keyed(sides, found, asked)
+    if len(sides) > 2:
+        raise ValueError(
+            "Several files of outputs are joined to the inputs by a column that names the runs: "
+            "give each file one of the same name, or name it with the option key (--key)."
+        )
+    return from_two(first, sides[1], asked)
+
+
+def name_and_title(path: Any) -> tuple[str | None, str]:
+    """Return the name of a file, None for standard input, and what messages call it."""
+    name = None if path == "-" else os.fsdecode(path)
+    return name, "standard input" if name is None else repr(name)
 
 
 def _sheets(sheet: Any, count: int) -> Sequence[Key | None]:
@@ -142,8 +225,7 @@ def _open(
     path: Any, dialect: Dialect, keys: dict[str, list[Key]], role: str, scratch: Scratch
 ) -> Side:
     """Open a file that holds the inputs "X", the outputs "Y", or "both"."""
-    name = None if path == "-" else os.fsdecode(path)
-    title = "standard input" if name is None else repr(name)
+    name, title = name_and_title(path)
     elsewhere = {"X": "outputs", "Y": "inputs"}.get(role)
     given = [key for argument, some in keys.items() if argument != elsewhere for key in some]
     wanted = {key for key in given if isinstance(key, str) and key}

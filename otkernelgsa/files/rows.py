@@ -7,7 +7,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from .cells import SPREADSHEET_ERROR
+from .cells import SPREADSHEET_ERROR, clean
 
 SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces", ",": "commas"}
 _COMMENT = re.compile(rf"\s*(?!(?i:{SPREADSHEET_ERROR})(?:[\s,;|]|$))#")
@@ -47,6 +47,14 @@ def split_rows(
             ) from None
         if any(map(str.strip, cells)):
             yield number, line, cells
+
+
+def is_repeated_header(cells: list[str], header: list[str]) -> bool:
+    """Recognise the header of a batch that was pasted on. A proposed one calls its key run."""
+    first = clean(cells[0].lstrip("\ufeff").strip('"'))
+    if first != header[0] and (first != "run" or len(header) == 1):
+        return False
+    return [*map(clean, cells[1:]), *[""] * len(header)][: len(header) - 1] == header[1:]
 
 
 def excerpt(text: str) -> str:

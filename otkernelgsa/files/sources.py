@@ -5,6 +5,7 @@ from __future__ import annotations
 import abc
 import dataclasses
 import tokenize
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from .body import read_body
 from .columns import Column, check_decimal_marks, evident_decimal
 from .decoding import TextFile, open_text
 from .layout import find_layout
+from .persalys import PersalysStudy
+from .stated_law import StatedLaw
+from .study_file import StudyFile, is_xml
 from .unpacking import Scratch, first_bytes, plain_file
 from .workbook import export_sheet
 
@@ -25,12 +29,19 @@ class Dialect:
     decimal: str | None
     encoding: str | None
     sheet: str | int | None
+    design: str | None
 
 
 class Source(abc.ABC):
     header: list[str] | None
     width: int
     is_workbook = False
+    #: The columns that are seen at once to hold numbers that are not whole, and so are no key.
+    fractional: Collection[int] = ()
+    #: The positions of the "inputs" and the "outputs", where the file itself tells them.
+    roles: Mapping[str, range] = {}
+    #: The inputs that the file holds, but that are no columns since they never vary.
+    constants: Sequence[str] = ()
 
     @abc.abstractmethod
     def fill(self, names: list[str], columns: dict[int, Column]) -> Array:
@@ -41,10 +52,12 @@ def open_source(
     path: str | None, dialect: Dialect, wanted: set[str], fewest: int, scratch: Scratch
 ) -> Source:
     """Open a table of at least `fewest` columns. Its content tells its format, not its name."""
-    path = plain_file(path, scratch)
+    given, path = path, plain_file(path, scratch)
+    if is_xml(path):
+        return StudySource(PersalysStudy(StudyFile(path, given)), dialect.design)
     start = first_bytes(path, 6)
     if start == b"\x93NUMPY":
-        return _ArraySource(path)
+        return _ArraySource(*_read_array(path))
     if not start.startswith(b"PK\x03\x04"):
         return _TextSource(open_text(path, dialect.encoding), dialect, wanted, fewest)
     file = open_text(export_sheet(path, dialect.sheet, scratch), "utf-8")
@@ -58,6 +71,7 @@ class _TextSource(Source):
         self._file, self._decimal = file, dialect.decimal
         self._layout = find_layout(file, dialect.separator, dialect.decimal, wanted, fewest)
         self.header, self.width = self._layout.header, self._layout.width
+        self.fractional = self._layout.fractional
 
     def fill(self, names: list[str], columns: dict[int, Column]) -> Array:
         layout, decimal, read = self._layout, self._decimal, list(columns.values())
@@ -70,24 +84,28 @@ class _TextSource(Source):
         return lines
 
 
-class _ArraySource(Source):
-    """A NumPy array with one run a row, or a structured one whose fields are the columns."""
+def _read_array(path: str) -> tuple[list[str] | None, list[Array]]:
+    """Read an array with one run a row, or a structured one whose fields are the columns."""
+    try:
+        # Mapping checks the stated shape against the file, and runs no pickle.
+        array = np.array(np.load(path, mmap_mode="r", allow_pickle=False))
+    except (ValueError, EOFError, OverflowError, SyntaxError, tokenize.TokenError) as error:
+        raise ValueError(
+            f"the NumPy file is damaged, or holds Python objects, which are not read ({error}"
+            "): save an array of numbers or of text."
+        ) from None
+    if array.ndim not in (1, 2) or not array.size:
+        raise ValueError(f"the array has the shape {array.shape}: give it one run a row.")
+    if array.dtype.names is None:
+        return None, list(array.reshape(len(array), -1).T)
+    return list(array.dtype.names), [array[name] for name in array.dtype.names]
 
-    def __init__(self, path: str) -> None:
-        try:
-            # Mapping checks the stated shape against the file, and runs no pickle.
-            array = np.array(np.load(path, mmap_mode="r", allow_pickle=False))
-        except (ValueError, EOFError, OverflowError, SyntaxError, tokenize.TokenError) as error:
-            raise ValueError(
-                f"the NumPy file is damaged, or holds Python objects, which are not read ({error}"
-                "): save an array of numbers or of text."
-            ) from None
-        self.header = None if array.dtype.names is None else list(array.dtype.names)
-        if array.ndim not in (1, 2) or not array.size:
-            raise ValueError(f"the array has the shape {array.shape}: give it one run a row.")
-        self._columns = [array[name] for name in self.header or ()]
-        self._columns = self._columns or list(array.reshape(len(array), -1).T)
-        self.width = len(self._columns)
+
+class _ArraySource(Source):
+    def __init__(self, header: list[str] | None, columns: list[Array]) -> None:
+        self.header, self._columns, self.width = header, columns, len(columns)
+        floats = [(i, values) for i, values in enumerate(columns) if values.dtype.kind == "f"]
+        self.fractional = {i for i, values in floats if (values > np.floor(values)).any()}
 
     def fill(self, names: list[str], columns: dict[int, Column]) -> Array:
         lines = np.arange(1, len(self._columns[0]) + 1)
@@ -105,6 +123,28 @@ class _ArraySource(Source):
                 column.add(values.astype(str).tolist(), lines.tolist())
         _finish(list(columns.values()), lines)
         return lines
+
+
+class StudySource(_ArraySource):
+    """One design of a Persalys study."""
+
+    def __init__(self, study: PersalysStudy, name: str | None) -> None:
+        if not study.exists():
+            raise ValueError(
+                "the content is a study of OpenTURNS, and not of Persalys: export its runs as CSV."
+            )
+        self._study, self._design = study, study.design(name)
+        self.is_drawn = self._design.is_drawn
+        self.random_inputs = list(study.random_inputs(self._design.model))
+        inputs, outputs = study.runs(self._design)
+        self.constants = [key for key, values in inputs.items() if (values == values[0]).all()]
+        inputs = {key: values for key, values in inputs.items() if key not in self.constants}
+        super().__init__([*inputs, *outputs], [*inputs.values(), *outputs.values()])
+        self.roles = {"inputs": range(len(inputs)), "outputs": range(len(inputs), self.width)}
+
+    def law(self) -> StatedLaw:
+        assert self._design.model is not None
+        return self._study.law(self._design.model)
 
 
 def _finish(columns: list[Column], lines: Array) -> None:

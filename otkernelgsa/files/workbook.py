@@ -39,6 +39,12 @@ def export_sheet(path: str, sheet: str | int | None, scratch: Scratch) -> str:
     return scratch.write(lines, _UNPACKED)
 
 
+def sheet_titles(path: str) -> list[str]:
+    _check_archive(path)
+    with _book(path, True) as book:
+        return [page.title for page in book.worksheets]
+
+
 def _check_archive(path: str) -> bool:
     """Return whether the workbook asks to be computed when it is opened."""
     with _damage(), zipfile.ZipFile(path) as archive:
@@ -68,11 +74,17 @@ def _damage() -> Iterator[None]:
         raise ValueError(f"the xlsx workbook is damaged ({cause}): save it again.") from None
 
 
-def _rows(path: str, sheet: str | int | None, values: bool) -> Generator[Any, None, None]:
+@contextlib.contextmanager
+def _book(path: str, values: bool) -> Iterator[Any]:
     openpyxl = import_extra("openpyxl", "excel")
     with open(path, "rb") as file:
         with _damage():
             book = openpyxl.load_workbook(file, read_only=True, data_only=values, keep_links=False)
+        yield book
+
+
+def _rows(path: str, sheet: str | int | None, values: bool) -> Generator[Any, None, None]:
+    with _book(path, values) as book:
         page = book.worksheets[_choose([page.title for page in book.worksheets], sheet)]
         # Some programs state a wrong extent, which would cut the table.
         page.reset_dimensions()

@@ -11,6 +11,7 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_array
+from ..common.old_openturns import centre_of, core_of, shape_of
 from ..common.randomness import inside_cube
 from ..common.subsets import connected
 from . import conditional
@@ -64,7 +65,7 @@ def dependent_blocks(distribution: ot.Distribution, wanted: Sequence[int]) -> li
         return _vine_blocks(vine, wanted)
     if kind in ("JointDistribution", "ComposedDistribution"):
         marginals = law.getDistributionCollection()
-        blocks = dependent_blocks(law.getCore(), wanted)
+        blocks = dependent_blocks(core_of(law), wanted)
         return [b.then(lambda i: partial(quantile, mended(marginals[i]))) for b in blocks]
     if kind in ("BlockIndependentCopula", "ComposedCopula"):
         return _side_by_side(law.getCopulaCollection(), wanted)
@@ -157,7 +158,7 @@ def _elliptical_blocks(law: Any, wanted: Sequence[int]) -> list[Block]:
     if kind.endswith("Copula"):
         maps = [ndtr if nu is None else partial(stdtr, nu)] * len(correlation)
     else:
-        maps = [partial(_affine, mu, sigma) for mu, sigma in zip(law.getMu(), law.getSigma())]
+        maps = [partial(_affine, mu, sigma) for mu, sigma in zip(centre_of(law), law.getSigma())]
     blocks = []
     for label in np.flatnonzero(np.bincount(labels) > 1):
         columns = np.asarray(wanted)[labels == label].tolist()
@@ -168,7 +169,7 @@ def _elliptical_blocks(law: Any, wanted: Sequence[int]) -> list[Block]:
 
 def _correlation(law: Any) -> Array:
     # OpenTURNS keeps only the lower triangle up to date.
-    matrix = law.getShapeMatrix() if isinstance(law, ot.NormalCopula) else law.getR()
+    matrix = law.getShapeMatrix() if isinstance(law, ot.NormalCopula) else shape_of(law)
     lower = np.tril(to_array(matrix), -1)
     return np.asarray(lower + lower.T + np.eye(len(lower)))
 

@@ -10,6 +10,7 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_sample
+from ..common.old_openturns import place_legend
 from ..common.settings import setting
 from .quantities import COLORS, P_VALUES, TITLES, printable, width
 
@@ -48,8 +49,7 @@ def draw(
     name_rows(graph, [names[index] for index in shown], ends.min(), ends.max())
     if ends[:, -(len(shown) // 5 + 1) :].max() < (ends.min() + ends.max()) / 2:
         # The weakest inputs leave room for the legend.
-        graph.setLegendPosition("lower right")
-        graph.setLegendCorner([1.0, 0.0])
+        place_legend(graph, "lower right", [1.0, 0.0])
     return graph
 
 
@@ -71,8 +71,7 @@ def new_graph(title: str, x: str, y: str) -> ot.Graph:
     """Return empty axes. A legend outside them also makes the viewer leave room for row names."""
     graph = ot.Graph("\n".join(map(literal, _title_lines(title))), literal(x), literal(y), True)
     graph.setGrid(False)
-    graph.setLegendPosition("upper left")
-    graph.setLegendCorner([1.0, 1.0])
+    place_legend(graph, "upper left", [1.0, 1.0])
     graph.setLegendFontSize(9)
     return graph
 

@@ -7,14 +7,13 @@ import io
 import textwrap
 from collections.abc import Iterable
 
+from ..files.cells import FORMULA_SIGNS
 from .quantities import INTERVALS, SHARES, TITLES, format_interval, format_value, printable, width
 from .record import Record, Scenario
 from .scenarios import scenario_caption, scenario_cells
 
 #: What a printed table shows, where the result has it.
 MAIN_KEYS = (*SHARES, "R2HSIC", "pValuesGamma")
-#: A spreadsheet takes a cell that starts so for a formula.
-_FORMULA_SIGNS = tuple("=+-@＝＋－＠")
 
 
 def cells(record: Record, keys: Iterable[str]) -> list[list[str]]:
@@ -58,7 +57,7 @@ def _aligned(caption: str, rows: list[list[str]]) -> str:
 
 def csv_table(record: Record, separator: str = ",") -> str:
     """Return every quantity with all its digits. Those of one output end in ``[its name]``."""
-    columns: list[list[object]] = [["input", *map(_as_text, record.inputs)]]
+    columns: list[list[object]] = [["input", *map(as_text, record.inputs)]]
     for part in (record, *record.marginals):
         output = "" if part is record else f"[{part.outputs[0]}]"
         for key, values in part.values.items():
@@ -73,6 +72,6 @@ def csv_table(record: Record, separator: str = ",") -> str:
     return text.getvalue()
 
 
-def _as_text(name: str) -> str:
-    risky = name.lstrip().startswith(_FORMULA_SIGNS) or name.startswith(("\t", "\r", "\n"))
+def as_text(name: str) -> str:
+    risky = name.lstrip().startswith(FORMULA_SIGNS) or name.startswith(("\t", "\r", "\n"))
     return "'" * risky + name

@@ -7,6 +7,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.checks import listing
 from ..common.doubts import warn
+from ..common.run_names import by_key
 from ..design.dependence import causes
 from ..samples.sizes import MINIMUM_ROWS
 from ..samples.table import Table
@@ -25,7 +26,7 @@ def refuse_failures(failed: Array, cause: str, remedy: str) -> None:
 
 
 def _where(rows: Array, cause: str) -> str:
-    return f"(rows {listing(rows)}, counted from 0){cause}"
+    return f"({by_key(rows) or f'rows {listing(rows)}, counted from 0'}){cause}"
 
 
 def surviving(failed: Array, policy: str, cause: str = "", inputs: Table | None = None) -> Array:

@@ -113,10 +113,10 @@ class MMDAnalysis(Analysis):
             return method
         return _fitted(study, dataclasses.replace(self.options, target=self.plan.campaign.target))
 
-    def proposals(self, size: int) -> Table:
+    def proposals(self, size: int, pending: Table | None = None) -> Table:
         method = self.metamodel()
         with withheld():
-            return without_placeholders(method.proposals(size), method.study.runs)
+            return without_placeholders(method.proposals(size, pending), method.study.runs)
 
     @remembered
     def what_if(self) -> WhatIf:

@@ -95,7 +95,7 @@ class Simulated(Method):
     def probability(self, level: float) -> Probability:
         return self.estimator.probability(level)
 
-    def proposals(self, size: int) -> Table:
+    def proposals(self, size: int, pending: Table | None = None) -> Table:
         """Return the next points to run. They follow the stated law, even where runs failed."""
         runs, fitted = self.study.runs, self.fitted
         fits = self._simulators
@@ -103,7 +103,8 @@ class Simulated(Method):
             fits = simulators(fitted, self._stated, self.plan)
         failed = runs.tried.take(self._dropped & ~runs.tried.failed())
         sampling = Sampling(self.plan, fitted, fits, fitted.comparison)
-        return propose(sampling, size, failed.coded_as(fitted.inputs))
+        waiting = (pending or failed.take(slice(0))).coded_as(fitted.inputs)
+        return propose(sampling, size, failed.coded_as(fitted.inputs), waiting)
 
     def quantile(self, level: float) -> float:
         """Return that of the output under the law."""

@@ -32,12 +32,13 @@ _FAILURE_LEVEL = 0.05
 
 
 @single_threaded_blas()
-def propose(sampling: Sampling, size: int, failed: Array) -> Table:
-    """Return `size` new points of the law. `failed` holds the inputs of the runs that failed."""
+def propose(sampling: Sampling, size: int, failed: Array, pending: Array) -> Table:
+    """Return `size` new points of the law, away from the runs that `failed` or are `pending`."""
     from scipy.spatial import cKDTree
 
     fitted, law = sampling.fitted, sampling.law
-    generator = stream(sampling.plan.seed, "proposals", len(fitted.inputs) + len(failed))
+    made = len(fitted.inputs) + len(failed)
+    generator = stream(sampling.plan.seed, "proposals", made + len(pending))
     count = max(_CANDIDATES, 1 << (_TRIALS * size - 1).bit_length())
     everything, read = list(range(fitted.inputs.dimension)), sampling.simulators[0].inputs
     if fitted.training.classes:
@@ -47,7 +48,7 @@ def propose(sampling: Sampling, size: int, failed: Array) -> Table:
     else:
         uniforms, doubts, read = *sampling.tail.draw(generator, count), everything
     points = law.points(law.states(uniforms[:, :-1]), everything)
-    runs = np.vstack([failed, fitted.inputs.values])
+    runs = np.vstack([failed, fitted.inputs.values, pending])
 
     def places(columns: Iterable[int]) -> tuple[Array, Array]:
         """Return where the points and the runs lie in some columns."""
@@ -56,11 +57,11 @@ def propose(sampling: Sampling, size: int, failed: Array) -> Table:
 
     allowed = _are_new(points, runs)
     if len(failed):
-        tried = dataclasses.replace(fitted.inputs, values=runs)
-        columns = causes(tried, np.arange(len(runs)) < len(failed), _FAILURE_LEVEL) or everything
+        tried = dataclasses.replace(fitted.inputs, values=runs[:made])
+        columns = causes(tried, np.arange(made) < len(failed), _FAILURE_LEVEL) or everything
         new, old = places(columns)
         # A point whose nearest run failed would likely fail too.
-        allowed &= cKDTree(old).query(new)[1] >= len(failed)
+        allowed &= cKDTree(old[:made]).query(new)[1] >= len(failed)
     if allowed.sum() < size:
         raise ValueError(
             f"The law of the inputs has only {allowed.sum()} points that were not run and keep "

@@ -1,0 +1,87 @@
+"""The public function that reads the law of the inputs."""
+
+from __future__ import annotations
+
+import contextlib
+
+import openturns as ot
+
+from ..common.checks import listing
+from ..common.paths import check_path
+from .assembly import naming
+from .decoding import open_text
+from .law_table import find_header, read_law_table
+from .persalys import PersalysStudy
+from .reading import Path, name_and_title
+from .salib import read_salib
+from .stated_law import StatedLaw
+from .study_file import StudyFile, is_law, is_xml
+from .unpacking import Scratch, first_bytes, plain_file
+from .workbook import export_sheet, sheet_titles
+
+
+def importDistribution(path: Path) -> ot.Distribution:
+    """Read the law of the inputs from a file. Nothing in it is ever run as code.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A table of laws (:ref:`laws`), SALib's parameter file, a saved ``ot.Study`` that holds one
+        distribution, or a Persalys study with one probabilistic model.
+
+    Returns
+    -------
+    distribution : ot.Distribution
+        Its description holds the names. A constant of a table is an ``ot.Dirac`` marginal, and
+        those of Persalys are left out.
+
+    Raises
+    ------
+    ValueError
+        If a law, its parameters or the correlations are wrong. The message gives the line.
+    OSError
+        If the file cannot be read.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import otkernelgsa as otk
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "laws.csv")
+    ...     _ = path.write_text("name,law\\nQ,Gumbel(558, 1013)\\nZv,Uniform(49, 51)\\n")
+    ...     distribution = otk.importDistribution(path)
+    >>> print(distribution.getDescription(), distribution.getMarginal(1))
+    [Q,Zv] Uniform(a = 49, b = 51)
+    """
+    return read_law_file(path).distribution
+
+
+def read_law_file(path: Path, design: str | None = None) -> StatedLaw:
+    """`design` names a model of a Persalys study, or one of its designs."""
+    check_path("path", path)
+    name, title = name_and_title(path)
+    with contextlib.closing(Scratch()) as scratch, naming(title):
+        plain = plain_file(name, scratch)
+        if is_xml(plain):
+            return _of_study(StudyFile(plain, name), design)
+        if first_bytes(plain, 4) == b"PK\x03\x04":
+            sheets = (export_sheet(plain, sheet, scratch) for sheet in sheet_titles(plain))
+            pages = [list(open_text(sheet, "utf-8").lines()) for sheet in sheets]
+        else:
+            pages = [list(open_text(plain, None).lines())]
+        tables = [(lines, header) for lines in pages if (header := find_header(lines))]
+        if len(tables) > 1:
+            raise ValueError("several sheets have the columns name and law: keep one.")
+        return read_law_table(*tables[0]) if tables else read_salib(pages[0])
+
+
+def _of_study(file: StudyFile, design: str | None) -> StatedLaw:
+    if (study := PersalysStudy(file)).exists():
+        return study.law(study.model(design))
+    laws = {label: node for label, node in file.labelled().items() if is_law(node)}
+    if len(laws) != 1:
+        raise ValueError(
+            f"the study holds {len(laws)} distributions{f' ({listing(laws)})' * bool(laws)}: save "
+            "one, the joint law of all the inputs."
+        )
+    return StatedLaw(file.laws(list(laws.values()))[0])

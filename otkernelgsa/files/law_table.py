@@ -1,0 +1,199 @@
+"""A table of laws: one input a row, with its law, its bounds and its rank correlations."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import math
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array
+from ..common.checks import listing
+from .cells import clean, is_missing_number, proves_decimal, read_number
+from .law_cells import read_cell_number, read_law, truncated
+from .rows import SEPARATORS, excerpt, is_repeated_header, split_line, split_rows
+from .stated_law import StatedLaw, joint_law
+
+Lines = list[tuple[int, str]]
+
+_OWN = ("name", "law", "lower", "upper")
+#: Stands for a separator between brackets while a line is split. No text file holds it.
+_HELD = "\0"
+
+
+class Header(NamedTuple):
+    line: int
+    separator: str
+    names: list[str]
+
+    def position(self, column: str) -> int | None:
+        return next((i for i, name in enumerate(self.names) if name.lower() == column), None)
+
+
+class _Row(NamedTuple):
+    line: int
+    name: str
+    cells: list[str]
+
+
+@contextlib.contextmanager
+def at_row(line: int, name: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"line {line}, for {name!r}, {error}") from None
+
+
+def find_header(lines: Lines) -> Header | None:
+    """Return the first line that has the columns name and law, in a comment or not."""
+    for number, line in lines:
+        for separator in SEPARATORS:
+            with contextlib.suppress(csv.Error):
+                cells = split_line(line.lstrip("# "), separator, iter(()))
+                header = Header(number, separator, [clean(cell) for cell in cells])
+                if None not in (header.position("name"), header.position("law")):
+                    return header
+    return None
+
+
+def read_law_table(lines: Lines, header: Header) -> StatedLaw:
+    rows = _rows([line for line in lines if line[0] > header.line], header)
+    numbers = [clean(part) for row in rows for cell in row.cells for part in _numbers_in(cell)]
+    marks = {mark for mark in ".," if any(proves_decimal(number, mark) for number in numbers)}
+    marginals = []
+    for row in rows:
+        with at_row(row.line, row.name):
+            marginals.append(_marginal(row, header, marks))
+    copula = _copula(_correlations(rows, header, marks), rows, marginals)
+    return stated_law([(row.line, row.name) for row in rows], marginals, copula)
+
+
+def stated_law(rows: list[tuple[int, str]], marginals: list[Any], copula: Any = None) -> StatedLaw:
+    lines: dict[str, int] = {}
+    for line, name in rows:
+        if lines.setdefault(name, line) != line:
+            raise ValueError(f"lines {lines[name]} and {line} both name {name!r}: keep one.")
+    return StatedLaw(joint_law(list(lines), marginals, copula), lines)
+
+
+def _rows(lines: Lines, header: Header) -> list[_Row]:
+    """People leave out the quotes around a law, and the empty cells at the end of a row."""
+    separator, width, rows = header.separator, len(header.names), []
+    held = (
+        (number, re.sub(r"\([^()\"]*\)", lambda m: m[0].replace(separator, _HELD), line))
+        for number, line in lines
+    )
+    for number, line, cells in split_rows(held, separator):
+        cells = [clean(cell.replace(_HELD, separator)) for cell in cells or ()]
+        if not cells or is_repeated_header(cells, header.names):
+            continue
+        where = f"line {number}, {excerpt(line.replace(_HELD, separator))},"
+        if any(cells[max(i for i in range(width) if header.names[i]) + 1 :]):
+            raise ValueError(
+                f"{where} has more cells than the header: close the bracket of the law, name each "
+                "column, or quote cells that hold the separator."
+            )
+        cells += [""] * (width - len(cells))
+        name, law = (cells[header.position(column) or 0] for column in ("name", "law"))
+        if not (name and law):
+            raise ValueError(f"{where} lacks a name or a law: complete it, or start it with #.")
+        rows.append(_Row(number, name, cells))
+    if not rows:
+        raise ValueError("there is a header but no law: add a row such as Ks,Normal(30, 7.5).")
+    return rows
+
+
+def _numbers_in(cell: str) -> list[str]:
+    """Return the parts of a cell in which a comma cannot set parameters apart."""
+    inside = cell.partition("(")[2].rstrip(")")
+    return re.split(r";|,\s", inside) if re.search(r";|,\s", inside) else [cell]
+
+
+def _number(row: _Row, position: int | None, header: Header, marks: set[str]) -> float:
+    """Return the number in a cell, or NaN for an empty one."""
+    if position is None or row.cells[position] in ("-", "–") or _is_blank(row.cells[position]):
+        return math.nan
+    if (number := read_cell_number(row.cells[position], marks)) is None:
+        raise ValueError(
+            f"column {header.names[position]!r} holds {excerpt(row.cells[position])}: write a "
+            "number, or nothing."
+        )
+    return number
+
+
+def _is_blank(cell: str) -> bool:
+    """An error of a spreadsheet stands for a number that was meant to be there."""
+    return is_missing_number(cell) and not cell.lower().startswith(("#", "err"))
+
+
+def _marginal(row: _Row, header: Header, marks: set[str]) -> Any:
+    text = row.cells[header.position("law") or 0]
+    lower, upper = (_number(row, header.position(end), header, marks) for end in _OWN[2:])
+    if text.lower() == "uniform" and math.isfinite(upper - lower):
+        return read_law(f"Uniform({lower:.17e}; {upper:.17e})", marks)
+    bounds = -math.inf if math.isnan(lower) else lower, math.inf if math.isnan(upper) else upper
+    return truncated(read_law(text, marks), *bounds)
+
+
+def _correlated_columns(rows: list[_Row], header: Header) -> Iterator[tuple[int, int]]:
+    """Yield the position of each column that is named after an input, and the row of that input."""
+    names, own = [row.name for row in rows], [header.position(column) for column in _OWN]
+    for position, title in enumerate(header.names):
+        if position in own:
+            continue
+        alike = [i for i, name in enumerate(names) if name.casefold() == title.casefold()]
+        if title in names or len(alike) == 1:
+            yield position, names.index(title) if title in names else alike[0]
+            continue
+        # Units and comments are passed over, but not numbers that were meant to count.
+        filled = [row for row in rows if read_number(row.cells[position]) is not None]
+        small = all(abs(read_number(row.cells[position]) or 0) <= 1 for row in filled)
+        bound = re.match("min|max|low|up|inf$|sup$", title, re.I)
+        if title and filled and (small or bound):
+            raise ValueError(
+                f"line {filled[0].line} has a number in column {title!r}, which is neither lower, "
+                f"upper nor an input ({listing(names, 250)}): rename the column, or remove it."
+            )
+
+
+def _correlations(rows: list[_Row], header: Header, marks: set[str]) -> Array:
+    """Either half of the matrix is enough, and empty cells are zeros."""
+    matrix = np.where(np.eye(len(rows)), 1.0, np.nan)
+    for position, j in _correlated_columns(rows, header):
+        for i, row in enumerate(rows):
+            with at_row(row.line, row.name):
+                value = _number(row, position, header, marks)
+                if math.isnan(value) or value == matrix[i, j]:
+                    continue
+                found = f"the rank correlation with {rows[j].name!r} is {value:g}"
+                if not math.isnan(matrix[i, j]):
+                    known = "must be" if i == j else f"line {rows[j].line} gives"
+                    raise ValueError(
+                        f"{found}, but {known} {matrix[i, j]:g}: leave the cell empty."
+                    )
+                if abs(value) >= 1:
+                    raise ValueError(f"{found}: give a number strictly between -1 and 1.")
+                matrix[i, j] = matrix[j, i] = value
+    return np.asarray(np.nan_to_num(matrix))
+
+
+def _copula(ranks: Array, rows: list[_Row], marginals: list[Any]) -> Any:
+    """Return the normal copula of Spearman's correlations ρ, whose own are 2 sin(π ρ / 6)."""
+    matrix = np.where(np.eye(len(rows)), 1.0, 2 * np.sin(np.pi * ranks / 6))
+    linked = np.flatnonzero(np.count_nonzero(ranks, axis=1) > 1).tolist()
+    for i in linked:
+        with at_row(rows[i].line, rows[i].name):
+            if isinstance(marginals[i], ot.Dirac):
+                raise ValueError("a constant has a correlation: remove it, or give a law.")
+            if np.linalg.eigvalsh(matrix[: i + 1, : i + 1])[0] < 1e-10:
+                others = listing(repr(rows[j].name) for j in np.flatnonzero(ranks[i, :i]))
+                raise ValueError(
+                    f"the correlations with {others} are impossible, given those of the rows "
+                    "above: weaken some, or fill in those left empty, which count as 0."
+                )
+    return ot.NormalCopula(ot.CorrelationMatrix(matrix.tolist())) if linked else None

@@ -1,0 +1,157 @@
+"""The designs and the laws in a study that Persalys saved."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..common.arrays import Array
+from ..common.checks import listing
+from ..common.old_openturns import BlockIndependentCopula
+from .stated_law import StatedLaw, joint_law
+from .study_file import Node, StudyFile, count
+
+#: The analyses whose points are draws of the law of their model.
+_DRAWN = ("ProbabilisticDesignOfExperiment", "MonteCarloAnalysis", "SobolAnalysis")
+_ASK_DESIGN = "with the option design (--design), choose among"
+
+
+@dataclasses.dataclass(frozen=True)
+class SavedDesign:
+    """An analysis that holds runs, or a data model."""
+
+    owner: Node
+    inputs: Node
+    outputs: Node
+    model: Node | None
+
+    @property
+    def is_drawn(self) -> bool:
+        return self.owner.get("class") in _DRAWN
+
+
+class PersalysStudy:
+    def __init__(self, file: StudyFile) -> None:
+        self._file, self._root = file, file.labelled().get("aStudy")
+
+    def exists(self) -> bool:
+        """Tell whether the file is one of Persalys, and no plain ``ot.Study``."""
+        return self._file.member(self._root, "physicalModels_") is not None
+
+    def design(self, name: str | None) -> SavedDesign:
+        designs = self._designs()
+        if not designs:
+            raise ValueError(
+                "the study holds no runs: in Persalys, evaluate a design of experiments or define "
+                "a data model with its outputs, and save the study."
+            )
+        if name is None and len(designs) == 1:
+            (name,) = designs
+        if name not in designs:
+            problem = (
+                "there are several designs" if name is None else f"there is no design {name!r}"
+            )
+            raise ValueError(f"{problem}: {_ASK_DESIGN} {listing(map(repr, designs), 250)}.")
+        return designs[str(name)]
+
+    def runs(self, design: SavedDesign) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Return the columns of inputs and of outputs. Failed points come last, with NaN."""
+        file = self._file
+        others = [file.member(design.owner, f"{n}InputSample_") for n in ("failed", "original")]
+        wanted = [node for node in others if node is not None] if count(others[0]) else []
+        x, y, *more = file.samples([design.inputs, design.outputs, *wanted])
+        names = file.description(design.inputs), file.description(design.outputs)
+        widths = {len(names[0]), x.shape[1], *(points.shape[1] for points in more[:1])}
+        if len(x) != len(y) or len(widths) > 1 or len(names[1]) != y.shape[1]:
+            raise ValueError("the samples of the design do not match: evaluate it again.")
+        if len({*names[0], *names[1]}) < len(names[0]) + len(names[1]):
+            raise ValueError(f"two variables share a name among {listing(sum(names, []), 250)}.")
+        failed = _failed_points(x, *more) if more else x[:0]
+        x, y = np.vstack([x, failed]), np.vstack([y, np.full((len(failed), y.shape[1]), np.nan)])
+        return dict(zip(names[0], x.T)), dict(zip(names[1], y.T))
+
+    def model(self, name: str | None) -> Node:
+        """Return the one model that has a law, or that of this name or of this design."""
+        models = self._file.items(self._root, "physicalModels_")
+        named = {model.get("name", ""): model for model in models if self.random_inputs(model)}
+        if not named:
+            raise ValueError("no input of the study has a law: define a probabilistic model.")
+        of_designs = {key: design.model for key, design in self._designs().items()}
+        model = {**named, **of_designs}.get(str(name))
+        if model is not None and self.random_inputs(model):
+            return model
+        if len(named) > 1:
+            raise ValueError(
+                "several models have a law: keep one in the study or, with the command's --design, "
+                f"choose among {listing(map(repr, named), 250)}."
+            )
+        return next(iter(named.values()))
+
+    def random_inputs(self, model: Node | None) -> dict[str, Node]:
+        inputs = self._file.items(model, "inputs_")
+        return {
+            node.get("name", ""): node for node in inputs if node.get("isStochastic_") == "true"
+        }
+
+    def law(self, model: Node) -> StatedLaw:
+        """Return the law of the random inputs. Each block of the copula names its own."""
+        file, inputs = self._file, self.random_inputs(model)
+        marginals = [file.member(node, "distribution_") for node in inputs.values()]
+        copulas = [file.member(model, n) for n in ("composedCopula_", "blockIndependentCopula_")]
+        if None in marginals or copulas == [None, None]:
+            raise ValueError("the model lacks its marginals or its copula: save the study again.")
+        blocks = [
+            block
+            for copula in copulas
+            for block in file.items(copula, "copulaCollection_")
+            # Persalys too forgets a block once one of its inputs is made a constant.
+            if block.get("class") != "IndependentCopula"
+            and set(file.description(block)) <= {*inputs}
+        ]
+        laws = file.laws([node for node in marginals if node is not None] + blocks)
+        linked = [name for block in blocks for name in file.description(block)]
+        copula = _copula(laws[len(inputs) :], linked, list(inputs))
+        return StatedLaw(joint_law(list(inputs), laws[: len(inputs)], copula))
+
+    def _designs(self) -> dict[str, SavedDesign]:
+        file, found = self._file, []
+        holders: list[tuple[Node, Any]] = [(n, n) for n in file.items(self._root, "dataModels_")]
+        for analysis in file.items(self._root, "analyses_"):
+            # The others analyse the runs of a design, and hold a copy of them.
+            if file.member(analysis, "physicalModel_") is not None:
+                holders.append((analysis, file.member(analysis, "result_", "designOfExperiment_")))
+        for owner, holder in holders:
+            inputs, outputs = (file.member(holder, f"{n}Sample_") for n in ("input", "output"))
+            if inputs is not None and outputs is not None and count(inputs) and count(outputs):
+                model = file.member(owner, "physicalModel_")
+                found.append(SavedDesign(owner, inputs, outputs, model))
+        names = [design.owner.get("name", "") for design in found]
+        # Designs of two models may share a name.
+        return {
+            name if names.count(name) == 1 else f"{name}[{names[:i].count(name)}]": design
+            for i, (name, design) in enumerate(zip(names, found))
+        }
+
+
+def _failed_points(worked: Array, failed: Array, planned: Array | None = None) -> Array:
+    """Where some runs raise and others give NaN, Persalys lists wrong points as failed."""
+    if planned is None or planned.shape != (len(worked) + len(failed), worked.shape[1]):
+        return failed
+    known = set(map(bytes, worked))
+    others = planned[[bytes(point) not in known for point in planned]]
+    return others if len(others) == len(failed) else failed
+
+
+def _copula(blocks: list[Any], linked: list[str], names: list[str]) -> Any:
+    """Return the copula of `names`, given blocks that hold the `linked` ones in turn."""
+    if sum(block.getDimension() for block in blocks) != len(set(linked)):
+        raise ValueError("the blocks of the copula do not match their inputs: define it again.")
+    if not blocks:
+        return None
+    if alone := [name for name in names if name not in linked]:
+        blocks = [*blocks, ot.IndependentCopula(len(alone))]
+        blocks[-1].setDescription(alone)
+    return BlockIndependentCopula(blocks).getMarginal([(linked + alone).index(n) for n in names])

@@ -1,0 +1,67 @@
+"""SALib's parameter file: on each line a name, two numbers, and perhaps a group and a law."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from typing import Any
+
+from .cells import clean, read_number
+from .law_cells import build_law, read_cell_number
+from .law_table import Lines, at_row, stated_law
+from .rows import SEPARATORS, excerpt, split_rows
+from .stated_law import StatedLaw
+
+_CLASSES = {
+    "unif": "Uniform",
+    "logunif": "LogUniform",
+    "triang": "Triangular",
+    "norm": "Normal",
+    "lognorm": "LogNormal",
+}
+
+
+def read_salib(lines: Lines) -> StatedLaw:
+    rows, marginals = _rows(lines), []
+    for line, cells in rows:
+        with at_row(line, cells[0]):
+            marginals.append(_marginal(cells))
+    return stated_law([(line, cells[0]) for line, cells in rows], marginals)
+
+
+def _rows(lines: Lines) -> list[tuple[int, list[str]]]:
+    for separator in SEPARATORS:
+        with contextlib.suppress(ValueError):
+            split = split_rows(iter(lines), separator)
+            rows = [(number, list(map(clean, cells))) for number, _, cells in split if cells]
+            first = rows[0][1][1:3] if rows else []
+            if len(first) == 2 and None not in map(read_number, first):
+                return rows
+    raise ValueError(
+        "no header with the columns name and law was found, nor the lines of SALib's parameter "
+        "file: start with the line name,law and add rows such as Ks,Normal(30, 7.5)."
+    )
+
+
+def _marginal(cells: list[str]) -> Any:
+    _, first, second, group, kind, *rest = [*cells, "", "", "", ""]
+    a, b = read_cell_number(first, set()), read_cell_number(second, set())
+    if a is None or b is None or not math.isfinite(a + b) or any(rest):
+        raise ValueError(
+            f"SALib's file needs a name, two numbers, and at most a group and a law, found "
+            f"{excerpt(' '.join(cells))}."
+        )
+    if not kind and group.lower() in _CLASSES:
+        raise ValueError(f"{group!r} stands where SALib reads a group: write NA before it.")
+    kind = kind.lower() or "unif"
+    if kind not in _CLASSES:
+        raise ValueError(
+            f"the law {kind!r} is none of {', '.join(_CLASSES)}: correct it, or write a table with "
+            "the columns name and law."
+        )
+    if kind == "logunif":
+        if min(a, b) <= 0:
+            raise ValueError(f"logunif needs bounds above 0, found {a:g} and {b:g}.")
+        a, b = math.log(a), math.log(b)
+    # A triangle starts at 0: the numbers are its width, and the share of it before the peak.
+    return build_law(_CLASSES[kind], [0.0, a * b, a] if kind == "triang" else [a, b])

@@ -1,0 +1,39 @@
+"""A script that loads ``given.xml`` of the current folder, where a crash harms nobody.
+
+Its arguments are the labels of samples and of laws. It writes each sample as a NumPy file, and the
+laws as ``laws.xml``, in the layout of the OpenTURNS at hand. An error goes to ``error.txt``.
+"""
+
+from __future__ import annotations
+
+import pathlib
+import sys
+
+import numpy as np
+import openturns as ot
+
+
+def convert(labels: list[str]) -> None:
+    given, laws = ot.Study(), ot.Study()
+    has_arrays = pathlib.Path("given.h5").exists()
+    manager = ot.XMLH5StorageManager if has_arrays else ot.XMLStorageManager
+    given.setStorageManager(manager("given.xml"))
+    given.load()
+    for label in labels:
+        if label.startswith("sample"):
+            given.fillObject(label, sample := ot.Sample())
+            np.save(label, np.array(sample))
+        else:
+            given.fillObject(label, law := ot.Distribution())
+            law.getRealization()
+            laws.add(label, law)
+    laws.setStorageManager(ot.XMLStorageManager("laws.xml"))
+    laws.save()
+
+
+if __name__ == "__main__":
+    try:
+        convert(sys.argv[1:])
+    except Exception as error:
+        pathlib.Path("error.txt").write_text(str(error), "utf-8", "replace")
+        sys.exit(1)
