@@ -5,6 +5,7 @@ It writes in the current folder. Its argument is a Python with no Persalys.
 
 import json
 import pathlib
+import shlex
 import subprocess
 import sys
 
@@ -18,7 +19,7 @@ ROOT = pathlib.Path(__file__).parents[1]
 CODE = """from math import sqrt
 def _exec(Q, L, Ks, Zv, Zm):
     if Ks < 20:
-        raise RuntimeError("diverged")
+        raise RuntimeError("the solver diverges, as this check wants")
     H = (Q / (Ks * 300 * sqrt((Zm - Zv) / L))) ** 0.6
     S = H + Zv - 54
     return H, S
@@ -59,7 +60,7 @@ def build():
 
 
 def command(python):
-    flags = "--design doe --output H --above 3 --drop-failed --format json".split()
+    flags = shlex.split("--design doe --output H --above 3 --drop-failed --format json")
     arguments = [python, "-m", "otkernelgsa", "persalys_13.xml", *flags, "--html", "report.html"]
     return json.loads(subprocess.check_output(arguments))
 
@@ -82,8 +83,13 @@ def main(recent):
         assert (result["inputs"], result["droppedRuns"]) == (list(names["names"]), failed)
         assert (gaps <= tolerance).all()
     x, y = np.array(names["X"]), np.array(names["Y"])[:, 0]
-    density = np.array(names["distribution"].computePDF(names["X"]))[:, 0]
-    facts = {"inputs": x.tolist(), "H": y[:-failed].tolist(), "density": density.tolist()}
+    law = names["distribution"]
+    facts = {
+        "inputs": x.tolist(),
+        "H": y[:-failed].tolist(),
+        "quantiles": [law.getMarginal(i).computeQuantile(0.1)[0] for i in range(x.shape[1])],
+        "ranks": np.array(law.getSample(10**6).computeSpearmanCorrelation()).round(3).tolist(),
+    }
     pathlib.Path("persalys_13.json").write_text(json.dumps(facts) + "\n")
     print(f"Persalys {persalys.__version__} and the command agree.")
 

@@ -22,7 +22,7 @@ from .common.version import __version__
 from .design.first import space_filling_lhs
 from .files.assembly import FileRuns
 from .files.distribution import read_law_file
-from .files.reading import name_and_title, read_runs
+from .files.reading import check_design, name_and_title, read_runs
 from .flags import block_size, read_event, read_fixed, read_groups, read_kernel
 from .laws.law import Law
 from .offline import design_csv, match_law, own_law, select, with_constants
@@ -210,21 +210,19 @@ def _read(flags: argparse.Namespace) -> tuple[FileRuns, Table, Any]:
         labels=flags.labels or (),
         ignore=flags.ignore or (),
         key=flags.key,
-        # Beside a table, it chooses the model of the study that gives the law.
-        design=None if law and not law.lines and not _is_study(flags.files[0]) else flags.design,
+        design=flags.design,
         sheet=flags.sheet,
         separator=flags.separator,
         decimal=flags.decimal,
         encoding=flags.encoding,
         stated=law.names if law else None if flags.propose is None else (),
     )
+    # Beside a table of runs, it may choose the model of a study that gives the law.
+    if law is None or law.lines:
+        check_design(runs, flags.design)
     if (law := law or own_law(runs)) is None:
         return runs, runs.inputs, None
     return runs, *match_law(law, name_and_title(flags.distribution or flags.files[0])[1], runs)
-
-
-def _is_study(path: str) -> bool:
-    return path.lower().endswith((".xml", ".xml.gz"))
 
 
 def _algorithm(flags: argparse.Namespace, inputs: Table, outputs: Table, law: Any) -> Any:
@@ -295,7 +293,7 @@ def _propose(flags: argparse.Namespace) -> tuple[str, Sequence[str]]:
     with naming_runs(runs.keys):
         analysis = _algorithm(flags, inputs, runs.outputs, distribution)._analysis
         pending = select(runs.pending, inputs.names) if runs.pending else None
-        points = with_constants(analysis.proposals(flags.propose, pending), runs.inputs)
+        points = with_constants(analysis.proposals(flags.propose, pending), runs)
     last = len(inputs) if runs.last is None else runs.last
     return design_csv(points, last), [doubt.message for doubt in (*doubts, *analysis.doubts)]
 

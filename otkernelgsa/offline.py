@@ -117,14 +117,15 @@ def select(table: Table, names: Any) -> Table:
     return Table(table.values[:, columns], tuple(names), levels)
 
 
-def with_constants(points: Table, inputs: Table) -> Table:
-    """Return new points with the columns of `inputs`. Those that they lack are constants."""
+def with_constants(points: Table, runs: FileRuns) -> Table:
+    """Return new points with all the inputs, in the file's order. They lack only constants."""
+    inputs, places = runs.inputs, {name: i for i, name in enumerate(runs.side.names)}
     constants = [name for name in inputs.names if name not in points.names]
     values = np.tile(np.nanmedian(select(inputs, constants).values, axis=0), (len(points), 1))
     whole = dataclasses.replace(
         points, values=np.hstack([points.values, values]), names=(*points.names, *constants)
     )
-    return select(whole, inputs.names)
+    return select(whole, sorted(inputs.names, key=lambda name: places.get(name, len(places))))
 
 
 def design_csv(points: Table, last: int) -> str:

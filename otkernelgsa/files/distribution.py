@@ -78,7 +78,7 @@ def read_law_file(path: Path, design: str | None = None) -> StatedLaw:
 def _of_study(file: StudyFile, design: str | None) -> StatedLaw:
     if (study := PersalysStudy(file)).exists():
         return study.law(study.model(design))
-    laws = {label: node for label, node in file.labelled().items() if is_law(node)}
+    laws = {label: node for label, node in file.labelled.items() if is_law(node)}
     if len(laws) != 1:
         raise ValueError(
             f"the study holds {len(laws)} distributions{f' ({listing(laws)})' * bool(laws)}: save "

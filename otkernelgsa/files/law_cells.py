@@ -12,7 +12,7 @@ from typing import Any
 
 import openturns as ot
 
-from .cells import clean, proves_decimal, read_number
+from .cells import clean, is_number, proves_decimal, read_number
 from .rows import excerpt
 
 _CALL = re.compile(r"(?:(?:ot|openturns)\.)?([A-Za-z][A-Za-z _-]*?)\s*(?:\((.*)\))?", re.S)
@@ -25,6 +25,8 @@ _NOT_FROM_NUMBERS = re.compile(
 
 def read_cell_number(text: str, marks: set[str]) -> float | None:
     """Return the number in a text, or None. `marks` are the decimal ones that the file proves."""
+    # Spaces can only set thousands apart.
+    text = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "\xa0", text)
     number = read_number(text)
     for mark, other in ".,", ",.":
         usual = mark == "." and other not in marks
@@ -79,7 +81,7 @@ def truncated(law: Any, lower: float, upper: float) -> Any:
         return law
     with contextlib.suppress(TypeError, ValueError, RuntimeError):
         if math.isfinite(upper - lower):
-            law = ot.TruncatedDistribution(law, lower, upper)
+            law = ot.TruncatedDistribution(law, ot.Interval(lower, upper))
         elif math.isfinite(lower):
             law = ot.TruncatedDistribution(law, lower, ot.TruncatedDistribution.LOWER)
         else:
@@ -116,7 +118,7 @@ def _parameter_names(kind: str) -> tuple[list[str], int]:
     is_law = isinstance(example, ot.DistributionImplementation)
     described = example.getParameterDescription() if is_law else example.getDescription()
     names = [name.removesuffix("_0") for name in described]
-    return names, len(names) - (names[-1] == "gamma" and not kind.startswith("Gumbel"))
+    return names, len(names) - (names[-1:] == ["gamma"] and not kind.startswith("Gumbel"))
 
 
 def _usage(kind: str) -> str:
@@ -127,12 +129,14 @@ def _usage(kind: str) -> str:
 def _read_parameters(kind: str, text: str, marks: set[str]) -> list[float]:
     """Commas set numbers apart, unless semicolons do or the count shows them to mark decimals."""
     names, needed = _parameter_names(kind)
+    if not (names or text):
+        return []
     splits = [text.split(";")] if ";" in text else [text.split(","), re.split(r",\s", text)]
     readings = {
         tuple(map(clean, parts))
         for parts in splits
         if needed <= len(parts) <= len(names)
-        and all(read_number(clean(part.rpartition("=")[2])) is not None for part in parts)
+        and all(is_number(clean(part.rpartition("=")[2])) for part in parts)
     }
     if len(readings) > 1:
         raise ValueError(

@@ -35,7 +35,7 @@ class SavedDesign:
 
 class PersalysStudy:
     def __init__(self, file: StudyFile) -> None:
-        self._file, self._root = file, file.labelled().get("aStudy")
+        self._file, self._root = file, file.labelled.get("aStudy")
 
     def exists(self) -> bool:
         """Tell whether the file is one of Persalys, and no plain ``ot.Study``."""

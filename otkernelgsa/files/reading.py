@@ -110,7 +110,15 @@ def importDesign(
     runs = read_runs(
         path, outputs, inputs, labels, ignore, key, design, sheet, separator, decimal, encoding
     )
+    check_design(runs, design)
     return runs.inputs.export(), runs.outputs.export()
+
+
+def check_design(runs: FileRuns, design: str | None) -> None:
+    if design is not None and not isinstance(runs.side.source, StudySource):
+        raise ValueError(
+            f"The option design (--design) is for Persalys studies: {runs.side.title} is none."
+        )
 
 
 def read_runs(
@@ -164,10 +172,6 @@ def read_runs(
         studies = [side.title for side in sides if isinstance(side.source, StudySource)]
         if studies and len(sides) > 1:
             raise ValueError(f"{studies[0]} holds both inputs and outputs: give it alone.")
-        if design is not None and not studies:
-            raise ValueError(
-                f"The option design (--design) is for Persalys studies: {sides[0].title} is none."
-            )
         if sheet is not None and not any(side.source.is_workbook for side in sides):
             raise ValueError(
                 f"The option sheet (--sheet) is for workbooks: {sides[0].title} is none."

@@ -29,6 +29,8 @@ class StatedLaw:
 
 
 def joint_law(names: Sequence[str], marginals: Sequence[Any], copula: Any = None) -> Any:
+    marginals = [ot.Distribution(marginal) for marginal in marginals]
+    for name, marginal in zip(names, marginals):
+        marginal.setDescription([name])
     law = JointDistribution(marginals) if copula is None else JointDistribution(marginals, copula)
-    law.setDescription(list(names))
     return ot.Distribution(law)

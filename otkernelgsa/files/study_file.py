@@ -49,13 +49,11 @@ class StudyFile:
         except (ElementTree.ParseError, LookupError) as error:
             raise ValueError(f"the study is cut or damaged ({error}): {_SAVE_AGAIN}.") from None
         self._objects = {node.get("id"): node for node in self._root}
+        visible = (node for node in self._root if node.get("StudyVisible") == "true")
+        #: The objects that were added to the study, by their label.
+        self.labelled = {node.get("StudyLabel") or f"id {node.get('id')}": node for node in visible}
         stem = given and os.path.splitext(given.removesuffix(".gz"))[0]
         self._arrays = stem and f"{stem}.h5"
-
-    def labelled(self) -> dict[str, Node]:
-        """Return the objects that were added to the study, by their label."""
-        visible = (node for node in self._root if node.get("StudyVisible") == "true")
-        return {node.get("StudyLabel") or f"object {node.get('id')}": node for node in visible}
 
     def member(self, node: Node | None, *names: str) -> Node | None:
         """Follow some links, one after the other. Return None where one is absent."""
@@ -143,12 +141,12 @@ class StudyFile:
             waiting += linked
         check_size(8 * sum(count(node, "size") for node in kept), "the content of its arrays")
         copy = Node(self._root.tag, self._root.attrib)
+        # OpenTURNS counts on the white space between elements.
+        copy.text = self._root.text
         for node in filter(kept.__contains__, self._root):
-            shown = {
-                "StudyVisible": str(node in labels).lower(),
-                "StudyLabel": labels.get(node, ""),
-            }
-            ElementTree.SubElement(copy, node.tag, {**node.attrib, **shown}).extend(node)
+            node.set("StudyVisible", "true")
+            node.set("StudyLabel", labels.get(node, f"id {node.get('id')}"))
+            copy.append(node)
         return copy
 
     def _copy_arrays(self, destination: str) -> None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import pathlib
 import sys
+from xml.etree import ElementTree
 
 import numpy as np
 import openturns as ot
@@ -19,6 +20,10 @@ def convert(labels: list[str]) -> None:
     manager = ot.XMLH5StorageManager if has_arrays else ot.XMLStorageManager
     given.setStorageManager(manager("given.xml"))
     given.load()
+    # OpenTURNS passes over an object that it cannot build, with no word.
+    for node in ElementTree.parse("given.xml").getroot():
+        if not given.hasObject(node.get("StudyLabel")):
+            raise ValueError(f"it builds no {node.get('class')} from object {node.get('id')}")
     for label in labels:
         if label.startswith("sample"):
             given.fillObject(label, sample := ot.Sample())

@@ -110,7 +110,7 @@ def test_spaces_with_decimal_commas(read):
         (CLEAN + "m,s,kg\n", "line 5, column 'a', holds 'm'"),
         (CLEAN + "Total,34,1004.75\n", "line 5, column 'a', holds 'Total'"),
         ("m,y\nu,1\nv,2\nu,3\nTotal,6\n", "line 5, column 'm'.*summary"),
-        (CLEAN + CLEAN, "line 5, column 'a'"),
+        (CLEAN + CLEAN.replace("a,b", "b,a"), "line 5, column 'a'"),
         *(
             (CLEAN.replace("1000", bad), "line 3, column 'y'")
             for bad in ["1_000", "１２", "crash", "****", "0x10", "1e", "(4)", "1 2", "1|2", "-"]

@@ -175,9 +175,10 @@ def test_columns_are_chosen_in_the_file_that_has_them(write):
 def test_files_whose_rows_do_not_match_are_refused(write):
     frame = pd.DataFrame(np.random.default_rng(0).random((5, 2)), columns=["a", "y"])
     x = write(frame[["a"]].to_csv(), "x")
-    assert importDesign((x, write(frame["y"].to_csv())), inputs="a")[1].getDimension() == 1
+    for rows in frame["y"], frame["y"][::-1]:
+        np.testing.assert_array_equal(np.hstack(importDesign((x, write(rows.to_csv())))), frame)
     for content, words in [
-        (frame["y"][::-1].to_csv(), "differs from run 1"),
+        (frame[::-1].to_csv(index=False), "'a' differs from run 1.*--key"),
         ("y\n1.5\n\n3\n4\n5\n", "5 and 4 runs.*write nan"),
         ("1,5\n2,5\n3,5\n4,5\n5,5\n", "one number or several"),
     ]:
