@@ -65,6 +65,18 @@ def command(python):
     return json.loads(subprocess.check_output(arguments))
 
 
+def check_refusal(otk, x):
+    """What OpenTURNS 1.20 would get wrong is an error that names it."""
+    kernel = ot.ProductCovarianceModel([ot.SquaredExponential()] * 2)
+    kernel.setNuggetFactor(0.01)
+    try:
+        otk.HSICSensitivityAlgorithm(x, x[:, :2], outputKernel=kernel)
+    except ValueError as error:
+        assert f"OpenTURNS {ot.__version__} ignores the nugget" in str(error)
+    else:
+        assert hasattr(ot, "JointDistribution")
+
+
 def main(recent):
     ot.Log.Show(ot.Log.ERROR)
     names = build()
@@ -83,6 +95,7 @@ def main(recent):
         assert (result["inputs"], result["droppedRuns"]) == (list(names["names"]), failed)
         assert (gaps <= tolerance).all()
     x, y = np.array(names["X"]), np.array(names["Y"])[:, 0]
+    check_refusal(names["otk"], x)
     law = names["distribution"]
     facts = {
         "inputs": x.tolist(),

@@ -15,7 +15,6 @@ import openturns as ot
 from .algorithms.hsic import HSICSensitivityAlgorithm
 from .algorithms.mmd import MMDSensitivityAlgorithm
 from .algorithms.shapley import KernelShapleyAlgorithm
-from .common.checks import check_integer
 from .common.doubts import Cause, Doubt, collecting, warn, withheld
 from .common.run_names import naming_runs
 from .common.version import __version__
@@ -23,7 +22,7 @@ from .design.first import space_filling_lhs
 from .files.assembly import FileRuns
 from .files.distribution import read_law_file
 from .files.reading import check_design, name_and_title, read_runs
-from .flags import block_size, read_event, read_fixed, read_groups, read_kernel
+from .flags import block_size, check_flags, read_event, read_fixed, read_groups, read_kernel
 from .laws.law import Law
 from .offline import design_csv, match_law, own_law, select, with_constants
 from .results.quantities import printable
@@ -123,7 +122,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         flags.by_default = flags.analysis is None
         modelled = flags.fix or flags.propose is not None
         flags.analysis = flags.analysis or ("mmd" if modelled else "hsic")
-        _check(flags)
+        check_flags(flags)
         # A mistake gives one line and nothing else, so warnings wait for the result.
         with withheld():
             text, warnings = _analyse(flags) if flags.propose is None else _propose(flags)
@@ -152,52 +151,6 @@ def _with_signs(arguments: Sequence[str] | None) -> list[str]:
         else:
             joined.append(argument)
     return joined
-
-
-def _check(flags: argparse.Namespace) -> None:
-    if not flags.files and (flags.propose is None or flags.distribution is None):
-        raise ValueError(
-            "Give a FILE of runs or, for a first design, --distribution and --propose. See "
-            "otkernelgsa --help."
-        )
-    if [*flags.files, flags.distribution].count("-") > 1:
-        raise ValueError("Standard input can stand for only one of the files.")
-    if flags.propose is not None:
-        _check_proposal(flags)
-    if flags.method is not None and "hsic" in (flags.analysis, flags.criterion):
-        raise ValueError("--method is for --analysis mmd, or shapley with the MMD criterion.")
-    if flags.fix and "hsic" in (flags.analysis, flags.criterion):
-        raise ValueError("--fix is for --analysis mmd, or shapley with the MMD criterion.")
-    if flags.fix and flags.format == "csv":
-        raise ValueError("--format csv has no room for --fix: use text or json.")
-    if flags.criterion is not None and flags.analysis != "shapley":
-        raise ValueError("--criterion is for --analysis shapley.")
-    if flags.block_size is not None and "hsic" not in (flags.analysis, flags.criterion):
-        raise ValueError("--block-size is for --analysis hsic or --criterion hsic.")
-    if flags.noise and flags.analysis == "hsic":
-        raise ValueError("--noise is for --analysis mmd or shapley: HSIC needs no such flag.")
-    if not 0 <= flags.seed < 2**32:
-        raise ValueError(f"--seed must be from 0 to {2**32 - 1}, found {flags.seed}.")
-    if flags.html is None:
-        return
-    if not os.path.isdir(os.path.dirname(flags.html) or "."):
-        raise ValueError(f"--html {flags.html}: its folder does not exist.")
-    for path in filter(None, (*flags.files, flags.distribution)):
-        if all(map(os.path.exists, (flags.html, path))) and os.path.samefile(flags.html, path):
-            raise ValueError(f"--html {flags.html} would overwrite the table: give another name.")
-
-
-def _check_proposal(flags: argparse.Namespace) -> None:
-    check_memory(check_integer("--propose", flags.propose, 1), 1)
-    if "hsic" in (flags.analysis, flags.criterion) or flags.method not in (None, "metamodel"):
-        raise ValueError("--propose takes a metamodel: leave --analysis and --method out.")
-    if flags.html or flags.fix or flags.format == "json":
-        raise ValueError(
-            "--propose prints CSV and no analysis: leave --html, --fix and --format out."
-        )
-    of_tables = ("input", "ignore", "output", "above", "below", "failures", "key")
-    if not flags.files and (given := [name for name in of_tables if getattr(flags, name)]):
-        raise ValueError(f"--{given[0]} needs a FILE of runs: leave it out of a first design.")
 
 
 def _read(flags: argparse.Namespace) -> tuple[FileRuns, Table, Any]:
@@ -238,7 +191,7 @@ def _algorithm(flags: argparse.Namespace, inputs: Table, outputs: Table, law: An
     if (event := read_event(flags, samples[1], law is not None)) is not None:
         options["target"] = event
     free = flags.by_default and not flags.group and flags.block_size is None
-    if free and flags.analysis == "hsic" and law and max(map(len, Law(law).blocks)) > 1:
+    if free and flags.analysis == "hsic" and law is not None and max(map(len, Law(law).blocks)) > 1:
         flags.analysis = "shapley"
     if flags.analysis != "mmd":
         options["blockSize"] = flags.block_size

@@ -1,22 +1,71 @@
-"""The flags of the command that need the table to become options of an algorithm."""
+"""The flags of the command: whether they go together, and the options that they stand for."""
 
 from __future__ import annotations
 
 import argparse
 import math
+import os
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
 from .common.arrays import to_array
-from .common.checks import check_between, listing
+from .common.checks import check_between, check_integer, listing
 from .design.sobol_layout import looks_like_pick_freeze
 from .files.cells import clean
 from .files.selection import is_pattern, matching
 from .kernels.linear import LinearKernel
 from .runs.target import FAILED, read_threshold, strictly_between
+from .samples.sizes import check_memory
 from .samples.table import read_table
+
+
+def check_flags(flags: argparse.Namespace) -> None:
+    """Refuse what is wrong whatever the files hold."""
+    if not flags.files and (flags.propose is None or flags.distribution is None):
+        raise ValueError(
+            "Give a FILE of runs or, for a first design, --distribution and --propose. See "
+            "otkernelgsa --help."
+        )
+    if [*flags.files, flags.distribution].count("-") > 1:
+        raise ValueError("Standard input can stand for only one of the files.")
+    if flags.propose is not None:
+        _check_proposal(flags)
+    if flags.method is not None and "hsic" in (flags.analysis, flags.criterion):
+        raise ValueError("--method is for --analysis mmd, or shapley with the MMD criterion.")
+    if flags.fix and "hsic" in (flags.analysis, flags.criterion):
+        raise ValueError("--fix is for --analysis mmd, or shapley with the MMD criterion.")
+    if flags.fix and flags.format == "csv":
+        raise ValueError("--format csv has no room for --fix: use text or json.")
+    if flags.criterion is not None and flags.analysis != "shapley":
+        raise ValueError("--criterion is for --analysis shapley.")
+    if flags.block_size is not None and "hsic" not in (flags.analysis, flags.criterion):
+        raise ValueError("--block-size is for --analysis hsic or --criterion hsic.")
+    if flags.noise and flags.analysis == "hsic":
+        raise ValueError("--noise is for --analysis mmd or shapley: HSIC needs no such flag.")
+    if not 0 <= flags.seed < 2**32:
+        raise ValueError(f"--seed must be from 0 to {2**32 - 1}, found {flags.seed}.")
+    if flags.html is None:
+        return
+    if not os.path.isdir(os.path.dirname(flags.html) or "."):
+        raise ValueError(f"--html {flags.html}: its folder does not exist.")
+    for path in filter(None, (*flags.files, flags.distribution)):
+        if all(map(os.path.exists, (flags.html, path))) and os.path.samefile(flags.html, path):
+            raise ValueError(f"--html {flags.html} would overwrite the table: give another name.")
+
+
+def _check_proposal(flags: argparse.Namespace) -> None:
+    check_memory(check_integer("--propose", flags.propose, 1), 1)
+    if "hsic" in (flags.analysis, flags.criterion) or flags.method not in (None, "metamodel"):
+        raise ValueError("--propose takes a metamodel: leave --analysis and --method out.")
+    if flags.html or flags.fix or flags.format == "json":
+        raise ValueError(
+            "--propose prints CSV and no analysis: leave --html, --fix and --format out."
+        )
+    of_tables = ("input", "ignore", "output", "above", "below", "failures", "key")
+    if not flags.files and (given := [name for name in of_tables if getattr(flags, name)]):
+        raise ValueError(f"--{given[0]} needs a FILE of runs: leave it out of a first design.")
 
 
 def read_groups(texts: list[str] | None, inputs: Any) -> dict[str, list[str]] | None:

@@ -42,19 +42,23 @@ def match_law(law: StatedLaw, title: str, runs: FileRuns) -> tuple[Table, ot.Dis
     """Return the inputs that are no constants, and their law in the order of their columns."""
     inputs, constants = runs.inputs, law.constants()
     names = _column_names(law, title, runs)
+    kept = []
     for j, name in enumerate(inputs.names):
-        value, cells = constants.get(names.get(name, "")), inputs.values[:, j]
-        if name not in names and j not in inputs.levels:
+        cells = inputs.values[~np.isnan(inputs.values[:, j]), j]
+        if name in names and names[name] in constants:
+            if not np.allclose(cells, value := constants[names[name]], 1e-5, 0.0):
+                raise ValueError(
+                    f"{_where(law, title, names[name])} is the constant {value:g}, but its column "
+                    "has other values: give it a law, or correct the number."
+                )
+        elif name in names or j in inputs.levels:
+            kept.append(name)
+        elif len(np.unique(cells)) > 1:
             raise ValueError(
-                f"Column {name!r} has no law in {title}: add a row for it, or leave it out with "
+                f"Column {name!r} has no law in {title}: give it one, or leave it out with "
                 "--ignore."
             )
-        if value is not None and not np.allclose(cells[~np.isnan(cells)], value, 1e-5, 0.0):
-            raise ValueError(
-                f"{_where(law, title, names[name])} is the constant {value:g}, but its column has "
-                "other values: give it a law, or correct the number."
-            )
-    inputs = select(inputs, [name for name in inputs.names if names.get(name) not in constants])
+    inputs = select(inputs, kept)
     if not inputs.dimension:
         raise ValueError(f"In {title}, every input is a constant: give some a law.")
     return inputs, _in_order(law, names, inputs)

@@ -85,6 +85,8 @@ def test_laws_match_columns_by_name_and_constants_are_left_out(run):
     rows = list(csv.DictReader(io.StringIO(out)))
     assert ([row["input"] for row in rows], err) == (["a", "b"], "")
     assert [float(row["firstOrder"]) for row in rows] == pytest.approx(list(expected))
+    write("laws.csv", LAWS.replace("L,5\n", ""))
+    assert run("design.csv results.csv --distribution laws.csv --format csv")[0] == out
     out, _ = run("design.csv results.csv --distribution laws.csv --ignore b --format csv")
     assert len(out.splitlines()) == 2
 

@@ -33,3 +33,13 @@ def place_legend(graph: ot.Graph, position: str, corner: list[float]) -> None:
         graph.setLegendCorner(corner)
     else:
         graph.setLegendPosition("topright" if corner[1] else "bottomright")
+
+
+def check_nugget(model: Any) -> None:
+    """Refuse a nugget that would be ignored, unless it is no more than the default one."""
+    is_product = model.getClassName() == "ProductCovarianceModel"
+    if is_product and not hasattr(ot, "JointDistribution") and model.getNuggetFactor() > 1e-12:
+        raise ValueError(
+            f"OpenTURNS {ot.__version__} ignores the nugget of a ProductCovarianceModel: set "
+            "it on the factors, or use OpenTURNS 1.25 or later."
+        )

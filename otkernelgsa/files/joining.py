@@ -35,6 +35,7 @@ def from_keyed(
 ) -> FileRuns:
     """Return the runs that have a result, in the order of the inputs."""
     files = list(zip(sides, keys))
+    # A further file with the columns of the first holds more inputs.
     designs = [file for file in files if _other_names(*file) == _other_names(*files[0])]
     designs = designs if len(designs) < len(files) else files[:1]
     results = [file for file in files if not any(file is design for design in designs)]
@@ -44,21 +45,8 @@ def from_keyed(
     left, *right = share_out(asked, first, [side for side, _ in results])
     inputs = first.choose("inputs", left, [first_keys.position])
     by_default = "outputs" not in asked
-    # Inputs that the results hold again check the join, and are no outputs.
     known = _other_names(*files[0]) if by_default else {first.names[i] for i in inputs}
-
-    outputs: dict[str, list[_Part]] = {}
-    copies: dict[str, list[_Part]] = {}
-    for (side, own), wanted in zip(results, right):
-        chosen = side.choose("outputs", wanted, [own.position])
-        again = [i for i, name in enumerate(side.names) if side.source.header and name in known]
-        again = [i for i in again if i != own.position and (by_default or i not in chosen)]
-        for i, part in _parts(side, own, sorted({*chosen, *again}), wanted, places, True).items():
-            if i in again and not side.is_unnamed(i):
-                copies.setdefault(side.names[i], []).append(part)
-            if i in chosen and not (by_default and _is_spare(side, i, part, again)):
-                outputs.setdefault(part.column.name, []).append(part)
-
+    outputs, copies = _read_results(results, right, known, places)
     read = sorted({*inputs, *map(first.names.index, copies)})
     parts = [
         _parts(side, own, [_same_column(first, i, side) for i in read], left, places, False)
@@ -84,6 +72,30 @@ def from_keyed(
         x = input_table(first, {i: columns[i] for i in inputs}, "inputs" not in asked, y, lines)
     named = [key for key, has_result in zip(order, done) if has_result]
     return FileRuns(first, x.take(done), y.take(done), named, x.take(~done), _last(order))
+
+
+def _read_results(
+    files: list[tuple[Side, Keys]],
+    asked: list[dict[str, list[Key]]],
+    known: set[str],
+    places: dict[Any, int],
+) -> tuple[dict[str, list[_Part]], dict[str, list[_Part]]]:
+    """Return the parts of each output, and of each column that is named as a `known` input."""
+    outputs: dict[str, list[_Part]] = {}
+    copies: dict[str, list[_Part]] = {}
+    for (side, keys), wanted in zip(files, asked):
+        chosen, by_default = (
+            side.choose("outputs", wanted, [keys.position]),
+            "outputs" not in wanted,
+        )
+        again = [i for i, name in enumerate(side.names) if side.source.header and name in known]
+        again = [i for i in again if i != keys.position and (by_default or i not in chosen)]
+        for i, part in _parts(side, keys, sorted({*chosen, *again}), wanted, places, True).items():
+            if i in again and not side.is_unnamed(i):
+                copies.setdefault(side.names[i], []).append(part)
+            if i in chosen and not (by_default and _is_spare(side, i, part, again)):
+                outputs.setdefault(part.column.name, []).append(part)
+    return outputs, copies
 
 
 def with_keys(runs: FileRuns, keys: Keys) -> FileRuns:

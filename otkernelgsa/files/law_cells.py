@@ -12,7 +12,7 @@ from typing import Any
 
 import openturns as ot
 
-from .cells import clean, is_number, proves_decimal, read_number
+from .cells import clean, is_number, possible_decimals, proves_decimal, read_number
 from .rows import excerpt
 
 _CALL = re.compile(r"(?:(?:ot|openturns)\.)?([A-Za-z][A-Za-z _-]*?)\s*(?:\((.*)\))?", re.S)
@@ -27,6 +27,8 @@ def read_cell_number(text: str, marks: set[str]) -> float | None:
     """Return the number in a text, or None. `marks` are the decimal ones that the file proves."""
     # Spaces can only set thousands apart.
     text = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "\xa0", text)
+    if len(decimals := possible_decimals(text)) == 1 and read_number(text) is None:
+        return read_number(text, decimals.pop())
     number = read_number(text)
     for mark, other in ".,", ",.":
         usual = mark == "." and other not in marks

@@ -14,7 +14,7 @@ import openturns as ot
 
 from ..common.arrays import Array
 from ..common.checks import listing
-from .cells import clean, is_missing_number, proves_decimal, read_number
+from .cells import clean, is_missing_number, is_number, proves_decimal, read_number
 from .law_cells import read_cell_number, read_law, truncated
 from .rows import SEPARATORS, excerpt, is_repeated_header, split_line, split_rows
 from .stated_law import StatedLaw, joint_law
@@ -22,8 +22,8 @@ from .stated_law import StatedLaw, joint_law
 Lines = list[tuple[int, str]]
 
 _OWN = ("name", "law", "lower", "upper")
-#: Stands for a separator between brackets while a line is split. No text file holds it.
-_HELD = "\0"
+#: Stands for a separator between brackets while a line is split. Unicode reserves it.
+_HELD = "\ufdd0"
 
 
 class Header(NamedTuple):
@@ -100,6 +100,8 @@ def _rows(lines: Lines, header: Header) -> list[_Row]:
             )
         cells += [""] * (width - len(cells))
         name, law = (cells[header.position(column) or 0] for column in ("name", "law"))
+        if not (name or law or any(map(is_number, cells))):
+            continue  # units
         if not (name and law):
             raise ValueError(f"{where} lacks a name or a law: complete it, or start it with #.")
         rows.append(_Row(number, name, cells))
@@ -157,7 +159,7 @@ def _correlated_columns(rows: list[_Row], header: Header) -> Iterator[tuple[int,
         if title and filled and (small or bound):
             raise ValueError(
                 f"line {filled[0].line} has a number in column {title!r}, which is neither lower, "
-                f"upper nor an input ({listing(names, 250)}): rename the column, or remove it."
+                f"upper nor an input ({listing(map(repr, names), 250)}): rename or remove it."
             )
 
 

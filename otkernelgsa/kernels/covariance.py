@@ -13,6 +13,7 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
 from ..common.checks import brief, listing
+from ..common.old_openturns import check_nugget
 from ..gram.expansion import Expansion
 from ..gram.lowrank import NEGLIGIBLE_NUGGET
 from ..gram.profiles import Profile
@@ -50,6 +51,7 @@ def as_kernel(kernel: Any, argument: str) -> Kernel:
             f"{kernel.getOutputDimension()}. A vector output takes one scale for each component."
         )
     model = _own_copy(kernel)
+    check_nugget(model)
     if model.getClassName() in _FORMULAS:
         return RadialKernel(model)
     return CovarianceKernel(model)

@@ -43,7 +43,7 @@ def assert_is_the_flood(law):
         "name,law,lower\nQ,Gumbel(558, 1013)\nKs,Normal(30,7.5),15\nL,5000",
         "Flood\r\n\r\nNAME;Law;Lower;unit\r\nQ;gumbel(558; 1013);;m3/s\r\n# a note\r\n"
         "Ks;NORMAL(30; 7,5);15,0\r\nL;5 000\r\n",
-        "name;law;lower\nQ;Gumbel(558, 1013)\nKs;Normal(30, 7,5);15\nL;5e3\n",
+        "name;law;lower\n;;[SI]\nQ;Gumbel(558, 1013)\nKs;Normal(30, 7,5);15\nL;5.000,0\n",
         "# name law lower\nQ ot.Gumbel(558, 1013) -inf\n"
         "Ks Normal(sigma = 7.5, mu = 30) 15\nL 5000\n",
         "law\tname\tlower\nGumbel (558,1013)\tQ\tNA\n"
@@ -163,6 +163,9 @@ def test_every_law_that_is_offered_can_be_read_as_openturns_lists_it(read):
         example = getattr(ot, name)()
         is_law = isinstance(example, ot.DistributionImplementation)
         numbers = example.getParameter() if is_law else example.getValues()
+        if name == "LogNormalMuErrorFactor":
+            # In OpenTURNS 1.25, its constructor refuses its own defaults.
+            example = ot.LogNormalMuErrorFactor(*(numbers := [2.0, 3.0, 0.0]))
         law = read(f"name,law\nx,{name}({', '.join(map(repr, numbers))})")
         expected = quantiles(example if is_law else example.getDistribution())
         np.testing.assert_allclose(quantiles(law), expected, 1e-12, err_msg=name)

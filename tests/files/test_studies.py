@@ -12,6 +12,7 @@ import pytest
 
 import otkernelgsa as otk
 from otkernelgsa.cli import main
+from otkernelgsa.files.persalys import _failed_points
 from tests.cases import DATA, SIGMAS
 
 #: What Persalys itself gave for the runs of the design "doe", and for 10% quantiles and the rank
@@ -185,3 +186,12 @@ def test_a_study_of_openturns_with_one_distribution(manager, tmp_path):
         otk.importDesign(tmp_path / "law.xml")
     with pytest.raises(ValueError, match=r"2 distributions \(law, prior\)"):
         otk.importDistribution(save(tmp_path / "two.xml", manager, law=law, prior=ot.Normal()))
+
+
+def test_failed_points_are_the_planned_ones_that_gave_no_output():
+    planned = np.arange(10.0).reshape(5, 2)
+    # The point 0 raised, so that the NaN of the point 3 is put down to the point 2.
+    found = _failed_points(planned[[1, 2, 4]], planned[[0, 2]], planned)
+    assert found.tolist() == planned[[0, 3]].tolist()
+    stopped = _failed_points(planned[[1, 2]], planned[[0]], planned)
+    assert stopped.tolist() == planned[[0]].tolist()
