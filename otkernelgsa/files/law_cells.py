@@ -7,7 +7,7 @@ import difflib
 import functools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import openturns as ot
@@ -21,6 +21,16 @@ _NOT_FROM_NUMBERS = re.compile(
     "Copula|Mixture|Mesh|Wishart|Dirichlet|Multinomial|Histogram|UserDefined|Network|Statistics|"
     "NormalGamma|Implementation|(?<!Meixner)Distribution"
 )
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """Return the marks that some number of a file proves to be decimal ones."""
+    numbers = []
+    for cell in cells:
+        # Between brackets, a comma with no space after it may set parameters apart.
+        parts = re.split(r";|,\s", cell.partition("(")[2].rstrip(")"))
+        numbers += map(clean, parts if len(parts) > 1 else [cell])
+    return {mark for mark in ".," if any(proves_decimal(number, mark) for number in numbers)}
 
 
 def read_cell_number(text: str, marks: set[str]) -> float | None:

@@ -14,8 +14,8 @@ import openturns as ot
 
 from ..common.arrays import Array
 from ..common.checks import listing
-from .cells import clean, is_missing_number, is_number, proves_decimal, read_number
-from .law_cells import read_cell_number, read_law, truncated
+from .cells import clean, is_missing_number, is_number, read_number
+from .law_cells import decimal_marks, read_cell_number, read_law, truncated
 from .rows import SEPARATORS, excerpt, is_repeated_header, split_line, split_rows
 from .stated_law import StatedLaw, joint_law
 
@@ -63,8 +63,7 @@ def find_header(lines: Lines) -> Header | None:
 
 def read_law_table(lines: Lines, header: Header) -> StatedLaw:
     rows = _rows([line for line in lines if line[0] > header.line], header)
-    numbers = [clean(part) for row in rows for cell in row.cells for part in _numbers_in(cell)]
-    marks = {mark for mark in ".," if any(proves_decimal(number, mark) for number in numbers)}
+    marks = decimal_marks(cell for row in rows for cell in row.cells)
     marginals = []
     for row in rows:
         with at_row(row.line, row.name):
@@ -108,12 +107,6 @@ def _rows(lines: Lines, header: Header) -> list[_Row]:
     if not rows:
         raise ValueError("there is a header but no law: add a row such as Ks,Normal(30, 7.5).")
     return rows
-
-
-def _numbers_in(cell: str) -> list[str]:
-    """Return the parts of a cell in which a comma cannot set parameters apart."""
-    inside = cell.partition("(")[2].rstrip(")")
-    return re.split(r";|,\s", inside) if re.search(r";|,\s", inside) else [cell]
 
 
 def _number(row: _Row, position: int | None, header: Header, marks: set[str]) -> float:

@@ -6,8 +6,8 @@ import contextlib
 import math
 from typing import Any
 
-from .cells import clean, read_number
-from .law_cells import build_law, read_cell_number
+from .cells import clean, is_number
+from .law_cells import build_law, decimal_marks, read_cell_number
 from .law_table import Lines, at_row, stated_law
 from .rows import SEPARATORS, excerpt, split_rows
 from .stated_law import StatedLaw
@@ -23,9 +23,10 @@ _CLASSES = {
 
 def read_salib(lines: Lines) -> StatedLaw:
     rows, marginals = _rows(lines), []
+    marks = decimal_marks(cell for _, cells in rows for cell in cells)
     for line, cells in rows:
         with at_row(line, cells[0]):
-            marginals.append(_marginal(cells))
+            marginals.append(_marginal(cells, marks))
     return stated_law([(line, cells[0]) for line, cells in rows], marginals)
 
 
@@ -34,8 +35,7 @@ def _rows(lines: Lines) -> list[tuple[int, list[str]]]:
         with contextlib.suppress(ValueError):
             split = split_rows(iter(lines), separator)
             rows = [(number, list(map(clean, cells))) for number, _, cells in split if cells]
-            first = rows[0][1][1:3] if rows else []
-            if len(first) == 2 and None not in map(read_number, first):
+            if any(sum(map(is_number, cells[1:3])) == 2 for _, cells in rows):
                 return rows
     raise ValueError(
         "no header with the columns name and law was found, nor the lines of SALib's parameter "
@@ -43,9 +43,9 @@ def _rows(lines: Lines) -> list[tuple[int, list[str]]]:
     )
 
 
-def _marginal(cells: list[str]) -> Any:
+def _marginal(cells: list[str], marks: set[str]) -> Any:
     _, first, second, group, kind, *rest = [*cells, "", "", "", ""]
-    a, b = read_cell_number(first, set()), read_cell_number(second, set())
+    a, b = read_cell_number(first, marks), read_cell_number(second, marks)
     if a is None or b is None or not math.isfinite(a + b) or any(rest):
         raise ValueError(
             f"SALib's file needs a name, two numbers, and at most a group and a law, found "

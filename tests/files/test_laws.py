@@ -147,6 +147,7 @@ def test_the_parameter_file_of_salib(read):
         ),
         ("input,distribution\nQ,Normal(0, 1)", "columns name and law"),
         ("x 0 1\ny 0", "line 2.*two numbers"),
+        ("x;0,5;2\ny;1;1.000", "line 2.*decimals or thousands"),
         ("x 0 1 norm", "write NA before"),
         ("x 0 1 NA beta", "none of unif"),
         ("<?xml version='1.0'?><table/>", "no study"),
