@@ -25,7 +25,7 @@ _NOT_FROM_NUMBERS = re.compile(
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """Return the marks that some number of a file proves to be decimal ones."""
-    numbers = []
+    numbers: list[str] = []
     for cell in cells:
         # Between brackets, a comma with no space after it may set parameters apart.
         parts = re.split(r";|,\s", cell.partition("(")[2].rstrip(")"))
