@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import io
 import os
 import re
@@ -22,11 +23,20 @@ from .design.first import space_filling_lhs
 from .files.assembly import FileRuns
 from .files.distribution import read_law_file
 from .files.reading import check_design, name_and_title, read_runs
-from .flags import block_size, check_flags, read_event, read_fixed, read_groups, read_kernel
+from .flags import (
+    block_size,
+    check_flags,
+    read_curves,
+    read_event,
+    read_fixed,
+    read_groups,
+    read_kernel,
+)
 from .laws.law import Law
-from .offline import design_csv, match_law, own_law, select, with_constants
+from .offline import design_csv, match_law, own_law, select, with_constants, with_curves
 from .results.quantities import printable
 from .results.result import render, with_warnings
+from .samples.inputs import export_inputs
 from .samples.sizes import check_memory
 from .samples.table import Table
 
@@ -79,6 +89,12 @@ def _parser() -> _Parser:
     add("--labels", **column, help="a column of numbers that are classes; may be repeated")
     add("--ignore", **column, help="a column to leave out; may be repeated")
     add("--group", action="append", metavar="NAME=A,B", help="inputs taken as one; may be repeated")
+    add(
+        "--curve",
+        action="append",
+        metavar="NAME=PATTERN",
+        help="columns that form one input curve; may be repeated",
+    )
     add(
         "--above",
         metavar="V",
@@ -173,19 +189,26 @@ def _read(flags: argparse.Namespace) -> tuple[FileRuns, Table, Any]:
     # Beside a table of runs, it may choose the model of a study that gives the law.
     if law is None or law.lines:
         check_design(runs, flags.design)
-    if (law := law or own_law(runs)) is None:
-        return runs, runs.inputs, None
-    return runs, *match_law(law, name_and_title(flags.distribution or flags.files[0])[1], runs)
+    curves = read_curves(flags.curve, runs.inputs)
+    steps = {name for names in curves.values() for name in names}
+    others, distribution = (
+        select(runs.inputs, [n for n in runs.inputs.names if n not in steps]),
+        None,
+    )
+    if (law := law or own_law(runs)) is not None:
+        title = name_and_title(flags.distribution or flags.files[0])[1]
+        others, distribution = match_law(law, title, dataclasses.replace(runs, inputs=others))
+    return runs, with_curves(others, runs.inputs, curves) if curves else others, distribution
 
 
 def _algorithm(flags: argparse.Namespace, inputs: Table, outputs: Table, law: Any) -> Any:
-    samples = inputs.export(), outputs.export()
+    samples = export_inputs(inputs), outputs.export()
     ot.RandomGenerator.SetSeed(flags.seed)
     options: dict[str, Any] = {
         # Proposals keep away from failed runs, and give no index that these could bias.
         "failedRuns": "drop" if flags.drop_failed or flags.propose else "raise",
         "distribution": law,
-        "groups": read_groups(flags.group, samples[0]),
+        "groups": read_groups(flags.group, inputs.names),
         "outputKernel": read_kernel(flags, samples[1]),
     }
     if (event := read_event(flags, samples[1], law is not None)) is not None:
@@ -204,7 +227,7 @@ def _algorithm(flags: argparse.Namespace, inputs: Table, outputs: Table, law: An
         "mmd": MMDSensitivityAlgorithm,
         "shapley": KernelShapleyAlgorithm,
     }[flags.analysis]
-    return kind(*samples, *block_size(flags, samples[0]), **options)
+    return kind(*samples, *block_size(flags, inputs), **options)
 
 
 def _analyse(flags: argparse.Namespace) -> tuple[str, Sequence[str]]:
@@ -212,11 +235,13 @@ def _analyse(flags: argparse.Namespace) -> tuple[str, Sequence[str]]:
     doubts: list[Doubt] = []
     with collecting(doubts):
         runs, inputs, law = _read(flags)
+    # The steps of a curve do predict one another.
+    doubts = [d for d in doubts if not (flags.curve and d.cause is Cause.COMPUTED_COLUMNS)]
     report = flags.html is not None
     with naming_runs(runs.keys):
         algorithm = _algorithm(flags, inputs, runs.outputs, law)
         if flags.fix:
-            algorithm.computeWhatIf(read_fixed(flags.fix, inputs.export()))
+            algorithm.computeWhatIf(read_fixed(flags.fix, inputs))
         result = algorithm._result(True, report, saved=report or flags.format == "json")
     # Shapley effects would rank first an output that was taken for an input.
     computed = any(doubt.cause is Cause.COMPUTED_COLUMNS for doubt in doubts)

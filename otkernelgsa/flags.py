@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from .files.selection import is_pattern, matching
 from .kernels.linear import LinearKernel
 from .runs.target import FAILED, read_threshold, strictly_between
 from .samples.sizes import check_memory
-from .samples.table import read_table
+from .samples.table import Table
 
 
 def check_flags(flags: argparse.Namespace) -> None:
@@ -59,6 +60,8 @@ def _check_proposal(flags: argparse.Namespace) -> None:
     check_memory(check_integer("--propose", flags.propose, 1), 1)
     if "hsic" in (flags.analysis, flags.criterion) or flags.method not in (None, "metamodel"):
         raise ValueError("--propose takes a metamodel: leave --analysis and --method out.")
+    if flags.curve:
+        raise ValueError("--propose writes no curve: draw new ones from their process.")
     if flags.html or flags.fix or flags.format == "json":
         raise ValueError(
             "--propose prints CSV and no analysis: leave --html, --fix and --format out."
@@ -68,26 +71,44 @@ def _check_proposal(flags: argparse.Namespace) -> None:
         raise ValueError(f"--{given[0]} needs a FILE of runs: leave it out of a first design.")
 
 
-def read_groups(texts: list[str] | None, inputs: Any) -> dict[str, list[str]] | None:
+def read_groups(
+    texts: list[str] | None, inputs: Sequence[str], flag: str = "--group"
+) -> dict[str, list[str]] | None:
     """Return the inputs of each ``NAME=A,B``."""
-    names, groups = list(inputs.getDescription()), {}
+    names, groups = list(inputs), {}
     for text in texts or ():
         name, _, members = map(clean, text.partition("="))
         if not (name and members) or name in groups:
-            raise ValueError(f"--group must be NAME=A,B, each NAME once, found {text!r}.")
+            raise ValueError(f"{flag} must be NAME=A,B, each NAME once, found {text!r}.")
         found = []
         for member in [members] if members in names else map(clean, members.split(",")):
             fitting = matching(member, names) if is_pattern(member, names) else []
             if not fitting and member not in names:
-                raise ValueError(f"--group names {member!r}; the inputs are {listing(names, 250)}.")
+                raise ValueError(f"{flag} names {member!r}; the inputs are {listing(names, 250)}.")
             found += [names[i] for i in fitting] or [member]
         groups[name] = list(dict.fromkeys(found))
     return groups or None
 
 
-def read_fixed(texts: list[str], inputs: Any) -> dict[str, Any]:
+def read_curves(texts: list[str] | None, inputs: Table) -> dict[str, list[str]]:
+    """Return the columns of each ``NAME=PATTERN``, in the order of the file."""
+    curves, taken = read_groups(texts, inputs.names, "--curve") or {}, set[str]()
+    labels = {inputs.names[column] for column in inputs.levels}
+    for name, steps in curves.items():
+        if wrong := [step for step in steps if step in taken | labels]:
+            raise ValueError(
+                f"--curve {name} takes {listing(wrong)}, which hold text or are in another curve: "
+                "narrow its pattern."
+            )
+        if name in inputs.names and name not in steps:
+            raise ValueError(f"--curve {name} has the name of another column: rename it.")
+        taken.update(steps)
+    return {name: sorted(steps, key=inputs.names.index) for name, steps in curves.items()}
+
+
+def read_fixed(texts: list[str], table: Table) -> dict[str, Any]:
     """Return the number or the label of each ``NAME=VALUE``."""
-    table, fixed = read_table(inputs, "inputs"), dict[str, Any]()
+    fixed: dict[str, Any] = {}
     for text in texts:
         name, _, value = map(clean, text.rpartition("="))
         if name not in table.names or name in fixed:
@@ -153,11 +174,11 @@ def _threshold(flag: str, text: str, values: Any) -> float:
     return float(np.quantile(values, number / 100)) if quantile else number
 
 
-def block_size(flags: argparse.Namespace, inputs: Any) -> list[int]:
+def block_size(flags: argparse.Namespace, inputs: Table) -> list[int]:
     """Return the last argument of a pick-freeze design, if that is the method."""
     if (flags.analysis, flags.method) != ("mmd", "pick-freeze"):
         return []
-    size = looks_like_pick_freeze(read_table(inputs, "inputs"))
+    size = looks_like_pick_freeze(inputs)
     if not size:
         raise ValueError(
             "--method pick-freeze needs the rows of an ot.SobolIndicesExperiment, in their order: "

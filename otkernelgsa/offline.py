@@ -1,4 +1,4 @@
-"""What the command adds for a campaign run offline: laws matched to columns, and designs as CSV."""
+"""What the command adds for a campaign run offline: columns matched to laws, and designs as CSV."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from .files.assembly import FileRuns, naming
 from .files.sources import StudySource
 from .files.stated_law import StatedLaw, joint_law
 from .results.tables import as_text
+from .samples.inputs import read_inputs
 from .samples.table import Table
 
 KEY = "run"
@@ -119,6 +120,13 @@ def select(table: Table, names: Any) -> Table:
     columns = [table.names.index(name) for name in names]
     levels = {i: table.levels[j] for i, j in enumerate(columns) if j in table.levels}
     return Table(table.values[:, columns], tuple(names), levels)
+
+
+def with_curves(others: Table, whole: Table, curves: dict[str, list[str]]) -> Table:
+    """Return the `others` and the curves, each at the place of its first column in `whole`."""
+    columns = {**{name: [name] for name in others.names}, **curves}
+    order = sorted(columns, key=lambda name: whole.names.index(columns[name][0]))
+    return read_inputs({name: select(whole, columns[name]).export() for name in order}, "--curve")
 
 
 def with_constants(points: Table, runs: FileRuns) -> Table:

@@ -11,6 +11,7 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array
 from ..common.checks import listing
+from ..common.old_openturns import JointDistribution
 from ..common.randomness import seed_openturns, seeded
 from ..common.subsets import connected
 from ..laws.generators import follow_openturns, python_generators
@@ -39,7 +40,7 @@ class ProcessLaw(Law):
         count = self.process.getOutputDimension()
         # OpenTURNS shares an implementation until a setter is called: this one makes it ours.
         self.process.setDescription(component_names(process.getDescription(), count))
-        uniforms = ot.JointDistribution([ot.Uniform(0.0, 1.0)] * count)
+        uniforms = JointDistribution([ot.Uniform(0.0, 1.0)] * count)
         uniforms.setDescription(self.process.getDescription())
         super().__init__(uniforms)
         self.mesh = ot.Mesh(self.process.getMesh())

@@ -11,6 +11,7 @@ import openturns as ot
 
 from ..common.arrays import Array
 from ..common.checks import brief, check_integer, listing
+from ..common.old_openturns import BlockIndependentCopula, JointDistribution
 from ..common.randomness import stream
 from ..common.subsets import Alias
 from ..design.process import ProcessLaw
@@ -217,8 +218,8 @@ def _around_curves(law: Law, inputs: Table) -> Law:
     marginals, copula = law.marginals + [ot.Normal()] * count, ot.IndependentCopula(len(places))
     if len(law.blocks) < law.dimension:
         parts = [law.distribution.getCopula(), ot.IndependentCopula(count)]
-        copula = ot.MarginalDistribution(ot.BlockIndependentCopula(parts), places)
-    whole = ot.JointDistribution([marginals[place] for place in places], copula)
+        copula = ot.MarginalDistribution(BlockIndependentCopula(parts), places)
+    whole = JointDistribution([marginals[place] for place in places], copula)
     whole.setDescription(
         np.array([*law.names, *(inputs.names[c] for c in inputs.curves)])[places].tolist()
     )

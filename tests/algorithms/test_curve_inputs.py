@@ -1,6 +1,7 @@
 """Curves and fields as inputs, against closed forms for sums of a few modes."""
 
 import concurrent.futures
+import io
 import pickle
 
 import numpy as np
@@ -11,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import otkernelgsa as otk
+from otkernelgsa.cli import main
 from otkernelgsa.metamodels.features import _above
 from tests.cases import (
     assert_within_errors,
@@ -275,3 +277,21 @@ def test_the_report_and_a_what_if_under_a_law_with_a_copula(tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "W = its curve nearest to the mean" in page and "against Q (first mode)" in page
     assert "a with b 0.5" in page
+
+
+def test_the_command_joins_columns_into_curves(tmp_path, capsys):
+    x, path, laws = table(80, 12), str(tmp_path / "runs.csv"), tmp_path / "laws.csv"
+    y, names = mean(x["Q"]) + x["a"], [f"{name}_{t}" for name in "QW" for t in range(12)]
+    frame = pd.DataFrame(np.hstack([x["Q"], x["W"]]), columns=names).assign(y=y)
+    frame.insert(12, "a", x["a"])
+    frame.to_csv(path, index=False)
+    laws.write_text("name,law\na,Normal(0, 1)\n")
+    flags = [path, "--output=y", "--format=csv", f"--distribution={laws}", "--curve=Q=Q_*"]
+    assert main([*flags, "--curve=W=W_*"]) == 0
+    out, err = capsys.readouterr()
+    found = pd.read_csv(io.StringIO(out))
+    assert (list(found["input"]), err) == (["Q", "a", "W"], "")
+    expected = shares(build("hsic", x, y, distribution=ot.Normal()))
+    np.testing.assert_allclose(found["firstOrder"], expected, atol=1e-9)
+    for more in ["--curve=W=*_1*"], ["--curve=a=W_*"], ["--curve=W=V_*"], ["--propose=3"]:
+        assert main([*flags, *more]) == 2 and "curve" in capsys.readouterr().err
