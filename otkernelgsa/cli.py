@@ -33,7 +33,15 @@ from .flags import (
     read_kernel,
 )
 from .laws.law import Law
-from .offline import design_csv, match_law, own_law, select, with_constants, with_curves
+from .offline import (
+    design_csv,
+    doubt_order,
+    match_law,
+    own_law,
+    select,
+    with_constants,
+    with_curves,
+)
 from .results.quantities import printable
 from .results.result import render, with_warnings
 from .samples.inputs import export_inputs
@@ -235,6 +243,8 @@ def _analyse(flags: argparse.Namespace) -> tuple[str, Sequence[str]]:
     doubts: list[Doubt] = []
     with collecting(doubts):
         runs, inputs, law = _read(flags)
+        if law is None:
+            doubt_order(runs)
     # The steps of a curve do predict one another.
     doubts = [d for d in doubts if not (flags.curve and d.cause is Cause.COMPUTED_COLUMNS)]
     report = flags.html is not None

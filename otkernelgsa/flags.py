@@ -113,8 +113,8 @@ def read_fixed(texts: list[str], table: Table) -> dict[str, Any]:
         name, _, value = map(clean, text.rpartition("="))
         if name not in table.names or name in fixed:
             raise ValueError(
-                f"--fix must be NAME=VALUE, each NAME once, found {text!r}; the inputs are "
-                f"{listing(table.names, 250)}."
+                f"--fix must be NAME=VALUE, each NAME once, found {text!r}; the inputs that vary "
+                f"are {listing(table.names, 250)}."
             )
         labels = table.levels.get(table.names.index(name))
         number = None if value.endswith("%") else read_threshold(value)

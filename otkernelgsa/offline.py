@@ -14,7 +14,9 @@ from .common.arrays import to_sample
 from .common.checks import listing
 from .common.doubts import warn
 from .common.old_openturns import BlockIndependentCopula
-from .files.assembly import FileRuns, naming
+from .design.departure import SURPRISING, berk_jones
+from .design.structure import read_structure
+from .files.assembly import FileRuns, may_number_runs, naming
 from .files.sources import StudySource
 from .files.stated_law import StatedLaw, joint_law
 from .results.tables import as_text
@@ -39,6 +41,21 @@ def own_law(runs: FileRuns) -> StatedLaw | None:
     return None
 
 
+def doubt_order(runs: FileRuns) -> None:
+    """With no law, warn if the last runs of a campaign give other outputs than its first."""
+    outputs, size = runs.outputs.values[:, 0], len(runs.outputs)
+    if not runs.keys or runs.outputs.levels or not read_structure(runs.inputs).exchangeable:
+        return
+    known = (outputs[:end] for end in (size // 2, 3 * size // 4, 7 * size // 8))
+    parts = [(first, outputs[len(first) :]) for first in known]
+    parts = [(first[np.isfinite(first)], last[np.isfinite(last)]) for first, last in parts]
+    if any(len(a) and len(b) and berk_jones(b, a) > SURPRISING for a, b in parts):
+        warn(
+            "The last runs give other outputs than the first. If they were proposed, they are no "
+            "sample of the law, and indices and probabilities are wrong: give --distribution."
+        )
+
+
 def match_law(law: StatedLaw, title: str, runs: FileRuns) -> tuple[Table, ot.Distribution]:
     """Return the inputs that are no constants, and their law in the order of their columns."""
     inputs, constants = runs.inputs, law.constants()
@@ -55,9 +72,10 @@ def match_law(law: StatedLaw, title: str, runs: FileRuns) -> tuple[Table, ot.Dis
         elif name in names or j in inputs.levels:
             kept.append(name)
         elif len(np.unique(cells)) > 1:
+            key = " If it is the key, name it alike in every file." * may_number_runs(name)
             raise ValueError(
                 f"Column {name!r} has no law in {title}: give it one, or leave it out with "
-                "--ignore."
+                f"--ignore.{key}"
             )
     inputs = select(inputs, kept)
     if not inputs.dimension:

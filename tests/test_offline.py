@@ -108,6 +108,14 @@ def test_messages_name_runs_by_their_key(run):
     assert "dropped (run 49)" in err and "-9999 in run 7," in err and "(runs 2, 3)" in err
 
 
+def test_proposed_runs_with_no_law_are_doubted(run):
+    assert "The last runs" not in run("design.csv results.csv --ignore L")[1]
+    more = list(enumerate(np.random.default_rng(1).random((25, 2)) + [0, 2], 61))
+    write("design.csv", read("design.csv") + "".join(f"{i},{a},5,{b}\n" for i, (a, b) in more))
+    write("results.csv", read("results.csv") + "".join(f"{i},{a + b}\n" for i, (a, b) in more))
+    assert "The last runs give other outputs" in run("design.csv results.csv --ignore L")[1]
+
+
 def test_runs_that_wait_are_not_proposed_again(run):
     write("laws.csv", "name,law\na,Binomial(4, 0.5)\nL,5\nb,Binomial(4, 0.5)\n")
     grid = [(a, b) for a in range(5) for b in range(5)]

@@ -26,7 +26,7 @@ from ..results.quantities import one_line
 from ..results.what_if import Comparison
 from ..samples.data import LABELS, Data
 from ..samples.table import Table
-from .methods.simulated import Simulated
+from .methods.simulated import FEW_FAILURES, Simulated
 
 
 def read_change(change: Any, inputs: Table, column: int) -> tuple[Change, str]:
@@ -42,7 +42,7 @@ def read_change(change: Any, inputs: Table, column: int) -> tuple[Change, str]:
         if not isinstance(change, (str, numbers.Number, np.generic)) or change not in labels:
             raise ValueError(
                 f"changes gives {brief(change)} to {name}, which holds labels: give one of those "
-                f"of the runs, {listing(map(repr, labels), 30)}."
+                f"of the runs, {listing(labels, 30)}."
             )
         return Scaled(labels.index(change)), f"{name} = {change}"
     if isinstance(change, (ot.Distribution, ot.DistributionImplementation)):
@@ -105,6 +105,17 @@ class WhatIf:
                 f"The metamodel of this what-if fits poorly (predictivity "
                 f"{estimator.predictivity:.2f}), so the intervals are wide. Add runs."
             )
+        runs = method.study.runs
+        if (
+            changes
+            and runs.dropped > FEW_FAILURES * len(runs.tried)
+            and not self.sampling.law.known
+        ):
+            warnings.append(
+                "Failed runs were dropped, and the other inputs keep the law that they have where "
+                "the model works. If these changes make failures more or less likely, the figures "
+                "of this what-if are off beyond their intervals. Mend those runs."
+            )
         event, target = None, method.plan.campaign.target
         if target is not None and target.is_event:
             old = new = method.probability(level)
@@ -134,7 +145,11 @@ class WhatIf:
         read = set(self.sampling.simulators[0].inputs)
         # An input that the metamodel does not read may be the cause of all that it misses.
         moved = len(changes) / len(read) if read.issuperset(changes) else 1.0
-        changed = functools.partial(_changed, changes)
+
+        def changed(simulator: Simulator) -> Simulator:
+            """Atoms serve a threshold, and would take in the values that no run has."""
+            return _changed(changes, simulator).without_atoms()
+
         return outcome(self.sampling, changed, self.numbers, beyond, moved, self._effort)
 
 

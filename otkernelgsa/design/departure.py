@@ -20,7 +20,7 @@ _WAVES, _JOINT_WAVES = 4, 2
 #: A gap between two means of a wave that changes no index much: about 0.02 between two CDFs.
 _NEGLIGIBLE = 0.08
 #: Berk and Jones' statistic passes 7 once in 100 times, and ten times less for each 2.4 more.
-_SURPRISING = 15.0
+SURPRISING = 15.0
 _ROWS_PER_SLOPE = 5
 
 
@@ -97,7 +97,7 @@ def _are_aimed(levels: list[Array], outputs: Array) -> bool:
         centred = seen[known] - seen[known].mean(axis=0)
         slopes = np.linalg.lstsq(centred, rank_scores(outputs[known]), rcond=1e-3)[0]
         views.append([np.sum(some * slopes, axis=1) for some in (seen, drawn)])
-    limit = max(_SURPRISING, _NEGLIGIBLE**2 * len(seen))
+    limit = max(SURPRISING, _NEGLIGIBLE**2 * len(seen))
     return any(berk_jones(*(some.round(9) for some in view)) > limit for view in views)
 
 

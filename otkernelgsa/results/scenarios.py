@@ -141,7 +141,7 @@ def _unit(line: Line, scenario: Scenario) -> float:
 def _writer(line: Line, scenario: Scenario) -> Callable[[float], str]:
     """Return what writes the figures of a line, down to a thousandth of its deviation or so."""
     if line.quantity == PROBABILITY:
-        return lambda value: f"{value:.{3 if value < 0.999 else 12}g}"
+        return _probability
     decimals = 3 - math.floor(math.log10(_unit(line, scenario)))
 
     def write(value: float) -> str:
@@ -151,3 +151,9 @@ def _writer(line: Line, scenario: Scenario) -> Callable[[float], str]:
         return f"{value:.{max(math.floor(math.log10(abs(value))) + decimals, 0)}e}"
 
     return write
+
+
+def _probability(value: float) -> str:
+    """Keep three digits of the rarer side."""
+    near_one = 0.9 < value < 1.0
+    return f"{value:.{2 - math.floor(math.log10(1.0 - value)) if near_one else 3}g}"

@@ -8,7 +8,7 @@ import openturns as ot
 import pandas as pd
 import pytest
 from scipy.special import stdtr
-from scipy.stats import norm
+from scipy.stats import binom, norm
 
 import otkernelgsa as otk
 from otkernelgsa.cli import main
@@ -90,6 +90,38 @@ def test_bad_changes_are_named(linked, changes, error, words):
         linked.computeWhatIf(changes)
 
 
+@slow
+@pytest.mark.parametrize("stated", [False, True])
+def test_between_the_levels_of_a_discrete_input_it_warns(stated):
+    law = ot.JointDistribution([ot.Normal(), ot.Bernoulli(0.5)])
+    x = np.array(law.getSample(80))
+    algo = study(x, x[:, 0] + 4 * (1 - x[:, 1] ** 2), distribution=law if stated else None)
+    assert algo.computeWhatIf({1: 1.0}).getMeanInterval().contains([0.0])
+    for change, mean in (0.5, 3.0), (ot.Uniform(0.0, 1.0), 8 / 3):
+        with pytest.warns(otk.KernelSensitivityWarning, match="changed law.*in X1"):
+            assert algo.computeWhatIf({1: change}).getMeanInterval().contains([mean])
+
+
+@slow
+def test_counts_under_a_target_keep_their_rare_values_and_their_probability():
+    law = ot.JointDistribution([ot.Poisson(2.0), ot.Binomial(3, 0.5), ot.Bernoulli(0.3)])
+    algo = study(law, 60, linear([1, 1, 1]), target=">5.5")
+    assert_holds(algo.computeWhatIf({}).getMeanInterval(), 3.8, 0.01)
+    exact = ot.Poisson(2.0).computeComplementaryCDF(5.5 - np.c_[:5]).asPoint()
+    exact = np.dot(exact, binom.pmf(range(5), 4, 0.5))
+    assert_holds(algo.computeWhatIf({2: ot.Bernoulli(0.5)}).getProbabilityInterval(), exact, 0.05)
+
+
+@slow
+@pytest.mark.filterwarnings("ignore:.*failed and were dropped|The runs do not cover")
+def test_after_dropped_runs_it_warns():
+    x, _ = runs(150, 2)
+    y = np.where(x.sum(axis=1) > 1.2, np.nan, x[:, 1])
+    algo = study(x, y, name="metamodel-shapley", failedRuns="drop", distribution=uniform(2))
+    with pytest.warns(otk.KernelSensitivityWarning, match="keep the law that they have where"):
+        algo.computeWhatIf({0: 0.1})
+
+
 def test_replicates_are_not_taken_for_a_curve():
     model = otk.ReplicatedFunction(ot.SymbolicFunction(["a", "z"], ["a + z"]), ot.Normal(), 20)
     with pytest.raises(ValueError, match="noise=True"):
@@ -126,9 +158,9 @@ def test_a_new_marginal_of_a_dependent_count_is_followed(stated):
     law = ot.JointDistribution([ot.Binomial(8, 0.5), ot.Normal()], ot.ClaytonCopula(2.0))
     x = law.getSample(300)
     algo = study(x, x[:, 0], name="metamodel-shapley", distribution=law if stated else None)
-    what = algo.computeWhatIf({0: ot.Uniform(3.0, 5.0)})
-    assert_holds(what.getMeanInterval(), 4.0, 0.6)
-    assert_holds(what.getStandardDeviationInterval(), 3**-0.5, 0.4)
+    what = algo.computeWhatIf({0: ot.Binomial(6, 0.6)})
+    assert_holds(what.getMeanInterval(), 3.6, 0.6)
+    assert_holds(what.getStandardDeviationInterval(), 1.2, 0.4)
 
 
 @slow

@@ -40,7 +40,7 @@ from .base import FEW_RUNS, Method, noise_words
 from .cost import Cost
 
 #: Failures at which the law is kept, and the level at which more are tested against the inputs.
-_FEW_FAILURES, _FAILURE_LEVEL = 0.02, 0.2
+FEW_FAILURES, _FAILURE_LEVEL = 0.02, 0.2
 _LAW_SAMPLE, _QUANTILE_SAMPLE = 2**11, 2**16
 MOST_CLASSES = 50
 
@@ -233,7 +233,7 @@ class Simulated(Method):
         runs, law, structure = self.study.runs, self._stated, self.study.structure
         if law is None:
             return None
-        if runs.dropped <= _FEW_FAILURES * len(runs.tried):
+        if runs.dropped <= FEW_FAILURES * len(runs.tried):
             return law
         if not self.study.is_sample or not (
             structure.exchangeable or structure.layout == LOW_DISCREPANCY

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...common.arrays import Array
 from ..probability import Probability
 from .estimator import SimulatedEstimator
 from .events import EventSampling, OutOfReach
@@ -34,19 +35,21 @@ def changed_probability(
     if chances.is_event == old.chances.is_event and not (chances.bound or old.chances.bound):
         # Of the points that lie in either event, most may lie in both. The ratio of the two
         # probabilities is then far surer than each: Bennett's (1976) acceptance ratio.
-        stay, stayed = _share_inside(old, new), _share_inside(new, old)
-        if min(stay, stayed) > 0.5:
-            factor = old.chances.values[0] * stay / stayed / chances.values[0]
-            chances = chances._replace(values=chances.values * factor)
+        stay, stayed = _are_inside(old, new), _are_inside(new, old)
+        variance = sum((1 - s.mean() + 1 / len(s)) / (s.sum() or 1e-9) for s in (stay, stayed))
+        if variance < chances.integration + old.chances.integration:
+            factor = old.chances.values[0] * stay.mean() / stayed.mean() / chances.values[0]
+            integration = old.chances.integration + variance
+            chances = chances._replace(values=chances.values * factor, integration=integration)
     beyond = max(beyond, *(each.share for each in beyond_runs(new)), former.unresolved)
     return chances.probability(level, new.crossing, beyond, 1.0)
 
 
-def _share_inside(source: EventSampling, other: EventSampling) -> float:
-    """Return the share of the starts of one law's event that lie in that of the other."""
+def _are_inside(source: EventSampling, other: EventSampling) -> Array:
+    """Flag the starts of one law's event that lie in that of the other."""
     starts = source.starts()[0]
     starts = starts[:: len(starts) // len(other.probe()) + 1]
-    return float(other.border.holds(other.simulators[0].draw(starts)).mean())
+    return other.border.holds(other.simulators[0].draw(starts))
 
 
 def _of_a_constant(sampling: Sampling, beyond: float) -> Probability:

@@ -9,6 +9,7 @@ a sample of the law, about 1 / n of it would be, whatever the law (Vovk, Gammerm
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ...common.randomness import stream
 from ...common.subsets import connected
 from ...design.structure import one_of_each
 from ...laws.estimated import EstimatedLaw
+from ...laws.marginals import cdf_sides
 from ...laws.resampled import ResampledBlock
 from ...metamodels.transformations import coordinates
 from .resolution import Unresolved
@@ -40,7 +42,7 @@ def beyond_runs(sampling: Sampling) -> list[Unresolved]:
     law, (starts, weights) = simulator.law, sampling.starts()
     uniforms = np.vstack([sampling.probe()[:, :-1], starts[:, :-1]])
     points, plain = law.points(law.states(uniforms), range(len(names))), slice(-len(starts))
-    found = {}
+    found: dict[tuple[int, ...], Array] = {}
     for place, flags, count in _beyond(sampling, points):
         chance = min(_CHANCE / count, _BEYOND_LEVELS + _CHANCE / len(law.values))
         own = flags[-len(starts) :]
@@ -48,7 +50,7 @@ def beyond_runs(sampling: Sampling) -> list[Unresolved]:
         # where the former find little of the event near them, the metamodel may have made it up.
         astray = place and not sampling.fitted.sampled and own.mean() > max(chance, _ASTRAY)
         if astray or min(flags[plain].mean(), own.mean()) > chance:
-            found[place] = own
+            found[place] = own | found.get(place, False)
     if not found:
         return []
     share = float(np.average(np.any(list(found.values()), axis=0), weights=weights))
@@ -57,9 +59,10 @@ def beyond_runs(sampling: Sampling) -> list[Unresolved]:
     least = [p for k, p in enumerate(found) if not any(c <= set(p) for c in columns[:k]) and p]
     where = listing((" with ".join(names[c] for c in place) for place in least), 3)
     where = f"in {where}" if where else "where the output is more extreme"
+    what = "the event" if sampling.plan.is_event and law.name != "changed" else "it"
     sentence = (
         f"The runs do not cover the {law.name} law: {share:.0%} of "
-        f"{'the event' if sampling.plan.is_event else 'it'} lies beyond them, {where}."
+        f"{what} lies beyond them, {where}."
     )
     for place in least:
         if len(place) == 2 and abs(np.corrcoef(law.values[:, place].T)[0, 1]) > 0.999:
@@ -86,6 +89,9 @@ def _beyond(sampling: Sampling, points: Array) -> Iterator[tuple[tuple[int, ...]
     numbers = inputs.numbers
     for column in numbers if law.name != "estimated" else ():
         yield (column,), *_out_of_range(inputs.values[:, [column]], points[:, [column]])
+    for column in set(numbers).intersection(getattr(law, "changes", ())):
+        marginal = law.known.marginals[column] if law.known else None
+        yield (column,), _in_gap(inputs.values[:, column], points[:, column], marginal), len(inputs)
     acting = [column for column in numbers if column in simulator.metamodel.inputs]
     links = [*fitted.links, *law.blocks]
     parts = [part for part in connected(range(inputs.dimension), links) if set(part) & set(acting)]
@@ -110,6 +116,24 @@ def _out_of_range(runs: Array, points: Array) -> tuple[Array, int]:
     margin = 1e-6 * np.ptp(runs, axis=0) + 1e-12 * np.abs(runs).max(axis=0)
     out = (points < runs.min(axis=0) - margin) | (points > runs.max(axis=0) + margin)
     return np.asarray(out.any(axis=1)), len(np.unique(runs[:, 0]))
+
+
+def _in_gap(runs: Array, values: Array, marginal: Any) -> Array:
+    """Flag the values between two levels, or two clusters, where the former law had none either.
+
+    Such a gap is wider than those that follow it on both sides together, as no chance one is.
+    """
+    runs, places = np.sort(runs), np.arange(len(runs) - 1)
+    gaps = np.diff(runs)
+    spans = runs.take(places + 1 + _CHANCE, mode="clip") - runs.take(places - _CHANCE, mode="clip")
+    flags = np.zeros(len(values), bool)
+    for k in np.flatnonzero(2 * gaps > spans):
+        if marginal is not None:
+            below, above = cdf_sides(marginal, runs[k : k + 2])
+            if below[1] - above[0] > _CHANCE / len(runs):
+                continue
+        flags |= np.abs(values - runs[k] - gaps[k] / 2) < gaps[k] * (0.5 - 1e-4)
+    return flags
 
 
 def _far_from(runs: Array, points: Array) -> Array:
