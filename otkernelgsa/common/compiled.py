@@ -21,13 +21,25 @@ def compiled(loop: Callable[..., Any]) -> Callable[..., Any] | None:
 def _compile(loop: Callable[..., Any]) -> Any:
     try:
         import numba
-    except ImportError:
+    except (ImportError, OSError):
         return None
     if numba.config.DISABLE_JIT:
         return None
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    plain = numba.njit(loop, **options)
     try:
-        return numba.njit(loop, cache=True, **options)
-    except RuntimeError:
+        current = numba.njit(loop, cache=True, **options)
+    except (RuntimeError, OSError):
         # No folder can take the cache.
-        return numba.njit(loop, **options)
+        return plain
+
+    def call(*arguments: Any) -> Any:
+        """The cache is read and written at a call. A full disk or a damaged file raises there."""
+        nonlocal current
+        try:
+            return current(*arguments)
+        except Exception:
+            current = plain
+        return plain(*arguments)
+
+    return call

@@ -1,9 +1,11 @@
-"""Files that are written whole or not at all."""
+"""Files that are written whole or not at all, and that outlast a power cut."""
 
 from __future__ import annotations
 
+import contextlib
 import os
 import shutil
+import sys
 import uuid
 from typing import Any
 
@@ -30,6 +32,28 @@ def located(path: Any) -> str:
     return path.absolute if isinstance(path, _Anchored) else os.path.realpath(os.fsdecode(path))
 
 
+def sync(descriptor: int) -> None:
+    """Wait until what was written is on the disk. On macOS, ``fsync`` leaves it in the drive."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        # Some file systems lack that call.
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
+def sync_name(path: str) -> None:
+    """Put the name of a new file on the disk, where the system lets a folder be synced."""
+    with contextlib.suppress(OSError):
+        folder = os.open(os.path.dirname(path), os.O_RDONLY)
+        try:
+            sync(folder)
+        finally:
+            os.close(folder)
+
+
 def write_atomically(path: Any, text: str) -> None:
     """Write UTF-8 text beside `path`, then move it there: a failure leaves the old file."""
     path = check_path("path", path)
@@ -41,10 +65,11 @@ def write_atomically(path: Any, text: str) -> None:
         with open(temporary, "xb") as file:
             file.write(text.encode())
             file.flush()
-            os.fsync(file.fileno())
+            sync(file.fileno())
         if os.path.exists(target):
             shutil.copymode(target, temporary)
         os.replace(temporary, target)
+        sync_name(target)
     except OSError as error:
         raise type(error)(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:

@@ -18,6 +18,14 @@ class WorkerDied(futures.BrokenExecutor):
     """The process of a task ended before its result came."""
 
 
+class WorkerSilent(WorkerDied):
+    """The cluster gave up a worker that sent no sign of life. Its task may have been healthy."""
+
+
+class NotStarted(futures.CancelledError):
+    """A task was taken back from a worker that would not start it."""
+
+
 class Channel:
     """Submits tasks to an executor whose workers share our memory.
 
@@ -37,8 +45,11 @@ class Channel:
     def opened(self, function: Task, shared: Any, costly: bool) -> Submit:
         return lambda task, _: self.executor.submit(function, shared, task)
 
+    def announce(self, count: int, costly: bool) -> None:
+        """Tell the executor that so many tasks are still to be submitted."""
+
     def is_stranded(self, future: Any) -> bool:
-        """Tell whether a future will never end, because its worker is gone."""
+        """Tell whether a future may never end, because its worker is gone or paused."""
         return False
 
     def outcome(self, future: Any) -> Any:

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-import asyncio
-import concurrent.futures as futures
 import time
+import uuid
 import warnings
 from collections import ChainMap, Counter
 from collections.abc import Sequence
 from typing import Any
 
 from ..common.checks import import_extra
-from .channels import Channel, Submit, Task, WorkerDied
+from .channels import Channel, NotStarted, Submit, Task, WorkerDied, WorkerSilent
 from .payload import KEPT_BYTES, Payload, size_of, unpacked
+from .roster import PERIOD, TIMEOUTS, Roster
 
-#: Seconds between two looks at the workers of the cluster.
-_PERIOD = 1.0
-_TIMEOUTS = (TimeoutError, asyncio.TimeoutError, futures.TimeoutError)
+#: The most tasks that are announced at a time, which bounds the load of the scheduler.
+_ANNOUNCED = 2000
+_SILENT = (
+    "Dask gave up a worker that sent no heartbeat during a run, as when the model holds Python's "
+    "GIL. Before you create the cluster, lengthen that limit or lift it: "
+    'dask.config.set({"distributed.scheduler.worker-ttl": None}). Finished runs are kept.'
+)
 
 
 class DaskChannel(Channel):
@@ -24,21 +28,26 @@ class DaskChannel(Channel):
 
     A costly task is tied to one worker that has a free thread. Left to itself, Dask would try a
     fatal task on one worker after the other, and lose the finished results that each one holds.
+
+    An adaptive cluster is sized by the tasks that its scheduler knows. So each task that we hold
+    back has a stand-in there, tied to a worker that does not exist.
     """
 
     def __init__(self, executor: Any) -> None:
         super().__init__(executor)
         #: The future of each parcel of arrays with their sizes, the least recently used first.
         self._parcels: list[tuple[Any, dict[str, int]]] = []
-        #: The threads of each worker, when they were counted, and the worker of each tied future.
-        self._threads: dict[str, int] = {}
-        self._counted = -float("inf")
+        self._roster = Roster(executor)
+        #: The worker of each tied future.
         self._places: dict[Any, str] = {}
+        self._stand_ins: list[Any] = []
+        self._opened = 0.0
 
     def count(self, costly: bool) -> int:
-        if costly or time.monotonic() > self._counted + _PERIOD:
-            self._threads, self._counted = self.executor.nthreads(), time.monotonic()
-        return sum(self._threads.values())
+        self._roster.look(costly)
+        active = self._roster.active
+        # A task that is under way on a paused worker takes no room from the others.
+        return sum(active.values()) + sum(place not in active for place in self._places.values())
 
     def check(self, shared: Any) -> None:
         self._payload(shared)
@@ -51,45 +60,68 @@ class DaskChannel(Channel):
         arrays = dict(payload.pieces)
         rest = self._sent({payload.token: arrays.pop(payload.token)})
         parcels = [rest, *self._holding(arrays)]
+        self._opened = time.monotonic()
 
         def submit(task: Any, _: Sequence[str]) -> Any:
             box, place = _Box((function, payload.token, task)), self._freest() if costly else None
-            future = self.executor.submit(_run_parcels, box, *parcels, pure=False, workers=place)
+            future = self.executor.submit(
+                _run_parcels, box, *parcels, key=_key(costly), workers=place
+            )
             if place is not None:
                 self._places[future] = place
             return future
 
         return submit
 
+    def announce(self, count: int, costly: bool) -> None:
+        count = min(count, _ANNOUNCED)
+        # Dask forgets a task with its last future.
+        del self._stand_ins[count:]
+        lacking = count - len(self._stand_ins)
+        # Most sums end before a new worker could start.
+        if lacking and (costly or time.monotonic() > self._opened + PERIOD):
+            keys = [_key(costly) for _ in range(lacking)]
+            self._stand_ins += self.executor.map(int, range(lacking), key=keys, workers="nowhere")
+
     def _freest(self) -> str:
-        busy = Counter(self._places.values())
-        return max(self._threads, key=lambda address: self._threads[address] - busy[address])
+        busy, threads = Counter(self._places.values()), self._roster.active
+        return max(threads, key=lambda address: threads[address] - busy[address])
 
     def is_stranded(self, future: Any) -> bool:
-        return future in self._places and self._places[future] not in self._threads
+        gone = future in self._places and self._places[future] not in self._roster.present
+        # A worker that retires hands its results to another.
+        return (gone or future.key in self._roster.stalled) and not future.done()
 
     def outcome(self, future: Any) -> Any:
-        patience = _PERIOD
+        patience = PERIOD
         while not self.is_stranded(future):
             try:
                 return self._fetched(future, patience)
-            except _TIMEOUTS:
+            except TIMEOUTS:
                 # The result is large, or its worker has just died.
                 patience *= 2
-                self.count(True)
+                self._roster.look(True)
+        stalled = future.key in self._roster.stalled
+        result = NotStarted() if stalled else self._death(future, "A worker of the cluster died.")
         self.cancel(future)
-        return WorkerDied("A worker of the cluster died.")
+        return result
 
     def _fetched(self, future: Any, patience: float) -> Any:
         try:
             error = future.exception(patience)
             result = future.result(patience) if error is None else error
-        except _TIMEOUTS:
+        except TIMEOUTS:
             raise
         except Exception as failure:
             result = failure
+        if type(result).__name__ == "KilledWorker":
+            result = self._death(future, str(result))
         self._places.pop(future, None)
-        return WorkerDied(str(result)) if type(result).__name__ == "KilledWorker" else result
+        return result
+
+    def _death(self, future: Any, words: str) -> WorkerDied:
+        silent = future in self._places and self._roster.fell_silent(self._places[future])
+        return WorkerSilent(_SILENT) if silent else WorkerDied(words)
 
     def cancel(self, future: Any) -> None:
         self._places.pop(future, None)
@@ -113,6 +145,11 @@ class DaskChannel(Channel):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph|Large object")
             return self.executor.submit(_unbox, _Box(pieces), pure=False)
+
+
+def _key(costly: bool) -> str:
+    """Dask expects tasks whose keys begin alike, stand-ins too, to take the same time."""
+    return f"otkernelgsa_{'runs' if costly else 'sums'}-{uuid.uuid4().hex}"
 
 
 class _Box:

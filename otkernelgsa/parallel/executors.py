@@ -5,11 +5,12 @@ from __future__ import annotations
 import concurrent.futures as futures
 import contextlib
 import queue
+from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from ..common.checks import brief
-from .channels import Channel, ProcessChannel, Task
+from .channels import Channel, NotStarted, ProcessChannel, Task
 from .cluster import DaskChannel
 from .payload import Lacking
 
@@ -54,7 +55,7 @@ def completed(
     # Tasks that came back for data. It goes with one task for each worker, and the others wait.
     returned: list[tuple[int, list[str]]] = []
     laden: set[int] = set()
-    started = 0
+    waiting = deque(range(len(tasks)))
 
     def start(position: int, lacking: Sequence[str]) -> None:
         if lacking:
@@ -74,12 +75,12 @@ def completed(
         return None
 
     try:
-        while running or (started < len(tasks) and not drain()):
+        while running or (waiting and not drain()):
             count = channel.count(costly)
             room = (1 if costly else 2) * count - len(returned)
-            while started < len(tasks) and len(running) < room and not drain():
-                start(started, ())
-                started += 1
+            while waiting and len(running) < room and not drain():
+                start(waiting.popleft(), ())
+            channel.announce(0 if drain() else len(waiting), costly)
             position = next_ended()
             if position is None:
                 continue
@@ -87,6 +88,8 @@ def completed(
             if isinstance(result, Lacking):
                 laden.discard(position)
                 returned.append((position, result.keys))
+            elif isinstance(result, NotStarted):
+                waiting.appendleft(position)
             else:
                 yield position, result
             if position in laden:
@@ -96,5 +99,6 @@ def completed(
             while returned and len(laden) < count and not drain():
                 start(*returned.pop())
     finally:
+        channel.announce(0, costly)
         for future in running.values():
             channel.cancel(future)

@@ -18,6 +18,8 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from .progress import say
+
 #: The calls and returns at the start of a model that each put Python's handler back: enough to
 #: pass the conversion of its input, too few to slow it.
 _FIRST_EVENTS = 48
@@ -118,8 +120,7 @@ def deferred(notice: str = "") -> Iterator[Callable[[], bool]]:
             return
         caught.append((number, frame))
         if notice:
-            with contextlib.suppress(RuntimeError, OSError):
-                print(notice, file=sys.stderr, flush=True)
+            say(notice)
 
     signal.signal(signal.SIGINT, hold)
     try:

@@ -6,10 +6,22 @@ import concurrent.futures as futures
 from collections.abc import Callable
 from typing import Any
 
+#: The arguments of either kind of pool, which it keeps under the same names.
+_SETTINGS = ("mp_context", "context", "env", "initializer", "initargs")
+
+
+def pool_class(executor: Any) -> Any:
+    """Return the class of a pool of processes, Python's or loky's, or else None."""
+    pools = (kind for kind in type(executor).__mro__ if kind.__name__ == "ProcessPoolExecutor")
+    known = hasattr(executor, "_mp_context") or hasattr(executor, "_flags")
+    return [None, *pools][-1] if known else None
+
 
 def is_broken(executor: Any) -> bool:
     """Tell whether a worker of a process pool died, after which the pool takes no task."""
-    return isinstance(executor, futures.ProcessPoolExecutor) and bool(executor._broken)
+    if pool_class(executor) is None:
+        return False
+    return bool(executor._flags.broken if hasattr(executor, "_flags") else executor._broken)
 
 
 class ResilientPool(futures.Executor):
@@ -22,7 +34,7 @@ class ResilientPool(futures.Executor):
     def __init__(self, pool: Any) -> None:
         self._pool, self._max_workers = pool, pool._max_workers
         #: Each pool of one process, with its latest task.
-        self._spares: dict[futures.ProcessPoolExecutor, futures.Future[Any]] = {}
+        self._spares: dict[futures.Executor, futures.Future[Any]] = {}
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
         if not is_broken(self._pool):
@@ -34,7 +46,7 @@ class ResilientPool(futures.Executor):
         self._spares[spare] = spare.submit(function, *arguments, **options)
         return self._spares[spare]
 
-    def _idle_spare(self) -> futures.ProcessPoolExecutor:
+    def _idle_spare(self) -> futures.Executor:
         for spare, task in list(self._spares.items()):
             if is_broken(spare):
                 del self._spares[spare]
@@ -42,9 +54,12 @@ class ResilientPool(futures.Executor):
             elif task.done():
                 return spare
         pool = self._pool
-        return futures.ProcessPoolExecutor(1, pool._mp_context, pool._initializer, pool._initargs)
+        settings = {
+            name: getattr(pool, f"_{name}") for name in _SETTINGS if f"_{name}" in vars(pool)
+        }
+        return pool_class(pool)(1, **settings)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """End the spare processes. The user's pool is not ours to end."""
         for spare, task in self._spares.items():
-            spare.shutdown(wait and task.done(), cancel_futures=cancel_futures)
+            spare.shutdown(wait and task.done())

@@ -1,4 +1,4 @@
-"""The progress bar of long work."""
+"""What is shown during long work: a progress bar, and why it waits."""
 
 from __future__ import annotations
 
@@ -10,6 +10,12 @@ from typing import Any
 
 from ..common.checks import import_extra
 from ..common.settings import setting
+
+
+def say(notice: str) -> None:
+    """Show words that bear on no result. A closed or busy stream must not stop the work."""
+    with contextlib.suppress(RuntimeError, OSError, ValueError):
+        print(notice, file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager

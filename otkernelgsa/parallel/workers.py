@@ -14,7 +14,7 @@ import numpy as np
 
 from .channels import Channel, Task, WorkerDied
 from .executors import channel_to, completed
-from .pools import ResilientPool, is_broken
+from .pools import ResilientPool, is_broken, pool_class
 from .progress import progress_bar
 from .threads import single_threaded_blas, thread_count
 
@@ -57,6 +57,10 @@ class Workers:
     def count(self) -> int:
         """Return how many model runs can be under way at once."""
         return 1 if self.executor is None else channel_to(self.executor).count(True)
+
+    def copies(self) -> bool:
+        """Tell whether tasks get copies of their data, in other processes."""
+        return self.channel is not None and type(self.channel) is not Channel
 
     def check(self, shared: Any) -> None:
         """Refuse data that could not be sent to the executor."""
@@ -119,7 +123,7 @@ class Workers:
     @contextlib.contextmanager
     def resilient(self) -> Iterator[Workers]:
         """Yield these workers, with spare processes if they are a pool that breaks."""
-        if not isinstance(self.executor, futures.ProcessPoolExecutor):
+        if pool_class(self.executor) is None:
             yield self
             return
         with ResilientPool(self.executor) as pool:

@@ -10,25 +10,20 @@ only. A file is of format 2 until it gets chosen points, so that earlier release
 from __future__ import annotations
 
 import contextlib
-import errno
 import json
 import os
 import re
-import sys
 import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
 
+from ..common import locks
 from ..common.arrays import Array
-from ..common.paths import located
+from ..common.paths import located, sync, sync_name
 
 _FORMAT, _VERSION = "otkernelgsa-checkpoint", 3
-#: The files that this process writes. The system's locks only keep other processes out.
-_WRITERS: dict[str, Checkpoint] = {}
-#: Windows locks bytes against readers too, so the byte that is locked lies far past the end.
-_LOCKED_BYTE = 2**31 - 2
 _LONGEST_HEADER = 2**24
 
 
@@ -84,9 +79,7 @@ class Checkpoint:
             self._forget()
             return
         with contextlib.ExitStack() as stack:
-            # Closing any other descriptor of the file would release our lock.
-            holder = _WRITERS.get(self.path, self)
-            if holder is not self:
+            if self._file is None and locks.is_held(self.path):
                 raise self._in_use()
             file = self._file or stack.enter_context(self._open("rb"))
             status = os.fstat(file.fileno())
@@ -140,25 +133,18 @@ class Checkpoint:
         finally:
             self._reservations -= 1
             if not self._reservations and self._file is not None:
-                file, self._file = self._file, None
-                del _WRITERS[self.path]
-                file.close()
+                self._file = None
+                locks.release(self.path)
 
     def lock(self) -> None:
         """Become the one writer of the file, creating it if need be."""
         assert self._reservations
         if self._file is not None:
             return
-        if _WRITERS.setdefault(self.path, self) is not self:
+        file = self._open("r+b")
+        if not locks.acquire(self.path, file):
+            file.close()
             raise self._in_use()
-        try:
-            file = self._open("r+b")
-            if not _try_lock(file):
-                file.close()
-                raise self._in_use()
-        except BaseException:
-            del _WRITERS[self.path]
-            raise
         self._file = file
 
     def _in_use(self) -> ValueError:
@@ -200,6 +186,7 @@ class Checkpoint:
                 except BaseException:
                     self._file.truncate(0)
                     raise
+            sync_name(self.path)
             self._header, self.design = line, design
         self._note(study)
 
@@ -248,26 +235,5 @@ class Checkpoint:
         rest = memoryview(data)
         while rest:
             rest = rest[self._file.write(rest) :]
-        os.fsync(self._file.fileno())
+        sync(self._file.fileno())
         return position + len(data)
-
-
-def _try_lock(file: IO[bytes]) -> bool:
-    """Tell whether no other process holds the file. The lock ends with this process.
-
-    Unlike that of ``flock``, it does not pass to forked workers, which may outlive a kill.
-    """
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            file.seek(_LOCKED_BYTE)
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, _LOCKED_BYTE)
-    except OSError as error:
-        # Other errors come from a file system without locks.
-        return error.errno not in (errno.EACCES, errno.EAGAIN)
-    return True

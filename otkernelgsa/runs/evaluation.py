@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.randomness import seed_openturns
-from ..parallel.channels import WorkerDied
+from ..parallel.channels import WorkerDied, WorkerSilent
 from ..parallel.interrupts import deferred, interruptible
 from ..parallel.workers import Workers
 from .batches import Batch
@@ -42,6 +42,8 @@ class Evaluation:
     workers: Workers
     file: Checkpoint | None
     advance: Callable[[int], None]
+    #: The rows whose worker fell silent. Once, that may be a lost node, and they are run again.
+    _silent: set[tuple[Batch, int]] = dataclasses.field(default_factory=set)
 
     def run(self, blocks: list[Block], stop: bool) -> None:
         """Run blocks. With `stop`, none starts after one has failed."""
@@ -80,6 +82,10 @@ class Evaluation:
                     troubles.append(result)
                 elif len(rows) > 1:
                     broken.append(block)
+                elif isinstance(result, WorkerSilent):
+                    if (batch, rows[0]) in self._silent:
+                        troubles.append(result)
+                    self._silent.add((batch, rows[0]))
                 elif isinstance(result, WorkerDied):
                     died.append(block)
                 elif not interrupted():
