@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import json
 import sys
 from typing import Any
 
@@ -10,29 +12,90 @@ import openturns as ot
 from ..common.checks import listing
 from .model import Model
 from .object_graph import ObjectGraph, UnreadableError
-from .python_code import PythonCode
+from .python_state import PythonState
 from .replicated import replicates_of
+from .trees import Updates, summary, updated
 
 Fingerprint = dict[str, Any]
 
 
-def fingerprint(model: Model) -> Fingerprint:
-    """Return the record of a model. Its digests compare only under the same versions."""
-    digests: list[str] = []
-    objects: list[Any] = []
-    try:
-        _take_apart(model.function, digests, objects)
-    except UnreadableError:
-        digests, objects = [], []
-    python = PythonCode(objects)
-    return {
-        "shape": list(model.shape),
-        "structure": " ".join(digests),
-        "code": python.code,
-        "constants": python.constants,
-        "openturns": ot.__version__,
-        "python": "{}.{}".format(*sys.version_info),
-    }
+class Fingerprints:
+    """The records of one model, and what its runs are seen to update: counters, caches, logs."""
+
+    def __init__(self, model: Model, updates: Updates | None = None) -> None:
+        self._model, self.updates = model, updates or {}
+        self._states: dict[str, PythonState] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Fingerprints, (self._model, self.updates)
+
+    @functools.cached_property
+    def _parts(self) -> tuple[list[str], list[Any]]:
+        """The digests of its OpenTURNS functions, and the Python objects that they hold."""
+        parts: tuple[list[str], list[Any]] = [], []
+        try:
+            _take_apart(self._model.function, *parts)
+        except UnreadableError:
+            return [], []
+        return parts
+
+    def close(self) -> None:
+        """Look at the model anew next time: the user may change it in between."""
+        self._states.clear()
+
+    def state(self, updates: Updates, glance: bool = False) -> PythonState:
+        key = json.dumps([updates, glance])
+        if key not in self._states:
+            self._states[key] = PythonState(self._parts[1], updates, glance)
+        return self._states[key]
+
+    def learn(self, before: PythonState) -> bool:
+        """Note what has changed since a state, which runs alone followed. Tell if any is new."""
+        after = PythonState(self._parts[1], self.updates, before.glance, before)
+        known, self.updates = self.updates, updated(before.tree, after.tree, self.updates) or {}
+        self.close()
+        return self.updates != known
+
+    def record(self, updates: Updates) -> Fingerprint:
+        """Return the record of the model. Its digests compare only under the same versions."""
+        state = self.state(updates)
+        numbers, unseen = summary(state.tree)
+        return {
+            "shape": list(self._model.shape),
+            "structure": " ".join(self._parts[0]),
+            "code": state.code.digests,
+            "constants": {},
+            "numbers": numbers,
+            "updates": updates,
+            "unseen": unseen,
+            "openturns": ot.__version__,
+            "python": "{}.{}".format(*sys.version_info),
+        }
+
+    def python_change(self, then: Fingerprint) -> str:
+        """Say what has changed in the Python code or in its numbers, or nothing."""
+        now = self.record(then.get("updates", {}))
+        python = then["code"] or now["code"] or now["numbers"]
+        if not (then["structure"] and now["structure"] and python):
+            return ""
+        if (then["python"], then["openturns"]) != (now["python"], now["openturns"]):
+            return (
+                f"cannot be compared with that of Python {then['python']} and OpenTURNS "
+                f"{then['openturns']}"
+            )
+        common = then["code"].keys() & now["code"].keys()
+        if _unequal(then["code"], now["code"], common) or (then["code"] and not common):
+            return "has changed"
+        if "numbers" in then:
+            names = _unequal(then["numbers"], now["numbers"], {*then["numbers"], *now["numbers"]})
+        else:
+            old, new = then["constants"], self.state({}).constants
+            names = [path.rpartition(".")[2] for path in _unequal(old, new, old.keys() & new)]
+        return f"has changed in the value of {listing(dict.fromkeys(names))}" if names else ""
+
+
+def _unequal(then: dict[str, str], now: dict[str, str], keys: set[str]) -> list[str]:
+    return sorted(key for key in keys if then.get(key) != now.get(key))
 
 
 def _take_apart(subject: Any, digests: list[str], objects: list[Any]) -> None:
@@ -57,22 +120,3 @@ def comparable(then: Fingerprint, now: Fingerprint) -> bool:
 def differs(then: Fingerprint, now: Fingerprint) -> bool:
     """Tell whether OpenTURNS shows that these are two models."""
     return comparable(then, now) and then["structure"] != now["structure"]
-
-
-def python_change(then: Fingerprint, now: Fingerprint) -> str:
-    """Say what has changed in the Python code, or nothing. Only what both records hold counts."""
-    if not (then["structure"] and now["structure"] and (then["code"] or now["code"])):
-        return ""
-    if (then["python"], then["openturns"]) != (now["python"], now["openturns"]):
-        return (
-            f"cannot be compared with that of Python {then['python']} and OpenTURNS "
-            f"{then['openturns']}"
-        )
-    code, constants = (
-        [path for path, digest in now[kind].items() if then[kind].get(path, digest) != digest]
-        for kind in ("code", "constants")
-    )
-    if code or not set(then["code"]) & set(now["code"]):
-        return "has changed"
-    names = dict.fromkeys(path.rpartition(".")[2] for path in constants)
-    return f"has changed in the value of {listing(names)}" if names else ""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import copyreg
+import functools
 import pickle
 import re
 import threading
@@ -18,12 +19,26 @@ from xml.etree import ElementTree
 import openturns as ot
 
 _LOCK = threading.RLock()
+#: What no mending saves, with its trace in the XML. The second forgets its dimension.
+_LOST = {
+    "a symbolic program with a return statement": rb"<string[^<]*\breturn\s*\[",
+    "an inverse Nataf transformation": rb'"InverseNatafIndependentCopulaEvaluation"',
+}
 
 
 def faithful_pickle(function: Any) -> bytes:
     """Return the pickle of a function, with its programs mended at any depth."""
-    with _mending():
+    with _mending([]):
         return pickle.dumps(function)
+
+
+def lost_parts(function: Any) -> list[str]:
+    """Name the parts of a function, at any depth, that are known to load wrong even so."""
+    lost: list[str] = []
+    # What cannot be pickled at all is refused when it is sent.
+    with _mending(lost), contextlib.suppress(Exception):
+        pickle.dumps(function)
+    return lost
 
 
 def mend_programs(study: ElementTree.Element) -> bool:
@@ -54,9 +69,10 @@ def _assigns(program: str, name: str) -> bool:
     return not declared and re.search(rf"\b{name}\s*[-+*/%:]=", program) is not None
 
 
-def _reduce(function: Any) -> Any:
+def _reduce(lost: list[str], function: Any) -> Any:
     maker, arguments, state, *_ = function.__reduce_ex__(2)
     xml = state.get("xmldata", b"") if isinstance(state, dict) else b""
+    lost.extend(words for words, pattern in _LOST.items() if re.search(pattern, xml))
     if b"SymbolicEvaluation" in xml:
         study = ElementTree.fromstring(xml)
         if mend_programs(study):
@@ -65,7 +81,7 @@ def _reduce(function: Any) -> Any:
 
 
 @contextlib.contextmanager
-def _mending() -> Iterator[None]:
+def _mending(lost: list[str]) -> Iterator[None]:
     """Have every pickler use `_reduce`, also that which OpenTURNS calls on Python functions."""
     kinds = [ot.Function, ot.PointToFieldFunction, ot.SymbolicEvaluation]
     for kind in kinds:
@@ -73,7 +89,7 @@ def _mending() -> Iterator[None]:
     table: Any = copyreg.dispatch_table
     with _LOCK:
         added = set(kinds).difference(table)
-        table.update(dict.fromkeys(added, _reduce))
+        table.update(dict.fromkeys(added, functools.partial(_reduce, lost)))
         try:
             yield
         finally:

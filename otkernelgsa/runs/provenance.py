@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
-import pickle
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..common.checks import listing
 from ..common.doubts import warn
 from ..common.version import __version__
 from .batches import digest_of
 from .checkpoint import Checkpoint
-from .fingerprint import Fingerprint, comparable, differs, fingerprint, python_change
+from .copies import copy_of, is_native
+from .fingerprint import Fingerprint, Fingerprints, comparable, differs
 from .model import Model
-from .object_graph import ObjectGraph
 
 _WAY_ON = "If the change leaves every output as it was, call acceptModelChange() once"
 #: The records on which a copy of a model is tried, where no fingerprint can be compared.
@@ -29,7 +30,9 @@ class Provenance:
         self._model, self._seed = model, seed
         #: The digests of the first batches that were asked for, which stand for the design.
         self.batches: Sequence[str] = ()
-        self._fingerprint: Fingerprint | None = None
+        self.fingerprints = Fingerprints(model)
+        #: The latest record of this study, which replaces that of the same origin in a file.
+        self._study: dict[str, Any] = {}
         #: Whether the user vouches for the runs of the next checkpoint that is opened.
         self.accepting = False
         self._tried: set[str] = set()
@@ -45,8 +48,8 @@ class Provenance:
         self._check_design(file, sizes)
         if self.accepting or not file.rows:
             return
-        known = _models(file)
-        now = self._model_record()
+        known = list(_models(file).values())
+        now = self.fingerprints.record(known[-1].get("updates", {}) if known else {})
         if any(differs(then, now) for then in known):
             raise self._other_model(file)
         # With no fingerprint, or that of another OpenTURNS, only the runs themselves can tell.
@@ -55,7 +58,7 @@ class Provenance:
             if self._contradicts(file):
                 raise self._other_model(file)
             self._tried.add(file.path)
-        for change in filter(None, (python_change(then, now) for then in known)):
+        for change in filter(None, map(self.fingerprints.python_change, known)):
             warn(
                 f"Since runs were saved in the checkpoint {file.name}, the Python code of the "
                 f"model {change}. They are kept and used. {_WAY_ON}. If not, the indices are "
@@ -65,22 +68,62 @@ class Provenance:
 
     def record(self, file: Checkpoint, sizes: list[int]) -> None:
         """Add this study to a file that does not know it yet. The file must be locked."""
-        model, known = self._model_record(), _models(file)
-        same = model in known or any(
-            comparable(then, model) and not differs(then, model) and not python_change(then, model)
-            for then in known
-        )
-        if self.accepting or not same or len(sizes) > len(_sizes(file)):
-            study = {"design": digest_of(*self.batches), "seed": self._seed, "sizes": sizes}
+        prints, known = self.fingerprints, _models(file)
+        origin = next((key for key, then in known.items() if self._is_recorded(then)), None)
+        fresh = origin is None or self.accepting
+        if origin is None or self.accepting:
+            origin = max([len(file.studies), *(key + 1 for key in known)])
+        else:
+            prints.updates = known[origin]["updates"]
+        self._study = {"design": digest_of(*self.batches), "seed": self._seed, "sizes": sizes}
+        self._study.update(release=__version__, origin=origin)
+        if fresh or len(sizes) > len(_sizes(file)):
             # A model that left no run, as when it had a bug, is simply replaced.
-            study.update(model=model, accepted=self.accepting or not file.rows, release=__version__)
-            file.add_study(self.headers(self.batches)[0], study)
-        self.accepting = False
+            self._add(file, self.accepting or not file.rows)
 
-    def _model_record(self) -> Fingerprint:
-        if self._fingerprint is None:
-            self._fingerprint = fingerprint(self._model)
-        return self._fingerprint
+    def _add(self, file: Checkpoint, accepted: bool) -> None:
+        model = self.fingerprints.record(self.fingerprints.updates)
+        named = {name for study in file.studies for name in study["model"].get("unseen", ())}
+        study = {**self._study, "model": model, "accepted": accepted}
+        file.add_study(self.headers(self.batches)[0], study)
+        self.accepting = False
+        if unseen := [name for name in model["unseen"] if name not in named]:
+            warn(
+                f"The checkpoint {file.name} cannot see inside {listing(unseen)}. If the model "
+                "reads a number there and it changes, the saved runs will be used with no warning: "
+                "give another file name then."
+            )
+
+    def _is_recorded(self, then: Fingerprint) -> bool:
+        now = self.fingerprints.record(then.get("updates", {}))
+        same = comparable(then, now) and not differs(then, now) and "numbers" in then
+        return then == now or (same and not self.fingerprints.python_change(then))
+
+    @contextlib.contextmanager
+    def watching(self, file: Checkpoint | None) -> Iterator[Callable[[], None]]:
+        """Learn what the runs of the block update, at its end and when asked, and record that.
+
+        With no file, a glance serves for a checkpoint that may be set later.
+        """
+        prints = self.fingerprints
+        if file is None and "Python" not in repr(self._model.function):
+            yield lambda: None
+            return
+        before = prints.state(prints.updates, file is None)
+
+        def learn() -> None:
+            if prints.learn(before) and file is not None:
+                try:
+                    self._add(file, False)
+                except OSError:
+                    # The runs tell of a full disk. This algorithm must still know the model.
+                    model = prints.record(prints.updates)
+                    file.studies.append({**self._study, "model": model, "accepted": False})
+
+        try:
+            yield learn
+        finally:
+            learn()
 
     def _check_design(self, file: Checkpoint, sizes: list[int]) -> None:
         other = (
@@ -123,9 +166,9 @@ class Provenance:
 
     def _contradicts(self, file: Checkpoint) -> bool:
         """Try a copy of the model on saved runs, if it is made of OpenTURNS' formulas alone."""
-        if not ObjectGraph(self._model.function).is_native():
+        if not is_native(self._model):
             return False
-        model = pickle.loads(pickle.dumps(self._model))
+        model = copy_of(self._model) or self._model
         for inputs, outputs in itertools.islice(file.saved_runs(), _TRIED_RECORDS):
             try:
                 values = model(inputs).reshape(outputs.shape)
@@ -137,10 +180,10 @@ class Provenance:
         return False
 
 
-def _models(file: Checkpoint) -> list[Any]:
+def _models(file: Checkpoint) -> dict[int, Any]:
     """Return the models that made the runs, from the last one that the user vouched for."""
     start = max((i for i, study in enumerate(file.studies) if study["accepted"]), default=0)
-    return [study["model"] for study in file.studies[start:]]
+    return {s.get("origin", i): s["model"] for i, s in enumerate(file.studies) if i >= start}
 
 
 def _sizes(file: Checkpoint) -> list[int]:

@@ -1,133 +1,54 @@
-"""Digests of the Python code of a model, and of the numbers that this code reads."""
+"""The Python code of a model: whose it is, what it reads, and its digest."""
 
 from __future__ import annotations
 
-import contextlib
 import dis
-import functools
 import hashlib
-import itertools
-import numbers
 import sys
 import sysconfig
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-import openturns as ot
-
-from .object_graph import ObjectGraph
-
-#: Bounds on the references followed from the model, on the entries of each list or dictionary,
-#: and on all that is visited.
-_DEPTH, _ENTRIES, _MOST = 12, 100, 5000
-_OURS = ("openturns", __name__.partition(".")[0])
+OURS = ("openturns", __name__.partition(".")[0])
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-_STORES = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
-_OPENTURNS = (ot.Function, ot.PointToFieldFunction, ot.Distribution, ot.DistributionImplementation)
-_CALLED = ("_exec", "_exec_sample", "__call__")
+_ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")
 
 
 class PythonCode:
-    """Follows what some callables refer to: defaults, closures, globals, attributes and methods.
+    """The user's code, as far as it was read. That of installed libraries is not read."""
 
-    `code` and `constants` give a digest for the path of each thing found. Installed libraries are
-    not entered, unless the model itself lives there. Text, flags, and names that the code assigns
-    are left out: they are mostly paths, switches and counters.
-    """
+    def __init__(self) -> None:
+        #: The digest of each function, by its path from the model.
+        self.digests: dict[str, str] = {}
+        self._package: str | None = None
+        self._attributes: set[str] = set()
 
-    def __init__(self, objects: list[Any]) -> None:
-        self.code: dict[str, str] = {}
-        self._constants: dict[tuple[str, ...], str] = {}
-        self._seen: dict[int, Any] = {}
-        self._assigned: set[str] = set()
-        self._packages: set[str] = set()
-        for position, item in enumerate(objects):
-            self._visit(item, (str(position),))
+    def is_users(self, module: str, may_be_model: bool = False) -> bool:
+        """Tell whether a module is read. The package of the first code found always is."""
+        package = module.partition(".")[0]
+        if package in OURS or package in (*sys.builtin_module_names, "functools"):
+            return False
+        if may_be_model and self._package is None:
+            self._package = package
+        path = getattr(sys.modules.get(module), "__file__", None) or ""
+        installed = path.startswith(_LIBRARIES) or "site-packages" in path
+        return package == self._package or not installed
 
-    @property
-    def constants(self) -> dict[str, str]:
-        return {
-            ".".join(path): digest
-            for path, digest in self._constants.items()
-            if not self._assigned.intersection(name.partition("[")[0] for name in path)
-        }
-
-    def _visit(self, item: Any, path: tuple[str, ...]) -> None:
-        if len(path) > _DEPTH or len(self._seen) + len(self._constants) > _MOST:
-            return
-        # Users' objects may raise at any touch, which must not stop their study.
-        with contextlib.suppress(Exception):
-            if isinstance(item, numbers.Real) and not isinstance(item, bool):
-                self._constants[path] = repr(float(item))
-            elif id(item) not in self._seen:
-                self._seen[id(item)] = item
-                for name, part in self._parts(item, path):
-                    self._visit(part, (*path, name))
-
-    def _parts(self, item: Any, path: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
-        """Note what `item` is, and yield what it refers to."""
-        if isinstance(item, types.FunctionType):
-            yield from self._function_parts(item, path)
-        elif isinstance(item, functools.partial):
-            yield from [("func", item.func), ("args", item.args), *item.keywords.items()]
-        elif isinstance(item, types.MethodType):
-            yield from [("func", item.__func__), ("self", item.__self__)]
-        elif isinstance(item, (staticmethod, classmethod, property)):
-            yield "func", item.fget if isinstance(item, property) else item.__func__
-        elif isinstance(item, _OPENTURNS):
-            graph = ObjectGraph(item)
-            self._constants[path] = graph.digest()
-            yield from ((str(i), part) for i, part in enumerate(graph.python_objects()))
-        elif isinstance(item, (np.ndarray, ot.Point, ot.Sample, ot.Matrix)):
-            self._note_array(np.asarray(item), path)
-        elif isinstance(item, (Mapping, list, tuple)):
-            yield from self._entries(item, path)
-        elif isinstance(item, type):
-            if self._is_users(item.__module__):
-                yield from ((n, v) for n, v in vars(item).items() if n != "__firstlineno__")
-                yield from ((base.__name__, base) for base in item.__bases__)
-        elif not isinstance(item, types.ModuleType):
-            yield from self._object_parts(item)
-
-    def _object_parts(self, item: Any) -> Iterator[tuple[str, Any]]:
-        module, attributes = type(item).__module__, getattr(item, "__dict__", {})
-        if "__wrapped__" in attributes:
-            yield "func", attributes["__wrapped__"]
-        elif self._is_users(module, callable(item)) or isinstance(item, types.SimpleNamespace):
-            yield "class", type(item)
-            yield from list(attributes.items())
-        elif module.startswith(_OURS):
-            yield from ((name, attributes[name]) for name in _CALLED if name in attributes)
-
-    def _entries(self, items: Any, path: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
-        """In a list or a dictionary, which may be a log or a counter, integers do not count."""
-        if isinstance(items, Mapping):
-            first = itertools.islice(items.items(), _ENTRIES)
-            pairs = [(key, value) for key, value in first if isinstance(key, str)]
-        elif items and all(isinstance(value, float) for value in items):
-            self._note_array(np.array(items), path)
-            return
-        else:
-            pairs = [(f"{i} of {len(items)}", value) for i, value in enumerate(items[:_ENTRIES])]
-        fixed = isinstance(items, tuple)
-        yield from (pair for pair in pairs if fixed or not isinstance(pair[1], numbers.Integral))
-
-    def _note_array(self, array: Any, path: tuple[str, ...]) -> None:
-        if array.dtype.kind in "fiu":
-            digest = hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()[:16]
-            self._constants[(*path[:-1], f"{path[-1]}{list(array.shape)}")] = digest
-
-    def _function_parts(self, function: Any, path: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
+    def function(self, function: Any, path: str) -> Iterator[tuple[str, Any]]:
+        """Note a function, and yield its globals, defaults, closure, attributes and imports."""
         code, module = function.__code__, function.__module__ or ""
-        if self._is_users(module, True):
-            self.code[".".join(path)] = _digest(code)
-            if code.co_name not in ("__init__", "__post_init__", "__setstate__"):
-                self._assigned.update(s.argval for s in _steps(code) if s.opname in _STORES)
-                # A function that makes a closure stores the variables of that closure.
-                self._assigned.difference_update(code.co_cellvars)
-            yield from self._globals(function)
+        users = self.is_users(module, True)
+        steps = list(_steps(code)) if users else []
+        attributes = {step.argval for step in steps if step.opname in _ATTRIBUTES}
+        self._attributes |= attributes
+        read = dict.fromkeys(step.argval for step in steps if step.opname == "LOAD_GLOBAL")
+        for name in filter(function.__globals__.__contains__, read):
+            value = function.__globals__[name]
+            is_module = isinstance(value, types.ModuleType)
+            yield from self.module(value, attributes) if is_module else [(name, value)]
+        if users:
+            self.digests[path] = _digest(steps)
             defaults = function.__defaults__ or ()
             yield from zip(code.co_varnames[code.co_argcount - len(defaults) :], defaults)
             yield from (function.__kwdefaults__ or {}).items()
@@ -136,31 +57,27 @@ class PythonCode:
                 contents = cell.cell_contents
             except ValueError:
                 continue
-            if callable(contents) or not module.startswith(_OURS):
+            if callable(contents) or not module.startswith(OURS):
                 yield name, contents
+        yield from vars(function).items() if users else ()
+        yield from (
+            (s.argval, sys.modules.get(s.argval)) for s in steps if s.opname == "IMPORT_NAME"
+        )
 
-    def _globals(self, function: Any) -> Iterator[tuple[str, Any]]:
-        """Yield the globals that a function reads, and what it reads in the user's modules."""
-        steps = list(_steps(function.__code__))
-        read = dict.fromkeys(step.argval for step in steps if step.opname == "LOAD_GLOBAL")
-        attributes = {s.argval for s in steps if s.opname in ("LOAD_ATTR", "LOAD_METHOD")}
-        for name in filter(function.__globals__.__contains__, read):
-            value = function.__globals__[name]
-            if not isinstance(value, types.ModuleType):
-                yield name, value
-            elif self._is_users(value.__name__):
-                yield from ((n, vars(value)[n]) for n in sorted(attributes & set(vars(value))))
+    def module(self, module: Any, names: set[str] | None = None) -> list[tuple[str, Any]]:
+        """Return what code reads in a module of the user's: by default, any code so far."""
+        found = vars(module) if self.is_users(module.__name__) else {}
+        return [(n, found[n]) for n in sorted(found.keys() & (names or self._attributes))]
 
-    def _is_users(self, module: str, may_be_model: bool = False) -> bool:
-        """Tell whether a module is entered. The package of the first code found always is."""
-        package = module.partition(".")[0]
-        if package in _OURS or package in (*sys.builtin_module_names, "functools"):
-            return False
-        if may_be_model and not self._packages:
-            self._packages.add(package)
-        path = getattr(sys.modules.get(module), "__file__", None) or ""
-        installed = path.startswith(_LIBRARIES) or "site-packages" in path
-        return package in self._packages or not installed
+    def members(self, kind: type) -> list[tuple[str, Any]]:
+        """Return the members and bases of a class of the user's, without Python's bookkeeping."""
+        if not self.is_users(kind.__module__):
+            return []
+        return [
+            (name, value)
+            for name, value in vars(kind).items()
+            if not name.startswith(("__", "_abc_")) or hasattr(value, "__get__")
+        ] + [(base.__name__, base) for base in kind.__bases__]
 
 
 def _steps(code: types.CodeType) -> Iterator[dis.Instruction]:
@@ -172,10 +89,10 @@ def _steps(code: types.CodeType) -> Iterator[dis.Instruction]:
             yield step
 
 
-def _digest(code: types.CodeType) -> str:
+def _digest(steps: list[dis.Instruction]) -> str:
     """Return a digest that comments, docstrings, the layout and the file name do not change."""
     words = []
-    for step in _steps(code):
+    for step in steps:
         value = step.argval
         if step.opcode in dis.hasjrel or step.opcode in dis.hasjabs:
             value = value - step.offset

@@ -19,6 +19,7 @@ from ..parallel.workers import Workers
 from ..samples.data import Data
 from .batches import Batch, Batches, points_digest
 from .checkpoint import Checkpoint
+from .copies import travels
 from .evaluation import Evaluation, pending_blocks
 from .model import Model
 from .provenance import Provenance
@@ -77,7 +78,7 @@ class Runner:
                 batch.errors.clear()
                 batch.fatal.clear()
         file = self._file(checkpoint)
-        with self.reserved(checkpoint):
+        with self.reserved(checkpoint), contextlib.closing(self.provenance.fingerprints):
             if file is not None:
                 self._synchronize(file, counts, order, stop or self.provenance.accepting)
             few = {points_digest(points) for points in order.chosen.values()}
@@ -188,12 +189,20 @@ class Runner:
         blocks = pending_blocks(counts, steps)
         if not blocks:
             return
+        if workers.copies() and not travels(self.model, blocks[0][0].points):
+            workers = dataclasses.replace(workers, executor=None)
         bar = progress_bar(workers.progress, "Model runs", sum(len(rows) for _, rows in blocks))
         with guarded(), seeded(self._seed), bar as advance, workers.resilient() as resilient:
             evaluation = Evaluation(self.model, self._seed, resilient, file, advance)
-            while blocks and not (stop and any(batch.errors for batch in counts)):
-                evaluation.run(blocks, stop)
-                blocks = pending_blocks(counts, steps)
+            with self.provenance.watching(file) as learn:
+                if file is not None and workers.executor is None and len(blocks) > 1:
+                    # A kill must not keep from the file what the model updates.
+                    evaluation.run(blocks[:1], stop)
+                    learn()
+                    blocks = pending_blocks(counts, steps)
+                while blocks and not (stop and any(batch.errors for batch in counts)):
+                    evaluation.run(blocks, stop)
+                    blocks = pending_blocks(counts, steps)
 
 
 def _account(counts: dict[Batch, int], stop: bool) -> str:
