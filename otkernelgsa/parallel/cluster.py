@@ -37,9 +37,9 @@ class DaskChannel(Channel):
         super().__init__(executor)
         #: The future of each parcel of arrays with their sizes, the least recently used first.
         self._parcels: list[tuple[Any, dict[str, int]]] = []
-        self._roster = Roster(executor)
         #: The worker of each tied future.
         self._places: dict[Any, str] = {}
+        self._roster = Roster(executor, self._places)
         self._stand_ins: list[Any] = []
         self._opened = 0.0
 

@@ -18,8 +18,9 @@ TIMEOUTS = (TimeoutError, asyncio.TimeoutError, futures.TimeoutError)
 class Roster:
     """The workers at the latest look."""
 
-    def __init__(self, client: Any) -> None:
-        self._client = client
+    def __init__(self, client: Any, places: dict[Any, str]) -> None:
+        """`places` has the worker of each future that is tied to one."""
+        self._client, self._places = client, places
         #: The threads of each worker, and of those that take tasks: Dask pauses one for memory.
         self.present: dict[str, int] = {}
         self.active: dict[str, int] = {}
@@ -57,8 +58,10 @@ class Roster:
         client, paused = self._client, self.present.keys() - self.active.keys()
         held = client.processing() if paused else {}
         keys = [key for address in paused for key in held.get(address, ())]
-        # A worker that does not answer is busy or gone.
-        with contextlib.suppress(OSError, *TIMEOUTS):
+        # The scheduler keeps back a task that is tied to such a worker.
+        keys += [future.key for future, place in self._places.items() if place in paused]
+        # A worker that does not answer is busy or gone, and a task may be forgotten meanwhile.
+        with contextlib.suppress(OSError, KeyError, *TIMEOUTS):
             if keys:
                 stacks = client.sync(
                     client.scheduler.call_stack, keys=keys, callback_timeout=5 * PERIOD

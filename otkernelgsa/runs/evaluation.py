@@ -16,7 +16,9 @@ from ..parallel.interrupts import deferred, interruptible
 from ..parallel.workers import Workers
 from .batches import Batch
 from .checkpoint import Checkpoint
+from .fingerprint import Fingerprints
 from .model import Model
+from .trees import Updates
 
 Block = tuple[Batch, Array]
 
@@ -42,6 +44,9 @@ class Evaluation:
     workers: Workers
     file: Checkpoint | None
     advance: Callable[[int], None]
+    #: Takes what the next block is seen to update in the model, beyond the `updates` known.
+    learn: Callable[[Updates], None] | None
+    updates: Updates
     #: The rows whose worker fell silent. Once, that may be a lost node, and they are run again.
     _silent: set[tuple[Batch, int]] = dataclasses.field(default_factory=set)
 
@@ -61,7 +66,11 @@ class Evaluation:
 
         After Ctrl-C or an error of ours, the blocks under way are awaited and kept.
         """
-        tasks = [(_points(b, rows), (self.seed, b.digest, int(rows[0]))) for b, rows in blocks]
+        watched = self.updates if self.learn else None
+        tasks = [
+            (_points(b, rows), (self.seed, b.digest, int(rows[0])), None if i else watched)
+            for i, (b, rows) in enumerate(blocks)
+        ]
         broken: list[Block] = []
         died: list[Block] = []
         troubles: list[BaseException] = []
@@ -74,18 +83,24 @@ class Evaluation:
 
             for position, result in self.workers.costly(_run_block, self.model, tasks, drain):
                 batch, rows = block = blocks[position]
-                if isinstance(result, np.ndarray):
-                    troubles += self._keep(batch, rows, result)
+                if isinstance(result, tuple):
+                    troubles += self._keep(batch, rows, result[0])
+                    if self.learn is not None and result[1] is not None:
+                        self.learn, learn = None, self.learn
+                        learn(result[1])
                     continue
                 failed = True
+                if isinstance(result, WorkerSilent):
+                    known = len(self._silent)
+                    self._silent.update((batch, row) for row in rows.tolist())
+                    if len(self._silent) == known:
+                        troubles.append(result)
+                    if len(rows) == 1:
+                        continue
                 if not isinstance(result, (str, WorkerDied)):
                     troubles.append(result)
                 elif len(rows) > 1:
                     broken.append(block)
-                elif isinstance(result, WorkerSilent):
-                    if (batch, rows[0]) in self._silent:
-                        troubles.append(result)
-                    self._silent.add((batch, rows[0]))
                 elif isinstance(result, WorkerDied):
                     died.append(block)
                 elif not interrupted():
@@ -121,14 +136,18 @@ def _points(batch: Batch, rows: Array) -> Array:
     return batch.points[rows[0] : rows[-1] + 1] if whole else batch.points[rows]
 
 
-def _run_block(model: Model, task: tuple[Array, tuple[Any, ...]]) -> Array | str:
-    """Return the outputs, or the words of the error."""
-    points, purpose = task
+def _run_block(
+    model: Model, task: tuple[Array, tuple[Any, ...], Updates | None]
+) -> tuple[Array, Updates | None] | str:
+    """Return the outputs, or the words of the error. Updates that are given come back completed."""
+    points, purpose, updates = task
+    prints = Fingerprints(model, updates)
+    before = None if updates is None else prints.state(updates)
     try:
         with interruptible():
             # A model that draws from OpenTURNS' generator gets the same numbers on any worker.
             seed_openturns(*purpose)
-            return model(points)
+            values = model(points)
     except Exception as error:
         words = " ".join(f"{type(error).__name__}: {error}".split())
         # OpenTURNS wraps what a Python model raises, Ctrl-C included.
@@ -137,3 +156,4 @@ def _run_block(model: Model, task: tuple[Array, tuple[Any, ...]]) -> Array | str
         if "Python exception: SystemExit" in words:
             raise SystemExit(words) from error
         return words[:500]
+    return values, None if before is None else prints.updates_since(before)

@@ -49,12 +49,10 @@ class Fingerprints:
             self._states[key] = PythonState(self._parts[1], updates, glance)
         return self._states[key]
 
-    def learn(self, before: PythonState) -> bool:
-        """Note what has changed since a state, which runs alone followed. Tell if any is new."""
+    def updates_since(self, before: PythonState) -> Updates:
+        """Return the known updates, with all that has changed since a state."""
         after = PythonState(self._parts[1], self.updates, before.glance, before)
-        known, self.updates = self.updates, updated(before.tree, after.tree, self.updates) or {}
-        self.close()
-        return self.updates != known
+        return updated(before.tree, after.tree, self.updates) or {}
 
     def record(self, updates: Updates) -> Fingerprint:
         """Return the record of the model. Its digests compare only under the same versions."""

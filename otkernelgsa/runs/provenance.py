@@ -17,6 +17,7 @@ from .checkpoint import Checkpoint
 from .copies import copy_of, is_native
 from .fingerprint import Fingerprint, Fingerprints, comparable, differs
 from .model import Model
+from .trees import Updates
 
 _WAY_ON = "If the change leaves every output as it was, call acceptModelChange() once"
 #: The records on which a copy of a model is tried, where no fingerprint can be compared.
@@ -70,7 +71,7 @@ class Provenance:
         """Add this study to a file that does not know it yet. The file must be locked."""
         prints, known = self.fingerprints, _models(file)
         origin = next((key for key, then in known.items() if self._is_recorded(then)), None)
-        fresh = origin is None or self.accepting
+        fresh = origin is None or self.accepting or "unsaved" in file.studies[-1]
         if origin is None or self.accepting:
             origin = max([len(file.studies), *(key + 1 for key in known)])
         else:
@@ -100,30 +101,34 @@ class Provenance:
         return then == now or (same and not self.fingerprints.python_change(then))
 
     @contextlib.contextmanager
-    def watching(self, file: Checkpoint | None) -> Iterator[Callable[[], None]]:
-        """Learn what the runs of the block update, at its end and when asked, and record that.
+    def watching(self, file: Checkpoint | None) -> Iterator[Callable[[Updates], None] | None]:
+        """Learn what the runs of the block update here, and yield how to tell it sooner.
 
         With no file, a glance serves for a checkpoint that may be set later.
         """
         prints = self.fingerprints
-        if file is None and "Python" not in repr(self._model.function):
-            yield lambda: None
-            return
-        before = prints.state(prints.updates, file is None)
 
-        def learn() -> None:
-            if prints.learn(before) and file is not None:
+        def learn(updates: Updates) -> None:
+            if updates == prints.updates:
+                return
+            prints.updates = updates
+            prints.close()
+            if file is not None:
                 try:
                     self._add(file, False)
                 except OSError:
-                    # The runs tell of a full disk. This algorithm must still know the model.
-                    model = prints.record(prints.updates)
-                    file.studies.append({**self._study, "model": model, "accepted": False})
+                    # The runs tell of a full disk. Until there is room, the record stays here.
+                    study = {**self._study, "model": prints.record(updates), "accepted": False}
+                    file.studies.append({**study, "unsaved": True})
 
+        if file is None and "Python" not in repr(self._model.function):
+            yield None
+            return
+        before = prints.state(prints.updates, file is None)
         try:
-            yield learn
+            yield learn if before.tree and file is not None else None
         finally:
-            learn()
+            learn(prints.updates_since(before))
 
     def _check_design(self, file: Checkpoint, sizes: list[int]) -> None:
         other = (

@@ -192,17 +192,15 @@ class Runner:
         if workers.copies() and not travels(self.model, blocks[0][0].points):
             workers = dataclasses.replace(workers, executor=None)
         bar = progress_bar(workers.progress, "Model runs", sum(len(rows) for _, rows in blocks))
-        with guarded(), seeded(self._seed), bar as advance, workers.resilient() as resilient:
-            evaluation = Evaluation(self.model, self._seed, resilient, file, advance)
-            with self.provenance.watching(file) as learn:
-                if file is not None and workers.executor is None and len(blocks) > 1:
-                    # A kill must not keep from the file what the model updates.
-                    evaluation.run(blocks[:1], stop)
-                    learn()
-                    blocks = pending_blocks(counts, steps)
-                while blocks and not (stop and any(batch.errors for batch in counts)):
-                    evaluation.run(blocks, stop)
-                    blocks = pending_blocks(counts, steps)
+        # The first block is watched where it runs, unless other threads share the model.
+        watched = workers.executor is None or workers.copies()
+        watch, updates = self.provenance.watching(file), self.provenance.fingerprints.updates
+        with guarded(), seeded(self._seed), bar as step, workers.resilient() as crew, watch as tell:
+            learn = tell if watched else None
+            evaluation = Evaluation(self.model, self._seed, crew, file, step, learn, updates)
+            while blocks and not (stop and any(batch.errors for batch in counts)):
+                evaluation.run(blocks, stop)
+                blocks = pending_blocks(counts, steps)
 
 
 def _account(counts: dict[Batch, int], stop: bool) -> str:

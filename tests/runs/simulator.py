@@ -56,6 +56,13 @@ def logged(folder, name):
     return list(map(float, path.read_text().split())) if path.exists() else []
 
 
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
 def study(simulator, size=SIZE * BLOCK, **options):
     ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-ModelBlockSize", BLOCK)
     ot.RandomGenerator.SetSeed(0)
@@ -71,6 +78,10 @@ def executor_of(kind):
         options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
         options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
         return Client(n_workers=WORKERS, scheduler_port=0, **options)
+    if kind == "loky":
+        from joblib.externals import loky
+
+        return loky.ProcessPoolExecutor(WORKERS)
     if kind == "threads":
         return concurrent.futures.ThreadPoolExecutor(WORKERS)
     if kind == "pool":

@@ -6,18 +6,31 @@ import errno
 import json
 import os
 import pathlib
+import shutil
 import signal
+import stat
 import subprocess
 import sys
 import time
+import types
 
 import numpy as np
 import openturns as ot
 import pytest
 
 import otkernelgsa as otk
+from otkernelgsa.common import paths
 from tests.cases import Counter, build, shares, uniform
-from tests.runs.simulator import BLOCK, SIZE, WORKERS, Simulator, executor_of, logged, study
+from tests.runs.simulator import (
+    BLOCK,
+    SIZE,
+    WORKERS,
+    Simulator,
+    executor_of,
+    logged,
+    study,
+    wait_for,
+)
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 Doubt = otk.KernelSensitivityWarning
@@ -47,13 +60,6 @@ def script(folder, kind, seconds, started, **options):
         finally:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 def saved(folder):
@@ -124,6 +130,43 @@ def test_a_second_script_is_refused(tmp_path, whole):
     assert_resumes(tmp_path, whole)
 
 
+def test_a_copy_of_the_checkpoint_leaves_it_locked(tmp_path):
+    path, found = tmp_path / "runs", []
+    # This is how earlier releases lock the file.
+    code = "import fcntl, sys; fcntl.lockf(open(sys.argv[1], 'r+'), 6, 1, 2**31 - 2)"
+
+    def copy_and_try(x=()):
+        shutil.copy(path, tmp_path / "copy")
+        found.append(subprocess.run([sys.executable, "-c", code, path], capture_output=True))
+        return np.zeros(len(x), bool)
+
+    build("hsic", uniform(2), 50, Counter(copy_and_try).function(), checkpoint=path).run()
+    copy_and_try()
+    assert [b"BlockingIOError" in tried.stderr for tried in found] == [True, True, False]
+
+
+@pytest.mark.parametrize("platform", ["linux", "darwin"])
+def test_a_new_file_and_its_folder_reach_the_disk(platform, tmp_path, monkeypatch):
+    import fcntl
+
+    synced, control = [], fcntl.fcntl
+
+    def note(descriptor, order=None, *rest):
+        if order not in (None, "full"):
+            return control(descriptor, order, *rest)
+        synced.append((stat.S_ISDIR(os.fstat(descriptor).st_mode), order == "full"))
+
+    monkeypatch.setattr(paths, "sys", types.SimpleNamespace(platform=platform))
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", "full", raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", note)
+    monkeypatch.setattr(os, "fsync", note)
+    model = ot.SymbolicFunction(["a", "b"], ["a + b"])
+    build("hsic", uniform(2), 50, model, checkpoint=tmp_path / "runs").getOutputSample()
+    paths.write_atomically(tmp_path / "report", "words")
+    folders = False, True, False, False, False, True
+    assert synced == [(folder, platform == "darwin") for folder in folders]
+
+
 def test_a_second_algorithm_of_one_process_is_refused(tmp_path):
     errors = []
 
@@ -138,10 +181,9 @@ def test_a_second_algorithm_of_one_process_is_refused(tmp_path):
     assert len(errors) == 2 and "in use by another" in errors[0]
 
 
-@pytest.mark.parametrize("kind", ["pool", SLOW_DASK])
+@pytest.mark.parametrize("kind", ["pool", SLOW_DASK, pytest.param("loky", marks=pytest.mark.slow)])
 def test_a_point_that_kills_its_worker_is_named_and_dropped(kind, tmp_path, whole):
-    if kind == "dask":
-        pytest.importorskip("distributed")
+    pytest.importorskip({"dask": "distributed", "loky": "joblib"}.get(kind, "os"))
     second, killer = np.sort(whole[0])[-2:].tolist()
     simulator = Simulator(tmp_path, fatal=repr(second))
     options = {"checkpoint": tmp_path / "runs", "failedRuns": "drop"}
@@ -254,8 +296,34 @@ def test_a_checkpoint_deleted_between_two_steps_is_written_again(tmp_path):
     assert len(model.points) == 60
 
 
-def test_a_program_gives_the_local_result_on_a_pool():
+FORMULA = ot.SymbolicFunction(["a", "b"], ["a + 2 * b"])
+PROGRAM = "y := b; if (a > 0.97) {return [a];}; y := a + b"
+#: OpenTURNS loads these wrong.
+LOSSY = {
+    "return": ot.SymbolicFunction(["a", "b"], ["y"], PROGRAM),
+    "Nataf": ot.ComposedFunction(
+        FORMULA, ot.IndependentCopula(2).getInverseIsoProbabilisticTransformation()
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ["program", "unknown", *LOSSY])
+def test_formulas_give_the_local_result_on_a_pool(name, monkeypatch):
     model = ot.SymbolicFunction(["a", "b"], ["y", "z"], "y := a + 2*b; z := y * a;")
+    if name == "unknown":
+        monkeypatch.setattr("otkernelgsa.runs.pickles._LOST", {})
+    model = {**LOSSY, "program": model, "unknown": LOSSY["Nataf"]}[name]
+    calls = model.getEvaluationCallsNumber()
     with executor_of("pool") as pool:
         spread = build("pick-freeze", uniform(2), 100, model, executor=pool).getResult()
+    assert (model.getEvaluationCallsNumber() - calls < 400) == (name == "program")
     assert spread == build("pick-freeze", uniform(2), 100, model).getResult()
+
+
+@pytest.mark.parametrize("name", list(LOSSY))
+def test_a_python_model_with_such_a_part_is_refused_before_any_run(name):
+    model = ot.ComposedFunction(ot.PythonFunction(1, 1, np.negative), LOSSY[name])
+    with executor_of("pool") as pool:
+        with pytest.raises(TypeError, match=f"{name}.*other values.*ThreadPoolExecutor"):
+            build("hsic", uniform(2), 50, model, executor=pool, failedRuns="drop").run()
+        assert not pool._processes

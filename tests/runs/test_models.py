@@ -217,6 +217,13 @@ def test_without_a_fingerprint_formulas_are_tried_on_the_saved_runs(kind, tmp_pa
         study(MODELS[kind](1.2), tmp_path / "runs").run()
 
 
+def test_a_formula_that_loads_wrong_is_not_taken_for_another(tmp_path):
+    model = SF(["a", "b"], ["y"], "y := b; if (a > 0.5) {return [a];}; y := a + b")
+    expected = shares(study(model, tmp_path / "runs"))
+    downgrade(tmp_path / "runs")
+    np.testing.assert_array_equal(shares(study(model, tmp_path / "runs")), expected)
+
+
 def test_a_model_that_cannot_be_saved_still_resumes(tmp_path, monkeypatch):
     model = Counter()
     with monkeypatch.context() as patch:

@@ -173,6 +173,26 @@ def test_updates_are_learnt_however_the_runs_are_made(name, way, tmp_path):
         resume(script(name, 3), path)
 
 
+class Buffered:
+    def __init__(self, fill, slope):
+        self.buffer, self.slope = np.full(1000, fill), slope
+
+    def __call__(self, sample):
+        self.buffer[: len(sample)] = np.array(sample) @ [1.0, self.slope]
+        return self.buffer[: len(sample), None].copy()
+
+
+def test_updates_are_learnt_on_other_processes(tmp_path):
+    def names(*arguments):
+        return {"model": ot.PythonFunction(2, 1, func_sample=Buffered(*arguments))}
+
+    with futures.ProcessPoolExecutor(1) as pool:
+        resume(names(0.0, 2), tmp_path / "runs", executor=pool)
+    resume(names(1.0, 2), tmp_path / "runs")
+    with pytest.warns(Doubt, match="value of slope\\."):
+        resume(names(1.0, 3), tmp_path / "runs")
+
+
 def test_a_change_between_two_steps_is_not_taken_for_an_update(tmp_path):
     names = script("updated counter")
     algo = resume(names, tmp_path / "runs")
