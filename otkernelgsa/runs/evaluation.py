@@ -74,7 +74,7 @@ class Evaluation:
         broken: list[Block] = []
         died: list[Block] = []
         troubles: list[BaseException] = []
-        failed = False
+        failed, credit = False, 0
         local = self.workers.executor is None
         with contextlib.nullcontext(bool) if local else deferred(_NOTICE) as interrupted:
 
@@ -85,11 +85,14 @@ class Evaluation:
                 batch, rows = block = blocks[position]
                 if isinstance(result, tuple):
                     troubles += self._keep(batch, rows, result[0])
+                    credit += 1
                     if self.learn is not None and result[1] is not None:
                         self.learn, learn = None, self.learn
                         learn(result[1])
                     continue
-                failed = True
+                # A lost job is no failure of the model, unless most blocks end that way.
+                credit -= 1
+                failed = failed or credit < 0 or not isinstance(result, WorkerDied)
                 if isinstance(result, WorkerSilent):
                     known = len(self._silent)
                     self._silent.update((batch, row) for row in rows.tolist())

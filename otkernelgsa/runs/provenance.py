@@ -17,7 +17,7 @@ from .checkpoint import Checkpoint
 from .copies import copy_of, is_native
 from .fingerprint import Fingerprint, Fingerprints, comparable, differs
 from .model import Model
-from .trees import Updates
+from .trees import Updates, relocated
 
 _WAY_ON = "If the change leaves every output as it was, call acceptModelChange() once"
 #: The records on which a copy of a model is tried, where no fingerprint can be compared.
@@ -109,6 +109,7 @@ class Provenance:
         prints = self.fingerprints
 
         def learn(updates: Updates) -> None:
+            updates = relocated(updates, before.tree)
             if updates == prints.updates:
                 return
             prints.updates = updates

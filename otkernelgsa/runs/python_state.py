@@ -25,7 +25,7 @@ import openturns as ot
 
 from .object_graph import ObjectGraph
 from .python_code import OURS, PythonCode
-from .trees import UNSEEN, Inner, Name, Tree, Updates, left_out
+from .trees import ALIAS, UNSEEN, Inner, Name, Tree, Updates, left_out
 
 Parts = Iterable[tuple[str, Any]]
 
@@ -34,8 +34,11 @@ _DEPTH, _MOST, _MOST_AT_A_GLANCE, _BYTES = 100, 10**6, 10**4, 4096
 #: Up to this size, each number of an array is a leaf: the model may write in some of them.
 _SMALL = 256
 #: Text and flags are mostly paths and switches. Another generator gives other draws of one model.
-_NO_NUMBERS = (str, bool, np.bool_, type(None), os.PathLike, mmap.mmap, random.Random)
-_NO_NUMBERS_EITHER = (np.random.Generator, np.random.RandomState, types.GetSetDescriptorType)
+_NO_NUMBERS = (
+    *(str, bool, np.bool_, os.PathLike),
+    *(random.Random, np.random.Generator, np.random.RandomState),
+    *(type(None), BaseException, mmap.mmap, types.GetSetDescriptorType),
+)
 #: What cannot be opened, and need not be named.
 _HANDLES = (io.IOBase, type(threading.Lock()), type(threading.RLock()), threading.Event)
 _OPENTURNS = (ot.PersistentObject, ot.InterfaceObject)
@@ -83,7 +86,7 @@ class PythonState:
 
     def _visit(self, item: Any, path: tuple[str, ...], updates: Updates) -> Tree:
         self._budget -= 1
-        if isinstance(item, (*_NO_NUMBERS, *_NO_NUMBERS_EITHER)):
+        if isinstance(item, _NO_NUMBERS):
             return {}
         if isinstance(item, bytes):
             return hashlib.sha256(item).hexdigest()[:16]
@@ -97,7 +100,7 @@ class PythonState:
         if type(item) is not tuple:
             home = self._homes.setdefault(id(item), (path, item))[0]
             if home != path:
-                return {} if home == path[: len(home)] else "as " + ".".join(home)
+                return {} if home == path[: len(home)] else ALIAS + ".".join(home)
         return self._branches(self._parts(item, path), path, updates)
 
     def _parts(self, item: Any, path: tuple[str, ...]) -> Parts:

@@ -16,6 +16,8 @@ Updates = dict[str, Any]
 
 #: What begins the leaf of an object that cannot be opened. The name of its class follows.
 UNSEEN = "?"
+#: What begins the leaf of an object that is opened elsewhere. That path follows.
+ALIAS = "as "
 _STABLE = "*"
 #: The step of a setting, as opposed to a position, a point or a digest that keys a cache.
 _WORD = re.compile(r"[^\W\d][\w .-]{0,29}|\w+_\w+")
@@ -50,6 +52,21 @@ def updated(before: Tree, after: Tree, known: Updates) -> Updates | None:
         if inner != {}:
             found[step] = inner
     return found
+
+
+def relocated(updates: Updates, tree: Tree, root: Updates | None = None) -> Updates:
+    """Move the updates of a copy of the model to the paths at which `tree` opens their objects."""
+    root = updates if root is None else root
+    for step, inner in list(updates.items()):
+        branch = tree.get(step, {}) if isinstance(tree, dict) else {}
+        if isinstance(inner, dict) and isinstance(branch, dict):
+            relocated(inner, branch, root)
+        elif isinstance(inner, dict) and str(branch).startswith(ALIAS):
+            home = root
+            for part in str(branch).removeprefix(ALIAS).split("."):
+                home = home.setdefault(part, {}) if home.get(part, {}) is not None else {}
+            home.update(updates.pop(step))
+    return root
 
 
 def summary(tree: Tree) -> tuple[dict[str, str], list[str]]:

@@ -2,6 +2,7 @@
 
 import concurrent.futures as futures
 import contextlib
+import importlib
 import os
 import pathlib
 import subprocess
@@ -16,9 +17,10 @@ from tests.cases import shares, uniform
 from tests.manual import code_blocks
 from tests.runs.simulator import BLOCK, Simulator, logged, wait_for
 
-pytestmark = pytest.mark.skipif(
-    "OTKERNELGSA_SLURM" not in os.environ, reason="needs the Slurm that .ci/slurm starts"
-)
+if "OTKERNELGSA_SLURM" not in os.environ:
+    pytest.skip("needs the Slurm that .ci/slurm starts", allow_module_level=True)
+# It takes over Ctrl-C as it is imported, which only the main thread may do.
+dask_jobqueue = importlib.import_module("dask_jobqueue")
 ROOT = pathlib.Path(__file__).parents[2]
 #: The node has two cores. The recipe makes 4 blocks of 1,000 runs.
 JOBS, RUNS, ROWS = 2, 4000, 25 * BLOCK
@@ -44,8 +46,6 @@ def listeners():
 
 def recipe(simulator, monkeypatch, clusters):
     """Run the manual's script, with jobs that fit the node and talk on loopback."""
-    import dask_jobqueue
-
     kind = dask_jobqueue.SLURMCluster
 
     def small(**options):
