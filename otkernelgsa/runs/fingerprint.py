@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import json
 import sys
 from typing import Any
@@ -25,19 +24,20 @@ class Fingerprints:
     def __init__(self, model: Model, updates: Updates | None = None) -> None:
         self._model, self.updates = model, updates or {}
         self._states: dict[str, PythonState] = {}
+        self._found: tuple[list[str], list[Any]] = [], []
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Fingerprints, (self._model, self.updates)
 
-    @functools.cached_property
+    @property
     def _parts(self) -> tuple[list[str], list[Any]]:
         """The digests of its OpenTURNS functions, and the Python objects that they hold."""
-        parts: tuple[list[str], list[Any]] = [], []
-        try:
-            _take_apart(self._model.function, *parts)
-        except UnreadableError:
-            return [], []
-        return parts
+        if not self._found[0]:
+            try:
+                _take_apart(self._model.function, *self._found)
+            except UnreadableError:
+                self._found = [], []
+        return self._found
 
     def close(self) -> None:
         """Look at the model anew next time: the user may change it in between."""
@@ -58,14 +58,15 @@ class Fingerprints:
         """Return the record of the model. Its digests compare only under the same versions."""
         state = self.state(updates)
         numbers, unseen = summary(state.tree)
+        structure = " ".join(self._parts[0])
         return {
             "shape": list(self._model.shape),
-            "structure": " ".join(self._parts[0]),
+            "structure": structure,
             "code": state.code.digests,
             "constants": {},
             "numbers": numbers,
             "updates": updates,
-            "unseen": unseen,
+            "unseen": unseen if structure else ["the model, which OpenTURNS could not save"],
             "openturns": ot.__version__,
             "python": "{}.{}".format(*sys.version_info),
         }

@@ -205,7 +205,7 @@ def _hidden(item: Any, attributes: dict[str, Any]) -> Parts:
         # A class written in Python that refuses to be pickled has shown its attributes.
         plain = type(item).__new__ is object.__new__ and not hasattr(item, "__slots__")
         return [] if plain else [("state", _CLOSED)]
-    states = state if isinstance(state, tuple) else (state,)
+    states: Any = state if isinstance(state, tuple) else (state,)
     found = [pair for s in states if isinstance(s, dict) for pair in s.items()]
     rest = [arguments, *(s for s in states if not isinstance(s, dict)), *entries]
     return [*_named(pair for pair in found if pair[0] not in attributes), ("state", rest)]

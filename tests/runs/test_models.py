@@ -228,7 +228,8 @@ def test_a_model_that_cannot_be_saved_still_resumes(tmp_path, monkeypatch):
     model = Counter()
     with monkeypatch.context() as patch:
         patch.setattr(object_graph, "_saved", lambda subject: (tmp_path / "no/file").read_text())
-        study(model.function(), tmp_path / "runs").run()
+        with pytest.warns(Doubt, match="cannot see inside the model"):
+            study(model.function(), tmp_path / "runs").run()
     study(model.function(), tmp_path / "runs").run()
     assert len(model.points) == 60
 

@@ -116,7 +116,11 @@ def resume(names, path, **options):
     return algo
 
 
-@pytest.mark.parametrize("name", list(CASES))
+QUICK = ["dict", "list", "series", "frame", "poly1d", "interp1d", "updated log", "updated cache"]
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in CASES if name not in QUICK]
+
+
+@pytest.mark.parametrize("name", QUICK + SLOW)
 def test_a_number_is_noticed_in_any_object_and_nothing_else_is(name, tmp_path):
     path, first, changed = tmp_path / "runs", script(name), script(name, 3)
     resume(first, path)
