@@ -34,9 +34,11 @@ class Roster:
         client, now = self._client, time.monotonic()
         if not at_once and now < self._looked + PERIOD:
             return
-        self.active = client.sync(client.scheduler.ncores_running)
-        self.present, self._looked = {**self.active, **client.nthreads()}, now
-        if now >= self._searched + PERIOD:
+        before, self.active = self.active, client.sync(client.scheduler.ncores_running)
+        self._looked, due = now, now >= self._searched + PERIOD
+        if due or before != self.active:
+            self.present = {**self.active, **client.nthreads()}
+        if due:
             # A task that has just ended is not running either, so it takes two searches.
             found, self._searched = self._unstarted(), now
             self.stalled, self._suspects = found & self._suspects, found

@@ -87,8 +87,8 @@ class Evaluation:
                     troubles += self._keep(batch, rows, result[0])
                     credit += 1
                     if self.learn is not None and result[1] is not None:
-                        self.learn, learn = None, self.learn
-                        learn(result[1])
+                        self.learn(result[1])
+                        self.learn = None
                     continue
                 # A lost job is no failure of the model, unless most blocks end that way.
                 credit -= 1

@@ -195,9 +195,9 @@ class Runner:
         # The first block is watched where it runs, unless other threads share the model.
         watched = workers.executor is None or workers.copies()
         watch, updates = self.provenance.watching(file), self.provenance.fingerprints.updates
-        with guarded(), seeded(self._seed), bar as step, workers.resilient() as crew, watch as tell:
+        with guarded(), seeded(self._seed), bar as tick, workers.resilient() as crew, watch as tell:
             learn = tell if watched else None
-            evaluation = Evaluation(self.model, self._seed, crew, file, step, learn, updates)
+            evaluation = Evaluation(self.model, self._seed, crew, file, tick, learn, updates)
             while blocks and not (stop and any(batch.errors for batch in counts)):
                 evaluation.run(blocks, stop)
                 blocks = pending_blocks(counts, steps)

@@ -12,7 +12,8 @@ from distributed import Client, LocalCluster
 import otkernelgsa as otk
 from tests.benchmarks.measures import timed
 
-BLOCK = 32
+#: Rows of a block: so few that the sums, which ``client.map`` is spared, take no time.
+BLOCK = 4
 
 
 class Sleeper:
@@ -25,6 +26,7 @@ class Sleeper:
 
 
 def by_study(client, blocks, seconds):
+    ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-ModelBlockSize", BLOCK)
     model = ot.PythonFunction(2, 1, func_sample=Sleeper(seconds))
     algo = otk.HSICSensitivityAlgorithm(ot.Normal(2), blocks * BLOCK, model, executor=client)
     algo.getFirstOrderIndices()
