@@ -83,7 +83,8 @@ def _reduce(lost: list[str], function: Any) -> Any:
 @contextlib.contextmanager
 def _mending(lost: list[str]) -> Iterator[None]:
     """Have every pickler use `_reduce`, also that which OpenTURNS calls on Python functions."""
-    kinds = [ot.Function, ot.PointToFieldFunction, ot.SymbolicEvaluation]
+    kinds = [ot.Function, ot.PointToFieldFunction, ot.FieldFunction, ot.FieldToPointFunction]
+    kinds.append(ot.SymbolicEvaluation)
     for kind in kinds:
         kinds.extend(kind.__subclasses__())
     table: Any = copyreg.dispatch_table

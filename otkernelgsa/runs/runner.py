@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.checks import listing
 from ..common.paths import located
 from ..common.randomness import seeded
 from ..common.settings import setting
@@ -210,7 +211,7 @@ def _account(counts: dict[Batch, int], stop: bool) -> str:
         return ""
     named = raised[:1] + [(batch, row) for batch, row in raised[1:] if row in batch.fatal][:4]
     cause = ", and ".join(
-        f"at the input point {batch.points[row].tolist()}: {batch.errors[row]}"
+        f"at the input point [{listing(batch.points[row].tolist(), 50)}]: {batch.errors[row]}"
         for batch, row in named
     )
     if not stop:

@@ -248,6 +248,16 @@ def test_a_process_grows_fails_and_resumes_as_points_do(tmp_path):
         build("hsic", process(0.01), 40, late(1.5), checkpoint=path).run()
 
 
+@pytest.mark.parametrize("to_point", [False, True])
+def test_a_symbolic_program_inside_a_function_of_fields_survives_a_pickle(to_point):
+    program = ot.SymbolicFunction(["a", "b"], ["c", "d"], "c := 2 * a; d := b")
+    model = ot.ValueFunction(program, GRID)
+    model = ot.FieldToPointConnection(late(), model) if to_point else model
+    algo = build("hsic", process(), 40, model)
+    copy = pickle.loads(pickle.dumps(algo))
+    assert list(shares(copy)) == list(shares(algo))
+
+
 @slow
 def test_dependent_components_keep_their_joint_law_or_are_refused():
     for name in "hsic", "pick-freeze", "monte-carlo":
