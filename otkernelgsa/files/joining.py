@@ -142,7 +142,7 @@ def _parts(
         raise ValueError(
             f"In {side.title}, line {keys.lines[strays[0]]}, there are results but no inputs for "
             f"{runs_in_words([keys.values[row] for row in strays])}: add the missing design to "
-            "the file of inputs, or remove those rows."
+            "the file of inputs, which comes first, or remove those rows."
         )
     runs = np.array([places[key] for key in keys.values])
     roles = ([], positions) if are_outputs else (positions, [])
