@@ -38,7 +38,6 @@ from .offline import (
     doubt_order,
     match_law,
     own_law,
-    select,
     with_constants,
     with_curves,
 )
@@ -199,10 +198,8 @@ def _read(flags: argparse.Namespace) -> tuple[FileRuns, Table, Any]:
         check_design(runs, flags.design)
     curves = read_curves(flags.curve, runs.inputs)
     steps = {name for names in curves.values() for name in names}
-    others, distribution = (
-        select(runs.inputs, [n for n in runs.inputs.names if n not in steps]),
-        None,
-    )
+    others = runs.inputs.select([name for name in runs.inputs.names if name not in steps])
+    distribution = None
     if (law := law or own_law(runs)) is not None:
         title = name_and_title(flags.distribution or flags.files[0])[1]
         others, distribution = match_law(law, title, dataclasses.replace(runs, inputs=others))
@@ -280,7 +277,7 @@ def _propose(flags: argparse.Namespace) -> tuple[str, Sequence[str]]:
             )
     with naming_runs(runs.keys):
         analysis = _algorithm(flags, inputs, runs.outputs, distribution)._analysis
-        pending = select(runs.pending, inputs.names) if runs.pending else None
+        pending = runs.pending.select(inputs.names) if runs.pending else None
         points = with_constants(analysis.proposals(flags.propose, pending), runs)
     last = len(inputs) if runs.last is None else runs.last
     return design_csv(points, last), [doubt.message for doubt in (*doubts, *analysis.doubts)]

@@ -77,7 +77,7 @@ def match_law(law: StatedLaw, title: str, runs: FileRuns) -> tuple[Table, ot.Dis
                 f"Column {name!r} has no law in {title}: give it one, or leave it out with "
                 f"--ignore.{key}"
             )
-    inputs = select(inputs, kept)
+    inputs = inputs.select(kept)
     if not inputs.dimension:
         raise ValueError(f"In {title}, every input is a constant: give some a law.")
     return inputs, _in_order(law, names, inputs)
@@ -119,7 +119,7 @@ def _in_order(law: StatedLaw, names: dict[str, str], inputs: Table) -> ot.Distri
     order = [(stated + others).index(name) for name in inputs.names]
     marginals = [law.distribution.getMarginal(place) for place in places]
     finite = getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined
-    for codes in select(inputs, others).values.T:
+    for codes in inputs.select(others).values.T:
         marginals.append(finite(to_sample(codes[~np.isnan(codes)])))
     copula = None
     if (
@@ -133,29 +133,22 @@ def _in_order(law: StatedLaw, names: dict[str, str], inputs: Table) -> ot.Distri
     return joint_law(inputs.names, [marginals[i] for i in order], copula)
 
 
-def select(table: Table, names: Any) -> Table:
-    """Return some columns of a table, by name."""
-    columns = [table.names.index(name) for name in names]
-    levels = {i: table.levels[j] for i, j in enumerate(columns) if j in table.levels}
-    return Table(table.values[:, columns], tuple(names), levels)
-
-
 def with_curves(others: Table, whole: Table, curves: dict[str, list[str]]) -> Table:
     """Return the `others` and the curves, each at the place of its first column in `whole`."""
     columns = {**{name: [name] for name in others.names}, **curves}
     order = sorted(columns, key=lambda name: whole.names.index(columns[name][0]))
-    return read_inputs({name: select(whole, columns[name]).export() for name in order}, "--curve")
+    return read_inputs({name: whole.select(columns[name]).export() for name in order}, "--curve")
 
 
 def with_constants(points: Table, runs: FileRuns) -> Table:
     """Return new points with all the inputs, in the file's order. They lack only constants."""
     inputs, places = runs.inputs, {name: i for i, name in enumerate(runs.side.names)}
     constants = [name for name in inputs.names if name not in points.names]
-    values = np.tile(np.nanmedian(select(inputs, constants).values, axis=0), (len(points), 1))
+    values = np.tile(np.nanmedian(inputs.select(constants).values, axis=0), (len(points), 1))
     whole = dataclasses.replace(
         points, values=np.hstack([points.values, values]), names=(*points.names, *constants)
     )
-    return select(whole, sorted(inputs.names, key=lambda name: places.get(name, len(places))))
+    return whole.select(sorted(inputs.names, key=lambda name: places.get(name, len(places))))
 
 
 def design_csv(points: Table, last: int) -> str:

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, object_array
+from ..common.arrays import Array
 from ..common.checks import listing
 from ..common.doubts import warn
 from ..common.run_names import runs_in_words
+from ..samples.table import Table
 from .assembly import FileRuns, Side, input_table, naming, output_table, share_out
 from .columns import Column
 from .keys import Keys
@@ -193,9 +194,8 @@ def _conflict(key: Any, what: str, where: list[str]) -> ValueError:
 
 
 def _cells(column: Column) -> Array:
-    if column.levels is None:
-        return column.values
-    return object_array([*column.levels, None])[np.nan_to_num(column.values, nan=-1).astype(int)]
+    levels = {} if column.levels is None else {0: column.levels}
+    return Table(column.values[:, None], (column.name,), levels).column(0)
 
 
 def _is_copy(own: Column, parts: list[_Part], keys: list[Any]) -> bool:

@@ -68,14 +68,9 @@ def export_inputs(table: Table) -> Any:
         values = np.concatenate([field.values for field in fields.values()], axis=2)
         return Data(values, NUMBERS, table.names, fields[0].mesh).export()
     return {
-        name: fields[c].export() if c in fields else _column(table, c).export()
+        name: fields[c].export() if c in fields else table.select([name]).export()
         for c, name in enumerate(table.names)
     }
-
-
-def _column(table: Table, column: int) -> Table:
-    levels = {0: table.levels[column]} if column in table.levels else {}
-    return Table(table.values[:, [column]], table.names[column : column + 1], levels)
 
 
 def _read_input(given: Any, name: str, argument: str) -> Table:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import datetime
+import functools
 import numbers
 from collections.abc import Sequence
 from typing import Any
@@ -37,7 +38,7 @@ class Table:
     def dimension(self) -> int:
         return int(self.values.shape[1])
 
-    @property
+    @functools.cached_property
     def numbers(self) -> list[int]:
         """The columns of plain numbers, which a stated law can describe."""
         return [c for c in range(self.dimension) if c not in self.levels and c not in self.curves]
@@ -51,6 +52,12 @@ class Table:
 
     def take(self, rows: Any) -> Table:
         return dataclasses.replace(self, values=self.values[rows])
+
+    def select(self, names: Sequence[str]) -> Table:
+        """Return some columns of numbers or labels, by name."""
+        columns = [self.names.index(name) for name in names]
+        levels = {i: self.levels[j] for i, j in enumerate(columns) if j in self.levels}
+        return Table(self.values[:, columns], tuple(names), levels)
 
     def failed(self) -> Array:
         """Flag the rows that hold NaN, infinity or a missing label."""

@@ -151,12 +151,16 @@ class Simulated(Method):
 
     def unresolved(self, sampling: Sampling) -> list[Unresolved]:
         """Return what the runs cannot tell of the output, under the law of `sampling`."""
-        fitted = self.fitted
-        inputs = fitted.inputs.take(slice(len(fitted.values)))
-        found = unresolved_effects(inputs, fitted.values, fitted.structure, self._law)
+        found = list(self._unresolved_by_design)
         if all(each.share < 1.0 for each in found):
             found += beyond_runs(sampling) + lone_labels(sampling.law, self.plan.source.names)
         return found
+
+    @functools.cached_property
+    def _unresolved_by_design(self) -> list[Unresolved]:
+        fitted = self.fitted
+        inputs = fitted.inputs.take(slice(len(fitted.values)))
+        return unresolved_effects(inputs, fitted.values, fitted.structure, self._law)
 
     def under(self, kernel: Kernel) -> Dissimilarities:
         """Return quick estimates under another kernel, from the same fit."""
