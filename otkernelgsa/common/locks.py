@@ -11,12 +11,16 @@ import errno
 import os
 import struct
 import sys
+import time
 from typing import IO
 
 #: The files that this process has locked, which also serves where a file system has no locks.
 _HELD: dict[str, IO[bytes]] = {}
 #: Windows locks bytes against readers too, so the byte that is locked lies far past the end.
 _BYTE = 2**31 - 2
+#: The seconds for which a lock is awaited. It outlives a killed script by an instant if the model
+#: was starting a program: until that one runs or dies, it shares the script's open files.
+_PATIENCE = 2.0
 
 
 def is_held(path: str) -> bool:
@@ -28,13 +32,22 @@ def acquire(path: str, file: IO[bytes]) -> bool:
     """Lock a file until `release` or the end of this process, and tell whether it was free."""
     if _HELD.setdefault(path, file) is not file:
         return False
+    deadline, taken = time.monotonic() + _PATIENCE, False
+    try:
+        while not (taken := _take(file)) and time.monotonic() < deadline:
+            time.sleep(0.02)
+    finally:
+        if not taken:
+            del _HELD[path]
+    return taken
+
+
+def _take(file: IO[bytes]) -> bool:
     try:
         _set_lock(file, True)
     except OSError as error:
         # Other errors come from a file system without locks.
-        if error.errno in (errno.EACCES, errno.EAGAIN):
-            del _HELD[path]
-            return False
+        return error.errno not in (errno.EACCES, errno.EAGAIN)
     return True
 
 

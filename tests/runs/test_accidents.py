@@ -19,7 +19,7 @@ import openturns as ot
 import pytest
 
 import otkernelgsa as otk
-from otkernelgsa.common import paths
+from otkernelgsa.common import locks, paths
 from tests.cases import Counter, build, shares, uniform
 from tests.runs.simulator import (
     BLOCK,
@@ -128,6 +128,21 @@ def test_a_second_script_is_refused(tmp_path, whole):
         study(Simulator(other), checkpoint=tmp_path / "runs").run()
     assert logged(other, "started") == []
     assert_resumes(tmp_path, whole)
+
+
+def test_a_lock_that_outlives_its_script_by_an_instant_is_awaited(tmp_path, monkeypatch):
+    path, model, pauses = tmp_path / "runs", Counter(), []
+    with open(path, "w+b") as dying:
+        locks._set_lock(dying, True)
+
+        def pause(seconds):
+            pauses.append(seconds)
+            dying.close()
+
+        clock = types.SimpleNamespace(monotonic=lambda: 0.0, sleep=pause)
+        monkeypatch.setattr(locks, "time", clock)
+        build("hsic", uniform(2), 50, model.function(), checkpoint=path).run()
+    assert (len(pauses), len(model.points), len(saved(tmp_path))) == (1, 50, 50)
 
 
 def test_a_copy_of_the_checkpoint_leaves_it_locked(tmp_path):
