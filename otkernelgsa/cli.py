@@ -20,7 +20,7 @@ from .common.doubts import Cause, Doubt, collecting, warn, withheld
 from .common.run_names import naming_runs
 from .common.version import __version__
 from .design.first import space_filling_lhs
-from .files.assembly import FileRuns
+from .files.assembly import FileRuns, doubt_computed
 from .files.distribution import read_law_file
 from .files.reading import check_design, name_and_title, read_runs
 from .flags import (
@@ -199,10 +199,11 @@ def _read(flags: argparse.Namespace) -> tuple[FileRuns, Table, Any]:
     curves = read_curves(flags.curve, runs.inputs)
     steps = {name for names in curves.values() for name in names}
     others = runs.inputs.select([name for name in runs.inputs.names if name not in steps])
-    distribution = None
+    plain, distribution = dataclasses.replace(runs, inputs=others), None
+    doubt_computed(plain)
     if (law := law or own_law(runs)) is not None:
         title = name_and_title(flags.distribution or flags.files[0])[1]
-        others, distribution = match_law(law, title, dataclasses.replace(runs, inputs=others))
+        others, distribution = match_law(law, title, plain)
     return runs, with_curves(others, runs.inputs, curves) if curves else others, distribution
 
 
@@ -242,8 +243,6 @@ def _analyse(flags: argparse.Namespace) -> tuple[str, Sequence[str]]:
         runs, inputs, law = _read(flags)
         if law is None:
             doubt_order(runs)
-    # The steps of a curve do predict one another.
-    doubts = [d for d in doubts if not (flags.curve and d.cause is Cause.COMPUTED_COLUMNS)]
     report = flags.html is not None
     with naming_runs(runs.keys):
         algorithm = _algorithm(flags, inputs, runs.outputs, law)

@@ -105,6 +105,8 @@ class FileRuns:
     pending: Table | None = None
     #: The greatest number that a key gives to a run, finished or not.
     last: int | None = None
+    #: Where the inputs were taken to be all the other columns: whether the outputs come last.
+    outputs_last: bool | None = None
 
 
 def from_one(side: Side, keys: dict[str, list[Key]], key_columns: list[int]) -> FileRuns:
@@ -117,9 +119,8 @@ def from_one(side: Side, keys: dict[str, list[Key]], key_columns: list[int]) -> 
     with naming(side.title):
         y = output_table([columns.pop(i) for i in outputs])
         x = input_table(side, columns, guessed, y, lines)
-    if guessed:
-        _doubt_computed(x, 2 * np.mean(outputs) >= len(side.names) - 1)
-    return FileRuns(side, x, y)
+    at_end = 2 * sum(outputs) >= len(outputs) * (len(side.names) - 1)
+    return FileRuns(side, x, y, outputs_last=at_end if guessed else None)
 
 
 def share_out(
@@ -238,8 +239,10 @@ def _table(columns: list[Column]) -> Table:
     return Table(values, tuple(column.name for column in columns), levels)
 
 
-def _doubt_computed(inputs: Table, outputs_last: bool) -> None:
-    names = [inputs.names[j] for j in computed_columns(inputs, outputs_last)]
+def doubt_computed(runs: FileRuns) -> None:
+    if runs.outputs_last is None:
+        return
+    names = [runs.inputs.names[j] for j in computed_columns(runs.inputs, runs.outputs_last)]
     if names := [repr(name) for name in names if not may_number_runs(name)]:
         subject = (
             f"Column {names[0]} looks" if len(names) == 1 else f"Columns {listing(names)} look"

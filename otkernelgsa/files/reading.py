@@ -11,7 +11,7 @@ import openturns as ot
 
 from ..common.checks import brief, check_choice
 from ..samples.labeled import LabeledSample
-from .assembly import FileRuns, Side, from_one, from_two, naming
+from .assembly import FileRuns, Side, doubt_computed, from_one, from_two, naming
 from .joining import from_keyed, with_keys
 from .keys import Keys, check_keys, given_keys, own_keys, shared_keys
 from .rows import SEPARATORS
@@ -111,6 +111,7 @@ def importDesign(
         path, outputs, inputs, labels, ignore, key, design, sheet, separator, decimal, encoding
     )
     check_design(runs, design)
+    doubt_computed(runs)
     return runs.inputs.export(), runs.outputs.export()
 
 

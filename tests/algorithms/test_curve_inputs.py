@@ -305,3 +305,14 @@ def test_the_command_joins_columns_into_curves(tmp_path, capsys):
     np.testing.assert_allclose(found["firstOrder"], expected, atol=1e-9)
     for more in ["--curve=W=*_1*"], ["--curve=a=W_*"], ["--curve=W=V_*"], ["--propose=3"]:
         assert main([*flags, *more]) == 2 and "curve" in capsys.readouterr().err
+
+
+def test_the_command_doubts_a_computed_column_beside_curves_but_not_their_steps(tmp_path, capsys):
+    x, path = table(80, 12), str(tmp_path / "runs.csv")
+    frame = pd.DataFrame(x["Q"], columns=[f"Q_{t}" for t in range(12)])
+    flags = [path, "--output=y", "--curve=Q=Q_*"]
+    frame.assign(y=mean(x["Q"])).to_csv(path, index=False)
+    assert main(flags) == 0 and "computed" not in capsys.readouterr().err
+    a, b = x["a"], np.random.default_rng(0).random(80)
+    frame.assign(a=a, b=b, cost=a * b, y=mean(x["Q"]) + a).to_csv(path, index=False)
+    assert main(flags) == 0 and "Column 'cost' looks" in capsys.readouterr().err
