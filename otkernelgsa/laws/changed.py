@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Union
 
@@ -24,22 +23,15 @@ class Scaled(NamedTuple):
 Change = Union[Scaled, ot.Distribution]
 
 
-@dataclasses.dataclass(frozen=True)
 class ChangedLaw(EstimatedLaw):
     """It changes each point of the former law, which keeps the copula and the other inputs.
 
     The same uniforms thus give the same points, but for the changes. It has no conditional draws.
     """
 
-    changes: Mapping[int, Change]
-
     @classmethod
     def of(cls, law: EstimatedLaw, changes: Mapping[int, Change]) -> ChangedLaw:
         return cls(law.values, law.marginals, law.dependent, law.known, law.curves, changes)
-
-    @property
-    def name(self) -> str:
-        return "changed"
 
     def states(self, uniforms: Array) -> Array:
         return np.hstack([super().states(uniforms), uniforms[:, list(self.changes)]])

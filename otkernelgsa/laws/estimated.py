@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,8 @@ class EstimatedLaw:
     known: Law | None
     #: The columns of curves that are drawn alone.
     curves: dict[int, ResampledCurves]
+    #: What a `ChangedLaw` does to some columns.
+    changes: Mapping[int, Any] = dataclasses.field(default_factory=dict)
 
     @property
     def width(self) -> int:
@@ -44,7 +46,7 @@ class EstimatedLaw:
 
     @property
     def name(self) -> str:
-        return "stated" if self.known else "estimated"
+        return "changed" if self.changes else "stated" if self.known else "estimated"
 
     @property
     def rests_on_rows(self) -> bool:

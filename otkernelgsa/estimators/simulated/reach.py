@@ -59,7 +59,7 @@ def beyond_runs(sampling: Sampling) -> list[Unresolved]:
     least = [p for k, p in enumerate(found) if not any(c <= set(p) for c in columns[:k]) and p]
     where = listing((" with ".join(names[c] for c in place) for place in least), 3)
     where = f"in {where}" if where else "where the output is more extreme"
-    what = "the event" if sampling.plan.is_event and law.name != "changed" else "it"
+    what = "the event" if sampling.plan.is_event and not law.changes else "it"
     sentence = (
         f"The runs do not cover the {law.name} law: {share:.0%} of "
         f"{what} lies beyond them, {where}."
@@ -87,9 +87,9 @@ def _beyond(sampling: Sampling, points: Array) -> Iterator[tuple[tuple[int, ...]
     fitted, simulator = sampling.fitted, sampling.simulators[0]
     inputs, structure, law = fitted.inputs, fitted.structure, simulator.law
     numbers = inputs.numbers
-    for column in numbers if law.name != "estimated" else ():
+    for column in numbers if law.known or law.changes else ():
         yield (column,), *_out_of_range(inputs.values[:, [column]], points[:, [column]])
-    for column in set(numbers).intersection(getattr(law, "changes", ())):
+    for column in set(numbers).intersection(law.changes):
         marginal = law.known.marginals[column] if law.known else None
         yield (column,), _in_gap(inputs.values[:, column], points[:, column], marginal), len(inputs)
     acting = [column for column in numbers if column in simulator.metamodel.inputs]
