@@ -27,6 +27,7 @@ from ...estimators.simulated.resolution import Unresolved, unresolved_effects
 from ...estimators.simulated.rows import sobol_points
 from ...estimators.simulated.sampling import Sampling
 from ...estimators.simulated.simulators import Simulator, simulators
+from ...estimators.simulated.strays import stray_runs
 from ...gram.work import SECOND
 from ...kernels.base import Kernel
 from ...kernels.default import check_varies, output_kernel, step_kernel
@@ -131,7 +132,7 @@ class Simulated(Method):
         parts = plan, fitted, self._simulators, comparison
         event = plan.is_event and not fitted.training.classes
         sampling: Any = (EventSampling if event else Sampling)(*parts)
-        unresolved = self.unresolved(sampling)
+        unresolved = self.unresolved(sampling) + (stray_runs(sampling) if event else [])
         share = max((each.share for each in unresolved), default=0.0)
         kind = EventEstimator if event else SimulatedEstimator
         estimator = kind(sampling, share)

@@ -31,7 +31,7 @@ _ENOUGH, _POOL_WORK, _POOL_NUMBERS = 8000, 2 * SECOND, 2**24
 #: The most rows that are made of one pool.
 _ROWS = 2**13
 #: Replicates look for their own points inside where the law has this many times the event's mass.
-_NEAR = 4
+NEAR = 4
 #: The most extreme points of a pool, which stand for an event that it does not reach.
 _SHIFTED = 256
 #: The fewest runs, the nearest to the event, whose residuals stand for its border.
@@ -112,7 +112,7 @@ class EventSampling(Sampling):
         inside, sections = holds(values), np.arange(len(weights)) * SECTIONS // len(weights)
         margins, mass = np.where(inside, -np.inf, self.border.margins(values)), weights @ inside
         order = np.argsort(margins, kind="stable")
-        near = np.sort(order[np.cumsum(weights[order]) - weights[order] < _NEAR * mass])
+        near = np.sort(order[np.cumsum(weights[order]) - weights[order] < NEAR * mass])
         members = [inside[near], *(holds(s.draw(uniforms[near])) for s in self.simulators[1:])]
         shares = np.array(members) @ weights[near] / len(weights)
         by_section = np.bincount(sections, weights * inside) / mass
@@ -192,7 +192,7 @@ class EventSampling(Sampling):
     ) -> Rows:
         """Use each start in proportion to its weight. Replicates take a quarter of the rows."""
         (size, players), width, ends = self._sizes, starts.shape[1], np.cumsum(weights)
-        count = int(size * min(ends[-1] / (weights @ members[0]), 2 * _NEAR))
+        count = int(size * min(ends[-1] / (weights @ members[0]), 2 * NEAR))
         which = np.searchsorted(ends, (np.arange(count) + 0.5) * ends[-1] / count)
         points = sobol_points(generator, width + players, 1 << (count - 1).bit_length())
         # The starts come from a Sobol' sequence too: in step with it, these would depend on them.
