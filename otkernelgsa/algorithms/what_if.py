@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -94,6 +95,7 @@ class WhatIf:
     def compare(self, changes: Mapping[int, Change], words: str, level: float) -> Comparison:
         method, estimator, doubts = self.method, self.method.estimator, self._doubts(changes)
         beyond = max((each.share for each in doubts), default=0.0)
+        changed = self._outcome(changes, beyond) if changes else self.unchanged
         warnings = [
             f"{sentence} The figures of this what-if are extrapolated, and their intervals are "
             "wide. Add runs there."
@@ -104,6 +106,12 @@ class WhatIf:
             warnings.append(
                 f"The metamodel of this what-if fits poorly (predictivity "
                 f"{estimator.predictivity:.2f}), so the intervals are wide. Add runs."
+            )
+        elif self._rests_on_extremes(changed):
+            warnings.append(
+                "A few extreme outputs, which the runs tell poorly, make much of the variance. The "
+                "deviation, the far quantiles and a probability in that tail may be too low, "
+                "beyond their intervals. Add runs there."
             )
         runs = method.study.runs
         if (
@@ -127,12 +135,31 @@ class WhatIf:
             words,
             f"metamodel, predictivity {method.settings()['Predictivity']}, n = {method.size}",
             self.columns,
-            (self.unchanged, self._outcome(changes, beyond) if changes else self.unchanged),
+            (self.unchanged, changed),
             event,
             level,
             len(self.sampling.law.values) * self.sampling.law.rests_on_rows,
             warnings,
         )
+
+    def _rests_on_extremes(self, changed: Outcome) -> bool:
+        """Tell whether the 1% of the runs that are missed most make most of a variance, or else the
+        1 / n of a simulated law that lies beyond n runs. A bounded kernel sees neither."""
+        if self.columns.classes:
+            return False
+        fitted, shown = self._fitted, self.columns.shown(self.unchanged.whole)
+        truths, predictions = map(self.numbers, (fitted.values, fitted.fit.predictions))
+        parts = [(truths - predictions, truths, 0.01)]
+        parts += [
+            (each.whole - each.whole.mean(axis=0), each.whole, min(1 / len(truths), 0.01))
+            for each in (self.unchanged, changed)
+        ]
+        for gaps, values, share in parts:
+            largest = np.sort(gaps[:, shown] ** 2, axis=0)[-math.ceil(share * len(gaps)) :]
+            spread = len(gaps) * values[:, shown].var(axis=0)
+            if np.any((largest.sum(axis=0) > spread / 2) & (np.ptp(values[:, shown], axis=0) > 0)):
+                return True
+        return False
 
     def _doubts(self, changes: Mapping[int, Change]) -> list[Unresolved]:
         old = self.sampling

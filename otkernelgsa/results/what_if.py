@@ -46,7 +46,10 @@ class Comparison:
     def figures(self, statistic: Statistic, which: int, change: bool = False) -> Array:
         """Return the value and the ends of its interval, for each column of one outcome."""
         estimates = self.outcomes[which].estimates(statistic, self.outcomes[0] if change else None)
-        return np.array([[each.value, *each.interval(self.level)] for each in estimates])
+        found = np.array([[each.value, *each.interval(self.level)] for each in estimates])
+        if change or not (self.columns.classes or statistic is _deviation):
+            return found
+        return np.clip(found, 0.0, 1.0 if self.columns.classes else np.inf)
 
     def scenario(self, purpose: str) -> Scenario:
         statistics = {MEAN: _mean, DEVIATION: _deviation}

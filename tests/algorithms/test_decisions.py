@@ -122,6 +122,24 @@ def test_after_dropped_runs_it_warns():
         algo.computeWhatIf({0: 0.1})
 
 
+def test_a_run_far_from_the_others_casts_doubt_on_the_tail():
+    x = np.random.default_rng(0).random((100, 2))
+    y = x[:, 0] + 30 * (x[:, 1] == x[:, 1].max())
+    algo = study(x, y, distribution=uniform(2))
+    with pytest.warns(otk.KernelSensitivityWarning, match="few extreme outputs"):
+        what = algo.computeWhatIf({0: 0.5})
+    assert what.getStandardDeviationInterval().getLowerBound()[0] == 0.0
+
+
+@slow
+@pytest.mark.parametrize("sigma", [0.5, 2.0])
+def test_a_variance_that_lies_beyond_the_runs_is_doubted(sigma, recwarn):
+    """The outermost 1% of a lognormal law make 21% of its variance, or else 96%."""
+    model = ot.SymbolicFunction(["a", "b"], [f"exp({sigma} * a) + b / 100"])
+    study(ot.Normal(2), 100, model).computeWhatIf({"X1": 0.0})
+    assert any("few extreme outputs" in str(each.message) for each in recwarn) == (sigma > 1)
+
+
 def test_replicates_are_not_taken_for_a_curve():
     model = otk.ReplicatedFunction(ot.SymbolicFunction(["a", "z"], ["a + z"]), ot.Normal(), 20)
     with pytest.raises(ValueError, match="noise=True"):

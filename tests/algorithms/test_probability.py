@@ -152,3 +152,21 @@ def test_failures_by_chance_name_no_input():
     y[::7] = np.nan
     with pytest.warns(Doubt, match="If failures depend on the inputs"):
         build("hsic", x, y, failedRuns="drop").run()
+
+
+@pytest.mark.parametrize(
+    ("jump", "threshold"),
+    [(60, 3.3), *(pytest.param(*case, marks=pytest.mark.slow) for case in [(-60, 0.2), (60, 3)])],
+)
+def test_a_regime_that_two_runs_show_is_not_lost(jump, threshold):
+    """It has 1% of the law. The rest of the event is a corner of the cube, of volume gap³ / 6."""
+    x = np.random.default_rng(0).random((200, 4))
+    x[:, 3] = (np.arange(200) + 0.5) / 200
+    y = x[:, :3] @ [1, 2, 0.5] + jump * (x[:, 3] > 0.99)
+    gap = min(threshold, 3.5 - threshold)
+    target = f"{'>' if jump > 0 else '<'}{threshold}"
+    algo = otk.MMDSensitivityAlgorithm(x, y, distribution=uniform(4), target=target)
+    with pytest.warns(Doubt, match="misses 2 of the runs .* rare regime"):
+        interval = algo.getProbabilityInterval()
+    assert interval.contains([0.01 + 0.99 * gap**3 / 6]) and interval.getVolume() < 0.1
+    assert list(algo.getFixableInputs(0.05)) == []

@@ -42,7 +42,7 @@ class Outcome:
         A fit is smoother than the truth. The interval reaches T of the outputs plus residuals.
     Changed inputs
         Residuals average out under the law, and not where an input is fixed, as at a kink. The
-        interval takes their root mean square, times the share of the inputs that change.
+        interval takes, of their mean square, the share of the inputs that change.
     Law and integration
         As for the indices: see `SimulatedEstimator`.
     Beyond the runs
@@ -107,7 +107,9 @@ def outcome(
     fitted, noisy = sampling.fitted, sampling.plan.options.noise
     truths, predictions = numbers(fitted.values), numbers(fitted.fit.predictions)
     simulator, *folds = map(changed, sampling.simulators)
-    cost = simulator.metamodel.cost + QUANTILE * len(simulator.inputs) + sampling.law.width
+    scale = simulator.noise and simulator.noise.scale
+    cost = simulator.metamodel.cost + (scale.cost if scale else 0.0)
+    cost += QUANTILE * len(simulator.inputs) + sampling.law.width
     most = min(_POINTS, _WORK / cost, _NUMBERS / truths.shape[1])
     size = max(2 ** round(math.log2(most)), _FEWEST_POINTS)
     generator = stream(sampling.plan.seed, "outcome")
@@ -129,7 +131,7 @@ def outcome(
             rough = first + _residuals_near(first, truths, predictions, generator)
     if beyond:
         flat = numbers(sampling.held_flat(simulator)(points, uniforms[:, -1]))
-    unseen = np.hypot(beyond * truths.std(axis=0), moved * bias)
+    unseen = np.hypot(beyond * truths.std(axis=0), moved**0.5 * bias)
     factors = (len(folds) - 1) * ratio, max(law_factor, 0.0)
     variants = np.array([first, rough, flat])
     return Outcome(whole, variants, fits, laws, factors, squares / len(truths), unseen)
