@@ -111,7 +111,7 @@ def outcome(
     cost = simulator.metamodel.cost + (scale.cost if scale else 0.0)
     cost += QUANTILE * len(simulator.inputs) + sampling.law.width
     most = min(_POINTS, _WORK / cost, _NUMBERS / truths.shape[1])
-    size = max(2 ** round(math.log2(most)), _FEWEST_POINTS)
+    size = max(2 ** int(math.log2(most)), _FEWEST_POINTS)
     generator = stream(sampling.plan.seed, "outcome")
     uniforms = sobol_points(generator, sampling.law.width + 1, size)
     whole = numbers(simulator.draw(uniforms))
