@@ -22,6 +22,7 @@ from tests.cases import DATA, Counter, assert_within_jackknife, build, runs, sha
 EYE = np.eye(3)
 
 
+@pytest.mark.slow
 def test_chosen_runs_reach_a_far_event_and_serve_as_a_table():
     options = {"target": f">{threshold(1e-9, EYE):.17g}"}
     algo = otk.MMDSensitivityAlgorithm(ot.Normal(3), 40, MODEL, **options)

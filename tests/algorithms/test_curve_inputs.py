@@ -249,6 +249,7 @@ def test_a_process_grows_fails_and_resumes_as_points_do(tmp_path):
 
 
 @pytest.mark.parametrize("to_point", [False, True])
+@pytest.mark.slow
 def test_a_symbolic_program_inside_a_function_of_fields_survives_a_pickle(to_point):
     program = ot.SymbolicFunction(["a", "b"], ["c", "d"], "c := 2 * a; d := b")
     model = ot.ValueFunction(program, GRID)

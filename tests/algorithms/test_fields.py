@@ -70,6 +70,7 @@ def test_the_options_hold_at_each_step(name, options):
 
 
 @pytest.mark.parametrize("name", ["neighbors", "shapley"])
+@pytest.mark.slow
 def test_steps_that_share_their_neighbours_give_sobol_s_indices(name):
     """Three inputs take turns along the curve. The intervals of each step give the tolerance."""
     slopes = np.exp(-20 * (np.linspace(0, 1, 40) - [[0.0], [0.5], [1.0]]) ** 2)

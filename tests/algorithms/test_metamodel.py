@@ -45,6 +45,7 @@ def test_ishigami_from_200_runs_of_any_design(design):
     assert algo.getRunsNumber() == 200 and algo.getPredictivity() > 0.99
 
 
+@pytest.mark.slow
 def test_every_index_groups_and_the_words_of_the_result():
     model = ot.SymbolicFunction(list("abc"), ["2 * a + b + a * c"])
     algo = build("metamodel", ot.Normal(3), 40, model, **SOBOL)
@@ -184,6 +185,7 @@ def test_a_vector_and_a_wild_value():
 
 
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
+@pytest.mark.slow
 def test_neighbours_stay_the_default_where_no_metamodel_helps():
     x, y = runs(60)
     cases = [

@@ -42,6 +42,7 @@ def test_indices_converge_on_ishigami(name, formula):
         assert_within_errors(algo, "getTotalOrderIndices", [*EXACT["mmd"]["total"], 0])
 
 
+@pytest.mark.slow
 def test_second_order_and_normalization_converge_on_ishigami():
     law, model = ishigami()
     algos = [otk.MMDSensitivityAlgorithm(law, 2000, model, outputKernel=KERNEL) for _ in range(20)]

@@ -92,6 +92,7 @@ def test_an_extrapolated_probability_reaches_the_bound_that_the_runs_give():
     assert interval.getLowerBound()[0] < 1e-8 and 0.08 < interval.getUpperBound()[0] < 0.09
 
 
+@pytest.mark.slow
 def test_the_effect_of_an_input_is_the_chance_of_failure(tmp_path):
     value = threshold(1e-3, EYE)
     algo = build("metamodel", ot.Normal(3), 100, MODEL, target=above(value))

@@ -28,9 +28,8 @@ def half_widths(interval):
     return np.array(interval.getUpperBound() - interval.getLowerBound()) / 2
 
 
-@pytest.mark.parametrize(
-    "model", [rough.TUNED[0], pytest.param(rough.TUNED[4], marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("model", [rough.TUNED[0], rough.TUNED[4]])
+@pytest.mark.slow
 def test_networks_serve_caps_and_failure_modes(model):
     algo = default(
         *model.runs("random", 200, 0), distribution=model.law(), outputKernel=model.kernel()
@@ -39,6 +38,7 @@ def test_networks_serve_caps_and_failure_modes(model):
     assert "neural networks" in algo._settings()["Metamodel"]
 
 
+@pytest.mark.slow
 def test_classes_have_the_same_indices_whatever_their_codes_names_and_order():
     def classes(a, b):
         return np.digitize(a + 0.5 * b, [0.45, 0.75, 1.05])
@@ -61,6 +61,7 @@ def test_classes_have_the_same_indices_whatever_their_codes_names_and_order():
     assert np.mean(in_order[places] == names) > 0.97
 
 
+@pytest.mark.slow
 def test_a_flag_follows_the_stated_law():
     """The table is independent, and the law is not."""
     correlation = np.array([[1, 0.8, 0], [0.8, 1, 0], [0, 0, 1]])
@@ -165,6 +166,7 @@ def test_neighbours_keep_a_large_table_that_they_follow_far_better():
         algo.getPredictivity()
 
 
+@pytest.mark.slow
 def test_a_few_inputs_among_many_are_found_and_the_others_keep_an_interval():
     g = np.random.default_rng(0)
     x = g.standard_normal((150, 120))
@@ -186,6 +188,7 @@ def test_many_weak_inputs_are_all_kept():
 
 
 @pytest.mark.parametrize("known", [True, False])
+@pytest.mark.slow
 def test_shapley_effects_under_one_factor_common_to_many_inputs(known):
     """By symmetry, the idle inputs share what the first leaves."""
     correlation = (np.eye(20) + 1) / 2

@@ -58,6 +58,7 @@ def test_dask_gives_the_local_results(local, client):
     assert results(client) == local
 
 
+@pytest.mark.slow
 def test_dask_survives_a_killed_worker(client):
     law, model = ishigami()
     ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-ModelBlockSize", 10)
@@ -124,6 +125,7 @@ def test_an_array_is_not_sent_again_for_a_later_sweep(kind, request, monkeypatch
     assert list(workers.map(entry, (0, array), [3], "")) == [7.0]
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_result_of_a_program(client):
     law, _ = ishigami()
     model = ot.SymbolicFunction(list("abcd"), ["y"], "var t := a * c; y := t + 2 * b;")

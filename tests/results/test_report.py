@@ -47,6 +47,7 @@ def test_findings_sort_the_inputs(name, report):
     assert re.findall("<figcaption>(.*?)<", page)[:2] == ["y0 against c", "y0 against a"]
 
 
+@pytest.mark.slow
 def test_hsic_alone_never_says_no_effect(report):
     x, y = runs(400)
     page = report(build("hsic", x, y + np.random.default_rng(1).standard_normal(400) / 2))
@@ -79,6 +80,7 @@ def test_few_runs_leave_a_weak_input_undecided(report):
     assert (found["Inputs that matter"], found["Inputs undecided at this size"]) == ("X0", "X1")
 
 
+@pytest.mark.slow
 def test_a_real_but_small_effect_and_a_pure_interaction_are_not_called_absent(report):
     model = ot.SymbolicFunction(["a", "b"], ["a + b / 20"])
     found = verdicts(report(build("pick-freeze", uniform(2), 500, model)))

@@ -169,6 +169,7 @@ def test_the_intercept_is_that_of_a_line_with_a_gaussian_prior_on_its_slope():
     assert found.value == pytest.approx(fit[0])
 
 
+@pytest.mark.slow
 def test_spans_add_no_bias_where_the_prior_on_the_slope_is_wrong(monkeypatch):
     u = np.random.default_rng(0).uniform(-1, 1, (1000, 5))
     estimator = given(NeighborEstimator, np.c_[u, u**2], exact.g_function().gram((u**2).sum(1)))
