@@ -29,6 +29,9 @@ from ..samples.data import LABELS, Data
 from ..samples.table import Table
 from .methods.simulated import FEW_FAILURES, Simulated
 
+#: The share of the runs, or of a law, that counts as its extremes.
+_EXTREME = 0.01
+
 
 def read_change(change: Any, inputs: Table, column: int) -> tuple[Change, str]:
     """Return what the user asks of one input, and the same in words."""
@@ -148,18 +151,12 @@ class WhatIf:
         if self.columns.classes:
             return False
         fitted, shown = self._fitted, self.columns.shown(self.unchanged.whole)
-        truths, predictions = map(self.numbers, (fitted.values, fitted.fit.predictions))
-        parts = [(truths - predictions, truths, 0.01)]
-        parts += [
-            (each.whole - each.whole.mean(axis=0), each.whole, min(1 / len(truths), 0.01))
-            for each in (self.unchanged, changed)
-        ]
-        for gaps, values, share in parts:
-            largest = np.sort(gaps[:, shown] ** 2, axis=0)[-math.ceil(share * len(gaps)) :]
-            spread = len(gaps) * values[:, shown].var(axis=0)
-            if np.any((largest.sum(axis=0) > spread / 2) & (np.ptp(values[:, shown], axis=0) > 0)):
-                return True
-        return False
+        truths = self.numbers(fitted.values)[:, shown]
+        if _makes_most(truths - self.numbers(fitted.fit.predictions)[:, shown], truths, _EXTREME):
+            return True
+        laws = (each.whole[:, shown] for each in (self.unchanged, changed))
+        share = min(1 / len(truths), _EXTREME)
+        return any(_makes_most(law - law.mean(axis=0), law, share) for law in laws)
 
     def _doubts(self, changes: Mapping[int, Change]) -> list[Unresolved]:
         old = self.sampling
@@ -178,6 +175,13 @@ class WhatIf:
             return _changed(changes, simulator).without_atoms()
 
         return outcome(self.sampling, changed, self.numbers, beyond, moved, self._effort)
+
+
+def _makes_most(gaps: Array, values: Array, share: float) -> bool:
+    """Tell whether this share of the gaps, the largest, makes half the variance of some column."""
+    largest = np.sort(gaps**2, axis=0)[-math.ceil(share * len(gaps)) :].sum(axis=0)
+    varies = np.ptp(values, axis=0) > 0
+    return bool(np.any(varies & (largest > len(gaps) * values.var(axis=0) / 2)))
 
 
 def _changed(changes: Mapping[int, Change], simulator: Simulator) -> Simulator:
