@@ -12,8 +12,8 @@ from .algorithms.drop_in import (
 from .algorithms.hsic import HSICSensitivityAlgorithm
 from .algorithms.mmd import MMDSensitivityAlgorithm
 from .algorithms.shapley import KernelShapleyAlgorithm
-from .common.doubts import KernelSensitivityWarning
 from .common.version import __version__
+from .diagnostics.log import KernelSensitivityWarning
 from .files import importDesign, importDistribution
 from .kernels.base import Kernel
 from .kernels.curves.alignment import GlobalAlignmentKernel

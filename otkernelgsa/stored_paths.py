@@ -6,10 +6,8 @@ import sys
 from .laws import law
 from .laws.vines import copula, distribution
 from .runs import replicated
-from .samples import labeled
 
 _MODULES = {
-    "common.labeled": labeled,
     "design.law": law,
     "design.replicated": replicated,
     "design.vine": copula,

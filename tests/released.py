@@ -9,7 +9,7 @@ import otkernelgsa as otk
 
 def interface():
     """Return the public names with their parameters, the flags and the ResourceMap keys."""
-    from otkernelgsa.cli import _parser
+    from otkernelgsa.command.parser import _parser
 
     names = {}
     for name in otk.__all__:

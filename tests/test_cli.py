@@ -9,7 +9,7 @@ import openturns as ot
 import pytest
 
 import otkernelgsa as otk
-from otkernelgsa.cli import main
+from otkernelgsa.command.main import main
 from tests.cases import build, runs, shares
 
 X, Y = runs(120)

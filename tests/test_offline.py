@@ -14,7 +14,8 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 import otkernelgsa as otk
-from otkernelgsa.cli import _parser, _read, main
+from otkernelgsa.command.main import _read, main
+from otkernelgsa.command.parser import _parser
 from tests.cases import SIGMAS
 from tests.manual import code_blocks
 

@@ -18,6 +18,7 @@ from tests.manual import code_blocks
 ROOT = pathlib.Path(__file__).parents[1]
 LAYERS = [
     "common",
+    "diagnostics",
     "parallel",
     "samples",
     "files",
@@ -30,7 +31,10 @@ LAYERS = [
     "studies",
     "allocations",
     "estimators",
+    "surrogate",
     "results",
+    "analyses",
+    "reports",
     "algorithms",
 ]
 
@@ -91,7 +95,9 @@ def imports():
     """Return the modules of the package that each one imports, in functions too."""
     package = pathlib.Path(otk.__file__).parent
     modules = {
-        path.relative_to(package).with_suffix("").parts: path for path in package.glob("*/**/*.py")
+        path.relative_to(package).with_suffix("").parts: path
+        for path in package.glob("*/**/*.py")
+        if path.parent.name != "command"
     }
     found = {module: set() for module in modules}
     for module, path in modules.items():

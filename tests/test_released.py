@@ -10,7 +10,7 @@ import numpy as np
 import openturns as ot
 import pytest
 
-from otkernelgsa.algorithms.base import SensitivityAlgorithm
+from otkernelgsa.analyses.base import Analysis
 from tests.cases import DATA, Counter, shares
 from tests.released import DESIGNS, GROWN, grown_study, interface, reread_study, study
 
@@ -79,14 +79,14 @@ def resumed(name, folder):
 
 def scale_widths(factor, monkeypatch):
     """Stand for a later estimator, whose intervals have other widths."""
-    bounds = SensitivityAlgorithm._bounds
-    monkeypatch.setattr(SensitivityAlgorithm, "_bounds", lambda *call: factor * bounds(*call))
+    bounds = Analysis.bounds
+    monkeypatch.setattr(Analysis, "bounds", lambda *call: factor * bounds(*call))
 
 
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
 @pytest.mark.parametrize("name", GROWN)
 def test_grown_checkpoints_resume_with_no_model_call(name, tmp_path, monkeypatch):
-    monkeypatch.setattr("otkernelgsa.estimators.simulated.estimator._PATIENT_WORK", 1.0)
+    monkeypatch.setattr("otkernelgsa.surrogate.indices._PATIENT_WORK", 1.0)
     algo, model, saved = resumed(name, tmp_path)
     assert model.calls == 0 and set(map(tuple, np.array(algo.getInputSample()))) <= saved
     # The code of a model can be compared only under the Python that wrote the file.

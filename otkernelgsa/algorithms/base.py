@@ -1,52 +1,45 @@
-"""What the three algorithms share: their arguments, common options, tables and results."""
+"""What the three algorithms do alike: take their arguments, run, grow, draw and report."""
 
 from __future__ import annotations
 
-import abc
-import contextlib
 import copy
-import dataclasses
-import math
-import os
-import platform
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar, Union
 
-import numpy as np
 import openturns as ot
 
+from ..analyses import growth
+from ..analyses.fields import shares_by_step
+from ..analyses.path import analyse, probability, run
 from ..common.arrays import Array, to_sample
-from ..common.checks import check_between, listing
-from ..common.doubts import warn, withheld
+from ..common.checks import check_between, check_choice, check_flag, check_integer, listing
+from ..common.memory import Memory
 from ..common.randomness import draw_seed
 from ..common.settings import setting
-from ..common.subsets import position_of, read_subset
-from ..common.version import __version__
-from ..kernels.base import Kernel
-from ..kernels.covariance import component_kernel, public_kernel
-from ..metamodels.fit import Memory
-from ..results.effect_graph import DRAWN_RUNS, draw_effect
-from ..results.field_graph import draw_field
-from ..results.getters import FieldGetters, Output, ShareGetters, read_outputs
-from ..results.law_words import law_table
+from ..common.subsets import read_subset
+from ..diagnostics.log import report
+from ..reports.details import DETAILS, detailed
+from ..reports.effects import drawn_effect
+from ..reports.summary import Request, settings, summary
+from ..results.figures.graph import to_graph
+from ..results.figures.indices import convergence_figure, field_figure
+from ..results.getters import Output, ShareGetters, read_outputs
 from ..results.page import notebook_table
-from ..results.quantities import SHARES, TITLES
-from ..results.record import Record, Scenario, caption
+from ..results.record import caption
 from ..results.result import KernelSensitivityResult
 from ..results.tables import text_table
-from ..runs.filters import detached
-from ..runs.source import GivenRuns, read_source
+from ..runs.source import read_source
 from ..runs.target import read_event
+from ..samples.data import Data
 from ..samples.inputs import export_inputs
-from ..samples.sizes import check_memory
+from ..samples.labeled import LabeledSample
+from ..samples.table import Table
 from ..studies.options import Options
-from ..studies.study import Plan
-from . import details
-from .analyses.base import Analysis
-from .decisions import with_decisions
-from .effects import modelled_effect, runs_against
+from ..studies.plan import Plan
+from .options import SharedOptions
 
 _Self = TypeVar("_Self", bound="SensitivityAlgorithm")
+Runs = Union[ot.Sample, ot.ProcessSample, LabeledSample, Array, list, dict]
 
 _SHARED_OPTIONS = (
     "outputKernel",
@@ -59,19 +52,21 @@ _SHARED_OPTIONS = (
     "progress",
     "checkpoint",
 )
-#: The effects that a report draws, for the whole output and for each output alone.
-_EFFECTS, _MARGINAL_EFFECTS = 6, 3
 
 
-class SensitivityAlgorithm(ShareGetters, FieldGetters):
-    """A front on an analysis. Each setter builds a new one on the same runs and the same seed."""
+class SensitivityAlgorithm(SharedOptions, ShareGetters):
+    """A front on `analyses.path.analyse`: users' objects in, OpenTURNS' objects out."""
 
-    #: Whether the form (inputDesign, outputDesign, size) is taken.
-    _takes_designs = False
+    _permutations = 0
 
     def __init__(
-        self, arguments: tuple[Any, ...], own: dict[str, Any], shared: dict[str, Any]
+        self,
+        arguments: tuple[object, ...],
+        kind: Options,
+        own: Mapping[str, object],
+        shared: Mapping[str, object],
     ) -> None:
+        """`kind` has what the class fixes, `own` its keywords, and `shared` the other keywords."""
         for name in set(shared).difference(_SHARED_OPTIONS):
             raise TypeError(
                 f"{self.getClassName()} has no option {name!r}. Its options are "
@@ -84,351 +79,160 @@ class SensitivityAlgorithm(ShareGetters, FieldGetters):
                 )
             distribution, model, domain = read_event(ot.RandomVector(arguments[0]))
             arguments, shared = (distribution, arguments[1], model), {**shared, "target": domain}
-        options = Options().changed(**own, **shared)
+        options, seed = kind.changed(**own, **shared), draw_seed()
         self.setConfidenceLevel(setting("KernelSensitivity-ConfidenceLevel"))
-        self._seed = draw_seed()
-        self._source = read_source(arguments, self._seed, self._takes_designs)
-        self._parts: tuple[Any, ...] = ()
-        self._fits = Memory()
-        self._build(options)
-
-    @abc.abstractmethod
-    def _kind(self, options: Options) -> type[Analysis]:
-        """Return the class of the analysis that the options ask for."""
-
-    def _build(self, options: Options) -> None:
-        source = self._source
-        analysis = self._kind(options)(Plan(source, self._seed, options, self._parts, self._fits))
-        if not isinstance(source, GivenRuns):
-            width = len(source.names) + math.prod(source.runner.model.shape)
-            check_memory(analysis.runs_number(), width)
-        self._use(analysis)
-
-    def _use(self, analysis: Analysis) -> None:
-        self._analysis: Any = analysis
-        self._options, self._parts = analysis.options, analysis.plan.parts
-        #: The analyses of parts of the output: those that the user asked for, and those of reports.
-        self._asked: dict[Any, Analysis] = {}
-        self._reported: dict[Any, Analysis] = {}
-        self._scales: dict[str, Array] = {}
-        #: What was asked of getFixableInputs and of computeWhatIf, which a result holds.
-        self._tolerances: set[float] = set()
-        self._scenarios: dict[str, Scenario] = {}
-
-    def _set(self, **changes: Any) -> None:
-        self._build(self._options.changed(**changes))
+        source = read_source(arguments, seed, kind.criterion == "MMD" and not kind.shapley)
+        self._use(Plan(source, seed, options, (), Memory()))
 
     def run(self) -> None:
         """Compute the indices now, rather than at the first getter."""
-        for key in self._analysis.keys:
-            self._values(key)
+        analyse(self._plan, self._plan.keys)
 
     def getRunsNumber(self) -> int:
         """Return the number of model runs that :meth:`run` takes, without making any."""
-        return 0 if isinstance(self._source, GivenRuns) else int(self._analysis.runs_number())
+        return growth.runs_number(self._plan) if self._plan.model_runs else 0
 
     def getNormalization(self) -> float:
         """Return what the indices are shares of."""
-        return float(self._analysis.normalization())
+        return analyse(self._plan).normalization()
 
-    def getInputSample(self) -> Any:
+    def getInputSample(self) -> Runs:
         """Return the inputs of the runs. If the model stopped the design, those that finished."""
-        return export_inputs(self._analysis.samples()[0])
+        return export_inputs(self._samples()[0])
 
-    def getOutputSample(self) -> Any:
+    def getOutputSample(self) -> Runs:
         """Return the outputs of the runs. If the model stopped the design, those that finished."""
-        return self._analysis.samples()[1].export()
+        return self._samples()[1].export()
 
     def getMarginal(self: _Self, j: Output) -> _Self:
-        """Return the same analysis, on the same runs, of some components of the output.
-
-        `j` is a position, a name, or a list of them.
-        """
-        part, kernel = self._part(j), self._options.outputKernel
-        if kernel is not None:
-            kernel = component_kernel(
-                kernel, part, self._analysis.plan.campaign.output_dimension(0)
-            )
-        marginal = copy.copy(self)
-        marginal._use(self._analysis.variant(kernel, part))
+        """Return the same analysis, on the same runs, of some components of the output."""
+        campaign, marginal = self._plan.campaign, copy.copy(self)
+        try:
+            positions = read_outputs(j, campaign.output_names(), campaign.output_dimension(0))
+        except ValueError as error:
+            remedy = " An event has one: take getMarginal(j) first, and then call its setTarget."
+            raise ValueError(f"{error}{remedy * self._plan.is_event}") from None
+        marginal._use(self._plan.marginal(tuple(positions) if positions[1:] else positions[0]))
         return marginal
+
+    def addRuns(self, size: int, adaptive: bool = False) -> None:
+        """Add rows to the design, and keep every run made.
+
+        The new runs are made by the next getter or by :meth:`run`. As in the constructor, a row of
+        a pick-freeze design or of a walk takes several runs: see :meth:`getRunsNumber`.
+        """
+        source = growth.model_runs(self._plan, "addRuns")
+        size = source.size + check_integer("size", size, 1)
+        if not check_flag("adaptive", adaptive):
+            self._use(self._plan.variant(source.grown(size, fitted=True)))
+            return
+        self._use(growth.for_chosen_runs(self._plan))
+        growth.add_chosen_runs(self._plan, size, self._use)
+
+    def runUntil(self, halfWidth: float, maximumRuns: int, adaptive: bool = False) -> None:
+        """Add runs until every confidence interval is narrow, or until a budget is spent."""
+        growth.model_runs(self._plan, "runUntil")
+        target = check_between("halfWidth", halfWidth)
+        budget = check_integer("maximumRuns", maximumRuns, 1)
+        if check_flag("adaptive", adaptive):
+            self._use(growth.for_chosen_runs(self._plan))
+        growth.grow_until(self._plan, target, budget, self._level, adaptive, self._use)
+
+    def acceptModelChange(self) -> None:
+        """Declare that the runs in the checkpoint are right for the present model.
+
+        Use it after a change that leaves every output as it was. The next getter writes that into
+        the file, so later scripts resume with no word. Then take the call out of the script, or it
+        will hide the next change too.
+        """
+        source = growth.model_runs(self._plan, "acceptModelChange")
+        if self.getCheckpoint() is None:
+            raise ValueError("acceptModelChange is about a checkpoint, and none is set.")
+        source.runner.provenance.accepting = True
+        self._use(self._plan.variant())
 
     def draw(self) -> ot.Graph:
         """Draw the indices with their confidence intervals."""
-        return self._draw_shares(self._analysis.keys, self._analysis.title)
+        return self._draw_shares(self._plan.keys, self._plan.title)
 
     def drawEffect(self, i: int | str, j: Output | None = None) -> ot.Graph:
-        """Draw the output against the input `i`, with its median and its 10% to 90% band.
+        """Draw the output against one input, with its median and its 10% to 90% band.
 
         These come from the metamodel if there is a good one, and otherwise from slices of the runs.
         Classes and events show their shares. Of a vector, a curve or a field, the part in which
         the input has the greatest share is drawn, unless `j` gives a component.
         """
-        column = self._column(i)
-        analysis = self._of(j)._analysis
-        if (effect := modelled_effect(analysis, column)) is not None:
-            return draw_effect(effect, "metamodel")
-        if analysis.plan.weighted:
-            warn("Chosen or weighted runs do not follow the law, nor does this drawing.")
-        runs = runs_against(analysis, column)
-        return draw_effect(runs.effect(DRAWN_RUNS), f"{len(runs.x)} runs")
+        return to_graph(drawn_effect(self._of(j)._plan, self._plan.column_of("i", i)))
 
     def drawField(self, i: int | str | None = None) -> ot.Graph:
         """Draw the indices along a curve, for the strongest inputs or for the input `i`.
 
         On a plane mesh, draw the strongest input at each place, or the index of the input `i`.
         """
-        analysis, names = self._analysis, self._names()
+        plan, names = self._plan, self._names()
         chosen = list(range(len(names))) if i is None else read_subset("i", [i], names)
-        shares = {key: self._analysis.along(key)[:, chosen] for key in analysis.keys}
-        mesh, title = analysis.study().runs.outputs.support(), self._caption(analysis.title)
-        return draw_field(title, mesh, [names[k] for k in chosen], shares)
+        shares = {key: shares_by_step(plan, key)[:, chosen] for key in plan.keys}
+        mesh, title = run(plan).runs.outputs.support(), self._caption(plan.title)
+        return to_graph(field_figure(title, mesh, [names[k] for k in chosen], shares))
 
-    def getResult(self) -> KernelSensitivityResult:
-        """Return the numbers of the analysis, to save or to report."""
-        return self._result(False, False, True)
+    def drawConvergence(self) -> ot.Graph:
+        """Draw the indices and their intervals against the number of runs, with no further run.
 
-    def getConfidenceLevel(self) -> float:
-        """Return the level of the confidence intervals."""
-        return self._level
-
-    def setConfidenceLevel(self, confidenceLevel: float) -> None:
-        """Set the level of the confidence intervals."""
-        self._level = check_between("confidenceLevel", confidenceLevel, 0.0, 1.0)
-        self._scenarios = {}
-
-    def getOutputKernel(self) -> Any:
-        """Return the output kernel in use, with the parameters that were chosen from the data."""
-        return public_kernel(self._analysis.output_kernel())
-
-    def setOutputKernel(self, outputKernel: Any) -> None:
-        """Set the output kernel, or None to choose it from the data."""
-        self._set(outputKernel=outputKernel)
-
-    def getDistribution(self) -> ot.Distribution | None:
-        """Return the law of the inputs, if one is known."""
-        plan = self._analysis.plan
-        law = self._options.distribution if plan.curves else plan.law
-        return None if law is None else ot.Distribution(law.distribution)
-
-    def setDistribution(self, distribution: Any) -> None:
-        """Set the law of a given input sample, or None to use its empirical marginals."""
-        self._set(distribution=distribution)
-
-    def getGroups(self) -> dict[str, Any] | None:
-        """Return the groups of inputs."""
-        groups = self._options.groups
-        return None if groups is None else copy.deepcopy(dict(groups))
-
-    def setGroups(self, groups: Mapping[str, Any] | None) -> None:
-        """Set the groups of inputs, as ``{"name": [positions or names]}``."""
-        self._set(groups=groups)
-
-    def getTarget(self) -> Any:
-        """Return the domain or the filter of the output that is analysed, or None."""
-        target = self._options.target
-        return None if target is None else target.text or detached(target.function)
-
-    def setTarget(self, target: Any) -> None:
-        """Analyse whether the output lies in an ``ot.Domain``, or an ``ot.Function`` of it.
-
-        The words ``">1100"``, ``"<5%"`` and ``"failed"`` stand for events too.
+        A design is cut to its first rows, and a table to random rows. Where the analysis has total
+        indices, those are drawn.
         """
-        options, old = self._options.changed(target=target), self._options.target
-        other = copy.copy(self)
-        other._parts = self._parts[: None if old is None else old.depth]
-        if options.target is not None:
-            placed = dataclasses.replace(options.target, depth=len(other._parts))
-            options = dataclasses.replace(options, target=placed)
-        other._build(options)
-        vars(self).update(vars(other))
+        plan, found = self._plan, growth.convergence(self._plan, self._level)
+        return to_graph(convergence_figure(plan.title, plan.keys[-1], self._names(), *found))
 
-    def getFormula(self) -> str:
-        """Return "refined" or "published"."""
-        return self._options.formula
-
-    def setFormula(self, formula: str) -> None:
-        """Choose the "refined" estimators or the "published" ones of the paper."""
-        self._set(formula=formula)
-
-    def getFailedRuns(self) -> str:
-        """Return "raise" or "drop"."""
-        return self._options.failedRuns
-
-    def setFailedRuns(self, failedRuns: str) -> None:
-        """Choose whether failed runs "raise" an error or we "drop" them with a warning."""
-        self._set(failedRuns=failedRuns)
-
-    def getExecutor(self) -> Any:
-        """Return the executor, or None."""
-        return self._options.workers.executor
-
-    def setExecutor(self, executor: Any) -> None:
-        """Set a ``concurrent.futures.Executor``, a Dask client, or None to work in this process."""
-        self._set(executor=executor)
-
-    def getProgress(self) -> bool | None:
-        """Return whether a progress bar is shown."""
-        return self._options.workers.progress
-
-    def setProgress(self, progress: bool | None) -> None:
-        """Show a progress bar always, never, or (None) for long work that someone watches."""
-        self._set(progress=progress)
-
-    def getCheckpoint(self) -> str | None:
-        """Return the file that keeps finished model runs, or None."""
-        return self._options.checkpoint
-
-    def setCheckpoint(self, checkpoint: str | os.PathLike[str] | None) -> None:
-        """Set the file that keeps finished model runs."""
-        self._set(checkpoint=checkpoint)
+    def getResult(
+        self, detail: str = "quick", warnings: Sequence[Warning | str] = ()
+    ) -> KernelSensitivityResult:
+        """Return the numbers of the analysis, to save or to report."""
+        check_choice("detail", detail, DETAILS)
+        earlier = [str(warnings)] if isinstance(warnings, str) else list(map(str, warnings))
+        record = detailed(self._plan, self._request(), detail, earlier)
+        return KernelSensitivityResult(record, self.getName())
 
     def __repr__(self) -> str:
         return (
             f"class={self.getClassName()} name={self.getName()} inputs=[{listing(self._names())}] "
-            f"size={self._source.size} formula={self.getFormula()}"
+            f"size={self._plan.source.size} formula={self.getFormula()}"
         )
 
     def __str__(self) -> str:
-        return text_table(self._record(False), with_warnings=False)
+        return text_table(summary(self._plan, self._request()), with_warnings=False)
 
     def _repr_html_(self) -> str:
-        return notebook_table(self._record(False))
+        return notebook_table(summary(self._plan, self._request()))
+
+    def _request(self) -> Request:
+        return Request(self._level, self._permutations)
 
     def _names(self) -> Sequence[str]:
-        return tuple(self._analysis.players.names)
+        return self._plan.players.names
 
     def _values(self, key: str) -> Array:
-        return np.asarray(self._analysis.values(key))
+        return analyse(self._plan, [key]).values(key)
 
     def _bounds(self, key: str) -> Array:
-        return np.asarray(self._analysis.intervals(key, self._level))
+        return analyse(self._plan, [key]).intervals(key, self._level)
 
     def _probability(self) -> Sequence[float]:
-        return tuple(self._analysis.probability(self._level))
+        return probability(self._plan, self._level)
+
+    def _marginal(self: _Self, j: Output) -> _Self:
+        return self.getMarginal(j)
 
     def _caption(self, title: str) -> str:
-        analysis = self._analysis
-        return caption(
-            title, analysis.plan.campaign.output_names(), self._settings(), analysis.sample().size
-        )
-
-    def _column(self, i: int | str, argument: str = "i") -> int:
-        """Return the column of an input, given by its place among the indices or by its name."""
-        players, names = self._analysis.players, self._analysis.plan.source.names
-        column = position_of(i, names) if isinstance(i, str) else None
-        if column is not None and i not in players.names:
-            return column
-        (player,) = read_subset(argument, [i], players.names)
-        if len(columns := players.columns[player]) > 1:
-            raise ValueError(
-                f"{argument} is the group {players.names[player]!r}: name one of its inputs, "
-                f"{listing(names[column] for column in columns)}."
-            )
-        return int(columns[0])
-
-    def _part(self, j: Output) -> Any:
-        campaign = self._analysis.plan.campaign
-        try:
-            positions = read_outputs(j, campaign.output_names(), campaign.output_dimension(0))
-        except ValueError as error:
-            if not self._analysis.plan.is_event:
-                raise
-            remedy = "An event has one: take getMarginal(j) first, and then call its setTarget."
-            raise ValueError(f"{error} {remedy}") from None
-        return positions[0] if len(positions) == 1 else tuple(positions)
-
-    def _marginal(self: _Self, j: Output, kept: dict[Any, Analysis] | None = None) -> _Self:
-        """Return ``getMarginal(j)``, on an analysis that is kept for the next getters."""
-        marginal, kept = self.getMarginal(j), self._asked if kept is None else kept
-        marginal._use(kept.setdefault(marginal._parts[-1], marginal._analysis))
-        return marginal
-
-    def _at_scale(self, name: str, kernel: Kernel, key: str) -> Array:
-        if name not in self._scales:
-            with withheld():
-                self._scales[name] = self._analysis.values_under(kernel, key)
-        return self._scales[name]
+        analysis, names = analyse(self._plan), self._plan.campaign.output_names()
+        return caption(title, names, settings(analysis, self._request()), analysis.size)
 
     def _field(self, key: str) -> ot.Field:
-        values = to_sample(self._analysis.along(key), self._names())
-        return ot.Field(self._analysis.study().runs.outputs.support(), values)
+        values = to_sample(shares_by_step(self._plan, key), self._names())
+        return ot.Field(run(self._plan).runs.outputs.support(), values)
 
-    def _result(
-        self, each_output: bool, other_scales: bool, saved: bool
-    ) -> KernelSensitivityResult:
-        """Two flags ask for parts that are left out where slow. A mere table is not `saved`."""
-        analysis, record = self._analysis, self._record(True)
-        asked = all(j in self._asked for j in range(len(record.outputs)))
-        mmd = self._mmd() if saved else None
-        record = record if mmd is None else details.with_mmd(record, mmd)
-        modelled: Any = analysis if record.mmd is None else mmd
-        record = details.with_effects(record, modelled, _EFFECTS)
-        record = with_decisions(record, modelled) if saved else record
-        record = details.with_scales(record, analysis, self._at_scale, other_scales)
-        record = details.with_marginals(record, analysis, self._alone, each_output or asked)
-        return KernelSensitivityResult(record, self.getName())
-
-    def _mmd(self) -> Any:
-        """Return the MMD analysis that a report of HSIC adds, the reason for none, or None."""
-        return None
-
-    def _alone(self, j: int) -> Record:
-        """Return the record of one output. Unless the user asked for it, it warns there only."""
-        with contextlib.nullcontext() if j in self._asked else withheld():
-            marginal = self._marginal(j, None if j in self._asked else self._reported)
-            record = marginal._record(False)
-        return details.with_effects(record, marginal._analysis, _MARGINAL_EFFECTS)
-
-    def _other_keys(self, whole: bool) -> list[str]:
-        """Return the quantities beside the shares: those of a table, or of a `whole` result."""
-        return []
-
-    def _reported_second_order(self) -> Array | None:
-        return None
-
-    def _record(self, whole: bool) -> Record:
-        import scipy
-
-        analysis = self._analysis
-        self.run()
-        held = {*analysis.keys, *self._other_keys(whole)}
-        values = {key: self._values(key) for key in TITLES if key in held}
-        intervals = {key: self._bounds(key).tolist() for key in SHARES if key in held}
-        second_order = self._reported_second_order() if whole else None
-        subsets = [
-            [kind, sorted(members), float(estimate.value)]
-            + ([] if kind == "interaction" else analysis.bounds([estimate], self._level).tolist())
-            for (kind, members), estimate in analysis.asked("subset").items()
-        ]
-        packages = {"openturns": ot, "numpy": np, "scipy": scipy}
-        return Record(
-            analysis=analysis.title,
-            inputs=list(self._names()),
-            outputs=analysis.plan.campaign.output_names(),
-            size=analysis.sample().size,
-            droppedRuns=int(analysis.study().runs.dropped),
-            confidenceLevel=self._level,
-            normalization=self.getNormalization(),
-            values={key: column.tolist() for key, column in values.items()},
-            intervals=intervals,
-            secondOrder=None if second_order is None else second_order.tolist(),
-            subsets=sorted(subsets),
-            method=self._settings(),
-            warnings=sorted(doubt.message for doubt in analysis.doubts),
-            versions={
-                "otkernelgsa": __version__,
-                **{name: package.__version__ for name, package in packages.items()},
-                "python": platform.python_version(),
-            },
-            predictivity=analysis.predictivity(),
-            probability=list(self._probability()) if analysis.plan.is_event else None,
-            laws=law_table(analysis.plan.law, analysis.plan.source.names, analysis.plan.curves)
-            if whole
-            else [],
-            fixable=[analysis.fixable_set(each, self._level) for each in sorted(self._tolerances)],
-            scenarios=list(self._scenarios.values()) if whole else [],
-        )
-
-    def _settings(self) -> dict[str, str]:
-        return dict(self._analysis.settings())
+    def _samples(self) -> tuple[Table, Data]:
+        if (finished := self._plan.campaign.finished()) is None:
+            return run(self._plan).runs.inputs, run(self._plan).runs.given
+        report("unfinished-design", count=len(finished[0]))
+        return finished

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ..analyses.single import Setup, SingleAnalysis
 from ..common.arrays import Array
 from ..common.checks import brief, check_integer, listing
-from ..common.doubts import warn
 from ..common.randomness import draw_seed
+from ..diagnostics.log import report
 from ..kernels.covariance import CovarianceKernel, public_kernel
 from ..results.getters import HSICGetters
 from ..runs.filters import check_function, detached
@@ -27,7 +28,6 @@ from ..studies.options import (
     read_estimator_type,
     read_kernel,
 )
-from .analyses.single import Setup, SingleAnalysis
 from .filters import filtered, weights
 
 
@@ -158,10 +158,7 @@ class _Estimator(HSICGetters):
         analysis = self._ready()
         if key == "pValuesPermutation":
             if not self._permutations:
-                warn(
-                    "With no permutation, p-values by permutation are 0 whatever the data. Call "
-                    "setPermutationSize(100), or more."
-                )
+                report("no-permutation")
             return analysis.permutation_p_values(self._permutations)
         if key == "pValuesAsymptotic":
             return analysis.asymptotic_p_values

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import cast
 
-import numpy as np
-
+from ..analyses.hsic_anova import HSICAnova
+from ..analyses.path import analyse
 from ..common.arrays import Array
 from ..common.checks import check_integer
 from ..common.settings import setting
 from ..results.getters import ScreeningGetters
-from ..results.quantities import MEASURES, P_VALUES, SHARES
+from ..results.quantities import SHARES
 from ..studies.options import Options
-from .analyses.base import Analysis
-from .analyses.hsic_anova import HSICAnova
-from .parts import AnovaAlgorithm, HSICOptions
+from .options import HSICOptions
+from .parts import AnovaAlgorithm
 
 
 class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
@@ -56,14 +55,14 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
 
     def __init__(
         self,
-        *arguments: Any,
-        inputKernels: Any = None,
-        estimatorType: Any = None,
+        *arguments: object,
+        inputKernels: object = None,
+        estimatorType: object = None,
         blockSize: int | None = None,
-        **options: Any,
+        **options: object,
     ) -> None:
         own = {"inputKernels": inputKernels, "estimatorType": estimatorType, "blockSize": blockSize}
-        super().__init__(arguments, own, options)
+        super().__init__(arguments, Options(criterion="HSIC"), own, options)
         self.setPermutationSize(setting("HSICSensitivityAlgorithm-PermutationSize"))
 
     def getPermutationSize(self) -> int:
@@ -77,34 +76,7 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
         """
         self._permutations = check_integer("permutationSize", permutationSize, 1)
 
-    def _kind(self, options: Options) -> type[Analysis]:
-        return HSICAnova
-
     def _values(self, key: str) -> Array:
         if key in SHARES:
             return super()._values(key)
-        if key.endswith(("Permutation", "Sequential")):
-            return np.asarray(self._analysis.permutation_test(key, self._permutations))
-        return np.asarray(self._analysis.screening(key))
-
-    def _other_keys(self, whole: bool) -> list[str]:
-        if not whole:
-            return ["R2HSIC", "pValuesGamma"]
-        analysis, count = self._analysis, len(self._names())
-
-        def is_held(key: str) -> bool:
-            if key == "pValuesAsymptotic":
-                return bool(min(analysis.sample().size, self._options.blockSize or 6) >= 6)
-            known = (key, self._permutations) in analysis.asked("permutation_test")
-            if not key.endswith("Permutation"):
-                return known or not key.endswith("Sequential")
-            passes = count if key.startswith("total") else 2 + count / 8
-            return known or bool(analysis.is_quick(self._permutations * passes))
-
-        return list(filter(is_held, (*MEASURES, *P_VALUES)))
-
-    def _mmd(self) -> Any:
-        return self._analysis.mmd() if setting("HSICSensitivityAlgorithm-ReportMetamodel") else None
-
-    def _settings(self) -> dict[str, str]:
-        return {**super()._settings(), "Permutations": str(self._permutations)}
+        return cast(HSICAnova, analyse(self._plan)).measure(key, self._permutations)

@@ -11,17 +11,15 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array
 from ..common.checks import listing
-from ..estimators.simulated.comparison import Comparison
-from ..runs.campaign import Runs
 from ..samples.data import LABELS, Data
-from ..samples.table import Table
+from ..surrogate.surrogate import Surrogate
 
 
-def metamodel_function(
-    metamodel: Callable[[Array], Array], coded: Table, runs: Runs, comparison: Comparison
-) -> Any:
-    """Return the function. `coded` has the label codes of `metamodel`, and `runs` the user's."""
-    given, form, classes = runs.inputs, comparison.form, comparison.classes
+def metamodel_function(surrogate: Surrogate) -> ot.Function | ot.PointToFieldFunction:
+    """Return the fit of all the runs. It has its own codes of labels, and takes the user's."""
+    metamodel: Callable[[Array], Array] = surrogate.whole.metamodel
+    coded, runs = surrogate.inputs, surrogate.study.runs
+    given, form, classes = runs.inputs, surrogate.metric.form, surrogate.metric.classes
     if classes is not None:
         metamodel = functools.partial(_class_of, metamodel, _as_numbers(classes, runs.raw))
     codes = {

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import cast
 
-from ..common.checks import check_choice
-from ..results.getters import FixingGetters
-from ..results.record import Fixable
+import openturns as ot
+
+from ..analyses.mmd import MMDAnalysis
+from ..analyses.path import analyse
+from ..common.checks import check_between
+from ..results.getters import TOLERANCE
 from ..studies.options import Options
-from .analyses.base import Analysis
-from .analyses.mmd import MMDAnova
-from .parts import AnovaAlgorithm, MMDOptions
-
-_METHODS = ("metamodel", "pick-freeze", "double-loop", "rank", "nearest-neighbors")
+from .parts import AnovaAlgorithm, MMDAlgorithm
 
 
-class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions, FixingGetters):
+class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDAlgorithm):
     """MMD indices: Sobol' indices for the whole distribution of any kind of output.
 
     Parameters
@@ -50,33 +49,34 @@ class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDOptions, FixingGetters):
     [0.8, 0.2, 0.0]
     """
 
-    _takes_designs = True
-
     def __init__(
         self,
-        *arguments: Any,
+        *arguments: object,
         method: str | None = None,
         noise: bool = False,
         innerSize: int | None = None,
-        **options: Any,
+        **options: object,
     ) -> None:
         own = {"method": method, "noise": noise, "innerSize": innerSize}
-        super().__init__(arguments, own, options)
+        super().__init__(arguments, Options(), own, options)
 
     def getInnerSize(self) -> int:
         """Return the number of runs for each outer point of the double loop."""
-        return self._options.innerSize
+        return self._plan.options.innerSize
 
     def setInnerSize(self, innerSize: int) -> None:
         """Set the number of runs for each outer point of the double loop."""
         self._set(innerSize=innerSize)
 
-    def _fixable(self, tolerance: float) -> Fixable:
-        found: Fixable = self._analysis.fixable_set(tolerance, self._level)
-        self._tolerances.add(tolerance)
-        return found
+    def getFixableInputs(self, tolerance: float = TOLERANCE) -> ot.Indices:
+        """Return as many inputs as it finds whose joint total index is surely under `tolerance`.
 
-    def _kind(self, options: Options) -> type[Analysis]:
-        if options.method is not None:
-            check_choice("method", options.method, _METHODS)
-        return MMDAnova
+        That is the upper end of its confidence interval. Dependent inputs are returned together
+        or not at all. With independent ones, it takes no further run.
+        """
+        tolerance = check_between("tolerance", tolerance, 0.0, 1.0)
+        analysis = cast(MMDAnalysis, analyse(self._plan, ["totalOrder"]))
+        found = self._plan.answers.of("tolerances")[tolerance] = analysis.fixable(
+            tolerance, self._level
+        )
+        return ot.Indices(found.inputs)

@@ -2,22 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+import openturns as ot
 
-from ..allocations import proportional
-from ..common.arrays import Array
-from ..common.checks import check_choice
-from ..results.getters import ShapleyFieldGetters, ShapleyGetters
+from ..results.getters import ShapleyGetters
 from ..studies.options import Options
-from .analyses.base import Analysis
-from .analyses.hsic import HSICShapley
-from .analyses.mmd import MMDShapley
-from .parts import HSICOptions, MMDOptions
-
-_METHODS = ("metamodel", "nearest-neighbors", "monte-carlo")
+from .options import HSICOptions
+from .parts import MMDAlgorithm
 
 
-class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters, ShapleyFieldGetters):
+class KernelShapleyAlgorithm(MMDAlgorithm, HSICOptions, ShapleyGetters):
     """Kernel Shapley effects: one share for each input, whether or not inputs are dependent.
 
     Parameters
@@ -56,14 +49,14 @@ class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters, ShapleyFie
 
     def __init__(
         self,
-        *arguments: Any,
+        *arguments: object,
         criterion: str = "MMD",
         method: str | None = None,
         noise: bool = False,
-        inputKernels: Any = None,
-        estimatorType: Any = None,
+        inputKernels: object = None,
+        estimatorType: object = None,
         blockSize: int | None = None,
-        **options: Any,
+        **options: object,
     ) -> None:
         mmd = {"criterion": criterion, "method": method, "noise": noise}
         hsic = {
@@ -71,51 +64,16 @@ class KernelShapleyAlgorithm(HSICOptions, MMDOptions, ShapleyGetters, ShapleyFie
             "estimatorType": estimatorType,
             "blockSize": blockSize,
         }
-        super().__init__(arguments, {**mmd, **hsic}, options)
+        super().__init__(arguments, Options(shapley=True), {**mmd, **hsic}, options)
 
     def getCriterion(self) -> str:
-        """Return "MMD" or "HSIC"."""
-        return self._options.criterion
+        """Return what is shared out."""
+        return self._plan.options.criterion
 
     def setCriterion(self, criterion: str) -> None:
-        """Choose "MMD" or "HSIC"."""
+        """Choose what is shared out."""
         self._set(criterion=criterion)
 
-    def _values(self, key: str) -> Array:
-        self._check_share(key)
-        return super()._values(key)
-
-    def _bounds(self, key: str) -> Array:
-        self._check_share(key)
-        return super()._bounds(key)
-
-    def _check_share(self, key: str) -> None:
-        """Refuse proportional effects, where they cannot be had, before any run."""
-        if key != proportional.PROPORTIONAL.key:
-            return
-        proportional.check_count(len(self._names()))
-        if self._options.criterion == "HSIC" or self._options.method == "monte-carlo":
-            raise ValueError(
-                'Proportional effects need the total index of every subset: use criterion="MMD", '
-                'with method="metamodel" or "nearest-neighbors".'
-            )
-
-    def _other_keys(self, whole: bool) -> list[str]:
-        key = proportional.PROPORTIONAL.key
-        return [key] if whole and (key,) in self._analysis.asked("estimates") else []
-
-    def _kind(self, options: Options) -> type[Analysis]:
-        method, hsic = options.method, options.criterion == "HSIC"
-        if method is not None and not (hsic and method == "HSIC"):
-            check_choice("method", method, _METHODS)
-        if hsic:
-            if method in ("monte-carlo", "metamodel"):
-                raise ValueError(
-                    f'method="{method}" is for criterion="MMD". HSIC-Shapley effects come from '
-                    "one plain sample: leave method out."
-                )
-            return HSICShapley
-        for name in ("inputKernels", "estimatorType", "blockSize"):
-            if getattr(options, name) != getattr(Options, name):
-                raise ValueError(f'{name} is for criterion="HSIC": choose it, or leave {name} out.')
-        return MMDShapley
+    def getShapleyEffectsField(self) -> ot.Field:
+        """Return the Shapley effects at each step of a curve, or each vertex of a field."""
+        return self._field("shapleyEffects")

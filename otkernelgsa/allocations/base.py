@@ -39,7 +39,7 @@ class Dissimilarities(abc.ABC):
         """Return Σ_A w_A D_A / D_∅ for each set of weights, with the error of that very sum."""
 
     def values(self, indices: Sequence[Weights]) -> list[float]:
-        """Return the same with no error, which may be quicker and rougher."""
+        """Return the `weighted` sums with no error, which may be quicker and rougher."""
         return [estimate.value for estimate in self.weighted(indices)]
 
     def own_shapley(self) -> list[Estimate] | None:

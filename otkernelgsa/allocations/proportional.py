@@ -21,7 +21,13 @@ _MOST_PLAYERS = 12
 _ZERO = 1e-14
 
 
-def check_count(count: int) -> None:
+def check(count: int, has_subsets: bool = True) -> None:
+    """Refuse too many players, or an estimator that cannot give the total of every subset."""
+    if not has_subsets:
+        raise ValueError(
+            'Proportional effects need the total index of every subset: use criterion="MMD", '
+            'with method="metamodel" or "nearest-neighbors".'
+        )
     if count > _MOST_PLAYERS:
         raise ValueError(
             f"Proportional effects take all the subsets of at most {_MOST_PLAYERS} inputs or "
@@ -35,7 +41,7 @@ def effects(d: Dissimilarities) -> list[Estimate]:
     A ratio of totals that are near 0 is far from its tangent. So the intervals also reach where the
     effects go if each player adds more, or less, by the error of its own total.
     """
-    check_count(d.count)
+    check(d.count)
     bits = range(2**d.count)
     subsets = [frozenset(j for j in range(d.count) if a >> j & 1) for a in bits]
     totals = [total_weights(d, subset) for subset in subsets]

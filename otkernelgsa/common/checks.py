@@ -66,3 +66,8 @@ def listing(items: Iterable[Any], most: int = 10) -> str:
     """Join the first few items with commas."""
     words = [str(item) for item in items]
     return ", ".join(words[:most]) + (", ..." if len(words) > most else "")
+
+
+def printable(text: str) -> str:
+    """Spell out line ends and control characters, so that a name stays one line of text."""
+    return "".join(c if c.isprintable() or c in "\xa0\u3000" else ascii(c)[1:-1] for c in text)

@@ -31,6 +31,8 @@ class Estimate:
     integration: float = 0.0
     #: The degrees of freedom of the variance, where no units give them.
     freedom: float = 1e9
+    #: The values that the quantity can take. Its interval stops there, or else at the estimate.
+    limits: tuple[float, float] = (-math.inf, math.inf)
 
     @classmethod
     def mean(cls, terms: Any) -> Estimate:
@@ -95,7 +97,8 @@ class Estimate:
             shift = half**2 / (4 * (share * (1 - share) + self.standard_error))
             centre += min(shift, half / 2) * (1 - 2 * share)
         below, above = (math.hypot(half, side) + self.bias for side in self.sides)
-        return centre - below, centre + above
+        least, most = min(self.limits[0], self.value), max(self.limits[1], self.value)
+        return max(centre - below, least), min(centre + above, most)
 
 
 def jackknife_influence(replicates: Any) -> Any:

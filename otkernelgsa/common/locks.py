@@ -9,7 +9,6 @@ from __future__ import annotations
 import contextlib
 import errno
 import os
-import struct
 import sys
 import time
 from typing import IO
@@ -68,12 +67,7 @@ def _set_lock(file: IO[bytes], locked: bool) -> None:
         return
     import fcntl
 
-    if sys.platform == "linux" and hasattr(fcntl, "F_OFD_SETLK"):
-        # Unlike ``flock``, this one also bars the ``lockf`` of earlier releases.
-        kind = fcntl.F_WRLCK if locked else fcntl.F_UNLCK
-        fcntl.fcntl(file, fcntl.F_OFD_SETLK, struct.pack("hhqqi0q", kind, os.SEEK_SET, _BYTE, 1, 0))
-    else:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB if locked else fcntl.LOCK_UN)
+    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB if locked else fcntl.LOCK_UN)
 
 
 def _leave_to_parent() -> None:

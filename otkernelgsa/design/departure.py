@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, rank_scores
-from ..common.checks import listing
 from ..common.randomness import seeded
+from ..diagnostics.wording import Diagnostic, diagnostic
 from ..laws.law import Law
 from ..samples.table import Table
 from .dependence import waves
@@ -35,14 +35,11 @@ class Departure(NamedTuple):
     def __bool__(self) -> bool:
         return bool(self.marginals or self.pairs or self.aimed)
 
-    def describe(self, names: tuple[str, ...]) -> str:
+    def diagnostic(self, names: tuple[str, ...]) -> Diagnostic:
         if self.marginals:
-            inputs = listing(names[column] for column in self.marginals)
-            return f"Input {inputs} does not follow its marginal in distribution"
-        if not self.pairs:
-            return "The rows lie in the tails of distribution more or less often than its draws"
-        pairs = listing((f"{names[i]} with {names[j]}" for i, j in self.pairs), 3)
-        return f"The rows do not follow the copula of distribution ({pairs})"
+            return diagnostic("other-marginal", names=[names[column] for column in self.marginals])
+        links = [[names[i], names[j]] for i, j in self.pairs]
+        return diagnostic("other-copula", links=links) if links else diagnostic("other-tails")
 
 
 def departure(inputs: Table, law: Law, structure: Structure, outputs: Array) -> Departure:

@@ -24,12 +24,12 @@ from .structure import Structure
 
 #: The draws that stand for the process: at most, within so many numbers, and at least.
 _DRAWS, _NUMBERS, _FEWEST_DRAWS = 2**12, 2**23, 2**8
-#: Those on which its components are tested for dependence.
+#: The realisations on which the components are tested for dependence.
 _TESTED = 1000
 
 
 class ProcessLaw(Law):
-    """Its points hold, for each component, the seed of a realisation, as a number from 0 to 1.
+    """A process as a law: a point holds, for each component, a seed from 0 to 1.
 
     A draw gives all components one seed, and so their joint law. Designs that mix two draws are
     right where components are independent, which a test on many draws tells.

@@ -10,9 +10,9 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array
 from ..common.checks import check_integer
-from ..common.doubts import warn
 from ..common.old_openturns import JointDistribution
 from ..common.randomness import derive_seed, open_uniforms, seeded, stream
+from ..diagnostics.log import report
 from ..laws.law import Law
 from ..samples.sizes import check_size
 from ..samples.table import column_names
@@ -263,10 +263,7 @@ def _with_copulas(product: Any, points: Array, seed: int) -> Array:
     """Return the points of a tensor product, where each optimal LHS has its copula back."""
     if isinstance(product, ot.WeightedExperiment):
         if any(kind in repr(product) for kind in _OPTIMAL_DESIGNS):
-            warn(
-                "An optimal LHS drops the copula of its law, if it has one. To have it back, give "
-                "the TensorProductExperiment itself, not wrapped in ot.WeightedExperiment."
-            )
+            report("lost-copula")
         return points
     points, stop = points.copy(), 0
     for factor in product.getWeightedExperimentCollection():

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..common.arrays import Array, cells, numbered, rank_scores
-from ..common.checks import listing
+from ..diagnostics.wording import Diagnostic, diagnostic
 from ..samples.inactive import decides
 from ..samples.table import Table
 from .sobol_layout import looks_like_pick_freeze
@@ -91,28 +91,19 @@ class Structure:
         return Folds(count, dealt, dealt[rows % len(lines), rows])
 
 
-def describe(structure: Structure, names: tuple[str, ...]) -> str:
-    """Say how the rows are tied to one another, if they are."""
+def ties(structure: Structure, names: tuple[str, ...]) -> Diagnostic | None:
+    """Return how the rows are tied to one another, if they are."""
     if structure.sobol_size:
-        return (
-            "The sample is a pick-freeze design, whose rows are not independent: give it as "
-            f"MMDSensitivityAlgorithm(inputDesign, outputDesign, {structure.sobol_size})."
-        )
-    if structure.layout == ONE_AT_A_TIME:
-        return (
-            "The rows share several input values with one base point, as in a one-at-a-time design."
-        )
-    if structure.layout == MORRIS:
-        return "The rows share several input values with one another, as in a Morris design."
+        return diagnostic("sobol-design", size=structure.sobol_size)
+    if structure.layout in (ONE_AT_A_TIME, MORRIS):
+        return diagnostic("morris" if structure.layout == MORRIS else "one-at-a-time")
     if not structure.factors:
-        return ""
+        return None
     factor, size = structure.factors[0], structure.size
     if factor.exact and len(factor.columns) == len(names):
-        return f"{size - factor.count} of the {size} rows repeat the inputs of another row."
-    return (
-        f"The {size} rows are not independent: in {factor.count} families, they share several "
-        f"input values ({listing((names[column] for column in factor.columns), 5)})."
-    )
+        return diagnostic("repeats", count=size - factor.count, size=size)
+    shared = [names[column] for column in factor.columns]
+    return diagnostic("families", count=factor.count, size=size, names=shared)
 
 
 def one_of_each(factor: Factor, generator: np.random.Generator) -> Array:

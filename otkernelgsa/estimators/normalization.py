@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.doubts import Cause, has_warned, warn
 from ..common.estimate import Estimate
 from ..common.randomness import stream
+from ..diagnostics.log import is_reported, report
 from ..gram.lowrank import centred_factor
 from ..gram.matrix import Gram
 from ..gram.tiles import multiply
@@ -71,21 +71,12 @@ def normalization(means: Array, published: bool = False) -> Estimate:
     return both_sides * (1.0 - 1.0 / len(means)) if published else both_sides
 
 
-def few_rows(size: int) -> str:
-    return f"A few of the {size} rows make up most of the output's spread"
-
-
 def ruled_by_few(spread: Estimate) -> Any:
     """Warn, and return True, if too few rows make up the normalisation to share it out."""
     size = len(spread.influence)
     few = (size >= _ENOUGH) & (spread.standard_error > _FEW * spread.value)
-    if few.any() and not has_warned(Cause.FEW_ROWS):
-        warn(
-            f"{few_rows(size)}, as with a rare event or a long tail, so neither the indices nor "
-            "their intervals can be trusted. Give more rows, or analyse the logarithm of an output "
-            "with a long tail.",
-            Cause.FEW_ROWS,
-        )
+    if few.any() and not is_reported("rare-class", "few-rows"):
+        report("few-rows", size=size)
     return few
 
 

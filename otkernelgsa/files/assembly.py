@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import listing
-from ..common.doubts import Cause, warn
+from ..diagnostics.log import report
 from ..samples.inactive import with_placeholders
 from ..samples.table import Table, column_names
 from .columns import Column
@@ -86,8 +86,8 @@ class Side:
             self.locate("labels", labels),
         )
         columns = {i: Column(distinct[i], i in labeled, i in outputs) for i in inputs + outputs}
-        if renamed := [repr(distinct[i]) for i in columns if distinct[i] != self.names[i]]:
-            warn(f"Columns that share a name are told apart by their position: {listing(renamed)}.")
+        if renamed := [distinct[i] for i in columns if distinct[i] != self.names[i]]:
+            report("shared-name", names=renamed)
         with naming(self.title):
             return columns, self.source.fill(list(distinct), columns)
 
@@ -211,7 +211,7 @@ def input_table(
         unnamed = side.is_unnamed(position)
         if np.isnan(column.values).all():
             if not by_default or (side.source.header and not unnamed):
-                warn(f"Column {column.name!r} is empty, and is left out.")
+                report("empty-column", name=column.name)
         elif not by_default or keep_by_default(column, unnamed):
             kept.append(column)
     if not kept:
@@ -243,13 +243,5 @@ def doubt_computed(runs: FileRuns) -> None:
     if runs.outputs_last is None:
         return
     names = [runs.inputs.names[j] for j in computed_columns(runs.inputs, runs.outputs_last)]
-    if names := [repr(name) for name in names if not may_number_runs(name)]:
-        subject = (
-            f"Column {names[0]} looks" if len(names) == 1 else f"Columns {listing(names)} look"
-        )
-        warn(
-            f"{subject} computed from the others, as another output would be. Among the inputs, "
-            f"such a column takes their share: leave it out with {_ASK_IGNORE} or, to confirm it, "
-            "list the inputs with the option inputs (--input).",
-            Cause.COMPUTED_COLUMNS,
-        )
+    if names := [name for name in names if not may_number_runs(name)]:
+        report("computed-columns", names=names, several=len(names) > 1)

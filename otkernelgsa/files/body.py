@@ -9,8 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.checks import listing
-from ..common.doubts import warn
+from ..diagnostics.log import report
 from .cells import is_number
 from .columns import Cell, Column
 from .decoding import TextFile
@@ -87,10 +86,7 @@ def _rows(file: TextFile, layout: Layout) -> Iterator[tuple[int, str, list[str]]
             raise ValueError(f"line {number} opens a quote that takes in the next row: close it.")
         yield number, line, cells
     if hidden:
-        warn(
-            f"Lines that start with # are comments, but some look like runs: {listing(hidden)}. "
-            "Quote their first cell to read them, or put a space after # to confirm."
-        )
+        report("commented-runs", lines=hidden)
 
 
 def _fit(number: int, line: str, cells: list[str], layout: Layout) -> list[str]:
@@ -127,7 +123,4 @@ def _doubt_last_cell(tail: list[Cell]) -> None:
     *others, last = tail
     lengths = [len(cell.text.lstrip("+-")) for cell in others if is_number(cell.text)]
     if len(lengths) > 2 and min(lengths) > max(len(last.text.lstrip("+-")), 4):
-        warn(
-            f"The file may be cut short: {last}, which is shorter than the numbers above and "
-            "has no line end. If it is right, add the line end."
-        )
+        report("cut-short", cell=last)

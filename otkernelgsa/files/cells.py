@@ -35,6 +35,12 @@ def clean(cell: str) -> str:
     return text[1:] if text.startswith(_GUARDED) else text
 
 
+def as_text(name: str) -> str:
+    """Return a name that no spreadsheet takes for a formula. `clean` gives it back."""
+    risky = name.lstrip().startswith(FORMULA_SIGNS) or name.startswith(("\t", "\r", "\n"))
+    return "'" * risky + name
+
+
 def read_number(text: str, decimal: str | None = None) -> float | None:
     """Return the number in a cell, or None. Without `decimal`, either mark is a decimal one."""
     text = text.replace("−", "-")

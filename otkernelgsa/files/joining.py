@@ -10,8 +10,8 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import listing
-from ..common.doubts import warn
-from ..common.run_names import runs_in_words
+from ..diagnostics.log import report
+from ..diagnostics.wording import runs_in_words
 from ..samples.table import Table
 from .assembly import FileRuns, Side, input_table, naming, output_table, share_out
 from .columns import Column
@@ -211,27 +211,19 @@ def _is_copy(own: Column, parts: list[_Part], keys: list[Any]) -> bool:
             same = again.astype(object) == cells[runs].astype(object)
         wrong, count = wrong + runs[~same].tolist(), count + len(runs)
     if wrong:
-        warn(
-            f"Column {own.name!r} has other values in the results than in the inputs, for "
-            f"{runs_in_words([keys[run] for run in sorted(set(wrong))])}. Check that the results "
-            "are those of this design or, if it is an output, rename it."
-        )
+        report("other-inputs", name=own.name, keys=[keys[run] for run in sorted(set(wrong))])
     return 2 * len(wrong) <= count
 
 
 def _finished(given: dict[str, Array], keys: list[Any]) -> Array:
     """Flag the runs that have a row for each output, and warn of the others."""
     done = np.all(list(given.values()), axis=0)
-    partly = [repr(name) for name, some in given.items() if (some & ~done).any()]
+    partly = [name for name, some in given.items() if (some & ~done).any()]
     if not done.any():
         raise ValueError(
-            f"no run has all of {listing(partly)}: name the columns alike in each file, or choose "
-            "among them with the option outputs (--output)."
+            f"no run has all of {listing(map(repr, partly))}: name the columns alike in each file, "
+            "or choose among them with the option outputs (--output)."
         )
     if waiting := [key for key, has_result in zip(keys, done) if not has_result]:
-        some = f" Some have only {listing(partly)} among the outputs." * bool(partly)
-        warn(
-            f"{len(waiting)} of {len(keys)} runs have no result yet, and are left out "
-            f"({runs_in_words(waiting)}).{some} If they failed, give them a row with nan."
-        )
+        report("waiting-runs", count=len(waiting), size=len(keys), keys=waiting, partly=partly)
     return np.asarray(done)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ..common.arrays import Array
 from ..common.checks import listing
-from ..common.doubts import warn
+from ..diagnostics.log import report
 from .assembly import Side, may_number_runs, naming
 from .cells import read_number
 from .selection import Key
@@ -85,10 +85,7 @@ def shared_keys(sides: Sequence[Side], used: Collection[str]) -> list[Keys] | No
     if (best := _best(found)) is None:
         return None
     if not found[best][0].count_runs() and not may_number_runs(best):
-        warn(
-            f"Column {best!r} is in each file, so it is taken for the key of the runs and is no "
-            f"input. Confirm it with {_ASK_KEY}, or list it with the option inputs (--input)."
-        )
+        report("guessed-key", name=best)
     return found[best]
 
 

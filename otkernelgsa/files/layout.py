@@ -9,7 +9,7 @@ import dataclasses
 import itertools
 import re
 
-from ..common.doubts import warn
+from ..diagnostics.log import report
 from .cells import clean, is_number, is_word, proves_decimal, read_number
 from .decoding import TextFile
 from .rows import SEPARATORS, excerpt, is_comment, split_line, split_rows
@@ -170,11 +170,11 @@ def _header_and_first_line(
     if found and not head.numeric and not wanted & set(found.cells):
         if commented:
             return commented, found.number
-        warn(f"No column holds numbers: line {found.number} is taken for the header.")
+        report("header-of-text", line=found.number)
     if found:
         for row in head.rows:
             if row.number < found.number and (head.is_run(row) or 0 in row.numbers):
-                warn(f"Line {row.number}, {excerpt(row.line)}, is taken for a title and left out.")
+                report("title", line=row.number, text=excerpt(row.line))
         return (found.cells + [""] * head.width)[: head.width], _below_units(head, found)
     if len(first.cells) < head.width and first.line.startswith(" 0 1"):
         # Between spaces, the blank name that pandas gives to its index leaves no cell.
@@ -250,7 +250,7 @@ def _below_units(head: _Head, header: _Row) -> int:
         if not all(map(_UNIT.fullmatch, words)):
             if len(words) < 2:
                 break
-            warn(f"Line {row.number}, {excerpt(row.line)}, is taken for units and left out.")
+            report("units", line=row.number, text=excerpt(row.line))
         first = row.end + 1
     return first
 
@@ -274,10 +274,7 @@ def _find_header(head: _Head, wanted: set[str]) -> _Row | None:
             return row
     if above and head.has_row_names(row := above[-1]) and (not full or wanted & set(row.cells)):
         if not head.body[-1].line.startswith('"'):
-            warn(
-                f"The header on line {row.number} has one name less than the rows have cells: "
-                "the first column is taken for row names. Otherwise, add the missing name."
-            )
+            report("row-names", line=row.number)
         return dataclasses.replace(row, cells=["", *row.cells])
     partial = [row for row in spanning if row in names and len(row.filled) > 1]
     # Titles that hold numbers may pass for runs.
@@ -301,7 +298,7 @@ def _first_run(head: _Head) -> _Row:
                 f"rows below have {head.width} between {SEPARATORS[head.separator]}: quote cells "
                 f"that hold the separator, start a title with #, or {_ASK_SEPARATOR}."
             )
-        warn(f"Line {row.number}, {excerpt(row.line)}, is taken for a title and left out.")
+        report("title", line=row.number, text=excerpt(row.line))
     return head.rows[head.start]
 
 
@@ -340,8 +337,8 @@ def _is_header_of_numbers(head: _Head, row: _Row, wanted: set[str]) -> bool:
     counts = [cell for cell in cells if cell] == [str(i) for i in range(len(row.filled))]
     apart = not any(_INTEGER.fullmatch(other.cells[i]) for other in others for i in row.filled)
     if counts and (apart or not cells[0]):
-        warn(f"Line {where} is taken for the column numbers that pandas writes, not for a run.")
+        report("column-numbers", line=row.number, text=excerpt(row.line))
         return True
     if len(set(cells)) == len(cells) and ((apart and len(others) > 2) or (counts and cells[2:])):
-        warn(f"Line {where} is taken for a run. If it is a header, start it with #.")
+        report("header-or-run", line=row.number, text=excerpt(row.line))
     return False

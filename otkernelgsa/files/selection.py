@@ -13,7 +13,7 @@ from typing import Any, Union
 import numpy as np
 
 from ..common.checks import brief, listing
-from ..common.doubts import warn
+from ..diagnostics.log import report
 from .cells import clean
 from .columns import Column
 
@@ -75,7 +75,7 @@ def _position(key: str | int, names: Sequence[str], headed: bool) -> int:
     if not matches and isinstance(key, str):
         matches = [i for i, name in enumerate(names) if name.casefold() == key.casefold()]
         if len(matches) == 1:
-            warn(f"There is no column {key!r}: {names[matches[0]]!r} is read in its place.")
+            report("other-case", asked=key, name=names[matches[0]])
     if len(matches) > 1:
         raise ValueError(
             f"the name {key!r} fits the columns at positions {listing(matches)}: "
@@ -96,7 +96,6 @@ def names_an_identifier(name: str) -> bool:
 def keep_by_default(column: Column, unnamed: bool) -> bool:
     """Tell whether to keep a column that the user did not list, and warn of identifiers."""
     role = "output" if column.output else "input"
-    ask = f"list the {role}s with the option {role}s (--{role})"
     values = column.values[~np.isnan(column.values)]
     if unnamed and not len(values):
         return False
@@ -104,10 +103,7 @@ def keep_by_default(column: Column, unnamed: bool) -> bool:
         return True
     distinct = len(np.unique(values))
     if column.levels is not None and not column.labeled and distinct == len(values) > 2:
-        warn(
-            f"Column {column.name!r} has another text in each row, like an identifier, and is "
-            f"left out. To choose, {ask}."
-        )
+        report("text-identifier", name=column.name, role=role)
         return False
     telling = unnamed or names_an_identifier(column.name)
     if column.levels is not None:
@@ -119,19 +115,13 @@ def keep_by_default(column: Column, unnamed: bool) -> bool:
         # Appended batches and restarted runs repeat some numbers.
         doubtful |= telling and distinct > max(0.2 * len(values), 10)
     if doubtful:
-        warn(
-            f"Column {column.name!r} looks like a run number or an identifier, but is taken for "
-            f"an {role}. Leave it out with the option ignore (--ignore) or, to confirm it, {ask}."
-        )
+        report("identifier", name=column.name, role=role)
     return True
 
 
 def doubt_output(column: Column) -> None:
     if "NA" in (column.levels or ()) and not column.labeled:
-        warn(
-            f"Column {column.name!r} holds 'NA', which counts as a class. If it marks failed runs, "
-            "write nan there. To confirm it, use the option labels (--labels)."
-        )
+        report("class-na", name=column.name)
 
 
 def doubt_spellings(column: Column) -> None:
@@ -140,8 +130,5 @@ def doubt_spellings(column: Column) -> None:
     for label in map(str, column.levels or ()):
         other = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
         if other != label:
-            warn(
-                f"Column {column.name!r} holds {other!r} and {label!r}, which count as two "
-                "classes. Spell them alike or, to confirm, use the option labels (--labels)."
-            )
+            report("spellings", name=column.name, first=other, second=label)
             return

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable
 
 from ..common.settings import setting
+from ..diagnostics.wording import option
 from .matrix import Gram
 
 #: The unit of all costs is a plain kernel value. So many take about a second on one core.
@@ -13,7 +14,6 @@ SECOND = 2.5e8
 #: Users' code is not timed for fewer pairs, and no longer than this many seconds.
 _TIMED_PAIRS, _TIMED_SECONDS = 100_000, 0.02
 
-BLOCKS = "Call setBlockSize(b), with b of 1000 or less, for an unbiased estimate in linear time"
 CHEAPER = (
     "Use fewer runs or a cheaper kernel (for curves: fewer steps, a band, PCAKernel or the default)"
 )
@@ -70,9 +70,13 @@ def refuse_searches(work: float, size: int, subsets: int) -> None:
 
 def check_work(size: int, block_size: int, passes: float, cost: float = 0.0) -> None:
     """Refuse sweeps over pairs that would last hours. Dear kernels add their `cost` to a pair."""
-    remedy = BLOCKS if cost <= passes else f"{CHEAPER}, call setBlockSize(b) with a small b"
+    remedy = "For an unbiased estimate in linear time" if cost <= passes else CHEAPER
     work = pair_work(size, block_size, passes + cost)
-    refuse_long(work, f"The sums over pairs of {size} rows", remedy)
+    refuse_long(
+        work,
+        f"The sums over pairs of {size} rows",
+        f"{remedy}, {option('blocks')} with b of 1000 or less",
+    )
 
 
 def sweep_cost(grams: Iterable[Gram], pairs: float) -> float:

@@ -88,7 +88,7 @@ class Kernel(Named, abc.ABC):
         return None if self._costly else product_cost(a[:1].size)
 
     def _cost_ahead(self, data: Data) -> float:
-        """Return the same before any work, where the shape of the runs tells it. Else 0."""
+        """Return the cost of a value where the shape of the runs alone tells it, or else 0."""
         return 0.0
 
     def _features(self, a: Array) -> Array | None:
@@ -164,7 +164,7 @@ def bind(kernel: Kernel, data: Data) -> Gram:
 
 
 def bind_cached(kernel: Kernel, data: Data) -> Gram:
-    """Return the same, with a memory if the kernel is costly."""
+    """Return the Gram matrix of a fitted kernel, with a memory if the kernel is costly."""
     gram = bind(kernel, data)
     return CachedGram(gram) if gram.costly else gram
 

@@ -7,9 +7,7 @@ import re
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.checks import listing
-from ..common.doubts import warn
-from ..common.run_names import by_key
+from ..diagnostics.log import report
 from ..samples.data import LABELS, NUMBERS, Data, item_array
 from .units import centre
 
@@ -36,14 +34,8 @@ def check_fill_values(data: Data, rows: Array | None = None) -> None:
     )
     found = np.flatnonzero(wild.any(axis=1))
     if len(found):
-        values = listing((f"{value:g}" for value in np.unique(table[wild])), 3)
         places = (found if rows is None else rows[found]).tolist()
-        where = by_key(places) or f"row{'s' * (len(found) > 1)} {listing(places)} (counted from 0)"
-        warn(
-            f"The output holds {values} in {where}, "
-            "far from all its other values. If this is a fill value that marks a failed run, "
-            'replace it by NaN and use failedRuns="drop".'
-        )
+        report("fill-values", values=np.unique(table[wild]).tolist(), rows=places)
 
 
 def _columns(data: Data) -> Array | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.doubts import warn
+from ..diagnostics.log import report
 from ..samples.data import LABELS, NUMBERS, Data, item_array
 from .base import Kernel, bind
 from .covariance import RadialKernel
@@ -35,13 +35,6 @@ def check_scale(kernel: Kernel, data: Data, subject: str) -> None:
     values = gram.square(rows[:: len(rows) // _PROBED_ROWS + 1])
     own = values.diagonal().copy()
     np.fill_diagonal(values, 0.0)
-    if (values / own).max() < 1e-3 and len(values) >= _FEWEST_ROWS:
-        problem = "finds no two values alike"
-    elif gram.dissimilarity(rows, 0 * rows).max() < 1e-8 * own.min():
-        problem = "is so wide that only rounding and its nugget tell values apart"
-    else:
-        return
-    warn(
-        f"The kernel of {subject}, {kernel}, {problem}, so indices mean little. Give it a scale "
-        "in the units of the data, or keep the default kernel."
-    )
+    narrow = bool((values / own).max() < 1e-3) and len(values) >= _FEWEST_ROWS
+    if narrow or gram.dissimilarity(rows, 0 * rows).max() < 1e-8 * own.min():
+        report("kernel-scale", subject=subject, kernel=str(kernel), narrow=narrow)

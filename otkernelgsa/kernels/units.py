@@ -40,7 +40,7 @@ def component_units(points: Array) -> Array:
 
 
 def series_units(series: Sequence[Array]) -> Array:
-    """Return the same for the steps of (length, components) series, each pulled back whole."""
+    """Return the units of the components of (length, components) series, pulled back whole."""
     middle = centre(np.concatenate(series))
     deviations = [_deviations(values, middle) for values in series]
     sizes = np.array([_norms(v[None], np.full(len(v), 1 / len(v)))[0] for v in deviations])

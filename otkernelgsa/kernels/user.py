@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array, to_array
 from ..common.checks import brief
-from ..common.doubts import warn
+from ..diagnostics.log import report
 from ..gram.matrix import DenseGram, Gram
 from ..samples.data import Data
 from .base import Kernel
@@ -127,10 +127,7 @@ class PrecomputedKernel(Kernel):
         self._matrix = _symmetric(matrix, "gram")
         eigenvalues = np.linalg.eigvalsh(self._matrix[:_CHECKED_ROWS, :_CHECKED_ROWS])
         if eigenvalues[0] < -1e-6 * abs(eigenvalues[-1]):
-            warn(
-                f"gram is not positive semi-definite (eigenvalue {eigenvalues[0]:.3g}), so indices "
-                "may be meaningless. Give similarities, not distances."
-            )
+            report("indefinite-gram", eigenvalue=eigenvalues[0])
 
     def _parameters(self) -> dict[str, Any]:
         return {"size": len(self._matrix)}

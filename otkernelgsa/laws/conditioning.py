@@ -10,6 +10,7 @@ import numpy as np
 
 from ..common.arrays import Array, row_patterns
 from ..common.checks import listing
+from ..diagnostics.wording import option
 from .blocks import Block, Map, mapped
 from .chains.metropolis import Chains
 from .chains.targets import NoDensity
@@ -52,7 +53,7 @@ class Conditioner:
         except NoDensity as error:
             raise ValueError(
                 f"The {self._subject} in distribution cannot be conditioned on some of its inputs: "
-                f'{error}. Use method="nearest-neighbors", or put these inputs in one group.'
+                f"{error}. Use {option('nearest-neighbors')}, or put these inputs in one group."
             ) from error.__cause__
 
     def redraw(self, states: Array, kept: Array, uniforms: Array) -> Array:

@@ -64,7 +64,7 @@ class EstimatedLaw:
         values, dependent = self.values[rows], [block.on(rows) for block in self.dependent]
         marginals = {column: np.sort(values[:, column]) for column in self.marginals}
         curves = {column: own.on(rows) for column, own in self.curves.items()}
-        return EstimatedLaw(values, marginals, dependent, self.known, curves)
+        return type(self)(values, marginals, dependent, self.known, curves, self.changes)
 
     @property
     def roughly_kept(self) -> list[int]:

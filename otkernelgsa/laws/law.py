@@ -113,7 +113,7 @@ class Law:
         return self.redraw_each(states, mask, uniforms)
 
     def redraw_each(self, states: Array, kept_mask: Array, uniforms: Array) -> Array:
-        """Return the same with one subset for each row: `kept_mask` flags the entries kept."""
+        """Redraw states with one subset for each row: `kept_mask` flags the entries kept."""
         states, kept = self._checked("states", states), np.asarray(kept_mask)
         uniforms = self._checked("uniforms", uniforms)
         if len(states) != len(uniforms):

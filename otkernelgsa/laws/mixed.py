@@ -14,7 +14,7 @@ _FITTED_ROWS = 5000
 
 @dataclasses.dataclass(frozen=True)
 class MixedBlock:
-    """Its columns are numbers first, and then categories, whose states are codes."""
+    """A dependent block of numbers, and then of categories, whose states are codes."""
 
     columns: list[int]
     #: The values of each category.

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Optional, Protocol
 
+import numpy as np
+
 from ..common.arrays import Array
+from ..common.memory import Memory
 from ..design.structure import Folds
 from ..parallel.workers import Workers
 from ..samples.curves import Curves
@@ -47,6 +50,16 @@ class Training:
     noisy: bool = False
     #: The curves whose keys some columns of x hold.
     curves: dict[int, Curves] = dataclasses.field(default_factory=dict)
+
+    def part_of(self, memory: Memory) -> Memory:
+        """Return what was learnt of these very rows."""
+        return memory.about(self.x, self.z, self.labels, self.folds.lines, np.array(self.noisy))
+
+    def cross_validated(self, replicates: Sequence[Callable[[Array], Array]]) -> Array:
+        """Return what the replicate that lacks its fold predicts of each row."""
+        owners = self.folds.own
+        found = [fit(self.x[owners == fold]) for fold, fit in enumerate(replicates)]
+        return np.asarray(np.vstack(found)[np.argsort(np.argsort(owners, kind="stable"))])
 
     def first(self, size: int) -> Training:
         rows = slice(size)

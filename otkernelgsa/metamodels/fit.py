@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import hashlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.memory import Memory
 from .atoms import Atoms
 from .base import Training
 from .components import Classes, Components, find_classes, find_components
 from .features import Features, select_features
 from .screening import FEWEST_INPUTS, active_inputs
 from .selection import Blend, Selection
-from .transformations import Coordinates, coordinates, transformations
+from .transformations import Coordinates, coordinates
 
 #: Takes true outputs and predicted ones, and returns the share of the output that is missed.
 OutputLoss = Callable[[Array, Array], float]
@@ -30,24 +29,6 @@ _REGIME = 5
 _MINOR = 0.1
 #: Where the active inputs leave this loss, many weak ones may act: all are tried, up to so many.
 _DENSE, _MOST_INPUTS = 0.05, 100
-
-
-class Memory:
-    """What was learnt of some rows, kept for later analyses of the same rows."""
-
-    def __init__(self) -> None:
-        self._known: dict[bytes, dict[Any, Any]] = {}
-
-    def of(self, training: Training) -> dict[Any, Any]:
-        arrays = (
-            training.x,
-            training.z,
-            training.labels,
-            training.folds.lines,
-            np.array(training.noisy),
-        )
-        digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
-        return self._known.setdefault(digest, {})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -131,11 +112,10 @@ def fit_metamodel(runs: Training, loss: OutputLoss, memory: Memory) -> Fit:
 
 
 def _on_features(runs: Training, loss: OutputLoss, memory: Memory) -> Fit:
-    known = memory.of(runs)
-    if "features" not in known:
-        scores = (find_classes if runs.classes else find_components)(runs.z)[1]
-        known["features"] = select_features(runs, scores)
-    features = known["features"]
+    find = find_classes if runs.classes else find_components
+    features = runs.part_of(memory).recall(
+        "features", lambda: select_features(runs, find(runs.z)[1])
+    )
     labels = runs.labels[features.owners]
     fit = fit_metamodel(
         dataclasses.replace(runs, x=features(runs.x), labels=labels, curves={}), loss, memory
@@ -161,36 +141,23 @@ def _fit_rows(runs: Training, rows: Array, loss: OutputLoss, memory: Memory) -> 
             weighs = major and bool(components.shares[group].max() >= _MINOR)
             own = dataclasses.replace(training, z=scores[:, group], major=weighs)
             missed = functools.partial(group_loss, group)
-            blends.append(Selection(own, options, missed, memory.of(own)).best())
+            blends.append(Selection(own, options, missed, own.part_of(memory)).best())
         output = components
         if isinstance(components, Classes):
             output = components.keeping_all(blends[0][0](training.x), truths)
         metamodels = [Metamodel(output, some) for some in zip(*blends)]
-        predictions, owners = np.empty(runs.z.shape), runs.folds.own
-        for fold, metamodel in enumerate(metamodels[1:]):
-            predictions[owners == fold] = metamodel(runs.x[owners == fold])
-        return Fit(metamodels, predictions, rows)
+        return Fit(metamodels, runs.cross_validated(metamodels[1:]), rows)
 
     options = coordinates(training.x, training.labels)
     if len(runs.labels) < FEWEST_INPUTS:
         return fitted(options, runs.major)
-    active = _active(training, options[-1], memory.of(training))
+    active = training.part_of(memory).recall("active", lambda: active_inputs(training, options[-1]))
     fit = fitted(list(dict.fromkeys(option.on(active) for option in options)), runs.major)
     least = loss(runs.z, fit.predictions)
     if least < _DENSE or active.all() or len(active) > _MOST_INPUTS:
         return fit
     dense = fitted(options[:1], False)
     return dense if loss(runs.z, dense.predictions) < least else fit
-
-
-def _active(training: Training, inputs: Coordinates, known: dict[Any, Any]) -> Array:
-    """Flag the inputs that act, or the first if none seems to."""
-    if "active" not in known:
-        z = np.column_stack([transformations(column)[0](column) for column in training.z.T])
-        standard = dataclasses.replace(training, x=inputs(training.x), z=z, labels=inputs.labels)
-        known["active"] = active = active_inputs(standard)
-        active[0] |= not active.any()
-    return np.asarray(known["active"])
 
 
 def _wild(values: Array) -> tuple[Array, Array, Array]:

@@ -8,9 +8,10 @@ from typing import Union
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.memory import Memory
 from ..kernels.units import component_units
 from .base import Training
-from .fit import Fit, Memory, Metamodel, fit_metamodel
+from .fit import Fit, Metamodel, fit_metamodel
 
 #: The least scale, as a share of the mean one: dividing by less would make wild residuals.
 _LEAST_SCALE = 0.1
@@ -34,7 +35,7 @@ class Residuals:
 
 
 @dataclasses.dataclass(frozen=True)
-class Lottery:
+class Categorical:
     """A class drawn with chances in p(x)^power: temperature scaling (Guo et al., 2017)."""
 
     power: float
@@ -49,7 +50,7 @@ class Lottery:
         return np.asarray(odds / odds.sum(axis=1, keepdims=True))
 
 
-Noise = Union[Residuals, Lottery]
+Noise = Union[Residuals, Categorical]
 
 
 def fit_noise(runs: Training, fit: Fit, memory: Memory) -> list[Noise]:
@@ -60,7 +61,7 @@ def fit_noise(runs: Training, fit: Fit, memory: Memory) -> list[Noise]:
     """
     kept = [np.ones(len(runs.x), bool), *map(runs.folds.outside, range(runs.folds.count))]
     if runs.classes:
-        return _lotteries(runs, fit, kept)
+        return _categoricals(runs, fit, kept)
     residuals = runs.z - fit.predictions
     standard = residuals / component_units(residuals[fit.rows])
     sizes = np.linalg.norm(standard, axis=1, keepdims=True)
@@ -77,21 +78,19 @@ def fit_noise(runs: Training, fit: Fit, memory: Memory) -> list[Noise]:
     return [Residuals(residuals[order[rows[order]]], scale) for rows, scale in zip(kept, scales)]
 
 
-def _lotteries(runs: Training, fit: Fit, kept: list[Array]) -> list[Noise]:
+def _categoricals(runs: Training, fit: Fit, kept: list[Array]) -> list[Noise]:
     """Choose each power by the likelihood of the cross-validated probabilities."""
     from scipy.optimize import minimize_scalar
     from scipy.special import log_softmax
 
-    logs, owners = np.empty((len(runs.x), len(fit.metamodels[0].components.modes))), runs.folds.own
-    for fold, metamodel in enumerate(fit.metamodels[1:]):
-        logs[owners == fold] = np.log(metamodel.scores(runs.x[owners == fold]) + 1e-12)
+    logs = np.log(runs.cross_validated([each.scores for each in fit.metamodels[1:]]) + 1e-12)
     seen = runs.z == np.arange(logs.shape[1])
 
     def surprise(power: float, rows: Array) -> float:
         return -float(log_softmax(power * logs[rows], axis=1)[seen[rows]].sum())
 
     best = (minimize_scalar(surprise, None, (0.01, 4.0), (rows,), "bounded") for rows in kept)
-    return [Lottery(found.x) for found in best]
+    return [Categorical(found.x) for found in best]
 
 
 def _floored(scales: Array) -> Array:

@@ -30,7 +30,7 @@ class Process:
 
     covariance: Covariance
     labels: Array
-    #: Those of the covariance, then log τ.
+    #: The parameters of the covariance, then log τ.
     parameters: Array
     points: Array
     mean: Array

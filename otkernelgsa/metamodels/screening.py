@@ -16,6 +16,7 @@ from .base import Training
 from .chaos import fit_chaos
 from .components import SEPARATE
 from .network import fit_networks
+from .transformations import Coordinates, transformations
 
 #: Fewer inputs than this are all kept.
 FEWEST_INPUTS = 13
@@ -24,10 +25,11 @@ _ROUNDS, _ROWS = 4, 1000
 _DEGREE, _CANDIDATES = 4, 6000
 
 
-def active_inputs(training: Training) -> Array:
-    """Flag the inputs on which the leading scores show some dependence. `training` is standard."""
+def active_inputs(training: Training, inputs: Coordinates) -> Array:
+    """Flag the inputs on which the leading scores depend, or the first if none seems to act."""
+    z = np.column_stack([transformations(z)[0](z) for z in training.z.T[:SEPARATE]])[:_ROWS]
     training = dataclasses.replace(training.first(_ROWS), classes=False)
-    x, labels, z = training.x, training.labels, training.z[:, :SEPARATE]
+    x, labels = inputs(training.x), inputs.labels
     active, residuals = np.zeros(len(labels), bool), z
     for _ in range(_ROUNDS):
         # Ranks see through a few large residuals, and the values see a rare regime.
@@ -38,7 +40,6 @@ def active_inputs(training: Training) -> Array:
             break
         active |= found
         some = dataclasses.replace(training, x=x[:, active], z=z, labels=labels[active])
-        residuals, owners = z.copy(), training.folds.own
-        for fold, replicate in enumerate(fit_networks(False, some, None)[1:]):
-            residuals[owners == fold] -= replicate(some.x[owners == fold])
+        residuals = z - some.cross_validated(fit_networks(False, some, None)[1:])
+    active[0] |= not active.any()
     return active

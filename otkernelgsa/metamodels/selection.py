@@ -5,11 +5,12 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.memory import Memory
 from . import FAMILIES
 from .base import SKETCHED_ROWS, Family, Learner, Regression, Training
 from .transformations import IDENTITY, Coordinates, Transformation, transformations
@@ -88,7 +89,7 @@ class Selection:
     options: list[Coordinates]
     loss: Loss
     #: What was learnt of these very rows. Another loss chooses among the same fits.
-    known: dict[Any, Any]
+    known: Memory
 
     def best(self) -> list[Blend]:
         """Return the blend fitted to all the rows, then those fitted without each fold."""
@@ -98,7 +99,8 @@ class Selection:
             least = min((found.loss for found in finalists), default=np.inf)
             if least > (_CLOSE if family.slow else _EXACT) and self._admits(family):
                 sketches.append(sketch := self._sketch(family, sketches))
-                # A sketch flatters, or it is rough: it must be near the others' sketches or fits.
+                # A trial fit on few rows is only a guide. Fit a family in full if its trial is
+                # within a factor of the best trial or fit.
                 if sketch.loss <= _OUTCLASSED * max(least, min(found.loss for found in sketches)):
                     finalists.append(
                         self._learnt(sketch.learner, sketch.candidates[0].form, sketch)
@@ -146,18 +148,16 @@ class Selection:
         return min(found, key=lambda some: max(some.loss, _EXACT))
 
     def _learnt(self, learner: Learner, form: Form, sketch: Validated | None = None) -> Validated:
-        place = [each for family in FAMILIES for each in family.learners].index(learner)
-        key = place, form, sketch and self.training.major
-        if key not in self.known:
+        def learn() -> tuple[list[Candidate], Array]:
             training = self.training if sketch else self.training.first(SKETCHED_ROWS)
             z = np.column_stack([t(z) for t, z in zip(form.outputs, training.z.T)])
             standard = dataclasses.replace(
                 training, x=form.inputs(training.x), z=z, labels=form.inputs.labels
             )
             fits = learner(standard, sketch and [c.regression for c in sketch.candidates])
-            candidates, owners = [Candidate(form, fit) for fit in fits], training.folds.own
-            predictions = np.empty(z.shape)
-            for fold, replicate in enumerate(candidates[1:]):
-                predictions[owners == fold] = replicate(training.x[owners == fold])
-            self.known[key] = candidates, predictions
-        return Validated(self.loss(self.known[key][1]), learner, *self.known[key])
+            candidates = [Candidate(form, fit) for fit in fits]
+            return candidates, training.cross_validated(candidates[1:])
+
+        place = [each for family in FAMILIES for each in family.learners].index(learner)
+        found = self.known.recall((place, form, sketch and self.training.major), learn)
+        return Validated(self.loss(found[1]), learner, *found)

@@ -56,7 +56,7 @@ IDENTITY = Transformation("", 0.0, 1.0)
 
 
 def transformations(values: Array) -> list[Transformation]:
-    """Return those worth trying on a column. The first is affine."""
+    """Return the transformations worth trying on a column. The first is affine."""
     low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
     found = [_fitted("", middle, np.ptp(values) or 1.0, values)]
     if len(np.unique(values)) <= 2:

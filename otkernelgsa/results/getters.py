@@ -11,11 +11,11 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_point
-from ..common.checks import brief, check_between, check_integer, listing
+from ..common.checks import brief, check_integer, listing
 from ..common.named import Named
 from ..common.subsets import read_subset
-from . import graphs
-from .record import Fixable
+from .figures.graph import to_graph
+from .figures.indices import strongest_figure
 
 #: The joint total index under which inputs can be fixed, by default.
 TOLERANCE = 0.05
@@ -23,7 +23,7 @@ TOLERANCE = 0.05
 Subset = Union[int, str, Sequence[Union[int, str]], ot.Indices]
 #: Components of the output, by position or by name.
 Output = Subset
-_Self = TypeVar("_Self", bound="MarginalGetters")
+_Self = TypeVar("_Self", bound="ShareGetters")
 
 
 def read_outputs(j: Any, names: Sequence[str], count: int) -> list[int]:
@@ -44,8 +44,8 @@ def read_outputs(j: Any, names: Sequence[str], count: int) -> list[int]:
     return positions
 
 
-class Getters(Named, abc.ABC):
-    """Something that gives quantities by input. Their keys are those of ``quantities``."""
+class ShareGetters(Named, abc.ABC):
+    """Something that gives shares by input, under the keys of ``quantities``, with intervals."""
 
     @abc.abstractmethod
     def _names(self) -> Sequence[str]: ...
@@ -53,40 +53,30 @@ class Getters(Named, abc.ABC):
     @abc.abstractmethod
     def _values(self, key: str) -> Array: ...
 
-    def _caption(self, title: str) -> str:
-        """Return the title of a drawing, with what is known of the output and the estimator."""
-        return title
-
-    def _draw(self, key: str, title: str) -> ot.Graph:
-        values = {key: self._values(key)}
-        return graphs.draw(self._caption(title), self._names(), values, {})
-
-
-class MarginalGetters(Getters):
-    """The same, for the whole output or for its components `j`."""
-
-    @abc.abstractmethod
-    def _marginal(self, j: Output) -> Any: ...
-
-    def _of(self: _Self, j: Output | None) -> _Self:
-        return self if j is None else self._marginal(j)
-
-
-class ShareGetters(MarginalGetters):
     @abc.abstractmethod
     def _bounds(self, key: str) -> Array:
         """Return the two ends of the interval of each input."""
 
     @abc.abstractmethod
     def _probability(self) -> Sequence[float]:
-        """Return that of the event, and the two ends of its interval."""
+        """Return the probability of the event, and the two ends of its interval."""
+
+    @abc.abstractmethod
+    def _caption(self, title: str) -> str:
+        """Return the title of a drawing, with what is known of the output and the estimator."""
+
+    @abc.abstractmethod
+    def _marginal(self: _Self, j: Output) -> _Self: ...
+
+    def _of(self: _Self, j: Output | None) -> _Self:
+        return self if j is None else self._marginal(j)
 
     def getProbabilityEstimate(self) -> float:
         """Return the probability of the event: in the metamodel, or else its share of the runs."""
         return float(self._probability()[0])
 
     def getProbabilityInterval(self) -> ot.Interval:
-        """Return its confidence interval, which includes the error of a metamodel."""
+        """Return the interval of the probability, which includes the error of a metamodel."""
         return ot.Interval(*map(float, self._probability()[1:]))
 
     def getInputDescription(self) -> ot.Description:
@@ -99,7 +89,7 @@ class ShareGetters(MarginalGetters):
     def _draw_shares(self, keys: Sequence[str], title: str) -> ot.Graph:
         values = {key: self._values(key) for key in keys}
         bounds = {key: self._bounds(key) for key in keys}
-        return graphs.draw(self._caption(title), self._names(), values, bounds)
+        return to_graph(strongest_figure(self._caption(title), self._names(), values, bounds))
 
 
 class AnovaGetters(ShareGetters):
@@ -111,7 +101,7 @@ class AnovaGetters(ShareGetters):
         """Return the closed, interaction or total index of two inputs or more."""
 
     @abc.abstractmethod
-    def _subset_bounds(self, kind: str, members: frozenset[int]) -> Array:
+    def _subset_bounds(self, kind: str, members: frozenset[int]) -> list[float]:
         """Return the two ends of the interval of a closed or total index."""
 
     def getFirstOrderIndices(self, j: Output | None = None) -> ot.Point:
@@ -147,17 +137,17 @@ class AnovaGetters(ShareGetters):
         return self._of(j)._index("total", indices)
 
     def getClosedIndexInterval(self, indices: Subset, j: Output | None = None) -> ot.Interval:
-        """Return the confidence interval of that closed index."""
+        """Return the confidence interval of the closed index of some inputs."""
         return self._of(j)._index_interval("closed", indices)
 
     def getTotalIndexInterval(self, indices: Subset, j: Output | None = None) -> ot.Interval:
-        """Return the confidence interval of that total index."""
+        """Return the confidence interval of the total index of some inputs."""
         return self._of(j)._index_interval("total", indices)
 
     def _index_interval(self, kind: str, indices: Subset) -> ot.Interval:
         members = read_subset("indices", indices, self._names())
         if len(members) > 1:
-            return ot.Interval(*self._subset_bounds(kind, frozenset(members)).tolist())
+            return ot.Interval(*self._subset_bounds(kind, frozenset(members)))
         key = "totalOrder" if kind == "total" else "firstOrder"
         return ot.Interval(*(self._bounds(key)[members[0]].tolist() if members else (0.0, 0.0)))
 
@@ -167,19 +157,6 @@ class AnovaGetters(ShareGetters):
             return float(self._subset(kind, frozenset(members)))
         key = "totalOrder" if kind == "total" else "firstOrder"
         return float(self._values(key)[members[0]]) if members else 0.0
-
-
-class FixingGetters(abc.ABC):
-    @abc.abstractmethod
-    def _fixable(self, tolerance: float) -> Fixable: ...
-
-    def getFixableInputs(self, tolerance: float = TOLERANCE) -> ot.Indices:
-        """Return as many inputs as it finds whose joint total index is surely under `tolerance`.
-
-        That is the upper end of its confidence interval. Dependent inputs are returned together
-        or not at all. With independent ones, it takes no further run.
-        """
-        return ot.Indices(self._fixable(check_between("tolerance", tolerance, 0.0, 1.0)).inputs)
 
 
 class ShapleyGetters(ShareGetters):
@@ -203,30 +180,21 @@ class ShapleyGetters(ShareGetters):
         return self._of(j)._interval("proportionalEffects")
 
 
-class FieldGetters(abc.ABC):
+class HSICGetters(Named, abc.ABC):
+    """The getters of OpenTURNS' HSIC estimators."""
+
     @abc.abstractmethod
-    def _field(self, key: str) -> ot.Field:
-        """Return a share of each input at each vertex of the output's mesh."""
+    def _names(self) -> Sequence[str]: ...
 
+    @abc.abstractmethod
+    def _values(self, key: str) -> Array: ...
 
-class AnovaFieldGetters(FieldGetters):
-    def getFirstOrderIndicesField(self) -> ot.Field:
-        """Return the first-order indices at each step of a curve, or each vertex of a field."""
-        return self._field("firstOrder")
+    def _caption(self, title: str) -> str:
+        return title
 
-    def getTotalOrderIndicesField(self) -> ot.Field:
-        """Return the total indices at each step of a curve, or each vertex of a field."""
-        return self._field("totalOrder")
-
-
-class ShapleyFieldGetters(FieldGetters):
-    def getShapleyEffectsField(self) -> ot.Field:
-        """Return the Shapley effects at each step of a curve, or each vertex of a field."""
-        return self._field("shapleyEffects")
-
-
-class HSICGetters(Getters):
-    """What OpenTURNS' HSIC estimators give."""
+    def _draw(self, key: str, title: str) -> ot.Graph:
+        values = {key: self._values(key)}
+        return to_graph(strongest_figure(self._caption(title), self._names(), values, {}))
 
     def getHSICIndices(self) -> ot.Point:
         """Return the HSIC between each input and the output."""
@@ -261,8 +229,8 @@ class HSICGetters(Getters):
         return self._draw("pValuesPermutation", "p-values by permutation")
 
 
-class ScreeningGetters(HSICGetters, MarginalGetters):
-    """The same for any component `j` of the output, and the tests that OpenTURNS lacks."""
+class ScreeningGetters(ShareGetters, HSICGetters):
+    """The getters of HSIC for any component `j` of the output, with tests that OpenTURNS lacks."""
 
     def getHSICIndices(self, j: Output | None = None) -> ot.Point:
         """Return the HSIC between each input and the output."""

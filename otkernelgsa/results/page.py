@@ -6,9 +6,11 @@ import itertools
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from .chart import chart
-from .effect_chart import effect_chart
-from .quantities import MEASURES, P_VALUES, SHARES, format_value, printable
+from ..common.checks import printable
+from .figures.effects import effect_figure
+from .figures.indices import shares_figure
+from .figures.svg import to_svg
+from .quantities import MEASURES, P_VALUES, SHARES, format_value
 from .record import CHANCE, Effect, Record, Scenario, ranked
 from .scenarios import fixing, halving_cells, scenario_caption, scenario_cells
 from .tables import MAIN_KEYS, cells
@@ -26,14 +28,14 @@ position:sticky;top:0}
 tr>:first-child,.words td{text-align:left;white-space:normal;min-width:6em}
 .words td:first-child{width:11em}
 tr,svg{break-inside:avoid}svg{width:100%;font-size:13px}
-.key{display:inline-block;width:.9em;height:.9em;margin:0 .3em 0 .6em;opacity:.75;
+.key{display:inline-block;width:.9em;height:.9em;margin:0 .3em 0 .6em;
 print-color-adjust:exact}
 .doubts{background:#fff4dc;border-left:4px solid #d55e00;padding:.6em 1em .6em 2em}
 .findings{background:#eef5fa;border-left:4px solid #0072b2;padding:.6em 1em .6em 2em}
 .findings li{margin:.25em 0}.note{color:#555;font-size:.9em}
 @media(max-width:700px){table{display:block;overflow-x:auto}}
 .effects{display:grid;grid-template-columns:repeat(auto-fill,minmax(260px,1fr));gap:1em;
-align-items:end}
+align-items:start}
 figure{margin:0;break-inside:avoid;font-size:.9em}figure svg{font-size:11px}
 summary{cursor:pointer;margin:.8em 0;color:#005a8c}
 .what{font-size:.88em;margin-bottom:1em;overflow-wrap:normal}
@@ -97,7 +99,7 @@ def page(record: Record, name: str) -> str:
         "Findings": _findings(record) + _paragraph(grounds(record), "note"),
         "Warnings": _doubts(record),
         "MMD total indices": _mmd(record),
-        "Ranking": _paragraph("By HSIC indices." * bool(record.mmd)) + chart(record),
+        "Ranking": _paragraph("By HSIC indices." * bool(record.mmd)) + _chart(record),
         "What if": "".join(_scenario(each, record) for each in record.made("asked")),
         "What can be fixed": _fixing(record),
         "What is worth measuring better": _halving(record),
@@ -188,8 +190,25 @@ def _halving(record: Record) -> str:
     return tables and _paragraph(words) + tables + _warnings(doubts)
 
 
+def _chart(record: Record) -> str:
+    """Return the ranked shares. Their scale is repeated every 40 inputs, to stay in sight."""
+    order, shares = record.ranking(), {key: record.values[key] for key in record.intervals}
+    panels = (
+        shares_figure("Inputs by rank", record.inputs, shares, record.intervals, order[k : k + 40])
+        for k in range(0, len(order), 40)
+    )
+    drawn = "\n".join(to_svg(panel, (860, 0), letter=8) for panel in panels)
+    return f"<div>{drawn}&ensp;Lines: {record.interval_title}s.</div>\n"
+
+
+def _effect_chart(effect: Effect) -> str:
+    figure = effect_figure(effect, f"{effect.output} against {effect.input}")
+    drawn = to_svg(figure, (290, 190), letter=6.5)
+    return f"<figure><figcaption>{_text(figure.title)}</figcaption>{drawn}</figure>"
+
+
 def _figures(effects: Sequence[Effect], wide: bool = False) -> str:
-    figures = "\n".join(map(effect_chart, effects))
+    figures = "\n".join(map(_effect_chart, effects))
     return f'<div class="effects{" wide" * wide}">{figures}</div>\n'
 
 
@@ -243,7 +262,7 @@ def _mmd(record: Record) -> str:
         f"{record.mmd.predictivity:.3f}. Unlike HSIC, they give interactions their full weight."
     )
     table = _folded("Their table", _ranked_table(record.mmd, SHARES))
-    return _paragraph(words) + _doubts(record.mmd) + chart(record.mmd) + table
+    return _paragraph(words) + _doubts(record.mmd) + _chart(record.mmd) + table
 
 
 def _tests(record: Record) -> str:
@@ -262,7 +281,7 @@ def _tests(record: Record) -> str:
 
 def _marginal(record: Record) -> str:
     return (
-        f"<h3>{_text(record.caption)}</h3>\n{_findings(record)}{chart(record)}\n"
+        f"<h3>{_text(record.caption)}</h3>\n{_findings(record)}{_chart(record)}\n"
         + _effects(record, False)
         + _ranked_table(record, MAIN_KEYS)
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import unicodedata
 
 from ..allocations import ALLOCATIONS
+from ..common.checks import printable
 
 #: Shares of the output, each with a confidence interval.
 SHARES = {key: allocation.title for key, allocation in ALLOCATIONS.items()}
@@ -41,11 +42,6 @@ def format_interval(key: str, bounds: list[float]) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.0f}%" if share >= 0.095 else f"{round(100 * share, 1) + 0.0:.1f}%"
-
-
-def printable(text: str) -> str:
-    """Spell out line ends and control characters, so that a name stays one line of text."""
-    return "".join(c if c.isprintable() or c in "\xa0\u3000" else ascii(c)[1:-1] for c in text)
 
 
 def shortened(name: str, most: int) -> str:

@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .quantities import printable
+from ..common.checks import printable
 
 #: The factors of the output kernel's scale at which the ranking is checked.
 SCALE_FACTORS = {"half": 0.5, "twice": 2.0}
@@ -103,7 +103,7 @@ class Record:
     omitted: dict[str, str] = dataclasses.field(default_factory=dict)
     #: Beside HSIC indices, the MMD totals of the same runs, if a metamodel predicts them well.
     mmd: Record | None = None
-    #: That of the event, and the two ends of its interval.
+    #: The probability of the event, and the two ends of its interval.
     probability: list[float] | None = None
     #: Each input with its stated law, then the copula, in words.
     laws: list[list[str]] = dataclasses.field(default_factory=list)
@@ -116,7 +116,7 @@ class Record:
 
     @property
     def is_hsic(self) -> bool:
-        return self.analysis.startswith("HSIC")
+        return self.analysis in ("HSIC indices", "HSIC-Shapley effects")
 
     @property
     def caption(self) -> str:
@@ -145,6 +145,9 @@ class Record:
         ]
         asked = [f"If {s.changes}: {text}" for s in self.made("asked") for text in s.warnings]
         return self.warnings + alone + asked
+
+    def omitting(self, part: str, reason: str) -> Record:
+        return dataclasses.replace(self, omitted={**self.omitted, part: reason})
 
     def made(self, purpose: str) -> list[Scenario]:
         return [scenario for scenario in self.scenarios if scenario.purpose == purpose]

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Union
 
 import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array
-from ..common.checks import brief, check_choice, listing
+from ..common.checks import brief, check_between, check_choice, listing
 from ..common.paths import check_path, write_atomically
 from .getters import (
+    TOLERANCE,
     AnovaGetters,
-    FixingGetters,
     Output,
     ScreeningGetters,
     ShapleyGetters,
@@ -23,14 +22,14 @@ from .getters import (
 )
 from .page import notebook_table, page
 from .quantities import TITLES
-from .record import Fixable, Record, caption
+from .record import Record, caption
 from .storage import from_json, to_json
 from .tables import csv_table, text_table
 
 Path = Union[str, "os.PathLike[str]"]
 
 
-class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters, FixingGetters):
+class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
     """The numbers of a finished analysis, without its samples or its model.
 
     An algorithm's ``getResult()`` builds it. Only its name can change. It always holds the main
@@ -94,9 +93,22 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters, Fi
         """Return the versions of the packages that computed the result."""
         return dict(self._record.versions)
 
+    def getFixableInputs(self, tolerance: float = TOLERANCE) -> ot.Indices:
+        """Return the inputs whose joint total index is surely under `tolerance`."""
+        tolerance = check_between("tolerance", tolerance, 0.0, 1.0)
+        found = {each.tolerance: each.inputs for each in self._record.fixable}
+        self._held(f"fixable inputs at {tolerance:g}", found.get(tolerance))
+        return ot.Indices(found[tolerance])
+
     def draw(self) -> ot.Graph:
         """Draw the indices with their confidence intervals."""
         return self._draw_shares(list(self._record.intervals), self._record.analysis)
+
+    def exportToString(self, form: str = "text") -> str:
+        """Return the tables, or what a JSON or a CSV file of the result would hold."""
+        if check_choice("form", form, ("text", "json", "csv")) == "json":
+            return to_json(self._record, self._name)
+        return csv_table(self._record) if form == "csv" else text_table(self._record, False)
 
     def exportToJSONFile(self, path: Path) -> None:
         """Save the result in a file that :meth:`ImportFromJSONFile` reads back exactly."""
@@ -207,17 +219,12 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters, Fi
             value = self._second_order()[i, j] + (first[i] + first[j]) * (kind == "closed")
         return float(self._held(f"{kind} index of {sorted(members)}", value))
 
-    def _subset_bounds(self, kind: str, members: frozenset[int]) -> Array:
+    def _subset_bounds(self, kind: str, members: frozenset[int]) -> list[float]:
         held = (
             rest for name, a, _, *rest in self._record.subsets if (name, set(a)) == (kind, members)
         )
         (bounds,) = next(held, None) or [None]
-        return self._held(f"interval of the {kind} index of {sorted(members)}", bounds)
-
-    def _fixable(self, tolerance: float) -> Fixable:
-        found = [each for each in self._record.fixable if each.tolerance == tolerance]
-        self._held(f"fixable inputs at {tolerance:g}", found[0].total if found else None)
-        return found[0]
+        return list(self._held(f"interval of the {kind} index of {sorted(members)}", bounds))
 
     def _held(self, title: str, values: Any) -> Array:
         if values is None:
@@ -226,26 +233,6 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters, Fi
                 "its algorithm has that getter, call it there before getResult()."
             )
         return np.array(values, dtype=float)
-
-
-def render(result: KernelSensitivityResult, form: str) -> str:
-    """Return a result as "json", as "csv", or as "text" without its warnings."""
-    if form == "json":
-        return to_json(result._record, result.getName())
-    return csv_table(result._record) if form == "csv" else text_table(result._record, False)
-
-
-def with_warnings(
-    result: KernelSensitivityResult, earlier: list[str], reworded: Callable[[str], str]
-) -> KernelSensitivityResult:
-    """Return a result that also records the warnings given before its analysis."""
-
-    def changed(record: Record) -> Record:
-        marginals = list(map(changed, record.marginals))
-        warnings = earlier + list(map(reworded, record.warnings))
-        return dataclasses.replace(record, warnings=warnings, marginals=marginals)
-
-    return KernelSensitivityResult(changed(result._record), result.getName())
 
 
 # Pickles name this function and this module: neither may move.

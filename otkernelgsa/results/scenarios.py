@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
-from ..common.checks import listing
+from ..common.checks import listing, printable
 from .findings import findings
-from .quantities import percent, printable
+from .quantities import percent
 from .record import DEVIATION, PROBABILITY, SHARE, Fixable, Line, Record, Scenario, quantile_name
 
 #: The quantities that a report compares from one input to the next.

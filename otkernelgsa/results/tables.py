@@ -7,8 +7,9 @@ import io
 import textwrap
 from collections.abc import Iterable
 
-from ..files.cells import FORMULA_SIGNS
-from .quantities import INTERVALS, SHARES, TITLES, format_interval, format_value, printable, width
+from ..common.checks import printable
+from ..files.cells import as_text
+from .quantities import INTERVALS, SHARES, TITLES, format_interval, format_value, width
 from .record import Record, Scenario
 from .scenarios import scenario_caption, scenario_cells
 
@@ -70,8 +71,3 @@ def csv_table(record: Record, separator: str = ",") -> str:
     )
     writer.writerows(zip(*columns))
     return text.getvalue()
-
-
-def as_text(name: str) -> str:
-    risky = name.lstrip().startswith(FORMULA_SIGNS) or name.startswith(("\t", "\r", "\n"))
-    return "'" * risky + name

@@ -12,53 +12,52 @@ import openturns as ot
 
 from ..common.arrays import Array, to_point
 from ..common.checks import check_between
-from ..common.doubts import warn
 from ..common.named import Named
+from ..diagnostics.log import report
+from ..diagnostics.wording import Diagnostic, sentence
 from ..estimators.probability import Probability
-from ..estimators.simulated.outcome import Outcome, Statistic
+from ..surrogate.outputs import Outputs, Statistic
+from .figures.effects import laws_figure
+from .figures.graph import to_graph
 from .getters import Output, read_outputs
 from .outputs import Columns
 from .page import notebook_scenario
 from .record import DEVIATION, MEAN, PROBABILITY, SHARE, Line, Scenario, quantile_name
 from .tables import text_scenario
-from .what_if_graph import draw_laws
 
 #: The quantiles of a table, and the fewest simulated points beyond any quantile.
 _LEVELS, _FEWEST_BEYOND = (0.01, 0.05, 0.5, 0.95, 0.99), 5
 
 
 @dataclasses.dataclass(frozen=True)
-class Comparison:
+class Contrast:
     """The outputs under the unchanged law and under the changed one, as plain data."""
 
     #: The changes in words, and what is said of the metamodel.
     changes: str
     facts: str
     columns: Columns
-    outcomes: tuple[Outcome, Outcome]
+    outputs: tuple[Outputs, Outputs]
     #: The event in words and its two probabilities, if there is one.
     event: tuple[str, Probability, Probability] | None
     level: float
     #: The number of rows from which the law was estimated, or 0.
     rows: int
-    warnings: list[str]
+    diagnostics: list[Diagnostic]
 
     def figures(self, statistic: Statistic, which: int, change: bool = False) -> Array:
-        """Return the value and the ends of its interval, for each column of one outcome."""
-        estimates = self.outcomes[which].estimates(statistic, self.outcomes[0] if change else None)
-        found = np.array([[each.value, *each.interval(self.level)] for each in estimates])
-        if change or not (self.columns.classes or statistic is _deviation):
-            return found
-        return np.clip(found, 0.0, 1.0 if self.columns.classes else np.inf)
+        """Return the value and the ends of its interval, for each column under one of the laws."""
+        estimates = self.outputs[which].estimates(statistic, self.outputs[0] if change else None)
+        return np.array([[each.value, *each.interval(self.level)] for each in estimates])
 
     def scenario(self, purpose: str) -> Scenario:
         statistics = {MEAN: _mean, DEVIATION: _deviation}
         statistics.update({quantile_name(p): functools.partial(_quantile, p) for p in _LEVELS})
-        shown, lines = self.columns.shown(self.outcomes[0].whole), []
+        shown, lines = self.columns.shown(self.outputs[0].whole), []
         if self.columns.classes:
             statistics = {SHARE: _mean}
-        old, new = (each.of(shown) for each in self.outcomes)
-        few = dataclasses.replace(self, outcomes=(old, new))
+        old, new = (each.of(shown) for each in self.outputs)
+        few = dataclasses.replace(self, outputs=(old, new))
         for name, statistic in statistics.items():
             tables = [few.figures(statistic, *side).tolist() for side in ((0,), (1,), (1, True))]
             lines += [Line(self.columns.names[j], name, *row) for j, *row in zip(shown, *tables)]
@@ -66,7 +65,7 @@ class Comparison:
         if self.event is not None:
             words, before, after = self.event
             lines.append(Line(words, PROBABILITY, list(before), list(after), None))
-        return Scenario(purpose, self.changes, lines, self.warnings)
+        return Scenario(purpose, self.changes, lines, list(map(sentence, self.diagnostics)))
 
 
 class WhatIfResult(Named):
@@ -88,21 +87,21 @@ class WhatIfResult(Named):
     (3.0, 4.0)
     """
 
-    def __init__(self, comparison: Comparison) -> None:
-        if not isinstance(comparison, Comparison):
+    def __init__(self, contrast: Contrast) -> None:
+        if not isinstance(contrast, Contrast):
             raise TypeError("A WhatIfResult comes from computeWhatIf.")
-        self._comparison = comparison
+        self._contrast = contrast
 
     def getDescription(self) -> ot.Description:
         """Return the names of the outputs or of the classes, in the order of the figures."""
-        return ot.Description(self._comparison.columns.names)
+        return ot.Description(self._contrast.columns.names)
 
     def getMean(self) -> ot.Point:
         """Return the mean of each output."""
         return self._point(_mean)
 
     def getMeanInterval(self) -> ot.Interval:
-        """Return its confidence interval."""
+        """Return the confidence interval of each mean."""
         return self._interval(_mean)
 
     def getStandardDeviation(self) -> ot.Point:
@@ -110,7 +109,7 @@ class WhatIfResult(Named):
         return self._point(self._of_numbers(_deviation))
 
     def getStandardDeviationInterval(self) -> ot.Interval:
-        """Return its confidence interval."""
+        """Return the confidence interval of each standard deviation."""
         return self._interval(self._of_numbers(_deviation))
 
     def computeQuantile(self, p: float) -> ot.Point:
@@ -118,7 +117,7 @@ class WhatIfResult(Named):
         return self._point(self._quantile(p))
 
     def computeQuantileInterval(self, p: float) -> ot.Interval:
-        """Return its confidence interval."""
+        """Return the confidence interval of each quantile."""
         return self._interval(self._quantile(p))
 
     def getProbabilityEstimate(self) -> float:
@@ -126,18 +125,18 @@ class WhatIfResult(Named):
         return float(self._probability().value)
 
     def getProbabilityInterval(self) -> ot.Interval:
-        """Return its confidence interval."""
+        """Return the confidence interval of the probability."""
         return ot.Interval(*map(float, self._probability()[1:]))
 
     def draw(self, j: Output = 0) -> ot.Graph:
         """Draw the two laws of the output `j`: densities, shares of classes, or bands of curves."""
-        comparison, columns = self._comparison, self._comparison.columns
+        contrast, columns = self._contrast, self._contrast.columns
         (component, *_) = read_outputs(j, columns.components, len(columns.components))
-        laws = columns.laws([each.whole for each in comparison.outcomes], component)
-        return draw_laws(f"What if {comparison.changes}", *laws)
+        laws = columns.laws([each.whole for each in contrast.outputs], component)
+        return to_graph(laws_figure(f"What if {contrast.changes}", *laws))
 
     def __repr__(self) -> str:
-        return f"class=WhatIfResult name={self.getName()} changes=[{self._comparison.changes}]"
+        return f"class=WhatIfResult name={self.getName()} changes=[{self._contrast.changes}]"
 
     def __str__(self) -> str:
         return text_scenario(*self._table())
@@ -146,41 +145,38 @@ class WhatIfResult(Named):
         return notebook_scenario(*self._table())
 
     def _table(self) -> tuple[Scenario, float, str]:
-        return self._comparison.scenario("asked"), self._comparison.level, self._comparison.facts
+        return self._contrast.scenario("asked"), self._contrast.level, self._contrast.facts
 
     def _point(self, statistic: Statistic) -> ot.Point:
-        return to_point(statistic(self._comparison.outcomes[1].whole[None])[0])
+        return to_point(statistic(self._contrast.outputs[1].whole[None])[0])
 
     def _interval(self, statistic: Statistic) -> ot.Interval:
-        return ot.Interval(*map(to_point, self._comparison.figures(statistic, 1).T[1:]))
+        return ot.Interval(*map(to_point, self._contrast.figures(statistic, 1).T[1:]))
 
     def _of_numbers(self, statistic: Statistic) -> Statistic:
-        if self._comparison.columns.classes:
+        if self._contrast.columns.classes:
             raise ValueError("This output holds labels: getMean() gives the share of each class.")
         return statistic
 
     def _quantile(self, p: Any) -> Statistic:
-        p, comparison = check_between("p", p, 0.0, 1.0), self._comparison
-        tail, size = min(p, 1.0 - p), len(comparison.outcomes[1].whole)
+        p, contrast = check_between("p", p, 0.0, 1.0), self._contrast
+        tail, size = min(p, 1.0 - p), len(contrast.outputs[1].whole)
         if tail * size < _FEWEST_BEYOND:
             raise ValueError(
                 f"p is {p:g}, but {size} simulated points tell tails of "
                 f"{_FEWEST_BEYOND / size:.1g} or more. For rarer values, give a target."
             )
-        if 0 < tail * comparison.rows < 1:
-            warn(
-                f"The law of the inputs is that of {comparison.rows} rows, which hardly show the "
-                f"tails that make the quantile {p:g}. Give distribution."
-            )
+        if 0 < tail * contrast.rows < 1:
+            report("quantile-without-law", size=contrast.rows, level=p)
         return self._of_numbers(functools.partial(_quantile, p))
 
     def _probability(self) -> Probability:
-        if self._comparison.event is None:
+        if self._contrast.event is None:
             raise ValueError(
                 'A probability needs an event: give the algorithm a target, such as ">1100", '
                 "before computeWhatIf."
             )
-        return self._comparison.event[2]
+        return self._contrast.event[2]
 
 
 def _mean(samples: Array) -> Array:

@@ -101,7 +101,7 @@ def additivity(record: Record) -> str:
         return ""
     example = (
         "For a + b + c + d, MMD indices give about 0.12 at first order and 0.45 in total. "
-        * record.analysis.startswith("MMD")
+        * (not record.is_hsic)
     )
     return (
         "A total above the first order does not show that inputs interact in the model. The kernel "

@@ -10,11 +10,10 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.checks import listing
-from ..common.doubts import warn
 from ..common.randomness import open_uniforms, stream
 from ..design.groups import Players
 from ..design.sampler import Sampler
+from ..diagnostics.log import report
 from ..laws.law import Law
 from ..laws.marginals import quantile
 from ..parallel.workers import Workers
@@ -47,6 +46,11 @@ class Runs:
     given: Data
     #: For each input that only some runs have, the input that says which.
     inactive: dict[int, int] = dataclasses.field(default_factory=dict)
+
+    @property
+    def are_dropped(self) -> Array:
+        """Flags on the rows of `tried`, for a design of one block."""
+        return ~np.isin(np.arange(len(self.tried)), self.kept)
 
 
 @dataclasses.dataclass
@@ -155,10 +159,7 @@ class Campaign:
         self.stopped = True
         expected, names = self.source.runner.model.input_names, self.source.names
         if expected != names and set(expected) == set(names):
-            warn(
-                f"The model takes {listing(expected)} and the design gives {listing(names)}. They "
-                "are matched by position, so the indices bear the wrong names: use one order."
-            )
+            report("input-order", model=expected, design=names)
         source = self.source
         parts = [self._first_blocks(design), *map(design, source.extensions)]
         if source.process is not None:
@@ -183,12 +184,7 @@ class Campaign:
             return blocks
         runner.uncorrected = True
         if sampler.was_flawed:
-            warn(
-                f"The runs that an earlier release saved from this {sampler.kind} do not follow "
-                "the law of the inputs: they lack its copula, the coordinates of their sequence "
-                "are correlated, or their quantiles are wrong. They are all used, but the indices "
-                "may be far off. For a sound design, start again with another checkpoint."
-            )
+            report("flawed-design", kind=sampler.kind)
         return old
 
     def _unfiltered(self, outputs: Data) -> Data:

@@ -4,7 +4,7 @@ It is text, and only grows. The first line is a JSON header with the format, its
 of the design and a record of the study. Each later line is a CRC-32 in hexadecimal, a space and a
 JSON record: of runs, of a point that killed its worker, of chosen points, or of the study as it
 changed. A line that a kill cut short fails its CRC and is passed over. Format 1 has records of runs
-only. A file is of format 2 until it gets chosen points, so that earlier releases can read it.
+only, and format 2 no chosen points.
 """
 
 from __future__ import annotations
@@ -172,13 +172,12 @@ class Checkpoint:
             raise explained from error
 
     def add_study(self, design: str, study: dict[str, Any]) -> None:
-        """Add a record of the study. It begins an empty file, and raises one of format 1 to 2."""
+        """Add a record of the study. It begins an empty file."""
         assert self._file is not None
         if self._header:
-            self._raise_version(2)
             self._append({"study": study})
         else:
-            header = {"format": _FORMAT, "version": 2, "design": design, "study": study}
+            header = {"format": _FORMAT, "version": _VERSION, "design": design, "study": study}
             line = json.dumps(header).encode() + b"\n"
             with self._explained("write"):
                 try:
@@ -191,17 +190,8 @@ class Checkpoint:
         self._note(study)
 
     def add_chosen(self, start: int, points: Array) -> None:
-        self._raise_version(3)
         self._append({"start": start, "chosen": points.tolist()})
         self.chosen[start] = points
-
-    def _raise_version(self, version: int) -> None:
-        """The version is the one byte that is ever written over."""
-        if json.loads(self._header)["version"] < version:
-            raised = re.sub(rb'("version": *)\d', rb"\g<1>%d" % version, self._header, count=1)
-            with self._explained("write"):
-                self._write(0, raised)
-            self._header = raised
 
     def _note(self, study: dict[str, Any]) -> None:
         self.studies.append(study)
@@ -224,6 +214,11 @@ class Checkpoint:
         with self._explained("write"):
             if not os.fstat(self._file.fileno()).st_nlink:
                 raise FileNotFoundError("it was deleted or replaced")
+            # An older file takes the present version: the one byte that is ever written over.
+            raised = re.sub(rb'("version": *)\d', rb"\g<1>%d" % _VERSION, self._header, count=1)
+            if raised != self._header:
+                self._write(0, raised)
+                self._header = raised
             end = self._file.seek(-1, os.SEEK_END) + 1
             start = b"" if self._file.read(1) == b"\n" else b"\n"
             self._end = self._write(end, b"%s%08x %s\n" % (start, zlib.crc32(text), text))

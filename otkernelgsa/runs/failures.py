@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.checks import listing
-from ..common.doubts import warn
-from ..common.run_names import by_key
 from ..design.dependence import causes
+from ..diagnostics.log import report
+from ..diagnostics.wording import option, rows_in_words
 from ..samples.sizes import MINIMUM_ROWS
 from ..samples.table import Table
 
@@ -20,13 +19,9 @@ def refuse_failures(failed: Array, cause: str, remedy: str) -> None:
     rows = np.flatnonzero(failed)
     if len(rows):
         raise ValueError(
-            f"{len(rows)} of {failed.size} runs hold NaN, infinity or no value "
-            f"{_where(rows, cause)}. {remedy}."
+            f"{len(rows)} of {failed.size} runs hold NaN, infinity or no value: "
+            f"{rows_in_words(rows.tolist())}{cause}. {remedy}."
         )
-
-
-def _where(rows: Array, cause: str) -> str:
-    return f"({by_key(rows) or f'rows {listing(rows)}, counted from 0'}){cause}"
 
 
 def surviving(failed: Array, policy: str, cause: str = "", inputs: Table | None = None) -> Array:
@@ -40,25 +35,20 @@ def surviving(failed: Array, policy: str, cause: str = "", inputs: Table | None 
     if not len(rows):
         return kept
     if policy == "raise" and not failed.all():
-        refuse_failures(failed, cause, 'Mend them, or pass failedRuns="drop" to leave them out')
-    found = f"{len(rows)} of {failed.size} runs"
-    where = _where(rows, cause)
+        refuse_failures(failed, cause, f"Mend them, or pass {option('drop')} to leave them out")
     if len(kept) < MINIMUM_ROWS:
         raise ValueError(
-            f"Too few rows are left: {found} gave NaN, infinity or no value {where}. Check the "
-            "model, or the output column."
+            f"Too few rows are left: {len(rows)} of {failed.size} runs gave NaN, infinity or no "
+            f"value: {rows_in_words(rows.tolist())}{cause}. Check the model, or the output column."
         )
-    whole = f", with the rest of their {failed.shape[1] - len(kept)} blocks" * (len(failed) > 1)
-    meaning = "describe only the region where the model works"
-    if inputs is None or len(failed) > 1:
-        meaning = (
-            "are biased, since this design compares runs in pairs: they hold neither for the whole "
-            "law nor for the runs that succeed. For those, use "
-            'method="metamodel" or "nearest-neighbors" on a plain sample'
-        )
-    reason = "If failures depend on the inputs, the"
-    if inputs is not None and (columns := causes(inputs, failed[0], _LEVEL)):
-        names = listing(inputs.names[column] for column in columns)
-        reason = f'Failures depend on {names}: target="failed" analyses them. So the'
-    warn(f"{found} failed and were dropped{whole} {where}. {reason} indices {meaning}.")
+    report(
+        "dropped-runs",
+        count=len(rows),
+        size=failed.size,
+        blocks=(failed.shape[1] - len(kept)) * (len(failed) > 1),
+        rows=rows.tolist(),
+        error=cause,
+        causes=[inputs.names[c] for c in causes(inputs, failed[0], _LEVEL)] if inputs else [],
+        paired=inputs is None or len(failed) > 1,
+    )
     return kept

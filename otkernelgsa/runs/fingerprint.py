@@ -63,7 +63,6 @@ class Fingerprints:
             "shape": list(self._model.shape),
             "structure": structure,
             "code": state.code.digests,
-            "constants": {},
             "numbers": numbers,
             "updates": updates,
             "unseen": unseen if structure else ["the model, which OpenTURNS could not save"],

@@ -101,7 +101,7 @@ class Model:
 
 
 class FieldModel(Model):
-    """Its points are flat fields."""
+    """A model of a field, whose points are flat fields."""
 
     def __init__(self, function: Any, process: ot.Process) -> None:
         super().__init__(function, process.getOutputDimension())

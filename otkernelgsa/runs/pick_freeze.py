@@ -10,6 +10,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.checks import listing
 from ..design.sampler import Sampler
+from ..diagnostics.wording import option
 from ..samples.data import Data
 from .campaign import Campaign, Runs
 from .source import ModelRuns
@@ -59,7 +60,7 @@ class PickFreezeDesign:
             "This pick-freeze design cannot give that index: it has no two runs that share just "
             f"{listing(self._campaign.source.names[column] for column in sorted(shared))}. "
             + (f"A second-order design from {remedy}" if crossed else "Use ")
-            + 'the form (distribution, size, model), or method="nearest-neighbors".'
+            + f"the form (distribution, size, model), or {option('nearest-neighbors')}."
         )
 
     def run(self) -> Runs:

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..common.checks import listing
-from ..common.doubts import warn
 from ..common.version import __version__
+from ..diagnostics.log import report
 from .batches import digest_of
 from .checkpoint import Checkpoint
 from .copies import copy_of, is_native
@@ -60,11 +59,7 @@ class Provenance:
                 raise self._other_model(file)
             self._tried.add(file.path)
         for change in filter(None, map(self.fingerprints.python_change, known)):
-            warn(
-                f"Since runs were saved in the checkpoint {file.name}, the Python code of the "
-                f"model {change}. They are kept and used. {_WAY_ON}. If not, the indices are "
-                "wrong: give another file name."
-            )
+            report("changed-code", path=file.name, change=change)
             break
 
     def record(self, file: Checkpoint, sizes: list[int]) -> None:
@@ -89,11 +84,7 @@ class Provenance:
         file.add_study(self.headers(self.batches)[0], study)
         self.accepting = False
         if unseen := [name for name in model["unseen"] if name not in named]:
-            warn(
-                f"The checkpoint {file.name} cannot see inside {listing(unseen)}. If the model "
-                "reads a number there and it changes, the saved runs will be used with no warning: "
-                "give another file name then."
-            )
+            report("unseen-objects", path=file.name, names=unseen)
 
     def _is_recorded(self, then: Fingerprint) -> bool:
         now = self.fingerprints.record(then.get("updates", {}))

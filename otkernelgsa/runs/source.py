@@ -79,10 +79,10 @@ class ModelRuns:
         return self.parts[-1].start + self.parts[-1].size - self.spare
 
     @property
-    def chosen(self) -> int:
-        """The number of rows that were chosen from earlier runs."""
-        ends = [*(part.start for part in self.extensions), self.size]
-        return sum(end - p.start for p, end in zip(self.parts, ends) if p.chosen is not None)
+    def chosen(self) -> Array:
+        """Flags on the rows that were chosen from earlier runs."""
+        sizes = np.diff([*(part.start for part in self.parts), self.size])
+        return np.repeat([part.chosen is not None for part in self.parts], sizes)
 
     @property
     def parts(self) -> tuple[Sampler, ...]:
@@ -100,7 +100,7 @@ class ModelRuns:
         """Return the first `size` rows of the design."""
         return self._using(self.parts, size)
 
-    def grown(self, size: int, fitted: bool) -> ModelRuns:
+    def grown(self, size: int, fitted: bool = False) -> ModelRuns:
         """Return the design with `size` rows in all.
 
         Each extension doubles the design and is used as far as needed, so that the rows do not

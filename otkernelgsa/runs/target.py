@@ -34,7 +34,7 @@ class Target:
 
     @property
     def level(self) -> float | None:
-        """That of the quantile which is its threshold, until `at` gives its value."""
+        """The level of the quantile which is its threshold, until `at` gives its value."""
         waiting = self.text.endswith("%") and not np.isfinite(_bounds(self.function)).any()
         return float(self.text[1:-1]) / 100 if waiting else None
 

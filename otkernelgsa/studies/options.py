@@ -12,6 +12,7 @@ import openturns as ot
 from ..common.checks import brief, check_choice, check_flag, check_integer
 from ..common.paths import check_path
 from ..common.settings import setting
+from ..diagnostics.wording import option
 from ..kernels.base import Kernel
 from ..kernels.covariance import as_kernel
 from ..laws.law import Law
@@ -19,6 +20,9 @@ from ..parallel.executors import check_executor
 from ..parallel.workers import Workers
 from ..runs.target import Target, read_target
 from ..samples.sizes import MINIMUM_ROWS
+
+_ANOVA_METHODS = ("metamodel", "pick-freeze", "double-loop", "rank", "nearest-neighbors")
+_SHAPLEY_METHODS = ("metamodel", "nearest-neighbors", "monte-carlo")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Options:
     method: str | None = None
     innerSize: int = 0
     criterion: str = "MMD"
+    #: Whether the shares are Shapley effects, and not first-order and total indices.
+    shapley: bool = False
     noise: bool = False
     failedRuns: str = "raise"
     checkpoint: str | None = None
@@ -47,13 +53,31 @@ class Options:
     workers: Workers = Workers()
 
     def changed(self, **given: Any) -> Options:
-        """Return the options with other values, as users give them."""
+        return dataclasses.replace(self, **self.read(**given))
+
+    def read(self, **given: Any) -> dict[str, Any]:
+        """Return the fields that stand for some options, as users give them."""
         values = {name: _READERS[name](value) for name, value in given.items()}
         if "blockSize" in given:
             values["chosen_blocks"] = given["blockSize"] is None
         spread = {name: values.pop(name) for name in ("executor", "progress") if name in values}
         workers = dataclasses.replace(self.workers, **spread)
-        return dataclasses.replace(self, workers=workers, half_width=0.0, **values)
+        return {**values, "workers": workers}
+
+
+def check_method(options: Options) -> None:
+    """Refuse a method, or an option, that the kind of index or the criterion does not take."""
+    method, hsic = options.method, options.criterion == "HSIC"
+    if method is not None and not (hsic and method == "HSIC"):
+        check_choice("method", method, _SHAPLEY_METHODS if options.shapley else _ANOVA_METHODS)
+    if hsic and method in ("monte-carlo", "metamodel"):
+        raise ValueError(
+            f'method="{method}" is for criterion="MMD". HSIC-Shapley effects come from one plain '
+            "sample: leave method out."
+        )
+    for name in () if hsic else ("inputKernels", "estimatorType", "blockSize"):
+        if getattr(options, name) != getattr(Options, name):
+            raise ValueError(f'{name} is for criterion="HSIC": choose it, or leave {name} out.')
 
 
 def read_kernel(kernel: Any, argument: str) -> Kernel:
@@ -81,9 +105,9 @@ def estimator_object(estimator_type: str) -> Any:
 
 
 def read_block_size(size: Any) -> int:
-    if size is None or check_integer("blockSize", size, 0) == 0:
+    if size is None or check_integer(option("block-size"), size, 0) == 0:
         return 0
-    return check_integer("blockSize, unless 0,", size, MINIMUM_ROWS)
+    return check_integer(f"{option('block-size')}, unless 0,", size, MINIMUM_ROWS)
 
 
 def _read_input_kernels(kernels: Any) -> Any:
@@ -104,7 +128,7 @@ def _optional(reader: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda value: None if value is None else reader(value)
 
 
-# The method and the groups depend on the class and on the inputs: each analysis checks them.
+# The method and the groups depend on other options and on the inputs: they are checked later.
 _READERS: dict[str, Callable[[Any], Any]] = {
     "outputKernel": _optional(lambda kernel: read_kernel(kernel, "outputKernel")),
     "inputKernels": _optional(_read_input_kernels),

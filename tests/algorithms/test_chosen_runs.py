@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 
 import otkernelgsa as otk
 from otkernelgsa import KernelSensitivityWarning as Doubt
-from otkernelgsa.algorithms.analyses.mmd import MMDAnalysis
+from otkernelgsa.analyses.metamodel import MetamodelAnalysis
 from tests.algorithms.test_events import MODEL, SLOPES, closed_index, threshold
 from tests.cases import DATA, Counter, assert_within_jackknife, build, runs, shares, uniform
 
@@ -163,7 +163,7 @@ def test_a_checkpoint_resumes_with_no_run_and_no_choice(tmp_path):
     first = shares(grown(model.function(), path))
     assert len(model.points) == len(set(map(tuple, model.points))) == 65
     assert json.loads(path.read_text().splitlines()[0])["version"] == 3
-    with mock.patch.object(MMDAnalysis, "proposals", side_effect=AssertionError):
+    with mock.patch.object(MetamodelAnalysis, "proposals", side_effect=AssertionError):
         np.testing.assert_array_equal(shares(grown(model.function(), path)), first)
         # A kill inside a batch leaves its points.
         lines = path.read_text().splitlines(keepends=True)

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import otkernelgsa as otk
-from otkernelgsa.common.doubts import warn, withheld
+from otkernelgsa.diagnostics.log import report, unreported
 from otkernelgsa.parallel.workers import Workers
 from tests.cases import ALL, GIVEN, Counter, assert_within_errors, build, runs, shares, uniform
 
@@ -179,10 +179,10 @@ def test_results_on_threads_leave_the_warnings_on():
 
 def test_doubts_are_withheld_on_our_threads_and_on_no_other():
     ot.ResourceMap.SetAsUnsignedInteger("KernelSensitivity-ThreadsNumber", 2)
-    with withheld(), concurrent.futures.ThreadPoolExecutor(1) as pool:
-        list(Workers().map(lambda shared, task: warn(task), None, ["ours", "ours too"], ""))
-        with pytest.warns(otk.KernelSensitivityWarning, match="the user's"):
-            pool.submit(warn, "the user's").result()
+    with unreported(), concurrent.futures.ThreadPoolExecutor(1) as pool:
+        list(Workers().map(lambda shared, task: report(task), None, ["morris", "lost-copula"], ""))
+        with pytest.warns(otk.KernelSensitivityWarning, match="Morris"):
+            pool.submit(report, "morris").result()
 
 
 def test_get_method_names_hsic_and_runs_the_model_only_where_the_fit_decides():

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import otkernelgsa as otk
-from otkernelgsa.cli import main
+from otkernelgsa.command.main import main
 from otkernelgsa.metamodels.features import _above
 from tests.cases import (
     assert_within_errors,

@@ -11,7 +11,7 @@ from scipy.special import stdtr
 from scipy.stats import binom, norm
 
 import otkernelgsa as otk
-from otkernelgsa.cli import main
+from otkernelgsa.command.main import main
 from tests.cases import SIGMAS, Counter, build, linear, normal, runs, uniform
 
 LEVEL, SOBOL = 2 * stdtr(9, SIGMAS) - 1, otk.LinearKernel()

@@ -194,7 +194,7 @@ def test_mistakes():
         otk.HSICEstimatorConditionalSensitivity(GAUSSIANS, x, y, lambda value: value - 2)
     with pytest.raises(ValueError, match="3 kernel.*need 4"):
         make(otk, "global-U", GAUSSIANS[:3], x, y)
-    with pytest.raises(ValueError, match="1 of 30 runs hold NaN.*rows 5"):
+    with pytest.raises(ValueError, match="1 of 30 runs hold NaN.*row 5"):
         make(otk, "global-U", GAUSSIANS, x, np.where(np.arange(30) == 5, np.nan, y))
     with pytest.raises(RuntimeError, match="no asymptotic test"):
         make(otk, "conditional", GAUSSIANS, x, y).getPValuesAsymptotic()

@@ -86,7 +86,7 @@ def test_the_target_has_a_getter_and_a_setter_and_applies_to_a_marginal():
 def test_a_failed_run_is_not_outside_the_event():
     x, y = runs(200)
     y[3] = np.nan
-    with pytest.raises(ValueError, match=r"1 of 200 runs hold NaN.*rows 3,"):
+    with pytest.raises(ValueError, match=r"1 of 200 runs hold NaN.*row 3 "):
         build("hsic", x, y, target=above(2.0)).run()
 
 

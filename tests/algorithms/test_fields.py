@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 import otkernelgsa as otk
+from otkernelgsa.analyses.path import analyse
 from otkernelgsa.estimators.normalization import mean_dissimilarities
 from otkernelgsa.kernels.nested import gaussian
 from otkernelgsa.kernels.step_scales import median_gap
@@ -33,11 +34,11 @@ def field_model(function, mesh=LINE, width=1):
 
 
 def fields(algo):
-    return np.array([np.array(algo._field(key).getValues()) for key in algo._analysis.keys])
+    return np.array([np.array(algo._field(key).getValues()) for key in algo._plan.keys])
 
 
 def alone(algo):
-    return np.array([algo._values(key) for key in algo._analysis.keys])
+    return np.array([algo._values(key) for key in algo._plan.keys])
 
 
 @pytest.mark.parametrize("name", list(ALL))
@@ -78,7 +79,7 @@ def test_steps_that_share_their_neighbours_give_sobol_s_indices(name):
     algo = build(name, x, x[:, :3] @ slopes, outputKernel=otk.LinearKernel())
     found, exact = fields(algo)[-1], np.vstack([slopes**2 / (slopes**2).sum(axis=0), [0] * 40]).T
     for step in range(1, 40, 4):
-        marginal = algo.getMarginal(step)._analysis
+        marginal = analyse(algo.getMarginal(step)._plan)
         errors = [e.standard_error for e in marginal.estimates(marginal.keys[-1])]
         assert np.abs(found[step] - exact[step]).max() < SIGMAS * max(errors) < 0.2
 

@@ -42,7 +42,7 @@ def slow(value):
 
 
 def half_width(algo):
-    return max(np.ptp(algo._bounds(key), axis=1).max() for key in algo._analysis.keys) / 2
+    return max(np.ptp(algo._bounds(key), axis=1).max() for key in algo._plan.keys) / 2
 
 
 @unwarned
@@ -218,7 +218,7 @@ def test_convergence_takes_no_further_run(name):
     model = Counter()
     algo = build(name, uniform(2), 100, model.function())
     algo.addRuns(60)
-    drawn, last = curves(algo.drawConvergence()), algo._values(algo._analysis.keys[-1])
+    drawn, last = curves(algo.drawConvergence()), algo._values(algo._plan.keys[-1])
     assert list(drawn) == ["X0", "X1"] and len(model.points) == algo.getRunsNumber()
     assert (drawn["X1"][:, 0] * 8 / algo.getRunsNumber()).tolist() == [1, 2, 4, 8]
     assert [curve[-1, 1] for curve in drawn.values()] == last.tolist()

@@ -263,4 +263,4 @@ def test_a_law_that_takes_markov_chains():
     law = ot.Mixture([known, known])
     algo = otk.KernelShapleyAlgorithm(law, 60, linear([1, 0.5, 0]), outputKernel=case.kernel())
     assert_within_jackknife(algo, "getShapleyEffects", case.shapley)
-    assert not algo._analysis.plan.law.is_exact([0])
+    assert not algo._plan.law.is_exact([0])

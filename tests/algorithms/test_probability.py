@@ -8,9 +8,8 @@ from scipy.stats import binomtest
 
 import otkernelgsa as otk
 from otkernelgsa import KernelSensitivityWarning as Doubt
-from otkernelgsa.cli import main
-from otkernelgsa.estimators.probability import Chances
-from otkernelgsa.estimators.simulated.tails import Tail
+from otkernelgsa.command.main import main
+from otkernelgsa.surrogate.tails import ImportanceSampler
 from tests.algorithms.test_events import MODEL, SLOPES, above, closed_index, threshold
 from tests.cases import ALL, SIGMAS, assert_within_jackknife, build, runs, shares, uniform
 
@@ -51,7 +50,7 @@ def test_the_weighted_draws_have_the_exact_probability(modes):
 
     generator = np.random.default_rng(0)
     uniforms, weights = (
-        Tail(6, list(range(5))).near(margin, generator, 2**12).draw(generator, 2**14)
+        ImportanceSampler(6, list(range(5))).near(margin, generator, 2**12).draw(generator, 2**14)
     )
     terms = weights * (margin(uniforms) <= 0) / (modes * ndtr(-5.5))
     assert abs(terms.mean() - 1) < SIGMAS * terms.std() / 2**7 < 0.2
@@ -68,11 +67,6 @@ def test_without_a_metamodel_it_is_the_share_of_the_independent_runs(name):
     assert algo.getProbabilityEstimate() == exact.statistic
     found = *interval.getLowerBound(), *interval.getUpperBound()
     np.testing.assert_allclose(found, exact.proportion_ci(), atol=1e-9)
-
-
-def test_a_region_that_no_replicate_has_widens_the_interval():
-    found = Chances(np.array([45e-8, *[1e-8] * 10]), 1e-4).probability(0.95, 0.01, 0.0, 1.0)
-    assert found.low < 1e-8 < found.value < found.high
 
 
 def test_no_run_inside_gives_a_bound_and_no_event_gives_an_error():

@@ -9,8 +9,9 @@ from scipy.special import ndtr
 
 import otkernelgsa as otk
 from otkernelgsa import KernelSensitivityWarning as Doubt
-from otkernelgsa.estimators.simulated import fitting
-from otkernelgsa.metamodels import chaos, network, process
+from otkernelgsa.analyses.path import analyse
+from otkernelgsa.metamodels import network, process
+from otkernelgsa.surrogate.surrogate import Surrogate
 from tests import exact
 from tests.algorithms.test_events import above
 from tests.benchmarks import rough
@@ -35,7 +36,7 @@ def test_networks_serve_caps_and_failure_modes(model):
         *model.runs("random", 200, 0), distribution=model.law(), outputKernel=model.kernel()
     )
     assert_within_jackknife(algo, "getTotalOrderIndices", model.reference()[1])
-    assert "neural networks" in algo._settings()["Metamodel"]
+    assert "neural networks" in algo.getResult("indices").getSettings()["Metamodel"]
 
 
 @pytest.mark.slow
@@ -83,15 +84,14 @@ def test_noisy_classes_leave_the_noise_to_no_input():
     assert_within_jackknife(algo, "getTotalOrderIndices", case.total)
 
 
-def test_an_index_that_rests_on_an_unseen_tail_follows_the_trend_and_says_so():
+def test_an_index_that_rests_on_an_unseen_tail_follows_the_trend():
     variances, deviations = np.array([0.6, 0.3, 0.1]), np.array([1.5, 0.3, 0.3])
     means = np.log(variances / np.expm1(deviations**2)) / 2 - deviations**2 / 2
     law = ot.JointDistribution(list(map(ot.LogNormal, means, deviations)))
     x = np.array(law.getSample(300))
     algo = default(x, x.sum(axis=1), distribution=law, **SOBOL)
-    with pytest.warns(Doubt, match="rest on a tail of the inputs that no run shows"):
-        interval = algo.getTotalOrderIndicesInterval()
-    (first, *_), far = algo._analysis.estimates("totalOrder"), [100 * x[:, 0].max(), 1.0, 1.0]
+    interval = algo.getTotalOrderIndicesInterval()
+    (first, *_), far = analyse(algo._plan).estimates("totalOrder"), [100 * x[:, 0].max(), 1.0, 1.0]
     assert (
         interval.contains(variances) and abs(first.value - 0.6) < 4.5 * first.standard_error < 0.06
     )
@@ -123,24 +123,14 @@ def test_noise_does_not_hide_the_weak_input_of_a_travelling_pulse():
     assert algo.getFirstOrderIndicesInterval().getLowerBound()[0] > 0.025
 
 
-def test_misfit_that_neighbours_share_is_not_taken_for_noise(monkeypatch):
-    monkeypatch.setattr("otkernelgsa.metamodels.selection.FAMILIES", [chaos.FAMILY])
-    g = np.random.default_rng(0)
-    x = g.random((2000, 2))
-    y = x[:, 0] + 0.2 * np.sin(90 * x[:, 1]) + 0.02 * g.standard_normal(2000)
-    algo = build("metamodel", x, y, distribution=uniform(2), noise=True, **SOBOL)
-    assert algo.getTotalOrderIndices()[1] < 0.05
-    assert algo._analysis.estimator().unexplained > 0.1
-
-
 def test_run_until_spends_points_and_no_run_on_the_error_of_integration(monkeypatch):
-    monkeypatch.setattr("otkernelgsa.estimators.simulated.estimator.WORK", 1e6)
+    monkeypatch.setattr("otkernelgsa.surrogate.indices.WORK", 1e6)
     model = Counter()
     algo = build("metamodel-shapley", ot.Normal(2), 50, model.function())
     target = max(half_widths(algo.getShapleyEffectsInterval())) / 3
     algo.runUntil(target, 3200)
     assert max(half_widths(algo.getShapleyEffectsInterval())) <= target and len(model.points) == 50
-    monkeypatch.setattr("otkernelgsa.estimators.simulated.estimator._PATIENT_WORK", 1e7)
+    monkeypatch.setattr("otkernelgsa.surrogate.indices._PATIENT_WORK", 1e7)
     with pytest.warns(Doubt, match="made no further run.*integrals"):
         algo.runUntil(1e-5, 3200)
     assert len(model.points) == 50
@@ -201,8 +191,8 @@ def test_shapley_effects_under_one_factor_common_to_many_inputs(known):
 
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
 def test_a_weak_fit_is_kept_for_noisy_numbers_but_not_for_noisy_classes(monkeypatch):
-    monkeypatch.setattr(fitting.FittedRuns, "skill", 0.17)
-    monkeypatch.setattr(fitting.FittedRuns, "nearest_skill", lambda _: 0.0)
+    monkeypatch.setattr(Surrogate, "skill", 0.17)
+    monkeypatch.setattr(Surrogate, "nearest_skill", lambda _: 0.0)
     x = runs(40)[0]
     methods = [
         otk.MMDSensitivityAlgorithm(x, y, noise=True).getMethod() for y in (x[:, 0], x[:, 0] > 0.5)

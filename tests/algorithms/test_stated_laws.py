@@ -7,6 +7,7 @@ from scipy.stats import qmc
 
 import otkernelgsa as otk
 from otkernelgsa import KernelSensitivityWarning as Doubt
+from otkernelgsa.analyses.path import analyse
 from tests.benchmarks import tied
 from tests.cases import assert_within_jackknife, build, linear, normal, uniform
 
@@ -124,7 +125,9 @@ def test_hsic_says_that_it_takes_the_rows_as_they_are():
 def test_a_sample_follows_its_own_law(law):
     for size in 12, 60, 3000:
         x = np.array(law.getSample(size))
-        assert not build("hsic-shapley", x, x[:, -1], distribution=law)._analysis.study().departure
+        assert not analyse(
+            build("hsic-shapley", x, x[:, -1], distribution=law)._plan
+        ).study.departure
 
 
 def test_labels_say_that_they_keep_their_own_shares():

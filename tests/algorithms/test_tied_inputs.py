@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import otkernelgsa as otk
 from otkernelgsa import KernelSensitivityWarning as Doubt
+from otkernelgsa.analyses.path import analyse
 from otkernelgsa.laws.resampled import resampled_block
 from tests.benchmarks import tied
 from tests.cases import SIGMAS, build
@@ -137,7 +138,9 @@ def test_an_input_that_exists_only_in_some_runs(idle, seed):
         algo.getShapleyEffectsInterval().getUpperBound(),
     )
     assert 0.2 < low[0] < 8 / 23 < high[0] < 0.55 and algo.getInputSample().getSize() == 400
-    assert ("momentum, as opt says" in algo._settings().values()) == np.isnan(idle)
+    assert (
+        "momentum, as opt says" in algo.getResult("indices").getSettings().values()
+    ) == np.isnan(idle)
 
 
 @pytest.mark.slow
@@ -159,7 +162,7 @@ def test_empty_cells_come_from_a_file_and_may_be_nested(tmp_path):
     (tmp_path / "trials.csv").write_text("\n".join(lines) + "\n")
     samples = otk.importDesign(tmp_path / "trials.csv", "y", ["lr", "opt", "momentum", "nesterov"])
     algo = build("hsic-shapley", *samples)
-    assert algo._settings()["Inputs of some runs only"] == (
+    assert algo.getResult("indices").getSettings()["Inputs of some runs only"] == (
         "momentum, as opt says; nesterov, as momentum says"
     )
     assert algo.getInputSample().getSize() == 200
@@ -170,7 +173,7 @@ def test_placeholders_and_numbered_materials_make_no_families():
     two = otk.LabeledSample({"lr": lr, "opt": opt, "momentum": momentum, "beta": momentum % 0.1})
     numbered = tied.TUNED[7].points(np.random.default_rng(0), 200)
     for table in two, numbered:
-        assert build("hsic-shapley", table, y)._analysis.study().structure.exchangeable
+        assert analyse(build("hsic-shapley", table, y)._plan).study.structure.exchangeable
 
 
 def test_cells_that_are_empty_by_accident_are_still_failures():

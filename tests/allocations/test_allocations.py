@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import otkernelgsa as otk
 from otkernelgsa.allocations import ALLOCATIONS, anova, shapley
 from otkernelgsa.allocations.base import Allocation, Dissimilarities
+from otkernelgsa.analyses.path import analyse
 from otkernelgsa.common.estimate import Estimate
 from tests import exact
 from tests.cases import SIGMAS, build, uniform
@@ -67,6 +68,6 @@ def test_a_new_allocation_takes_one_function_and_one_line(name, monkeypatch):
     monkeypatch.setitem(ALLOCATIONS, "banzhaf", Allocation("banzhaf", "", "", banzhaf, int))
     model = ot.SymbolicFunction(list("abc"), ["a - 0.5 + 12^0.5 * (a - 0.5) * (b - 0.5)"])
     algo = build(name, uniform(3), 1000, model, outputKernel=otk.LinearKernel())
-    for estimate, truth in zip(algo._analysis.estimates("banzhaf"), [0.75, 0.25, 0.0]):
+    for estimate, truth in zip(analyse(algo._plan).estimates("banzhaf"), [0.75, 0.25, 0.0]):
         margin = SIGMAS * estimate.standard_error + estimate.bias + 1e-9
         assert abs(estimate.value - truth) < margin < 0.3

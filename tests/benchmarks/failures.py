@@ -17,7 +17,7 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, ndtri
 
 import otkernelgsa as otk
-from otkernelgsa.estimators.simulated.tails import Tail
+from otkernelgsa.surrogate.tails import ImportanceSampler
 from tests.benchmarks.measures import on_each_core, timed
 from tests.benchmarks.metamodel_accuracy import MODELS, figures, scores, with_intervals
 from tests.benchmarks.suite import Model, normal
@@ -194,7 +194,7 @@ def subset(samples=10):
         peer.run()
         generator = np.random.default_rng(seed)
         uniforms, weights = (
-            Tail(4, [0, 1, 2, 3]).near(margin, generator, 2**13).draw(generator, 2**14)
+            ImportanceSampler(4, [0, 1, 2, 3]).near(margin, generator, 2**13).draw(generator, 2**14)
         )
         errors.append(
             [np.mean(weights * (margin(uniforms) <= 0)), peer.getResult().getProbabilityEstimate()]

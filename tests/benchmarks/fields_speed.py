@@ -32,7 +32,7 @@ def ratio(name, size, count, kernel):
         model = ot.PythonFunction(count, len(TIMES), func_sample=curves)
         algo = build(name, uniform(count), size, model, outputKernel=kernel)
         algo.getInputSample()
-        return cpu_timed(lambda: algo._field(algo._analysis.keys[-1]) if field else algo.run())[0]
+        return cpu_timed(lambda: algo._field(algo._plan.keys[-1]) if field else algo.run())[0]
 
     whole, field = (min(timed(field) for _ in range(1 + (size < 2000))) for field in (False, True))
     return whole, field
@@ -40,7 +40,7 @@ def ratio(name, size, count, kernel):
 
 def hsic_at_once():
     """HSIC alone keeps a form of its own for many steps: this is what it gains."""
-    from otkernelgsa.algorithms.analyses.hsic import HSICAnalysis
+    from otkernelgsa.analyses.hsic import HSICAnalysis
 
     for size in 200, 1000:
         at_once = ratio("hsic", size, 5, None)[1]

@@ -20,7 +20,7 @@ NAMES = {"firstOrder": "first", "totalOrder": "total", "shapleyEffects": "shaple
 def covered(algo, truths, columns=slice(None)):
     """Flag the intervals that hold their exact value. `truths` has those by name."""
     flags = []
-    for key in algo._analysis.keys:
+    for key in algo._plan.keys:
         low, high = algo._bounds(key)[columns].T
         truth = np.asarray(truths[NAMES[key]])
         flags.append((low - 1e-12 <= truth) & (truth <= high + 1e-12))

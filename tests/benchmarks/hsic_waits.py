@@ -9,6 +9,7 @@ import sys
 import numpy as np
 
 import otkernelgsa as otk
+from otkernelgsa.analyses.path import analyse
 from tests.benchmarks.hsic_speed import wide, wing
 from tests.benchmarks.measures import timed
 
@@ -31,7 +32,7 @@ def widening(size=20_000):
     for label, samples in models.items():
         chosen, whole = (otk.HSICSensitivityAlgorithm(*samples, blockSize=b) for b in (None, 0))
         first, total = mean_widths(chosen) / mean_widths(whole)
-        estimator = chosen._analysis.estimator_name()
+        estimator = analyse(chosen._plan).estimator_name()
         print(f"  {label:18}{estimator:30}{first:6.3f}{total:7.3f}   target: 1.1", flush=True)
 
 

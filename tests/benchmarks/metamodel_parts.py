@@ -12,9 +12,10 @@ from unittest import mock
 
 import numpy as np
 import openturns as ot
+from otkernelgsa.estimators.simulated import estimator
 
 import otkernelgsa as otk
-from otkernelgsa.estimators.simulated import estimator
+from otkernelgsa.analyses.path import analyse
 from otkernelgsa.metamodels import network, selection
 from tests.benchmarks.measures import on_each_core
 from tests.benchmarks.metamodel_accuracy import HALVES, MODELS, reference, scores
@@ -55,7 +56,7 @@ def algorithm(name, size, seed):
 
 def under_each_term(name, size, seed):
     """Return estimates of shape (variants, kinds, inputs, 3), from one fit and one pilot."""
-    analysis = algorithm(name, size, seed)._analysis
+    analysis = analyse(algorithm(name, size, seed)._plan)
     with mock.patch.object(
         Simulated, "_piloted", autospec=True, side_effect=Simulated._piloted
     ) as pilot:
@@ -88,7 +89,7 @@ def missed(name, size, seed, constants):
         mock.patch.multiple(network, **constants),
         mock.patch.object(selection, "FAMILIES", [network.FAMILY]),
     ):
-        fitted = algorithm(name, size, seed)._analysis.sample().fitted
+        fitted = analyse(algorithm(name, size, seed)._plan).sample().fitted
         x, y = MODELS[name].runs("random", 4000, 0)
         return 1 - fitted.comparison.predictivity(y, fitted.fit.metamodels[0](np.array(x, float)))
 

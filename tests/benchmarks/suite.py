@@ -7,6 +7,7 @@ of the package: normal scores are conditioned by the textbook formula, on 2^18 S
 import dataclasses
 import functools
 import hashlib
+import os
 import pathlib
 import tempfile
 from collections.abc import Callable
@@ -80,10 +81,15 @@ class Model:
         return y + (self.noise(*columns) * generator.standard_normal(len(y)))[:, None]
 
     def runs(self, design, size, seed):
-        """Return the inputs, as users give them, and the outputs."""
+        """Return the inputs, as users give them, and the outputs.
+
+        `design` is "random", "LHS", "Sobol'", or a function that draws rows of uniforms.
+        """
         generator = np.random.default_rng(seed)
         if design == "random":
             uniforms = generator.random((size, self.dimension))
+        elif callable(design):
+            uniforms = design(generator, size, self.dimension)
         elif design == "LHS":
             uniforms = stats.qmc.LatinHypercube(self.dimension, seed=generator).random(size)
         else:
@@ -114,8 +120,8 @@ class Model:
         root = np.linalg.cholesky(self.correlation)
         return generator.standard_normal((size, self.dimension)) @ root.T
 
-    def reference(self, linear=False, event=None, starts=None):
-        """Return the first-order indices, the totals and the Shapley effects.
+    def reference(self, linear=False, event=None, starts=None, shapley=True):
+        """Return the first-order indices, the totals and, with `shapley`, the Shapley effects.
 
         With `event`, they are those of the output exceeding that value, and `starts` may give
         normal scores inside it. They take seconds, so they are kept among the temporary files.
@@ -124,7 +130,7 @@ class Model:
             (
                 self.name,
                 _POINTS,
-                linear,
+                (linear, shapley),
                 event and (event, _STARTS),
                 self.runs("random", 4, 0)[1].tolist(),
             )
@@ -132,7 +138,11 @@ class Model:
         name = f"otkernelgsa-reference-{hashlib.sha256(key.encode()).hexdigest()[:16]}.npy"
         path = pathlib.Path(tempfile.gettempdir(), name)
         if not path.exists():
-            np.save(path, self._reference(linear, event, starts))
+            # Another process may be reading it.
+            np.save(
+                own := f"{path}.{os.getpid()}.npy", self._reference(linear, event, starts, shapley)
+            )
+            os.replace(own, path)
         return np.load(path)
 
     def _reads(self, column, start, other):
@@ -140,7 +150,7 @@ class Model:
         values = [self.function(*self.points(scores)) for scores in (start, moved)]
         return self.noise is not None or not np.array_equal(*values)
 
-    def _reference(self, linear, event, starts):
+    def _reference(self, linear, event, starts, shapley):
         count, generator = self.dimension, np.random.default_rng(0)
         scores = ndtri(stats.qmc.Sobol(2 * count, seed=generator).random(_POINTS) + 2.0**-31)
         root, everyone = np.linalg.cholesky(self.correlation), list(range(count))
@@ -157,7 +167,7 @@ class Model:
                 pool = self._scores(generator, 2**18)
                 inside.append(pool[output(pool)[:, 0] > 0])
             start = np.resize(np.vstack(inside), start.shape)
-        y = output(start)
+        y = output(start) if event is None else np.ones((len(start), 1))
 
         def between(redrawn):
             squares = np.sum((y - output(redrawn)) ** 2, axis=1)
@@ -171,6 +181,8 @@ class Model:
         whole, left = unlike([]), unlike(everyone)
         first = [whole - unlike([i]) for i in everyone]
         total = [unlike(everyone[:i] + everyone[i + 1 :]) - left for i in everyone]
+        if not shapley:
+            return np.array([first, total]) / whole
         active = [i for i in everyone if self.correlations or self._reads(i, start, other)]
         if len(active) <= 8 or self.correlations:
             effects = np.zeros(count)

@@ -39,10 +39,11 @@ MODELS = {model.name: model for part in PARTS.values() for model in part}
 
 
 @functools.cache
-def scenarios(name):
+def scenarios(model):
     """Return the changes of each what-if, and its outputs on 2^19 Sobol' points."""
-    model, generator = MODELS[name], np.random.default_rng(0)
-    order, law = np.argsort(-model.reference()[1]).tolist(), model.law()
+    generator, law = np.random.default_rng(0), model.law()
+    order = np.argsort(-model.reference(shapley=False)[1]).tolist()
+    order = [i for i in order if model.marginals[i][0] != "labels"]
     scores = ndtri(stats.qmc.Sobol(model.dimension, seed=generator).random(2**19) + 2.0**-31)
     scores = scores @ np.linalg.cholesky(model.correlation).T
 
@@ -93,9 +94,9 @@ def replicate(name, seed):
     """Return (estimate, low, high, truth) in deviations, the longest time, and the fixable sets."""
     warnings.simplefilter("ignore")
     model, rows, times = MODELS[name], [], []
-    algo, unit = study(model, seed, outputKernel=MODELS[name].kernel()), scenarios(name)[0][1].std()
+    algo, unit = study(model, seed, outputKernel=model.kernel()), scenarios(model)[0][1].std()
     algo.getPredictivity()
-    for changes, y in scenarios(name)[1:] + scenarios(name)[:1]:
+    for changes, y in scenarios(model)[1:] + scenarios(model)[:1]:
         time, what = cpu_timed(functools.partial(algo.computeWhatIf, changes))
         times.append(time)
         row = [[what.getMean()[0], *ends(what.getMeanInterval()), y.mean()]]
@@ -113,10 +114,10 @@ def replicate(name, seed):
 def event(name, seed):
     """Return the same of the probabilities of 1e-3 or more, over the truth."""
     warnings.simplefilter("ignore")
-    threshold = np.quantile(scenarios(name)[0][1], 1 - (0.02, 0.003)[seed % 2])
+    threshold = np.quantile(scenarios(MODELS[name])[0][1], 1 - (0.02, 0.003)[seed % 2])
     algo, rows, times = study(MODELS[name], seed, target=f">{threshold:.17g}"), [], [0.0]
     algo.getPredictivity()
-    for changes, y in scenarios(name):
+    for changes, y in scenarios(MODELS[name]):
         if (truth := np.mean(y > threshold)) >= 1e-3:
             time, what = cpu_timed(functools.partial(algo.computeWhatIf, changes))
             figures = what.getProbabilityEstimate(), *ends(what.getProbabilityInterval()), truth
@@ -130,7 +131,7 @@ def event(name, seed):
 def report(part, samples, function):
     print(f"\n{part}: errors, coverage, median half-width over error, CPU s, fixable sets over")
     for model in PARTS[part]:
-        model.reference()
+        model.reference(shapley=False)
         found = on_each_core(function, [(model.name, 100 + k) for k in range(samples)])
         rows, times, over = zip(*found)
         if not (rows := [some for some in rows if len(some)]):

@@ -11,7 +11,7 @@ import openturns as ot
 import pytest
 
 import otkernelgsa as otk
-from otkernelgsa.cli import main
+from otkernelgsa.command.main import main
 from otkernelgsa.files.persalys import _failed_points
 from tests.cases import DATA, SIGMAS
 

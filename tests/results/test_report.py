@@ -13,9 +13,10 @@ import pandas as pd
 import pytest
 
 import otkernelgsa as otk
-from otkernelgsa.algorithms import details
-from otkernelgsa.algorithms.analyses.hsic import HSICAnalysis
+from otkernelgsa.analyses.hsic import HSICAnalysis
+from otkernelgsa.analyses.path import analyse
 from otkernelgsa.gram.work import SECOND
+from otkernelgsa.reports import details
 from tests.cases import ALL, Counter, assert_within_errors, build, runs, uniform
 
 
@@ -120,7 +121,7 @@ def test_other_scales_are_those_that_the_user_would_try(name):
 )
 def test_twice_the_scale_is_half_the_output(kernel):
     y = np.random.default_rng(0).normal(size=(20, 6))
-    fitted = build("hsic", y[:, :1], y, outputKernel=kernel)._analysis.output_kernel()
+    fitted = analyse(build("hsic", y[:, :1], y, outputKernel=kernel)._plan).kernel()
     wider = details.rescaled(fitted, 2.0).discretize(y)
     np.testing.assert_allclose(wider, fitted.discretize(y / 2), atol=1e-9)
 

@@ -147,8 +147,7 @@ def test_a_lock_that_outlives_its_script_by_an_instant_is_awaited(tmp_path, monk
 
 def test_a_copy_of_the_checkpoint_leaves_it_locked(tmp_path):
     path, found = tmp_path / "runs", []
-    # This is how earlier releases lock the file.
-    code = "import fcntl, sys; fcntl.lockf(open(sys.argv[1], 'r+'), 6, 1, 2**31 - 2)"
+    code = "import fcntl, sys; fcntl.flock(open(sys.argv[1], 'r+'), fcntl.LOCK_EX | fcntl.LOCK_NB)"
 
     def copy_and_try(x=()):
         shutil.copy(path, tmp_path / "copy")

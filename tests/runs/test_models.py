@@ -243,7 +243,7 @@ def test_a_model_is_read_without_dill_and_leaves_no_stand_in(tmp_path, monkeypat
 
 
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
-def test_format_1_grows_into_format_2(tmp_path):
+def test_format_1_grows_into_the_present_format(tmp_path):
     path, model = shutil.copy(DATA / "checkpoint_format_1.txt", tmp_path / "runs"), Counter()
     before = path.read_text()
     with pytest.raises(ValueError, match="addRuns"):
@@ -253,7 +253,7 @@ def test_format_1_grows_into_format_2(tmp_path):
         algo.addRuns(4)
         algo.run()
     assert len(model.points) == 16
-    assert path.read_text().startswith(before.replace('"version": 1', '"version": 2'))
+    assert path.read_text().startswith(before.replace('"version": 1', '"version": 3'))
 
 
 def grown_study(model, path):

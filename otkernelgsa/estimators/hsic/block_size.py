@@ -12,8 +12,8 @@ import dataclasses
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.doubts import warn
 from ...common.randomness import stream
+from ...diagnostics.log import report
 from ...parallel.workers import Workers
 from .anova import Terms, row_shares
 from .blocks import Blocks, block_count
@@ -53,11 +53,7 @@ def default_block_size(
     if block_count(size, largest) == 1:
         return 0
     if variances is None or not variances.within(size, largest, _PROMISED):
-        warn(
-            f"The output depends so little on the inputs that the default blocks of {largest} rows "
-            "may widen the intervals by more than 10%. For narrower ones, in more time, give a "
-            "larger blockSize, or 0 for all pairs."
-        )
+        report("small-blocks", size=largest)
     return largest
 
 

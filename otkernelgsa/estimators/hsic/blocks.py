@@ -52,7 +52,7 @@ class Blocks:
         return self.each_with(function, [arguments] * len(self.parts))
 
     def each_with(self, function: Callable[..., Any], arguments: list[Any]) -> list[Any]:
-        """The same, with other arguments for each block."""
+        """Apply a function to each block, with arguments of its own."""
         rows = len(self.rows[0])
         if len(self.parts) == 1 or rows > _TASK_ROWS:
             return [function(p, self.workers, *a) for p, a in zip(self.parts, arguments)]

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.compiled import REPAYING_WORK
-from ...common.doubts import warn
 from ...common.estimate import Estimate
+from ...diagnostics.log import report
 from . import terms
 from .anova import Terms, pair_sums, row_shares, weighted_sums
 from .blocks import Blocks
@@ -17,7 +17,7 @@ from .main_effects import MainEffects
 
 #: From this many blocks on, their spread gives the interval.
 _MANY_BLOCKS = 8
-#: The same for default blocks, where the noise of that spread must not widen intervals: 3.5%.
+#: Default blocks must be more, so that the noise of their spread widens intervals by 3.5% only.
 _MANY_DEFAULT_BLOCKS = 400
 
 
@@ -125,13 +125,6 @@ def _check_normalization(sums: Array, noise: float) -> None:
             "input varies, and that the output kernel's scale suits the output."
         )
     if normalization < 2 * noise:
-        warn(
-            f"The HSIC of all inputs together ({normalization:.3g}) is within its noise "
-            f"({noise:.3g}), so indices divided by it mean little. Add runs, or screen the inputs "
-            "with getR2HSICIndices and getPValuesGamma and keep fewer."
-        )
+        report("weak-hsic", value=normalization, noise=noise)
     elif diagonal > 0.5 * normalization:
-        warn(
-            f"The diagonal of the V statistic makes up {diagonal / normalization:.0%} of the "
-            "normalisation and biases every index. Use estimatorType=ot.HSICUStat()."
-        )
+        report("heavy-diagonal", share=diagonal / normalization)

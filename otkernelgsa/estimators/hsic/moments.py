@@ -57,7 +57,7 @@ def moments(problem: Problem, workers: Workers) -> list[Moments]:
 
 @single_threaded_blas()
 def quick_moments(problem: Problem, workers: Workers, rows: bool = False) -> list[Moments | None]:
-    """Return the same in near-linear time, with None for those that need tiles."""
+    """Return the moments of each input in near-linear time, or None where it needs tiles."""
     output, count = problem.output_expansion(), len(problem.inputs)
     if output is None:
         return [None] * (count + 1)

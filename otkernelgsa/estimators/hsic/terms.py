@@ -52,7 +52,7 @@ def shapley(k: Array) -> list[Array]:
 
 
 def compiled_shapley(k: Array) -> list[Array]:
-    """Return the same through Numba, where it is installed."""
+    """Return the Shapley terms through Numba, where it is installed."""
     loop = compiled(shapley_loop)
     if loop is None or k.min() <= -1.0:
         return shapley(k)

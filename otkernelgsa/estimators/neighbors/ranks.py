@@ -10,8 +10,9 @@ import numpy as np
 
 from ...allocations.base import Weights
 from ...common.arrays import Array
-from ...common.doubts import warn
 from ...common.estimate import Estimate
+from ...diagnostics.log import report
+from ...diagnostics.wording import option
 from ...gram.matrix import Gram
 from ...kernels.steps import Steps
 from .base import GivenData
@@ -44,8 +45,8 @@ class RankEstimator(GivenData):
 
 def first_order_only() -> ValueError:
     return ValueError(
-        'method="rank" gives first-order indices only. For the others use '
-        'method="nearest-neighbors", or method="pick-freeze" with a model.'
+        f"{option('rank')} gives first-order indices only. For the others use "
+        f"{option('nearest-neighbors')}, or {option('pick-freeze')} with a model."
     )
 
 
@@ -66,15 +67,9 @@ def _checked(data: GivenData, column: Coordinate, estimate: Estimate) -> Estimat
     fast = estimate.bias > np.maximum(_DOUBTFUL, 2 * estimate.standard_error)
     data.doubtful = data.doubtful | fast
     if alone > _DOUBTFUL:
-        warn(
-            f"{alone:.0%} of the rows have a label of {column.name!r} that no other row has, "
-            "so its index is too low by up to that much. Merge rare labels or give more rows."
-        )
+        report("lone-labels", share=alone, name=column.name)
     elif fast.any():
-        warn(
-            f"The output changes too fast with {column.name!r} for {data.size} rows, so its "
-            "index is too low. Give more rows, or use pick-freeze with a model."
-        )
+        report("fast-output", name=column.name, size=data.size)
     return dataclasses.replace(estimate, bias=estimate.bias + alone)
 
 

@@ -68,7 +68,7 @@ class Variogram:
         return Estimate(value, influence - self._ridge / squares * self.distance * prior.influence)
 
     def influence(self, slope: Any, weights: Any = None) -> Any:
-        """Return that of each row on Σ_k weight_k (γ_k - slope h_k)."""
+        """Return the influence of each row on Σ_k weight_k (γ_k - slope h_k)."""
         terms = self.values - slope * self.distances
         return pair_mean(terms, self.rows, self.partners, self.size, weights).influence
 

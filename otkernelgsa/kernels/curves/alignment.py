@@ -11,7 +11,7 @@ import openturns as ot
 
 from ...common.arrays import Array, evenly_spaced, to_array, to_point
 from ...common.checks import check_between, check_integer, listing
-from ...common.doubts import warn
+from ...diagnostics.log import report
 from ...samples.data import NUMBERS, Data
 from ..base import Kernel
 from ..distances import median_distance, paired_squared_distances
@@ -162,11 +162,7 @@ def _check_band(lengths: Array, band: int) -> None:
     """Warn if the band cuts most pairs, given the sorted lengths."""
     cut = np.searchsorted(lengths, lengths - min(band, int(lengths[-1]))).sum()
     if len(lengths) >= 10 and 4 * cut > len(lengths) * (len(lengths) - 1):
-        warn(
-            f"Most pairs of curves differ in length by more than band={band}, so {_NAME} gives "
-            f"them 0 whatever their values. Lengths run from {lengths[0]} to {lengths[-1]}: "
-            "widen the band, or resample the curves to one length."
-        )
+        report("narrow-band", band=band, shortest=lengths[0], longest=lengths[-1])
 
 
 def _pack(series: list[Array], scale: Array, band: int | None) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...common.arrays import Array, evenly_spaced
 from ...common.checks import check_between
-from ...common.doubts import warn
+from ...diagnostics.log import report
 from ...gram.matrix import Gram
 from ...samples.data import Data
 from ..base import Kernel, KernelGram
@@ -229,11 +229,7 @@ class MMDDistributionKernel(_LawKernel):
             gap = mean_value(kernel, own, fine.weights) - mean_value(kernel, other, coarse.weights)
             size = float(fine.weights @ kernel._paired(own, own))
             if abs(gap) > 3e-4 * size:
-                warn(
-                    f"MMDDistributionKernel integrates the distribution in row {row} to about "
-                    f"{abs(gap) / size:.0e} only: the kernel between replicates is narrow or "
-                    "rough for it. Give a smooth kernel of larger scale, or large samples."
-                )
+                report("rough-embedding", row=row, error=abs(gap) / size)
                 return
 
 
@@ -287,8 +283,5 @@ class WassersteinKernel(_LawKernel):
             # The rule ends near the 1e-12 quantiles: what lies just inside hints at what is lost.
             tails = (law.levels < 1e-10) | (law.levels - weights > 1.0 - 1e-10)
             if shares[tails].sum() > 1e-3 * shares.sum():
-                warn(
-                    f"The distribution in row {row} has tails so heavy that its Wasserstein "
-                    "distances are infinite or inaccurate: use otk.MMDDistributionKernel()."
-                )
+                report("heavy-wasserstein", row=row)
                 return

@@ -6,7 +6,7 @@ import numpy as np
 import openturns as ot
 
 from ...common.arrays import Array, mid_ranks
-from ...common.doubts import warn
+from ...diagnostics.log import report
 from ...gram.matrix import FeatureGram, Gram, zero_gram
 from ...laws.marginals import atoms, cdf_sides, has_atoms, probability
 from ...samples.data import LABELS, Data
@@ -75,10 +75,7 @@ def check_input_kernel(kernel: Kernel, column: Data) -> None:
     values = block.square(slice(None))
     # For a centred kernel this ratio has mean 1, and a tail no heavier than a chi-square's.
     if values.sum() > 25 * np.trace(values):
-        warn(
-            f"The kernel of input {column.names[0]} does not have zero mean on the data, so the "
-            "indices mix main effects and interactions. Check the law given to the kernel."
-        )
+        report("kernel-mean", name=column.names[0])
 
 
 def _on_cdf(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -> Gram:

@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.doubts import warn
 from ...common.randomness import open_uniforms, stream
+from ...diagnostics.log import report
 from ...parallel.threads import single_threaded_blas
 from ..mixture import Mixture
 from .proposal import Conditioned, fit_proposal
@@ -122,11 +122,7 @@ class Chains:
             # Starts that all lie in a tail, as those of a rare event do, need more steps.
             steps = min(3 * steps, _MOST_STEPS)
         if stuck > _DOUBTFUL or still > allowed:
-            warn(
-                f"The Markov chains that condition the {self._subject} have not mixed: over "
-                f"{_DOUBTFUL:.0%} of them never moved in {steps} steps, so the indices are biased "
-                'beyond their intervals. Group these inputs, or use method="nearest-neighbors".'
-            )
+            report("unmixed-chains", subject=self._subject, share=_DOUBTFUL, steps=steps)
         return np.where(kept, states, np.concatenate(results)[:, target.columns])
 
     @functools.cached_property

@@ -77,7 +77,7 @@ class Conditioned:
         return scores, self._log_density(scores, components, evidence)
 
     def log_density(self, scores: Array, choices: Array) -> Array:
-        """Return the same for given scores, with a component drawn from its law given them."""
+        """Return the log of the proposal density of given scores, with a component drawn."""
         terms = self._mixture.log_terms(scores)
         components = (np.cumsum(np.exp(terms - log_sum(terms)), axis=0)[:-1] < choices).sum(axis=0)
         evidence = self._path(components, np.full(scores.shape, 0.5), self._sorted(scores))[1]

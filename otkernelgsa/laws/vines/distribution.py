@@ -12,8 +12,8 @@ import openturns as ot
 
 from ...common.arrays import Array, to_array, to_sample
 from ...common.checks import import_extra
-from ...common.doubts import warn
 from ...common.randomness import borrowed_generator, inside_cube
+from ...diagnostics.log import report
 from ..generators import python_generators
 from .network import Network, read_network, sobol_nodes
 
@@ -49,11 +49,7 @@ class Vine(ot.PythonDistribution):
             values[inside], errors = self.network.density(self.variables, points[inside])
             # The mean density is 1: errors far below that are of no account.
             if (errors > _PDF_TOLERANCE * np.maximum(values[inside], 0.1)).any():
-                warn(
-                    "The PDF of this marginal of a vine is an integral whose error exceeds "
-                    f"{_PDF_TOLERANCE:.0%} at some points. Its samples are exact: use them, or "
-                    "fit a vine to these variables alone."
-                )
+                report("vine-density", error=_PDF_TOLERANCE)
         return values
 
     @functools.cached_property

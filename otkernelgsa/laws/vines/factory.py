@@ -9,8 +9,8 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.checks import brief, check_choice, check_integer, import_extra, listing
-from ...common.doubts import warn
 from ...common.named import Named
+from ...diagnostics.log import report
 from ...samples.table import Table, read_table
 from .copula import VineCopula
 
@@ -158,10 +158,7 @@ def _pseudo_observations(table: Table) -> tuple[Array, list[str]]:
     for name, ranks in zip(table.names, middle.T):
         twin = seen.get(ranks.tobytes()) or seen.get((size + 1 - ranks).tobytes())
         if twin:
-            warn(
-                f"In sample, {name} is a monotone function of {twin}, which a vine can only "
-                "approach. Leave one of them out, and compute it in the model."
-            )
+            report("vine-twins", name=name, twin=twin)
         seen[ranks.tobytes()] = name
     discrete = (upper - lower).max(axis=0) >= max(2, _TIED_SHARE * size)
     data = np.hstack(

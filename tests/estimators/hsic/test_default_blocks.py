@@ -3,6 +3,7 @@ import openturns as ot
 import pytest
 
 import otkernelgsa as otk
+from otkernelgsa.analyses.path import analyse
 from otkernelgsa.estimators.hsic import block_size
 from tests import dense
 from tests.cases import EXACT, assert_within_errors, ishigami, runs, uniform
@@ -30,7 +31,7 @@ def test_main_effects_take_all_pairs_and_the_rest_takes_blocks(early):
 
     def closed(algo, subset):
         rest = []
-        for rows in algo._analysis.blocks().rows:
+        for rows in analyse(algo._plan).blocks().rows:
             some = [gram[np.ix_(rows, rows)] for gram in grams]
             within = dense.weights(output[np.ix_(rows, rows)], True)
             alone = sum(dense.closed(some, within, [i]) for i in subset)
@@ -79,7 +80,7 @@ def test_intervals_hold_the_exact_indices_by_rows_and_by_blocks(early, monkeypat
     algo = otk.HSICSensitivityAlgorithm(law, 8000, model, outputKernel=ot.SquaredExponential([3.5]))
     assert_within_errors(algo, "getFirstOrderIndices", [*EXACT["hsic"]["first"], 0])
     assert_within_errors(algo, "getTotalOrderIndices", [*EXACT["hsic"]["total"], 0])
-    shares = algo._analysis.shares()
+    shares = analyse(algo._plan).shares()
     by_rows = shares.estimates()[0]
     monkeypatch.setattr(shares, "_fewest", 8)
     by_blocks = shares.estimates()[0]
@@ -102,7 +103,7 @@ def test_a_jackknife_over_families_does_not_magnify_the_noise_of_blocks(early):
     x = np.c_[np.repeat(generator.random((300, 2)), 4, axis=0), generator.random(1200)]
     y = x[:, 0] + x[:, 1] * x[:, 2]
     chosen, whole = (otk.HSICSensitivityAlgorithm(x, y, blockSize=b) for b in (None, 0))
-    assert "blocks" in str(chosen) and chosen._analysis._folds() is not None
+    assert "blocks" in str(chosen) and analyse(chosen._plan)._folds() is not None
     gaps = np.array(chosen.getTotalOrderIndices() - whole.getTotalOrderIndices())
     assert np.abs(gaps).max() < widths(whole)[1] / 4
 
@@ -122,7 +123,7 @@ def test_a_signal_too_weak_for_blocks_takes_all_pairs_or_gets_a_warning(monkeypa
     monkeypatch.setattr(block_size, "_FEWEST_PAIRS", 1)
     monkeypatch.setattr(block_size, "_PILOTS", [1000])
     x, y = runs(2000)[0], runs(2000, seed=1)[1]
-    assert otk.HSICSensitivityAlgorithm(x, y)._analysis.block_size() == 0
+    assert analyse(otk.HSICSensitivityAlgorithm(x, y)._plan).block_size() == 0
     monkeypatch.setattr(block_size, "_MOST_PAIRS", 1)
     with pytest.warns(otk.KernelSensitivityWarning, match="more than 10%.*blockSize"):
-        assert otk.HSICSensitivityAlgorithm(x, y)._analysis.block_size() == 1000
+        assert analyse(otk.HSICSensitivityAlgorithm(x, y)._plan).block_size() == 1000

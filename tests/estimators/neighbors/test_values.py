@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from otkernelgsa import KernelSensitivityWarning
 from otkernelgsa.allocations import SHAPLEY, anova
-from otkernelgsa.common.doubts import KernelSensitivityWarning
 from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator
 from tests import exact
 from tests.exact import given, singles

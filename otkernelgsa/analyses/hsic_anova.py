@@ -1,0 +1,166 @@
+"""The ANOVA decomposition of HSIC, with its tests of independence."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.randomness import stream
+from ..design.structure import one_of_each
+from ..estimators.hsic import indices
+from ..estimators.hsic.anova import Terms
+from ..estimators.hsic.blocks import Blocks
+from ..estimators.hsic.p_values import permutation_p_values, sequential_p_values, sequential_work
+from ..estimators.hsic.permutations import permuted_totals
+from ..estimators.hsic.problem import Problem
+from ..estimators.hsic.single import SingleInputs, pooled_gamma_tail
+from ..estimators.hsic.structured import Shares
+from ..estimators.hsic.total_gamma import total_moments
+from ..gram.matrix import Gram
+from ..gram.tiles import recentred
+from ..gram.work import SECOND, pair_work
+from ..results.quantities import MEASURES, P_VALUES
+from ..studies.plan import Plan, prepared, remembered
+from .hsic import HSICAnalysis, least_block_size, may_choose_blocks
+
+#: The fewest rows on which a dependent group is centred, under default blocks.
+_CENTRING_ROWS = 2000
+
+
+class HSICAnova(HSICAnalysis):
+    @classmethod
+    def check(cls, plan: Plan) -> None:
+        super().check(plan)
+        plan.refuse_dependence("HSICSensitivityAlgorithm")
+
+    def _player_gram(self, columns: tuple[int, ...]) -> Gram:
+        gram = super()._player_gram(columns)
+        if len(columns) == 1 or not any(
+            len(set(link) & set(columns)) > 1 for link in self.study.linked_columns
+        ):
+            return gram
+        # A product of zero-mean kernels has zero mean only over independent inputs.
+        rows = stream(self.seed, "centring").permutation(gram.size)
+        count = (
+            max(2 * least_block_size(self.plan), _CENTRING_ROWS)
+            if may_choose_blocks(self.plan)
+            else 0
+        )
+        return recentred(gram, rows[: self.options.blockSize or count or None], self.workers)
+
+    @classmethod
+    def _terms(cls, plan: Plan) -> Terms:
+        return indices.first_and_total_terms(len(plan.players))
+
+    @prepared
+    def shares(self) -> Shares:
+        shares = self._ratios(self._terms(self.plan), self.plan.published)
+        self._report_dependence(self.study.linked_columns)
+        return shares
+
+    @prepared
+    def _exchangeable_problem(self, factor: int | None) -> Problem:
+        """Return the problem of one row of each family of a factor, or that of all the rows."""
+        if factor is None:
+            return self._problem()
+        rows = one_of_each(self.study.structure.factors[factor], stream(self.seed, "repeats"))
+        return self._problem().take(rows)
+
+    @prepared
+    def _exchangeable_blocks(self, factor: int | None) -> Blocks:
+        blocks = self.blocks()
+        return blocks if factor is None else self._blocks_of(self._exchangeable_problem(factor))
+
+    def _by_factor(self, test: Callable[[int | None], Array]) -> Array:
+        """Test each player on rows that are independent draws of it."""
+        structure = self.study.structure
+        numbers = [
+            structure.factor_of(columns) if structure.has_enough_families else None
+            for columns in self.players.columns
+        ]
+        found = {number: test(number) for number in dict.fromkeys(numbers)}
+        return np.array([found[number][player] for player, number in enumerate(numbers)])
+
+    @prepared
+    def _single(self, factor: int | None) -> SingleInputs:
+        """Blocks lower the power of tests, so default ones serve only where all pairs are slow."""
+        if may_choose_blocks(self.plan):
+            problem = self._exchangeable_problem(factor)
+            if all(known := self._quick_moments(problem)):
+                self._report_ties()
+                whole = Blocks(problem, 0, self.seed, self.workers)
+                return SingleInputs(whole, True, list(filter(None, known)))
+        return SingleInputs(self._exchangeable_blocks(factor), self.unbiased)
+
+    def measure(self, key: str, permutations: int) -> Array:
+        """Return a measure of dependence or a p-value of each player."""
+        permuted = key.endswith(("Permutation", "Sequential"))
+        return self.permutation_test(key, permutations) if permuted else self.screening(key)
+
+    def quick_measures(self, permutations: int) -> list[str]:
+        """Return the keys of the measures that are known, or that take about a second at most."""
+        count, asked = len(self.players), self.plan.answers.of("permutation_test")
+        passes = {"pValuesPermutation": 2 + count / 8, "totalPValuesPermutation": count}
+        quick = {key: self._is_quick(permutations * some) for key, some in passes.items()}
+        quick["pValuesAsymptotic"] = min(self.size, self.options.blockSize or 6) >= 6
+        return [
+            key
+            for key in (*MEASURES, *P_VALUES)
+            if (key, permutations) in asked or quick.get(key, not key.endswith("Sequential"))
+        ]
+
+    @remembered
+    def screening(self, key: str) -> Array:
+        """Return a measure of each input alone, or p-values that need no permutation."""
+        if key == "HSIC" and self.plan.published:
+            return np.asarray(self.values("firstOrder") * self.normalization())
+        if key == "totalPValuesGamma":
+            self._prepare_total_test(4 * len(self.players))
+        return self._by_factor(functools.partial(self._screened, key))
+
+    def _screened(self, key: str, factor: int | None) -> Array:
+        if key == "totalPValuesGamma":
+            blocks = self._exchangeable_blocks(factor)
+            return pooled_gamma_tail(blocks, blocks.each(total_moments))
+        single = self._single(factor)
+        if key in ("HSIC", "R2HSIC"):
+            return single.indices if key == "HSIC" else single.r2
+        return single.gamma_p_values() if key == "pValuesGamma" else single.asymptotic_p_values()
+
+    @remembered
+    def permutation_test(self, key: str, count: int) -> Array:
+        """Return p-values from `count` permutations, of which a sequential test takes the first."""
+        if not key.startswith("pValues"):
+            players = len(self.players)
+            sequential = key.endswith("Sequential")
+            self._prepare_total_test(
+                sequential_work(count, players) if sequential else count * players
+            )
+        return self._by_factor(functools.partial(self._permuted, key, count))
+
+    def _permuted(self, key: str, count: int, factor: int | None) -> Array:
+        def totals(orders: Array, chosen: Sequence[int]) -> Array:
+            blocks = self._exchangeable_blocks(factor)
+            arguments = [(self.unbiased, some, chosen) for some in blocks.restricted(orders)]
+            return blocks.average(blocks.each_with(permuted_totals, arguments))
+
+        statistic = self._single(factor).permuted if key.startswith("pValues") else totals
+        generator = stream(self.seed, key.replace("Sequential", "Permutation"))
+        test = sequential_p_values if key.endswith("Sequential") else permutation_p_values
+        return test(
+            statistic, generator, self._exchangeable_problem(factor).size, len(self.players), count
+        )
+
+    def _prepare_total_test(self, passes: float) -> None:
+        self._within_limit(passes)
+        self._report_dependence(self.study.linked_columns)
+
+    def has_quick_second_order(self) -> bool:
+        return self._is_quick(len(self.players) / 10)
+
+    def _is_quick(self, passes: float) -> bool:
+        """Tell whether so many sweeps over the pairs of runs take about a second at most."""
+        return pair_work(self.size, self.block_size(), passes) <= SECOND

@@ -1,0 +1,174 @@
+"""The method that takes the indices of a surrogate of the runs, under the law of the inputs."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..allocations import ALLOCATIONS
+from ..common.arrays import Array
+from ..design.structure import ties
+from ..diagnostics.log import is_reported, report
+from ..diagnostics.wording import option
+from ..estimators.probability import Probability
+from ..gram.work import SECOND
+from ..kernels.base import Kernel
+from ..kernels.default import output_kernel, step_kernel
+from ..kernels.user import PrecomputedKernel
+from ..samples.data import NUMBERS, OBJECTS, Data, Step
+from ..samples.table import Table
+from ..studies.plan import Plan, remembered
+from ..surrogate.errors import Shortfall
+from ..surrogate.events import EventQuadrature
+from ..surrogate.indices import QuickEstimator, SurrogateEstimator
+from ..surrogate.probability import event_probability
+from ..surrogate.proposals import propose
+from ..surrogate.quadrature import Quadrature
+from ..surrogate.shortfall import POOR, UNSUPPORTED, is_poor, poor_fit, shortfall
+from ..surrogate.surrogate import Surrogate
+from .base import FEW_RUNS, Along, Analysis
+from .cost import Cost
+from .mmd import MMDAnalysis, shares_along
+
+
+class MetamodelAnalysis(MMDAnalysis):
+    name = label = "metamodel"
+    takes_any_design = True
+
+    @classmethod
+    def check(cls, plan: Plan) -> None:
+        if found := obstacle(plan):
+            raise ValueError(f"{option('metamodel')} {found[0]}: {found[1]}.")
+        if plan.law is not None and not plan.of_process:
+            plan.law.check_conditioning(groups=plan.players.columns)
+
+    @classmethod
+    def cost(cls, plan: Plan, subsets: int) -> Cost:
+        """Fits and integrals are sized to take about the same time whatever the study."""
+        return Cost(plan.source.size, plan.source.size, other=SECOND / 2)
+
+    def _prepare(self, surrogate: Surrogate | None) -> None:
+        assert surrogate is not None
+        self.surrogate, structure = surrogate, self.study.structure
+        if structure.sobol_size and not (self.options.method or self.options.shapley):
+            report("needless-metamodel", ties=ties(structure, self.plan.names))
+
+    @remembered
+    def integration(self) -> tuple[Quadrature, Shortfall]:
+        """Return where the surrogate is integrated and what it lacks there, and report that."""
+        surrogate = self.surrogate
+        self.kernel()
+        inside = self.plan.is_event and not surrogate.classes
+        quadrature = EventQuadrature(surrogate) if inside else Quadrature(surrogate)
+        lack = shortfall(quadrature)
+        found = [gap.diagnostic for gap in lack.gaps if gap.share > UNSUPPORTED]
+        if inside and surrogate.law.rests_on_rows and not (found or surrogate.has_both_sides):
+            size, count = len(surrogate.values), surrogate.metric.informative_runs(surrogate.values)
+            report("event-without-law", size=size, count=count, stated=self.plan.law is not None)
+        if is_poor(quadrature, lack) and not (
+            found or is_reported("rare-class", "event-without-law")
+        ):
+            found.append(poor_fit(quadrature, lack))
+        self.plan.log.add(surrogate.diagnostics + found)
+        return quadrature, lack
+
+    def _estimator(self, kernel: Kernel) -> SurrogateEstimator:
+        return SurrogateEstimator(*self.integration())
+
+    def _fitted_kernel(self) -> Kernel:
+        return self.surrogate.metric.kernel
+
+    def _dependence(self) -> list[tuple[int, ...]]:
+        """The indices are those of the surrogate's law, whatever the rows."""
+        return self.surrogate.law.blocks
+
+    def _report_dependence(self, linked: Sequence[Sequence[int]]) -> None:
+        """The law of a table takes in links too weak to be worth a warning."""
+        super()._report_dependence(
+            self.plan.law.blocks if self.plan.law else self.study.linked_columns
+        )
+
+    def predictivity(self) -> float:
+        return self.integration()[1].predictivity
+
+    @remembered
+    def probability(self, level: float) -> Probability:
+        return event_probability(*self.integration(), level)
+
+    def proposals(self, size: int, waiting: Table | None = None) -> Table:
+        return propose(self.surrogate, size, waiting)
+
+    def varies(self) -> bool:
+        return True
+
+    def rare_runs(self) -> int | None:
+        """Every run informs a fit that comes before a target, and so do many beside a class."""
+        count = super().rare_runs()
+        before = self.options.target is not None and not self.surrogate.classes
+        return None if count is None or before or count >= FEW_RUNS else count
+
+    def values_under(self, kernel: Kernel, key: str) -> Array:
+        """Return rough shares under another kernel, from the same fit."""
+        quick = QuickEstimator(self.integration()[0], [self.surrogate.metric.under(kernel)])
+        return np.array([each.value[0] for each in ALLOCATIONS[key].shares(quick)])
+
+    def at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along]:
+        whole, width, metrics = self.surrogate.metric, self.outputs.steps().shape[2], {}
+        for step in steps.tolist():
+            kernel = step_kernel(self.options.outputKernel, step, width)
+            metrics[step] = dataclasses.replace(
+                whole,
+                kernel=output_kernel(kernel, self.outputs.component(Step(step))),
+                target=functools.partial(_at_step, whole.target, step),
+            )
+        runs = self.surrogate.values, self.surrogate.fit.predictions
+        poor = [step for step, each in metrics.items() if each.predictivity(*runs) < 1.0 - POOR]
+        if poor and not self.options.noise:
+            report("poor-steps", count=len(poor), steps=poor)
+        quick = QuickEstimator(self.integration()[0], list(metrics.values()))
+        return iter([shares_along(quick, steps, keys)])
+
+    def has_quick_second_order(self) -> bool:
+        return len(self.players) <= 4 and not self.kernel()._costly
+
+    def settings(self) -> dict[str, str]:
+        fit, law, names = self.surrogate.fit, self.surrogate.law, self.plan.names
+        words = {
+            **super().settings(),
+            "Predictivity": f"{np.floor(1e4 * self.predictivity() + 1e-6) / 1e4:.4f}",
+            "Metamodel": f"{fit.metamodels[0].name}, fitted and tested on {len(fit.rows)} runs",
+        }
+        if self.plan.model_runs and self.plan.chosen:
+            words["Chosen runs"] = str(self.plan.model_runs.chosen.sum())
+        if law.rests_on_rows:
+            linked = "; ".join(", ".join(names[c] for c in sorted(block)) for block in law.blocks)
+            dependence = f"dependence among {linked}" if linked else "no dependence found"
+            words["Distribution"] = f"estimated from the runs, with {dependence}"
+        return words
+
+
+def good_fit(analysis: Analysis) -> MetamodelAnalysis | None:
+    """Return the analysis if it has a metamodel that does not fit poorly."""
+    if not isinstance(analysis, MetamodelAnalysis) or is_poor(*analysis.integration()):
+        return None
+    return analysis
+
+
+def obstacle(plan: Plan) -> tuple[str, str] | None:
+    """Return why no metamodel can serve, and the remedy."""
+    if plan.published:
+        return "is not in the paper", 'leave formula="published" out, or use another method'
+    outputs = plan.campaign.no_outputs(raw=True)
+    if outputs.kind == OBJECTS or isinstance(plan.options.outputKernel, PrecomputedKernel):
+        found = "row numbers" if outputs.kind == NUMBERS else outputs.kind
+        cause = f"needs outputs that are labels or numbers of one shape, found {found}"
+        return cause, f"use {option('nearest-neighbors')}"
+    return None
+
+
+def _at_step(target: Any, step: int, outputs: Data) -> Data:
+    return (outputs if target is None else target(outputs)).component(Step(step))

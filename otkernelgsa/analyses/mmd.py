@@ -1,0 +1,144 @@
+"""What the MMD methods share: each has an estimator of D_A, of which allocations make indices."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..allocations import ALLOCATIONS, anova, proportional
+from ..allocations.base import Dissimilarities, Subset
+from ..common.arrays import Array
+from ..common.estimate import Estimate
+from ..common.subsets import connected
+from ..diagnostics.wording import option, sentence
+from ..kernels.base import Kernel
+from ..kernels.steps import step_kernels
+from ..results.record import Fixable
+from ..samples.data import Data
+from ..studies.plan import Plan, prepared, remembered
+from ..surrogate.surrogate import Surrogate
+from .base import Along, Analysis
+from .cost import Cost
+
+
+class MMDAnalysis(Analysis):
+    @classmethod
+    def cost(cls, plan: Plan, subsets: int) -> Cost:
+        """Return the cost of the main indices, which take so many subsets."""
+        return Cost(plan.source.size, plan.source.size, subsets)
+
+    @classmethod
+    def _main_cost(cls, plan: Plan) -> Cost:
+        return cls.cost(plan, sum(ALLOCATIONS[k].subsets(len(plan.players)) for k in plan.keys))
+
+    @classmethod
+    def runs_number(cls, plan: Plan) -> int:
+        return cls._main_cost(plan).runs
+
+    @classmethod
+    def check_work(cls, plan: Plan, outputs: Data) -> None:
+        cls._main_cost(plan).check(plan.options.outputKernel, outputs)
+
+    @classmethod
+    def check_keys(cls, plan: Plan, keys: Sequence[str]) -> None:
+        if proportional.PROPORTIONAL.key in keys:
+            proportional.check(len(plan.players), plan.options.method != "monte-carlo")
+
+    def _prepare(self, surrogate: Surrogate | None) -> None:
+        if found := self.study.departure:
+            raise ValueError(
+                f'{sentence(found.diagnostic(self.plan.names))}, and the estimator "{self.name}" '
+                f"needs rows drawn from that law. Use {option('metamodel')}, check the order of "
+                f"the inputs, or leave {option('distribution')} out."
+            )
+
+    def work(self) -> float:
+        return self._main_cost(self.plan).work
+
+    @abc.abstractmethod
+    def _estimator(self, kernel: Kernel) -> Dissimilarities: ...
+
+    @prepared
+    def estimator(self) -> Dissimilarities:
+        return self._estimator(self.kernel())
+
+    def _shared_out(self) -> Dissimilarities:
+        """Return the estimator, having reported the dependence that makes shares misleading."""
+        estimator = self.estimator()
+        self._report_dependence([] if self.options.shapley else self._dependence())
+        return estimator
+
+    def _dependence(self) -> list[tuple[int, ...]]:
+        """Return the sets of columns that the estimator takes as dependent."""
+        return self.study.linked_columns
+
+    @remembered
+    def normalization(self) -> float:
+        return float(self.estimator().normalization)
+
+    @remembered
+    def estimates(self, key: str) -> list[Estimate]:
+        return ALLOCATIONS[key].shares(self._shared_out())
+
+    @remembered
+    def second_order(self) -> Array:
+        return anova.second_order(self._shared_out())
+
+    @remembered
+    def subset(self, kind: str, members: Subset) -> Estimate:
+        """An interaction has no error."""
+        if kind == "interaction":
+            return Estimate(anova.interactions(self._shared_out(), [members])[0])
+        index = anova.closed if kind == "closed" else anova.total
+        return index(self._shared_out(), [members])[0]
+
+    @remembered
+    def fixable(self, tolerance: float, level: float) -> Fixable:
+        """Return the most players that it finds whose joint total is surely under `tolerance`.
+
+        Dependent players go together. One of them may add nothing to the others, and yet move the
+        output if it is fixed while they vary. A joint total grows with its set, so a bisection
+        serves. It tries all the weak players first, since that is the usual answer.
+        """
+        owners, highs = self.players.owners, self.intervals("totalOrder", level)[:, 1]
+        links = [[owners[column] for column in link] for link in self._dependence()]
+        units = [u for u in connected(range(len(highs)), links) if highs[u].max() < tolerance]
+        units.sort(key=lambda unit: highs[unit].mean())
+        found, passed, failed = Fixable(tolerance, [], [0.0] * 3), 0, len(units) + 1
+        while passed + 1 < failed:
+            count = len(units) if failed > len(units) else (passed + failed) // 2
+            members = sorted(sum(units[:count], []))
+            total = self._joint_total(frozenset(members))
+            low, high = self.bounds([total], level)[0].tolist()
+            if high < tolerance:
+                found, passed = Fixable(tolerance, members, [float(total.value), low, high]), count
+            else:
+                failed = count
+        return found
+
+    @remembered
+    def _joint_total(self, members: Subset) -> Estimate:
+        if len(members) == 1:
+            return self.estimates("totalOrder")[min(members)]
+        return anova.total(self.estimator(), [members])[0]
+
+    def at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
+        kernels = step_kernels(self.options.outputKernel, steps, self.outputs)
+        if kernels is None or self.plan.published:
+            return None
+        return (shares_along(self._estimator(kernel), kernel.steps, keys) for kernel in kernels)
+
+    def settings(self) -> dict[str, str]:
+        noise = "estimated" if self.options.noise else "none: the inputs determine the output"
+        return {"Noise": noise}
+
+
+def shares_along(estimator: Dissimilarities, steps: Array, keys: Sequence[str]) -> Along:
+    """Return the shares of an estimator whose arrays have one entry for each of `steps`."""
+    shares = [
+        [np.broadcast_to(each.value, len(steps)) for each in ALLOCATIONS[key].shares(estimator)]
+        for key in keys
+    ]
+    return steps, np.swapaxes(shares, 1, 2), estimator.doubtful

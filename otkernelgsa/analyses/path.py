@@ -1,0 +1,116 @@
+"""The one path from a plan to its indices: run, check, fit, choose, estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..diagnostics.log import report
+from ..estimators.probability import Probability, share_of_runs
+from ..kernels.scale_checks import is_constant
+from ..runs.source import GivenRuns
+from ..studies.plan import Plan, prepared, remembered
+from ..studies.study import Study
+from ..surrogate.fitting import fit_surrogate
+from ..surrogate.outputs import far_quantile
+from ..surrogate.surrogate import Surrogate
+from .base import Analysis
+from .checks import check_runs, rehearse_kernel
+from .choice import choose, planned, suits_a_fit
+from .metamodel import MetamodelAnalysis
+
+
+def analyse(plan: Plan, keys: Sequence[str] = ()) -> Analysis:
+    """Return the analysis of a plan, with the shares `keys` estimated. No step is made twice."""
+    method, reason = planned(plan)
+    method.check_keys(plan, keys)
+    if not (done := plan.machinery.of("analyse")):
+        with plan.log.open():
+            study = run(plan)
+            check_runs(study, method)
+            fits = method is MetamodelAnalysis and (reason or suits_a_fit(study))
+            surrogate = fit(plan) if fits else None
+            if not reason:
+                method, reason = choose(study, surrogate)
+            done[()] = method(study, reason, surrogate)
+    analysis: Analysis = done[()]
+    for key in keys:
+        analysis.values(key)
+    return analysis
+
+
+@prepared
+def run(plan: Plan) -> Study:
+    """Run the model, having refused at once what would be refused after the last run."""
+    method, target = planned(plan).method, plan.options.target
+    if plan.model_runs:
+        rehearse_kernel(plan)
+        method.check_ahead(plan)
+        method.check_work(plan, plan.campaign.no_outputs())
+    study = Study(plan, method.run(plan))
+    if target is None or target.level is None:
+        return study
+    # The threshold is a quantile. That of the runs is in place, and a metamodel may know better.
+    size = len(study.runs.raw)
+    beyond = size * min(target.level, 1.0 - target.level) < 1
+    if (beyond or not study.is_sample) and method is MetamodelAnalysis and plan.law is not None:
+        plain = fit(_metamodel_plan(study, target=None, outputKernel=None))
+        plan.campaign.target = target.at(far_quantile(plain, target.level))
+        return Study(plan, method.run(plan))
+    if beyond:
+        report("extreme-threshold", size=size, level=target.text[1:])
+    return study
+
+
+@remembered
+def fit(plan: Plan) -> Surrogate:
+    return fit_surrogate(run(plan))
+
+
+def probability(plan: Plan, level: float) -> Probability:
+    """Return the probability of the event. Runs that are all alike have one, but no analysis."""
+    if not plan.is_event:
+        raise ValueError(
+            'A probability needs an event: give a target, such as ">1100", "failed" or an '
+            "ot.Domain."
+        )
+    study = run(plan)
+    if is_constant(study.runs.raw) and study.is_sample:
+        return share_of_runs(study.runs.outputs.values, study.structure, level)
+    return analyse(plan).probability(level)
+
+
+def named_method(plan: Plan) -> tuple[str, str]:
+    """Return the name of the method and the reason for it: with no run, unless the runs decide."""
+    method, reason = planned(plan)
+    return (method.name, reason) if reason else (analyse(plan).name, analyse(plan).reason)
+
+
+def own_metamodel(plan: Plan, getter: str) -> MetamodelAnalysis:
+    """Return the analysis of a plan, which a `getter` needs to be through a metamodel."""
+    name, reason = named_method(plan)
+    if name != MetamodelAnalysis.name or not isinstance(found := analyse(plan), MetamodelAnalysis):
+        raise ValueError(
+            f'{getter} needs method="metamodel", and this analysis uses "{name}", since '
+            f'{reason}: call setMethod("metamodel"), with the MMD criterion.'
+        )
+    return found
+
+
+@prepared
+def through_metamodel(plan: Plan) -> MetamodelAnalysis:
+    """Return the analysis of the runs by a metamodel, whatever their design and the method."""
+    own = planned(plan).method is MetamodelAnalysis and analyse(plan)
+    if isinstance(own, MetamodelAnalysis):
+        return own
+    return own_metamodel(_metamodel_plan(run(plan), target=plan.campaign.target), "")
+
+
+def _metamodel_plan(study: Study, **options: Any) -> Plan:
+    plan, runs = study.plan, study.runs
+    options.update(criterion="MMD", method="metamodel", formula="refined")
+    if len(runs.inputs) > runs.size:
+        # The blocks of a paired design become one table.
+        table = GivenRuns(runs.inputs, runs.given)
+        return plan.variant(table, (), distribution=plan.law, checkpoint=None, **options)
+    return plan.variant(parts=plan.parts if options["target"] else plan.untargeted_parts, **options)

@@ -1,0 +1,116 @@
+"""The flags of the command, and how its messages spell the options of the library."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..diagnostics.wording import METHODS
+
+SPELLINGS = {
+    **{name: f"--method {name}" for name in METHODS},
+    "mmd-metamodel": "--analysis mmd --method metamodel",
+    "sobol-design": "--analysis mmd --method pick-freeze",
+    "shapley": "Use --analysis shapley, or --group the dependent inputs",
+    "distribution": "--distribution",
+    "noise": "--noise",
+    "drop": "--drop-failed",
+    "failures": "--failures",
+    "block-size": "--block-size",
+    "blocks": "pass --block-size b",
+    "statistic": "From Python, use estimatorType",
+}
+
+
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    flags = _parser().parse_intermixed_args(_with_signs(arguments))
+    flags.by_default = flags.analysis is None
+    flags.analysis = flags.analysis or ("mmd" if flags.fix or flags.propose is not None else "hsic")
+    return flags
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}. See otkernelgsa --help.")
+
+
+def _parser() -> _Parser:
+    parser = _Parser(
+        prog="otkernelgsa",
+        description="Rank the inputs of a table of runs by their influence on an output.",
+        epilog="A column is given by its name, by a pattern such as 'T_*', or by its position "
+        "from 0. For Sobol' indices, give --analysis mmd --kernel linear.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    column: dict[str, Any] = {"action": "append", "metavar": "NAME"}
+    add(
+        "files",
+        nargs="*",
+        metavar="FILE",
+        help="one run a row: CSV, .gz, .npy, .xlsx, a Persalys study, or - for standard input; "
+        "further files hold the outputs",
+    )
+    add("--key", metavar="NAME", help="the column that joins files (default: the one they share)")
+    add("--design", metavar="NAME", help="of a Persalys study that has several")
+    add("--distribution", metavar="FILE", help="the laws of the inputs: a table, or a saved study")
+    add("--propose", type=int, metavar="N", help="print N points to run, as CSV, and no analysis")
+    add("--output", **column, help="an output column; repeat it for a vector or a curve")
+    add("--input", **column, help="an input column; repeat it (default: all the others)")
+    add("--labels", **column, help="a column of numbers that are classes; may be repeated")
+    add("--ignore", **column, help="a column to leave out; may be repeated")
+    add("--group", action="append", metavar="NAME=A,B", help="inputs taken as one; may be repeated")
+    add(
+        "--curve",
+        action="append",
+        metavar="NAME=PATTERN",
+        help="columns that form one input curve; may be repeated",
+    )
+    add(
+        "--above",
+        metavar="V",
+        help="analyse whether the output exceeds a value, or a quantile: 95%%",
+    )
+    add("--below", metavar="V", help="the same, below; with --above, between the two")
+    add("--failures", action="store_true", help="analyse whether a run has no output")
+    add(
+        "--fix",
+        action="append",
+        metavar="NAME=VALUE",
+        help="what if an input is fixed; may be repeated",
+    )
+    add(
+        "--analysis",
+        choices=["hsic", "mmd", "shapley"],
+        help="default: hsic; mmd with --fix or --propose; shapley if the law has a copula",
+    )
+    add("--criterion", choices=["mmd", "hsic"], help="of --analysis shapley (default: mmd)")
+    add("--method", metavar="NAME", help="MMD: metamodel, nearest-neighbors, rank or pick-freeze")
+    add("--kernel", choices=["gaussian", "linear"], help="of the output (default: gaussian)")
+    add("--scale", type=float, metavar="S", help="of the Gaussian kernel, in the output's units")
+    add("--format", choices=["text", "json", "csv"], default="text", help="default: text")
+    add("--html", metavar="FILE", help="also write a report")
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--drop-failed", action="store_true", help="leave out runs without an output")
+    add("--noise", action="store_true", help="MMD: the inputs do not determine the output")
+    add("--block-size", type=int, metavar="B", help="HSIC: blocks of B rows, or 0 for all pairs")
+    add("--sheet", **column, help="of a workbook; it may be given once for each file")
+    add("--separator", help="',', ';', '|', tab or space (default: found from the file)")
+    add("--decimal", help="'.' or ',' (default: found from the file)")
+    add("--encoding", help="such as cp1252 (default: found from the file)")
+    add("--version", action="version", version=f"otkernelgsa {__version__}")
+    return parser
+
+
+def _with_signs(arguments: Sequence[str] | None) -> list[str]:
+    """Join thresholds to their flags: argparse would take -1e3 for another flag."""
+    joined: list[str] = []
+    for argument in sys.argv[1:] if arguments is None else arguments:
+        if joined[-1:] in (["--above"], ["--below"]) and not argument.startswith("--"):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined

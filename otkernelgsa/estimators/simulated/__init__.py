@@ -1,1 +1,0 @@
-"""D_A by simulation of a metamodel under the law of the inputs."""

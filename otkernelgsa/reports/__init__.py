@@ -1,0 +1,1 @@
+"""What tables and reports hold: records made from an analysis."""

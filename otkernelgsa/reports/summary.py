@@ -1,0 +1,127 @@
+"""The record of one analysis: its numbers, and in words how they were computed."""
+
+from __future__ import annotations
+
+import dataclasses
+import platform
+from typing import NamedTuple
+
+import numpy as np
+import openturns as ot
+
+from ..analyses.base import Analysis
+from ..analyses.hsic_anova import HSICAnova
+from ..analyses.mmd import MMDAnalysis
+from ..analyses.path import analyse
+from ..common.version import __version__
+from ..results.quantities import SHARES, TITLES, one_line
+from ..results.record import Record
+from ..studies.plan import Plan
+from .law_words import law_table
+
+
+class Request(NamedTuple):
+    """What a record takes besides the plan: the level of intervals, the permutations of tests."""
+
+    level: float
+    permutations: int
+
+
+def summary(plan: Plan, request: Request, whole: bool = False) -> Record:
+    """Return what a table shows or, if `whole`, all that was asked for or that is quick."""
+    import scipy
+
+    analysis, asked, level = analyse(plan, plan.keys), plan.answers.of, request.level
+    keys = {*plan.keys, *(key for (key,) in asked("estimates") if whole)}
+    values = {key: analysis.values(key) for key in keys}
+    if isinstance(analysis, HSICAnova):
+        tests = analysis.quick_measures(request.permutations) if whole else _SHOWN_TESTS
+        values.update({key: analysis.measure(key, request.permutations) for key in tests})
+    subsets = [
+        [kind, sorted(members), float(estimate.value)]
+        + ([] if kind == "interaction" else analysis.bounds([estimate], level).tolist())
+        for (kind, members), estimate in asked("subset").items()
+    ]
+    packages = {"openturns": ot, "numpy": np, "scipy": scipy}
+    record = Record(
+        analysis=plan.title,
+        inputs=list(plan.players.names),
+        outputs=plan.campaign.output_names(),
+        size=analysis.size,
+        droppedRuns=int(analysis.study.runs.dropped),
+        confidenceLevel=level,
+        normalization=analysis.normalization(),
+        values={key: values[key].tolist() for key in TITLES if key in values},
+        intervals={key: analysis.intervals(key, level).tolist() for key in SHARES if key in keys},
+        secondOrder=None,
+        subsets=sorted(subsets),
+        method=settings(analysis, request),
+        warnings=[],
+        versions={
+            "otkernelgsa": __version__,
+            **{name: package.__version__ for name, package in packages.items()},
+            "python": platform.python_version(),
+        },
+        predictivity=analysis.predictivity(),
+        probability=list(analysis.probability(level)) if plan.is_event else None,
+    )
+    record = _with_asked(record, analysis) if whole else record
+    return dataclasses.replace(record, warnings=plan.log.sentences())
+
+
+_SHOWN_TESTS = ["R2HSIC", "pValuesGamma"]
+
+
+def _with_asked(record: Record, analysis: Analysis) -> Record:
+    plan, asked, level = analysis.plan, analysis.plan.answers.of, record.confidenceLevel
+    pairs = asked("second_order") or (
+        not plan.options.shapley and analysis.has_quick_second_order()
+    )
+    if isinstance(analysis, MMDAnalysis):
+        fixable = [analysis.fixable(tolerance, level) for tolerance in sorted(asked("tolerances"))]
+        record = dataclasses.replace(record, fixable=fixable)
+    return dataclasses.replace(
+        record,
+        secondOrder=analysis.second_order().tolist() if pairs else None,
+        laws=law_table(plan.law, plan.names, plan.curves),
+        scenarios=[each for (own, _), each in asked("scenarios").items() if own == level],
+    )
+
+
+def settings(analysis: Analysis, request: Request) -> dict[str, str]:
+    """Tell in words how the numbers were computed."""
+    plan, runs, names = analysis.plan, analysis.study.runs, analysis.plan.names
+    words = {
+        "Estimator": analysis.label,
+        "Formula": plan.options.formula,
+        "Design": plan.model_runs.sampler.kind if plan.model_runs else "given runs",
+        "Output kernel": repr(analysis.kernel()),
+    }
+    if plan.law is not None:
+        stated = (plan.options.distribution or plan.law).distribution
+        words["Distribution"] = one_line(getattr(plan.law, "process", None) or stated, 2000)
+    if (target := plan.campaign.target) is not None:
+        what = target.describe(runs.raw.names or ("Y",))
+        if target.is_event:
+            inside, chance = int(analysis.outputs.values.sum()), _chance(analysis, request.level)
+            what += f", probability {chance}, {inside} run{'s' * (inside != 1)} inside"
+        words["Event" if target.is_event else "Filter"] = what
+    if runs.inactive:
+        words["Inputs of some runs only"] = "; ".join(
+            f"{names[column]}, as {names[parent]} says" for column, parent in runs.inactive.items()
+        )
+    if plan.groups:
+        words["Groups"] = "; ".join(
+            f"{group}: {', '.join(names[column] for column in columns)}"
+            for group, columns in plan.groups.items()
+        )
+    tests = {"Permutations": str(request.permutations)} if request.permutations else {}
+    return {**words, **analysis.settings(), **tests}
+
+
+def _chance(analysis: Analysis, level: float) -> str:
+    """Write the probability, or its bound if the metamodel never reaches one side."""
+    value, low, high = analysis.probability(level)
+    if value in (0.0, 1.0):
+        return f"over {low:.3g}" if value else f"under {high:.3g}"
+    return f"{value:.{3 if value < 0.999 else 12}g}"

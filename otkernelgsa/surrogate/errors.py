@@ -1,0 +1,96 @@
+"""The one error model of a surrogate's statistics. ``doc/theory.rst`` gives its formula.
+
+On each side of a value, the interval joins three parts by their squares:
+
+Chance
+    Student's quantile times the standard error, from the runs, an estimated law and integration.
+Step
+    How far the statistic moves when the cross-validated residuals are put back into the fit.
+Reach
+    How far it could move if the share that no fit explains, or that no run supports, were anything.
+
+It is then cut to the values that the statistic can take. ``tests.benchmarks.coverage`` checks it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.estimate import Estimate
+from ..estimators.probability import Probability
+from .resolution import Gap, largest_share
+
+
+class Shortfall(NamedTuple):
+    """What a surrogate lacks under one law, in shares of the output."""
+
+    predictivity: float
+    #: u: what cross-validation finds missed, noise aside, and its relative standard error.
+    missed: float
+    relative_error: float
+    #: u - v, where the fits of the folds differ by a share v: what all of them miss alike.
+    shared: float
+    gaps: list[Gap]
+    #: The degrees of freedom of a variance: a few runs may make most of it, so those of the folds.
+    freedom: int
+
+    @property
+    def unsupported(self) -> float:
+        return largest_share(self.gaps)
+
+
+def jackknife(replicates: Array) -> Array:
+    """Return (K - 1) Var, the variance of an estimate from K of them that each lack one fold."""
+    return np.asarray((len(replicates) - 1) * replicates.var(axis=0))
+
+
+def joined(
+    value: float,
+    variance: float,
+    step: float,
+    reach: tuple[float, float],
+    limits: tuple[float, float],
+    freedom: int,
+) -> Estimate:
+    """Return the estimate whose interval has these parts. `reach` is below, then above."""
+    sides = math.hypot(reach[0], min(step, 0.0)), math.hypot(reach[1], max(step, 0.0))
+    return Estimate(value, variance=variance, sides=sides, limits=limits, freedom=freedom)
+
+
+def of_index(value: float, variance: float, step: float, lack: Shortfall) -> Estimate:
+    """If a share b is unknown, the true index is S (1 - b) + b s, for some s from 0 to 1.
+
+    An input that the fit does not read has an index of 0, and may hold all that the fit misses.
+    """
+    index, unknown = min(max(value, 0.0), 1.0), max(lack.shared, lack.unsupported)
+    unread = lack.missed * (1.0 + 3.0 * lack.relative_error) * (abs(value) < 1e-12)
+    reach = unknown * index, max(unknown * (1.0 - index), unread)
+    return joined(value, variance, step, reach, (0.0, 1.0), lack.freedom)
+
+
+def of_probability(
+    values: Array, integration: float, lack: Shortfall, count: Probability, level: float
+) -> Probability:
+    """Return the first of `values`. The others each lack one fold, and `integration` is relative.
+
+    Chance acts on the log-odds, and so does a shared miss, which moves them by up to log(1 + b). An
+    unsupported share may be absent, or as likely as a `count` of the runs allows. An interval
+    that is wider than that of the count is cut to it, and the estimate with it.
+    """
+    from scipy.special import expit, logit
+
+    value = float(values[0])
+    odds = logit(np.clip(values, value / 100, 1 - (1 - value) / 100))
+    variance = float(jackknife(odds[1:])) + integration / (1 - value) ** 2
+    reach = math.log1p(lack.shared)
+    own = joined(odds[0], variance, 0.0, (reach, reach), (-np.inf, np.inf), lack.freedom)
+    low, high = expit(own.interval(level)).tolist()
+    low, high = low * (1.0 - lack.unsupported), max(high, lack.unsupported * count.high)
+    if high - low > count.high - count.low:
+        value = min(max(value, count.low), count.high)
+        low, high = min(max(low, count.low), value), max(min(high, count.high), value)
+    return Probability(value, low, high)

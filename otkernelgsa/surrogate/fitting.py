@@ -1,0 +1,197 @@
+"""The one step that fits a surrogate to a study: its regressions, then its law and its noise."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.randomness import stream
+from ..design.dependence import causes, dependent_columns
+from ..design.structure import LOW_DISCREPANCY, ONE_AT_A_TIME, by_appearance
+from ..diagnostics.wording import diagnostic, option
+from ..kernels.default import check_varies, output_kernel
+from ..kernels.dirac import DiracKernel
+from ..laws.estimated import with_labels
+from ..laws.law import Law
+from ..metamodels.atoms import find_atoms, has_atoms
+from ..metamodels.base import Training
+from ..metamodels.fit import fit_metamodel
+from ..metamodels.noise import Noise, fit_noise
+from ..parallel.threads import single_threaded_blas
+from ..samples.data import LABELS, Data
+from ..samples.table import Table
+from ..studies.study import Study
+from .links import law_of_rows
+from .metric import Loss, OutputMetric
+from .quadrature import Quadrature
+from .resolution import design_gaps
+from .surrogate import Emulator, Surrogate
+
+_FOLDS = 10
+#: The most rows that a metamodel is fitted to or tested on, and the most classes that it takes.
+_MOST_ROWS, MOST_CLASSES = 20_000, 50
+#: A dependence that is modelled for nothing costs little, so its test is lenient.
+_LINK_LEVEL = 0.05
+#: Failures at which the law is kept, and the level at which more are tested against the inputs.
+FEW_FAILURES, _FAILURE_LEVEL = 0.02, 0.2
+
+
+def fit_surrogate(study: Study) -> Surrogate:
+    """Neither the order of the given rows nor the names of labels or classes changes the fit."""
+    # SciPy's BLAS can be held only once it is loaded.
+    importlib.import_module("scipy.linalg")
+    with single_threaded_blas():
+        surrogate = _with_law(_regressions(study))
+    if study.is_sample or study.plan.is_event or surrogate.classes:
+        return surrogate
+    # Such runs do not show the spread of the output under the law, and so the scale of a kernel.
+    values = surrogate.metric.seen(surrogate.whole.draw(Quadrature(surrogate).probe(2**11)))
+    kernel = output_kernel(study.plan.options.outputKernel, values)
+    return dataclasses.replace(surrogate, metric=surrogate.metric.under(kernel))
+
+
+def _regressions(study: Study) -> Surrogate:
+    """Return the surrogate with its metamodels, and as yet no emulator."""
+    plan, runs, options = study.plan, study.runs, study.plan.options
+    check_varies(runs.raw)
+    if (count := class_count(study)) > MOST_CLASSES and runs.raw.kind == LABELS:
+        raise ValueError(
+            f"{option('metamodel')} takes up to {MOST_CLASSES} classes, found {count}: merge some, "
+            f"or use {option('nearest-neighbors')}."
+        )
+    # Numbers of many classes are fitted as numbers.
+    classes = 0 < count <= MOST_CLASSES
+    values = runs.raw.class_codes()[:, None] if classes else runs.raw.numbers("")
+    order = _shuffle(runs.inputs, values[:, :0] if classes else values, plan.seed)
+    inputs, structure = _recoded(runs.inputs.take(order)), study.structure.take(order)
+    values = by_appearance(values[order, 0])[:, None] + 0.0 if classes else values[order]
+    metric = OutputMetric(
+        output_kernel(options.outputKernel, Data(np.c_[:2.0]) if plan.is_event else runs.outputs),
+        runs.raw.take(slice(0)),
+        options.target and plan.campaign.filtered,
+        runs.raw.take(order[np.unique(values, return_index=True)[1]]) if classes else None,
+    )
+    # A fit is quick and its parts are large: it stays in this process, and shows no bar.
+    workers = dataclasses.replace(options.workers, executor=None, progress=False)
+    if metric.kernel._costly or (options.target and not options.target.is_interval):
+        workers = workers.unthreaded()
+    labels = np.isin(range(inputs.dimension), list(inputs.levels))
+    training = Training(inputs.values, values, labels, structure.folds(_FOLDS), workers)
+    training = dataclasses.replace(
+        training.first(_MOST_ROWS),
+        classes=classes,
+        noisy=classes and options.noise,
+        curves=inputs.curves,
+    )
+    # A value that several runs share is one that the output takes exactly, which a target may see.
+    atoms = options.target is not None and not (classes or options.noise or _is_on_levels(study))
+    atoms = atoms and has_atoms(training.z)
+    # A threshold hides how far off a prediction is, and a costly kernel would take long: the
+    # default kernel of the plain output then has a say in the choice of a fit, or the only one.
+    metrics = [metric]
+    if not classes and (options.target or metric.kernel._costly):
+        both = not (metric.kernel._costly or atoms) and metric.has_both_sides(training.z)
+        metrics = [OutputMetric(output_kernel(None, runs.raw), metric.form)]
+        metrics += [metric] * (both and study.is_sample)
+    loss = Loss(metrics, [each.spread(training.z) or 1.0 for each in metrics])
+    fit = fit_metamodel(training, loss, plan.memory)
+    fit = fit.with_atoms(find_atoms(training.z, fit.predictions)) if atoms else fit
+    return Surrogate(study, inputs, structure, values, training, fit, metric, loss)
+
+
+def _with_law(bare: Surrogate) -> Surrogate:
+    """Add the emulators, under the stated law or else that of the rows, and the design's gaps."""
+    study, plan, inputs, structure = bare.study, bare.plan, bare.inputs, bare.structure
+    # A curve is redrawn only roughly given other inputs, so its links must be clear.
+    links = plan.memory.about(inputs.values).recall(
+        "links", lambda: dependent_columns(inputs, structure, _LINK_LEVEL)
+    )
+    links = [link for link in links if not inputs.curves.keys() & link]
+    links += study.linked_columns if inputs.curves else []
+    bare, diagnostics = dataclasses.replace(bare, links=links), []
+    if tied := plan.across_players([link for link in links if inputs.curves.keys() & link]):
+        diagnostics.append(diagnostic("dependent-curve", links=tied))
+    law, runs = stated_law(bare), study.runs
+    if law is not None and runs.dropped > FEW_FAILURES * len(runs.tried):
+        if not (
+            study.is_sample and (structure.exchangeable or structure.layout == LOW_DISCREPANCY)
+        ):
+            diagnostics.append(diagnostic("filled-failures"))
+        elif causes(runs.tried, runs.are_dropped, _FAILURE_LEVEL):
+            # Failures have cut a region out of the law.
+            law = None
+    gaps = design_gaps(inputs.take(slice(len(bare.values))), bare.values, structure, law)
+    return dataclasses.replace(
+        bare, emulators=emulators(bare, law), gaps=gaps, diagnostics=diagnostics
+    )
+
+
+def stated_law(surrogate: Surrogate) -> Law | None:
+    """Return the user's law, unless labels or curves are tied to it, or it is that of a process."""
+    law, inputs = surrogate.plan.law, surrogate.inputs
+    if law is None or surrogate.plan.of_process:
+        return None
+    labels = any(block[1:] and inputs.levels.keys() & block for block in law.blocks)
+    return None if labels or any(inputs.curves.keys() & link for link in surrogate.links) else law
+
+
+def emulators(surrogate: Surrogate, known: Law | None) -> list[Emulator]:
+    """Return the emulator of all the runs, then the one without each fold."""
+    structure, folds = surrogate.structure, surrogate.structure.folds(_FOLDS)
+    law = with_labels(surrogate.inputs, known) if known else law_of_rows(surrogate)
+    if structure.layout == ONE_AT_A_TIME:
+        # The base value fills most rows, but is one level among the others.
+        levels = {column: np.unique(values) for column, values in law.marginals.items()}
+        law = dataclasses.replace(law, marginals=levels)
+    laws = [law] * (folds.count + 1)
+    designed = structure.balanced or structure.layout == ONE_AT_A_TIME
+    if (law.marginals or law.dependent or law.curves) and not designed:
+        laws[1:] = [law.on(folds.outside(fold)) for fold in range(folds.count)]
+    noises: Sequence[Noise | None] = [None] * len(laws)
+    if surrogate.plan.options.noise:
+        noises = fit_noise(surrogate.training, surrogate.fit, surrogate.plan.memory)
+    return list(map(Emulator, surrogate.fit.metamodels, noises, laws))
+
+
+def class_count(study: Study) -> int:
+    """Return the number of classes of an output of labels or flags, or else 0."""
+    outputs, options = study.runs.raw, study.plan.options
+    if outputs.kind != LABELS and not (
+        isinstance(options.outputKernel, DiracKernel) and options.target is None
+    ):
+        # On a design of two levels, any output of one input has two values.
+        values = outputs.numbers("")
+        flags = ((values == values.min(axis=0)) | (values == values.max(axis=0))).all()
+        if not flags or study.structure.balanced:
+            return 0
+    return int(outputs.class_codes().max()) + 1
+
+
+def _is_on_levels(study: Study) -> bool:
+    """Tell whether the design repeats values of a continuous law, and so repeats outputs."""
+    inputs, law = study.runs.inputs, study.plan.law
+    return law is not None and any(
+        law.marginals[c].isContinuous() and 2 * len(np.unique(inputs.values[:, c])) < len(inputs)
+        for c in inputs.numbers
+    )
+
+
+def _shuffle(inputs: Table, values: Array, seed: int) -> Array:
+    """Return a random order that depends on the given one only among rows with equal numbers."""
+    numbers = [column for c, column in enumerate(inputs.values.T) if c not in inputs.levels]
+    order = np.lexsort([np.zeros(len(values)), *numbers, *values.T[:: values.shape[1] // 8 + 1]])
+    return np.asarray(order[stream(seed, "metamodel order").permutation(len(order))])
+
+
+def _recoded(inputs: Table) -> Table:
+    """Number the labels of each column in the order in which they come."""
+    values, levels = inputs.values.copy(), {}
+    for column, labels in inputs.levels.items():
+        values[:, column] = by_appearance(old := inputs.values[:, column])
+        firsts = np.unique(values[:, column], return_index=True)[1]
+        levels[column] = [labels[int(code)] for code in old[firsts]]
+    return dataclasses.replace(inputs, values=values, levels=levels)

@@ -1,0 +1,148 @@
+"""The law of the output in a surrogate: its means, deviations and quantiles, with their errors."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.estimate import Estimate
+from ..common.randomness import stream
+from ..gram.work import SECOND
+from ..parallel.threads import single_threaded_blas
+from .errors import jackknife, joined
+from .quadrature import QUANTILE, Quadrature
+from .rows import SECTIONS, sobol_points
+from .surrogate import Surrogate
+
+#: The points of the whole fit: at most, within so many numbers, and at least.
+_POINTS, _NUMBERS, _FEWEST_POINTS = 2**16, 2**22, 2**9
+#: Each replicate takes one of them in so many.
+_THINNED = 16
+#: The runs of nearest predictions, whose residuals stand for the residual of a point.
+_NEAR_RUNS = 10
+
+#: Takes outputs of shape (samples, points, columns), and returns (samples, columns).
+Statistic = Callable[[Array], Array]
+
+
+@dataclasses.dataclass(frozen=True)
+class Outputs:
+    """Outputs at Sobol' points of a law. Another law takes the same uniforms.
+
+    The last axis of each array is that of the columns.
+    """
+
+    #: Of shape (points, columns). The three arrays that follow are on the first points alone.
+    whole: Array
+    #: The outputs of the whole fit, the same with residuals added, and with the fit held flat
+    #: beyond the range of the runs.
+    variants: Array
+    #: The outputs of the fits that each lack a fold, and those under the replicates of the law,
+    #: about their mean by as much as gives a jackknife.
+    fits: Array
+    laws: Array
+    law_factor: Array
+    #: The variance of the mean residual, and how far a figure may be off for what no run shows.
+    variance: Array
+    reach: Array
+    #: The least and the greatest value that the output may take.
+    limits: Array
+
+    def of(self, columns: list[int]) -> Outputs:
+        return Outputs(*(values[..., columns] for values in vars(self).values()))
+
+    def estimates(self, statistic: Statistic, other: Outputs | None = None) -> list[Estimate]:
+        """Return the statistic of each column, less its value in the `other` outputs if any."""
+        found, ends = list(map(statistic, self._samples())), self.limits
+        # A location stays between the ends, and a spread between 0 and their own.
+        limits = np.sort(statistic(np.array([ends[[0, 0]], ends, ends[[1, 1]]])), axis=0)[[0, -1]]
+        if other is not None:
+            found = [own - statistic(its) for own, its in zip(found, other._samples())]
+            limits = np.array([ends[0] - other.limits[1], ends[1] - other.limits[0]])
+        (value,), sections, (first, rough, flat), fits, laws = found
+        variance = jackknife(fits) + self.law_factor * laws.var(axis=0)
+        # About the whole, not about their mean: that holds the bias of a quantile too.
+        variance += np.mean((sections - value) ** 2, axis=0) / (SECTIONS - 1)
+        variance += self.variance * (other is None)
+        reach, steps = np.hypot(self.reach, flat - first), rough - first
+        return [
+            joined(own, squared, step, (far, far), (low, high), len(fits) - 1)
+            for own, squared, step, far, low, high in zip(value, variance, steps, reach, *limits)
+        ]
+
+    def _samples(self) -> list[Array]:
+        sections = self.whole.reshape(SECTIONS, -1, self.whole.shape[1])
+        return [self.whole[None], sections, self.variants, self.fits, self.laws]
+
+
+@single_threaded_blas()
+def simulate_outputs(
+    surrogate: Surrogate, numbers: Callable[[Array], Array], beyond: float, effort: float
+) -> Outputs:
+    """Simulate the `numbers` of the outputs under a law, of which a share is `beyond` the runs.
+
+    `effort` multiplies the points of the replicates. Atoms serve a threshold, and would take in
+    the values that no run has: they are left out.
+    """
+    truths, predictions = numbers(surrogate.values), numbers(surrogate.fit.predictions)
+    emulator, *folds = (each.without_atoms() for each in surrogate.emulators)
+    law, scale = emulator.law, emulator.noise and emulator.noise.scale
+    cost = emulator.metamodel.cost + (scale.cost if scale else 0.0)
+    cost += QUANTILE * len(emulator.inputs) + law.width
+    most = min(_POINTS, SECOND / 2 / cost, _NUMBERS / truths.shape[1])
+    size = max(2 ** int(math.log2(most)), _FEWEST_POINTS)
+    generator = stream(surrogate.plan.seed, "outcome")
+    uniforms = sobol_points(generator, law.width + 1, size)
+    whole = numbers(emulator.draw(uniforms))
+    uniforms = uniforms[: max(int(effort * size) // _THINNED, _FEWEST_POINTS // 2)]
+    points, noises, first = emulator.points(uniforms), uniforms[:, -1], whole[: len(uniforms)]
+    fits = np.array([numbers(fold(points, noises)) for fold in folds])
+    others, factor = Quadrature(surrogate).law_replicates
+    laws = np.array([numbers(other.without_atoms().draw(uniforms)) for other in others] or [first])
+    rough, flat, residuals = first, first, truths - predictions
+    squares, reach = np.mean(residuals**2, axis=0), beyond * truths.std(axis=0)
+    if beyond:
+        runs = surrogate.training.x
+        flat = numbers(emulator(np.clip(points, runs.min(axis=0), runs.max(axis=0)), noises))
+    if not surrogate.plan.options.noise:
+        # Residuals average out over the inputs that vary as before, and not over the others. An
+        # input that the metamodel does not read may be the cause of them all.
+        read = set(emulator.inputs)
+        moved = len(law.changes) / len(read) if read.issuperset(law.changes) else 1.0
+        reach = np.hypot(reach, np.sqrt(moved * squares))
+        if not surrogate.classes:
+            rough = first + _residuals_near(first, residuals, predictions, generator)
+    extremes = np.vstack([truths, flat, whole.min(axis=0), whole.max(axis=0)])
+    if not surrogate.classes:
+        lowest = whole.min(axis=0) + residuals.min(axis=0) - reach
+        extremes = np.vstack([extremes, lowest, whole.max(axis=0) + residuals.max(axis=0) + reach])
+    limits = np.array([extremes.min(axis=0), extremes.max(axis=0)])
+    errors = np.full(len(reach), factor), squares / len(truths), reach
+    return Outputs(whole, np.array([first, rough, flat]), fits, laws, *errors, limits)
+
+
+def _residuals_near(
+    values: Array, residuals: Array, predictions: Array, generator: np.random.Generator
+) -> Array:
+    """Draw, for each value, the residual of a run whose prediction is among the nearest in rank."""
+    count, drawn = min(_NEAR_RUNS, len(residuals)), np.empty(values.shape)
+    picks = generator.integers(count, size=len(values))
+    for column, order in enumerate(np.argsort(predictions.T, kind="stable")):
+        ranks = np.searchsorted(predictions[order, column], values[:, column]) - count // 2
+        drawn[:, column] = residuals[order[np.clip(ranks, 0, len(order) - count) + picks], column]
+    return drawn
+
+
+def far_quantile(surrogate: Surrogate, level: float) -> float:
+    """Return a quantile of a scalar output, however far in a tail, by subset simulation."""
+    sign = 1.0 if level < 0.5 else -1.0
+    return sign * Quadrature(surrogate).sampler.quantile(
+        lambda uniforms: sign * surrogate.whole.draw(uniforms)[:, 0],
+        min(level, 1.0 - level),
+        stream(surrogate.plan.seed, "quantile"),
+        _POINTS,
+    )

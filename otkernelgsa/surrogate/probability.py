@@ -1,0 +1,89 @@
+"""The probability of an event in a surrogate, under its law or under a changed one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..estimators.probability import Probability, clopper_pearson, share_of_runs
+from .errors import Shortfall, of_probability
+from .events import EventQuadrature, OutOfReach
+from .quadrature import Chances, Quadrature
+from .shortfall import shortfall
+from .surrogate import Surrogate
+
+_ANY = Probability(0.5, 0.0, 1.0)
+
+
+def event_probability(quadrature: Quadrature, lack: Shortfall, level: float) -> Probability:
+    """Return the probability under the law that the runs stand for."""
+    study = quadrature.surrogate.study
+    flags = study.runs.outputs.values[study.drawn]
+    count = share_of_runs(flags, study.structure, level) if len(flags) else _ANY
+    return _on_either_side(quadrature.chances, lack, count, level)
+
+
+def changed_probability(
+    old: Quadrature, changed: Surrogate, beyond: float, level: float, effort: float
+) -> Probability:
+    """Return the probability under a `changed` law, of which a share lies `beyond` the runs.
+
+    No run was drawn from that law. Its bound is what a count of as many would leave in doubt.
+    """
+    try:
+        # An eighth of the points of the indices gives a probability to about 2%.
+        new = (
+            EventQuadrature(changed, effort / 8) if old.is_in_event else Quadrature(changed, effort)
+        )
+    except OutOfReach:
+        return _of_a_constant(changed, beyond)
+    chances = new.chances
+    if isinstance(old, EventQuadrature) and isinstance(new, EventQuadrature):
+        chances = _by_acceptance_ratio(old, new)
+    size, count = int(changed.study.drawn.sum()), _ANY
+    if size:
+        value, low, high = clopper_pearson(chances.estimate, size, level)
+        count = Probability(value, max(low - beyond, 0.0), min(high + beyond, 1.0))
+    return _on_either_side(chances, shortfall(new), count, level)
+
+
+def _on_either_side(
+    chances: Chances, lack: Shortfall, count: Probability, level: float
+) -> Probability:
+    """Errors are those of the rarer side. One that the metamodel never reaches has only a bound."""
+    count = count if chances.is_event else count.complement()
+    found = of_probability(chances.values, chances.integration, lack, count, level)
+    found = found._replace(value=0.0, low=0.0) if chances.bound else found
+    return found if chances.is_event else found.complement()
+
+
+def _by_acceptance_ratio(old: EventQuadrature, new: EventQuadrature) -> Chances:
+    """Return the new chances from their ratio to the old, if that is surer (Bennett, 1976).
+
+    It is, where most points that lie in either event lie in both.
+    """
+    former, chances = old.chances, new.chances
+    if chances.is_event != former.is_event or chances.bound or former.bound:
+        return chances
+    stay, stayed = _are_inside(old, new), _are_inside(new, old)
+    variance = sum((1 - s.mean() + 1 / len(s)) / (s.sum() or 1e-9) for s in (stay, stayed))
+    if variance >= chances.integration + former.integration:
+        return chances
+    factor = former.values[0] * stay.mean() / stayed.mean() / chances.values[0]
+    return chances._replace(
+        values=chances.values * factor, integration=former.integration + variance
+    )
+
+
+def _are_inside(source: EventQuadrature, other: EventQuadrature) -> Array:
+    """Flag the starts of one law's event that lie in the event under the other law."""
+    starts = source.starts()[0]
+    starts = starts[:: len(starts) // len(other.probe()) + 1]
+    return other.border.holds(other.emulators[0].draw(starts))
+
+
+def _of_a_constant(surrogate: Surrogate, beyond: float) -> Probability:
+    """Where the output no longer varies, its side is sure unless some residual would change it."""
+    value = surrogate.whole.draw(Quadrature(surrogate).probe(64))[:1]
+    flags = surrogate.metric.seen(np.vstack([value, value + surrogate.residuals])).values[:, 0]
+    return Probability(float(flags[0]), flags.min() * (1 - beyond), max(flags.max(), beyond))

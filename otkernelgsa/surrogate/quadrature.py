@@ -1,0 +1,254 @@
+"""The points at which a surrogate is integrated: how many are affordable, and where they go."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.randomness import stream
+from ..gram.work import SECOND
+from .resolution import Gap
+from .rows import Rows, into_tails, plain_rows, sobol_points
+from .surrogate import Emulator, Surrogate
+from .tails import ImportanceSampler
+
+#: The rows of a pilot: at least, at most, and for a costly kernel. The most rows held at once.
+_FEWEST_ROWS, _MOST_ROWS, _COSTLY_ROWS, _HELD_ROWS = 2**9, 2**12, 2**8, 2**16
+#: The work of the pilot of one kind of index, and of its values.
+_PILOT_WORK, WORK = 0.4 * SECOND, 1.2 * SECOND
+#: The work of a quantile in OpenTURNS.
+QUANTILE = 35
+#: A tail is heavy where 1% of the pairs make this share of D_∅. A normal output has 8%.
+_HEAVY = 0.2
+#: The points of a probe, and the most numbers in their outputs.
+_PROBE, _PROBED_NUMBERS = 2**12, 2**20
+#: The most runs in a subsample: few beside the rows of a pilot.
+_SUBSAMPLE = 100
+#: With fewer rows that tell something, an emulator gives no estimate.
+FEWEST_STARTS = 16
+
+
+class Replicates(NamedTuple):
+    emulators: list[Emulator]
+    #: What turns the variance of their statistics into the variance of the estimate.
+    factor: float
+
+
+class Chances(NamedTuple):
+    """The probability of the rarer side of an event, under each emulator."""
+
+    values: Array
+    #: The relative variance of the integration.
+    integration: float
+    #: Whether that side is the event, and whether the first value is only an upper bound.
+    is_event: bool
+    bound: bool = False
+
+    @property
+    def estimate(self) -> float:
+        """The probability of the event itself."""
+        return float(self.values[0] if self.is_event else 1.0 - self.values[0])
+
+
+class Quadrature:
+    """The points at which a surrogate is integrated under its law."""
+
+    #: Whether the points all start inside an event.
+    is_in_event = False
+    #: Networks predict in single floats, and ridges of 1e-10 keep laws and processes invertible.
+    resolution = 1e-7
+
+    def __init__(self, surrogate: Surrogate, effort: float = 1.0) -> None:
+        """`effort`, a power of 2 up to 1, multiplies the numbers of points."""
+        self.surrogate, self.effort, self.plan = surrogate, effort, surrogate.plan
+        self.emulators, self.law, self.metric = surrogate.emulators, surrogate.law, surrogate.metric
+        #: Whether the residuals of the runs cannot tell the error of the fit, and the folds must:
+        #: few runs lie near a rare event, and chosen ones lie where classes are in doubt.
+        self.refits = self.is_in_event or (surrogate.classes and not surrogate.study.is_sample)
+        self.costly = self.metric.kernel._costly and not surrogate.classes
+        self._read = read = set(surrogate.whole.inputs)
+        #: The columns that are read or that depend on those, and their players.
+        self._columns = sorted(read.union(*filter(read.intersection, self.law.blocks)))
+        self.acting = sorted({self.plan.players.owners[column] for column in self._columns})
+
+    @functools.cached_property
+    def spread(self) -> float:
+        """D_∅ of the true output if the runs show it: a poor metamodel has too little."""
+        runs = self.surrogate.study.is_sample and self.metric.spread(self.surrogate.values)
+        return float(runs or self._probed_terms.mean() or 1.0)
+
+    def predictivity(self) -> float:
+        """Return 1 - 2 × (the mean D to the cross-validated predictions) / D_∅."""
+        missed = self.metric.missed(self.surrogate.values, self.surrogate.fit.predictions)
+        return 1.0 - missed / self.spread
+
+    def own_gaps(self) -> list[Gap]:
+        """Return what the runs leave open of the region where the points start."""
+        return []
+
+    @property
+    def replicates(self) -> Replicates:
+        """The emulators whose spread gives the variance that no residual shows."""
+        folds = self.emulators[1:]
+        return Replicates(folds, len(folds) - 1) if self.refits else self.law_replicates
+
+    @functools.cached_property
+    def law_replicates(self) -> Replicates:
+        """One fold's metamodel, which is quick, under the laws of some of the rows.
+
+        These are a jackknife's, unless the law draws whole rows. Two such laws then differ by an
+        error of integration, which the jackknife would multiply. Laws of m rows among n differ far
+        more, and their variance is multiplied by m / (n - m) (Politis and Romano, 1994).
+        """
+        size = len(self.law.values)
+        laws = [other.law for other in self.emulators[1:] if len(other.law.values) < size]
+        factor = max(len(laws) - 1.0, 0.0)
+        if self.law.roughly_kept and self.surrogate.structure.exchangeable:
+            generator, count = stream(self.plan.seed, "subsamples"), min(size // 2, _SUBSAMPLE)
+            laws = [self.law.on(generator.permutation(size) < count) for _ in laws]
+            factor = count / (size - count) * len(laws) / (len(laws) - 1)
+        return Replicates([dataclasses.replace(self.emulators[1], law=law) for law in laws], factor)
+
+    def pilot(self, subsets: int) -> Rows:
+        """Return rows for the emulator of all the runs and for the `replicates`."""
+        emulators, terms = [self.emulators[0], *self.replicates.emulators], self._probed_terms
+        work = _PILOT_WORK * self._cost(emulators[0]) / sum(map(self._cost, emulators))
+        size = self._affordable(work, subsets, _MOST_ROWS)
+        # A rare class must still differ in enough pairs.
+        while size * (np.count_nonzero(terms) + 1) < 4 * FEWEST_STARTS * len(terms):
+            size *= 2
+        return self._rows(min(size, _HELD_ROWS), len(emulators))
+
+    def parts(
+        self, wanted: float, work: float, subsets: int, done: int, first: int
+    ) -> Iterator[Rows]:
+        """Yield parts of about `wanted` rows in all, within some work, if that is more than `done`.
+
+        They are numbered from `first`, and independent.
+        """
+        size = self._affordable(work, subsets, 2 ** math.ceil(math.log2(max(wanted, 1))))
+        for part in range(math.ceil(size / _HELD_ROWS) if size > done else 0):
+            yield self._rows(min(size, _HELD_ROWS), 1, first + part)
+
+    def from_runs(self, subsets: int) -> Rows:
+        """Return rows that start at the runs, each for the emulator that lacks its fold."""
+        surrogate, generator = self.surrogate, stream(self.plan.seed, "misfit")
+        work = _PILOT_WORK * self._cost(self.emulators[0]) / self._cost(self.emulators[1])
+        size = self._affordable(work, subsets, max(_MOST_ROWS, len(surrogate.values)))
+        # Costly kernels aside, every run has its say.
+        least = 1 << (min(len(surrogate.values), _MOST_ROWS) - 1).bit_length()
+        rows = plain_rows(generator, *self._ranks, size if self.costly else max(size, least), 1)
+        runs = np.arange(len(rows.first)) * min(len(surrogate.values), len(rows.first))
+        runs //= len(runs)
+        folds = surrogate.training.folds.own[runs]
+        first = self.law.nearest_uniforms(
+            surrogate.training.x[runs], generator.permutation(rows.first)
+        )
+        return dataclasses.replace(
+            rows,
+            first=first,
+            sections=folds if surrogate.structure.factors else runs,
+            used=[np.flatnonzero(folds == fold) for fold in range(surrogate.training.folds.count)],
+            runs=runs,
+        )
+
+    def quick(self, subsets: int) -> Rows:
+        """Return rows for the metamodel of all the runs alone."""
+        return self._rows(self._affordable(_PILOT_WORK, subsets, _HELD_ROWS // subsets), 1)
+
+    @property
+    def sampler(self) -> ImportanceSampler:
+        """The law's own draws, with the uniforms that the output depends on."""
+        width, count = self.law.width + 1, len(self.plan.names)
+        return ImportanceSampler(
+            width, [*self._columns, *range(count, width - (not self.plan.options.noise))]
+        )
+
+    @functools.cached_property
+    def chances(self) -> Chances:
+        """The probabilities of an event on classes, by plain draws."""
+        size = self._fewer(_HELD_ROWS // 2)
+        uniforms = self.sampler.draw(stream(self.plan.seed, "chances"), size)[0]
+        values = np.array(
+            [self.metric.seen(e.draw(uniforms)).values.mean() for e in self.emulators]
+        )
+        is_event = bool(values[0] <= 0.5)
+        values = np.clip(values if is_event else 1.0 - values, 0.5 / size, 1 - 0.5 / size)
+        return Chances(values, (1 - values[0]) / (values[0] * size), is_event)
+
+    def starts(self) -> tuple[Array, Array]:
+        """Return the uniforms of some starts, and weights: half by chance, and half by D."""
+        uniforms = self.probe()
+        values = self.emulators[0].draw(uniforms)
+        terms = self.metric.between(values, stream(self.plan.seed, "tails").permutation(values))
+        return uniforms, 1.0 + terms / (terms.mean() or 1.0)
+
+    def probe(self, most: int = _PROBE) -> Array:
+        """Return the uniforms of a few points of the law."""
+        size = np.clip(
+            _PROBED_NUMBERS >> self.surrogate.values.shape[1].bit_length(), 64, self._fewer(most)
+        )
+        generator = stream(self.plan.seed, "probe")
+        return sobol_points(generator, self.law.width + 1, 64 if self.costly else size)
+
+    def _fewer(self, points: int) -> int:
+        return min(points, max(int(self.effort * points), 2 * _FEWEST_ROWS))
+
+    def _rows(self, size: int, emulators: int, *part: int) -> Rows:
+        generator = stream(self.plan.seed, "integration", *part)
+        rows = plain_rows(generator, *self._ranks, size, emulators)
+        return into_tails(rows, self._columns, generator) if self._has_heavy_tail else rows
+
+    def _affordable(self, work: float, subsets: int, most: int) -> int:
+        """Return the power of 2 of rows, up to about `most`, whose sums take about this work."""
+        size = min(work / (self._cost(self.emulators[0]) * (subsets + 1)), most)
+        return _COSTLY_ROWS if self.costly else max(2 ** round(math.log2(size)), _FEWEST_ROWS)
+
+    def _cost(self, emulator: Emulator) -> float:
+        """Return the work of one simulated run and of its D."""
+        return emulator.metamodel.cost + 5 * self.surrogate.values.shape[1] + self._drawing_cost
+
+    @functools.cached_property
+    def _drawing_cost(self) -> float:
+        """Independent players share their quantiles among all the subsets of a row."""
+        law, players = self.law, self.plan.players
+        split = [len(block) for block in law.blocks if not players.contain(block)]
+        if not split:
+            return 2 * QUANTILE + 3 * len(self._read) + law.width
+        everyone = set(range(len(players)))
+        subsets = [some for player in everyone for some in ({player}, everyone - {player})]
+        exact = all(law.is_exact(players.columns_of(subset)) for subset in subsets)
+        # Markov chains take time in about the cube of their block.
+        return QUANTILE * len(self._read) + 15 * law.width + (0 if exact else 20 * max(split) ** 3)
+
+    @functools.cached_property
+    def _probed_terms(self) -> Array:
+        """D between independent simulated runs, in increasing order."""
+        values = stream(self.plan.seed, "tails").permutation(self.emulators[0].draw(self.probe()))
+        return np.sort(self.metric.between(values, np.roll(values, 1, axis=0)))
+
+    @property
+    def _has_heavy_tail(self) -> bool:
+        terms = self._probed_terms
+        return bool(terms[len(terms) - len(terms) // 100 :].sum() > _HEAVY * terms.sum())
+
+    @functools.cached_property
+    def _ranks(self) -> tuple[Array, Array]:
+        """The ranks of the uniforms and of the players, by the mean D when runs swap an input."""
+        points, metamodel = self.surrogate.inputs.values[:64], self.emulators[0].metamodel
+        count = points.shape[1]
+        swaps = np.arange(count) == np.c_[[-1, *self._columns]]
+        swapped = np.where(swaps, np.roll(points, 1, axis=0)[:, None], points[:, None])
+        values = metamodel(swapped.reshape(-1, count)).reshape(*swapped.shape[:2], -1)
+        strengths = np.full(self.law.width + 1, float(self.plan.options.noise))
+        strengths[:count] = -1.0
+        strengths[self._columns] = self.metric.from_first(values).mean(axis=0)
+        by_player = np.array([strengths[list(own)].max() for own in self.plan.players.columns])
+        columns, players = (np.argsort(-some, kind="stable") for some in (strengths, by_player))
+        return np.argsort(columns), np.argsort(players)
