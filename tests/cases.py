@@ -110,6 +110,10 @@ def assert_mean_is(replicates, expected):
     np.testing.assert_array_less(np.abs(replicates.mean(axis=0) - expected), SIGMAS * error + 1e-12)
 
 
+#: The saved points that a script runs again, at most, before it trusts a checkpoint.
+CHECKS = 5
+
+
 class Counter:
     """A model of two inputs that counts its runs, and raises or gives NaN where `fails` says."""
 

@@ -11,7 +11,7 @@ import openturns as ot
 import pytest
 
 from otkernelgsa.analyses.base import Analysis
-from tests.cases import DATA, Counter, shares
+from tests.cases import CHECKS, DATA, Counter, shares
 from tests.released import DESIGNS, GROWN, grown_study, interface, reread_study, study
 
 RELEASE = DATA / "release_0.1.0"
@@ -65,7 +65,7 @@ def test_checkpoints_resume_with_no_model_call(design, tmp_path):
     path, model = shutil.copy(RELEASE / f"checkpoint_{design}.txt", tmp_path), Counter()
     resumed = shares(study(design, model.function(), checkpoint=path))
     np.testing.assert_array_equal(resumed, shares(study(design, Counter().function())))
-    assert model.calls == 0
+    assert len(model.points) <= CHECKS
 
 
 def resumed(name, folder):
@@ -88,7 +88,7 @@ def scale_widths(factor, monkeypatch):
 def test_grown_checkpoints_resume_with_no_model_call(name, tmp_path, monkeypatch):
     monkeypatch.setattr("otkernelgsa.surrogate.indices._PATIENT_WORK", 1.0)
     algo, model, saved = resumed(name, tmp_path)
-    assert model.calls == 0 and set(map(tuple, np.array(algo.getInputSample()))) <= saved
+    assert len(model.points) <= CHECKS and set(map(tuple, np.array(algo.getInputSample()))) <= saved
     # The code of a model can be compared only under the Python that wrote the file.
     doubted = any("checkpoint" in doubt for doubt in algo.getResult().getWarnings())
     assert doubted == (sys.version_info[:2] != (3, 9))
@@ -100,7 +100,7 @@ def test_grown_checkpoints_resume_with_no_model_call(name, tmp_path, monkeypatch
 @pytest.mark.parametrize("name", [name for name in GROWN if name.startswith("until")])
 def test_narrower_intervals_never_step_past_the_saved_runs(name, factor, tmp_path, monkeypatch):
     scale_widths(factor, monkeypatch)
-    assert resumed(name, tmp_path)[1].calls == 0
+    assert resumed(name, tmp_path)[1].calls <= CHECKS
 
 
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
@@ -110,8 +110,9 @@ def test_wider_intervals_take_only_the_runs_that_the_script_still_asks_for(
 ):
     scale_widths(1.5, monkeypatch)
     algo, model, saved = resumed(name, tmp_path)
-    assert len(model.points) == algo.getRunsNumber() - len(saved)
-    assert bool(model.calls) == name.startswith("until")
+    new = [point for point in model.points if point not in saved]
+    assert len(new) == algo.getRunsNumber() - len(saved) >= len(model.points) - CHECKS
+    assert bool(new) == name.startswith("until")
 
 
 @pytest.mark.skipif(ot.__version__ < "1.28", reason="OpenTURNS 1.28 drew the points")
@@ -121,7 +122,7 @@ def test_checkpoints_of_laws_that_are_now_read_otherwise_resume(name, tmp_path):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         points = reread_study(name, model.function(), checkpoint=path).getInputSample()
-    assert (model.calls, len(points)) == (0, 12)
+    assert len(model.points) <= CHECKS and len(points) == 12
     assert any("do not follow" in str(w.message) for w in caught) == (name == "composite")
 
 

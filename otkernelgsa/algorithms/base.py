@@ -141,9 +141,9 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
     def acceptModelChange(self) -> None:
         """Declare that the runs in the checkpoint are right for the present model.
 
-        Use it after a change that leaves every output as it was. The next getter writes that into
-        the file, so later scripts resume with no word. Then take the call out of the script, or it
-        will hide the next change too.
+        No saved point is then run again, which suits a simulator that is absent or takes hours.
+        The next getter also writes the present formulas and code into the file, so that later
+        scripts resume with no word. While the call stays in a script, no change is seen.
         """
         source = growth.model_runs(self._plan, "acceptModelChange")
         if self.getCheckpoint() is None:

@@ -3,13 +3,35 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
 Array = np.ndarray[Any, Any]
+
+#: The values that a loop works on at once: to stay in the processor's cache, or to spare memory.
+IN_CACHE, IN_MEMORY = 2**17, 2**22
+#: The rows that stand for a larger table: to read a scale or a trend, and in a test of its columns.
+PROBED_ROWS, TESTED_ROWS = 2000, 5000
+#: A column of no more distinct values than this holds the levels of a design, or counts.
+FEW_LEVELS = 12
+EPSILON = float(np.finfo(float).eps)
+
+
+def spans(size: int, step: int) -> list[slice]:
+    """Cut `size` places into consecutive slices of `step`. The last may be shorter."""
+    return [slice(start, min(start + step, size)) for start in range(0, size, step)]
+
+
+def by_appearance(keys: Iterable[Hashable]) -> Array:
+    """Number the distinct keys in the order in which they first come."""
+    if isinstance(keys, np.ndarray) and keys.dtype != object:
+        _, first, back = np.unique(keys, return_index=True, return_inverse=True)
+        return np.asarray(numbered(first)[back])
+    codes: dict[Hashable, int] = {}
+    return np.array([codes.setdefault(key, len(codes)) for key in keys], dtype=int)
 
 
 def to_array(values: Any) -> Array:

@@ -1,3 +1,3 @@
 """The one place that states the package's version."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"

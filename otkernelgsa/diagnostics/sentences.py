@@ -77,11 +77,8 @@ _RUNS = {
     "their quantiles are wrong. They are all used, but the indices may be far off. For a sound "
     "design, start again with another checkpoint.",
     "changed-code": "Since runs were saved in the checkpoint {path}, the Python code of the model "
-    "{change}. They are kept and used. If the change leaves every output as it was, call "
+    "has changed. They are kept and used. If the change leaves every output as it was, call "
     "acceptModelChange() once. If not, the indices are wrong: give another file name.",
-    "unseen-objects": "The checkpoint {path} cannot see inside {names:list}. If the model reads a "
-    "number there and it changes, the saved runs will be used with no warning: give another file "
-    "name then.",
     "memoized-noise": "noise=True runs some points twice, but a MemoizeFunction gives the same "
     "output again, so its noise would count in every total index. Call its disableCache().",
     "dropped-runs": "{count} of {size} runs failed and were dropped{blocks:if , with the rest of "

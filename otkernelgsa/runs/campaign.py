@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, spans
 from ..common.randomness import open_uniforms, stream
 from ..design.groups import Players
 from ..design.sampler import Sampler
@@ -59,6 +59,7 @@ class Campaign:
     law: Law | None
     players: Players
     policy: str
+    noisy: bool
     workers: Workers
     checkpoint: str | None
     #: The components that ``getMarginal`` took, one after the other.
@@ -71,6 +72,11 @@ class Campaign:
     def independent(self) -> bool:
         """Whether the law, if one is known, makes the players independent."""
         return self.law is None or self.players.are_independent(self.law)
+
+    @property
+    def _model(self) -> ModelRuns:
+        assert isinstance(self.source, ModelRuns)
+        return self.source
 
     def plain(self) -> Runs:
         """Return one sample of runs."""
@@ -93,8 +99,7 @@ class Campaign:
     def run(self, design: Design) -> Runs:
         """Run the model on blocks of equal size."""
         points, outputs, count, cause = self._outputs(design)
-        assert isinstance(self.source, ModelRuns)
-        runs = self._without_failures(self.source.table(points), outputs, count, cause)
+        runs = self._without_failures(self._model.table(points), outputs, count, cause)
         self.stopped = False
         return runs
 
@@ -104,10 +109,8 @@ class Campaign:
         With `repeat`, points that were run before are run a second time.
         """
         _, outputs, count, cause = self._outputs(design, repeat)
-        size, outputs = len(outputs) // count, self.filtered(self._flagged(outputs))
-        blocks = [
-            outputs.take(slice(start, start + size)) for start in range(0, count * size, size)
-        ]
+        outputs = self.filtered(self._flagged(outputs))
+        blocks = list(map(outputs.take, spans(len(outputs), len(outputs) // count)))
         for block in blocks:
             surviving(block.failed()[None], self.policy, cause)
         self.stopped = False
@@ -115,8 +118,7 @@ class Campaign:
 
     def reserved(self) -> contextlib.AbstractContextManager[None]:
         """Keep other scripts off the checkpoint from one series of runs to the next."""
-        assert isinstance(self.source, ModelRuns)
-        return self.source.runner.reserved(self.checkpoint)
+        return self._model.runner.reserved(self.checkpoint)
 
     def output_names(self) -> list[str]:
         return list(self.no_outputs().names) or ["Y"]
@@ -147,34 +149,30 @@ class Campaign:
 
     def finished(self) -> tuple[Table, Data] | None:
         """Return the model runs that gave finite values so far, if the design stopped."""
-        source = self.source
-        found = source.runner.finished() if self.stopped and isinstance(source, ModelRuns) else None
-        if found is None or not len(found[0]) or isinstance(source, GivenRuns):
+        found = self._model.runner.finished() if self.stopped else None
+        if found is None or not len(found[0]):
             return None
-        return source.table(found[0]), self._unfiltered(found[1])
+        return self._model.table(found[0]), self._unfiltered(found[1])
 
     def _outputs(self, design: Design, repeat: bool = False) -> tuple[Array, Data, int, str]:
         """Return the points and outputs of all blocks, their number, and a word on errors."""
-        assert isinstance(self.source, ModelRuns)
-        self.stopped = True
-        expected, names = self.source.runner.model.input_names, self.source.names
+        source, self.stopped = self._model, True
+        expected, names = source.runner.model.input_names, source.names
         if expected != names and set(expected) == set(names):
             report("input-order", model=expected, design=names)
-        source = self.source
         parts = [self._first_blocks(design), *map(design, source.extensions)]
         if source.process is not None:
             parts = [list(map(source.process.fields, part)) for part in parts]
         sizes, starts = ([getattr(part, key) for part in source.parts] for key in ("size", "start"))
         chosen = {part.start: part.chosen for part in source.parts if part.chosen is not None}
-        order = Order(parts, sizes, [*starts, source.size], chosen, repeat)
+        order = Order(parts, sizes, [*starts, source.size], chosen, repeat, self.noisy)
         policy = "drop" if self.target is not None and self.target.of_failures else self.policy
         points, outputs, cause = source.runner.run(order, policy, self.workers, self.checkpoint)
         return points, self._unfiltered(outputs), len(parts[0]), cause
 
     def _first_blocks(self, design: Design) -> Sequence[Array]:
         """Return the blocks before any extension: uncorrected, if the checkpoint has such runs."""
-        assert isinstance(self.source, ModelRuns)
-        runner, sampler = self.source.runner, self.source.sampler
+        runner, sampler = self._model.runner, self._model.sampler
         blocks, saved = design(sampler), runner.uncorrected or self.checkpoint is not None
         uncorrected = sampler.uncorrected() if saved else None
         if uncorrected is None or not (runner.uncorrected or runner.lacks(blocks, self.checkpoint)):
@@ -198,10 +196,9 @@ class Campaign:
         return Data(outputs.failed()[:, None] + 0.0, names=(FAILED,))
 
     def _without_failures(self, inputs: Table, given: Data, blocks: int, cause: str) -> Runs:
-        size, outputs = len(inputs) // blocks, self._flagged(given)
-        spans = [slice(block * size, (block + 1) * size) for block in range(blocks)]
-        failed = np.array([inputs.take(s).failed() | outputs.take(s).failed() for s in spans])
-        kept, tried = surviving(failed, self.policy, cause, inputs.take(spans[0])), inputs
+        parts, outputs = spans(len(inputs), len(inputs) // blocks), self._flagged(given)
+        failed = np.array([inputs.take(s).failed() | outputs.take(s).failed() for s in parts])
+        kept, tried = surviving(failed, self.policy, cause, inputs.take(parts[0])), inputs
         if failed.any():
             rows = (np.arange(blocks)[:, None] * failed.shape[1] + kept).ravel()
             inputs, outputs, given = inputs.take(rows), outputs.take(rows), given.take(rows)

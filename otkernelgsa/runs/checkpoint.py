@@ -4,13 +4,14 @@ It is text, and only grows. The first line is a JSON header with the format, its
 of the design and a record of the study. Each later line is a CRC-32 in hexadecimal, a space and a
 JSON record: of runs, of a point that killed its worker, of chosen points, or of the study as it
 changed. A line that a kill cut short fails its CRC and is passed over. Format 1 has records of runs
-only, and format 2 no chosen points.
+only, format 2 no chosen points, and format 3 no durations.
 """
 
 from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
 import re
 import zlib
@@ -23,7 +24,7 @@ from ..common import locks
 from ..common.arrays import Array
 from ..common.paths import located, sync, sync_name
 
-_FORMAT, _VERSION = "otkernelgsa-checkpoint", 3
+_FORMAT, _VERSION = "otkernelgsa-checkpoint", 4
 _LONGEST_HEADER = 2**24
 
 
@@ -46,6 +47,8 @@ class Checkpoint:
         self.fatal: dict[str, dict[int, str]] = {}
         #: The points that were chosen from earlier runs, by the number of those.
         self.chosen: dict[int, Array] = {}
+        #: How long one run took, as last recorded.
+        self.seconds = math.inf
         self._header, self._end, self._inode = b"", 0, 0
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -65,6 +68,7 @@ class Checkpoint:
                 self.fatal.setdefault(record["batch"], {})[record["row"]] = record["fatal"]
             else:
                 self.rows.setdefault(record["batch"], set()).update(record["rows"])
+                self.seconds = record.get("seconds") or self.seconds
                 runs = np.array(record["rows"]), np.array(record["outputs"])
                 self.outputs.setdefault(record["batch"], []).append(runs)
 
@@ -199,9 +203,11 @@ class Checkpoint:
             # The new model may bear the points that killed the old one.
             self.fatal.clear()
 
-    def add_runs(self, batch: str, rows: Array, inputs: Array, outputs: Array) -> None:
+    def add_runs(
+        self, batch: str, rows: Array, inputs: Array, outputs: Array, seconds: float = 0.0
+    ) -> None:
         record = {"rows": rows.tolist(), "inputs": inputs.tolist(), "outputs": outputs.tolist()}
-        self._append({"batch": batch, **record})
+        self._append({"batch": batch, **record, "seconds": seconds})
         self.rows.setdefault(batch, set()).update(record["rows"])
 
     def add_fatal(self, batch: str, row: int, words: str) -> None:

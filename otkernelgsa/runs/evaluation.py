@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.randomness import seed_openturns
+from ..common.arrays import Array, spans
+from ..common.randomness import seed_openturns, seeded
 from ..parallel.channels import WorkerDied, WorkerSilent
-from ..parallel.interrupts import deferred, interruptible
+from ..parallel.interrupts import deferred, guarded, interruptible
 from ..parallel.workers import Workers
 from .batches import Batch
 from .checkpoint import Checkpoint
-from .fingerprint import Fingerprints
+from .copies import travels
 from .model import Model
-from .trees import Updates
 
 Block = tuple[Batch, Array]
 
@@ -29,10 +29,9 @@ def pending_blocks(counts: dict[Batch, int], steps: dict[Batch, int]) -> list[Bl
     """Return the rows still to run, among the first ones of each batch."""
     blocks = []
     for batch, count in counts.items():
-        waiting, step = batch.waiting(count), steps[batch]
-        for start in range(0, count, step):
-            rows = start + np.flatnonzero(waiting[start : start + step])
-            if len(rows):
+        waiting = batch.waiting(count)
+        for span in spans(count, steps[batch]):
+            if len(rows := span.start + np.flatnonzero(waiting[span])):
                 blocks.append((batch, rows))
     return blocks
 
@@ -44,9 +43,6 @@ class Evaluation:
     workers: Workers
     file: Checkpoint | None
     advance: Callable[[int], None]
-    #: Takes what the next block is seen to update in the model, beyond the `updates` known.
-    learn: Callable[[Updates], None] | None
-    updates: Updates
     #: The rows whose worker fell silent. Once, that may be a lost node, and they are run again.
     _silent: set[tuple[Batch, int]] = dataclasses.field(default_factory=set)
 
@@ -66,11 +62,7 @@ class Evaluation:
 
         After Ctrl-C or an error of ours, the blocks under way are awaited and kept.
         """
-        watched = self.updates if self.learn else None
-        tasks = [
-            (_points(b, rows), (self.seed, b.digest, int(rows[0])), None if i else watched)
-            for i, (b, rows) in enumerate(blocks)
-        ]
+        tasks = [(_points(b, rows), (self.seed, b.digest, int(rows[0]))) for b, rows in blocks]
         broken: list[Block] = []
         died: list[Block] = []
         troubles: list[BaseException] = []
@@ -84,11 +76,8 @@ class Evaluation:
             for position, result in self.workers.costly(_run_block, self.model, tasks, drain):
                 batch, rows = block = blocks[position]
                 if isinstance(result, tuple):
-                    troubles += self._keep(batch, rows, result[0])
+                    troubles += self._keep(batch, rows, *result)
                     credit += 1
-                    if self.learn is not None and result[1] is not None:
-                        self.learn(result[1])
-                        self.learn = None
                     continue
                 # A lost job is no failure of the model, unless most blocks end that way.
                 credit -= 1
@@ -113,13 +102,13 @@ class Evaluation:
             raise troubles[0]
         return broken, died
 
-    def _keep(self, batch: Batch, rows: Array, values: Array) -> list[OSError]:
+    def _keep(self, batch: Batch, rows: Array, values: Array, seconds: float) -> list[OSError]:
         """Keep outputs in memory and on the disk. Return the error of the disk, if any."""
         with deferred() if self.workers.executor is None else contextlib.nullcontext():
             batch.values[rows], batch.done[rows] = values, True
             try:
                 if self.file is not None:
-                    self.file.add_runs(batch.digest, rows, batch.points[rows], values)
+                    self.file.add_runs(batch.digest, rows, batch.points[rows], values, seconds)
             except OSError as error:
                 return [error]
         self.advance(len(rows))
@@ -139,13 +128,27 @@ def _points(batch: Batch, rows: Array) -> Array:
     return batch.points[rows[0] : rows[-1] + 1] if whole else batch.points[rows]
 
 
-def _run_block(
-    model: Model, task: tuple[Array, tuple[Any, ...], Updates | None]
-) -> tuple[Array, Updates | None] | str:
-    """Return the outputs, or the words of the error. Updates that are given come back completed."""
-    points, purpose, updates = task
-    prints = Fingerprints(model, updates)
-    before = None if updates is None else prints.state(updates)
+@contextlib.contextmanager
+def crew_for(model: Model, points: Array, workers: Workers) -> Iterator[Workers]:
+    """Yield the workers that can run a model, with Ctrl-C and the user's random stream safe."""
+    if workers.copies() and not travels(model, points):
+        workers = dataclasses.replace(workers, executor=None)
+    with guarded(), seeded(0), workers.resilient() as crew:
+        yield crew
+
+
+def run_again(model: Model, points: Array, workers: Workers, turn: int) -> Array | str:
+    """Return flat outputs that are not kept, or the words of an error. Each turn has its seed."""
+    with crew_for(model, points, workers) as crew:
+        ((_, result),) = crew.costly(_run_block, model, [(points, (turn, "again"))], bool)
+    if isinstance(result, BaseException) and not isinstance(result, Exception):
+        raise result
+    return result[0].reshape(len(points), -1) if isinstance(result, tuple) else str(result)
+
+
+def _run_block(model: Model, task: tuple[Array, tuple[Any, ...]]) -> tuple[Array, float] | str:
+    """Return the outputs and the seconds of one run, or the words of the error."""
+    (points, purpose), start = task, time.monotonic()
     try:
         with interruptible():
             # A model that draws from OpenTURNS' generator gets the same numbers on any worker.
@@ -159,4 +162,4 @@ def _run_block(
         if "Python exception: SystemExit" in words:
             raise SystemExit(words) from error
         return words[:500]
-    return values, None if before is None else prints.updates_since(before)
+    return values, (time.monotonic() - start) / len(points)

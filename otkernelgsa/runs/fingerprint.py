@@ -1,120 +1,129 @@
-"""What a checkpoint knows of its model, and how two such records differ."""
+"""What a checkpoint records of its model: digests of its formulas and of its Python code.
+
+They are cheap, and all that a noisy model has. They see no number, flag or file that the code
+reads: for those, `provenance` runs the model again.
+"""
 
 from __future__ import annotations
 
-import json
+import dis
+import functools
 import sys
+import sysconfig
+import types
+from collections.abc import Iterator
 from typing import Any
 
 import openturns as ot
 
-from ..common.checks import listing
+from .batches import digest_of
 from .model import Model
 from .object_graph import ObjectGraph, UnreadableError
-from .python_state import PythonState
 from .replicated import replicates_of
-from .trees import Updates, summary, updated
 
 Fingerprint = dict[str, Any]
 
-
-class Fingerprints:
-    """The records of one model, and what its runs are seen to update: counters, caches, logs."""
-
-    def __init__(self, model: Model, updates: Updates | None = None) -> None:
-        self._model, self.updates = model, updates or {}
-        self._states: dict[str, PythonState] = {}
-        self._found: tuple[list[str], list[Any]] = [], []
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Fingerprints, (self._model, self.updates)
-
-    @property
-    def _parts(self) -> tuple[list[str], list[Any]]:
-        """The digests of its OpenTURNS functions, and the Python objects that they hold."""
-        if not self._found[0]:
-            try:
-                _take_apart(self._model.function, *self._found)
-            except UnreadableError:
-                self._found = [], []
-        return self._found
-
-    def close(self) -> None:
-        """Look at the model anew next time: the user may change it in between."""
-        self._states.clear()
-
-    def state(self, updates: Updates, glance: bool = False) -> PythonState:
-        key = json.dumps([updates, glance])
-        if key not in self._states:
-            self._states[key] = PythonState(self._parts[1], updates, glance)
-        return self._states[key]
-
-    def updates_since(self, before: PythonState) -> Updates:
-        """Return the known updates, with all that has changed since a state."""
-        after = PythonState(self._parts[1], self.updates, before.glance, before)
-        return updated(before.tree, after.tree, self.updates) or {}
-
-    def record(self, updates: Updates) -> Fingerprint:
-        """Return the record of the model. Its digests compare only under the same versions."""
-        state = self.state(updates)
-        numbers, unseen = summary(state.tree)
-        structure = " ".join(self._parts[0])
-        return {
-            "shape": list(self._model.shape),
-            "structure": structure,
-            "code": state.code.digests,
-            "numbers": numbers,
-            "updates": updates,
-            "unseen": unseen if structure else ["the model, which OpenTURNS could not save"],
-            "openturns": ot.__version__,
-            "python": "{}.{}".format(*sys.version_info),
-        }
-
-    def python_change(self, then: Fingerprint) -> str:
-        """Say what has changed in the Python code or in its numbers, or nothing."""
-        now = self.record(then.get("updates", {}))
-        python = then["code"] or now["code"] or now["numbers"]
-        if not (then["structure"] and now["structure"] and python):
-            return ""
-        if (then["python"], then["openturns"]) != (now["python"], now["openturns"]):
-            return (
-                f"cannot be compared with that of Python {then['python']} and OpenTURNS "
-                f"{then['openturns']}"
-            )
-        common = then["code"].keys() & now["code"].keys()
-        if _unequal(then["code"], now["code"], common) or (then["code"] and not common):
-            return "has changed"
-        if "numbers" in then:
-            names = _unequal(then["numbers"], now["numbers"], {*then["numbers"], *now["numbers"]})
-        else:
-            old, new = then["constants"], self.state({}).constants
-            names = [path.rpartition(".")[2] for path in _unequal(old, new, old.keys() & new)]
-        return f"has changed in the value of {listing(dict.fromkeys(names))}" if names else ""
+_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_OURS = "openturns", __name__.partition(".")[0]
 
 
-def _unequal(then: dict[str, str], now: dict[str, str], keys: set[str]) -> list[str]:
-    return sorted(key for key in keys if then.get(key) != now.get(key))
+def fingerprint(model: Model) -> Fingerprint:
+    """Return the record of a model. Its digests compare only under the same versions."""
+    formulas: list[str] = []
+    try:
+        code = _code_digests(list(_python_objects(model.function, formulas)))
+    except UnreadableError:
+        formulas, code = [], {}
+    return {
+        "shape": list(model.shape),
+        "structure": " ".join(formulas),
+        "code": code,
+        "openturns": ot.__version__,
+        "python": "{}.{}".format(*sys.version_info),
+    }
 
 
-def _take_apart(subject: Any, digests: list[str], objects: list[Any]) -> None:
+def has_other_formulas(then: Fingerprint, now: Fingerprint) -> bool:
+    comparable = then["structure"] and now["structure"] and then["openturns"] == now["openturns"]
+    return bool(comparable and then["structure"] != now["structure"])
+
+
+def has_other_code(then: Fingerprint, now: Fingerprint) -> bool:
+    """Compare the functions that both records name. Failing those, one digest must be in both."""
+    old, new = then["code"], now["code"]
+    if not (old and new and then["python"] == now["python"]):
+        return False
+    differs = any(old[name] != new[name] for name in old.keys() & new)
+    return differs or set(old.values()).isdisjoint(new.values())
+
+
+def _python_objects(subject: Any, digests: list[str]) -> Iterator[Any]:
+    """Yield the Python objects in an OpenTURNS object, and add its digests to the list."""
     graph = ObjectGraph(subject)
     digests.append(graph.digest())
     for item in graph.python_objects():
-        core = replicates_of(item)
-        if core is None:
-            objects.append(item)
+        if (core := replicates_of(item)) is None:
+            yield item
             continue
         # Its seed is left out: another seed gives other draws of the same simulator.
         digests.append(str(core.size))
-        _take_apart(core.function, digests, objects)
-        _take_apart(core.noise.distribution, digests, objects)
+        yield from _python_objects(core.function, digests)
+        yield from _python_objects(core.noise.distribution, digests)
 
 
-def comparable(then: Fingerprint, now: Fingerprint) -> bool:
-    """Tell whether one version of OpenTURNS took both models apart."""
-    return bool(then["structure"] and now["structure"] and then["openturns"] == now["openturns"])
+def _code_digests(waiting: list[Any]) -> dict[str, str]:
+    """Return a digest of each function of the user's that some objects may call, by its name."""
+    digests, seen = dict[str, str](), set()
+    for item in waiting:
+        if id(item) in seen:
+            continue
+        seen.add(id(item))
+        if isinstance(item, types.FunctionType):
+            # The model's own function counts even if its package is installed.
+            if _is_users(item.__module__) or not (digests or item.__module__.startswith(_OURS)):
+                steps = list(_steps(item.__code__))
+                name = item.__qualname__
+                digests[name] = digests.get(name, "") + _digest(steps)
+                read = [step.argval for step in steps if step.opname == "LOAD_GLOBAL"]
+                waiting += map(item.__globals__.get, read)
+            waiting += [cell.cell_contents for cell in item.__closure__ or () if cell != _EMPTY]
+        elif isinstance(item, (functools.partial, types.MethodType)):
+            waiting += [getattr(item, name, None) for name in ("func", "__func__", "__self__")]
+        elif isinstance(item, type):
+            waiting += [*vars(item).values(), *item.__bases__] * _is_users(item.__module__)
+        elif callable(item) or _is_users(type(item).__module__):
+            waiting += [type(item), *filter(callable, getattr(item, "__dict__", {}).values())]
+    return digests
 
 
-def differs(then: Fingerprint, now: Fingerprint) -> bool:
-    """Tell whether OpenTURNS shows that these are two models."""
-    return comparable(then, now) and then["structure"] != now["structure"]
+_EMPTY = types.CellType()
+
+
+def _is_users(module: str | None) -> bool:
+    """Tell a module of the user's from ours, and from those of installed libraries."""
+    path, package = getattr(sys.modules.get(module or ""), "__file__", None) or "", str(module)
+    known = package.partition(".")[0] in (*_OURS, *sys.builtin_module_names)
+    return not (known or path.startswith(_LIBRARIES) or "site-packages" in path)
+
+
+def _steps(code: types.CodeType) -> Iterator[dis.Instruction]:
+    """Yield the instructions of some code, and of the code that it holds."""
+    for step in dis.get_instructions(code):
+        if isinstance(step.argval, types.CodeType):
+            yield from _steps(step.argval)
+        elif step.opname not in ("NOP", "EXTENDED_ARG"):
+            yield step
+
+
+def _digest(steps: list[dis.Instruction]) -> str:
+    """Return a digest that comments, docstrings, the layout and the file name do not change."""
+    words = []
+    for step in steps:
+        value = step.argval
+        if step.opcode in dis.hasjrel or step.opcode in dis.hasjabs:
+            value = value - step.offset
+        elif isinstance(value, frozenset):
+            value = sorted(map(repr, value))
+        if not (isinstance(value, str) and "<locals>" in value):
+            words.append((step.opname, value))
+    return digest_of(repr(words))[:16]

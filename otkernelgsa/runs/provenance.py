@@ -1,26 +1,34 @@
-"""Whether the runs of a checkpoint are those of this design and this model."""
+"""Whether the runs of a checkpoint are those of this design and this model.
+
+A model may have changed through a number, a flag, a file or another program. Only running it
+tells, so a few saved points are run again before the others are used.
+"""
 
 from __future__ import annotations
 
-import contextlib
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..common.arrays import Array
+from ..common.checks import listing
 from ..common.version import __version__
 from ..diagnostics.log import report
+from ..parallel.progress import say
+from ..parallel.workers import Workers
 from .batches import digest_of
 from .checkpoint import Checkpoint
 from .copies import copy_of, is_native
-from .fingerprint import Fingerprint, Fingerprints, comparable, differs
+from .evaluation import run_again
+from .fingerprint import Fingerprint, fingerprint, has_other_code, has_other_formulas
 from .model import Model
-from .trees import Updates, relocated
 
-_WAY_ON = "If the change leaves every output as it was, call acceptModelChange() once"
-#: The records on which a copy of a model is tried, where no fingerprint can be compared.
-_TRIED_RECORDS = 64
+_WAY_ON = "Give another file name or, if the saved runs are right, call acceptModelChange()"
+#: The most points that are run again, and the seconds after which no further one is.
+_REPEATS, _QUICK = 5, 1.0
 
 
 class Provenance:
@@ -30,97 +38,41 @@ class Provenance:
         self._model, self._seed = model, seed
         #: The digests of the first batches that were asked for, which stand for the design.
         self.batches: Sequence[str] = ()
-        self.fingerprints = Fingerprints(model)
-        #: The latest record of this study, which replaces that of the same origin in a file.
-        self._study: dict[str, Any] = {}
         #: Whether the user vouches for the runs of the next checkpoint that is opened.
         self.accepting = False
-        self._tried: set[str] = set()
+        #: The files whose runs are known to be those of the model.
+        self._trusted: set[str] = set()
 
     def headers(self, batches: Sequence[str]) -> list[str]:
         """Return the digests that the header of a design's checkpoint may hold."""
         return [digest_of(signature, *batches) for signature in self._model.signatures()]
 
-    def check(self, file: Checkpoint, sizes: list[int]) -> None:
+    def check(self, file: Checkpoint, sizes: list[int], workers: Workers, noisy: bool) -> None:
         """Refuse the file of another study, and warn of a doubtful one."""
-        if not file.design:
-            return
-        self._check_design(file, sizes)
-        if self.accepting or not file.rows:
-            return
-        known = list(_models(file).values())
-        now = self.fingerprints.record(known[-1].get("updates", {}) if known else {})
-        if any(differs(then, now) for then in known):
-            raise self._other_model(file)
-        # With no fingerprint, or that of another OpenTURNS, only the runs themselves can tell.
-        unsure = not known or not all(comparable(then, now) for then in known)
-        if unsure and now["structure"] and file.path not in self._tried:
-            if self._contradicts(file):
-                raise self._other_model(file)
-            self._tried.add(file.path)
-        for change in filter(None, map(self.fingerprints.python_change, known)):
-            report("changed-code", path=file.name, change=change)
-            break
+        if file.design:
+            self._check_design(file, sizes)
+        if file.rows and not self.accepting:
+            known, now = _models(file), fingerprint(self._model)
+            if any(has_other_formulas(then, now) for then in known):
+                raise file.refusal(
+                    "comes from another design: its model has other formulas, parameters or "
+                    f"coefficients. {_WAY_ON}"
+                )
+            if not (file.path in self._trusted or noisy or self._model.replicated):
+                self._check_outputs(file, workers)
+            if any(has_other_code(then, now) for then in known):
+                report("changed-code", path=file.name)
+        self._trusted.add(file.path)
 
     def record(self, file: Checkpoint, sizes: list[int]) -> None:
         """Add this study to a file that does not know it yet. The file must be locked."""
-        prints, known = self.fingerprints, _models(file)
-        origin = next((key for key, then in known.items() if self._is_recorded(then)), None)
-        fresh = origin is None or self.accepting or "unsaved" in file.studies[-1]
-        if origin is None or self.accepting:
-            origin = max([len(file.studies), *(key + 1 for key in known)])
-        else:
-            prints.updates = known[origin]["updates"]
-        self._study = {"design": digest_of(*self.batches), "seed": self._seed, "sizes": sizes}
-        self._study.update(release=__version__, origin=origin)
-        if fresh or len(sizes) > len(_sizes(file)):
+        model = fingerprint(self._model)
+        if self.accepting or model not in _models(file) or len(sizes) > len(_sizes(file)):
+            study = {"design": digest_of(*self.batches), "seed": self._seed, "sizes": sizes}
             # A model that left no run, as when it had a bug, is simply replaced.
-            self._add(file, self.accepting or not file.rows)
-
-    def _add(self, file: Checkpoint, accepted: bool) -> None:
-        model = self.fingerprints.record(self.fingerprints.updates)
-        named = {name for study in file.studies for name in study["model"].get("unseen", ())}
-        study = {**self._study, "model": model, "accepted": accepted}
-        file.add_study(self.headers(self.batches)[0], study)
-        self.accepting = False
-        if unseen := [name for name in model["unseen"] if name not in named]:
-            report("unseen-objects", path=file.name, names=unseen)
-
-    def _is_recorded(self, then: Fingerprint) -> bool:
-        now = self.fingerprints.record(then.get("updates", {}))
-        same = comparable(then, now) and not differs(then, now) and "numbers" in then
-        return then == now or (same and not self.fingerprints.python_change(then))
-
-    @contextlib.contextmanager
-    def watching(self, file: Checkpoint | None) -> Iterator[Callable[[Updates], None] | None]:
-        """Learn what the runs of the block update here, and yield how to tell it sooner.
-
-        With no file, a glance serves for a checkpoint that may be set later.
-        """
-        prints = self.fingerprints
-
-        def learn(updates: Updates) -> None:
-            updates = relocated(updates, before.tree)
-            if updates == prints.updates:
-                return
-            prints.updates = updates
-            prints.close()
-            if file is not None:
-                try:
-                    self._add(file, False)
-                except OSError:
-                    # The runs tell of a full disk. Until there is room, the record stays here.
-                    study = {**self._study, "model": prints.record(updates), "accepted": False}
-                    file.studies.append({**study, "unsaved": True})
-
-        if file is None and "Python" not in repr(self._model.function):
-            yield None
-            return
-        before = prints.state(prints.updates, file is None)
-        try:
-            yield learn if before.tree and file is not None else None
-        finally:
-            learn(prints.updates_since(before))
+            study.update(release=__version__, model=model, accepted=self.accepting or not file.rows)
+            file.add_study(self.headers(self.batches)[0], study)
+            self.accepting = False
 
     def _check_design(self, file: Checkpoint, sizes: list[int]) -> None:
         other = (
@@ -155,32 +107,66 @@ class Provenance:
                 "or give another file name"
             )
 
-    def _other_model(self, file: Checkpoint) -> ValueError:
-        return file.refusal(
-            "comes from another design: its model has other formulas, parameters or coefficients. "
-            f"Give another file name. {_WAY_ON}"
-        )
+    def _check_outputs(self, file: Checkpoint, workers: Workers) -> None:
+        """Refuse a model that no longer gives the saved outputs, unless it never gives the same."""
+        inputs, outputs = map(np.concatenate, zip(*itertools.islice(file.saved_runs(), 64)))
+        outputs, model = outputs.reshape(len(inputs), -1), self._model
+        inputs, outputs = (some[np.isfinite(outputs).all(axis=1)] for some in (inputs, outputs))
+        if not len(inputs):
+            return
+        groups = [[row] for row in _far_apart(inputs, outputs)]
+        if is_native(model):
+            # Formulas cost nothing, and a copy of them does not count its calls as the user's.
+            model, workers, groups = copy_of(model) or model, Workers(), [[*range(len(inputs))]]
+        elif file.seconds > _QUICK:
+            say(
+                f"Running a point of the checkpoint {file.name} again, to see whether the model "
+                "has changed. acceptModelChange() skips that."
+            )
+        # A solver may round the sixth digit, and 1e-4 of the spread moves no index.
+        spread = np.median(np.abs(outputs - np.median(outputs, axis=0)), axis=0)
+        margins, end = 1e-6 * np.abs(outputs) + 1e-4 * spread, time.monotonic() + _QUICK
+        for rows in _while_quick(groups, end):
+            found = run_again(model, inputs[rows], workers, 0)
+            if isinstance(found, str):
+                raise file.refusal(f"cannot be checked: the model raised {found}. {_WAY_ON}")
+            wrong = np.argwhere(~(np.abs(found - outputs[rows]) <= margins[rows]))
+            if not len(wrong):
+                continue
+            # An output of a few values may repeat by chance, even with noise.
+            for turn in _while_quick(range(1, _REPEATS**2), end):
+                again = run_again(model, inputs[rows], workers, turn)
+                if not np.array_equal(again, found, isinstance(again, np.ndarray)):
+                    return
+            place, column = wrong[0]
+            raise file.refusal(
+                f"comes from another model: at the point [{listing(inputs[rows[place]], 50)}] it "
+                f"holds {outputs[rows[place], column]:.9g}, and the model now gives "
+                f"{found[place, column]:.9g}. {_WAY_ON}"
+            )
 
-    def _contradicts(self, file: Checkpoint) -> bool:
-        """Try a copy of the model on saved runs, if it is made of OpenTURNS' formulas alone."""
-        if not is_native(self._model):
-            return False
-        model = copy_of(self._model) or self._model
-        for inputs, outputs in itertools.islice(file.saved_runs(), _TRIED_RECORDS):
-            try:
-                values = model(inputs).reshape(outputs.shape)
-            except (ValueError, TypeError, RuntimeError):
-                return True
-            margin = 1e-9 * np.abs(values[np.isfinite(values)]).max(initial=0.0)
-            if not np.allclose(values, outputs, 1e-9, margin, equal_nan=True):
-                return True
-        return False
+
+def _while_quick(items: Sequence[Any], end: float) -> Iterator[Any]:
+    """Yield the first item, and the others until the clock passes `end`."""
+    yield items[0]
+    yield from itertools.takewhile(lambda _: time.monotonic() < end, items[1:])
 
 
-def _models(file: Checkpoint) -> dict[int, Any]:
+def _far_apart(inputs: Array, outputs: Array) -> list[int]:
+    """Return the run of the most extreme output, then each time the farthest from those before."""
+    parts = [np.argsort(np.argsort(some, axis=0), axis=0) / len(some) for some in (inputs, outputs)]
+    places = np.hstack([ranks / ranks.shape[1] ** 0.5 for ranks in parts])
+    rows = [int(np.abs(parts[1] - 0.5).sum(axis=1).argmax())]
+    while len(rows) < min(_REPEATS, len(places)):
+        gaps = np.min([np.sum((places - places[row]) ** 2, axis=1) for row in rows], axis=0)
+        rows.append(int(gaps.argmax()))
+    return rows
+
+
+def _models(file: Checkpoint) -> list[Fingerprint]:
     """Return the models that made the runs, from the last one that the user vouched for."""
     start = max((i for i, study in enumerate(file.studies) if study["accepted"]), default=0)
-    return {s.get("origin", i): s["model"] for i, s in enumerate(file.studies) if i >= start}
+    return [study["model"] for study in file.studies[start:]]
 
 
 def _sizes(file: Checkpoint) -> list[int]:

@@ -11,17 +11,14 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.checks import listing
 from ..common.paths import located
-from ..common.randomness import seeded
 from ..common.settings import setting
 from ..common.version import __version__
-from ..parallel.interrupts import guarded
 from ..parallel.progress import progress_bar
 from ..parallel.workers import Workers
 from ..samples.data import Data
 from .batches import Batch, Batches, points_digest
 from .checkpoint import Checkpoint
-from .copies import travels
-from .evaluation import Evaluation, pending_blocks
+from .evaluation import Evaluation, crew_for, pending_blocks
 from .model import Model
 from .provenance import Provenance
 
@@ -42,7 +39,9 @@ class Order:
     #: The points of the parts that were chosen from earlier runs, by their start.
     chosen: dict[int, Array]
     #: Whether these are second runs of points, to measure the model's noise.
-    repeat: bool = False
+    repeat: bool
+    #: Whether the user says that the model has noise.
+    noisy: bool
 
     def wanted(self) -> list[tuple[Array, int]]:
         """Return each array with the number of its points in use, block after block."""
@@ -79,9 +78,9 @@ class Runner:
                 batch.errors.clear()
                 batch.fatal.clear()
         file = self._file(checkpoint)
-        with self.reserved(checkpoint), contextlib.closing(self.provenance.fingerprints):
+        with self.reserved(checkpoint):
             if file is not None:
-                self._synchronize(file, counts, order, stop or self.provenance.accepting)
+                self._synchronize(file, counts, order, workers, stop or self.provenance.accepting)
             few = {points_digest(points) for points in order.chosen.values()}
             self._complete(counts, few, stop, workers, file)
         stack.gather()
@@ -129,29 +128,33 @@ class Runner:
         return self._files.setdefault(located(checkpoint), Checkpoint(checkpoint))
 
     def _synchronize(
-        self, file: Checkpoint, counts: dict[Batch, int], order: Order, retry: bool
+        self,
+        file: Checkpoint,
+        counts: dict[Batch, int],
+        order: Order,
+        workers: Workers,
+        retry: bool,
     ) -> None:
         """Take the runs that the checkpoint holds, and give it those that it lacks.
 
         A file that needs nothing more is only read, so it may be read-only.
         """
-        sizes = order.sizes
-        self._load(file, sizes, retry)
+        self._load(file, order, workers, retry)
         waiting = any(batch.waiting(count).any() for batch, count in counts.items())
         if not (waiting or self._unsaved(file) or self.provenance.accepting):
             return
         file.lock()
         # Another script may have written until the lock was ours.
-        self._load(file, sizes, retry)
-        self.provenance.record(file, sizes)
+        self._load(file, order, workers, retry)
+        self.provenance.record(file, order.sizes)
         for start in sorted(order.chosen.keys() - file.chosen.keys()):
             file.add_chosen(start, order.chosen[start])
         for batch, rows in self._unsaved(file):
             file.add_runs(batch.digest, rows, batch.points[rows], batch.values[rows])
 
-    def _load(self, file: Checkpoint, sizes: list[int], retry: bool) -> None:
+    def _load(self, file: Checkpoint, order: Order, workers: Workers, retry: bool) -> None:
         file.read()
-        self.provenance.check(file, sizes)
+        self.provenance.check(file, order.sizes, workers, order.noisy)
         for digest, batch in self._batches.items():
             size, later = len(batch.done), []
             for rows, values in file.outputs.pop(digest, ()):
@@ -190,15 +193,9 @@ class Runner:
         blocks = pending_blocks(counts, steps)
         if not blocks:
             return
-        if workers.copies() and not travels(self.model, blocks[0][0].points):
-            workers = dataclasses.replace(workers, executor=None)
         bar = progress_bar(workers.progress, "Model runs", sum(len(rows) for _, rows in blocks))
-        # The first block is watched where it runs, unless other threads share the model.
-        watched = workers.executor is None or workers.copies()
-        watch, updates = self.provenance.watching(file), self.provenance.fingerprints.updates
-        with guarded(), seeded(self._seed), bar as tick, workers.resilient() as crew, watch as tell:
-            learn = tell if watched else None
-            evaluation = Evaluation(self.model, self._seed, crew, file, tick, learn, updates)
+        with crew_for(self.model, blocks[0][0].points, workers) as crew, bar as tick:
+            evaluation = Evaluation(self.model, self._seed, crew, file, tick)
             while blocks and not (stop and any(batch.errors for batch in counts)):
                 evaluation.run(blocks, stop)
                 blocks = pending_blocks(counts, steps)

@@ -89,6 +89,7 @@ class Plan:
             self.law,
             self.players,
             options.failedRuns,
+            options.noise,
             options.workers,
             options.checkpoint,
             parts,

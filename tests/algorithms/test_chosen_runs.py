@@ -17,7 +17,7 @@ import otkernelgsa as otk
 from otkernelgsa import KernelSensitivityWarning as Doubt
 from otkernelgsa.analyses.metamodel import MetamodelAnalysis
 from tests.algorithms.test_events import MODEL, SLOPES, closed_index, threshold
-from tests.cases import DATA, Counter, assert_within_jackknife, build, runs, shares, uniform
+from tests.cases import CHECKS, DATA, Counter, assert_within_jackknife, build, runs, shares, uniform
 
 EYE = np.eye(3)
 
@@ -158,11 +158,11 @@ def grown(model, checkpoint):
     return algo
 
 
-def test_a_checkpoint_resumes_with_no_run_and_no_choice(tmp_path):
+def test_a_checkpoint_resumes_with_no_new_run_and_no_choice(tmp_path):
     model, path = Counter(), tmp_path / "runs"
     first = shares(grown(model.function(), path))
     assert len(model.points) == len(set(map(tuple, model.points))) == 65
-    assert json.loads(path.read_text().splitlines()[0])["version"] == 3
+    assert json.loads(path.read_text().splitlines()[0])["version"] == 4
     with mock.patch.object(MetamodelAnalysis, "proposals", side_effect=AssertionError):
         np.testing.assert_array_equal(shares(grown(model.function(), path)), first)
         # A kill inside a batch leaves its points.
@@ -170,14 +170,13 @@ def test_a_checkpoint_resumes_with_no_run_and_no_choice(tmp_path):
         last = max(k for k, line in enumerate(lines) if '"chosen"' in line)
         path.write_text("".join(lines[: last + 3]))
         np.testing.assert_array_equal(shares(grown(model.function(), path)), first)
-    assert len(model.points) == 65 + 3 + 5
+    assert len(model.points) == 65 + 3 + 5 + 2 * CHECKS
 
 
-@pytest.mark.filterwarnings("ignore:Since runs were saved.*cannot be compared")
 def test_format_3_still_resumes(tmp_path):
     model, path = Counter(), shutil.copy(DATA / "checkpoint_format_3.txt", tmp_path)
     algo = grown(model.function(), path)
-    assert algo.getInputSample().getSize() == 65 and not model.points
+    assert algo.getInputSample().getSize() == 65 and len(model.points) <= CHECKS
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ import otkernelgsa as otk
 from otkernelgsa.command.main import main
 from otkernelgsa.metamodels.features import _above
 from tests.cases import (
+    CHECKS,
     assert_within_errors,
     assert_within_jackknife,
     build,
@@ -240,7 +241,7 @@ def test_a_process_grows_fails_and_resumes_as_points_do(tmp_path):
     Late.calls, path = 0, tmp_path / "runs.txt"
     first, algo = study(checkpoint=path)
     assert Late.calls == 60 and len(algo.getInputSample()) < 60
-    assert list(study(checkpoint=path)[0]) == list(first) and Late.calls == 60
+    assert list(study(checkpoint=path)[0]) == list(first) and Late.calls <= 60 + CHECKS
     with concurrent.futures.ThreadPoolExecutor(2) as pool:
         assert list(study(executor=pool)[0]) == list(first)
     assert list(shares(pickle.loads(pickle.dumps(algo)))) == list(first)

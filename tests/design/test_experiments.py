@@ -11,7 +11,17 @@ from scipy import stats
 import otkernelgsa as otk
 from otkernelgsa.design.cubes import correlated_columns, latin_extension
 from otkernelgsa.design.sampler import Sampler
-from tests.cases import DATA, SIGMAS, Counter, assert_within_errors, build, linear, normal, uniform
+from tests.cases import (
+    CHECKS,
+    DATA,
+    SIGMAS,
+    Counter,
+    assert_within_errors,
+    build,
+    linear,
+    normal,
+    uniform,
+)
 from tests.experiments import CORRECTED, study
 
 SIZE = 2000
@@ -159,7 +169,9 @@ def test_a_checkpoint_of_an_uncorrected_design_opens_whole(design, lost, tmp_pat
     with pytest.warns(otk.KernelSensitivityWarning) as caught:
         algo.run()
     assert any("do not follow the law" in str(warning.message) for warning in caught)
-    assert model.points == list(map(tuple, saved[-1])) * lost
+    lacking = list(map(tuple, saved[-1])) * lost
+    assert model.points[len(model.points) - len(lacking) :] == lacking
+    assert len(model.points) <= len(lacking) + CHECKS
     np.testing.assert_array_equal(np.array(algo.getInputSample())[:12], saved[0])
     study(design, fresh.function(CORRECTED[design])).run()
     assert set(fresh.points) != set(map(tuple, np.vstack(saved)))

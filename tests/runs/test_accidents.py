@@ -20,7 +20,7 @@ import pytest
 
 import otkernelgsa as otk
 from otkernelgsa.common import locks, paths
-from tests.cases import Counter, build, shares, uniform
+from tests.cases import CHECKS, Counter, build, shares, uniform
 from tests.runs.simulator import (
     BLOCK,
     SIZE,
@@ -68,12 +68,14 @@ def saved(folder):
 
 
 def assert_resumes(folder, whole):
-    """The study ends as if nothing had happened, and runs just what the file lacks."""
+    """The study ends as if nothing had happened, and runs its checks and what the file lacks."""
     lacking, again = set(whole[0]) - set(saved(folder)), folder / "again"
     again.mkdir()
     resumed = shares(study(Simulator(again), checkpoint=folder / "runs"))
     np.testing.assert_array_equal(resumed, whole[1])
-    assert lacking and sorted(logged(again, "started")) == sorted(lacking)
+    started = logged(again, "started")
+    assert lacking and sorted(x for x in started if x in lacking) == sorted(lacking)
+    assert len(started) <= len(lacking) + CHECKS
 
 
 @pytest.mark.parametrize("kind", ["pool", SLOW_DASK])
@@ -207,9 +209,11 @@ def test_a_point_that_kills_its_worker_is_named_and_dropped(kind, tmp_path, whol
             algo = study(simulator, executor=executor, **options)
             with pytest.warns(Doubt, match=rf"1 of 64 runs.*\[{killer}, .*killed its worker"):
                 results.append((algo.getResult(), logged(tmp_path, "started")))
-    assert results[0] == results[1]
+    (first, before), (second, after) = results
+    assert first == second and len(after) <= len(before) + CHECKS
+    assert after.count(killer) == before.count(killer)
     assert saved(tmp_path) == sorted(set(whole[0]) - {killer})
-    assert len(logged(tmp_path, "ended")) <= (SIZE + WORKERS) * BLOCK
+    assert len(logged(tmp_path, "ended")) <= (SIZE + WORKERS) * BLOCK + CHECKS
 
 
 def test_such_a_point_is_an_error_by_default(tmp_path, whole):
@@ -231,7 +235,7 @@ def test_a_worker_killed_by_chance_costs_no_point(tmp_path, whole):
         found = shares(study(Simulator(tmp_path, "0.03"), executor=pool))
         assert pool._broken
     np.testing.assert_array_equal(found, whole[1])
-    assert len(logged(tmp_path, "started")) <= (SIZE + WORKERS) * BLOCK
+    assert len(logged(tmp_path, "started")) <= (SIZE + WORKERS) * BLOCK + CHECKS
 
 
 def test_workers_that_never_start_blame_no_point(tmp_path):
@@ -260,7 +264,7 @@ def test_a_full_disk_loses_no_run(limit, threads, tmp_path):
         algo.run()
     replay = build("hsic", uniform(2), 600, model.function(), checkpoint=path)
     np.testing.assert_array_equal(shares(replay), shares(algo))
-    assert len(model.points) == 600
+    assert len(set(model.points)) == 600 >= len(model.points) - CHECKS
 
 
 def test_a_model_may_change_the_working_directory(tmp_path, monkeypatch):
@@ -272,7 +276,7 @@ def test_a_model_may_change_the_working_directory(tmp_path, monkeypatch):
         algo.run()
         algo.addRuns(30)
         algo.run()
-    assert (len(model.points), algo.getCheckpoint()) == (100, "runs")
+    assert (len(set(model.points)), algo.getCheckpoint()) == (100, "runs")
     assert os.listdir(tmp_path / "case") == []
 
 
@@ -295,7 +299,7 @@ def test_a_read_only_checkpoint_replays_or_fails_before_any_run(tmp_path, monkey
     for other in tmp_path, tmp_path / "no/folder":
         with pytest.raises(OSError, match="checkpoint"):
             build("hsic", uniform(2), 50, model.function(), checkpoint=other).run()
-    assert len(model.points) == 50
+    assert len(set(model.points)) == 50
 
 
 def test_a_checkpoint_deleted_between_two_steps_is_written_again(tmp_path):
@@ -307,7 +311,7 @@ def test_a_checkpoint_deleted_between_two_steps_is_written_again(tmp_path):
             path.unlink()
         algo.addRuns(10)
         algo.run()
-    assert len(model.points) == 60
+    assert len(model.points) <= 60 + CHECKS
 
 
 FORMULA = ot.SymbolicFunction(["a", "b"], ["a + 2 * b"])

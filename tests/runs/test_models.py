@@ -14,7 +14,7 @@ import pytest
 import otkernelgsa as otk
 from otkernelgsa.runs import object_graph
 from otkernelgsa.runs.model import Model
-from tests.cases import DATA, Counter, build, linear, runs, shares, uniform
+from tests.cases import CHECKS, DATA, Counter, build, linear, runs, shares, uniform
 
 Doubt = otk.KernelSensitivityWarning
 SF = ot.SymbolicFunction
@@ -117,27 +117,21 @@ def loaded(source):
 
 
 @pytest.mark.parametrize(
-    "old, new, words",
+    "old, new",
     [
-        ("SLOPE * x[0] +", "SLOPE * x[0] -", "has changed"),
-        ("x ** power", "x * power", "has changed"),
-        ("self.damping * x", "self.damping + x", "has changed"),
-        ("= 2.0,", "= 2.5,", "value of SLOPE"),
-        ("power=3", "power=2", "value of power"),
-        ("= 0.5, 0", "= 0.6, 0", "has changed"),
-        ('"shift": 1.0', '"shift": 2.0', "value of shift"),
-        ("x + 7", "x + 8", "value of inner"),
-        ("simulate, 4.0", "simulate, 5.0", "has changed"),
+        ("SLOPE * x[0] +", "x[0] * SLOPE +"),
+        ("x ** power", "pow(x, power)"),
+        ("self.damping * x", "x * self.damping"),
     ],
 )
-def test_a_change_in_python_warns_and_keeps_the_runs(old, new, words, tmp_path):
+def test_other_code_with_the_same_outputs_warns_and_keeps_the_runs(old, new, tmp_path):
     expected = shares(study(loaded(SOURCE)["model"], tmp_path / "runs"))
     changed = loaded(SOURCE.replace(old, new))
     for model in changed["model"], ot.MemoizeFunction(changed["model"]):
         algo = study(model, tmp_path / "runs")
-        with pytest.warns(Doubt, match=words):
+        with pytest.warns(Doubt, match="has changed"):
             np.testing.assert_array_equal(shares(algo), expected)
-    assert changed["calls"] == 0 and words in algo.getResult().getWarnings()[0]
+    assert changed["calls"] <= 2 * CHECKS and "has changed" in algo.getResult().getWarnings()[0]
 
 
 def test_comments_and_counters_are_no_change(tmp_path):
@@ -145,7 +139,7 @@ def test_comments_and_counters_are_no_change(tmp_path):
     source = SOURCE.replace("    global calls", '    """Words."""\n    global calls  # more\n')
     for script in first, first, loaded("\n\n" + source):
         study(script["model"], tmp_path / "runs").run()
-    assert first["calls"] == 60 and script["calls"] == 0
+    assert first["calls"] <= 60 + CHECKS and 1 <= script["calls"] <= CHECKS
 
 
 def test_a_subclass_and_a_field_function_are_read_too(tmp_path):
@@ -163,7 +157,7 @@ def test_a_subclass_and_a_field_function_are_read_too(tmp_path):
     for number, make in enumerate([lambda slope: ot.Function(Simulator(slope)), curves]):
         study(make(1.0), tmp_path / str(number)).run()
         study(make(1.0), tmp_path / str(number)).run()
-        with pytest.warns(Doubt, match="value of slope"):
+        with pytest.raises(ValueError, match="another model"):
             study(make(2.0), tmp_path / str(number)).run()
 
 
@@ -177,7 +171,7 @@ def test_a_harmless_change_is_accepted_once(kind, tmp_path):
     algo.acceptModelChange()
     for resumed in algo, study(new, path):
         np.testing.assert_array_equal(shares(resumed), expected)
-    assert new.getEvaluationCallsNumber() == 0
+    assert new.getEvaluationCallsNumber() <= CHECKS * (kind == "python")
 
 
 def test_a_model_that_left_no_run_is_replaced(tmp_path):
@@ -191,10 +185,10 @@ def test_a_model_that_left_no_run_is_replaced(tmp_path):
 
 def test_runs_added_under_changed_code_are_remembered(tmp_path):
     study(loaded(SOURCE)["model"], tmp_path / "runs").run()
-    algo = study(loaded(SOURCE.replace("power=3", "power=2"))["model"], tmp_path / "runs")
+    algo = study(loaded(SOURCE.replace("x ** power", "pow(x, power)"))["model"], tmp_path / "runs")
     algo.addRuns(10)
     for mixed in algo, study(loaded(SOURCE)["model"], tmp_path / "runs"):
-        with pytest.warns(Doubt, match="power"):
+        with pytest.warns(Doubt, match="has changed"):
             mixed.run()
 
 
@@ -213,7 +207,7 @@ def test_without_a_fingerprint_formulas_are_tried_on_the_saved_runs(kind, tmp_pa
     model = MODELS[kind](0.9)
     study(model, tmp_path / "runs").run()
     assert model.getCallsNumber() == 0
-    with pytest.raises(ValueError, match="other formulas"):
+    with pytest.raises(ValueError, match="another model"):
         study(MODELS[kind](1.2), tmp_path / "runs").run()
 
 
@@ -228,17 +222,16 @@ def test_a_model_that_cannot_be_saved_still_resumes(tmp_path, monkeypatch):
     model = Counter()
     with monkeypatch.context() as patch:
         patch.setattr(object_graph, "_saved", lambda subject: (tmp_path / "no/file").read_text())
-        with pytest.warns(Doubt, match="cannot see inside the model"):
-            study(model.function(), tmp_path / "runs").run()
+        study(model.function(), tmp_path / "runs").run()
     study(model.function(), tmp_path / "runs").run()
-    assert len(model.points) == 60
+    assert len(model.points) <= 60 + CHECKS
 
 
 def test_a_model_is_read_without_dill_and_leaves_no_stand_in(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "dill", None)
     study(loaded(SOURCE)["model"], tmp_path / "runs").run()
-    with pytest.warns(Doubt, match="SLOPE"):
-        study(loaded(SOURCE.replace("= 2.0,", "= 3.0,"))["model"], tmp_path / "runs").run()
+    with pytest.warns(Doubt, match="has changed"):
+        study(loaded(SOURCE.replace("+= 1", "+= 2"))["model"], tmp_path / "runs").run()
     assert sys.modules["dill"] is None
 
 
@@ -252,8 +245,8 @@ def test_format_1_grows_into_the_present_format(tmp_path):
         algo = build("pick-freeze", uniform(2), 8, model.function(), checkpoint=path)
         algo.addRuns(4)
         algo.run()
-    assert len(model.points) == 16
-    assert path.read_text().startswith(before.replace('"version": 1', '"version": 3'))
+    assert 16 < len(model.points) <= 16 + 2 * CHECKS
+    assert path.read_text().startswith(before.replace('"version": 1', '"version": 4'))
 
 
 def grown_study(model, path):
@@ -269,7 +262,7 @@ def test_format_2_resumes(tmp_path):
     expected = shares(grown_study(ot.ParametricFunction(formula(1, "abc"), [2], [1.0]), None))
     np.testing.assert_array_equal(shares(grown_study(model, path)), expected)
     assert model.getEvaluationCallsNumber() == 0
-    with pytest.raises(ValueError, match="other formulas"):
+    with pytest.raises(ValueError, match="other formulas|another model"):
         grown_study(other, path)
 
 

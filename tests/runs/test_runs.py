@@ -11,7 +11,7 @@ import openturns as ot
 import pytest
 
 import otkernelgsa as otk
-from tests.cases import ALL, DATA, Counter, build, shares, uniform
+from tests.cases import ALL, CHECKS, DATA, Counter, build, shares, uniform
 
 Doubt = otk.KernelSensitivityWarning
 
@@ -66,7 +66,7 @@ def test_finished_runs_beyond_the_main_design_stay_available(name, main_runs):
 
 @pytest.mark.parametrize("error", [OSError("disk full"), KeyboardInterrupt()])
 @pytest.mark.parametrize("name", ["hsic", "pick-freeze", "double-loop", "monte-carlo"])
-def test_a_script_resumes_without_repeating_a_run(name, error, tmp_path):
+def test_a_script_resumes_and_repeats_only_its_checks(name, error, tmp_path):
     whole = Counter()
     expected = build(name, uniform(2), 100, whole.function()).getResult()
     first = Counter(lambda x: np.full(len(x), len(first.points) > 60), error)
@@ -74,7 +74,9 @@ def test_a_script_resumes_without_repeating_a_run(name, error, tmp_path):
     with pytest.raises(KeyboardInterrupt if isinstance(error, KeyboardInterrupt) else ValueError):
         build(name, uniform(2), 100, first.function(), checkpoint=path).run()
     assert build(name, uniform(2), 100, second.function(), checkpoint=path).getResult() == expected
-    assert first.points and sorted(first.points + second.points) == sorted(whole.points)
+    checks = [point for point in second.points if point in first.points]
+    assert 1 <= len(checks) <= CHECKS
+    assert sorted(first.points + second.points[len(checks) :]) == sorted(whole.points)
 
 
 SCRIPT = """
@@ -113,7 +115,7 @@ def test_a_killed_process_resumes(stop, tmp_path):
     path.write_bytes(path.read_bytes()[:-100])
     saved = len(path.read_text().splitlines()) - 2
     *blocks, indices = subprocess.check_output([*command, "0"], text=True).splitlines()
-    assert saved >= 2 and len(blocks) == 12 - saved
+    assert saved >= 2 and blocks.count("32") == 12 - saved
     model = ot.PythonFunction(2, 1, func_sample=lambda x: np.array(x) @ [[1.0], [2.0]])
     assert json.loads(indices) == shares(build("pick-freeze", ot.Normal(2), 96, model)).tolist()
 
@@ -137,7 +139,7 @@ def test_another_design_is_refused_and_the_file_left_untouched(tmp_path):
     "text, words",
     [
         ("a,b\n1,2\n", "not a checkpoint"),
-        ('{"format": "otkernelgsa-checkpoint", "version": 4}', "newer format"),
+        ('{"format": "otkernelgsa-checkpoint", "version": 5}', "newer format"),
         ('{"format": "otkernelgsa-checkpoint", "version": 2}', "damaged"),
     ],
 )
@@ -155,7 +157,7 @@ def test_a_checkpoint_set_late_takes_the_earlier_runs(tmp_path):
     algo.setCheckpoint(tmp_path / "runs.txt")
     algo.run()
     build("hsic", uniform(2), 50, model.function(), checkpoint=algo.getCheckpoint()).run()
-    assert model.calls == 0
+    assert len(model.points) <= CHECKS
 
 
 def test_format_1_still_resumes(tmp_path):
@@ -163,7 +165,7 @@ def test_format_1_still_resumes(tmp_path):
     algo = build("pick-freeze", uniform(2), 8, model.function(), checkpoint=path)
     expected = shares(build("pick-freeze", uniform(2), 8, Counter().function()))
     np.testing.assert_array_equal(shares(algo), expected)
-    assert model.calls == 0
+    assert len(model.points) <= CHECKS
 
 
 def test_progress_is_shown_on_request_only(capsys):
