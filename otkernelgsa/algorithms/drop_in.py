@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 import openturns as ot
@@ -28,7 +28,9 @@ from ..studies.options import (
     read_estimator_type,
     read_kernel,
 )
+from .base import Runs
 from .filters import filtered, weights
+from .options import PublicKernel
 
 
 class _Estimator(HSICGetters):
@@ -38,7 +40,7 @@ class _Estimator(HSICGetters):
     """
 
     def __init__(
-        self, kernels: Any, inputs: Any, outputs: Any, statistic: Any, function: Any
+        self, kernels: object, inputs: object, outputs: object, statistic: object, function: object
     ) -> None:
         if isinstance(kernels, type(self)) and inputs is None and outputs is None:
             vars(self).update(vars(kernels), _analysis=copy.copy(kernels._analysis))
@@ -57,8 +59,8 @@ class _Estimator(HSICGetters):
             self._change(**dict(zip(("inputs", "outputs"), read_runs(inputs, outputs))))
             self._ready()
 
-    def _change(self, **changes: Any) -> None:
-        self._setup, self._analysis = dataclasses.replace(self._setup, **changes), None
+    def _change(self, **changes: object) -> None:
+        self._setup, self._analysis = self._setup.changed(**changes), None
 
     def _ready(self) -> SingleAnalysis:
         """Check the parts together. Setters cannot: two of them may be needed to change a size."""
@@ -70,7 +72,7 @@ class _Estimator(HSICGetters):
     def _analyse(self, setup: Setup) -> SingleAnalysis:
         return SingleAnalysis(setup)
 
-    def _set_function(self, argument: str, function: Any) -> None:
+    def _set_function(self, argument: str, function: object) -> None:
         self._function = detached(check_function(argument, function))
         self._change()
 
@@ -79,13 +81,13 @@ class _Estimator(HSICGetters):
         self._ready().permutation_p_values(self._permutations)
         self.getPValuesAsymptotic()
 
-    def getCovarianceModelCollection(self) -> Any:
+    def getCovarianceModelCollection(self) -> ot.CovarianceModelCollection | list[PublicKernel]:
         """Return the kernels of the inputs, then of the output: a list if some are ours."""
         kernels = [public_kernel(kernel) for kernel in self._setup.kernels]
         models = all(isinstance(kernel, CovarianceKernel) for kernel in self._setup.kernels)
         return ot.CovarianceModelCollection(kernels) if models else kernels
 
-    def setCovarianceModelCollection(self, covarianceModelCollection: Any) -> None:
+    def setCovarianceModelCollection(self, covarianceModelCollection: object) -> None:
         """Set the kernel of each input, then that of the output."""
         if not is_kernel_list(covarianceModelCollection):
             raise TypeError(
@@ -94,23 +96,23 @@ class _Estimator(HSICGetters):
             )
         kernels = (
             read_kernel(kernel, f"covarianceModelCollection[{index}]")
-            for index, kernel in enumerate(covarianceModelCollection)
+            for index, kernel in enumerate(cast(Sequence[object], covarianceModelCollection))
         )
         self._change(kernels=tuple(kernels))
 
-    def getInputSample(self) -> Any:
+    def getInputSample(self) -> Runs:
         """Return the input sample."""
         return self._setup.inputs.export()
 
-    def setInputSample(self, inputSample: Any) -> None:
+    def setInputSample(self, inputSample: object) -> None:
         """Set the input sample."""
         self._change(inputs=read_table(inputSample, "inputSample"))
 
-    def getOutputSample(self) -> Any:
+    def getOutputSample(self) -> Runs:
         """Return the output sample."""
         return self._setup.outputs.export()
 
-    def setOutputSample(self, outputSample: Any) -> None:
+    def setOutputSample(self, outputSample: object) -> None:
         """Set the output sample."""
         self._change(outputs=read_data(outputSample, "outputSample"))
 
@@ -194,10 +196,10 @@ class HSICEstimatorGlobalSensitivity(_Estimator):
 
     def __init__(
         self,
-        covarianceModelCollection: Any = None,
-        X: Any = None,
-        Y: Any = None,
-        estimatorType: Any = None,
+        covarianceModelCollection: object = None,
+        X: object = None,
+        Y: object = None,
+        estimatorType: object = None,
     ) -> None:
         super().__init__(covarianceModelCollection, X, Y, estimatorType, None)
 
@@ -228,23 +230,23 @@ class HSICEstimatorTargetSensitivity(_Estimator):
 
     def __init__(
         self,
-        covarianceModelCollection: Any = None,
-        X: Any = None,
-        Y: Any = None,
-        estimatorType: Any = None,
-        filterFunction: Any = None,
+        covarianceModelCollection: object = None,
+        X: object = None,
+        Y: object = None,
+        estimatorType: object = None,
+        filterFunction: object = None,
     ) -> None:
         super().__init__(covarianceModelCollection, X, Y, estimatorType, filterFunction)
 
-    def getFilterFunction(self) -> Any:
+    def getFilterFunction(self) -> object:
         """Return the filter."""
         return detached(self._function)
 
-    def setFilterFunction(self, filterFunction: Any) -> None:
+    def setFilterFunction(self, filterFunction: object) -> None:
         """Set the filter, in place of the previous one."""
         self._set_function("filterFunction", filterFunction)
 
-    def getOutputSample(self) -> Any:
+    def getOutputSample(self) -> Runs:
         """Return the filtered output sample."""
         return self._ready().setup.outputs.export() if self.getSize() else super().getOutputSample()
 
@@ -280,10 +282,10 @@ class HSICEstimatorConditionalSensitivity(_Estimator):
 
     def __init__(
         self,
-        covarianceModelCollection: Any = None,
-        X: Any = None,
-        Y: Any = None,
-        weightFunction: Any = None,
+        covarianceModelCollection: object = None,
+        X: object = None,
+        Y: object = None,
+        weightFunction: object = None,
     ) -> None:
         super().__init__(covarianceModelCollection, X, Y, ot.HSICVStat(), weightFunction)
 
@@ -291,11 +293,11 @@ class HSICEstimatorConditionalSensitivity(_Estimator):
         """Compute the indices and the p-values by permutation now."""
         self._ready().permutation_p_values(self._permutations)
 
-    def getWeightFunction(self) -> Any:
+    def getWeightFunction(self) -> object:
         """Return the weight function."""
         return detached(self._function)
 
-    def setWeightFunction(self, weightFunction: Any) -> None:
+    def setWeightFunction(self, weightFunction: object) -> None:
         """Set the weight function."""
         self._set_function("weightFunction", weightFunction)
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..common.arrays import Array
@@ -12,7 +10,7 @@ from ..runs.filters import apply_filter
 from ..samples.data import NUMBERS, Data
 
 
-def filtered(function: Any, outputs: Data) -> Data:
+def filtered(function: object, outputs: Data) -> Data:
     """Return the target, which must tell some runs from the others."""
     target = apply_filter("filterFunction", function, outputs)
     if target.kind == NUMBERS and is_constant(target):
@@ -23,7 +21,7 @@ def filtered(function: Any, outputs: Data) -> Data:
     return target
 
 
-def weights(function: Any, outputs: Data) -> Array:
+def weights(function: object, outputs: Data) -> Array:
     """Return the weight of each run, with a mean of 1."""
     values = apply_filter("weightFunction", function, outputs).numbers("weightFunction")
     if values.shape[1] != 1 or values.min() < 0:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import openturns as ot
@@ -33,9 +33,10 @@ def metamodel_function(surrogate: Surrogate) -> ot.Function | ot.PointToFieldFun
     predictor = _Predictor(metamodel, given.names, codes)
     width = form.dimension if form.kind == LABELS else int(np.prod(form.values.shape[1:]))
     if form.mesh is None:
-        function = ot.Function(_OnPoints(predictor, width))
+        function = ot.PythonFunction(given.dimension, width, func_sample=predictor)
     else:
-        function = ot.PointToFieldFunction(_OnMesh(predictor, form))
+        field = functools.partial(_field, predictor, form.values.shape[1:])
+        function = ot.PythonPointToFieldFunction(given.dimension, form.mesh, form.dimension, field)
     function.setInputDescription(list(given.names))
     if len(form.names) == function.getOutputDimension():
         function.setOutputDescription(list(form.names))
@@ -55,16 +56,19 @@ def _class_of(classifier: Callable[[Array], Array], numbers: Array, points: Arra
     return np.asarray(numbers[classifier(points)[:, 0].astype(int)])
 
 
-class _Predictor:
-    def __init__(
-        self,
-        metamodel: Callable[[Array], Array],
-        names: tuple[str, ...],
-        codes: dict[int, dict[int, int]],
-    ) -> None:
-        self.metamodel, self.names, self.codes = metamodel, names, codes
+def _field(predictor: _Predictor, shape: tuple[int, ...], point: Iterable[float]) -> Array:
+    return predictor([list(point)]).reshape(shape)
 
-    def __call__(self, points: Array) -> Array:
+
+@dataclasses.dataclass(frozen=True)
+class _Predictor:
+    metamodel: Callable[[Array], Array]
+    names: tuple[str, ...]
+    #: For each column of labels, the metamodel's code of each of the user's.
+    codes: dict[int, dict[int, int]]
+
+    def __call__(self, sample: object) -> Array:
+        points = to_array(sample)
         for column, codes in self.codes.items():
             if not np.isin(points[:, column], list(codes)).all():
                 raise ValueError(
@@ -74,26 +78,5 @@ class _Predictor:
             points[:, column] = [codes[int(place)] for place in points[:, column]]
         return self.metamodel(points)
 
-    def __deepcopy__(self, memo: Any) -> _Predictor:
+    def __deepcopy__(self, memo: object) -> _Predictor:
         return self
-
-
-class _OnPoints(ot.OpenTURNSPythonFunction):
-    def __init__(self, predictor: _Predictor, width: int) -> None:
-        super().__init__(len(predictor.names), width)
-        self.predictor = predictor
-
-    def _exec(self, point: Any) -> Array:
-        return np.asarray(self._exec_sample([list(point)])[0])
-
-    def _exec_sample(self, sample: Any) -> Array:
-        return self.predictor(to_array(sample))
-
-
-class _OnMesh(ot.OpenTURNSPythonPointToFieldFunction):
-    def __init__(self, predictor: _Predictor, form: Data) -> None:
-        super().__init__(len(predictor.names), form.mesh, form.values.shape[2])
-        self.predictor, self.shape = predictor, form.values.shape[1:]
-
-    def _exec(self, point: Any) -> Array:
-        return self.predictor(np.array([list(point)], dtype=float)).reshape(self.shape)

@@ -9,7 +9,7 @@ import openturns as ot
 from ..analyses.mmd import MMDAnalysis
 from ..analyses.path import analyse
 from ..common.checks import check_between
-from ..results.getters import TOLERANCE
+from ..results.record import TOLERANCE
 from ..studies.options import Options
 from .parts import AnovaAlgorithm, MMDAlgorithm
 

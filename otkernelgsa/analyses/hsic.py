@@ -38,7 +38,6 @@ from ..studies.plan import Plan, prepared, remembered
 from ..surrogate.surrogate import Surrogate
 from .base import Along, Analysis
 
-_FOLDS = 10
 #: With more families than this share of the rows, ties weigh less than a V statistic's diagonal.
 _TIED = 0.75
 #: Past this cost of a pair, a pilot is too long a wait, and blocks are never a default.
@@ -260,7 +259,7 @@ class HSICAnalysis(Analysis):
         ):
             return None
         order = stream(self.seed, "folds").permutation(structure.size)
-        return structure.take(order).folds(_FOLDS).take(np.argsort(order))
+        return structure.take(order).folds().take(np.argsort(order))
 
     def _without_each_fold(self, statistic: Callable[[Blocks], Array]) -> Array:
         folds, blocks = self._folds(), self.blocks()

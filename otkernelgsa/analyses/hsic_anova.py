@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import PROBED_ROWS, Array
 from ..common.randomness import stream
 from ..design.structure import one_of_each
 from ..estimators.hsic import indices
@@ -26,9 +26,6 @@ from ..results.quantities import MEASURES, P_VALUES
 from ..studies.plan import Plan, prepared, remembered
 from .hsic import HSICAnalysis, least_block_size, may_choose_blocks
 
-#: The fewest rows on which a dependent group is centred, under default blocks.
-_CENTRING_ROWS = 2000
-
 
 class HSICAnova(HSICAnalysis):
     @classmethod
@@ -45,9 +42,7 @@ class HSICAnova(HSICAnalysis):
         # A product of zero-mean kernels has zero mean only over independent inputs.
         rows = stream(self.seed, "centring").permutation(gram.size)
         count = (
-            max(2 * least_block_size(self.plan), _CENTRING_ROWS)
-            if may_choose_blocks(self.plan)
-            else 0
+            max(2 * least_block_size(self.plan), PROBED_ROWS) if may_choose_blocks(self.plan) else 0
         )
         return recentred(gram, rows[: self.options.blockSize or count or None], self.workers)
 

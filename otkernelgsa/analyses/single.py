@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,9 @@ class Setup:
     unbiased: bool
     block_size: int = 0
     seed: int = 0
+
+    def changed(self, **changes: Any) -> Setup:
+        return dataclasses.replace(self, **changes)
 
     def check(self) -> None:
         check_same_size(self.inputs, self.outputs)

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import FEW_LEVELS, Array
 from ..diagnostics.log import report
 from ..diagnostics.wording import option
 from ..laws.law import Law
 from ..laws.marginals import atoms
+from ..samples.inactive import FALSE_ALARM
 from ..samples.table import Table
-from .structure import FALSE_ALARM, Structure
-
-#: The nodes of a quadrature have up to so many levels.
-_NODES = 12
+from .structure import Structure
 
 
 def check_support(inputs: Table, law: Law, any_design: bool) -> None:
@@ -66,7 +64,7 @@ def check_levels(inputs: Table, structure: Structure) -> None:
 def _are_nodes(column: Array) -> bool:
     """Recognise a few levels that are not round, and in no arithmetic or geometric progression."""
     levels = np.unique(column)
-    if not 3 <= len(levels) <= min(_NODES, len(column) // 3):
+    if not 3 <= len(levels) <= min(FEW_LEVELS, len(column) // 3):
         return False
     if all(float(f"{level:.2g}") == float(f"{level:.9g}") for level in levels.round(12)):
         return False

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, to_array, to_sample
+from ..common.arrays import IN_CACHE, Array, spans, to_array, to_sample
 from ..common.randomness import open_uniforms
 
 #: The cosines of each coordinate that are compared.
@@ -17,7 +17,6 @@ _HARMONICS = 4
 #: about the reach of an interval. The errors of late columns add up with one sign, so from there
 #: on a column must stay within the second, and do no worse than chance.
 _UNSOUND, _SOUND = 2.0, 1.0
-_CHUNK = 4096
 #: The relative step that finds the jump of a CDF, and the least jump that is taken for an atom.
 _STEP, _ATOM = 1e-12, 1e-7
 
@@ -50,8 +49,8 @@ def correlated_columns(cube: Array, lengths: Sequence[int]) -> list[int]:
     products = np.zeros((len(sums), len(sums)))
     alone, together = np.zeros(dimension), np.zeros((dimension, dimension))
     for start, stop in zip([0, *lengths], lengths):
-        for top in range(start, stop, _CHUNK):
-            rows = cube[top : min(top + _CHUNK, stop), :, None]
+        for span in spans(stop - start, IN_CACHE // len(sums) + 1):
+            rows = cube[start:stop][span, :, None]
             cosines = (np.cos(np.pi * orders * rows) * 2**0.5 / orders).reshape(len(rows), -1)
             sums += cosines.sum(axis=0)
             products += cosines.T @ cosines

@@ -10,9 +10,10 @@ from ..common.arrays import Array, rank_scores
 from ..common.randomness import seeded
 from ..diagnostics.wording import Diagnostic, diagnostic
 from ..laws.law import Law
+from ..samples.inactive import FALSE_ALARM
 from ..samples.table import Table
 from .dependence import waves
-from .structure import FALSE_ALARM, LOW_DISCREPANCY, Structure
+from .structure import LOW_DISCREPANCY, Structure
 
 _DRAWS, _TESTED_ROWS = 2**12, 20_000
 #: The waves of each marginal, and those of them whose products stand for the copula.

@@ -7,14 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Array, numbered, rank_scores
+from ..common.arrays import TESTED_ROWS, Array, by_appearance, numbered, rank_scores
 from ..common.randomness import stream
 from ..samples.table import Table
-from .structure import LOW_DISCREPANCY, MORRIS, ONE_AT_A_TIME, Structure, by_appearance, one_of_each
+from .structure import LOW_DISCREPANCY, MORRIS, ONE_AT_A_TIME, Structure, one_of_each
 
 #: The numbers of waves in the kernels: the last sees patterns of an eighth of each range.
 _WAVES = (2, 4, 8)
-_TESTED_ROWS = 5000
 #: The chance of a false alarm, over all pairs together.
 _LEVEL = 1e-4
 #: A squared correlation below this changes no index much.
@@ -38,11 +37,11 @@ def dependent_columns(
     generator = np.random.default_rng(0)
     inputs = inputs.take(order := np.lexsort(inputs.values.T))
     links = _links(
-        inputs.take(generator.permutation(len(inputs))[:_TESTED_ROWS]), false_alarm, scales
+        inputs.take(generator.permutation(len(inputs))[:TESTED_ROWS]), false_alarm, scales
     )
     for factor in structure.factors:
         members = set(factor.columns)
-        rows = generator.permutation(one_of_each(factor.take(order), generator))[:_TESTED_ROWS]
+        rows = generator.permutation(one_of_each(factor.take(order), generator))[:TESTED_ROWS]
         links = [link for link in links if not members & set(link)]
         links += [
             link for link in _links(inputs.take(rows), false_alarm, scales) if members & set(link)
@@ -66,7 +65,7 @@ def _with_curves(inputs: Table, structure: Structure, false_alarm: float) -> lis
 def causes(inputs: Table, flags: Array, false_alarm: float) -> list[int]:
     """Return the inputs on which some flags depend, the strongest first."""
     rows = np.flatnonzero(~inputs.failed())
-    rows = np.random.default_rng(0).permutation(rows)[:_TESTED_ROWS]
+    rows = np.random.default_rng(0).permutation(rows)[:TESTED_ROWS]
     if len(rows) < 4 or not np.ptp(flags[rows] + 0):
         return []
     table = Table(np.c_[inputs.values, flags][rows], (*inputs.names, ""), inputs.levels)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_array
+from ..common.arrays import PROBED_ROWS, Array, to_array
 from ..common.checks import listing
 from ..common.old_openturns import JointDistribution
 from ..common.randomness import seed_openturns, seeded
@@ -24,8 +24,6 @@ from .structure import Structure
 
 #: The draws that stand for the process: at most, within so many numbers, and at least.
 _DRAWS, _NUMBERS, _FEWEST_DRAWS = 2**12, 2**23, 2**8
-#: The realisations on which the components are tested for dependence.
-_TESTED = 1000
 
 
 class ProcessLaw(Law):
@@ -46,7 +44,7 @@ class ProcessLaw(Law):
         self.mesh = ot.Mesh(self.process.getMesh())
         self._known: dict[float, Array] = {}
         if count > 1:
-            table = table_of_components(self._draws[:_TESTED], self.mesh, self.names)
+            table = table_of_components(self._draws[:PROBED_ROWS], self.mesh, self.names)
             links = dependent_columns(table, Structure(len(table)))
             self.blocks = list(map(tuple, connected(range(count), links)))
 
@@ -56,8 +54,8 @@ class ProcessLaw(Law):
     def sample(self, size: int) -> Array:
         return np.repeat(to_array(ot.RandomGenerator.Generate(size))[:, None], self.dimension, 1)
 
-    def redraw_each(self, states: Array, kept_mask: Array, uniforms: Array) -> Array:
-        return np.where(kept_mask, states, uniforms[:, :1])
+    def redraw_each(self, states: Array, kept: Array, uniforms: Array) -> Array:
+        return np.where(kept, states, uniforms[:, :1])
 
     def check_conditioning(
         self,

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ..common.arrays import Array, cells, numbered, rank_scores
+from ..common.arrays import TESTED_ROWS, Array, by_appearance, cells, numbered, rank_scores
 from ..diagnostics.wording import Diagnostic, diagnostic
-from ..samples.inactive import decides
+from ..samples.inactive import FALSE_ALARM, decides
 from ..samples.table import Table
 from .sobol_layout import looks_like_pick_freeze
 from .ties import Factor, find_factors, has_trajectories, tie_chance
@@ -19,11 +19,11 @@ FACTORIAL, LOW_DISCREPANCY, ONE_AT_A_TIME = "factorial", "low-discrepancy", "one
 #: Trajectories that cannot be told apart. Those that can are a factor.
 MORRIS = "Morris"
 
-#: The chance of a false alarm, over all columns or pairs together.
-FALSE_ALARM = 1e-5
+#: The folds of a cross-validation or of a jackknife.
+_FOLDS = 10
 #: A regular design shows its pattern on any few of its columns.
 _TESTED_COLUMNS = 5
-_TESTED_LAGS, _TESTED_ROWS = 8, 5000
+_TESTED_LAGS = 8
 _PLACEHOLDERS = 3
 #: Fewer families than this are too few to stand for a sample.
 FEWEST_FAMILIES = 20
@@ -82,10 +82,10 @@ class Structure:
         holding = [k for k, factor in enumerate(self.factors) if set(columns) & set(factor.columns)]
         return max(holding, default=None)
 
-    def folds(self, count: int) -> Folds:
-        """Deal the families, as they come, into at most `count` folds. Shuffle the rows first."""
+    def folds(self) -> Folds:
+        """Deal the families, as they come, into at most `_FOLDS` folds. Shuffle the rows first."""
         lines = [f.families for f in self.factors if f.count > 3] or [np.arange(self.size)]
-        count = min(count, *(int(line.max()) + 1 for line in lines))
+        count = min(_FOLDS, *(int(line.max()) + 1 for line in lines))
         dealt = np.array([by_appearance(line) % count for line in lines])
         rows = np.arange(self.size)
         return Folds(count, dealt, dealt[rows % len(lines), rows])
@@ -110,12 +110,6 @@ def one_of_each(factor: Factor, generator: np.random.Generator) -> Array:
     """Return a random row of each family."""
     order = generator.permutation(len(factor.families))
     return np.sort(order[np.unique(factor.families[order], return_index=True)[1]])
-
-
-def by_appearance(values: Array) -> Array:
-    """Number the distinct values of a column in the order in which they first come."""
-    _, first, back = np.unique(values, return_index=True, return_inverse=True)
-    return np.asarray(numbered(first)[back])
 
 
 def read_structure(inputs: Table) -> Structure:
@@ -204,7 +198,7 @@ def _is_factorial(codes: Array) -> bool:
 
 def _is_low_discrepancy(points: Array) -> bool:
     """Recognise points that avoid one another: those close in one input are far in another."""
-    size = min(len(points), _TESTED_ROWS)
+    size = min(len(points), TESTED_ROWS)
     for column in points.T:
         # The rows that come first in one input are as close in it as any others.
         rows = np.argpartition(column, size - 1)[:size]

@@ -13,11 +13,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Array, cells, numbered
+from ..common.arrays import PROBED_ROWS, Array, cells, numbered
 
 #: With fewer levels, columns that agree are as likely to be dependent as to be tied.
 _MANY_LEVELS = 20
-_PROBED_PAIRS = 1000
 #: A Poisson count of this mean is 0 less than once in 100,000 times.
 _ALONE_BY_CHANCE = 12
 #: Cohen's kappa from which a column follows some ties. A pick-freeze design of 3 inputs has 0.22.
@@ -77,7 +76,7 @@ def _kappas(families: Array, codes: Array, chances: Array) -> Array:
     shuffled = np.random.default_rng(0).permutation(len(families))
     order = shuffled[np.argsort(families[shuffled], kind="stable")]
     places = np.flatnonzero(np.diff(families[order]) == 0)
-    places = places[:: len(places) // _PROBED_PAIRS + 1]
+    places = places[:: len(places) // PROBED_ROWS + 1]
     agree = (codes[:, order[places]] == codes[:, order[places + 1]]).mean(axis=1)
     clear = (agree - chances) ** 2 * len(places) > 25 * chances * (1 - chances)
     return np.where(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TESTED_ROWS, Array
 from ..common.estimate import Estimate
 from ..common.randomness import stream
 from ..diagnostics.log import is_reported, report
@@ -17,9 +17,7 @@ from ..gram.tiles import multiply
 from ..kernels.steps import Steps
 from ..parallel.workers import Workers
 
-#: Without a low-rank factor, all pairs serve up to this many rows.
-_ALL_PAIRS = 5000
-#: Beyond, and for costly kernels, each run meets twice this many random others.
+#: On many rows with no low-rank factor, and for costly kernels, a run meets twice so many others.
 _SHIFTS = 32
 #: The relative error of the normalisation that marks an output ruled by about 16 rows or fewer,
 #: among enough rows for that to be the output's doing.
@@ -41,7 +39,7 @@ def mean_dissimilarities(gram: Gram, seed: int, workers: Workers) -> Array:
     if factor is not None:
         norms = np.einsum("ri,ri->i", factor, factor)
         return np.asarray(0.5 * (norms + norms.mean()) * size / (size - 1))
-    if size <= _ALL_PAIRS and not gram.costly:
+    if size <= TESTED_ROWS and not gram.costly:
         diagonal = gram.diagonal()
         sums = 0.5 * (size * diagonal + diagonal.sum()) - multiply(gram, np.ones(size), workers)
         return np.asarray(sums / (size - 1))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..common.arrays import Array, mid_ranks
+from ..common.arrays import FEW_LEVELS, Array, mid_ranks
 from ..samples.table import Table
 
 _FEWEST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 24, 600, 500
@@ -16,8 +16,6 @@ _FEWEST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 24, 600, 500
 #: independent columns do it. Measured inputs can pass the second, as a density does.
 _EXACT, _CLOSE = 0.99, 0.9
 _DEGREE, _TERMS, _PREDICTORS, _PARTNERS = 8, 40, 30, 8
-#: Fewer values are the levels of a design, where a factor may be a product of others.
-_LEVELS = 10
 
 
 def computed_columns(table: Table, outputs_last: bool = True) -> list[int]:
@@ -29,7 +27,8 @@ def computed_columns(table: Table, outputs_last: bool = True) -> list[int]:
     bases = [_basis(column, j in table.levels) for j, column in enumerate(values.T)]
     links = _links(bases)
     left = list(range(table.dimension))
-    suspects = [j for j in left if j not in table.levels and len(set(values[:, j])) > _LEVELS]
+    # Among the levels of a design, a factor may be a product of others.
+    suspects = [j for j in left if j not in table.levels and len(set(values[:, j])) > FEW_LEVELS]
     shares, misses = {}, 0
     while suspects and len(left) > 1 and misses < 3:
         strengths = links[np.ix_(suspects, left)].sum(axis=1)

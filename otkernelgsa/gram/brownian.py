@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import IN_CACHE, Array
 
-#: Terms held at once, and the rows of a chunk.
-TERMS, _CHUNK = 2**18, 16
+#: The rows of a chunk.
+_CHUNK = 16
 
 
 def permuted_sums(times: Array, vectors: Array, orders: Array) -> Array:
@@ -20,7 +20,9 @@ def permuted_sums(times: Array, vectors: Array, orders: Array) -> Array:
     # The k-th rows of all chunks come together: adding such layers is thrice as fast as cumsum.
     by_time, gaps = by_time.reshape(-1, _CHUNK).T, gaps.reshape(-1, _CHUNK).T.ravel()
     sums = []
-    for chunk in np.array_split(orders, min(1 + len(orders) * vectors.size // TERMS, len(orders))):
+    for chunk in np.array_split(
+        orders, min(1 + len(orders) * vectors.size // IN_CACHE, len(orders))
+    ):
         running = vectors.take(chunk.T[by_time], axis=0)
         running[0, 1:] += running.sum(axis=0)[:-1].cumsum(axis=0)
         for before, layer in zip(running, running[1:]):

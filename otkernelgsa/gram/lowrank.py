@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import EPSILON, PROBED_ROWS, Array
 from ..common.settings import setting
 from ..parallel.threads import single_threaded_blas
 from ..parallel.workers import Workers
@@ -20,14 +20,13 @@ from .matrix import Gram
 #: Largest entry left out, relative to the size of the centred matrix.
 _TOLERANCE = 1e-13
 #: Rounding in a residual, relative to the diagonal.
-_ROUNDING = 16 * np.finfo(float).eps
+_ROUNDING = 16 * EPSILON
 #: A nugget below this share of the centred matrix changes no index and is left out.
 NEGLIGIBLE_NUGGET = 1e-9
 #: Up to this size tiles are quick, so a factor that converges slowly is given up early.
 _QUICK_TILES = 20_000
 _FACTOR_BYTES = 768 * 2**20
 _THREADED_ROWS = 20_000
-_PROBED_ROWS = 2000
 #: Below this size tiles are faster than running sums.
 _RUNNING_SUM_ROWS = 800
 
@@ -54,7 +53,7 @@ def centred_factor(gram: Gram) -> Array | None:
         smooth, nugget = gram.without_nugget()
         # What has no factor on a few rows has none on all, and that is quick to find.
         probed = gram.size > _QUICK_TILES and not gram.costly
-        probe = np.arange(0, gram.size, gram.size // _PROBED_ROWS + 1)
+        probe = np.arange(0, gram.size, gram.size // PROBED_ROWS + 1)
         if probed and _cholesky(smooth.take(probe), gram.size) is None:
             return None
         factor = _cholesky(smooth, gram.size)

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, spans
 from .profiles import Profile
 from .segments import Segments, distances, segments
 
@@ -38,8 +38,7 @@ class Line:
 
     def slabs(self) -> list[tuple[Array, Array]]:
         """Return the rows of each slab, and its points."""
-        spans = (slice(start, start + _SLAB) for start in range(0, len(self.order), _SLAB))
-        return [(self.order[span], self.sorted[span]) for span in spans]
+        return [(self.order[span], self.sorted[span]) for span in spans(len(self.order), _SLAB)]
 
 
 class Semiseparable:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, spans
 from ..parallel.executors import Task
 from ..parallel.workers import Workers
 from .lowrank import uses_running_sums
@@ -106,9 +106,8 @@ def strips(grams: Sequence[Gram], tile: Tile, upper: bool = False) -> Iterator[t
         start += len(members)
     step = min(max(_STRIP // (len(grams) * width), *(gram.strip_rows for gram in grams)), height)
     buffer = np.empty(len(grams) * step * width)
-    for top in range(0, height, step):
-        strip = slice(top, min(top + step, height))
-        shape = len(grams), strip.stop - top, width - top * upper
+    for strip in spans(height, step):
+        shape = len(grams), strip.stop - strip.start, width - strip.start * upper
         stack = buffer[: math.prod(shape)].reshape(shape)
         for layers, fill in fillers:
             fill(strip, stack[layers])
@@ -136,8 +135,7 @@ def leading_products(gram: Gram, weights: Array) -> Array:
     expansion = gram.expansion() if uses_running_sums(count) else None
     if expansion is not None:
         return expansion.multiply(np.pad(weights, (0, gram.size - count)))
-    spans = (slice(start, start + 32) for start in range(0, gram.size, 32))
-    return np.concatenate([gram.block(span, slice(count)) @ weights for span in spans])
+    return np.concatenate([gram.block(s, slice(count)) @ weights for s in spans(gram.size, 32)])
 
 
 def recentred(gram: Gram, rows: Array, workers: Workers) -> Gram:
@@ -145,6 +143,5 @@ def recentred(gram: Gram, rows: Array, workers: Workers) -> Gram:
     if len(rows) == gram.size:
         means = multiply(gram, np.ones(gram.size), workers) / gram.size
     else:
-        spans = (slice(start, start + TILE) for start in range(0, gram.size, TILE))
-        means = np.concatenate([gram.block(span, rows).mean(axis=1) for span in spans])
+        means = np.concatenate([gram.block(s, rows).mean(axis=1) for s in spans(gram.size, TILE)])
     return gram.shifted(means - means[rows].mean() / 2)

@@ -11,6 +11,8 @@ from .matrix import Gram
 
 #: The unit of all costs is a plain kernel value. So many take about a second on one core.
 SECOND = 2.5e8
+#: The work that a user who asked for more, as by ``runUntil`` or a full report, will wait for.
+PATIENT_WORK = 20 * SECOND
 #: Users' code is not timed for fewer pairs, and no longer than this many seconds.
 _TIMED_PAIRS, _TIMED_SECONDS = 100_000, 0.02
 

@@ -5,17 +5,19 @@ from __future__ import annotations
 import abc
 import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array
+from ..common.arrays import IN_CACHE, Array, spans
 from ..common.named import Named
 from ..gram.cache import CachedGram
 from ..gram.expansion import Expansion
 from ..gram.matrix import Gram, Rows, product_cost
 from ..samples.data import Data, read_data
+
+_Self = TypeVar("_Self", bound="Kernel")
 
 
 class Kernel(Named, abc.ABC):
@@ -55,7 +57,7 @@ class Kernel(Named, abc.ABC):
         """Return the kernel with every parameter set, leaving this one as it is."""
         return self
 
-    def _with(self, **attributes: Any) -> Any:
+    def _with(self: _Self, **attributes: Any) -> _Self:
         """Return a copy with other attributes, for `_fit`."""
         kernel = copy.copy(self)
         vars(kernel).update(attributes)
@@ -143,13 +145,9 @@ class KernelGram(Gram):
         return KernelGram(kernel, self.points), weight
 
     def _in_chunks(self, function: Any, first: Array, second: Array) -> Array:
-        values = np.empty(len(first))
-        step = max(2**17 // max(self.points[:1].size, 1), 256)
-        for start in range(0, len(first), step):
-            chunk = slice(start, start + step)
-            values[chunk] = function(
-                self.points.take(first[chunk], axis=0), self.points.take(second[chunk], axis=0)
-            )
+        values, take = np.empty(len(first)), self.points.take
+        for span in spans(len(first), max(IN_CACHE // max(self.points[:1].size, 1), 256)):
+            values[span] = function(take(first[span], axis=0), take(second[span], axis=0))
         return values
 
 

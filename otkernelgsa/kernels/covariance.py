@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_array, to_sample
+from ..common.arrays import EPSILON, Array, to_array, to_sample
 from ..common.checks import brief, listing
 from ..common.old_openturns import check_nugget
 from ..gram.expansion import Expansion
@@ -22,7 +22,6 @@ from .base import Kernel
 from .distances import paired_squared_distances, squared_distances
 from .units import centre, in_units
 
-_EPSILON = float(np.finfo(float).eps)
 #: Matérn kernels of a higher order are smooth enough to have a low-rank factor.
 _ROUGHEST_SMOOTH = 10
 #: OpenTURNS takes 15 to 40 ns for an entry of one component.
@@ -270,7 +269,7 @@ class RadialKernel(CovarianceKernel):
         profiles = [_matern_profile(int(nu), self.variance)]
         if self.nugget:
             profiles.append(Profile(math.inf, (self.variance * self.nugget,)))
-        if self.nugget > NEGLIGIBLE_NUGGET and (np.diff(np.unique(a)) <= _EPSILON).any():
+        if self.nugget > NEGLIGIBLE_NUGGET and (np.diff(np.unique(a)) <= EPSILON).any():
             # The nugget also joins points that differ by rounding, which running sums miss.
             return None
         return Expansion.of_profiles(a[:, 0].copy(), *profiles)
@@ -282,7 +281,7 @@ class RadialKernel(CovarianceKernel):
 
     def _profile(self, r: Array) -> Array:
         """Overwrite distances, squared for the Gaussian, with the kernel's values."""
-        coincide = r <= _EPSILON if self.nugget else None
+        coincide = r <= EPSILON if self.nugget else None
         if self.family == "MaternModel":
             r *= math.sqrt(2 * self.shape)
             values = matern(r, self.shape)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, evenly_spaced, vertex_weights
+from ..common.arrays import EPSILON, IN_CACHE, Array, evenly_spaced, spans, vertex_weights
 from ..common.settings import setting
 from .units import centre, in_units, spreads, winsorized
 
@@ -28,9 +28,8 @@ def squared_distances(a: Array, b: Array) -> Array:
     squares = norms - 2.0 * (left @ right.T)
     # The product loses the digits of pairs that are close beside their norms: redo those.
     rows, columns = np.nonzero(squares < 1e-2 * norms)
-    step = max(2**20 // a.shape[1], 1)
-    for start in range(0, len(rows), step):
-        i, j = rows[start : start + step], columns[start : start + step]
+    for span in spans(len(rows), IN_CACHE // a.shape[1] + 1):
+        i, j = rows[span], columns[span]
         squares[i, j] = paired_squared_distances(a[i], b[j])
     return np.asarray(squares)
 
@@ -95,6 +94,6 @@ def _thin(rows: Array, most: int) -> Array:
 def varying_columns(points: Array) -> Array:
     """Flag the columns that vary by more than the rounding of their values."""
     low, high = points.min(axis=0), points.max(axis=0)
-    rounding = 4 * np.finfo(float).eps * np.maximum(abs(low), abs(high))
+    rounding = 4 * EPSILON * np.maximum(abs(low), abs(high))
     with np.errstate(over="ignore"):
         return np.asarray(high - low > rounding)

@@ -70,8 +70,7 @@ class RandomWalkKernel(Kernel):
                 radius = max(radius, float(np.abs(np.linalg.eigvalsh(matrix)).max()))
         if radius and not 1e-150 < radius < 1e150:
             raise ValueError(f"{_NAME} found weights of order {radius:.0e}: change their unit.")
-        fitted: Kernel = self._with(_decay=0.5 / (radius or 1.0) ** 2, _chosen=True)
-        return fitted
+        return self._with(_decay=0.5 / (radius or 1.0) ** 2, _chosen=True)
 
     def _embed(self, data: Data) -> Array:
         """Return the weighted counts of walks by length, or (runs, 2, nodes) spectra."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_array
+from ..common.arrays import Array, by_appearance, to_array
 from ..common.checks import brief
 from ..samples.data import LABELS, Data, item_array
 
@@ -64,6 +64,5 @@ def distinct(keys: Iterable[Hashable]) -> tuple[Array, Array]:
     Working on distinct runs alone keeps equal runs equal to the last bit, which matrix products
     do not promise.
     """
-    numbers: dict[Hashable, int] = {}
-    back = np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int)
+    back = by_appearance(keys)
     return np.unique(back, return_index=True)[1], back

@@ -13,7 +13,8 @@ from .covariance import RadialKernel
 from .dirac import DiracKernel
 from .distances import varying_columns
 
-_PROBED_ROWS, _FEWEST_ROWS = 500, 20
+#: The rows on which a kernel that the user chose is tried, and the fewest that show its scale.
+TRIED_ROWS, _FEWEST_ROWS = 300, 20
 
 
 def is_constant(data: Data) -> bool:
@@ -32,7 +33,7 @@ def check_scale(kernel: Kernel, data: Data, subject: str) -> None:
     if not isinstance(kernel, (RadialKernel, DiracKernel)):
         return
     gram, rows = bind(kernel, data), np.arange(len(data))
-    values = gram.square(rows[:: len(rows) // _PROBED_ROWS + 1])
+    values = gram.square(rows[:: len(rows) // TRIED_ROWS + 1])
     own = values.diagonal().copy()
     np.fill_diagonal(values, 0.0)
     narrow = bool((values / own).max() < 1e-3) and len(values) >= _FEWEST_ROWS

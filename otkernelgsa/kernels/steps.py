@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, spans
 from ..gram.matrix import Gram, Rows
 from ..samples.data import Data
 from .base import Kernel
@@ -120,14 +120,12 @@ class Steps(Gram):
         rows = np.arange(self.size)
         first, second = rows[first], rows[second]
         values = np.empty((len(first), self.count))
-        height = _CACHED // self.points[0].size + 1
         # Consecutive rows need no copy.
         sides = [
             self.points[some[0] :] if (np.diff(some) == 1).all() else some
             for some in (first, second)
         ]
-        for start in range(0, len(first), height):
-            part = slice(start, min(start + height, len(first)))
+        for part in spans(len(first), _CACHED // self.points[0].size + 1):
             a, b = (s[part] if s.ndim > 1 else self.points.take(s[part], axis=0) for s in sides)
             np.subtract(float(self.gaussian), self.closeness(a, b), out=values[part])
         return values if self.weights is None else values @ self.weights

@@ -10,13 +10,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import EPSILON, Array
 
 #: The fence, in median deviations: 4 standard deviations of a normal law.
 _FENCE = 6.0
 #: The largest share of the runs that may lie beyond some fence.
 _OUTSIDE = 0.25
-_ROUNDING = 4 * float(np.finfo(float).eps)
 #: The largest number of units whose squares can still be summed.
 FAR = 1e150
 
@@ -70,7 +69,7 @@ def spreads(runs: Array, weights: Array) -> Array:
 def _deviations(values: Array, middle: Array) -> Array:
     """Return differences from `middle`, with 0 for those that are only rounding."""
     deviations = values - middle
-    deviations[np.abs(deviations) <= _ROUNDING * np.abs(middle)] = 0.0
+    deviations[np.abs(deviations) <= 4 * EPSILON * np.abs(middle)] = 0.0
     return np.asarray(deviations)
 
 

@@ -7,15 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, to_array
+from ..common.arrays import PROBED_ROWS, Array, to_array
 from ..common.checks import brief
 from ..diagnostics.log import report
 from ..gram.matrix import DenseGram, Gram
 from ..samples.data import Data
 from .base import Kernel
-
-#: Up to this size a precomputed matrix is checked for negative eigenvalues.
-_CHECKED_ROWS = 2000
 
 
 class PythonKernel(Kernel):
@@ -125,7 +122,7 @@ class PrecomputedKernel(Kernel):
         if not np.isfinite(matrix).all():
             raise ValueError("gram holds NaN or infinity: every value must be finite.")
         self._matrix = _symmetric(matrix, "gram")
-        eigenvalues = np.linalg.eigvalsh(self._matrix[:_CHECKED_ROWS, :_CHECKED_ROWS])
+        eigenvalues = np.linalg.eigvalsh(self._matrix[:PROBED_ROWS, :PROBED_ROWS])
         if eigenvalues[0] < -1e-6 * abs(eigenvalues[-1]):
             report("indefinite-gram", eigenvalue=eigenvalues[0])
 

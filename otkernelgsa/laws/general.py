@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_array, to_sample
+from ..common.arrays import Array, spans, to_array, to_sample
 from .chains.metropolis import Density
 from .chains.targets import openturns_target
 from .conditional import Whole
@@ -56,8 +56,7 @@ class Smoothed(General):
         centres = to_array(self.law.getInternalSample())[:, self.columns]
         kernel, step = self.law.getKernel(), max(2**18 // len(centres), 1)
         chosen, levels = np.empty(len(given), dtype=int), uniforms.copy()
-        for start in range(0, len(given), step):
-            rows = slice(start, start + step)
+        for rows in spans(len(given), step):
             terms: Any = sum(
                 _log_kernel(kernel, (x[:, None] - centres[:, column]) / widths[column])
                 for column, x in zip(kept, given[rows].T)

@@ -9,7 +9,7 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_array
-from ..common.checks import brief, listing
+from ..common.checks import brief
 from ..common.randomness import borrowed_generator, inside_cube
 from ..samples.table import column_names
 from .blocks import column_maps, dependent_blocks, mapped
@@ -89,7 +89,6 @@ class Law:
 
     def points(self, states: Array, columns: Sequence[int] | None = None) -> Array:
         """Map states to points, each column by itself. Given `columns`, the others are 0."""
-        states = self._checked("states", states)
         if columns is None:
             return mapped(self._maps, states)
         points = np.zeros(states.shape)
@@ -109,23 +108,12 @@ class Law:
         Unless `is_exact(kept)`, each row of `states` starts a Markov chain, and should be a whole
         draw of the law. A row of the result depends only on the same row of the arguments.
         """
-        mask = np.broadcast_to(self._flags(kept), self._checked("states", states).shape)
-        return self.redraw_each(states, mask, uniforms)
+        return self.redraw_each(states, np.broadcast_to(self._flags(kept), states.shape), uniforms)
 
-    def redraw_each(self, states: Array, kept_mask: Array, uniforms: Array) -> Array:
-        """Redraw states with one subset for each row: `kept_mask` flags the entries kept."""
-        states, kept = self._checked("states", states), np.asarray(kept_mask)
-        uniforms = self._checked("uniforms", uniforms)
-        if len(states) != len(uniforms):
-            raise ValueError(f"uniforms must have {len(states)} rows, found {len(uniforms)}.")
-        if kept.shape != states.shape or kept.dtype != bool:
-            raise ValueError(
-                f"kept_mask must hold flags of shape {states.shape}, found {brief(kept_mask)}."
-            )
+    def redraw_each(self, states: Array, kept: Array, uniforms: Array) -> Array:
+        """Redraw states with one subset for each row: `kept` flags the entries kept."""
         if not len(states):
             return states.copy()
-        if not (uniforms.min() >= 0.0 and uniforms.max() <= 1.0):
-            raise ValueError("uniforms must lie between 0 and 1, found other values.")
         uniforms = inside_cube(uniforms)
         result = np.where(kept, states, uniforms)
         for block in self._conditioners:
@@ -169,18 +157,7 @@ class Law:
                     block.check()
 
     def _flags(self, kept: Sequence[int]) -> Array:
-        held = [int(column) for column in kept]
-        if held and not 0 <= min(held) <= max(held) < self.dimension:
-            raise ValueError(f"kept must be from 0 to {self.dimension - 1}, found {listing(kept)}.")
-        flags = np.zeros(self.dimension, dtype=bool)
-        flags[held] = True
-        return flags
-
-    def _checked(self, name: str, values: Array) -> Array:
-        values = np.asarray(values, dtype=float)
-        if values.ndim != 2 or values.shape[1] != self.dimension:
-            raise ValueError(f"{name} must have {self.dimension} columns, found {values.shape}.")
-        return values
+        return np.isin(range(self.dimension), list(kept))
 
 
 def _places(flags: Array, block: Conditioner) -> tuple[int, ...]:

@@ -6,10 +6,8 @@ import dataclasses
 
 import numpy as np
 
-from ..common.arrays import Array, mid_ranks, numbered
+from ..common.arrays import TESTED_ROWS, Array, mid_ranks, numbered
 from .mixture import Mixture, fit_mixture
-
-_FITTED_ROWS = 5000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,14 +31,14 @@ class MixedBlock:
         values, width = table[:, numbers + categories], len(numbers)
         levels = list(map(np.unique, values.T[width:]))
         units = np.array([values.mean(axis=0), values.std(axis=0)])[:, :width] if raw else None
-        states = _states(values, levels, units)[:_FITTED_ROWS]
+        states = _states(values, levels, units)[:TESTED_ROWS]
         mixture = fit_mixture(states, list(map(len, levels)))
         return cls(numbers + categories, levels, units, values, np.sort(values, axis=0), mixture)
 
     def on(self, rows: Array) -> MixedBlock:
         """Return the block that some of the rows give, in a model of the same form."""
         values = self.values[rows]
-        states = _states(values, self.levels, self.units)[:_FITTED_ROWS]
+        states = _states(values, self.levels, self.units)[:TESTED_ROWS]
         mixture, ordered = self.mixture.improved(states, 5), np.sort(values, axis=0)
         return dataclasses.replace(self, values=values, ordered=ordered, mixture=mixture)
 

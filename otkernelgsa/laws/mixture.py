@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, row_patterns
+from ..common.arrays import IN_MEMORY, Array, row_patterns, spans
 
 _COUNTS = (2, 3, 4, 6, 8, 12, 16)
 #: The steps of EM on a table, and the gain in log-likelihood that ends them.
@@ -23,8 +23,6 @@ _STEPS, _GAIN = 25, 0.05
 _PRIOR = 0.01
 #: Added to variances, so that columns may determine one another.
 RIDGE = 1e-10
-#: Numbers held at once by conditional draws.
-_ENTRIES = 2**21
 #: From this many columns on, a matrix for each subset of each row would be too many.
 WIDE = 16
 
@@ -79,8 +77,8 @@ class Mixture:
 
         `uniforms` has one more column than `states`: it chooses the component.
         """
-        step, drawn = max(_ENTRIES // states.shape[1] ** 2, 1), np.empty(states.shape)
-        parts: Any = (slice(start, start + step) for start in range(0, len(states), step))
+        step, drawn = max(IN_MEMORY // states.shape[1] ** 2, 1), np.empty(states.shape)
+        parts: Any = spans(len(states), step)
         if states.shape[1] >= WIDE:
             parts = (rows for _, rows in row_patterns(kept))
         for rows in parts:

@@ -14,20 +14,17 @@ import math
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import IN_CACHE, PROBED_ROWS, Array
 from .base import Family, Refits
 
 _HIGHEST_DEGREE = 16
 _FIRST_CANDIDATES = 3100
 _MOST_TERMS = 150
 _ROUNDS = 3
-#: The most rows that select the terms. All rows give their coefficients.
-_SELECTING_ROWS = 2000
 #: A selection ends after this many terms in a row that do not lower its criterion.
 _PATIENCE = 8
 #: A term adds nothing if less than this share of it lies outside those chosen.
 _COLLINEAR = 1e-6
-_CHUNK = 2**18
 
 
 class _Polynomials:
@@ -82,7 +79,7 @@ class Chaos:
         return float(3 * np.count_nonzero(self.terms) + 6 * self.terms.max(axis=0).sum() + 1) / 4
 
     def __call__(self, x: Array) -> Array:
-        step = max(_CHUNK // len(self.terms), 1024)
+        step = max(IN_CACHE // len(self.terms), 1024)
         parts = (x[start : start + step] for start in range(0, max(len(x), 1), step))
         return np.vstack([self.values(p).T @ self.coefficients for p in parts])
 
@@ -96,7 +93,8 @@ class Chaos:
         return dataclasses.replace(self, coefficients=coefficients)
 
     def extended(self, x: Array, z: Array) -> Chaos:
-        return fit_chaos(x[:_SELECTING_ROWS], self.labels, z[:_SELECTING_ROWS]).refitted(x, z)
+        """Select the terms on some of the rows. All of them give the coefficients."""
+        return fit_chaos(x[:PROBED_ROWS], self.labels, z[:PROBED_ROWS]).refitted(x, z)
 
 
 def fit_chaos(

@@ -17,8 +17,9 @@ from ..common.arrays import Array, evenly_spaced, to_array, vertex_weights
 from ..samples.curves import Curves
 from .base import Training
 from .chaos import Chaos, fit_chaos, forward_selection
+from .screening import DEGREE, SCREENED_ROWS
 
-_ROUNDS, _ROWS, _SCORES, _DEGREE = 3, 1000, 3, 4
+_ROUNDS, _SCORES = 3, 3
 _MOST_STEPS, _LEVELS = 1000, 64
 #: The most other inputs by which every candidate is also multiplied.
 _FACTORS = 4
@@ -54,7 +55,7 @@ def select_features(runs: Training, scores: Array) -> Features:
     """Return the features on which the leading `scores` of the output show some dependence."""
     others = [column for column in range(runs.x.shape[1]) if column not in runs.curves]
     every = Features(others, {c: (own, candidates(own)) for c, own in runs.curves.items()})
-    x, owners = every(runs.x[:_ROWS]), np.array(every.owners)
+    x, owners = every(runs.x[:SCREENED_ROWS]), np.array(every.owners)
     labels, ranks = (
         runs.labels[owners],
         np.arange(len(owners)) - np.argmax(owners == owners[:, None], 1),
@@ -62,7 +63,7 @@ def select_features(runs: Training, scores: Array) -> Features:
     x = np.where(labels, x, ((x - x.mean(axis=0)) / (x.std(axis=0) + 1e-300)).round(9))
     leading = ranks < [runs.curves[c].leading.shape[1] if c in runs.curves else 1 for c in owners]
     kept = np.arange(len(owners)) == len(others)
-    for z in scores[:_ROWS, :_SCORES].T:
+    for z in scores[:SCREENED_ROWS, :_SCORES].T:
         used, left = _explaining(x, labels, leading, len(others), (z - z.mean()) / (z.std() or 1.0))
         kept |= used | (leading & (ranks < _KEPT_MODES) & (left > _ROUGH))
     return every.keeping(kept)
@@ -114,7 +115,7 @@ def _explaining(
             break
         working[new] = True
         own = x[:, working]
-        chaos = _pruned(fit_chaos(own, labels[working], z[:, None], _DEGREE), own, z)
+        chaos = _pruned(fit_chaos(own, labels[working], z[:, None], DEGREE), own, z)
         terms, used = chaos.values(own)[1:], working.copy()
         used[working], left = chaos.terms.any(axis=0), np.mean((chaos(own)[:, 0] - z) ** 2)
         if left < _NEGLIGIBLE:

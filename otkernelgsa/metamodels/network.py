@@ -20,7 +20,7 @@ import functools
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, spans
 from ..common.randomness import stream
 from .base import Family, Fits, Training
 from .lbfgs import minimize
@@ -105,7 +105,7 @@ class Ensemble:
     def __call__(self, x: Array) -> Array:
         features, count = self.shape.features(x), len(self.weights)
         values, step = np.empty((len(x), self.shape.outputs)), 2 * _CHUNK // count + 1
-        for rows in (slice(start, start + step) for start in range(0, len(x), step)):
+        for rows in spans(len(x), step):
             z = self.shape.forward(self.weights, features[:, rows])[0]
             if self.shape.classes:
                 values[rows] = _softmax(z).mean(axis=0).T

@@ -7,7 +7,7 @@ import functools
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import IN_CACHE, Array, spans
 from .base import Family, Refits
 from .covariances import ANOVA, GAUSSIAN, MATERN, Covariance
 
@@ -20,8 +20,6 @@ _LIKELIHOOD_ROWS, _MOST_ROWS = 500, 2000
 _MARGIN = 0.5
 #: The search ends once a step gains less than about this much log-likelihood.
 _GAIN = 0.01
-#: Covariance values held at once: few enough to stay in the processor's cache.
-_CHUNK = 2**16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,9 +53,8 @@ class Process:
         return values
 
     def _kriged(self, x: Array) -> Array:
-        values, step = np.empty((len(x), len(self.mean))), max(_CHUNK // len(self.points), 128)
-        for start in range(0, len(x), step):
-            rows = slice(start, start + step)
+        values = np.empty((len(x), len(self.mean)))
+        for rows in spans(len(x), max(IN_CACHE // 2 // len(self.points), 128)):
             values[rows] = self._between(x[rows], self.points) @ self.weights
         return np.asarray(values + self.mean)
 
@@ -143,9 +140,8 @@ class _Likelihood:
         low_rank = np.c_[ones / total**0.5, weights * np.sqrt((size - 1) / (count * squares))]
         slopes = dpotri(root, lower=True, overwrite_c=True)[0].T - low_rank @ low_rank.T
         of_pairs = gradient(slopes.ravel()[self._places])
-        return _OFFSET + (value + np.log(total)) / 2, np.append(
-            of_pairs, nugget * slopes.trace() / 2
-        )
+        of_nugget = nugget * slopes.trace() / 2
+        return _OFFSET + (value + np.log(total)) / 2, np.append(of_pairs, of_nugget)
 
 
 def _cholesky(matrix: Array) -> Array:

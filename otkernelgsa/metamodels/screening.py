@@ -20,21 +20,21 @@ from .transformations import Coordinates, transformations
 
 #: Fewer inputs than this are all kept.
 FEWEST_INPUTS = 13
-_ROUNDS, _ROWS = 4, 1000
+_ROUNDS, SCREENED_ROWS = 4, 1000
 #: The highest degree of an input, and first candidates enough for all pairs of 100 inputs.
-_DEGREE, _CANDIDATES = 4, 6000
+DEGREE, _CANDIDATES = 4, 6000
 
 
 def active_inputs(training: Training, inputs: Coordinates) -> Array:
     """Flag the inputs on which the leading scores depend, or the first if none seems to act."""
-    z = np.column_stack([transformations(z)[0](z) for z in training.z.T[:SEPARATE]])[:_ROWS]
-    training = dataclasses.replace(training.first(_ROWS), classes=False)
+    z = np.column_stack([transformations(z)[0](z) for z in training.z.T[:SEPARATE]])[:SCREENED_ROWS]
+    training = dataclasses.replace(training.first(SCREENED_ROWS), classes=False)
     x, labels = inputs(training.x), inputs.labels
     active, residuals = np.zeros(len(labels), bool), z
     for _ in range(_ROUNDS):
         # Ranks see through a few large residuals, and the values see a rare regime.
         targets = [t[:, None] for column in residuals.T for t in (column, rank_scores(column))]
-        fits = [fit_chaos(x, labels, target, _DEGREE, _CANDIDATES) for target in targets]
+        fits = [fit_chaos(x, labels, target, DEGREE, _CANDIDATES) for target in targets]
         found = np.any([fit.terms.any(axis=0) for fit in fits], axis=0)
         if not (found & ~active).any():
             break

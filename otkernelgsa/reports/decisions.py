@@ -8,19 +8,16 @@ import numpy as np
 
 from ..analyses.metamodel import MetamodelAnalysis
 from ..analyses.what_if import WhatIf, read_change
-from ..common.arrays import Array
+from ..common.arrays import FEW_LEVELS, Array
 from ..diagnostics.log import unreported
 from ..laws.changed import Change, Scaled
 from ..results.effects import some_runs
 from ..results.findings import findings
-from ..results.getters import TOLERANCE
 from ..results.quantities import COLORS, SHARES
-from ..results.record import DIAGONAL, Effect, Record, Scenario, ranked
+from ..results.record import DIAGONAL, TOLERANCE, Effect, Record, Scenario, ranked
 from ..surrogate.quadrature import Quadrature
 
 _MOST_HALVED, _MOST_DRAWN = 5, 6
-#: An input of no more values than this has no spread to halve.
-_FEW_VALUES = 12
 
 
 def with_decisions(record: Record, analysis: MetamodelAnalysis) -> Record:
@@ -61,7 +58,7 @@ def _scenarios(what_if: WhatIf, record: Record, fixable: list[int]) -> list[Scen
         halved: dict[int, Change] = {
             column: Scaled(points[:, column].mean(), 0.5)
             for column in players.columns[player]
-            if column in inputs.numbers and len(np.unique(points[:, column])) > _FEW_VALUES
+            if column in inputs.numbers and len(np.unique(points[:, column])) > FEW_LEVELS
         }
         if halved:
             scenarios.append(
@@ -74,7 +71,7 @@ def _usual(values: Array, labels: bool) -> float:
     """Return the commonest label, or the median with no digit beyond a hundredth of the spread."""
     distinct, counts = np.unique(values, return_counts=True)
     median = float(np.sort(values)[len(values) // 2])
-    if labels or len(distinct) <= _FEW_VALUES:
+    if labels or len(distinct) <= FEW_LEVELS:
         return float(distinct[counts.argmax()]) if labels else median
     spread = np.ptp(np.quantile(values, [0.25, 0.75])) or np.ptp(values)
     return round(median, 2 - int(np.floor(np.log10(spread)))) + 0.0

@@ -12,7 +12,7 @@ from ..analyses.choice import FEWEST_ROWS
 from ..analyses.metamodel import MetamodelAnalysis, good_fit
 from ..analyses.path import analyse, through_metamodel
 from ..common.settings import setting
-from ..gram.work import SECOND
+from ..gram.work import PATIENT_WORK, SECOND
 from ..kernels.base import Kernel
 from ..kernels.covariance import CovarianceKernel, as_kernel, public_kernel
 from ..kernels.curves.alignment import GlobalAlignmentKernel
@@ -30,8 +30,6 @@ from .effects import with_effects
 from .summary import Request, settings, summary
 
 DETAILS = ("indices", "quick", "full")
-#: The work that may go to one other scale, and to more where the full detail is asked for.
-_SCALE_WORK, _PATIENT_WORK = SECOND, 20 * SECOND
 #: The most numbers in one run for which another scale is tried unasked.
 _WIDEST = 256
 #: The predictivity from which a report of HSIC adds MMD totals. Their intervals allow for the rest.
@@ -79,7 +77,7 @@ def _with_scales(record: Record, analysis: Analysis, patient: bool) -> Record:
     if plan.is_event:
         return record.omitting("scales", "The indices of an event are the same at any scale.")
     wide = outputs.kind != NUMBERS or outputs.values[0].size > _WIDEST
-    slow = analysis.work() > (_PATIENT_WORK if patient else _SCALE_WORK)
+    slow = analysis.work() > (PATIENT_WORK if patient else SECOND)
     if slow or (not patient and (wide or kernel._costly)):
         reason = (
             "Not checked, as it would have been slow. To check it, give half and twice the scale "
@@ -147,7 +145,7 @@ def _with_marginals(record: Record, analysis: Analysis, request: Request, detail
     if not (2 <= count <= MOST_OUTPUTS and _has_components(analysis)):
         return record
     asked = all(plan.marginal(j).log.shown for j in range(count))
-    if detail == "quick" and not asked and count * analysis.work() > _PATIENT_WORK:
+    if detail == "quick" and not asked and count * analysis.work() > PATIENT_WORK:
         reason = (
             "Each output alone was left out, as it would have been slow. To have it here, call an "
             'index getter with each j before getResult(), or call getResult("full").'

@@ -11,7 +11,7 @@ from ..analyses.base import Analysis
 from ..analyses.choice import planned
 from ..analyses.metamodel import MetamodelAnalysis, good_fit
 from ..analyses.path import analyse, run
-from ..common.arrays import Array, object_array
+from ..common.arrays import IN_MEMORY, Array, object_array
 from ..diagnostics.log import report
 from ..laws.marginals import probability
 from ..results.effects import Scatter, axis_name, chances_in_slices, scatter
@@ -24,8 +24,8 @@ from ..studies.plan import Plan
 from ..surrogate.quadrature import Quadrature
 from ..surrogate.surrogate import Surrogate
 
-#: The values of the input, the points at each, and the most numbers in all their outputs.
-_PLACES, _POINTS, _NUMBERS = 20, 2**9, 2**22
+#: The values of the input, and the points at each.
+_PLACES, _POINTS = 20, 2**9
 
 
 def drawn_effect(plan: Plan, column: int) -> Figure:
@@ -104,7 +104,7 @@ def _simulated(surrogate: Surrogate, column: int) -> tuple[Array, Array]:
         low, high = np.quantile(values, [0.01, 0.99])
         places = np.linspace(low, high, _PLACES)
         starts = starts[np.unique(np.searchsorted(values[starts], places))]
-    most = _NUMBERS // (len(starts) * max(surrogate.values.shape[1], count))
+    most = IN_MEMORY // (len(starts) * max(surrogate.values.shape[1], count))
     uniforms = uniforms[: min(_POINTS, max(most, 32))]
     slices, levels = (
         np.repeat(range(len(starts)), len(uniforms)),

@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, mid_ranks, to_array
+from ..common.arrays import PROBED_ROWS, Array, mid_ranks, to_array
 from ..samples.data import LABELS, OBJECTS, Data
 from ..samples.table import Table
 from .quantities import COLORS
 from .record import BAND, Effect
 
 _MOST_SLICES = 20
-#: Enough rows to choose the component of the output that is drawn.
-_PROBED_ROWS = 2000
 #: The runs that a saved effect holds.
 _KEPT_RUNS = 300
 #: A step is not drawn if its variance is under this share of the greatest of its component.
@@ -173,7 +171,7 @@ def _most_moved(values: Array, slices: Array) -> tuple[int, int]:
     """Return the step and component with the greatest share of their variance between slices."""
     if values[0].size == 1:
         return 0, 0
-    rows = np.random.default_rng(0).permutation(len(slices))[:_PROBED_ROWS]
+    rows = np.random.default_rng(0).permutation(len(slices))[:PROBED_ROWS]
     rows = rows[np.argsort(slices[rows], kind="stable")]
     centred = values[rows] - values[rows[0]]
     centred /= np.maximum(np.abs(centred).max(axis=(0, 1)), 1e-300)

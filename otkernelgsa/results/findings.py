@@ -6,10 +6,7 @@ import dataclasses
 import itertools
 from statistics import NormalDist
 
-from .record import Record
-
-#: The usual bound below which an input is taken as negligible.
-_NEGLIGIBLE = 0.05
+from .record import TOLERANCE, Record
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,12 +28,12 @@ def findings(record: Record) -> Findings:
     judge = record.mmd or record
     # Where many inputs share the output evenly, none is negligible.
     fifth = max(judge.values[judge.ranking_key]) / 5
-    found = Findings(min(_NEGLIGIBLE, max(round(fifth, 3), 0.001)), [], [], [], [])
+    found = Findings(min(TOLERANCE, max(round(fifth, 3), 0.001)), [], [], [], [])
     for i in judge.ranking():
         highest = max(judge.values[key][i] for key in judge.intervals)
         small = max(highest, judge.intervals[judge.ranking_key][i][1]) < found.bound
         if _acts(record, i) or _acts(judge, i):
-            small &= record.values[record.ranking_key][i] < _NEGLIGIBLE
+            small &= record.values[record.ranking_key][i] < TOLERANCE
             (found.slight if small else found.strong).append(i)
         else:
             (found.inert if small else found.undecided).append(i)

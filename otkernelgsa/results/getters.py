@@ -17,9 +17,6 @@ from ..common.subsets import read_subset
 from .figures.graph import to_graph
 from .figures.indices import strongest_figure
 
-#: The joint total index under which inputs can be fixed, by default.
-TOLERANCE = 0.05
-
 Subset = Union[int, str, Sequence[Union[int, str]], ot.Indices]
 #: Components of the output, by position or by name.
 Output = Subset

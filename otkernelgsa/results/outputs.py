@@ -7,14 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Array, to_array
+from ..common.arrays import TESTED_ROWS, Array, to_array
 from ..samples.data import LABELS, Data
 from .quantities import COLORS
 from .record import BAND, Effect
 
 #: More columns than this, with no mesh, are the steps of a curve.
 MOST_OUTPUTS = 10
-_BINS, _MOST_STEPS, _PROBED = 40, 50, 2**12
+_BINS, _MOST_STEPS = 40, 50
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Columns:
         if not self.axis:
             return list(range(len(self.names)))
         count = len(self.components)
-        steps = values[:_PROBED].std(axis=0).reshape(-1, count).argmax(axis=0)
+        steps = values[:TESTED_ROWS].std(axis=0).reshape(-1, count).argmax(axis=0)
         return list((steps * count + np.arange(count))[:MOST_OUTPUTS].tolist())
 
     def commonest(self, marks: Array) -> tuple[Array, list[str]]:
@@ -77,7 +77,7 @@ class Columns:
         if self.axis:
             columns, places = self.steps * len(self.components) + component, np.array(self.places)
             bands = [
-                np.quantile(s[:_PROBED, columns], list(BAND.values()), axis=0) for s in samples
+                np.quantile(s[:TESTED_ROWS, columns], list(BAND.values()), axis=0) for s in samples
             ]
             return [
                 Effect(

@@ -1,13 +1,18 @@
-"""The numbers and words of a finished analysis."""
+"""The numbers and words of a finished analysis. `storage` reads a file by these types."""
+
+# Python 3.9 cannot evaluate ``X | None``.
+# ruff: noqa: UP045
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Optional
 
 from ..common.checks import printable
 
+#: The usual share under which inputs are negligible, and can be fixed.
+TOLERANCE = 0.05
 #: The factors of the output kernel's scale at which the ranking is checked.
 SCALE_FACTORS = {"half": 0.5, "twice": 2.0}
 #: The quantiles that show how an output of numbers moves with an input.
@@ -62,7 +67,7 @@ class Line:
     unchanged: list[float]
     changed: list[float]
     #: A probability has none.
-    difference: list[float] | None
+    difference: Optional[list[float]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,13 +92,13 @@ class Record:
     normalization: float
     values: dict[str, list[float]]
     intervals: dict[str, list[list[float]]]
-    secondOrder: list[list[float]] | None
+    secondOrder: Optional[list[list[float]]]
     #: Each is ``[kind, inputs, value]`` and, if it has one, the interval.
     subsets: list[list[Any]]
     method: dict[str, str]
     warnings: list[str]
     versions: dict[str, str]
-    predictivity: float | None = None
+    predictivity: Optional[float] = None
     #: The shares that rank the inputs, at each of `SCALE_FACTORS`.
     scales: dict[str, list[float]] = dataclasses.field(default_factory=dict)
     effects: list[Effect] = dataclasses.field(default_factory=list)
@@ -102,9 +107,9 @@ class Record:
     #: Why all or part of "scales", "effects", "marginals" or "mmd" is missing.
     omitted: dict[str, str] = dataclasses.field(default_factory=dict)
     #: Beside HSIC indices, the MMD totals of the same runs, if a metamodel predicts them well.
-    mmd: Record | None = None
+    mmd: Optional[Record] = None
     #: The probability of the event, and the two ends of its interval.
-    probability: list[float] | None = None
+    probability: Optional[list[float]] = None
     #: Each input with its stated law, then the copula, in words.
     laws: list[list[str]] = dataclasses.field(default_factory=list)
     fixable: list[Fixable] = dataclasses.field(default_factory=list)

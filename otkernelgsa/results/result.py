@@ -13,7 +13,6 @@ from ..common.arrays import Array
 from ..common.checks import brief, check_between, check_choice, listing
 from ..common.paths import check_path, write_atomically
 from .getters import (
-    TOLERANCE,
     AnovaGetters,
     Output,
     ScreeningGetters,
@@ -22,7 +21,7 @@ from .getters import (
 )
 from .page import notebook_table, page
 from .quantities import TITLES
-from .record import Record, caption
+from .record import TOLERANCE, Record, caption
 from .storage import from_json, to_json
 from .tables import csv_table, text_table
 

@@ -6,8 +6,9 @@ import copy
 import dataclasses
 import json
 import sys
-from collections.abc import Callable
-from typing import Any
+import typing
+from collections.abc import Iterable, Iterator, Sized
+from typing import Any, Union
 
 from .quantities import SHARES, SUBSET_KINDS, TITLES
 from .record import BAND, FIGURES, PURPOSES, SCALE_FACTORS, Effect, Fixable, Line, Record, Scenario
@@ -19,6 +20,7 @@ _ADDED: dict[int, dict[str, Any]] = {
     3: {"mmd": None, "probability": None},
     4: {"laws": [], "fixable": [], "scenarios": [], "figures": {}, "modelledEffects": False},
 }
+_FIELDS = {kind: typing.get_type_hints(kind) for kind in (Record, Effect, Fixable, Line, Scenario)}
 
 
 def to_json(record: Record, name: str) -> str:
@@ -43,11 +45,14 @@ def from_json(text: str | bytes, origin: str) -> tuple[Record, str]:
             f"{origin} has format version {version}, newer than the version {_VERSION} that this "
             "release reads: upgrade otkernelgsa."
         )
-    _require(content, {"version": lambda value: _is_count(value) and value >= 1}, origin)
-    _require(content, {"name": _is_text}, origin)
+    if not (_is_count(version) and version >= 1 and isinstance(content.get("name"), str)):
+        raise ValueError(f"{origin} is damaged: its version or its name is missing or wrong.")
     for later in range(version + 1, _VERSION + 1):
         content = _migrated(content, later)
-    return _read(content, origin), content["name"]
+    try:
+        return _read(content, Record), content["name"]
+    except _Damaged as entry:
+        raise ValueError(f"{origin} is damaged: its entry {entry} is missing or wrong.") from None
 
 
 def _migrated(content: Any, version: int) -> Any:
@@ -59,162 +64,97 @@ def _migrated(content: Any, version: int) -> Any:
         content["marginals"] = [_migrated(marginal, version) for marginal in marginals]
     if version == 4 and "mmd" in content:
         content["mmd"] = _migrated(content["mmd"], version)
-    if version == 4 and _list(lambda effect: isinstance(effect, dict))(content.get("effects")):
-        content["effects"] = [{**effect, "runs": []} for effect in content["effects"]]
+    if version == 4 and isinstance(effects := content.get("effects"), list):
+        content["effects"] = [{**e, "runs": []} if isinstance(e, dict) else e for e in effects]
     return content
 
 
-def _read(content: dict[str, Any], origin: str) -> Record:
-    _require(content, _checks(content), origin)
-    fields = {field.name: content[field.name] for field in dataclasses.fields(Record)}
-    # Other programs may sort the keys, and tables follow their order.
-    for group in ("values", "intervals"):
-        fields[group] = {key: fields[group][key] for key in TITLES if key in fields[group]}
-    fields["effects"] = [Effect(**effect) for effect in content["effects"]]
-    fields["marginals"] = [_read(marginal, origin) for marginal in content["marginals"]]
-    fields["mmd"] = content["mmd"] and _read(content["mmd"], origin)
-    fields["fixable"] = [Fixable(**each) for each in content["fixable"]]
-    fields["scenarios"] = [
-        Scenario(**{**each, "lines": [Line(**line) for line in each["lines"]]})
-        for each in content["scenarios"]
-    ]
-    fields["figures"] = {
-        name: [Effect(**each) for each in some] for name, some in content["figures"].items()
-    }
-    return Record(**fields)
+class _Damaged(KeyError):
+    """Names the entry of a file that is missing or wrong."""
 
 
-def _require(content: dict[str, Any], checks: dict[str, _Check], origin: str) -> None:
-    for key, valid in checks.items():
-        if key not in content or not valid(content[key]):
-            raise ValueError(f"{origin} is damaged: its entry {key!r} is missing or wrong.")
+def _read(value: Any, kind: Any, entry: str = "") -> Any:
+    """Return a JSON value as the type that a field of `Record`, or of one of its parts, has."""
+    outer, inner = typing.get_origin(kind) or kind, typing.get_args(kind)
+    if outer is Union:
+        return None if value is None else _read(value, inner[0], entry)
+    if outer is list and isinstance(value, list):
+        return [_read(item, inner[0], entry) for item in value]
+    if outer is dict and isinstance(value, dict):
+        # Other programs may sort the keys, and tables follow their order.
+        keys = [key for key in TITLES if key in value and entry in ("values", "intervals")]
+        return {key: _read(value[key], inner[1], entry) for key in (*keys, *value)}
+    if dataclasses.is_dataclass(kind) and isinstance(value, dict):
+        fields = _FIELDS[outer].items()
+        part = outer(*(_read(value.get(name, ...), own, name) for name, own in fields))
+        for name, holds in _rules(part):
+            if not holds:
+                raise _Damaged(name)
+        return part
+    if kind is Any or {float: _is_number, int: _is_count}.get(kind, lambda x: type(x) is kind)(
+        value
+    ):
+        return value
+    raise _Damaged(entry)
 
 
-_Check = Callable[[Any], bool]
+def _rules(part: Any) -> Iterator[tuple[str, Any]]:
+    """Yield entries of a part, each with whether it suits the others. A rule may rely on those
+    before it."""
+    if isinstance(part, Effect):
+        labeled = all(isinstance(place, str) for place in part.places)
+        yield "places", part.places and (labeled or all(map(_is_number, part.places)))
+        yield "curves", set(map(len, part.curves.values())) == {len(part.places)}
+        yield "curves", not labeled or _has_band_or_shares(part)
+        yield "runs", _have_length(2, part.runs)
+    elif isinstance(part, Line):
+        yield "lines", _have_length(3, [part.unchanged, part.changed, part.difference or [0] * 3])
+    elif isinstance(part, Record):
+        yield from _record_rules(part)
 
 
-def _checks(content: dict[str, Any]) -> dict[str, _Check]:
-    """Return the test of each entry. A test may rely on the entries before it."""
-
-    def each_input(valid: _Check) -> _Check:
-        return lambda value: _list(valid)(value) and len(value) == len(content["inputs"])
-
-    def is_interval(value: Any) -> bool:
-        return _list(_is_number)(value) and len(value) == 2 and value[0] <= value[1]
-
-    known = _list(lambda index: _is_count(index) and index < len(content["inputs"]))
-
-    def is_subset(value: Any) -> bool:
-        shaped = (
-            isinstance(value, list) and len(value) in (3, 4) and all(map(is_interval, value[3:]))
-        )
-        return shaped and value[0] in SUBSET_KINDS and known(value[1]) and _is_number(value[2])
-
-    def are_intervals(value: Any) -> bool:
-        shares = set(SHARES).intersection(content["values"])
-        return _dict(each_input(is_interval))(value) and bool(shares) and set(value) == shares
-
-    def are_scales(value: Any) -> bool:
-        return _dict(each_input(_is_number))(value) and set(value) in (set(), set(SCALE_FACTORS))
-
-    def is_marginal(value: Any) -> bool:
-        return (
-            isinstance(value, dict)
-            and value.get("inputs") == content["inputs"]
-            and value.get("outputs") in [[name] for name in content["outputs"]]
-            and value.get("marginals") == []
-        )
-
-    def is_mmd(value: Any) -> bool:
-        return (
-            isinstance(value, dict)
-            and value.get("inputs") == content["inputs"]
-            and (value.get("mmd"), value.get("marginals")) == (None, [])
-            and _is_number(value.get("predictivity"))
-        )
-
-    return {
-        "analysis": _is_text,
-        "inputs": lambda value: _list(_is_text)(value) and bool(value),
-        "outputs": _list(_is_text),
-        "size": _is_count,
-        "droppedRuns": _is_count,
-        "confidenceLevel": lambda value: _is_number(value) and 0 < value < 1,
-        "normalization": _is_number,
-        "values": lambda value: _dict(each_input(_is_number))(value) and set(value) <= set(TITLES),
-        "intervals": are_intervals,
-        "secondOrder": lambda value: value is None or each_input(each_input(_is_number))(value),
-        "subsets": _list(is_subset),
-        "method": _dict(_is_text),
-        "warnings": _list(_is_text),
-        "versions": _dict(_is_text),
-        "predictivity": lambda value: value is None or _is_number(value),
-        "scales": are_scales,
-        "effects": _list(_is_effect),
-        "marginals": _list(is_marginal),
-        "omitted": _dict(_is_text),
-        "mmd": lambda value: value is None or is_mmd(value),
-        "probability": lambda value: value is None or _is_figure(value),
-        "laws": _list(lambda row: _list(_is_text)(row) and len(row) == 2),
-        "fixable": _list(_object(tolerance=_is_number, inputs=known, total=_is_figure)),
-        "scenarios": _list(_is_scenario),
-        "figures": lambda value: _dict(_list(_is_drawing))(value) and set(value) <= set(FIGURES),
-        "modelledEffects": lambda value: isinstance(value, bool),
-    }
-
-
-def _is_drawing(value: Any) -> bool:
-    shaped = _object(
-        input=_is_text,
-        output=_is_text,
-        places=lambda places: _list(_is_number)(places) or _list(_is_text)(places),
-        curves=_dict(_list(_is_number)),
-        classes=lambda flag: isinstance(flag, bool),
-        runs=_list(lambda run: _list(_is_number)(run) and len(run) == 2),
+def _record_rules(record: Record) -> Iterator[tuple[str, Any]]:
+    count, inputs, bounds = len(record.inputs), range(len(record.inputs)), record.intervals.values()
+    yield "confidenceLevel", 0 < record.confidenceLevel < 1
+    yield (
+        "values",
+        set(record.values) <= set(TITLES) and _have_length(count, record.values.values()),
     )
-    return (
-        shaped(value)
-        and {len(curve) for curve in value["curves"].values()} == {len(value["places"])} != {0}
-        and (_is_number(value["places"][0]) or _has_band_or_shares(value))
-    )
+    yield "intervals", count and set(record.intervals) == SHARES.keys() & record.values != set()
+    yield "intervals", _have_length(count, bounds) and all(map(_is_interval, sum(bounds, [])))
+    matrix = record.secondOrder
+    yield "secondOrder", matrix is None or _have_length(count, [matrix, *matrix])
+    for subset in record.subsets:
+        yield "subsets", len(subset) in (3, 4) and subset[0] in SUBSET_KINDS
+        yield "subsets", set(_read(subset[1], list[int], "subsets")) <= set(inputs)
+        ends = _read(subset[3:], list[list[float]], "subsets")
+        yield "subsets", _is_number(subset[2]) and all(map(_is_interval, ends))
+    yield "scales", set(record.scales) in (set(), set(SCALE_FACTORS))
+    yield "scales", _have_length(count, record.scales.values())
+    yield "effects", all(map(_has_band_or_shares, record.effects))
+    for part in record.marginals:
+        alone = part.outputs in [[name] for name in record.outputs] and not part.marginals
+        yield "marginals", alone and part.inputs == record.inputs
+    if (mmd := record.mmd) is not None:
+        alone = not (mmd.mmd or mmd.marginals)
+        yield "mmd", alone and mmd.inputs == record.inputs and mmd.predictivity is not None
+    yield "probability", record.probability is None or len(record.probability) == 3
+    yield "laws", _have_length(2, record.laws)
+    yield "fixable", all(len(x.total) == 3 and set(x.inputs) <= set(inputs) for x in record.fixable)
+    yield "scenarios", all(scenario.purpose in PURPOSES for scenario in record.scenarios)
+    yield "figures", set(record.figures) <= set(FIGURES)
 
 
-def _is_effect(value: Any) -> bool:
-    return _is_drawing(value) and _has_band_or_shares(value)
+def _has_band_or_shares(effect: Effect) -> bool:
+    return effect.classes or set(effect.curves) == set(BAND)
 
 
-def _has_band_or_shares(value: Any) -> bool:
-    return bool(value["classes"] or set(value["curves"]) == set(BAND))
+def _have_length(length: int, items: Iterable[Sized]) -> bool:
+    return all(len(item) == length for item in items)
 
 
-def _is_scenario(value: Any) -> bool:
-    is_line = _object(
-        output=_is_text,
-        quantity=_is_text,
-        unchanged=_is_figure,
-        changed=_is_figure,
-        difference=lambda figure: figure is None or _is_figure(figure),
-    )
-    lines = _list(is_line)
-    return _object(
-        purpose=PURPOSES.__contains__, changes=_is_text, lines=lines, warnings=_list(_is_text)
-    )(value)
-
-
-def _is_figure(value: Any) -> bool:
-    return _list(_is_number)(value) and len(value) == 3
-
-
-def _object(**checks: _Check) -> _Check:
-    return lambda value: (
-        isinstance(value, dict)
-        and set(value) == set(checks)
-        and all(valid(value[key]) for key, valid in checks.items())
-    )
-
-
-def _is_text(value: Any) -> bool:
-    return isinstance(value, str)
+def _is_interval(ends: list[float]) -> bool:
+    return len(ends) == 2 and ends[0] <= ends[1]
 
 
 def _is_count(value: Any) -> bool:
@@ -223,11 +163,3 @@ def _is_count(value: Any) -> bool:
 
 def _is_number(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) <= sys.float_info.max
-
-
-def _list(valid: _Check) -> _Check:
-    return lambda value: isinstance(value, list) and all(map(valid, value))
-
-
-def _dict(valid: _Check) -> _Check:
-    return lambda value: isinstance(value, dict) and all(map(valid, value.values()))

@@ -12,7 +12,7 @@ from typing import Any, Union
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, object_array, to_array, to_sample
+from ..common.arrays import Array, by_appearance, object_array, to_array, to_sample
 from ..common.checks import listing
 from .frames import frame_columns, is_pandas, library
 from .labeled import LabeledSample
@@ -91,8 +91,7 @@ class Data:
     def class_codes(self) -> Array:
         """Number the distinct runs of labels or numbers, in the order in which they first come."""
         items = self.values if self.kind == LABELS else map(bytes, self.numbers("") + 0.0)
-        codes: dict[Any, int] = {}
-        return np.array([codes.setdefault(item, len(codes)) for item in items])
+        return by_appearance(items)
 
     def most_frequent_count(self) -> int:
         """Return how many runs have the most frequent value. Objects count as all distinct."""

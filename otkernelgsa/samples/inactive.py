@@ -10,8 +10,8 @@ import numpy as np
 from ..common.arrays import Array, numbered
 from .table import Table
 
-#: The chance that cells which are empty by accident pass for such an input.
-_CHANCE = 1e-5
+#: The chance that a test sees, in a table, a pattern that is not there.
+FALSE_ALARM = 1e-5
 INACTIVE = "(inactive)"
 
 
@@ -25,7 +25,7 @@ def decides(column: Array, flags: Array) -> bool:
     # The logarithms of the number of sets of rows that such rules can give, and of all sets.
     rules = math.log(2) * (1 if on.max() < off.min() or off.max() < on.min() else codes.max() + 1)
     sets = math.lgamma(size + 1) - math.lgamma(count + 1) - math.lgamma(size - count + 1)
-    return rules - sets < math.log(_CHANCE) and not np.isin(on, off).any()
+    return rules - sets < math.log(FALSE_ALARM) and not np.isin(on, off).any()
 
 
 def with_placeholders(table: Table) -> tuple[Table, dict[int, int]]:

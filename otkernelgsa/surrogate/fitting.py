@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, by_appearance
 from ..common.randomness import stream
 from ..design.dependence import causes, dependent_columns
-from ..design.structure import LOW_DISCREPANCY, ONE_AT_A_TIME, by_appearance
+from ..design.structure import LOW_DISCREPANCY, ONE_AT_A_TIME
 from ..diagnostics.wording import diagnostic, option
 from ..kernels.default import check_varies, output_kernel
 from ..kernels.dirac import DiracKernel
@@ -31,7 +31,6 @@ from .quadrature import Quadrature
 from .resolution import design_gaps
 from .surrogate import Emulator, Surrogate
 
-_FOLDS = 10
 #: The most rows that a metamodel is fitted to or tested on, and the most classes that it takes.
 _MOST_ROWS, MOST_CLASSES = 20_000, 50
 #: A dependence that is modelled for nothing costs little, so its test is lenient.
@@ -80,7 +79,7 @@ def _regressions(study: Study) -> Surrogate:
     if metric.kernel._costly or (options.target and not options.target.is_interval):
         workers = workers.unthreaded()
     labels = np.isin(range(inputs.dimension), list(inputs.levels))
-    training = Training(inputs.values, values, labels, structure.folds(_FOLDS), workers)
+    training = Training(inputs.values, values, labels, structure.folds(), workers)
     training = dataclasses.replace(
         training.first(_MOST_ROWS),
         classes=classes,
@@ -141,7 +140,7 @@ def stated_law(surrogate: Surrogate) -> Law | None:
 
 def emulators(surrogate: Surrogate, known: Law | None) -> list[Emulator]:
     """Return the emulator of all the runs, then the one without each fold."""
-    structure, folds = surrogate.structure, surrogate.structure.folds(_FOLDS)
+    structure, folds = surrogate.structure, surrogate.structure.folds()
     law = with_labels(surrogate.inputs, known) if known else law_of_rows(surrogate)
     if structure.layout == ONE_AT_A_TIME:
         # The base value fills most rows, but is one level among the others.

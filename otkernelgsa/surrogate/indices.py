@@ -13,7 +13,7 @@ from ..allocations.base import Dissimilarities, Weights
 from ..common.arrays import Array
 from ..common.estimate import Estimate
 from ..estimators.normalization import check_normalization
-from ..gram.work import SECOND
+from ..gram.work import PATIENT_WORK
 from ..parallel.threads import single_threaded_blas
 from .errors import Shortfall, of_index
 from .integration import Integral
@@ -24,8 +24,6 @@ from .quadrature import FEWEST_STARTS, WORK, Quadrature
 _PRECISION, _MINOR = 2e-4, 0.3
 #: Another mesh puts the same curves in another order, and the indices must not move with it.
 _MINOR_WITH_CURVES = 0.05
-#: The work that it may take to meet the half-width of ``runUntil``.
-_PATIENT_WORK = 20 * SECOND
 
 
 class SurrogateEstimator(Dissimilarities):
@@ -117,7 +115,7 @@ class SurrogateEstimator(Dissimilarities):
         parts: list[Array] = []
         for work, precision in [
             (WORK, _PRECISION),
-            *[(_PATIENT_WORK, half_width / 4)] * (half_width > 0),
+            *[(PATIENT_WORK, half_width / 4)] * (half_width > 0),
         ]:
             aims = np.maximum(precision**2, others)
             wanted = done * np.max(variances / aims, initial=0.0)

@@ -8,14 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..allocations.base import NOBODY, Weights
-from ..common.arrays import Array
+from ..common.arrays import IN_MEMORY, Array
 from .metric import OutputMetric
 from .quadrature import Quadrature
 from .rows import SECTIONS, Rows
 from .surrogate import Emulator
 
-#: Input values drawn at once, and output values that one task holds.
-_DRAWN, _SIMULATED = 2**22, 2**20
+#: The most points of one task.
 _TASK_POINTS = 2**14
 
 
@@ -29,12 +28,8 @@ class Integral:
 
     def __init__(self, quadrature: Quadrature, metrics: Sequence[OutputMetric]) -> None:
         """Players that do not act change no D_A, and cost nothing."""
-        plan, self._runs = quadrature.plan, quadrature.surrogate.training
-        self._players, self._acting, self._noisy = (
-            plan.players,
-            quadrature.acting,
-            plan.options.noise,
-        )
+        self._runs, self._acting = quadrature.surrogate.training, quadrature.acting
+        self._players, self._noisy = quadrature.plan.players, quadrature.plan.options.noise
         self._metrics, self._workers = metrics, self._runs.workers
 
     def subsets(self, indices: Sequence[Weights] | None) -> int:
@@ -82,7 +77,7 @@ class Integral:
         used, count = rows.used[: len(emulators)], kept.shape[1]
         terms = [np.empty((len(some), count, len(self._metrics))) for some in used]
         width = len(emulators[0].metamodel.components.origin)
-        height = max(min(_TASK_POINTS, _SIMULATED // width) // (count + 1), 1)
+        height = max(min(_TASK_POINTS, IN_MEMORY // 4 // width) // (count + 1), 1)
 
         def compared(job: tuple[Array, Array], task: tuple[int, Array]) -> Array:
             own, points = (part[task[1]] for part in job)
@@ -103,10 +98,7 @@ class Integral:
         for number, emulator in enumerate(emulators):
             sharing.setdefault(id(emulator.law), []).append(number)
         for numbers in sharing.values():
-            first, step = (
-                emulators[numbers[0]],
-                _DRAWN // ((count + 1) * rows.first.shape[1]) + 1,
-            )
+            first, step = emulators[numbers[0]], IN_MEMORY // (count + 1) // rows.first.shape[1] + 1
             for some in _chunks(np.unique(np.concatenate([used[k] for k in numbers])), step):
                 points = self._points(
                     first, rows, some, kept[some], None if places is None else places[some]

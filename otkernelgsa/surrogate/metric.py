@@ -11,12 +11,11 @@ import numpy as np
 from ..common.arrays import Array
 from ..estimators.normalization import shifted_means
 from ..kernels.base import Kernel, bind
+from ..kernels.scale_checks import TRIED_ROWS
 from ..samples.data import Data
 
 #: Each output meets this many others in the mean D of a sample.
 _SHIFTS = 16
-#: The rows on which a costly kernel measures the error of a fit.
-_COSTLY_ROWS = 300
 #: With fewer runs on one side of an event, the errors on its indicator are too few to go by.
 _FEWEST_ACROSS = 10
 
@@ -74,7 +73,7 @@ class OutputMetric:
 
     def missed(self, values: Array, predicted: Array) -> float:
         """Return twice the mean D between each output and its prediction."""
-        rows = slice(_COSTLY_ROWS if self.kernel._costly else None)
+        rows = slice(TRIED_ROWS if self.kernel._costly else None)
         return 2.0 * float(self.between(values[rows], predicted[rows]).mean())
 
     def predictivity(self, values: Array, predicted: Array) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import IN_MEMORY, Array
 from ..common.estimate import Estimate
 from ..common.randomness import stream
 from ..gram.work import SECOND
@@ -18,8 +18,8 @@ from .quadrature import QUANTILE, Quadrature
 from .rows import SECTIONS, sobol_points
 from .surrogate import Surrogate
 
-#: The points of the whole fit: at most, within so many numbers, and at least.
-_POINTS, _NUMBERS, _FEWEST_POINTS = 2**16, 2**22, 2**9
+#: The points of the whole fit: at most, and at least.
+_POINTS, _FEWEST_POINTS = 2**16, 2**9
 #: Each replicate takes one of them in so many.
 _THINNED = 16
 #: The runs of nearest predictions, whose residuals stand for the residual of a point.
@@ -93,7 +93,7 @@ def simulate_outputs(
     law, scale = emulator.law, emulator.noise and emulator.noise.scale
     cost = emulator.metamodel.cost + (scale.cost if scale else 0.0)
     cost += QUANTILE * len(emulator.inputs) + law.width
-    most = min(_POINTS, SECOND / 2 / cost, _NUMBERS / truths.shape[1])
+    most = min(_POINTS, SECOND / 2 / cost, IN_MEMORY / truths.shape[1])
     size = max(2 ** int(math.log2(most)), _FEWEST_POINTS)
     generator = stream(surrogate.plan.seed, "outcome")
     uniforms = sobol_points(generator, law.width + 1, size)

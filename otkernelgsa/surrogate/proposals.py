@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import TESTED_ROWS, Array
 from ..common.randomness import stream
 from ..design.dependence import causes
 from ..diagnostics.wording import option
@@ -29,8 +29,6 @@ _LEAST_DEVIATION = 0.25
 _TRIALS = 8
 #: Among many inputs that draws points to the centre: they keep the law's spread with fewer.
 _EVEN_TRIALS = 2
-#: The most runs that candidates are compared with.
-_RUNS = 4000
 #: The level of the test that names the inputs in which to keep away from failures.
 _FAILURE_LEVEL = 0.05
 
@@ -65,7 +63,9 @@ def propose(surrogate: Surrogate, size: int, waiting: Table | None) -> Table:
 
     def places(columns: Iterable[int]) -> tuple[Array, Array]:
         """Return where the points and the runs lie in some columns."""
-        both = _places(np.vstack([points, runs[:_RUNS]]), len(points), surrogate.inputs, columns)
+        both = _places(
+            np.vstack([points, runs[:TESTED_ROWS]]), len(points), surrogate.inputs, columns
+        )
         return both[: len(points)], both[len(points) :]
 
     allowed = _are_new(points, runs)

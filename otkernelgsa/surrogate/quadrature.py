@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import IN_MEMORY, Array
 from ..common.randomness import stream
 from ..gram.work import SECOND
 from .resolution import Gap
@@ -26,8 +26,8 @@ _PILOT_WORK, WORK = 0.4 * SECOND, 1.2 * SECOND
 QUANTILE = 35
 #: A tail is heavy where 1% of the pairs make this share of D_∅. A normal output has 8%.
 _HEAVY = 0.2
-#: The points of a probe, and the most numbers in their outputs.
-_PROBE, _PROBED_NUMBERS = 2**12, 2**20
+#: The points of a probe.
+_PROBE = 2**12
 #: The most runs in a subsample: few beside the rows of a pilot.
 _SUBSAMPLE = 100
 #: With fewer rows that tell something, an emulator gives no estimate.
@@ -191,9 +191,8 @@ class Quadrature:
 
     def probe(self, most: int = _PROBE) -> Array:
         """Return the uniforms of a few points of the law."""
-        size = np.clip(
-            _PROBED_NUMBERS >> self.surrogate.values.shape[1].bit_length(), 64, self._fewer(most)
-        )
+        fitting = IN_MEMORY // 4 >> self.surrogate.values.shape[1].bit_length()
+        size = np.clip(fitting, 64, self._fewer(most))
         generator = stream(self.plan.seed, "probe")
         return sobol_points(generator, self.law.width + 1, 64 if self.costly else size)
 

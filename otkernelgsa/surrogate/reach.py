@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import PROBED_ROWS, Array
 from ..common.randomness import stream
 from ..common.subsets import connected
 from ..design.structure import one_of_each
@@ -29,7 +29,7 @@ from .surrogate import Surrogate
 _CHANCE = 12
 #: A few levels stand for their law if they leave no more of it beyond them, besides chance.
 _BEYOND_LEVELS = 0.25
-_SEARCHED_ROWS, _MOST_TOGETHER = 2000, 12
+_MOST_TOGETHER = 12
 #: Added to correlations: an exact link between columns is then a thousandth of their spread wide.
 _RIDGE = 1e-6
 
@@ -99,7 +99,7 @@ def _beyond(surrogate: Surrogate, points: Array) -> Iterator[tuple[tuple[int, ..
         rows, factor = np.arange(len(inputs)), structure.factor_of(columns)
         if factor is not None:
             rows = one_of_each(structure.factors[factor], stream(surrogate.plan.seed, "repeats"))
-        runs = np.unique(inputs.values[rows[:_SEARCHED_ROWS]][:, columns], axis=0)
+        runs = np.unique(inputs.values[rows[:PROBED_ROWS]][:, columns], axis=0)
         if len(runs) > _CHANCE:
             yield columns, _far_from(runs, points[:, columns]), len(runs)
     if not surrogate.classes:

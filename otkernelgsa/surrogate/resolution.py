@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, numbered, rank_scores
+from ..common.arrays import FEW_LEVELS, Array, numbered, rank_scores
 from ..design.structure import ONE_AT_A_TIME, Structure
 from ..diagnostics.wording import Diagnostic, diagnostic
 from ..kernels.units import centre, component_units
@@ -15,10 +15,8 @@ from ..laws.law import Law
 from ..laws.marginals import probability
 from ..samples.table import Table
 
-#: Interactions are compared among this many inputs, of at most this many levels.
-_MOST_INPUTS, _FEW_LEVELS = 16, 8
-#: With more levels than this, cross-validation sees what lies between them.
-_COARSE_LEVELS = 12
+#: Interactions are compared among this many inputs of few levels.
+_MOST_INPUTS = 16
 
 
 class Gap(NamedTuple):
@@ -88,7 +86,7 @@ def _last_degree(values: Array, column: Array, marginal: Any) -> float:
     five levels on it takes two, since a symmetric output lacks every other degree.
     """
     levels = np.unique(column)
-    if not (2 < len(levels) <= min(_COARSE_LEVELS, len(column) // 2) and marginal.isContinuous()):
+    if not (2 < len(levels) <= min(FEW_LEVELS, len(column) // 2) and marginal.isContinuous()):
         return 0.0
     powers = np.polynomial.legendre.legvander(
         np.interp(column, levels[[0, -1]], [-1, 1]), len(levels) - 1
@@ -102,7 +100,7 @@ def _last_degree(values: Array, column: Array, marginal: Any) -> float:
 def _confounded(inputs: Table, structure: Structure) -> list[list[str]]:
     """Return the pairs of inputs whose product is a sum of main effects and of other products."""
     levels = [np.unique(column) for column in inputs.values.T]
-    few = [c for c, some in enumerate(levels) if 1 < len(some) <= _FEW_LEVELS][:_MOST_INPUTS]
+    few = [c for c, some in enumerate(levels) if 1 < len(some) <= FEW_LEVELS][:_MOST_INPUTS]
     if not structure.balanced or len(few) < 2:
         return []
     pairs = list(itertools.combinations(few, 2))

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..common.arrays import Array, rank_scores
+from ..common.arrays import PROBED_ROWS, Array, rank_scores
 from ..design.structure import Structure
 from ..diagnostics.wording import Diagnostic
 from ..estimators.neighbors.search import nearest
@@ -22,9 +22,6 @@ from ..studies.plan import Plan
 from ..studies.study import Study
 from .metric import Loss, OutputMetric
 from .resolution import Gap
-
-#: The rows that look for their nearest other row.
-_SEARCHING_ROWS = 1000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -140,7 +137,7 @@ class Surrogate:
 
     def nearest_skill(self) -> float:
         """Return the predictivity, before any target, of the output of the nearest run."""
-        rows = np.arange(min(len(self.inputs), _SEARCHING_ROWS))
+        rows = np.arange(min(len(self.inputs), PROBED_ROWS))
         ranks = np.transpose(list(map(rank_scores, self.inputs.values.T)))
         others = nearest(ranks, rows, 1, exact=False)[0][0]
         missed = self.loss.metrics[0].missed(self.outputs[rows], self.outputs[others])

@@ -225,10 +225,3 @@ def test_chains_that_do_not_mix_give_a_warning():
     states = law.sample(100)
     with pytest.warns(otk.KernelSensitivityWarning, match="have not mixed"):
         law.redraw(states, [0], uniforms(law, 100)[0])
-
-
-def test_a_wrong_mask_is_refused():
-    half = np.full((2, 3), 0.5)
-    for mask in half[:1] > 0, half:
-        with pytest.raises(ValueError, match="kept_mask must"):
-            Law(NORMAL).redraw_each(half, mask, half)

@@ -132,9 +132,3 @@ def test_wrong_arguments():
     for wrong in None, [ot.Normal()], ot.Sample(3, 2), Parabola():
         with pytest.raises(TypeError, match="distribution must be"):
             Law(wrong)
-    law, half = Law(NORMAL), np.full((2, 3), 0.5)
-    for uniforms in half[:, :2], half + 1, half * np.nan, half[:1]:
-        with pytest.raises(ValueError, match="uniforms must"):
-            law.redraw(half, [0], uniforms)
-    with pytest.raises(ValueError, match="kept must"):
-        law.redraw(half, [-1], half)

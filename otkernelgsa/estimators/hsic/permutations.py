@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Array, half_triangle
+from ...common.arrays import IN_CACHE, IN_MEMORY, Array, half_triangle, spans
 from ...common.compiled import REPAYING_WORK
-from ...gram.brownian import TERMS, permuted_sums
+from ...gram.brownian import permuted_sums
 from ...gram.expansion import Expansion, product_sum
 from ...gram.matrix import Gram
 from ...gram.tiles import TILE, Tile, strips, total
@@ -20,14 +20,8 @@ from .moments import FACTOR, SEMISEPARABLE, Moments, forms_pay
 from .problem import PairWeights, Problem
 from .terms import others_product
 
-#: Entries of the input factors that meet the permuted output in one matrix product.
-_FACTOR_ENTRIES = 2**24
-#: Entries of the inputs in a strip of rows.
-_STRIP_ENTRIES = 2**20
-#: Rows times inputs times permutations in one task.
-_TASK = 2**18
-#: Up to this size the output fits in a cache, and so many values are picked at once.
-_DENSE_ROWS, _STRIP = 2048, 2**18
+#: Up to this size the output fits in a cache.
+_DENSE_ROWS = 2048
 #: Permutations that repay the expansion of an input.
 _FEWEST_ORDERS = 8
 
@@ -71,10 +65,9 @@ def _by_strips(problem: Problem, workers: Workers, orders: Array) -> Array:
     """A small output is formed once, so that a permutation only picks its entries."""
     size, weights = problem.size, problem.unit_weights()
     output = problem.centred_output(workers).square(slice(None)) * np.outer(weights, weights)
-    height = min(max(_STRIP_ENTRIES // (size * len(problem.inputs)), 1), -(-size // 16), 32)
-    tasks = [slice(start, min(start + height, size)) for start in range(0, size, height)]
+    height = min(max(IN_MEMORY // (size * len(problem.inputs)), 1), -(-size // 16), 32)
     shared = problem.inputs, output, orders
-    sums = problem.spread(workers).map(_cross_strip, shared, tasks, "Permutations")
+    sums = problem.spread(workers).map(_cross_strip, shared, spans(size, height), "Permutations")
     return np.asarray(sum(sums))
 
 
@@ -84,7 +77,7 @@ def _cross_strip(shared: tuple[list[Gram], Array, Array], rows: slice) -> Array:
     stack = np.stack([gram.block(rows, slice(rows.start, size)) for gram in grams], axis=1)
     # Pairs beyond the square on the diagonal stand for their mirror images too.
     stack[:, :, len(stack) :] *= 2.0
-    count = -(-orders.size // _STRIP)
+    count = -(-orders.size // IN_CACHE)
     for some, chunk in zip(np.array_split(sums, count), np.array_split(orders, count)):
         places = chunk[:, rows.start :] + size * np.arange(len(chunk))[:, None]
         for firsts, values in zip(chunk[:, rows].T, stack):
@@ -94,12 +87,12 @@ def _cross_strip(shared: tuple[list[Gram], Array, Array], rows: slice) -> Array:
 
 def _by_factors(problem: Problem, workers: Workers, orders: Array) -> Array:
     target = np.ascontiguousarray((problem.output_factor * problem.unit_weights()).T)
-    step, sums = max(_FACTOR_ENTRIES // (32 * problem.size), 1), []
+    step, sums = max(IN_MEMORY // (32 * problem.size), 1), []
     for start in range(0, len(problem.inputs), step):
         factors: list[Any] = [problem.factor(gram) for gram in problem.inputs[start : start + step]]
         owners = np.repeat(np.eye(len(factors)), [len(factor) for factor in factors], axis=0)
         job = np.concatenate(factors), target
-        tasks = np.array_split(orders, min(len(orders), 1 + orders.size * len(factors) // _TASK))
+        tasks = np.array_split(orders, min(len(orders), 1 + orders.size * len(factors) // IN_CACHE))
         squares = list(workers.map(_cross_factors, job, tasks, "Permutations"))
         sums.append(np.concatenate(squares) @ owners)
     return np.hstack(sums)
@@ -107,8 +100,8 @@ def _by_factors(problem: Problem, workers: Workers, orders: Array) -> Array:
 
 def _by_running_sums(problem: Problem, workers: Workers, orders: Array) -> Array:
     target = np.ascontiguousarray((problem.output_factor * problem.unit_weights()).T)
-    step = max(16 * TERMS // target.size, _FEWEST_ORDERS)
-    workers = problem.spread_factors(workers) if target.size > TERMS else problem.spread(workers)
+    step = max(IN_MEMORY // target.size, _FEWEST_ORDERS)
+    workers = problem.spread_factors(workers) if target.size > IN_CACHE else problem.spread(workers)
     return _each_input(_cross_running_sums, problem, workers, target, orders, step)
 
 
@@ -120,7 +113,7 @@ def _cross_running_sums(shared: tuple[Problem, Array, Array], task: tuple[int, s
 
 def _by_expansions(problem: Problem, workers: Workers, orders: Array) -> Array:
     output: Any = problem.output_expansion()
-    step = max(_TASK // problem.size, _FEWEST_ORDERS)
+    step = max(IN_CACHE // problem.size, _FEWEST_ORDERS)
     output, workers = output.weighted(problem.weights), problem.spread_factors(workers)
     return _each_input(_cross_expansions, problem, workers, output, orders, step)
 
@@ -129,8 +122,8 @@ def _each_input(
     function: Task, problem: Problem, workers: Workers, output: Any, orders: Array, step: int
 ) -> Array:
     """Gather the sums of tasks that each take one input and `step` permutations."""
-    starts, inputs = range(0, len(orders), step), range(len(problem.inputs))
-    tasks = [(index, slice(start, start + step)) for index in inputs for start in starts]
+    inputs = range(len(problem.inputs))
+    tasks = [(index, span) for index in inputs for span in spans(len(orders), step)]
     sums = workers.map(function, (problem, output, orders), tasks, "Permutations")
     return np.concatenate(list(sums)).reshape(len(inputs), -1).T
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import FEW_LEVELS, Array
 from ...gram.cache import is_dear, stored
 from ...gram.expansion import Expansion
 from ...gram.lowrank import centred_expansion, centred_factor, factor_workers
@@ -17,9 +17,6 @@ from ...gram.matrix import FeatureGram, Gram
 from ...gram.tiles import TILE, Tile, multiply
 from ...gram.work import check_work, pair_work, sweep_cost
 from ...parallel.workers import Workers
-
-#: With no more distinct values than this, a factor is found at once, and beats running sums.
-_FEW_VALUES = 16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -123,7 +120,8 @@ class Problem:
     def expansion(self, gram: Gram) -> Expansion | None:
         """Return a centred input as a semiseparable expansion, or else as a factor."""
         rough = centred_expansion(gram, self.unit_weights())
-        if rough is not None and rough.decays[0].line.count_values() > _FEW_VALUES:
+        # On a few distinct values a factor is found at once, and beats running sums.
+        if rough is not None and rough.decays[0].line.count_values() > FEW_LEVELS:
             return rough
         factor = self.factor(gram)
         return rough if factor is None else Expansion.of_factors(factor, factor)

@@ -7,11 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import IN_CACHE, Array
 from .coordinates import Coordinate
 
-#: Distances held at once by the exhaustive search: few enough to stay in the processor's cache.
-_CHUNK = 2**17
 #: The distance of a point to itself. Infinity would not bear a change in its last bits.
 _LARGEST = 1e38
 #: So many rows do not repay a tree, unless the search must be exact.
@@ -73,7 +71,7 @@ def _exhaustive(points: Array, rows: Array, count: int, group: int) -> tuple[Arr
     left[:, -2:] = left[:, :-3:-1].copy()
     found, squares = np.empty((count, len(rows)), np.intp), np.empty((count, len(rows)), left.dtype)
     integers, mask = f"i{left.itemsize}", 2 ** (group - 1).bit_length() - 1
-    step = -(-len(rows) // max(round(len(rows) * width / _CHUNK), 1))
+    step = -(-len(rows) // max(round(len(rows) * width / IN_CACHE), 1))
     for start in range(0, len(rows), step or 1):
         part = slice(start, start + step)
         slabs, places = np.divmod(rows[part], width)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...allocations.base import Subset
-from ...common.arrays import Array
+from ...common.arrays import IN_MEMORY, Array
 from ...common.estimate import ONE, Estimate
 from ...kernels.base import Kernel, bind_cached
 from ...kernels.steps import StepKernel
@@ -17,8 +17,6 @@ from ...studies.study import Study
 from ..normalization import mean_dissimilarities, normalization, ruled_by_few
 from .base import PairedEstimator, Use
 from .rows import row_by_row
-
-_LARGE_BYTES = 2**24
 
 
 class PickFreezeEstimator(PairedEstimator):
@@ -41,7 +39,7 @@ class PickFreezeEstimator(PairedEstimator):
         #: The outputs of each block. Those of extra blocks are NaN where they failed.
         self._outputs = {block: outputs.take(slice(i, i + size)) for block, i in starts.items()}
         # A kernel copies what it prepares, so large outputs meet it two blocks at a time.
-        large = outputs.values.nbytes > _LARGE_BYTES and not isinstance(kernel, StepKernel)
+        large = outputs.values.size > IN_MEMORY // 2 and not isinstance(kernel, StepKernel)
         bound = 2 * size if large else len(outputs)
         self._gram = bind_cached(kernel, outputs.take(slice(bound)))
         self._rows = {block: i + np.arange(size) for block, i in starts.items() if i < bound}

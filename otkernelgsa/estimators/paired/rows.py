@@ -4,19 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import IN_CACHE, Array, spans
 from ...kernels.base import Kernel, bind
 from ...samples.data import Data
-
-#: A kernel makes several copies of what it is given, so it takes this much of a block at a time.
-_CHUNK_BYTES = 2**21
 
 
 def row_by_row(kernel: Kernel, one: Data, other: Data, similarity: bool = False) -> Array:
     """Return D(one[i], other[i]), or the kernel itself, and NaN where either run failed."""
-    step = max(_CHUNK_BYTES // one.values[:1].nbytes, 1)
-    spans = (slice(start, start + step) for start in range(0, len(one), step))
-    return np.concatenate([_chunk(kernel, one.take(s), other.take(s), similarity) for s in spans])
+    # A kernel makes several copies of what it is given, so it takes a few rows at a time.
+    parts = spans(len(one), max(IN_CACHE // one.values[:1].size, 1))
+    return np.concatenate([_chunk(kernel, one.take(s), other.take(s), similarity) for s in parts])
 
 
 def _chunk(kernel: Kernel, one: Data, other: Data, similarity: bool) -> Array:

@@ -87,8 +87,7 @@ class GlobalAlignmentKernel(Kernel):
     def _of_components(self, indices: Sequence[int], count: int) -> Kernel:
         if self._scale is None or len(self._scale) != count:
             return self
-        part: Kernel = self._with(_scale=tuple(self._scale[index] for index in indices))
-        return part
+        return self._with(_scale=tuple(self._scale[index] for index in indices))
 
     def _fit(self, data: Data) -> Kernel:
         series = _read_series(data)
@@ -96,8 +95,7 @@ class GlobalAlignmentKernel(Kernel):
             _check_band(np.sort([len(values) for values in series]), self._band)
         if self._scale is not None:
             return self
-        fitted: Kernel = self._with(_scale=tuple(_default_scale(series, self._band).tolist()))
-        return fitted
+        return self._with(_scale=tuple(_default_scale(series, self._band).tolist()))
 
     def _embed(self, data: Data) -> Array:
         series, scale = _read_series(data), np.array(self._scale)

@@ -105,10 +105,7 @@ class PCAKernel(Kernel):
         kernel = self._kernel or gaussian([median_distance(coefficients.values)])
         kernel = kernel._fit(coefficients)
         inner = _for_modes(kernel, basis.projection.shape[1])
-        fitted: Kernel = self._with(
-            _basis=basis, _kernel=kernel, _inner=inner, _costly=inner._costly
-        )
-        return fitted
+        return self._with(_basis=basis, _kernel=kernel, _inner=inner, _costly=inner._costly)
 
     def _embed(self, data: Data) -> Array:
         rows, mesh = _read_fields(data)

@@ -18,7 +18,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import IN_CACHE, IN_MEMORY, Array, spans
 from ...common.compiled import compiled
 from ...parallel.workers import Workers
 from .warping_loop import sweep_loop
@@ -27,10 +27,6 @@ from .warping_loop import sweep_loop
 UNIT = math.sqrt(0.5 / math.log(2.0))
 #: Up to this length M fits in a float as it is.
 PLAIN_STEPS = 390
-#: Cells on an anti-diagonal over all pairs of a chunk, so that the sweep stays in cache.
-_CELLS = 2**16
-#: Values of the series of one chunk, which a narrow band would otherwise let grow.
-_VALUES = 2**21
 _LOG_ZERO = -1e30
 #: Shorter series do not repay the loading of Numba.
 _COMPILED_STEPS = 32
@@ -94,9 +90,8 @@ def _chunks(left: Array, right: Array, band: int | None) -> Iterator[Array]:
         short, long = sorted((left[group].max(), right[group].max()))
         width = short if band is None else min(short, band + 1)
         # A multiple of 32 pairs fills cache lines, and the groups of the compiled sweep.
-        size = max(min(_CELLS // width, _VALUES // long) // 32 * 32, 32)
-        for start in range(0, len(group), size):
-            yield group[start : start + size]
+        size = max(min(IN_CACHE // 2 // width, IN_MEMORY // long) // 32 * 32, 32)
+        yield from (group[span] for span in spans(len(group), size))
 
 
 def _aligned(*shape: int) -> Array:

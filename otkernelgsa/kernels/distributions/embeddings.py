@@ -10,7 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array, evenly_spaced, object_array
+from ...common.arrays import (
+    EPSILON,
+    IN_CACHE,
+    PROBED_ROWS,
+    Array,
+    evenly_spaced,
+    object_array,
+    spans,
+)
 from ...gram.lowrank import Cholesky
 from ...samples.data import Data
 from ..base import Kernel
@@ -20,11 +28,8 @@ from .weighted_points import Quantiles
 #: Largest kernel value that features may miss, relative to the spread of the pooled values.
 _TOLERANCE = 1e-12
 #: Rounding in a kernel's values, relative to its diagonal.
-_ROUNDING = 64 * float(np.finfo(float).eps)
+_ROUNDING = 64 * EPSILON
 _MAXIMUM_RANK = 1024
-_CANDIDATES = 2048
-#: Kernel values held at once.
-_ENTRIES = 2**17
 
 
 class Cloud(NamedTuple):
@@ -69,12 +74,9 @@ def cloud_distances(kernel: Kernel, one: Cloud, others: Array) -> Array:
 def _potential(kernel: Kernel, cloud: Cloud, points: Array) -> Array:
     """Return the mean embedding of a cloud at some points."""
     values = np.zeros(len(points))
-    for low in range(0, len(cloud.weights), 256):
-        own, weights = cloud.points[low : low + 256], cloud.weights[low : low + 256]
-        step = _ENTRIES // 2 // len(own)
-        for start in range(0, len(points), step):
-            part = slice(start, start + step)
-            values[part] += weights @ kernel._block(own, points[part])
+    for own in spans(len(cloud.weights), 256):
+        for part in spans(len(points), IN_CACHE // 2 // (own.stop - own.start)):
+            values[part] += cloud.weights[own] @ kernel._block(cloud.points[own], points[part])
     return values
 
 
@@ -91,8 +93,8 @@ def _mean_features(kernel: Kernel, points: Array, weights: Array, owners: Array)
     diagonal = kernel._paired(points, points)
     # Beyond this rank, features cost more than all pairs of points.
     limit = int(min(_MAXIMUM_RANK, max(64, 4 * size**0.5)))
-    candidates = evenly_spaced(size, _CANDIDATES)
-    if points.ndim == 2 and points.dtype.kind == "f" and size > _CANDIDATES:
+    candidates = evenly_spaced(size, PROBED_ROWS)
+    if points.ndim == 2 and points.dtype.kind == "f" and size > PROBED_ROWS:
         candidates = np.union1d(candidates, _outlying(points))
     probes = points[candidates]
     gaps = kernel._dissimilarity(probes, np.roll(probes, len(probes) // 2, axis=0))
@@ -106,9 +108,7 @@ def _mean_features(kernel: Kernel, points: Array, weights: Array, owners: Array)
             return None
         landmarks, triangle = points[candidates[found[0]]], found[1]
         features, missed = np.zeros((owners[-1] + 1, len(triangle))), np.empty(size)
-        step = max(_ENTRIES // len(triangle), 512)
-        for start in range(0, size, step):
-            part = slice(start, start + step)
+        for part in spans(size, max(IN_CACHE // len(triangle), 512)):
             block = kernel._block(points[part], landmarks).T
             block = solve_triangular(
                 triangle, block, lower=True, overwrite_b=True, check_finite=False
@@ -121,7 +121,7 @@ def _mean_features(kernel: Kernel, points: Array, weights: Array, owners: Array)
         if len(bad) == 0:
             return features
         bad = bad[np.argsort(-np.abs(missed[bad]))]
-        added = np.union1d(bad[: _CANDIDATES // 2], bad[evenly_spaced(len(bad), _CANDIDATES // 2)])
+        added = np.union1d(bad[: PROBED_ROWS // 2], bad[evenly_spaced(len(bad), PROBED_ROWS // 2)])
         candidates = np.union1d(candidates, added)
     return None
 

@@ -84,8 +84,7 @@ class _LawKernel(Kernel):
         # Distinct laws can share an embedding, as under a linear kernel, up to rounding.
         noise = 0.0 if points.ndim == 1 else 1e-28 * np.median(np.square(points).sum(axis=1))
         squares = squares[squares > noise]
-        fitted: Kernel = self._with(_rate=0.5 / float(np.median(squares)) if len(squares) else 1.0)
-        return fitted
+        return self._with(_rate=0.5 / float(np.median(squares)) if len(squares) else 1.0)
 
     def _embed(self, data: Data) -> Array:
         laws = self._read(data)
@@ -201,8 +200,7 @@ class MMDDistributionKernel(_LawKernel):
     def _of_components(self, indices: Sequence[int], count: int) -> Kernel:
         if self._kernel is None:
             return self
-        part: Kernel = self._with(_kernel=component_kernel(self._kernel, indices, count))
-        return part
+        return self._with(_kernel=component_kernel(self._kernel, indices, count))
 
     def _base(self) -> Kernel:
         kernel = self._kernel

@@ -12,14 +12,12 @@ from ...laws.marginals import atoms, cdf_sides, has_atoms, probability
 from ...samples.data import LABELS, Data
 from ..base import Kernel, bind, bind_cached, fit
 from ..linear import LinearKernel
-from ..scale_checks import check_scale, is_constant
+from ..scale_checks import TRIED_ROWS, check_scale, is_constant
 from .labels import LabelKernel
 from .quadrature import Measure, empirical_measure, law_measure
 from .sobolev import SobolevKernel
 from .stein import SteinKernel
 from .zero_mean import ZeroMeanKernel
-
-_CHECKED_ROWS = 256
 
 
 def chosen_kernel(
@@ -71,7 +69,7 @@ def check_input_kernel(kernel: Kernel, column: Data) -> None:
     check_scale(kernel, column, f"input {column.names[0]}")
     if not isinstance(kernel, (ZeroMeanKernel, SteinKernel)):
         return
-    block = bind(kernel, column.take(slice(None, None, len(column) // _CHECKED_ROWS + 1)))
+    block = bind(kernel, column.take(slice(None, None, len(column) // TRIED_ROWS + 1)))
     values = block.square(slice(None))
     # For a centred kernel this ratio has mean 1, and a tail no heavier than a chi-square's.
     if values.sum() > 25 * np.trace(values):

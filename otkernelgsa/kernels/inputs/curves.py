@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...common.arrays import evenly_spaced
+from ...common.arrays import PROBED_ROWS, evenly_spaced
 from ...gram.matrix import Gram, ProductGram, zero_gram
 from ...gram.tiles import recentred
 from ...parallel.workers import Workers
@@ -12,12 +12,10 @@ from ...samples.data import Data
 from ..base import Kernel, bind_cached, fit
 from ..curves.alignment import GlobalAlignmentKernel
 from ..curves.pca import PCAKernel
-from ..scale_checks import is_constant
+from ..scale_checks import TRIED_ROWS, is_constant
 
 #: One of these, given for all inputs, is meant for the curves.
 CURVE_KERNELS = PCAKernel, GlobalAlignmentKernel
-#: The rows on which a kernel is centred, and those that give its weight.
-_CENTRING, _WEIGHING = 2000, 300
 
 
 def curve_kernel(
@@ -37,7 +35,7 @@ def curve_gram(kernel: Kernel, curves: Data, workers: Workers) -> Gram:
     if is_constant(curves):
         return zero_gram(len(curves))
     order, gram = np.argsort(curves.numbers("").sum(axis=1)), bind_cached(kernel, curves)
-    gram = recentred(gram, order[evenly_spaced(len(order), _CENTRING)], workers)
-    block = gram.square(order[evenly_spaced(len(order), _WEIGHING)])
+    gram = recentred(gram, order[evenly_spaced(len(order), PROBED_ROWS)], workers)
+    block = gram.square(order[evenly_spaced(len(order), TRIED_ROWS)])
     first = np.linalg.eigvalsh(block)[-1] / len(block)
     return ProductGram([gram], [1.0 / (np.pi**2 * first)])

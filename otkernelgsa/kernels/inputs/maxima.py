@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import IN_CACHE, Array
 from ...common.compiled import compiled
 
-#: Vectors that are taken together, and maxima held at once, within the processor's cache.
-_VECTORS, _MAXIMA = 128, 100_000
+#: Vectors that are taken together.
+_VECTORS = 128
 
 
 def weighted_maxima(u: Array, v: Array, weights: Array, long: bool) -> Array:
@@ -21,7 +21,7 @@ def weighted_maxima(u: Array, v: Array, weights: Array, long: bool) -> Array:
 
 
 def _by_strips(u: Array, v: Array, weights: Array, firsts: Array) -> Array:
-    sums, step = np.zeros(u.shape[1]), max(_MAXIMA // v.size, 1)
+    sums, step = np.zeros(u.shape[1]), max(IN_CACHE // v.size, 1)
     for top in range(0, len(u), step):
         span = slice(top, top + step)
         first = firsts[span].min()

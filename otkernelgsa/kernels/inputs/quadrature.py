@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ...common.arrays import Array, to_array
+from ...common.arrays import PROBED_ROWS, Array, to_array
 from ...common.checks import brief
 from ...gram.tiles import leading_products
 from ...laws.marginals import atoms, mended
 from ...samples.data import NUMBERS, Data
 from ..base import Kernel, bind
 
-_MOST_NODES = 2048
 _PANELS, _PANEL_NODES = 256, 8
 
 
@@ -71,8 +70,8 @@ def empirical_measure(data: Data) -> Measure:
 
 
 def _thinned(nodes: Data, weights: Array) -> Measure:
-    if len(nodes) > _MOST_NODES:
-        levels = (np.arange(_MOST_NODES) + 0.5) / _MOST_NODES * weights.sum()
+    if len(nodes) > PROBED_ROWS:
+        levels = (np.arange(PROBED_ROWS) + 0.5) / PROBED_ROWS * weights.sum()
         kept, weights = np.unique(np.searchsorted(np.cumsum(weights), levels), return_counts=True)
         nodes = nodes.take(kept)
     return Measure(nodes, weights / weights.sum())
@@ -80,10 +79,6 @@ def _thinned(nodes: Data, weights: Array) -> Measure:
 
 def _distinct(data: Data) -> tuple[Data, Array, Array]:
     """Return the distinct runs of one column, their counts, and which one each run is."""
-    if data.kind == NUMBERS:
-        keys = data.values.reshape(len(data))
-    else:
-        codes: dict[Any, int] = {}
-        keys = np.array([codes.setdefault(label, len(codes)) for label in data.values])
+    keys = data.values.reshape(len(data)) if data.kind == NUMBERS else data.class_codes()
     _, first, back, counts = np.unique(keys, True, True, True)
     return data.take(first), counts, back

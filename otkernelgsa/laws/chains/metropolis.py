@@ -13,12 +13,12 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import IN_MEMORY, Array, spans
 from ...common.randomness import open_uniforms, stream
 from ...diagnostics.log import report
 from ...parallel.threads import single_threaded_blas
@@ -34,7 +34,6 @@ _COMPONENTS, _FEW_STEPS, _MOST_STEPS = (1, 8, 24), 16, 500
 _AIM, _DOUBTFUL = 0.0025, 0.01
 #: A trial stops once this share times its steps exceeds so much: the steps left would be wasted.
 _HOPELESS = 20.0
-_ENTRIES = 2**23
 
 #: (states, flags of those kept) -> the least and the greatest state that each kept one allows
 Sides = Callable[[Array, Array], tuple[Array, Array]]
@@ -198,9 +197,8 @@ class _Trial:
         return Tuning(self._target, self._mixture, steps, float((self._first >= steps).mean()))
 
 
-def _chunks(size: int, mixture: Mixture) -> Iterator[slice]:
-    step = min(max(_ENTRIES // mixture.covariances.size, 64), 4096)
-    return (slice(start, start + step) for start in range(0, size, step))
+def _chunks(size: int, mixture: Mixture) -> list[slice]:
+    return spans(size, min(max(2 * IN_MEMORY // mixture.covariances.size, 64), 4096))
 
 
 @single_threaded_blas()

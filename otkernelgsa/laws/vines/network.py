@@ -16,10 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import IN_MEMORY, Array
 from ...common.subsets import connected
 
-_ENTRIES = 2**23  # numbers held in slots at a time
 _REPLICATES = 8
 _NODES = 512
 _LIVE: weakref.WeakSet[Network] = weakref.WeakSet()
@@ -108,7 +107,7 @@ class Network:
     def draw(self, variables: Sequence[int], uniforms: Array) -> Array:
         """Return the inverse Rosenblatt transform; `variables` lists them all, one a column."""
         result = np.empty(uniforms.shape)
-        step = max(256, _ENTRIES // (len(self.order) + 2 * len(self.edges)))
+        step = max(256, IN_MEMORY // (len(self.order) + 2 * len(self.edges)))
         for start in range(0, len(uniforms), step):
             levels = dict(zip(variables, uniforms[start : start + step].T))
             slots: dict[int, Array] = {}
@@ -123,7 +122,7 @@ class Network:
 
         hidden = [variable for variable in self.order if variable not in variables]
         if not hidden:
-            step = max(256, _ENTRIES // (len(self.order) + 2 * len(self.edges)))
+            step = max(256, IN_MEMORY // (len(self.order) + 2 * len(self.edges)))
             chunks = np.array_split(points, len(points) // step + 1)
             values = [self._likelihood(dict(zip(variables, c.T)), {}) for c in chunks]
             return np.concatenate(values), np.zeros(len(points))
