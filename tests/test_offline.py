@@ -104,9 +104,9 @@ def test_a_reordered_law_keeps_its_copula_beside_labels(run):
 def test_messages_name_runs_by_their_key(run):
     text = re.sub(r"\n49,.*", "\n49,nan", re.sub(r"\n[23],.*", "", read("results.csv")))
     write("results.csv", re.sub(r"\n7,.*", "\n7,-9999", text))
-    assert "(run 49)" in run("design.csv results.csv", 2)[1]
+    assert ": run 49" in run("design.csv results.csv", 2)[1]
     _, err = run("design.csv results.csv --drop-failed --ignore L")
-    assert "dropped (run 49)" in err and "-9999 in run 7," in err and "(runs 2, 3)" in err
+    assert "dropped: run 49" in err and "-9999 in run 7," in err and "(runs 2, 3)" in err
 
 
 def test_proposed_runs_with_no_law_are_doubted(run):

@@ -3,7 +3,6 @@
 import gzip
 import json
 import shutil
-import sys
 import warnings
 
 import numpy as np
@@ -38,7 +37,7 @@ def test_the_comparison_sees_a_break(now):
     assert not takes_the_calls_of(now, then)
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
 def test_no_name_parameter_flag_or_key_disappears(release):
     now, then = interface(), json.loads((DATA / f"release_{release}/interface.json").read_text())
     assert set(then["names"]) - set(now["names"]) == set()
@@ -86,12 +85,10 @@ def scale_widths(factor, monkeypatch):
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
 @pytest.mark.parametrize("name", GROWN)
 def test_grown_checkpoints_resume_with_no_model_call(name, tmp_path, monkeypatch):
-    monkeypatch.setattr("otkernelgsa.surrogate.indices._PATIENT_WORK", 1.0)
+    monkeypatch.setattr("otkernelgsa.surrogate.indices.PATIENT_WORK", 1.0)
     algo, model, saved = resumed(name, tmp_path)
     assert len(model.points) <= CHECKS and set(map(tuple, np.array(algo.getInputSample()))) <= saved
-    # The code of a model can be compared only under the Python that wrote the file.
-    doubted = any("checkpoint" in doubt for doubt in algo.getResult().getWarnings())
-    assert doubted == (sys.version_info[:2] != (3, 9))
+    assert not any("checkpoint" in doubt for doubt in algo.getResult().getWarnings())
     assert algo.getRunsNumber() == len(saved) or not name.startswith("added")
 
 

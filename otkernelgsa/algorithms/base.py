@@ -12,11 +12,17 @@ from ..analyses import growth
 from ..analyses.fields import shares_by_step
 from ..analyses.path import analyse, probability, run
 from ..common.arrays import Array, to_sample
-from ..common.checks import check_between, check_choice, check_flag, check_integer, listing
+from ..common.checks import (
+    check_between,
+    check_choice,
+    check_flag,
+    check_integer,
+    listing,
+    read_subset,
+)
 from ..common.memory import Memory
 from ..common.randomness import draw_seed
 from ..common.settings import setting
-from ..common.subsets import read_subset
 from ..diagnostics.log import report
 from ..reports.details import DETAILS, detailed
 from ..reports.effects import drawn_effect
@@ -66,7 +72,10 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
         own: Mapping[str, object],
         shared: Mapping[str, object],
     ) -> None:
-        """`kind` has what the class fixes, `own` its keywords, and `shared` the other keywords."""
+        """Read the arguments, and make the first plan.
+
+        `kind` has what the class fixes, `own` its keywords, and `shared` the other keywords.
+        """
         for name in set(shared).difference(_SHARED_OPTIONS):
             raise TypeError(
                 f"{self.getClassName()} has no option {name!r}. Its options are "
@@ -89,23 +98,59 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
         analyse(self._plan, self._plan.keys)
 
     def getRunsNumber(self) -> int:
-        """Return the number of model runs that :meth:`run` takes, without making any."""
+        """Return the number of model runs that :meth:`run` takes, without making any.
+
+        Returns
+        -------
+        int
+            The runs made so far count too. It is 0 for a table.
+        """
         return growth.runs_number(self._plan) if self._plan.model_runs else 0
 
     def getNormalization(self) -> float:
-        """Return what the indices are shares of."""
+        """Return what the indices are shares of.
+
+        Returns
+        -------
+        float
+            The mean dissimilarity of two runs for MMD, and the HSIC of all inputs together for
+            HSIC.
+        """
         return analyse(self._plan).normalization()
 
     def getInputSample(self) -> Runs:
-        """Return the inputs of the runs. If the model stopped the design, those that finished."""
+        """Return the inputs of the runs. If the model stopped the design, those that finished.
+
+        Returns
+        -------
+        ot.Sample, or the form in which the runs were given
+            One row for each run, in the order of the design.
+        """
         return export_inputs(self._samples()[0])
 
     def getOutputSample(self) -> Runs:
-        """Return the outputs of the runs. If the model stopped the design, those that finished."""
+        """Return the outputs of the runs. If the model stopped the design, those that finished.
+
+        Returns
+        -------
+        ot.Sample, or the form in which the runs were given
+            One row for each run, in the order of the design.
+        """
         return self._samples()[1].export()
 
     def getMarginal(self: _Self, j: Output) -> _Self:
-        """Return the same analysis, on the same runs, of some components of the output."""
+        """Return the same analysis, on the same runs, of some components of the output.
+
+        Parameters
+        ----------
+        j : int, str or sequence of them
+            Components of the output, by position from 0 or by name.
+
+        Returns
+        -------
+        algorithm
+            An algorithm of the same class, which makes no run again.
+        """
         campaign, marginal = self._plan.campaign, copy.copy(self)
         try:
             positions = read_outputs(j, campaign.output_names(), campaign.output_dimension(0))
@@ -120,6 +165,13 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
 
         The new runs are made by the next getter or by :meth:`run`. As in the constructor, a row of
         a pick-freeze design or of a walk takes several runs: see :meth:`getRunsNumber`.
+
+        Parameters
+        ----------
+        size : int
+            The number of rows to add.
+        adaptive : bool, optional
+            Make the runs now, in batches that ``proposeRuns`` chooses in turn.
         """
         source = growth.model_runs(self._plan, "addRuns")
         size = source.size + check_integer("size", size, 1)
@@ -130,7 +182,17 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
         growth.add_chosen_runs(self._plan, size, self._use)
 
     def runUntil(self, halfWidth: float, maximumRuns: int, adaptive: bool = False) -> None:
-        """Add runs until every confidence interval is narrow, or until a budget is spent."""
+        """Add runs until every confidence interval is narrow, or until a budget is spent.
+
+        Parameters
+        ----------
+        halfWidth : float
+            Half the width that no interval of the main indices may pass.
+        maximumRuns : int
+            :meth:`getRunsNumber` never passes it. A warning tells if it ended the study.
+        adaptive : bool, optional
+            Make the runs now, in batches that ``proposeRuns`` chooses in turn.
+        """
         growth.model_runs(self._plan, "runUntil")
         target = check_between("halfWidth", halfWidth)
         budget = check_integer("maximumRuns", maximumRuns, 1)
@@ -152,7 +214,13 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
         self._use(self._plan.variant())
 
     def draw(self) -> ot.Graph:
-        """Draw the indices with their confidence intervals."""
+        """Draw the indices with their confidence intervals.
+
+        Returns
+        -------
+        ot.Graph
+            A graph for ``openturns.viewer.View``.
+        """
         return self._draw_shares(self._plan.keys, self._plan.title)
 
     def drawEffect(self, i: int | str, j: Output | None = None) -> ot.Graph:
@@ -161,6 +229,18 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
         These come from the metamodel if there is a good one, and otherwise from slices of the runs.
         Classes and events show their shares. Of a vector, a curve or a field, the part in which
         the input has the greatest share is drawn, unless `j` gives a component.
+
+        Parameters
+        ----------
+        i : int or str
+            The input, by its position among the indices or by its name.
+        j : int, str or sequence of them, optional
+            Components of the output, by position or by name. By default, the whole output.
+
+        Returns
+        -------
+        ot.Graph
+            A graph for ``openturns.viewer.View``.
         """
         return to_graph(drawn_effect(self._of(j)._plan, self._plan.column_of("i", i)))
 
@@ -168,6 +248,16 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
         """Draw the indices along a curve, for the strongest inputs or for the input `i`.
 
         On a plane mesh, draw the strongest input at each place, or the index of the input `i`.
+
+        Parameters
+        ----------
+        i : int or str, optional
+            One input or group. By default, the strongest ones.
+
+        Returns
+        -------
+        ot.Graph
+            A graph for ``openturns.viewer.View``.
         """
         plan, names = self._plan, self._names()
         chosen = list(range(len(names))) if i is None else read_subset("i", [i], names)
@@ -180,6 +270,11 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
 
         A design is cut to its first rows, and a table to random rows. Where the analysis has total
         indices, those are drawn.
+
+        Returns
+        -------
+        ot.Graph
+            A graph for ``openturns.viewer.View``.
         """
         plan, found = self._plan, growth.convergence(self._plan, self._level)
         return to_graph(convergence_figure(plan.title, plan.keys[-1], self._names(), *found))
@@ -187,7 +282,22 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
     def getResult(
         self, detail: str = "quick", warnings: Sequence[Warning | str] = ()
     ) -> KernelSensitivityResult:
-        """Return the numbers of the analysis, to save or to report."""
+        """Return the numbers of the analysis, to save or to report.
+
+        Parameters
+        ----------
+        detail : {"quick", "full", "indices"}, optional
+            "quick" adds the drawings and decisions of a report, but leaves out other scales and
+            each output alone where they are slow. "full" waits for those. "indices" holds the
+            indices of the output and of each component, and nothing more.
+        warnings : sequence of warnings or str, optional
+            Earlier warnings for the result to hold, such as those of :func:`importDesign`.
+
+        Returns
+        -------
+        KernelSensitivityResult
+            The result, which holds no sample and no model.
+        """
         check_choice("detail", detail, DETAILS)
         earlier = [str(warnings)] if isinstance(warnings, str) else list(map(str, warnings))
         record = detailed(self._plan, self._request(), detail, earlier)

@@ -16,10 +16,11 @@ from ..common.checks import brief, check_integer, listing
 from ..common.randomness import draw_seed
 from ..diagnostics.log import report
 from ..kernels.covariance import CovarianceKernel, public_kernel
+from ..kernels.default import is_constant
 from ..results.getters import HSICGetters
-from ..runs.filters import check_function, detached
 from ..runs.source import read_runs
-from ..samples.data import Data, read_data
+from ..runs.target import apply_filter, check_function, detached
+from ..samples.data import NUMBERS, Data, read_data
 from ..samples.table import Table, read_table
 from ..studies.options import (
     estimator_object,
@@ -29,12 +30,39 @@ from ..studies.options import (
     read_kernel,
 )
 from .base import Runs
-from .filters import filtered, weights
 from .options import PublicKernel
 
 
+def filtered(function: object, outputs: Data) -> Data:
+    """Return the target, which must tell some runs from the others."""
+    target = apply_filter("filterFunction", function, outputs)
+    if target.kind == NUMBERS and is_constant(target):
+        raise ValueError(
+            f"filterFunction is constant ({target.values.flat[0]:g}) over the {len(target)} rows: "
+            "no row reaches the target, or all do. Move the threshold or add runs."
+        )
+    return target
+
+
+def weights(function: object, outputs: Data) -> Array:
+    """Return the weight of each run, with a mean of 1."""
+    values = apply_filter("weightFunction", function, outputs).numbers("weightFunction")
+    if values.shape[1] != 1 or values.min() < 0:
+        raise ValueError(
+            f"weightFunction must give one non-negative number for each run, found "
+            f"{values.shape[1]} with a least value of {values.min():g}."
+        )
+    if np.count_nonzero(values) < 2:
+        raise ValueError(
+            f"The weights are all zero{' but one' * bool(values.any())} over the {len(values)} "
+            "rows: too few rows reach the region of weightFunction. Widen it or add runs."
+        )
+    scaled = values[:, 0] / values.max()
+    return np.asarray(scaled / scaled.mean())
+
+
 class _Estimator(HSICGetters):
-    """Without arguments, an estimator is empty until its setters are called.
+    """What the three twins share. Without arguments, one is empty until its setters are called.
 
     Given one of its own class alone, it is a copy, with the results that are known.
     """
@@ -82,13 +110,25 @@ class _Estimator(HSICGetters):
         self.getPValuesAsymptotic()
 
     def getCovarianceModelCollection(self) -> ot.CovarianceModelCollection | list[PublicKernel]:
-        """Return the kernels of the inputs, then of the output: a list if some are ours."""
+        """Return the kernels of the inputs, then of the output: a list if some are ours.
+
+        Returns
+        -------
+        ot.CovarianceModelCollection or list
+            One kernel for each input, and a last one for the output.
+        """
         kernels = [public_kernel(kernel) for kernel in self._setup.kernels]
         models = all(isinstance(kernel, CovarianceKernel) for kernel in self._setup.kernels)
         return ot.CovarianceModelCollection(kernels) if models else kernels
 
     def setCovarianceModelCollection(self, covarianceModelCollection: object) -> None:
-        """Set the kernel of each input, then that of the output."""
+        """Set the kernel of each input, then that of the output.
+
+        Parameters
+        ----------
+        covarianceModelCollection : sequence of ot.CovarianceModel or Kernel
+            One kernel for each input, and a last one for the output.
+        """
         if not is_kernel_list(covarianceModelCollection):
             raise TypeError(
                 "covarianceModelCollection must list the kernel of each input, then that of the "
@@ -101,49 +141,115 @@ class _Estimator(HSICGetters):
         self._change(kernels=tuple(kernels))
 
     def getInputSample(self) -> Runs:
-        """Return the input sample."""
+        """Return the input sample.
+
+        Returns
+        -------
+        ot.Sample, or the form in which the runs were given
+            One row for each run, in the order of the design.
+        """
         return self._setup.inputs.export()
 
     def setInputSample(self, inputSample: object) -> None:
-        """Set the input sample."""
+        """Set the input sample.
+
+        Parameters
+        ----------
+        inputSample : sample
+            One row for each run.
+        """
         self._change(inputs=read_table(inputSample, "inputSample"))
 
     def getOutputSample(self) -> Runs:
-        """Return the output sample."""
+        """Return the output sample.
+
+        Returns
+        -------
+        ot.Sample, or the form in which the runs were given
+            One row for each run, in the order of the design.
+        """
         return self._setup.outputs.export()
 
     def setOutputSample(self, outputSample: object) -> None:
-        """Set the output sample."""
+        """Set the output sample.
+
+        Parameters
+        ----------
+        outputSample : sample
+            One output, of any kind, for each run.
+        """
         self._change(outputs=read_data(outputSample, "outputSample"))
 
     def getDimension(self) -> int:
-        """Return the number of inputs."""
+        """Return the number of inputs.
+
+        Returns
+        -------
+        int
+            The number of columns.
+        """
         return self._setup.inputs.dimension
 
     def getSize(self) -> int:
-        """Return the number of rows."""
+        """Return the number of rows.
+
+        Returns
+        -------
+        int
+            The number of rows.
+        """
         return len(self._setup.inputs)
 
     def getEstimator(self) -> ot.HSICStat:
-        """Return the kind of statistic."""
+        """Return the kind of statistic.
+
+        Returns
+        -------
+        ot.HSICStat
+            The U or the V statistic.
+        """
         return ot.HSICStat(estimator_object("U" if self._setup.unbiased else "V"))
 
     def getPermutationSize(self) -> int:
-        """Return the number of permutations of the test."""
+        """Return the number of permutations of the test.
+
+        Returns
+        -------
+        int
+            The number B of permutations.
+        """
         return self._permutations
 
     def setPermutationSize(self, permutationSize: int) -> None:
-        """Set the number of permutations of the test, which are then drawn anew. 0 skips it."""
+        """Set the number of permutations of the test, which are then drawn anew. 0 skips it.
+
+        Parameters
+        ----------
+        permutationSize : int
+            The number B of permutations.
+        """
         self._permutations = check_integer("permutationSize", permutationSize, 0)
         if self._analysis is not None:
             self._analysis.forget_permutations()
 
     def getBlockSize(self) -> int:
-        """Return the number of rows of a block, or 0 for sums over all pairs."""
+        """Return the number of rows of a block, or 0 for sums over all pairs.
+
+        Returns
+        -------
+        int
+            0 stands for sums over all pairs.
+        """
         return self._setup.block_size
 
     def setBlockSize(self, blockSize: int) -> None:
-        """Average U statistics over random disjoint blocks of rows, in linear time. 0 undoes it."""
+        """Average U statistics over random disjoint blocks of rows, in linear time. 0 undoes it.
+
+        Parameters
+        ----------
+        blockSize : int
+            The rows of a block. 0 takes all pairs.
+        """
         size = read_block_size(blockSize)
         self._change(block_size=size, seed=draw_seed() if size else 0)
 
@@ -239,15 +345,33 @@ class HSICEstimatorTargetSensitivity(_Estimator):
         super().__init__(covarianceModelCollection, X, Y, estimatorType, filterFunction)
 
     def getFilterFunction(self) -> object:
-        """Return the filter."""
+        """Return the filter.
+
+        Returns
+        -------
+        ot.Function, ot.Domain or callable
+            The filter as it was given.
+        """
         return detached(self._function)
 
     def setFilterFunction(self, filterFunction: object) -> None:
-        """Set the filter, in place of the previous one."""
+        """Set the filter, in place of the previous one.
+
+        Parameters
+        ----------
+        filterFunction : ot.Function, ot.Domain or callable
+            A function of one output. A domain stands for its indicator.
+        """
         self._set_function("filterFunction", filterFunction)
 
     def getOutputSample(self) -> Runs:
-        """Return the filtered output sample."""
+        """Return the filtered output sample.
+
+        Returns
+        -------
+        ot.Sample, or the form in which the runs were given
+            One row for each run, in the order of the design.
+        """
         return self._ready().setup.outputs.export() if self.getSize() else super().getOutputSample()
 
     def _analyse(self, setup: Setup) -> SingleAnalysis:
@@ -294,11 +418,23 @@ class HSICEstimatorConditionalSensitivity(_Estimator):
         self._ready().permutation_p_values(self._permutations)
 
     def getWeightFunction(self) -> object:
-        """Return the weight function."""
+        """Return the weight function.
+
+        Returns
+        -------
+        ot.Function, ot.Domain or callable
+            The function as it was given.
+        """
         return detached(self._function)
 
     def setWeightFunction(self, weightFunction: object) -> None:
-        """Set the weight function."""
+        """Set the weight function.
+
+        Parameters
+        ----------
+        weightFunction : ot.Function, ot.Domain or callable
+            The weight of one output, which is not negative.
+        """
         self._set_function("weightFunction", weightFunction)
 
     def _analyse(self, setup: Setup) -> SingleAnalysis:

@@ -66,13 +66,24 @@ class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):
         self.setPermutationSize(setting("HSICSensitivityAlgorithm-PermutationSize"))
 
     def getPermutationSize(self) -> int:
-        """Return the number of permutations of the tests."""
+        """Return the number of permutations of the tests.
+
+        Returns
+        -------
+        int
+            The number B of permutations.
+        """
         return self._permutations
 
     def setPermutationSize(self, permutationSize: int) -> None:
         """Set the number B of permutations. The smallest p-value is 1 / (B + 1).
 
         The sequential tests draw at most B, so that a large B costs little for inert inputs.
+
+        Parameters
+        ----------
+        permutationSize : int
+            The number B of permutations.
         """
         self._permutations = check_integer("permutationSize", permutationSize, 1)
 

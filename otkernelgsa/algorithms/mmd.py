@@ -61,11 +61,23 @@ class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDAlgorithm):
         super().__init__(arguments, Options(), own, options)
 
     def getInnerSize(self) -> int:
-        """Return the number of runs for each outer point of the double loop."""
+        """Return the number of runs for each outer point of the double loop.
+
+        Returns
+        -------
+        int
+            The option `innerSize`.
+        """
         return self._plan.options.innerSize
 
     def setInnerSize(self, innerSize: int) -> None:
-        """Set the number of runs for each outer point of the double loop."""
+        """Set the number of runs for each outer point of the double loop.
+
+        Parameters
+        ----------
+        innerSize : int
+            At least 2.
+        """
         self._set(innerSize=innerSize)
 
     def getFixableInputs(self, tolerance: float = TOLERANCE) -> ot.Indices:
@@ -73,6 +85,16 @@ class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDAlgorithm):
 
         That is the upper end of its confidence interval. Dependent inputs are returned together
         or not at all. With independent ones, it takes no further run.
+
+        Parameters
+        ----------
+        tolerance : float, optional
+            The share of the output that may be given up. It is 0.05 by default.
+
+        Returns
+        -------
+        ot.Indices
+            Positions in ``getInputDescription()``, in increasing order.
         """
         tolerance = check_between("tolerance", tolerance, 0.0, 1.0)
         analysis = cast(MMDAnalysis, analyse(self._plan, ["totalOrder"]))

@@ -20,11 +20,23 @@ from .metamodel_function import metamodel_function
 
 class AnovaAlgorithm(SensitivityAlgorithm, AnovaGetters):
     def getFirstOrderIndicesField(self) -> ot.Field:
-        """Return the first-order indices at each step of a curve, or each vertex of a field."""
+        """Return the first-order indices at each step of a curve, or each vertex of a field.
+
+        Returns
+        -------
+        ot.Field
+            At each vertex of the output's mesh, one value for each input or group.
+        """
         return self._field("firstOrder")
 
     def getTotalOrderIndicesField(self) -> ot.Field:
-        """Return the total indices at each step of a curve, or each vertex of a field."""
+        """Return the total indices at each step of a curve, or each vertex of a field.
+
+        Returns
+        -------
+        ot.Field
+            At each vertex of the output's mesh, one value for each input or group.
+        """
         return self._field("totalOrder")
 
     def _second_order(self) -> Array:
@@ -40,22 +52,45 @@ class AnovaAlgorithm(SensitivityAlgorithm, AnovaGetters):
 
 class MMDAlgorithm(SensitivityAlgorithm):
     def getNoise(self) -> bool:
-        """Return whether the output may depend on more than the inputs."""
+        """Return whether the output may depend on more than the inputs.
+
+        Returns
+        -------
+        bool
+            The option `noise`.
+        """
         return self._plan.options.noise
 
     def setNoise(self, noise: bool) -> None:
-        """Estimate the share that the inputs explain together, rather than take it as 1."""
+        """Estimate the share that the inputs explain together, rather than take it as 1.
+
+        Parameters
+        ----------
+        noise : bool
+            Whether the output is noisy, or depends on inputs that are not given.
+        """
         self._set(noise=noise)
 
     def getMethod(self) -> str:
         """Return the estimator in use.
 
         Where the default depends on how well a metamodel fits, this makes the runs and the fit.
+
+        Returns
+        -------
+        str
+            A value of the option `method`, or "HSIC" under that criterion.
         """
         return named_method(self._plan)[0]
 
     def setMethod(self, method: str | None) -> None:
-        """Set the estimator."""
+        """Set the estimator.
+
+        Parameters
+        ----------
+        method : str or None
+            One of the methods that the class lists, or None for the default.
+        """
         self._set(method=method)
 
     def proposeRuns(self, size: int, pending: object = None) -> ot.Sample | LabeledSample:
@@ -64,11 +99,28 @@ class MMDAlgorithm(SensitivityAlgorithm):
         For an event or classes, they lie where the side of a border is in doubt. Otherwise they
         fill the gaps of the design. They are no sample of the law: with a table, give
         `distribution`.
+
+        Parameters
+        ----------
+        size : int
+            The number of points.
+        pending : sample, optional
+            Input points whose results are awaited. The new points keep away from them.
+
+        Returns
+        -------
+        ot.Sample or LabeledSample
+            One row for each point, with labels if some inputs have them.
         """
         size = check_integer("size", size, 1)
         self._needs_mmd("proposeRuns")
         self._plan.refuse_curves("proposeRuns", "Draw new curves from their process")
         waiting = None if pending is None else read_table(pending, "pending")
+        if waiting is not None and waiting.dimension != len(self._plan.names):
+            raise ValueError(
+                f"pending has {waiting.dimension} column(s): give one for each of the "
+                f"{len(self._plan.names)} inputs, in their order."
+            )
         return through_metamodel(self._plan).proposals(size, waiting).export()
 
     def computeWhatIf(self, changes: Mapping[int | str, object]) -> WhatIfResult:
@@ -77,6 +129,16 @@ class MMDAlgorithm(SensitivityAlgorithm):
         A fixed input leaves the joint law of the others as it was, and a new marginal keeps the
         copula. It takes a metamodel of the runs, whatever the method, and no further run.
         ``getResult()`` then holds its table.
+
+        Parameters
+        ----------
+        changes : dict
+            For each input, by name or by position: a value, a label or an ``ot.Distribution``.
+
+        Returns
+        -------
+        WhatIfResult
+            Means, deviations, quantiles and the probability, with their intervals.
         """
         self._needs_mmd("computeWhatIf")
         return WhatIfResult(answer_what_if(self._plan, changes, self._level))
@@ -87,6 +149,11 @@ class MMDAlgorithm(SensitivityAlgorithm):
         It takes a label as its position among those of its input, in their order of first
         appearance. A classifier gives the likeliest class: its number, or the position of its
         label.
+
+        Returns
+        -------
+        ot.Function or ot.PointToFieldFunction
+            The second is for an output that is a field.
         """
         self._plan.refuse_curves("getMetaModel", "Use computeWhatIf or getPredictivity")
         return metamodel_function(own_metamodel(self._plan, "getMetaModel").surrogate)
@@ -96,6 +163,11 @@ class MMDAlgorithm(SensitivityAlgorithm):
 
         It is 1 - 2 × (mean D between each output and its prediction) / normalisation, which is
         Q² under :class:`LinearKernel`.
+
+        Returns
+        -------
+        float
+            It is 1 for a perfect fit, and about 0 for a useless one.
         """
         return own_metamodel(self._plan, "getPredictivity").predictivity()
 

@@ -67,13 +67,31 @@ class KernelShapleyAlgorithm(MMDAlgorithm, HSICOptions, ShapleyGetters):
         super().__init__(arguments, Options(shapley=True), {**mmd, **hsic}, options)
 
     def getCriterion(self) -> str:
-        """Return what is shared out."""
+        """Return what is shared out.
+
+        Returns
+        -------
+        str
+            "MMD" or "HSIC".
+        """
         return self._plan.options.criterion
 
     def setCriterion(self, criterion: str) -> None:
-        """Choose what is shared out."""
+        """Choose what is shared out.
+
+        Parameters
+        ----------
+        criterion : {"MMD", "HSIC"}
+            The measure of dependence between some inputs and the output.
+        """
         self._set(criterion=criterion)
 
     def getShapleyEffectsField(self) -> ot.Field:
-        """Return the Shapley effects at each step of a curve, or each vertex of a field."""
+        """Return the Shapley effects at each step of a curve, or each vertex of a field.
+
+        Returns
+        -------
+        ot.Field
+            At each vertex of the output's mesh, one value for each input or group.
+        """
         return self._field("shapleyEffects")

@@ -9,10 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.estimate import Estimate
-from .base import NOBODY, Allocation, Dissimilarities, Subset, Weights
-
-#: An interaction of k inputs is a sum over 2^k subsets.
-_LARGEST_INTERACTION = 12
+from .base import MOST_PLAYERS, NOBODY, Allocation, Dissimilarities, Subset, Weights
 
 
 def closed(d: Dissimilarities, subsets: Iterable[Subset]) -> list[Estimate]:
@@ -31,10 +28,10 @@ def total_weights(d: Dissimilarities, subset: Subset) -> Weights:
 
 def interactions(d: Dissimilarities, subsets: list[Subset]) -> list[float]:
     """I_A = Σ_{B ⊆ A} (-1)^|A - B| S_B."""
-    if (most := max(map(len, subsets), default=0)) > _LARGEST_INTERACTION:
+    if (most := max(map(len, subsets), default=0)) > MOST_PLAYERS:
         raise ValueError(
             f"The interaction of {most} inputs needs 2^{most} closed indices: "
-            f"give at most {_LARGEST_INTERACTION} inputs, or use getTotalIndex."
+            f"give at most {MOST_PLAYERS} inputs, or use getTotalIndex."
         )
     parts = list(dict.fromkeys(part for subset in subsets for part in _parts(subset)))
     values = {part: index.value for part, index in zip(parts, closed(d, parts))}

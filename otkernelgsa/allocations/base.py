@@ -12,6 +12,8 @@ Subset = frozenset[int]
 #: The index Σ_A w_A D_A / D_∅, as its weights w_A.
 Weights = dict[Subset, float]
 NOBODY: Subset = frozenset()
+#: The most players of whom all the 2^k subsets are taken.
+MOST_PLAYERS = 12
 
 
 class Dissimilarities(abc.ABC):

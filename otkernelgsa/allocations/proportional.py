@@ -13,9 +13,8 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.estimate import Estimate
 from .anova import total_weights
-from .base import NOBODY, Allocation, Dissimilarities, Weights
+from .base import MOST_PLAYERS, NOBODY, Allocation, Dissimilarities, Weights
 
-_MOST_PLAYERS = 12
 #: Smaller totals are raised to this. In that limit the recursion is the paper's extension: subsets
 #: with no total get nothing, and join every other subset.
 _ZERO = 1e-14
@@ -28,9 +27,9 @@ def check(count: int, has_subsets: bool = True) -> None:
             'Proportional effects need the total index of every subset: use criterion="MMD", '
             'with method="metamodel" or "nearest-neighbors".'
         )
-    if count > _MOST_PLAYERS:
+    if count > MOST_PLAYERS:
         raise ValueError(
-            f"Proportional effects take all the subsets of at most {_MOST_PLAYERS} inputs or "
+            f"Proportional effects take all the subsets of at most {MOST_PLAYERS} inputs or "
             f"groups, found {count}. Group the weak inputs, or use getShapleyEffects."
         )
 

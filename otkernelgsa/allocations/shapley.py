@@ -18,7 +18,9 @@ def effects(d: Dissimilarities) -> list[Estimate]:
 
 
 def over_subsets(players: Sequence[int], count: int) -> list[Weights]:
-    """Each of d `players` joins each subset A of the others with weight 1 / (d C(d - 1, |A|)).
+    """Return the weights of each Shapley effect on all the subsets.
+
+    Each of d `players` joins each subset A of the others with weight 1 / (d C(d - 1, |A|)).
 
     The rest of the `count` players get nothing.
     """
@@ -32,7 +34,7 @@ def over_subsets(players: Sequence[int], count: int) -> list[Weights]:
 
 
 def over_orders(orders: Sequence[Sequence[int]], count: int) -> list[Weights]:
-    """Each player joins those before it in each of some orders."""
+    """Return the weights of each Shapley effect, where players join in each of some orders."""
     indices: list[Weights] = [collections.defaultdict(float) for _ in range(count)]
     for order in orders:
         heads = [frozenset(order[:end]) for end in range(len(order) + 1)]

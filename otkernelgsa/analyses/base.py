@@ -13,26 +13,26 @@ from ..allocations.base import Subset
 from ..common.arrays import Array
 from ..common.estimate import Estimate
 from ..design.structure import ONE_AT_A_TIME
-from ..diagnostics.log import report
-from ..diagnostics.wording import option
+from ..diagnostics.log import option, report
 from ..estimators.probability import Probability, share_of_runs
 from ..kernels.base import Kernel
-from ..kernels.default import output_kernel
-from ..kernels.scale_checks import is_constant
+from ..kernels.default import is_constant, output_kernel
 from ..runs.campaign import Runs
 from ..samples.data import LABELS, Data
 from ..studies.plan import Plan, remembered
 from ..studies.study import Study
+from ..surrogate.quadrature import FEW_RUNS
 from ..surrogate.surrogate import Surrogate
 
-#: With fewer runs in an event, an index has an error of a quarter or more.
-FEW_RUNS = 16
 #: Some steps, the shares there of shape (keys, steps, players), and a flag on the doubtful steps.
 Along = tuple[Array, Any, Any]
 
 
 class Analysis(abc.ABC):
-    """Building one estimates nothing. Each quantity is computed once, when it is first asked."""
+    """A method on one study, which gives the indices.
+
+    Building one estimates nothing. Each quantity is computed once, when it is first asked.
+    """
 
     #: The value of the option ``method``, and its words in a table.
     name: str

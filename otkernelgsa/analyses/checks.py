@@ -8,9 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..common.arrays import Array
-from ..design.columns import check_labels, check_levels, check_support
-from ..diagnostics.log import report, unreported
-from ..diagnostics.wording import option
+from ..design.departure import check_labels, check_levels, check_support
+from ..diagnostics.log import option, report, unreported
 from ..kernels.base import bind, fit
 from ..kernels.dirac import DiracKernel
 from ..kernels.fill_values import check_fill_values

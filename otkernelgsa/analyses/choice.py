@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from ..common.arrays import FEWEST_ROWS
+from ..kernels.default import is_constant
 from ..kernels.distributions.kernels import MMDDistributionKernel, WassersteinKernel
 from ..kernels.graphs import RandomWalkKernel
-from ..kernels.scale_checks import is_constant
 from ..runs.source import GivenRuns
-from ..samples.sizes import check_memory
+from ..samples.table import check_memory
 from ..studies.plan import Plan, prepared
 from ..studies.study import Study
 from ..surrogate.fitting import MOST_CLASSES, class_count
@@ -25,8 +26,6 @@ _METHODS = {
     method.name: method
     for method in (MetamodelAnalysis, PickFreeze, DoubleLoop, Ranks, Neighbors, MonteCarlo)
 }
-#: The default tries a metamodel from this many rows on.
-FEWEST_ROWS = 20
 #: The predictivity from which it keeps one, and that for noisy numbers. Noisy classes get no
 #: such favour: the likeliest class of a weak fit flips from one fold to the next.
 _USEFUL, _USEFUL_NOISY = 0.25, 0.1

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..allocations.base import Dissimilarities
+from ..common.arrays import FEWEST_ROWS
 from ..common.randomness import stream
-from ..design.structure import FACTORIAL, FEWEST_FAMILIES, one_of_each, ties
-from ..diagnostics.log import report
-from ..diagnostics.wording import option
+from ..design.structure import FACTORIAL, one_of_each, ties
+from ..diagnostics.log import option, report
 from ..estimators.neighbors import NeighborEstimator, RankEstimator
 from ..estimators.neighbors.base import GivenData
 from ..estimators.neighbors.ranks import first_order_only
@@ -16,22 +16,24 @@ from ..estimators.neighbors.steps import StepNeighbors
 from ..gram.work import SECOND
 from ..kernels.base import Kernel, bind_cached
 from ..kernels.steps import StepKernel
-from ..samples.sizes import check_size
+from ..samples.table import check_size
 from ..studies.plan import Plan
 from ..surrogate.surrogate import Surrogate
-from .cost import Cost
-from .mmd import MMDAnalysis
+from .mmd import Cost, MMDAnalysis
 
 
 class _FromRows(MMDAnalysis):
     def _prepare(self, surrogate: Surrogate | None) -> None:
-        """A copy of a row would be its nearest neighbour on every subset, and explain it."""
+        """Keep one row of each family, and report a design that biases neighbours.
+
+        A copy of a row would be its nearest neighbour on every subset, and explain it.
+        """
         self._inputs, structure = self.study.runs.inputs, self.study.structure
         if structure.balanced:
             grid = structure.layout == FACTORIAL
             report("grid-in-neighbours" if grid else "sequence-in-neighbours")
         factor, tied = next(iter(structure.factors), None), ties(structure, self.plan.names)
-        if factor is not None and factor.count >= min(FEWEST_FAMILIES, self.size // 4):
+        if factor is not None and factor.count >= min(FEWEST_ROWS, self.size // 4):
             check_size(factor.count, "Without its repeated rows, the sample")
             report("one-row-per-family", ties=tied)
             rows = one_of_each(factor, stream(self.plan.seed, "repeats"))

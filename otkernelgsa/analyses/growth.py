@@ -14,10 +14,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..common.arrays import Array
-from ..diagnostics.wording import diagnostic
-from ..kernels.scale_checks import is_constant
+from ..diagnostics.log import diagnostic
+from ..kernels.default import is_constant
 from ..runs.source import ModelRuns
-from ..samples.sizes import MINIMUM_ROWS
+from ..samples.table import MINIMUM_ROWS
 from ..studies.plan import Plan
 from .choice import planned
 from .path import analyse, run, through_metamodel

@@ -9,25 +9,28 @@ import numpy as np
 
 from ..allocations import proportional
 from ..common.arrays import Array, rank_scores
+from ..common.checks import connected
 from ..common.estimate import Estimate
 from ..common.randomness import stream
-from ..common.subsets import connected
 from ..design.structure import Folds, ties
 from ..diagnostics.log import report, unreported
 from ..estimators.hsic import indices
 from ..estimators.hsic.anova import Terms
 from ..estimators.hsic.block_size import default_block_size, smallest_block_size
-from ..estimators.hsic.blocks import Blocks, block_count
-from ..estimators.hsic.main_effects import MainEffects
+from ..estimators.hsic.indices import Jackknifed, MainEffects, Shares, Widened, debiased
 from ..estimators.hsic.moments import Moments, quick_moments
-from ..estimators.hsic.problem import Problem
+from ..estimators.hsic.problem import Blocks, Problem, block_count
 from ..estimators.hsic.steps import hsic_steps
-from ..estimators.hsic.structured import Jackknifed, Shares, Widened, debiased
 from ..gram.matrix import Gram, ProductGram
 from ..gram.work import check_work, pair_work
 from ..kernels.base import Kernel, bind_cached
-from ..kernels.inputs.anova import chosen_kernel, input_gram
-from ..kernels.inputs.curves import CURVE_KERNELS, curve_gram, curve_kernel
+from ..kernels.inputs.anova import (
+    CURVE_KERNELS,
+    chosen_kernel,
+    curve_gram,
+    curve_kernel,
+    input_gram,
+)
 from ..kernels.steps import StepKernel, step_kernels
 from ..laws.law import Law
 from ..results.quantities import SUBSET_KINDS
@@ -166,7 +169,7 @@ class HSICAnalysis(Analysis):
         return words
 
     def _column(self, index: int) -> tuple[Data, object]:
-        """A default kernel leaves out a marginal that the rows contradict."""
+        """Return an input and its marginal. A default kernel drops one that the rows contradict."""
         wrong = self.options.inputKernels is None and index in self.study.departure.marginals
         return _column(self.study.runs.inputs, index, None if wrong else self.plan.law)
 
@@ -188,10 +191,10 @@ class HSICAnalysis(Analysis):
         return input_gram(kernel, column, marginal)
 
     def _player_gram(self, columns: tuple[int, ...]) -> Gram:
-        """In a group, dependent columns share the weight of one, as in multiple factor analysis.
+        """Return a player's Gram matrix. Its dependent columns share the weight of one.
 
-        Their kernels are divided by the first eigenvalue of their rank correlations (Escofier and
-        Pagès, 1994), which is the number of columns if they are all alike.
+        As in multiple factor analysis (Escofier and Pagès, 1994), their kernels are divided by the
+        first eigenvalue of their rank correlations: their number, if they are all alike.
         """
         grams = list(map(self._input_gram, columns))
         if len(grams) == 1:

@@ -12,13 +12,12 @@ from ..common.randomness import stream
 from ..design.structure import one_of_each
 from ..estimators.hsic import indices
 from ..estimators.hsic.anova import Terms
-from ..estimators.hsic.blocks import Blocks
+from ..estimators.hsic.gamma import total_moments
+from ..estimators.hsic.indices import Shares
 from ..estimators.hsic.p_values import permutation_p_values, sequential_p_values, sequential_work
 from ..estimators.hsic.permutations import permuted_totals
-from ..estimators.hsic.problem import Problem
+from ..estimators.hsic.problem import Blocks, Problem
 from ..estimators.hsic.single import SingleInputs, pooled_gamma_tail
-from ..estimators.hsic.structured import Shares
-from ..estimators.hsic.total_gamma import total_moments
 from ..gram.matrix import Gram
 from ..gram.tiles import recentred
 from ..gram.work import SECOND, pair_work
@@ -81,7 +80,10 @@ class HSICAnova(HSICAnalysis):
 
     @prepared
     def _single(self, factor: int | None) -> SingleInputs:
-        """Blocks lower the power of tests, so default ones serve only where all pairs are slow."""
+        """Return the statistics of single inputs, on the rows that suit a factor.
+
+        Blocks lower the power of tests, so default ones serve only where all pairs are slow.
+        """
         if may_choose_blocks(self.plan):
             problem = self._exchangeable_problem(factor)
             if all(known := self._quick_moments(problem)):

@@ -12,8 +12,7 @@ import numpy as np
 from ..allocations import ALLOCATIONS
 from ..common.arrays import Array
 from ..design.structure import ties
-from ..diagnostics.log import is_reported, report
-from ..diagnostics.wording import option
+from ..diagnostics.log import is_reported, option, report
 from ..estimators.probability import Probability
 from ..gram.work import SECOND
 from ..kernels.base import Kernel
@@ -27,12 +26,11 @@ from ..surrogate.events import EventQuadrature
 from ..surrogate.indices import QuickEstimator, SurrogateEstimator
 from ..surrogate.probability import event_probability
 from ..surrogate.proposals import propose
-from ..surrogate.quadrature import Quadrature
+from ..surrogate.quadrature import FEW_RUNS, Quadrature
 from ..surrogate.shortfall import POOR, UNSUPPORTED, is_poor, poor_fit, shortfall
 from ..surrogate.surrogate import Surrogate
-from .base import FEW_RUNS, Along, Analysis
-from .cost import Cost
-from .mmd import MMDAnalysis, shares_along
+from .base import Along, Analysis
+from .mmd import Cost, MMDAnalysis, shares_along
 
 
 class MetamodelAnalysis(MMDAnalysis):
@@ -48,7 +46,7 @@ class MetamodelAnalysis(MMDAnalysis):
 
     @classmethod
     def cost(cls, plan: Plan, subsets: int) -> Cost:
-        """Fits and integrals are sized to take about the same time whatever the study."""
+        """Return the cost. Fits and integrals take about the same time whatever the study."""
         return Cost(plan.source.size, plan.source.size, other=SECOND / 2)
 
     def _prepare(self, surrogate: Surrogate | None) -> None:
@@ -83,11 +81,11 @@ class MetamodelAnalysis(MMDAnalysis):
         return self.surrogate.metric.kernel
 
     def _dependence(self) -> list[tuple[int, ...]]:
-        """The indices are those of the surrogate's law, whatever the rows."""
+        """Return the blocks of the surrogate's law, whatever the rows show."""
         return self.surrogate.law.blocks
 
     def _report_dependence(self, linked: Sequence[Sequence[int]]) -> None:
-        """The law of a table takes in links too weak to be worth a warning."""
+        """Report clear dependence only: the law of a table also takes in weak links."""
         super()._report_dependence(
             self.plan.law.blocks if self.plan.law else self.study.linked_columns
         )
@@ -106,7 +104,10 @@ class MetamodelAnalysis(MMDAnalysis):
         return True
 
     def rare_runs(self) -> int | None:
-        """Every run informs a fit that comes before a target, and so do many beside a class."""
+        """Count the runs of a rare class, if they are few and the fit has nothing else.
+
+        Every run informs a fit that comes before a target, and so do many beside a class.
+        """
         count = super().rare_runs()
         before = self.options.target is not None and not self.surrogate.classes
         return None if count is None or before or count >= FEW_RUNS else count

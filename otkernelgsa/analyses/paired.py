@@ -12,11 +12,10 @@ from ..common.arrays import Array
 from ..common.estimate import Estimate
 from ..design.redraws import walk_places, walks
 from ..design.sampler import Sampler
-from ..diagnostics.log import report
-from ..diagnostics.wording import option
+from ..diagnostics.log import option, report
+from ..estimators.paired.base import row_by_row
 from ..estimators.paired.double_loop import DoubleLoopEstimator
 from ..estimators.paired.pick_freeze import PickFreezeEstimator
-from ..estimators.paired.rows import row_by_row
 from ..estimators.paired.walks import WalkEstimator
 from ..kernels.base import Kernel, bind_cached
 from ..laws.law import Law
@@ -26,16 +25,18 @@ from ..runs.source import GivenRuns
 from ..studies.plan import Plan
 from ..surrogate.surrogate import Surrogate
 from .base import Along
-from .cost import Cost
-from .mmd import MMDAnalysis
+from .mmd import Cost, MMDAnalysis
 
 
 class _Paired(MMDAnalysis):
-    """With ``noise=True``, some points are run twice, which gives the share that inputs explain."""
+    """A method whose runs come in pairs that share some inputs.
+
+    With ``noise=True``, some points are run twice, which gives the share that inputs explain.
+    """
 
     @classmethod
     def check_ahead(cls, plan: Plan) -> None:
-        """These methods send no kernel to the workers, so any kernel will do."""
+        """Report a memoized model under noise. No kernel goes to the workers, so any will do."""
         if plan.options.noise and plan.model_runs and plan.model_runs.runner.model.is_memoized():
             report("memoized-noise")
 
@@ -51,7 +52,7 @@ class _Paired(MMDAnalysis):
         return plan.model_runs.sampler.law
 
     def _joint_total(self, members: Subset) -> Estimate:
-        """A joint total would take a further block. The sum of the totals is no less, and free."""
+        """Return the sum of the totals, which bounds the joint total with no further block."""
         links = ({self.players.owners[column] for column in link} for link in self._dependence())
         if any(len(link & members) > 1 for link in links):
             return super()._joint_total(members)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..diagnostics.log import report
 from ..estimators.probability import Probability, share_of_runs
-from ..kernels.scale_checks import is_constant
+from ..kernels.default import is_constant
 from ..runs.source import GivenRuns
 from ..studies.plan import Plan, prepared, remembered
 from ..studies.study import Study

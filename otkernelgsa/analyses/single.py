@@ -9,17 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
-from ..estimators.hsic.blocks import Blocks, block_count
 from ..estimators.hsic.p_values import exceedances, openturns_permutations
-from ..estimators.hsic.problem import Problem
+from ..estimators.hsic.problem import Blocks, Problem, block_count
 from ..estimators.hsic.single import SingleInputs
 from ..gram.matrix import Gram, zero_gram
 from ..gram.work import check_work
 from ..kernels.base import Kernel, bind_cached, fit
-from ..kernels.default import check_varies
-from ..kernels.scale_checks import is_constant
+from ..kernels.default import check_varies, is_constant
 from ..parallel.workers import Workers
-from ..runs.failures import refuse_failures
+from ..runs.campaign import refuse_failures
 from ..runs.source import check_same_size
 from ..samples.data import Data, column_data
 from ..samples.table import Table

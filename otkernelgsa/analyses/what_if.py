@@ -14,8 +14,7 @@ import openturns as ot
 
 from ..common.arrays import Array, object_array
 from ..common.checks import brief, listing
-from ..diagnostics.log import Log
-from ..diagnostics.wording import diagnostic
+from ..diagnostics.log import Log, diagnostic
 from ..laws.changed import Change, Scaled
 from ..laws.law import Law
 from ..results.outputs import Columns
@@ -28,9 +27,8 @@ from ..surrogate.fitting import FEW_FAILURES
 from ..surrogate.outputs import Outputs, simulate_outputs
 from ..surrogate.probability import changed_probability
 from ..surrogate.quadrature import Quadrature
-from ..surrogate.reach import gaps_of
 from ..surrogate.resolution import Gap, largest_share
-from ..surrogate.shortfall import UNSUPPORTED, is_poor, poor_fit
+from ..surrogate.shortfall import UNSUPPORTED, gaps_of, is_poor, poor_fit
 from ..surrogate.surrogate import Surrogate
 from .metamodel import MetamodelAnalysis
 from .path import analyse, through_metamodel
@@ -105,7 +103,7 @@ class WhatIf:
     def __init__(
         self, analysis: MetamodelAnalysis, effort: float = 1.0, flags: bool = False
     ) -> None:
-        """With `flags`, classes that are numbers are taken as labels too."""
+        """Name the columns of the output. With `flags`, classes that are numbers are labels too."""
         self.analysis, self._effort, self.surrogate = analysis, effort, analysis.surrogate
         metric = self.surrogate.metric
         #: Takes flat outputs to what is described: a filter of them, but not an event.

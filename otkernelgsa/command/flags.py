@@ -14,12 +14,11 @@ import openturns as ot
 from .. import LinearKernel
 from ..common.arrays import to_array
 from ..common.checks import check_between, check_integer, listing
-from ..design.sobol_layout import looks_like_pick_freeze
+from ..design.structure import looks_like_pick_freeze
 from ..files.cells import clean
 from ..files.selection import is_pattern, matching
 from ..runs.target import FAILED, read_threshold, strictly_between
-from ..samples.sizes import check_memory
-from ..samples.table import Table
+from ..samples.table import Table, check_memory
 
 
 def check_flags(flags: argparse.Namespace) -> None:

@@ -21,15 +21,13 @@ from .. import (
 )
 from ..common.checks import printable
 from ..design.first import space_filling_lhs
-from ..diagnostics.log import report
-from ..diagnostics.wording import Audience, addressing
+from ..diagnostics.log import Audience, addressing, report
 from ..files.assembly import FileRuns, doubt_computed
 from ..files.distribution import read_law_file
 from ..files.reading import check_design, name_and_title, read_runs
 from ..laws.law import Law
 from ..samples.inputs import export_inputs
-from ..samples.sizes import check_memory
-from ..samples.table import Table, read_table
+from ..samples.table import Table, check_memory, read_table
 from .flags import (
     block_size,
     check_flags,

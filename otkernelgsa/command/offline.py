@@ -99,7 +99,10 @@ def _where(law: StatedLaw, title: str, name: str) -> str:
 
 
 def _in_order(law: StatedLaw, names: dict[str, str], inputs: Table) -> ot.Distribution:
-    """A column of labels needs no law: its labels keep the shares that they have in the table."""
+    """Return the law of the inputs, in the order of their columns.
+
+    A column of labels needs no law: its labels keep the shares that they have in the table.
+    """
     stated = [name for name in inputs.names if name in names]
     places = [law.names.index(names[name]) for name in stated]
     if len(stated) == inputs.dimension:
@@ -161,7 +164,10 @@ def design_csv(points: Table, last: int) -> str:
 
 
 def _cell(value: Any) -> str:
-    """A whole number has no point, which a simulator that reads a count would refuse."""
+    """Write one value of a design.
+
+    A whole number has no point, which a simulator that reads a count would refuse.
+    """
     if isinstance(value, str):
         return as_text(value)
     return "" if value is None or value != value else repr(value).removesuffix(".0")

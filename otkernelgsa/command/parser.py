@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..diagnostics.wording import METHODS
+from ..diagnostics.log import METHODS
 
 SPELLINGS = {
     **{name: f"--method {name}" for name in METHODS},

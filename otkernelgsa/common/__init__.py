@@ -1,1 +1,1 @@
-"""Checks, settings, randomness and warnings."""
+"""Arrays, checks, settings, randomness and files."""

@@ -15,6 +15,8 @@ Array = np.ndarray[Any, Any]
 IN_CACHE, IN_MEMORY = 2**17, 2**22
 #: The rows that stand for a larger table: to read a scale or a trend, and in a test of its columns.
 PROBED_ROWS, TESTED_ROWS = 2000, 5000
+#: The fewest rows that stand for a sample, and the draws that stand for a law.
+FEWEST_ROWS, LAW_DRAWS = 20, 2**12
 #: A column of no more distinct values than this holds the levels of a design, or counts.
 FEW_LEVELS = 12
 EPSILON = float(np.finfo(float).eps)

@@ -34,7 +34,10 @@ def _compile(loop: Callable[..., Any]) -> Any:
         return plain
 
     def call(*arguments: Any) -> Any:
-        """The cache is read and written at a call. A full disk or a damaged file raises there."""
+        """Call the cached loop, or else the plain one.
+
+        The cache is read and written at a call. A full disk or a damaged file raises there.
+        """
         nonlocal current
         try:
             return current(*arguments)

@@ -71,7 +71,10 @@ def _set_lock(file: IO[bytes], locked: bool) -> None:
 
 
 def _leave_to_parent() -> None:
-    """A forked worker shares our open files, and would keep their locks after we are killed."""
+    """Close the locked files in a forked child.
+
+    A forked worker shares our open files, and would keep their locks after we are killed.
+    """
     while _HELD:
         _HELD.popitem()[1].close()
 

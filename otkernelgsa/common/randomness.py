@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import random
 from collections.abc import Iterator
 
 import numpy as np
@@ -51,6 +52,13 @@ def open_uniforms(generator: np.random.Generator, *shape: int) -> np.ndarray:
     return (generator.integers(0, 2**52, shape) + 0.5) / 2.0**52
 
 
+def sobol_points(generator: np.random.Generator, dimension: int, size: int) -> np.ndarray:
+    """Return the first points, a power of 2, of a scrambled sequence inside the open cube."""
+    from scipy.stats import qmc
+
+    return np.asarray(qmc.Sobol(dimension, seed=generator).random(size) + 2.0**-31)
+
+
 @contextlib.contextmanager
 def borrowed_generator() -> Iterator[None]:
     """Give OpenTURNS' generator back as it was."""
@@ -63,3 +71,27 @@ def borrowed_generator() -> Iterator[None]:
 def inside_cube(values: np.ndarray) -> np.ndarray:
     """Move probabilities off 0 and 1, where quantiles are infinite."""
     return np.asarray(np.clip(values, 1e-30, 1.0 - 2.0**-53))
+
+
+@contextlib.contextmanager
+def python_generators() -> Iterator[None]:
+    """Let both follow ``ot.RandomGenerator``, then give them back as they were."""
+    numpy_state, python_state = np.random.get_state(legacy=False), random.getstate()
+    try:
+        follow_openturns()
+        yield
+    finally:
+        np.random.set_state(numpy_state)
+        random.setstate(python_state)
+
+
+def follow_openturns() -> None:
+    """Seed both from the next numbers of OpenTURNS' generator, which stays where it is."""
+    # Until its first use, the generator of OpenTURNS 1.25 reports a state that yields only -1.
+    ot.RandomGenerator.Generate(0)
+    state = ot.RandomGenerator.GetState()
+    first, second = (int(ot.RandomGenerator.Generate() * 2.0**32) for _ in range(2))
+    ot.RandomGenerator.SetState(state)
+    # Both are the Mersenne twister: equal seeds could give them equal streams.
+    np.random.seed([first, second, 0])
+    random.seed(f"{first} {second}")

@@ -1,4 +1,4 @@
-"""The test of whether given rows are draws of the law that is stated for them."""
+"""Whether given rows are draws of the law that is stated for them, or stand for one."""
 
 from __future__ import annotations
 
@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, rank_scores
+from ..common.arrays import FEW_LEVELS, LAW_DRAWS, Array, rank_scores
 from ..common.randomness import seeded
-from ..diagnostics.wording import Diagnostic, diagnostic
+from ..diagnostics.log import Diagnostic, diagnostic, option, report
 from ..laws.law import Law
+from ..laws.marginals import atoms
 from ..samples.inactive import FALSE_ALARM
 from ..samples.table import Table
 from .dependence import waves
 from .structure import LOW_DISCREPANCY, Structure
 
-_DRAWS, _TESTED_ROWS = 2**12, 20_000
+_TESTED_ROWS = 20_000
 #: The waves of each marginal, and those of them whose products stand for the copula.
 _WAVES, _JOINT_WAVES = 4, 2
 #: A gap between two means of a wave that changes no index much: about 0.02 between two CDFs.
@@ -23,6 +24,66 @@ _NEGLIGIBLE = 0.08
 #: Berk and Jones' statistic passes 7 once in 100 times, and ten times less for each 2.4 more.
 SURPRISING = 15.0
 _ROWS_PER_SLOPE = 5
+
+
+def check_support(inputs: Table, law: Law, any_design: bool) -> None:
+    """Refuse inputs that their stated law cannot give or, with `any_design`, does not even meet."""
+    for index, (name, marginal) in enumerate(zip(inputs.names, law.marginals)):
+        if index not in inputs.numbers:
+            continue
+        least, most = inputs.values[:, index].min(), inputs.values[:, index].max()
+        bounds = marginal.getRange()
+        low = bounds.getLowerBound()[0] if bounds.getFiniteLowerBound()[0] else -np.inf
+        high = bounds.getUpperBound()[0] if bounds.getFiniteUpperBound()[0] else np.inf
+        # The margin lets through values that a file rounded past a bound.
+        margin = 1e-3 * (most - least) + 1e-12 * max(abs(least), abs(most))
+        first, last = (most, least) if any_design else (least, most)
+        if first < low - margin or last > high + margin:
+            raise ValueError(
+                f"Input {name} spans [{least:g}, {most:g}], outside the support "
+                f"[{low:g}, {high:g}] of its marginal in distribution. Check the order and units "
+                f"of the inputs, or leave {option('distribution')} out."
+            )
+
+
+def check_labels(inputs: Table, law: Law) -> None:
+    """Report labels to which the law gives other shares than the table: the table's are kept."""
+    from scipy.special import chdtrc
+
+    for column in inputs.levels:
+        counts, marginal = (
+            np.sort(np.bincount(inputs.values[:, column].astype(int))),
+            law.marginals[column],
+        )
+        shares = np.sort(atoms(marginal)[1]) if marginal.isDiscrete() else ()
+        linked = any(column in block and len(block) > 1 for block in law.blocks)
+        if len(shares) == len(counts):
+            expected = counts.sum() * np.array(shares)
+            chance = chdtrc(len(counts) - 1, np.sum((counts - expected) ** 2 / expected))
+            linked |= bool(chance < FALSE_ALARM)
+        if linked:
+            report("stated-labels", name=inputs.names[column])
+
+
+def check_levels(inputs: Table, structure: Structure) -> None:
+    """Report a grid with no law, whose levels nobody would choose as equally likely."""
+    if structure.exchangeable or (structure.factors and structure.factors[0].exact):
+        return
+    if names := [inputs.names[c] for c in inputs.numbers if _are_nodes(inputs.values[:, c])]:
+        report("unequal-levels", names=names)
+
+
+def _are_nodes(column: Array) -> bool:
+    """Recognise a few levels that are not round, and in no arithmetic or geometric progression."""
+    levels = np.unique(column)
+    if not 3 <= len(levels) <= min(FEW_LEVELS, len(column) // 3):
+        return False
+    if all(float(f"{level:.2g}") == float(f"{level:.9g}") for level in levels.round(12)):
+        return False
+    if len(levels) == 3:
+        return any(float(f"{level:.3g}") != float(f"{level:.9g}") for level in levels.round(12))
+    scales = [levels, np.log(levels)] if levels[0] > 0 else [levels]
+    return all(np.ptp(np.diff(some)) > 0.02 * np.diff(some).mean() for some in scales)
 
 
 class Departure(NamedTuple):
@@ -56,7 +117,7 @@ def departure(inputs: Table, law: Law, structure: Structure, outputs: Array) -> 
     if not numbers:
         return Departure([], [])
     with seeded(0, "departure"):
-        draws = law.sample(_DRAWS)[:, numbers]
+        draws = law.sample(LAW_DRAWS)[:, numbers]
     rows = np.random.default_rng(0).permutation(len(inputs))[:_TESTED_ROWS]
     levels = [_levels(some, draws) for some in (inputs.values[rows][:, numbers], draws)]
     seen, drawn = (np.array([waves(u, _WAVES) for u in some], np.float32) for some in levels)
@@ -64,7 +125,7 @@ def departure(inputs: Table, law: Law, structure: Structure, outputs: Array) -> 
     counts = np.array([len(rows) if k is None else structure.factors[k].count for k in factors])
 
     def clear(gaps: Array, variances: Array, count: Array) -> Array:
-        errors = np.sqrt(np.maximum(variances, 0.0) * (1 / count + 1 / _DRAWS))
+        errors = np.sqrt(np.maximum(variances, 0.0) * (1 / count + 1 / LAW_DRAWS))
         # Terms are at most 2, and those of a rare value are no bell: Bernstein's allowance.
         z = -ndtri(FALSE_ALARM / gaps.size)
         return np.asarray(abs(gaps) > np.maximum(z * errors + z / count, _NEGLIGIBLE))
@@ -73,8 +134,8 @@ def departure(inputs: Table, law: Law, structure: Structure, outputs: Array) -> 
     # A short low-discrepancy sequence has stripes in some pairs: only trends count there.
     joint_waves = 1 if structure.layout == LOW_DISCREPANCY else _JOINT_WAVES
     seen, drawn = (some[:, :joint_waves].reshape(-1, some.shape[2]) for some in (seen, drawn))
-    means, counts = drawn @ drawn.T / _DRAWS, np.repeat(counts, joint_waves)
-    variances = drawn**2 @ drawn.T**2 / _DRAWS - means**2
+    means, counts = drawn @ drawn.T / LAW_DRAWS, np.repeat(counts, joint_waves)
+    variances = drawn**2 @ drawn.T**2 / LAW_DRAWS - means**2
     joint = clear(seen @ seen.T / len(rows) - means, variances, np.minimum.outer(counts, counts))
     by_pair = joint.reshape(2 * (len(numbers), joint_waves)).any(axis=(1, 3))
     pairs = np.argwhere(np.triu(by_pair & np.outer(~wrong, ~wrong), 1))
@@ -87,7 +148,7 @@ def _are_aimed(levels: list[Array], outputs: Array) -> bool:
     """Compare normal scores along the slope of the output, and by their distance to the centre."""
     from scipy.special import ndtri
 
-    seen, drawn = (ndtri(np.clip(some, 0.5 / _DRAWS, 1 - 0.5 / _DRAWS)).T for some in levels)
+    seen, drawn = (ndtri(np.clip(some, 0.5 / LAW_DRAWS, 1 - 0.5 / LAW_DRAWS)).T for some in levels)
     views = [[np.sum(some**2, axis=1) for some in (seen, drawn)]]
     known = np.isfinite(outputs)
     # With few rows for each input, the slope would follow the rows themselves.

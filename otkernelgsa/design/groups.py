@@ -6,8 +6,7 @@ import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ..common.checks import brief
-from ..common.subsets import read_subset
+from ..common.checks import brief, read_subset
 from ..laws.law import Law
 
 

@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import PROBED_ROWS, Array, to_array
-from ..common.checks import listing
+from ..common.arrays import IN_MEMORY, LAW_DRAWS, PROBED_ROWS, Array, to_array
+from ..common.checks import connected, listing
 from ..common.old_openturns import JointDistribution
-from ..common.randomness import seed_openturns, seeded
-from ..common.subsets import connected
-from ..laws.generators import follow_openturns, python_generators
+from ..common.randomness import follow_openturns, python_generators, seed_openturns, seeded
 from ..laws.law import Law
 from ..samples.data import read_data
 from ..samples.inputs import component_names, table_of_components
@@ -22,8 +20,8 @@ from ..samples.table import Table
 from .dependence import dependent_columns
 from .structure import Structure
 
-#: The draws that stand for the process: at most, within so many numbers, and at least.
-_DRAWS, _NUMBERS, _FEWEST_DRAWS = 2**12, 2**23, 2**8
+#: The fewest draws that stand for a process, however large its mesh.
+_FEWEST_DRAWS = 2**8
 
 
 class ProcessLaw(Law):
@@ -88,7 +86,7 @@ class ProcessLaw(Law):
 
     @functools.cached_property
     def _draws(self) -> Array:
-        size = _NUMBERS // (self.mesh.getVerticesNumber() * self.dimension)
+        size = 2 * IN_MEMORY // (self.mesh.getVerticesNumber() * self.dimension)
         with seeded(self._seed, "process"), python_generators():
-            sample = self.process.getSample(min(max(size, _FEWEST_DRAWS), _DRAWS))
+            sample = self.process.getSample(min(max(size, _FEWEST_DRAWS), LAW_DRAWS))
         return read_data(sample, "process").values

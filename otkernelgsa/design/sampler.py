@@ -14,8 +14,7 @@ from ..common.old_openturns import JointDistribution
 from ..common.randomness import derive_seed, open_uniforms, seeded, stream
 from ..diagnostics.log import report
 from ..laws.law import Law
-from ..samples.sizes import check_size
-from ..samples.table import column_names
+from ..samples.table import check_size, column_names
 from .cubes import correlated_columns, latin_extension, marginal_levels
 
 #: These designs are made in the unit cube and then mapped, which is fast on every law.
@@ -106,7 +105,7 @@ class Sampler:
         return following
 
     def _followed_at(self, start: int) -> Sampler:
-        """A design goes on from its own last part, whatever was chosen since."""
+        """Return a copy that goes on from the last part that was drawn, and not chosen."""
         following = copy.copy(self)
         following._earlier = self if self.chosen is None else self._earlier
         following.start, following._cubes, following.chosen = start, {}, None
@@ -217,7 +216,10 @@ class Sampler:
         return self._cubes[key]
 
     def _check_optimal(self, points: Array) -> None:
-        """OpenTURNS 1.25 goes on with the inner LHS after ``setSize`` and ``setDistribution``."""
+        """Refuse an optimal LHS whose points have another size or other marginals.
+
+        OpenTURNS 1.25 goes on with the inner LHS after ``setSize`` and ``setDistribution``.
+        """
         assert self.law is not None
         if points.shape == (self.size, self.law.dimension):
             levels = marginal_levels(self.law.marginals, points, stream(self.seed, "check"))

@@ -8,11 +8,18 @@ import math
 
 import numpy as np
 
-from ..common.arrays import TESTED_ROWS, Array, by_appearance, cells, numbered, rank_scores
-from ..diagnostics.wording import Diagnostic, diagnostic
+from ..common.arrays import (
+    FEWEST_ROWS,
+    TESTED_ROWS,
+    Array,
+    by_appearance,
+    cells,
+    numbered,
+    rank_scores,
+)
+from ..diagnostics.log import Diagnostic, diagnostic
 from ..samples.inactive import FALSE_ALARM, decides
 from ..samples.table import Table
-from .sobol_layout import looks_like_pick_freeze
 from .ties import Factor, find_factors, has_trajectories, tie_chance
 
 FACTORIAL, LOW_DISCREPANCY, ONE_AT_A_TIME = "factorial", "low-discrepancy", "one-at-a-time"
@@ -25,8 +32,43 @@ _FOLDS = 10
 _TESTED_COLUMNS = 5
 _TESTED_LAGS = 8
 _PLACEHOLDERS = 3
-#: Fewer families than this are too few to stand for a sample.
-FEWEST_FAMILIES = 20
+
+
+def check_pick_freeze(inputs: Table, size: int) -> None:
+    """Refuse a sample that is not laid out as ``ot.SobolIndicesExperiment`` does."""
+    problem = _layout_problem(inputs, size)
+    if problem:
+        raise ValueError(
+            f"inputDesign is not a pick-freeze design with size={size}: {problem}. Give what "
+            "ot.SobolIndicesExperiment generates, or use the given-data form "
+            "(inputSample, outputSample) for a plain sample."
+        )
+
+
+def looks_like_pick_freeze(inputs: Table) -> int:
+    """Return the block size if a plain sample is really a pick-freeze design, or else 0."""
+    for blocks in (inputs.dimension + 2, 2 * inputs.dimension + 2):
+        size = len(inputs) // blocks
+        if size >= 8 and not _layout_problem(inputs, size):
+            return size
+    return 0
+
+
+def _layout_problem(inputs: Table, size: int) -> str:
+    count = inputs.dimension
+    if len(inputs) not in (size * (count + 2), size * (2 * count + 2)):
+        return (
+            f"{count} inputs need {size * (count + 2)} rows, or {size * (2 * count + 2)} with "
+            f"second order, found {len(inputs)}"
+        )
+    a, b, *mixed = inputs.values.reshape(-1, size, count)
+    if np.array_equal(a, b):
+        return "its first two blocks are equal"
+    for number, block in enumerate(mixed):
+        swapped = (np.arange(count) == number % count) ^ (number >= count)
+        if not np.array_equal(block, np.where(swapped, b, a), equal_nan=True):
+            return f"the block from row {(number + 2) * size} does not mix the first two blocks"
+    return ""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,7 +117,7 @@ class Structure:
     @property
     def has_enough_families(self) -> bool:
         """Whether rows are tied, in families that are themselves a sample."""
-        return bool(self.factors) and self.factors[-1].count >= FEWEST_FAMILIES
+        return bool(self.factors) and self.factors[-1].count >= FEWEST_ROWS
 
     def factor_of(self, columns: tuple[int, ...]) -> int | None:
         """Return the number of the factor of fewest families that holds one of `columns`."""

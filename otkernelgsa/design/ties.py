@@ -18,7 +18,7 @@ from ..common.arrays import PROBED_ROWS, Array, cells, numbered
 #: With fewer levels, columns that agree are as likely to be dependent as to be tied.
 _MANY_LEVELS = 20
 #: A Poisson count of this mean is 0 less than once in 100,000 times.
-_ALONE_BY_CHANCE = 12
+BY_CHANCE = 12
 #: Cohen's kappa from which a column follows some ties. A pick-freeze design of 3 inputs has 0.22.
 _FOLLOWS, _FOLLOWS_ALWAYS = 0.15, 0.9
 
@@ -150,7 +150,7 @@ def has_trajectories(codes: Array) -> bool:
     chances = np.array([max(tie_chance(column), 1e-9) for column in points])
     size = points.shape[1]
     expected = size * math.exp(-size * chances.prod() * np.sum(1 / chances - 1))
-    if 2 * size < codes.shape[1] or expected < _ALONE_BY_CHANCE:
+    if 2 * size < codes.shape[1] or expected < BY_CHANCE:
         return False
     return bool(np.any([np.bincount(c)[c] > 1 for c in _without_each_column(points)], axis=0).all())
 

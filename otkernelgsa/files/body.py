@@ -10,11 +10,10 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..diagnostics.log import report
-from .cells import is_number
+from .cells import SEPARATORS, excerpt, is_number, is_repeated_header, split_rows
 from .columns import Cell, Column
-from .decoding import TextFile
 from .layout import Layout
-from .rows import SEPARATORS, excerpt, is_repeated_header, split_rows
+from .opening import TextFile
 
 _CHUNK_CELLS = 20000
 _REMARK = re.compile(r"# |#[A-Za-z_]+:")

@@ -9,6 +9,7 @@ import numpy as np
 from ..common.arrays import Array
 from .cells import (
     clean,
+    excerpt,
     is_dressed_number,
     is_missing_label,
     is_missing_number,
@@ -18,7 +19,6 @@ from .cells import (
     read_number,
     read_plain_numbers,
 )
-from .rows import excerpt
 
 _ASK_DECIMAL = "give the decimal mark with the option decimal (--decimal)"
 _ASK_LABELS = "if the column holds classes, name it in the option labels (--labels)"

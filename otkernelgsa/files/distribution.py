@@ -9,14 +9,13 @@ import openturns as ot
 from ..common.checks import listing
 from ..common.paths import check_path
 from .assembly import naming
-from .decoding import open_text
 from .law_table import find_header, read_law_table
+from .opening import Scratch, first_bytes, open_text, plain_file
 from .persalys import PersalysStudy
 from .reading import Path, name_and_title
 from .salib import read_salib
 from .stated_law import StatedLaw
 from .study_file import StudyFile, is_law, is_xml
-from .unpacking import Scratch, first_bytes, plain_file
 from .workbook import export_sheet, sheet_titles
 
 
@@ -57,7 +56,7 @@ def importDistribution(path: Path) -> ot.Distribution:
 
 
 def read_law_file(path: Path, design: str | None = None) -> StatedLaw:
-    """`design` names a model of a Persalys study, or one of its designs."""
+    """Return the law that a file states. `design` names a model or a design of a Persalys study."""
     check_path("path", path)
     name, title = name_and_title(path)
     with contextlib.closing(Scratch()) as scratch, naming(title):

@@ -10,8 +10,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import listing
-from ..diagnostics.log import report
-from ..diagnostics.wording import runs_in_words
+from ..diagnostics.log import report, runs_in_words
 from ..samples.table import Table
 from .assembly import FileRuns, Side, input_table, naming, output_table, share_out
 from .columns import Column

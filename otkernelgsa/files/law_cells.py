@@ -12,8 +12,7 @@ from typing import Any
 
 import openturns as ot
 
-from .cells import clean, is_number, possible_decimals, proves_decimal, read_number
-from .rows import excerpt
+from .cells import clean, excerpt, is_number, possible_decimals, proves_decimal, read_number
 
 _CALL = re.compile(r"(?:(?:ot|openturns)\.)?([A-Za-z][A-Za-z _-]*?)\s*(?:\((.*)\))?", re.S)
 #: Laws that are built from other objects than numbers, or that are abstract.

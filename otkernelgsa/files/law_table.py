@@ -14,9 +14,18 @@ import openturns as ot
 
 from ..common.arrays import Array
 from ..common.checks import listing
-from .cells import clean, is_missing_number, is_number, read_number
+from .cells import (
+    SEPARATORS,
+    clean,
+    excerpt,
+    is_missing_number,
+    is_number,
+    is_repeated_header,
+    read_number,
+    split_line,
+    split_rows,
+)
 from .law_cells import decimal_marks, read_cell_number, read_law, truncated
-from .rows import SEPARATORS, excerpt, is_repeated_header, split_line, split_rows
 from .stated_law import StatedLaw, joint_law
 
 Lines = list[tuple[int, str]]
@@ -122,7 +131,10 @@ def _number(row: _Row, position: int | None, header: Header, marks: set[str]) ->
 
 
 def _is_blank(cell: str) -> bool:
-    """An error of a spreadsheet stands for a number that was meant to be there."""
+    """Tell whether a cell states nothing.
+
+    An error of a spreadsheet stands for a number that was meant to be there.
+    """
     return is_missing_number(cell) and not cell.lower().startswith(("#", "err"))
 
 

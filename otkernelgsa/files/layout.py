@@ -10,9 +10,19 @@ import itertools
 import re
 
 from ..diagnostics.log import report
-from .cells import clean, is_number, is_word, proves_decimal, read_number
-from .decoding import TextFile
-from .rows import SEPARATORS, excerpt, is_comment, split_line, split_rows
+from .cells import (
+    SEPARATORS,
+    clean,
+    excerpt,
+    is_comment,
+    is_number,
+    is_word,
+    proves_decimal,
+    read_number,
+    split_line,
+    split_rows,
+)
+from .opening import TextFile
 from .selection import is_pattern, matching, names_an_identifier
 
 _DECLARATION = re.compile(r'"?sep=([;,\t| ])"?[;,\s]*', re.I)

@@ -137,7 +137,10 @@ class PersalysStudy:
 
 
 def _failed_points(worked: Array, failed: Array, planned: Array | None = None) -> Array:
-    """Where some runs raise and others give NaN, Persalys lists wrong points as failed."""
+    """Return the points of a design whose runs failed.
+
+    Where some runs raise and others give NaN, Persalys lists wrong points as failed.
+    """
     if planned is None or planned.shape != (len(worked) + len(failed), worked.shape[1]):
         return failed
     known = set(map(bytes, worked))

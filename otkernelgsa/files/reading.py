@@ -12,12 +12,12 @@ import openturns as ot
 from ..common.checks import brief, check_choice
 from ..samples.labeled import LabeledSample
 from .assembly import FileRuns, Side, doubt_computed, from_one, from_two, naming
+from .cells import SEPARATORS
 from .joining import from_keyed, with_keys
 from .keys import Keys, check_keys, given_keys, own_keys, shared_keys
-from .rows import SEPARATORS
+from .opening import Scratch
 from .selection import Key, read_keys
 from .sources import Dialect, StudySource, open_source
-from .unpacking import Scratch
 
 Path = Union[str, "os.PathLike[str]"]
 

@@ -6,10 +6,9 @@ import contextlib
 import math
 from typing import Any
 
-from .cells import clean, is_number
+from .cells import SEPARATORS, clean, excerpt, is_number, split_rows
 from .law_cells import build_law, decimal_marks, read_cell_number
 from .law_table import Lines, at_row, stated_law
-from .rows import SEPARATORS, excerpt, split_rows
 from .stated_law import StatedLaw
 
 _CLASSES = {

@@ -12,12 +12,11 @@ import numpy as np
 from ..common.arrays import Array
 from .body import read_body
 from .columns import Column, check_decimal_marks, evident_decimal
-from .decoding import TextFile, open_text
 from .layout import find_layout
+from .opening import Scratch, TextFile, first_bytes, open_text, plain_file
 from .persalys import PersalysStudy
 from .stated_law import StatedLaw
 from .study_file import StudyFile, is_xml
-from .unpacking import Scratch, first_bytes, plain_file
 from .workbook import export_sheet
 
 

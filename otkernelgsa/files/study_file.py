@@ -21,7 +21,7 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array
-from .unpacking import check_size, first_bytes
+from .opening import check_size, first_bytes
 
 Node = ElementTree.Element
 
@@ -39,7 +39,7 @@ def is_xml(path: str) -> bool:
 
 class StudyFile:
     def __init__(self, path: str, given: str | None) -> None:
-        """`path` holds the plain XML of the file that the user `given`, None for a stream."""
+        """Read the plain XML at `path`, of the file that was `given`: None for a stream."""
         if not _START.match(first_bytes(path, 200)):
             raise ValueError(
                 "the content is XML, but no study of OpenTURNS or Persalys: save the table as CSV."

@@ -11,7 +11,7 @@ from collections.abc import Generator, Iterator
 from typing import Any
 
 from ..common.checks import import_extra, listing
-from .unpacking import Scratch, check_size
+from .opening import Scratch, check_size
 
 _UNPACKED = "the unpacked content"
 # openpyxl reports this setting as true where it is absent.
@@ -62,7 +62,10 @@ def _check_archive(path: str) -> bool:
 
 @contextlib.contextmanager
 def _damage() -> Iterator[None]:
-    """The libraries raise all kinds of errors on a damaged file, and warn of its styles."""
+    """Turn any error of the block into one that says that the workbook is damaged.
+
+    The libraries raise all kinds of errors on a damaged file, and warn of its styles.
+    """
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
@@ -128,7 +131,10 @@ def _is_stored_blank(cell: Any) -> bool:
 
 
 def _refuse_formulas(path: str, sheet: str | int | None, blanks: set[str], zeros: set[str]) -> None:
-    """A script can write formulas that nothing has computed, with no result or with 0 for all."""
+    """Refuse formulas that have no stored result.
+
+    A script can write formulas that nothing has computed, with no result or with 0 for all.
+    """
     cells = [cell for row in _rows(path, sheet, False) for cell in row if cell.data_type == "f"]
     computed = {cell.column for cell in cells if cell.coordinate not in zeros}
     found = [c.coordinate for c in cells if c.coordinate in blanks or c.column not in computed]

@@ -10,8 +10,7 @@ import math
 import numpy as np
 
 from ..common.arrays import Array
-from .profiles import Profile
-from .semiseparable import Line, Semiseparable, merged_sum
+from .semiseparable import Line, Profile, Semiseparable, merged_sum
 
 #: Sums of squares lose the square of this factor, if centring shrinks a matrix so much.
 _CANCELLED = 1e-3

@@ -12,8 +12,7 @@ import numpy as np
 
 from ..common.arrays import EPSILON, PROBED_ROWS, Array
 from ..common.settings import setting
-from ..parallel.threads import single_threaded_blas
-from ..parallel.workers import Workers
+from ..parallel.workers import Workers, single_threaded_blas
 from .expansion import Expansion
 from .matrix import Gram
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, spans
+from ..common.arrays import IN_CACHE, Array, spans
 from ..parallel.executors import Task
 from ..parallel.workers import Workers
 from .lowrank import uses_running_sums
@@ -20,9 +20,6 @@ from .work import check_work, pair_work, sweep_cost
 TILE = 256
 #: Kernel values in one task: enough to outweigh its dispatch, few enough to interrupt.
 _TASK = 2**25
-#: Values that a strip holds for all its matrices together: fewer, and threads wait for
-#: the interpreter; more, and they wait for memory.
-_STRIP = 2**18
 
 Tile = tuple[slice, slice]
 
@@ -104,8 +101,9 @@ def strips(grams: Sequence[Gram], tile: Tile, upper: bool = False) -> Iterator[t
         fill = members[0].filler(members, rows, columns)
         fillers.append((slice(start, start + len(members)), fill))
         start += len(members)
-    step = min(max(_STRIP // (len(grams) * width), *(gram.strip_rows for gram in grams)), height)
-    buffer = np.empty(len(grams) * step * width)
+    # With fewer values in a strip, threads wait for the interpreter; with more, for memory.
+    step = max(2 * IN_CACHE // (len(grams) * width), *(gram.strip_rows for gram in grams))
+    buffer = np.empty(len(grams) * min(step, height) * width)
     for strip in spans(height, step):
         shape = len(grams), strip.stop - strip.start, width - strip.start * upper
         stack = buffer[: math.prod(shape)].reshape(shape)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable
 
 from ..common.settings import setting
-from ..diagnostics.wording import option
+from ..diagnostics.log import option
 from .matrix import Gram
 
 #: The unit of all costs is a plain kernel value. So many take about a second on one core.

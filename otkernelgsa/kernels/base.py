@@ -31,7 +31,18 @@ class Kernel(Named, abc.ABC):
     _costly = False
 
     def discretize(self, sample: Any) -> ot.CovarianceMatrix:
-        """Return the matrix of the kernel's values between all runs of `sample`."""
+        """Return the matrix of the kernel's values between all runs of `sample`.
+
+        Parameters
+        ----------
+        sample : sample
+            Runs of any kind that the kernel takes.
+
+        Returns
+        -------
+        ot.CovarianceMatrix
+            One row and one column for each run.
+        """
         data = _read_complete(sample, "sample")
         return ot.CovarianceMatrix(bind(self._fit(data), data).square(slice(None)))
 
@@ -39,6 +50,18 @@ class Kernel(Named, abc.ABC):
         """Return the values between the runs of `a` and those of `b`.
 
         Parameters left out are chosen from both samples together.
+
+        Parameters
+        ----------
+        a : sample
+            The runs of the rows.
+        b : sample
+            The runs of the columns.
+
+        Returns
+        -------
+        ot.Matrix
+            One row for each run of `a`, and one column for each run of `b`.
         """
         first, second = _read_complete(a, "a"), _read_complete(b, "b")
         both = first.join(second)

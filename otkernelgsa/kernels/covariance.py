@@ -16,11 +16,10 @@ from ..common.checks import brief, listing
 from ..common.old_openturns import check_nugget
 from ..gram.expansion import Expansion
 from ..gram.lowrank import NEGLIGIBLE_NUGGET
-from ..gram.profiles import Profile
+from ..gram.semiseparable import Profile
 from ..samples.data import Data
 from .base import Kernel
-from .distances import paired_squared_distances, squared_distances
-from .units import centre, in_units
+from .distances import centre, in_units, paired_squared_distances, squared_distances
 
 #: Matérn kernels of a higher order are smooth enough to have a low-rank factor.
 _ROUGHEST_SMOOTH = 10
@@ -259,7 +258,7 @@ class RadialKernel(CovarianceKernel):
         return np.asarray(self._profile(np.zeros(1)) - self._paired(a, b))
 
     def _expansion(self, a: Array) -> Expansion | None:
-        """In one dimension, the exponential kernels are Matérn's of order 1/2."""
+        """Return the expansion of a Matérn or an exponential kernel of one variable."""
         nu = self.shape if self.family == "MaternModel" else 0.5
         other = self.family == "GeneralizedExponential" and self.shape != 1
         if a.shape[1] > 1 or other or self.family == "SquaredExponential":
@@ -325,3 +324,18 @@ def matern(s: Array, nu: float) -> Array:
     with np.errstate(all="ignore"):
         values = np.exp((1 - nu) * math.log(2) - math.lgamma(nu) + nu * np.log(s) - s) * kve(nu, s)
     return np.where(np.isfinite(values), values, s < 1.0)
+
+
+def gaussian(scales: list[float]) -> Kernel:
+    """Return the Gaussian kernel of unit amplitude, without a nugget."""
+    model = ot.SquaredExponential(scales)
+    model.setNuggetFactor(0.0)
+    return RadialKernel(model)
+
+
+def short_name(kernel: Kernel | None) -> str:
+    """Describe an inner kernel in a few words, for the ``repr`` of the outer one."""
+    if not isinstance(kernel, CovarianceKernel):
+        return repr(kernel)
+    scales = listing((f"{value:.6g}" for value in kernel.model.getScale()), 3)
+    return f"{kernel.model.getClassName()}(scale=[{scales}])"

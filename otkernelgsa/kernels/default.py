@@ -1,19 +1,48 @@
-"""The kernel of an output: the user's, fitted, or one chosen from the data."""
+"""The kernel of an output: the user's, fitted and checked, or one chosen from the data."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 import openturns as ot
 
-from ..samples.data import LABELS, NUMBERS, Data
-from .base import Kernel, fit
-from .covariance import RadialKernel
+from ..common.arrays import FEWEST_ROWS
+from ..diagnostics.log import report
+from ..samples.data import LABELS, NUMBERS, Data, item_array
+from .base import Kernel, bind, fit
+from .covariance import RadialKernel, gaussian
 from .dirac import DiracKernel
-from .distances import median_scales
+from .distances import median_scales, varying_columns
 from .distributions.kernels import MMDDistributionKernel
 from .linear import LinearKernel
-from .nested import gaussian
-from .scale_checks import check_scale, is_constant
+
+#: The rows on which a kernel that the user chose is tried.
+TRIED_ROWS = 300
+
+
+def is_constant(data: Data) -> bool:
+    """Tell whether all runs are the same: numbers may differ by their rounding."""
+    if data.kind == NUMBERS:
+        return not varying_columns(data.numbers("")).any()
+    if data.kind == LABELS:
+        return all(label == data.values[0] for label in data.values)
+    first = item_array(data.values[0])
+    others: Any = map(item_array, data.values)
+    return first is not None and all(np.array_equal(other, first) for other in others)
+
+
+def check_scale(kernel: Kernel, data: Data, subject: str) -> None:
+    """Warn of a kernel for which no two runs are alike, or all are. `data` must vary."""
+    if not isinstance(kernel, (RadialKernel, DiracKernel)):
+        return
+    gram, rows = bind(kernel, data), np.arange(len(data))
+    values = gram.square(rows[:: len(rows) // TRIED_ROWS + 1])
+    own = values.diagonal().copy()
+    np.fill_diagonal(values, 0.0)
+    narrow = bool((values / own).max() < 1e-3) and len(values) >= FEWEST_ROWS
+    if narrow or gram.dissimilarity(rows, 0 * rows).max() < 1e-8 * own.min():
+        report("kernel-scale", subject=subject, kernel=str(kernel), narrow=narrow)
 
 
 def output_kernel(kernel: Kernel | None, data: Data) -> Kernel:
@@ -51,7 +80,7 @@ def check_varies(data: Data) -> None:
 
 
 def _median_gaussian(data: Data) -> Kernel:
-    """The median rule on standardised components, a field being weighted by its mesh."""
+    """Return the Gaussian kernel at the median distance between standardised outputs."""
     return gaussian(median_scales(data.numbers(""), data.mesh).tolist())
 
 

@@ -35,11 +35,23 @@ class DiracKernel(Kernel):
         self.setNormalized(normalized)
 
     def getNormalized(self) -> bool:
-        """Return whether values are divided by the size of the class."""
+        """Return whether values are divided by the size of the class.
+
+        Returns
+        -------
+        bool
+            True if rare classes have the weight of common ones.
+        """
         return self._normalized
 
     def setNormalized(self, normalized: bool) -> None:
-        """Set whether values are divided by the size of the class."""
+        """Set whether values are divided by the size of the class.
+
+        Parameters
+        ----------
+        normalized : bool
+            True gives rare classes the weight of common ones.
+        """
         self._normalized = check_flag("normalized", normalized)
         self._counts: dict[Any, int] = {}
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..diagnostics.log import report
 from ..samples.data import LABELS, NUMBERS, Data, item_array
-from .units import centre
+from .distances import centre
 
 #: The limits of integer and floating-point types, and netCDF's default fill value.
 _LIMITS = (2.0**15, 2.0**16, 2.0**31, 2.0**32, 2.0**63, 9.96921e36, 3.40282e38)

@@ -47,11 +47,23 @@ class RandomWalkKernel(Kernel):
         self.setDecay(decay)
 
     def getDecay(self) -> float | None:
-        """Return the weight of one more step in a walk, or None."""
+        """Return the weight of one more step in a walk, or None.
+
+        Returns
+        -------
+        float or None
+            None if it is left to the data.
+        """
         return self._decay
 
     def setDecay(self, decay: float | None) -> None:
-        """Set the weight of one more step in a walk, or None to choose it from the data."""
+        """Set the weight of one more step in a walk, or None to choose it from the data.
+
+        Parameters
+        ----------
+        decay : float or None
+            A positive number.
+        """
         self._decay = None if decay is None else check_between("decay", decay)
         self._chosen = False
 

@@ -7,8 +7,7 @@ import numpy as np
 from ..common.arrays import Array, vertex_weights
 from ..samples.data import Data
 from .base import Kernel
-from .distances import paired_squared_distances
-from .units import centre
+from .distances import centre, paired_squared_distances
 
 
 class LinearKernel(Kernel):

@@ -41,11 +41,23 @@ class PythonKernel(Kernel):
         self.setFunction(function)
 
     def getFunction(self) -> Callable[[Any, Any], Any]:
-        """Return the function."""
+        """Return the function.
+
+        Returns
+        -------
+        callable
+            The function as it was given.
+        """
         return self._function
 
     def setFunction(self, function: Callable[[Any, Any], Any]) -> None:
-        """Set the function."""
+        """Set the function.
+
+        Parameters
+        ----------
+        function : callable
+            It takes two sets of runs, and returns the matrix of the kernel between them.
+        """
         if not callable(function):
             raise TypeError(f"function must be callable, found {brief(function)}.")
         self._function = function

@@ -11,9 +11,9 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_array
+from ..common.checks import connected
 from ..common.old_openturns import centre_of, core_of, shape_of
 from ..common.randomness import inside_cube
-from ..common.subsets import connected
 from . import conditional
 from .conditional import BlockSampler, Comonotone, Elliptical, Inverse, Pair
 from .general import Finite, Fractions, General, Smoothed

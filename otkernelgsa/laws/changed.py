@@ -24,7 +24,7 @@ Change = Union[Scaled, ot.Distribution]
 
 
 class ChangedLaw(EstimatedLaw):
-    """It changes each point of the former law, which keeps the copula and the other inputs.
+    """A law whose points are those of another, with some inputs changed and the copula kept.
 
     The same uniforms thus give the same points, but for the changes. It has no conditional draws.
     """

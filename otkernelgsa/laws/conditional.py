@@ -11,10 +11,9 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
-from ..common.randomness import borrowed_generator, inside_cube
+from ..common.randomness import borrowed_generator, follow_openturns, inside_cube, python_generators
 from .chains.metropolis import Density
 from .chains.targets import elliptical_target, vine_target
-from .generators import follow_openturns, python_generators
 from .marginals import quantile
 from .vines.network import Network, side_by_side
 

@@ -11,8 +11,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..samples.table import Table
 from .law import Law
-from .mixed import MixedBlock, empirical_quantiles
-from .mixture import WIDE, gaussian_walk
+from .mixture import WIDE, MixedBlock, empirical_quantiles, gaussian_walk
 from .resampled import ResampledBlock, ResampledCurves, Unlikeness, resampled_block
 
 #: In a dependent block, numbers of at most this many values are modelled as categories.
@@ -25,7 +24,7 @@ _RESAMPLED_PLAYERS, _SEARCHES = 6, 2**18
 
 @dataclasses.dataclass(frozen=True)
 class EstimatedLaw:
-    """It draws like `Law`, from one uniform for each column and one more for each block.
+    """A law that is drawn from one uniform for each column and one more for each block.
 
     With a `known` law, only the columns of labels and curves are estimated.
     """
@@ -137,7 +136,7 @@ class EstimatedLaw:
         return [(b.columns, b.mixture.means[0], b.mixture.covariances[0]) for b in plain]
 
     def points(self, states: Array, columns: Sequence[int]) -> Array:
-        """Quantiles are dear, so only `columns` are sure to be set."""
+        """Map states to points. Quantiles are dear, so only `columns` are sure to be set."""
         points = self.known.points(states, columns) if self.known else np.zeros(states.shape)
         for block in self.dependent:
             own = block.columns
@@ -194,5 +193,5 @@ def estimate_law(
 
 
 def _is_linear(numbers: Array) -> bool:
-    """Normal scores would bend a constraint, such as fractions that sum to 1."""
+    """Tell whether columns obey a linear constraint, which normal scores would bend."""
     return bool(np.linalg.eigvalsh(np.corrcoef(numbers.T))[0] < _CONSTRAINED)

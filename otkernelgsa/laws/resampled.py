@@ -18,7 +18,7 @@ import numpy as np
 
 from ..common.arrays import Array, cells, numbered, rank_scores, row_patterns
 from ..common.randomness import stream
-from .mixed import MixedBlock
+from .mixture import MixedBlock
 
 #: Takes some rows and other values for their block, and tells how unlike the outputs then are.
 Unlikeness = Callable[[Array, Array], float]
@@ -60,7 +60,10 @@ class _Slopes:
 
 @dataclasses.dataclass(frozen=True)
 class _Partners:
-    """Row i is at ``own[i]`` in a circle of ``count[i]`` rows, from ``members[first[i]]`` on."""
+    """The rows that may replace each row, when some columns are kept.
+
+    Row i is at ``own[i]`` in a circle of ``count[i]`` rows, from ``members[first[i]]`` on.
+    """
 
     #: Where the rows lie in the columns that are kept.
     places: Array
@@ -79,7 +82,10 @@ class _Partners:
 
 @dataclasses.dataclass(frozen=True)
 class ResampledBlock:
-    """States are values. The rows are sorted along `direction`, which also finds a row again."""
+    """Dependent columns that are drawn from the rows of a table.
+
+    States are values. The rows are sorted along `direction`, which also finds a row again.
+    """
 
     columns: list[int]
     #: The rows of the table that are drawn, and their values.
@@ -109,7 +115,7 @@ class ResampledBlock:
         return states
 
     def redraw(self, states: Array, kept: Array, uniforms: Array) -> Array:
-        """Where any column is kept, `states` must be a whole draw."""
+        """Draw the columns that are not `kept`. If any is kept, `states` must be a whole draw."""
         drawn, places = states.copy(), self.values @ self.direction
         starts = np.searchsorted((places[1:] + places[:-1]) / 2, states @ self.direction)
         for flags, some in row_patterns(kept):

@@ -7,8 +7,7 @@ import dataclasses
 import numpy as np
 
 from ..common.arrays import Array
-from ..kernels.distances import varying_columns
-from ..kernels.units import centre, component_units
+from ..kernels.distances import centre, component_units, varying_columns
 
 #: Up to this many columns or leading components get a fit each. The other components share one.
 SEPARATE = 6
@@ -21,7 +20,7 @@ _ROUNDS, _LEAST_UNIQUE = 3, 0.01
 
 @dataclasses.dataclass(frozen=True)
 class Components:
-    """Outputs are about ``origin + scores @ modes``."""
+    """The form of an output as a few scores: it is about ``origin + scores @ modes``."""
 
     origin: Array
     modes: Array

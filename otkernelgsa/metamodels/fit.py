@@ -105,7 +105,10 @@ def fit_metamodel(runs: Training, loss: OutputLoss, memory: Memory) -> Fit:
         fits.append(_fit_rows(dataclasses.replace(runs, z=z), np.flatnonzero(tame), loss, memory))
 
     def both(fit: Fit) -> float:
-        """A bounded kernel gives no credit for finding a regime, unless it is capped."""
+        """Return the loss on the outputs, plus that on the capped outputs.
+
+        A bounded kernel gives no credit for finding a regime, unless it is capped.
+        """
         return loss(runs.z, fit.predictions) + loss(capped, np.clip(fit.predictions, *limits))
 
     return min(fits, key=both)

@@ -17,14 +17,18 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from ..common.arrays import Array, spans
 from ..common.randomness import stream
 from .base import Family, Fits, Training
-from .lbfgs import minimize
 
+#: The pairs of moves and changes of gradient that are kept.
+_MEMORY = 10
+#: Armijo's share of the promised fall that a step must give, and the cut of one that does not.
+_ARMIJO, _CUT = 1e-4, 0.3
 #: λ for an exact output, for classes that are known to be noisy, and for much noise.
 _PENALTIES = (0.1, 1.0, 3.0)
 #: ρ and ε, and the factor on λ for classes.
@@ -42,6 +46,45 @@ _MOST_ROWS, _EFFORT = 10_000, 7e6
 #: Rows times networks that are worked on together: few enough to stay in the processor's cache.
 _CHUNK = 4096
 _REAL = np.float32
+
+
+def minimize(objective: Callable[[Array], tuple[Array, Array]], start: Array, steps: int) -> Array:
+    """Return a minimum for each row of `start`, after so many calls of `objective`.
+
+    `objective` gives the value and the gradient of each row. This is L-BFGS with backtracking
+    (Nocedal and Wright, 2006, algorithms 7.4 and 3.1): a row whose step fails tries a shorter one
+    at the next call, while the others go on.
+    """
+
+    def dot(a: Array, b: Array) -> Array:
+        return np.asarray(np.einsum("kp,kp->k", a, b)[:, None])
+
+    point, (value, gradient) = start, objective(start)
+    length = np.ones((len(start), 1), start.dtype)
+    scale = 0.1 / (np.sqrt(dot(gradient, gradient)) + 1e-12)
+    pairs: list[tuple[Array, Array, Array]] = []
+    for _ in range(steps):
+        direction, alphas = -gradient, []
+        for move, change, rho in pairs[::-1]:
+            alphas.append(rho * dot(move, direction))
+            direction -= alphas[-1] * change
+        direction *= scale
+        for (move, change, rho), alpha in zip(pairs, alphas[::-1]):
+            direction += (alpha - rho * dot(change, direction)) * move
+        move = length * direction
+        tried, slopes = objective(point + move)
+        taken = tried[:, None] <= value[:, None] + _ARMIJO * dot(move, gradient)
+        change = np.where(taken, slopes - gradient, 0)
+        curvature, squares = dot(move, change), dot(change, change)
+        sound = curvature > 1e-8 * squares + 1e-25
+        pairs = [
+            *pairs[1 - _MEMORY :],
+            (move * sound, change, sound / np.where(sound, curvature, 1)),
+        ]
+        scale = np.where(sound, curvature / np.where(sound, squares, 1), scale)
+        point, gradient = np.where(taken, point + move, point), gradient + change
+        value, length = np.where(taken[:, 0], tried, value), np.where(taken, 1, _CUT * length)
+    return point
 
 
 @dataclasses.dataclass(frozen=True)
@@ -202,7 +245,10 @@ def fit_networks(noisy: bool, training: Training, sketch: Fits | None) -> Fits:
 
 
 def _start(shape: Shape, count: int) -> Array:
-    """The rows come in a random order, so that one fixed stream serves every study."""
+    """Return random starting weights.
+
+    The rows come in a random order, so that one fixed stream serves every study.
+    """
     size = sum(rows * columns for rows, columns in shape.blocks)
     weights = stream(0, "networks").standard_normal((count, size)).astype(_REAL)
     a, b, c = shape.split(weights)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.memory import Memory
-from ..kernels.units import component_units
+from ..kernels.distances import component_units
 from .base import Training
 from .fit import Fit, Metamodel, fit_metamodel
 

@@ -41,7 +41,10 @@ class Transformation:
         return np.round(np.clip((values - self.mean) / self.deviation, -_FAR, _FAR), _DIGITS)
 
     def inverse(self, values: Array, distances: Array | float = 1.0) -> Array:
-        """Plain bounds grow with the `distances` of the inputs, and so cut no straight trend."""
+        """Return outputs from transformed values, cut to a range about those of the runs.
+
+        Plain bounds grow with the `distances` of the inputs, and so cut no straight trend.
+        """
         reach = (
             _REACH[self.name] * (self.ends[1] - self.ends[0]) * (1.0 if self.name else distances)
         )

@@ -1,17 +1,115 @@
-"""The ways to threads and to pools of processes."""
+"""The ways to threads and to pools of processes, and the data that tasks carry there.
+
+Arrays are known by their content, so one that several sweeps share is recognised whatever object
+holds it.
+"""
 
 from __future__ import annotations
 
 import concurrent.futures as futures
+import dataclasses
+import hashlib
+import io
 import os
-from collections.abc import Callable, Sequence
+import pickle
+import threading
+import uuid
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from .payload import Lacking, Payload, received
+import numpy as np
 
+#: A smaller array, in bytes, costs less to send again than to track.
+_SMALLEST = 1024
+#: The bytes of the arrays of earlier calls that are kept for later ones.
+KEPT_BYTES = 2**28
+
+# On a worker: arrays by digest, the least recently used first, and the data of the latest calls.
+_PIECES: dict[str, Any] = {}
+_UNPACKED: dict[str, Any] = {}
+_LOCK = threading.Lock()
 Task = Callable[[Any, Any], Any]
 #: Submits a task, with the pieces of data that a worker asked for, and returns its future.
 Submit = Callable[[Any, Sequence[str]], Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Payload:
+    """The data of some tasks, packed to travel.
+
+    `pieces` holds the large arrays by digest, and under `token` the pickle of all the rest.
+    """
+
+    token: str
+    pieces: dict[str, Any]
+
+    @classmethod
+    def of(cls, shared: Any, pickler: Any = pickle.Pickler) -> Payload:
+        pieces: dict[str, Any] = {}
+
+        class Packer(pickler):
+            def persistent_id(self, item: Any) -> str | None:
+                if type(item) is not np.ndarray or item.dtype.hasobject or item.nbytes < _SMALLEST:
+                    return None
+                digest = hashlib.sha256(repr((item.dtype, item.shape, item.strides)).encode())
+                digest.update(np.ascontiguousarray(item).reshape(-1).view(np.uint8).data)
+                pieces[digest.hexdigest()] = item
+                return digest.hexdigest()
+
+        file, token = io.BytesIO(), uuid.uuid4().hex
+        try:
+            Packer(file, pickle.HIGHEST_PROTOCOL).dump(shared)
+        except Exception as error:
+            raise TypeError(
+                f"The model or kernel cannot be sent to the executor's workers ({error}). Define "
+                "its function at the top level of a module, or use a ThreadPoolExecutor."
+            ) from error
+        return cls(token, {**pieces, token: file.getvalue()})
+
+
+@dataclasses.dataclass(frozen=True)
+class Lacking:
+    """A worker's answer to a task whose pieces it does not all hold."""
+
+    keys: list[str]
+
+
+def size_of(piece: Any) -> int:
+    return len(piece) if isinstance(piece, bytes) else int(piece.nbytes)
+
+
+def unpacked(token: str, pieces: Mapping[str, Any]) -> Any:
+    """On a worker, return the data of a call. It is put together once."""
+    with _LOCK:
+        if token not in _UNPACKED:
+
+            class Unpacker(pickle.Unpickler):
+                def persistent_load(self, digest: str) -> Any:
+                    # Dask may leave an array unaligned in its message, which changes roundings.
+                    return np.require(pieces[digest], requirements=["A", "W"])
+
+            _UNPACKED[token] = Unpacker(io.BytesIO(pieces[token])).load()
+            for old in list(_UNPACKED)[:-2]:
+                del _UNPACKED[old]
+        return _UNPACKED[token]
+
+
+def received(token: str, keys: list[str], sent: dict[str, Any]) -> Any:
+    """On a worker of a pool, keep the pieces `sent`, and return the data or what it lacks."""
+    with _LOCK:
+        if token in _UNPACKED:
+            return _UNPACKED[token]
+        _PIECES.update(sent)
+        lacking = [key for key in keys if key not in _PIECES]
+        if lacking:
+            return Lacking(lacking)
+        pieces = {key: _PIECES.pop(key) for key in keys}
+        kept = sum(map(size_of, _PIECES.values()))
+        for key in list(_PIECES):
+            if kept > KEPT_BYTES:
+                kept -= size_of(_PIECES.pop(key))
+        _PIECES.update((key, piece) for key, piece in pieces.items() if key != token)
+    return unpacked(token, pieces)
 
 
 class WorkerDied(futures.BrokenExecutor):
@@ -67,7 +165,10 @@ class Channel:
 
 
 class ProcessChannel(Channel):
-    """No task can be aimed at a given worker of a pool, so each asks for what it lacks."""
+    """The way to a pool of processes.
+
+    No task can be aimed at a given worker of a pool, so each asks for what it lacks.
+    """
 
     def check(self, shared: Any) -> None:
         Payload.of(shared)

@@ -10,8 +10,18 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..common.checks import import_extra
-from .channels import Channel, NotStarted, Submit, Task, WorkerDied, WorkerSilent
-from .payload import KEPT_BYTES, Payload, size_of, unpacked
+from .channels import (
+    KEPT_BYTES,
+    Channel,
+    NotStarted,
+    Payload,
+    Submit,
+    Task,
+    WorkerDied,
+    WorkerSilent,
+    size_of,
+    unpacked,
+)
 from .roster import PERIOD, TIMEOUTS, Roster
 
 #: The most tasks that are announced at a time, which bounds the load of the scheduler.
@@ -148,7 +158,10 @@ class DaskChannel(Channel):
 
 
 def _key(costly: bool) -> str:
-    """Dask expects tasks whose keys begin alike, stand-ins too, to take the same time."""
+    """Return a new name for a task.
+
+    Dask expects tasks whose keys begin alike, stand-ins too, to take the same time.
+    """
     return f"otkernelgsa_{'runs' if costly else 'sums'}-{uuid.uuid4().hex}"
 
 

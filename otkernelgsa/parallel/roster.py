@@ -19,7 +19,7 @@ class Roster:
     """The workers at the latest look."""
 
     def __init__(self, client: Any, places: dict[Any, str]) -> None:
-        """`places` has the worker of each future that is tied to one."""
+        """Follow a cluster. `places` has the worker of each future that is tied to one."""
         self._client, self._places = client, places
         #: The threads of each worker, and of those that take tasks: Dask pauses one for memory.
         self.present: dict[str, int] = {}

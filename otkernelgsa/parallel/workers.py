@@ -7,16 +7,66 @@ import contextlib
 import contextvars
 import dataclasses
 import functools
+import os
+import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..common.settings import setting
 from .channels import Channel, Task, WorkerDied
-from .executors import channel_to, completed
-from .pools import ResilientPool, is_broken, pool_class
+from .executors import ResilientPool, channel_to, completed, is_broken, pool_class
 from .progress import progress_bar
-from .threads import single_threaded_blas, thread_count
+
+_LOCK = threading.RLock()
+#: One entry for each use under way, and the threads to give back to each library after the last.
+_USES: list[None] = []
+_HELD: dict[str, tuple[Any, int]] = {}
+
+
+def thread_count() -> int:
+    """Return ``KernelSensitivity-ThreadsNumber``, where 0 means the usable cores, up to 8."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    return int(setting("KernelSensitivity-ThreadsNumber")) or min(cores, 8)
+
+
+@contextlib.contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Keep BLAS on one thread, if threadpoolctl is installed. Uses may end in any order.
+
+    Its threads wait for one another by spinning. Beside our own threads, or on a busy machine,
+    that makes many small products more than ten times slower.
+    """
+    with _LOCK:
+        _USES.append(None)
+        for library in _libraries("scipy.linalg" in sys.modules):
+            if library.filepath not in _HELD:
+                _HELD[library.filepath] = library, library.num_threads
+                library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        with _LOCK:
+            _USES.pop()
+            while _HELD and not _USES:
+                library, count = _HELD.popitem()[1]
+                library.set_num_threads(count)
+
+
+@functools.cache
+def _libraries(with_scipy: bool) -> list[Any]:
+    """Return the BLAS libraries that are loaded.
+
+    The search is slow, so it is repeated only once SciPy has loaded a BLAS of its own.
+    """
+    try:
+        from threadpoolctl import ThreadpoolController
+    except ImportError:
+        return []
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,13 +92,34 @@ class Workers:
 
     def map(self, function: Task, shared: Any, tasks: Sequence[Any], label: str) -> Iterator[Any]:
         """Yield the results in the order of the tasks, so that sums do not depend on timing."""
-        early: dict[int, Any] = {}
-        due = 0
+        # A model may have broken the user's pool. Results are the same without it.
+        local = self.executor is None or is_broken(self.executor)
+        results = (self._on_threads if local else self._on_executor)(function, shared, tasks)
         with single_threaded_blas(), progress_bar(self.progress, label, len(tasks)) as advance:
-            if self.executor is not None:
-                function = functools.partial(_on_one_blas_thread, function)
-            for position, result in self.unordered(function, shared, tasks):
+            for result in results:
                 advance(1)
+                yield result
+
+    def _on_threads(self, function: Task, shared: Any, tasks: Sequence[Any]) -> Iterator[Any]:
+        threads = min(thread_count(), len(tasks), self.most_threads) if self.threaded else 1
+        if threads <= 1:
+            yield from (function(shared, task) for task in tasks)
+            return
+        # The diagnostics of a thread go where those of its caller do.
+        context, pool = contextvars.copy_context(), futures.ThreadPoolExecutor(threads)
+        try:
+            yield from pool.map(lambda task: context.copy().run(function, shared, task), tasks)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _on_executor(self, function: Task, shared: Any, tasks: Sequence[Any]) -> Iterator[Any]:
+        assert self.channel is not None
+        function, early, due = functools.partial(_on_one_blas_thread, function), {}, 0
+        outcomes = completed(self.channel, function, shared, tasks, bool, False)
+        with contextlib.closing(outcomes):
+            for position, result in outcomes:
+                if isinstance(result, BaseException):
+                    raise result
                 early[position] = result
                 while due in early:
                     yield early.pop(due)
@@ -66,27 +137,6 @@ class Workers:
         """Refuse data that could not be sent to the executor."""
         if self.channel is not None:
             self.channel.check(shared)
-
-    def unordered(
-        self, function: Task, shared: Any, tasks: Sequence[Any]
-    ) -> Iterator[tuple[int, Any]]:
-        """Yield ``(position, result)`` as tasks end."""
-        threads = min(thread_count(), len(tasks), self.most_threads) if self.threaded else 1
-        # A model may have broken the user's pool. Results are the same without it.
-        channel = None if is_broken(self.executor) else self.channel
-        if channel is None and threads <= 1:
-            yield from enumerate(function(shared, task) for task in tasks)
-            return
-        with contextlib.ExitStack() as stack:
-            if channel is None:
-                channel = Channel(futures.ThreadPoolExecutor(threads))
-                stack.callback(channel.executor.shutdown, wait=False)
-                function = functools.partial(_in_context, contextvars.copy_context(), function)
-            outcomes = completed(channel, function, shared, tasks, bool, False)
-            for position, result in stack.enter_context(contextlib.closing(outcomes)):
-                if isinstance(result, BaseException):
-                    raise result
-                yield position, result
 
     def costly(
         self, function: Task, shared: Any, tasks: Sequence[Any], drain: Callable[[], bool]
@@ -145,13 +195,8 @@ class Workers:
 INLINE = Workers(progress=False, threaded=False)
 
 
-def _in_context(context: contextvars.Context, function: Task, shared: Any, task: Any) -> Any:
-    """Let the doubts of a thread go where those of its caller do."""
-    return context.copy().run(function, shared, task)
-
-
 def _nothing(shared: Any, task: Any) -> None:
-    """A task that only loads its data."""
+    """Do nothing, so that a worker only loads its data."""
 
 
 @functools.cache

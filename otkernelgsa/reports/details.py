@@ -8,9 +8,9 @@ import numpy as np
 import openturns as ot
 
 from ..analyses.base import Analysis
-from ..analyses.choice import FEWEST_ROWS
 from ..analyses.metamodel import MetamodelAnalysis, good_fit
 from ..analyses.path import analyse, through_metamodel
+from ..common.arrays import FEWEST_ROWS
 from ..common.settings import setting
 from ..gram.work import PATIENT_WORK, SECOND
 from ..kernels.base import Kernel

@@ -14,7 +14,7 @@ from ..analyses.path import analyse, run
 from ..common.arrays import IN_MEMORY, Array, object_array
 from ..diagnostics.log import report
 from ..laws.marginals import probability
-from ..results.effects import Scatter, axis_name, chances_in_slices, scatter
+from ..results.effects import MOST_SLICES, Scatter, axis_name, chances_in_slices, scatter
 from ..results.figures.effects import effect_figure
 from ..results.figures.figure import Figure
 from ..results.findings import findings
@@ -24,8 +24,8 @@ from ..studies.plan import Plan
 from ..surrogate.quadrature import Quadrature
 from ..surrogate.surrogate import Surrogate
 
-#: The values of the input, and the points at each.
-_PLACES, _POINTS = 20, 2**9
+#: The points at each value of the input.
+_POINTS = 2**9
 
 
 def drawn_effect(plan: Plan, column: int) -> Figure:
@@ -100,9 +100,9 @@ def _simulated(surrogate: Surrogate, column: int) -> tuple[Array, Array]:
         return points, emulator(points, uniforms[:, -1])
     values = law.points(states, [column])[:, column]
     starts = np.unique(values, return_index=True)[1]
-    if len(starts) > _PLACES and column not in surrogate.inputs.levels:
+    if len(starts) > MOST_SLICES and column not in surrogate.inputs.levels:
         low, high = np.quantile(values, [0.01, 0.99])
-        places = np.linspace(low, high, _PLACES)
+        places = np.linspace(low, high, MOST_SLICES)
         starts = starts[np.unique(np.searchsorted(values[starts], places))]
     most = IN_MEMORY // (len(starts) * max(surrogate.values.shape[1], count))
     uniforms = uniforms[: min(_POINTS, max(most, 32))]

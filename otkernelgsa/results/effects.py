@@ -15,7 +15,7 @@ from ..samples.table import Table
 from .quantities import COLORS
 from .record import BAND, Effect
 
-_MOST_SLICES = 20
+MOST_SLICES = 20
 #: The runs that a saved effect holds.
 _KEPT_RUNS = 300
 #: A step is not drawn if its variance is under this share of the greatest of its component.
@@ -122,15 +122,15 @@ def chances_in_slices(
 
 def _slices_of(inputs: Table, column: int) -> tuple[Array, list[Any]]:
     if column in inputs.levels:
-        return _classes(inputs.column(column), _MOST_SLICES)
+        return _classes(inputs.column(column), MOST_SLICES)
     return _slices(inputs.values[:, column])
 
 
 def _slices(x: Array) -> tuple[Array, list[Any]]:
     """Cut numbers into 1.4 n^(1/3) slices of equal counts, or one for each of a few values."""
-    count = int(np.clip(round(1.4 * len(x) ** (1 / 3)), 2, _MOST_SLICES))
+    count = int(np.clip(round(1.4 * len(x) ** (1 / 3)), 2, MOST_SLICES))
     values, slices = np.unique(x, return_inverse=True)
-    if len(values) > max(count, min(_MOST_SLICES, len(x) // 10)):
+    if len(values) > max(count, min(MOST_SLICES, len(x) // 10)):
         cuts = (count * mid_ranks(slices) / len(x)).astype(int)
         slices = np.unique(cuts, return_inverse=True)[1]
     return slices, [float(np.median(x[slices == s])) for s in range(slices.max() + 1)]

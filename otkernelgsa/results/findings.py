@@ -11,7 +11,7 @@ from .record import TOLERANCE, Record
 
 @dataclasses.dataclass(frozen=True)
 class Findings:
-    """Each input stands in one list, the strongest first."""
+    """The inputs by what is shown of them. Each stands in one list, the strongest first."""
 
     #: The share below which an input is negligible: 5%, or a fifth of the largest if less.
     bound: float
@@ -24,7 +24,10 @@ class Findings:
 
 
 def findings(record: Record) -> Findings:
-    """MMD totals, where they stand beside HSIC, give the order and tell what is small."""
+    """Sort the inputs by what a record shows of them.
+
+    MMD totals, where they stand beside HSIC, give the order and tell what is small.
+    """
     judge = record.mmd or record
     # Where many inputs share the output evenly, none is negligible.
     fifth = max(judge.values[judge.ranking_key]) / 5

@@ -30,7 +30,7 @@ class Columns:
 
     @classmethod
     def of(cls, outputs: Data) -> Columns:
-        """Labels must come one of each."""
+        """Name the columns of some outputs. Of labels, give one run of each."""
         names = list(outputs.names)
         if outputs.kind == LABELS:
             output = ", ".join(names) or "Y"

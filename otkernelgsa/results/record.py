@@ -81,7 +81,7 @@ class Scenario:
 
 @dataclasses.dataclass(frozen=True)
 class Record:
-    """Plain values only. The fields are the keys of the JSON file."""
+    """A finished analysis as plain values. The fields are the keys of the JSON file."""
 
     analysis: str
     inputs: list[str]

@@ -61,83 +61,212 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
         vars(self).update(_record=record, _name=name)
 
     def getNormalization(self) -> float:
-        """Return what the indices are shares of."""
+        """Return what the indices are shares of.
+
+        Returns
+        -------
+        float
+            The mean dissimilarity of two runs for MMD, and the HSIC of all inputs together for
+            HSIC.
+        """
         return float(self._record.normalization)
 
     def getPredictivity(self) -> float | None:
-        """Return the predictivity of the metamodel behind the indices, or None without one."""
+        """Return the predictivity of the metamodel behind the indices, or None without one.
+
+        Returns
+        -------
+        float or None
+            It is 1 for a perfect fit, and about 0 for a useless one.
+        """
         return self._record.predictivity
 
     def getConfidenceLevel(self) -> float:
-        """Return the level of the intervals."""
+        """Return the level of the intervals.
+
+        Returns
+        -------
+        float
+            A probability, strictly between 0 and 1.
+        """
         return self._record.confidenceLevel
 
     def getSize(self) -> int:
-        """Return the number of rows used, or of rows in each block of a design."""
+        """Return the number of rows used, or of rows in each block of a design.
+
+        Returns
+        -------
+        int
+            The number of rows.
+        """
         return self._record.size
 
     def getDroppedRunsNumber(self) -> int:
-        """Return the number of runs left out because of failures."""
+        """Return the number of runs left out because of failures.
+
+        Returns
+        -------
+        int
+            In a design of blocks, it counts the runs that go with a failed one.
+        """
         return self._record.droppedRuns
 
     def getWarnings(self) -> list[str]:
-        """Return the warnings that the analysis gave."""
+        """Return the warnings that the analysis gave.
+
+        Returns
+        -------
+        list of str
+            Those of the whole output, then those of each output alone and of what-ifs.
+        """
         return self._record.all_warnings()
 
     def getSettings(self) -> dict[str, str]:
-        """Return, in words, the estimator, the design, and the kernels with their parameters."""
+        """Return, in words, the estimator, the design, and the kernels with their parameters.
+
+        Returns
+        -------
+        dict
+            Sentences by their headings, as a report shows them.
+        """
         return dict(self._record.method)
 
     def getVersions(self) -> dict[str, str]:
-        """Return the versions of the packages that computed the result."""
+        """Return the versions of the packages that computed the result.
+
+        Returns
+        -------
+        dict
+            The version of each package, and that of Python.
+        """
         return dict(self._record.versions)
 
     def getFixableInputs(self, tolerance: float = TOLERANCE) -> ot.Indices:
-        """Return the inputs whose joint total index is surely under `tolerance`."""
+        """Return the inputs whose joint total index is surely under `tolerance`.
+
+        Parameters
+        ----------
+        tolerance : float, optional
+            The share of the output that may be given up. It is 0.05 by default.
+
+        Returns
+        -------
+        ot.Indices
+            Positions in ``getInputDescription()``, in increasing order.
+        """
         tolerance = check_between("tolerance", tolerance, 0.0, 1.0)
         found = {each.tolerance: each.inputs for each in self._record.fixable}
         self._held(f"fixable inputs at {tolerance:g}", found.get(tolerance))
         return ot.Indices(found[tolerance])
 
     def draw(self) -> ot.Graph:
-        """Draw the indices with their confidence intervals."""
+        """Draw the indices with their confidence intervals.
+
+        Returns
+        -------
+        ot.Graph
+            A graph for ``openturns.viewer.View``.
+        """
         return self._draw_shares(list(self._record.intervals), self._record.analysis)
 
     def exportToString(self, form: str = "text") -> str:
-        """Return the tables, or what a JSON or a CSV file of the result would hold."""
+        """Return the tables, or what a JSON or a CSV file of the result would hold.
+
+        Parameters
+        ----------
+        form : {"text", "json", "csv"}, optional
+            The text has the tables without the warnings.
+
+        Returns
+        -------
+        str
+            The whole text.
+        """
         if check_choice("form", form, ("text", "json", "csv")) == "json":
             return to_json(self._record, self._name)
         return csv_table(self._record) if form == "csv" else text_table(self._record, False)
 
     def exportToJSONFile(self, path: Path) -> None:
-        """Save the result in a file that :meth:`ImportFromJSONFile` reads back exactly."""
+        """Save the result in a file that :meth:`ImportFromJSONFile` reads back exactly.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file, which is written whole or not at all.
+        """
         write_atomically(path, to_json(self._record, self._name))
 
     def exportToCSVFile(self, path: Path, separator: str = ",") -> None:
-        """Write one row for each input. The separator is a comma, a semicolon or a tab."""
+        """Write one row for each input. The separator is a comma, a semicolon or a tab.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file, which is written whole or not at all.
+        separator : str, optional
+            What stands between cells. It is a comma by default.
+        """
         check_choice("separator", separator, (",", ";", "\t"))
         write_atomically(path, csv_table(self._record, separator))
 
     def exportToHTMLFile(self, path: Path) -> None:
-        """Write a self-contained report. Its title is the result's name, if it has one."""
+        """Write a self-contained report. Its title is the result's name, if it has one.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file, which is written whole or not at all.
+        """
         write_atomically(path, page(self._record, self._name * self.hasName()))
 
     @classmethod
     def ImportFromJSONFile(cls, path: Path) -> KernelSensitivityResult:
-        """Return the result saved in a file."""
+        """Return the result saved in a file.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A file that any release wrote with :meth:`exportToJSONFile`.
+
+        Returns
+        -------
+        KernelSensitivityResult
+            The result, which holds no sample and no model.
+        """
         path = check_path("path", path)
         with open(path, "rb") as file:
             return cls(*from_json(file.read(), f"The file {path}"))
 
     def addToStudy(self, study: ot.Study, label: str) -> None:
-        """Add the result to a study, which its ``save()`` then writes."""
+        """Add the result to a study, which its ``save()`` then writes.
+
+        Parameters
+        ----------
+        study : ot.Study
+            The study.
+        label : str
+            The name of the result in the study.
+        """
         if _has_label(study, label):
             raise ValueError(f"study already has the label {label!r}: choose another label.")
         study.add(label, ot.Description([to_json(self._record, self._name).replace("\n", "")]))
 
     @classmethod
     def FromStudy(cls, study: ot.Study, label: str) -> KernelSensitivityResult:
-        """Return the result that a loaded study holds under a label."""
+        """Return the result that a loaded study holds under a label.
+
+        Parameters
+        ----------
+        study : ot.Study
+            The study.
+        label : str
+            The name of the result in the study.
+
+        Returns
+        -------
+        KernelSensitivityResult
+            The result, which holds no sample and no model.
+        """
         if not _has_label(study, label):
             raise ValueError(
                 f"study has no label {label!r}: check it, and call study.load() first."

@@ -13,8 +13,7 @@ import openturns as ot
 from ..common.arrays import Array, to_point
 from ..common.checks import check_between
 from ..common.named import Named
-from ..diagnostics.log import report
-from ..diagnostics.wording import Diagnostic, sentence
+from ..diagnostics.log import Diagnostic, report, sentence
 from ..estimators.probability import Probability
 from ..surrogate.outputs import Outputs, Statistic
 from .figures.effects import laws_figure
@@ -87,49 +86,124 @@ class WhatIfResult(Named):
     (3.0, 4.0)
     """
 
-    def __init__(self, contrast: Contrast) -> None:
-        if not isinstance(contrast, Contrast):
+    def __init__(self, comparison: Contrast) -> None:
+        if not isinstance(comparison, Contrast):
             raise TypeError("A WhatIfResult comes from computeWhatIf.")
-        self._contrast = contrast
+        self._contrast = comparison
 
     def getDescription(self) -> ot.Description:
-        """Return the names of the outputs or of the classes, in the order of the figures."""
+        """Return the names of the outputs or of the classes, in the order of the figures.
+
+        Returns
+        -------
+        ot.Description
+            One name for each figure of the other getters.
+        """
         return ot.Description(self._contrast.columns.names)
 
     def getMean(self) -> ot.Point:
-        """Return the mean of each output."""
+        """Return the mean of each output.
+
+        Returns
+        -------
+        ot.Point
+            One value for each output, in the order of :meth:`getDescription`.
+        """
         return self._point(_mean)
 
     def getMeanInterval(self) -> ot.Interval:
-        """Return the confidence interval of each mean."""
+        """Return the confidence interval of each mean.
+
+        Returns
+        -------
+        ot.Interval
+            One component for each output, at the algorithm's confidence level.
+        """
         return self._interval(_mean)
 
     def getStandardDeviation(self) -> ot.Point:
-        """Return the standard deviation of each output."""
+        """Return the standard deviation of each output.
+
+        Returns
+        -------
+        ot.Point
+            One value for each output, in the order of :meth:`getDescription`.
+        """
         return self._point(self._of_numbers(_deviation))
 
     def getStandardDeviationInterval(self) -> ot.Interval:
-        """Return the confidence interval of each standard deviation."""
+        """Return the confidence interval of each standard deviation.
+
+        Returns
+        -------
+        ot.Interval
+            One component for each output, at the algorithm's confidence level.
+        """
         return self._interval(self._of_numbers(_deviation))
 
     def computeQuantile(self, p: float) -> ot.Point:
-        """Return the value under which each output, taken alone, lies with probability `p`."""
+        """Return the value under which each output, taken alone, lies with probability `p`.
+
+        Parameters
+        ----------
+        p : float
+            A probability, strictly between 0 and 1.
+
+        Returns
+        -------
+        ot.Point
+            One value for each output, in the order of :meth:`getDescription`.
+        """
         return self._point(self._quantile(p))
 
     def computeQuantileInterval(self, p: float) -> ot.Interval:
-        """Return the confidence interval of each quantile."""
+        """Return the confidence interval of each quantile.
+
+        Parameters
+        ----------
+        p : float
+            A probability, strictly between 0 and 1.
+
+        Returns
+        -------
+        ot.Interval
+            One component for each output, at the algorithm's confidence level.
+        """
         return self._interval(self._quantile(p))
 
     def getProbabilityEstimate(self) -> float:
-        """Return the probability of the algorithm's event."""
+        """Return the probability of the algorithm's event.
+
+        Returns
+        -------
+        float
+            A number from 0 to 1.
+        """
         return float(self._probability().value)
 
     def getProbabilityInterval(self) -> ot.Interval:
-        """Return the confidence interval of the probability."""
+        """Return the confidence interval of the probability.
+
+        Returns
+        -------
+        ot.Interval
+            An interval of dimension 1, at the confidence level.
+        """
         return ot.Interval(*map(float, self._probability()[1:]))
 
     def draw(self, j: Output = 0) -> ot.Graph:
-        """Draw the two laws of the output `j`: densities, shares of classes, or bands of curves."""
+        """Draw the two laws of the output `j`: densities, shares of classes, or bands of curves.
+
+        Parameters
+        ----------
+        j : int or str, optional
+            The output, by position or by name. By default, the first.
+
+        Returns
+        -------
+        ot.Graph
+            A graph for ``openturns.viewer.View``.
+        """
         contrast, columns = self._contrast, self._contrast.columns
         (component, *_) = read_outputs(j, columns.components, len(columns.components))
         laws = columns.laws([each.whole for each in contrast.outputs], component)

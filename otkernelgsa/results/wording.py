@@ -124,7 +124,7 @@ def _names(record: Record, inputs: Sequence[int]) -> str:
 
 
 def _probability(record: Record) -> str:
-    """A good metamodel knows it better than the runs do."""
+    """Word the probability of the event: that of the metamodel, if a good one was fitted."""
     source = record.mmd or record
     if source.probability is None:
         return ""

@@ -11,22 +11,63 @@ import numpy as np
 
 from ..common.arrays import Array, spans
 from ..common.randomness import open_uniforms, stream
+from ..design.dependence import causes
 from ..design.groups import Players
 from ..design.sampler import Sampler
-from ..diagnostics.log import report
+from ..diagnostics.log import option, report, rows_in_words
 from ..laws.law import Law
 from ..laws.marginals import quantile
 from ..parallel.workers import Workers
 from ..samples.data import Data, Part
 from ..samples.inactive import INACTIVE, with_placeholders
-from ..samples.table import Table
-from .failures import surviving
+from ..samples.table import MINIMUM_ROWS, Table
 from .runner import Order
 from .source import GivenRuns, ModelRuns
 from .target import FAILED, Target
 
+#: The chance of naming an input on which failures do not depend.
+_LEVEL = 0.01
 #: Gives blocks of points for the rows of one sampler: of a design, or of an extension of it.
 Design = Callable[[Sampler], Sequence[Array]]
+
+
+def refuse_failures(failed: Array, cause: str, remedy: str) -> None:
+    rows = np.flatnonzero(failed)
+    if len(rows):
+        raise ValueError(
+            f"{len(rows)} of {failed.size} runs hold NaN, infinity or no value: "
+            f"{rows_in_words(rows.tolist())}{cause}. {remedy}."
+        )
+
+
+def surviving(failed: Array, policy: str, cause: str = "", inputs: Table | None = None) -> Array:
+    """Return the columns of `failed` without a failure. It has one row for each block of a design.
+
+    `cause` tells of a run that raised, if any did. `inputs` are those of the first block: with
+    none, it is one block of a larger design.
+    """
+    rows = np.flatnonzero(failed)
+    kept = np.flatnonzero(~failed.any(axis=0))
+    if not len(rows):
+        return kept
+    if policy == "raise" and not failed.all():
+        refuse_failures(failed, cause, f"Mend them, or pass {option('drop')} to leave them out")
+    if len(kept) < MINIMUM_ROWS:
+        raise ValueError(
+            f"Too few rows are left: {len(rows)} of {failed.size} runs gave NaN, infinity or no "
+            f"value: {rows_in_words(rows.tolist())}{cause}. Check the model, or the output column."
+        )
+    report(
+        "dropped-runs",
+        count=len(rows),
+        size=failed.size,
+        blocks=(failed.shape[1] - len(kept)) * (len(failed) > 1),
+        rows=rows.tolist(),
+        error=cause,
+        causes=[inputs.names[c] for c in causes(inputs, failed[0], _LEVEL)] if inputs else [],
+        paired=inputs is None or len(failed) > 1,
+    )
+    return kept
 
 
 @dataclasses.dataclass(frozen=True)
@@ -190,7 +231,7 @@ class Campaign:
         return functools.reduce(Data.component, self.components[:depth], outputs)
 
     def _flagged(self, outputs: Data) -> Data:
-        """Where failures are what is analysed, they are the output."""
+        """Return the outputs or, where failures are what is analysed, a flag on each failure."""
         if self.target is None or not self.target.of_failures:
             return outputs
         return Data(outputs.failed()[:, None] + 0.0, names=(FAILED,))
@@ -219,7 +260,7 @@ def without_placeholders(points: Table, runs: Runs) -> Table:
 
 
 def _with_draws(given: Table, filled: Table, law: Law, columns: Iterable[int]) -> Table:
-    """Under a stated law, an inactive number has a value all the same, which the model ignores."""
+    """Fill inactive numbers with draws of their stated law, which the model ignores."""
     for column in set(columns) - set(given.levels):
         rows = np.flatnonzero(np.isnan(given.values[:, column]) & ~filled.failed())
         levels = open_uniforms(stream(0, "inactive", column), len(rows))

@@ -10,7 +10,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.checks import listing
 from ..design.sampler import Sampler
-from ..diagnostics.wording import option
+from ..diagnostics.log import option
 from ..samples.data import Data
 from .campaign import Campaign, Runs
 from .source import ModelRuns

@@ -56,11 +56,23 @@ class ReplicatedFunction(ot.Function):
         super().__init__(_Replicates(*parts))
 
     def getClassName(self) -> str:
-        """Return the name of the class."""
+        """Return the name of the class.
+
+        Returns
+        -------
+        str
+            The name under which the package exports the class.
+        """
         return "ReplicatedFunction"
 
     def getSize(self) -> int:
-        """Return the number of replicates."""
+        """Return the number of replicates.
+
+        Returns
+        -------
+        int
+            The replicates that each call returns for a point.
+        """
         return int(self._parts[2])
 
     def __repr__(self) -> str:

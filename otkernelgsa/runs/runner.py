@@ -53,7 +53,7 @@ class Order:
 
 
 class Runner:
-    """Batches of points are known by their content, so none is run twice."""
+    """The keeper of a model's runs. It knows points by their content, and repeats none."""
 
     def __init__(self, model: Model, seed: int) -> None:
         self.model, self._seed = model, seed
@@ -186,7 +186,10 @@ class Runner:
         workers: Workers,
         file: Checkpoint | None,
     ) -> None:
-        """The batches of `few` points go one at a time, so that every worker gets some."""
+        """Make the runs that lack.
+
+        The batches of `few` points go one at a time, so that every worker gets some.
+        """
         total = sum(counts.values())
         step = int(setting("KernelSensitivity-ModelBlockSize")) or max(total // 512, 32)
         steps = {batch: 1 if batch.digest in few else step for batch in counts}

@@ -10,19 +10,16 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array
-from ..common.checks import brief, check_integer, listing
+from ..common.checks import Alias, brief, check_integer, listing
 from ..common.old_openturns import BlockIndependentCopula, JointDistribution
 from ..common.randomness import stream
-from ..common.subsets import Alias
 from ..design.process import ProcessLaw
 from ..design.sampler import Sampler
-from ..design.sobol_layout import check_pick_freeze
+from ..design.structure import check_pick_freeze
 from ..laws.law import Law
 from ..samples.data import Data, read_data
-from ..samples.frames import is_pandas
 from ..samples.inputs import read_inputs
-from ..samples.sizes import check_size
-from ..samples.table import Table, column_names, read_table
+from ..samples.table import Table, check_size, column_names, is_pandas, read_table
 from .model import FieldModel, Model
 from .runner import Runner
 
@@ -227,7 +224,7 @@ def _around_curves(law: Law, inputs: Table) -> Law:
 
 
 def _check_weighted_points(law: Law, points: Array) -> None:
-    """Under the law of the weights alone, one value of an input must not tell its whole point."""
+    """Refuse weighted points as a law, if one value of an input tells its whole point."""
     linked = [column for block in law.blocks if len(block) > 1 for column in block]
     if any(2 * len(np.unique(points[:, column])) > len(points) for column in linked):
         raise ValueError(

@@ -11,11 +11,59 @@ import openturns as ot
 
 from ..common.arrays import Array, to_array, to_sample
 from ..common.checks import brief
-from ..samples.data import NUMBERS, Data
+from ..samples.data import NUMBERS, Data, read_data
 from ..samples.table import column_names
-from .filters import DOMAINS, ON_POINTS, apply_filter, detached
 
+DOMAINS = (ot.Domain, ot.DomainImplementation)
+ON_POINTS = (ot.Function, ot.FunctionImplementation)
+_ON_FIELDS = (ot.FieldToPointFunction, ot.FieldFunction)
 FAILED = "failed"
+
+
+def check_function(argument: str, function: Any) -> Any:
+    if not callable(function) and not isinstance(function, DOMAINS):
+        raise TypeError(
+            f"{argument} must be an ot.Function, an ot.Domain or a Python function of one run, "
+            f"found {brief(function)}."
+        )
+    return function
+
+
+def detached(function: Any) -> Any:
+    """Return a filter that later changes to the user's OpenTURNS object do not reach."""
+    if isinstance(function, DOMAINS + _ON_FIELDS):
+        return type(function)(function)
+    if isinstance(function, (ot.Evaluation, ot.EvaluationImplementation)):
+        return ot.Function(ot.FunctionImplementation(function))
+    # An ot.Function copies its implementation when it is changed.
+    return ot.Function(function) if isinstance(function, ON_POINTS) else function
+
+
+def apply_filter(argument: str, function: Any, outputs: Data) -> Data:
+    if isinstance(function, DOMAINS + ON_POINTS):
+        is_domain = isinstance(function, DOMAINS)
+        points = outputs.numbers(f"An OpenTURNS {argument}") if outputs.kind == NUMBERS else None
+        wanted = function.getDimension() if is_domain else function.getInputDimension()
+        if points is None or points.shape[1] != wanted:
+            found = outputs.kind if points is None else f"dimension {points.shape[1]}"
+            raise ValueError(
+                f"{argument} takes points of dimension {wanted}, but the output has {found}. "
+                "For labels and objects, give a Python function of one run."
+            )
+        sample = to_sample(points, outputs.names)
+        values = np.array(function.contains(sample), float) if is_domain else function(sample)
+    elif isinstance(function, _ON_FIELDS):
+        values = function(outputs.export())
+    else:
+        scalar = outputs.values.shape[1:] == (1,)
+        values = [
+            function(run) for run in (outputs.values[:, 0] if scalar else outputs.values.copy())
+        ]
+        if all(isinstance(value, (bool, np.bool_)) for value in values):
+            values = np.array(values, float)
+    result = read_data(values, f"The values of {argument}")
+    result.check_finite(f"{argument} gives", "Make it finite on every output")
+    return result
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,7 +151,10 @@ class Target:
 
 
 def strictly_between(low: float, high: float) -> ot.Interval:
-    """An interval holds its ends, and those that are not finite only show in its flags."""
+    """Return the open interval between two numbers.
+
+    An interval holds its ends, and those that are not finite only show in its flags.
+    """
     ends = [math.nextafter(low, math.inf)], [math.nextafter(high, -math.inf)]
     return ot.Interval(*ends, [math.isfinite(low)], [math.isfinite(high)])
 
@@ -169,7 +220,7 @@ def read_event(event: Any) -> tuple[ot.Distribution, ot.Function, Any]:
 
 
 def _class_of(vector: ot.RandomVector) -> str:
-    """``getImplementation()`` gives a bare pointer for most."""
+    """Return the class of a random vector. ``getImplementation()`` is often a bare pointer."""
     return repr(vector).split(None, 2)[1].removeprefix("implementation=class=")
 
 
@@ -188,7 +239,10 @@ def _bounds(interval: ot.Interval) -> tuple[Array, Array]:
 
 
 def _condition(name: str, low: float, high: float) -> str:
-    """A bound that is the float next to a round number stands for a strict inequality."""
+    """Word the condition that a value lies between two bounds.
+
+    A bound that is the float next to a round number stands for a strict inequality.
+    """
 
     def sign(bound: float, direction: float) -> tuple[str, str]:
         outer = float(np.nextafter(bound, direction))

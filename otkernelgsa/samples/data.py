@@ -14,9 +14,8 @@ import openturns as ot
 
 from ..common.arrays import Array, by_appearance, object_array, to_array, to_sample
 from ..common.checks import listing
-from .frames import frame_columns, is_pandas, library
 from .labeled import LabeledSample
-from .table import Table, column_names, is_missing, read_table
+from .table import Table, column_names, frame_columns, is_missing, is_pandas, library, read_table
 
 NUMBERS, LABELS, OBJECTS = "numbers", "labels", "objects"
 

@@ -51,7 +51,10 @@ def with_placeholders(table: Table) -> tuple[Table, dict[int, int]]:
 
 
 def _parent(values: Array, column: int) -> int | None:
-    """A run that lacks every input tells nothing, but few may lack the deciding one."""
+    """Return the column that says where another is empty, if one does.
+
+    A run that lacks every input tells nothing, but few may lack the deciding one.
+    """
     empty = np.isnan(values)
     for other in np.argsort(empty.sum(axis=0), kind="stable").tolist():
         known, lacking = ~empty[:, other], empty[:, other] & ~empty.all(axis=1)

@@ -13,9 +13,7 @@ from ..common.arrays import Array, same_vertices, to_array
 from ..common.checks import brief, listing
 from .curves import Curves, keyed
 from .data import NUMBERS, OBJECTS, Data, item_array, read_data
-from .frames import is_pandas
-from .sizes import check_size
-from .table import Table, column_names, read_table
+from .table import Table, check_size, column_names, is_pandas, read_table
 
 
 def read_inputs(sample: Any, argument: str) -> Table:

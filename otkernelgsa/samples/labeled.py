@@ -56,19 +56,48 @@ class LabeledSample(Named):
             raise ValueError(f"columns must be flat and of one length, found shapes {shapes}.")
 
     def getSize(self) -> int:
-        """Return the number of rows."""
+        """Return the number of rows.
+
+        Returns
+        -------
+        int
+            The number of rows.
+        """
         return len(next(iter(self._columns.values())))
 
     def getDimension(self) -> int:
-        """Return the number of columns."""
+        """Return the number of columns.
+
+        Returns
+        -------
+        int
+            The number of columns.
+        """
         return len(self._columns)
 
     def getDescription(self) -> ot.Description:
-        """Return the names of the columns."""
+        """Return the names of the columns.
+
+        Returns
+        -------
+        ot.Description
+            One name for each column.
+        """
         return ot.Description(list(self._columns))
 
     def getMarginal(self, indices: int | str | Sequence[int | str]) -> LabeledSample:
-        """Return some columns, given by position or by name."""
+        """Return some columns, given by position or by name.
+
+        Parameters
+        ----------
+        indices : int, str or sequence of them
+            Columns, by position from 0 or by name.
+
+        Returns
+        -------
+        LabeledSample
+            A copy of those columns.
+        """
         known = list(self._columns)
         wanted = [indices] if isinstance(indices, (int, str)) else indices
         names = [known[i] if i in range(len(known)) else i for i in wanted]  # type: ignore

@@ -6,8 +6,9 @@ import dataclasses
 import datetime
 import functools
 import numbers
+import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import openturns as ot
@@ -15,8 +16,95 @@ import openturns as ot
 from ..common.arrays import Array, object_array, to_array, to_sample
 from ..common.checks import brief
 from .curves import Curves
-from .frames import frame_columns
 from .labeled import LabeledSample, labeled_columns
+
+MINIMUM_ROWS = 4
+
+
+class FrameColumn(NamedTuple):
+    name: Any
+    values: Array
+    #: Whether it holds labels, even if they are numbers.
+    labeled: bool = False
+
+
+def is_pandas(sample: Any) -> bool:
+    """Recognise a Series or a DataFrame."""
+    return hasattr(sample, "iloc") and hasattr(sample, "to_numpy")
+
+
+def library(sample: Any) -> str:
+    return type(sample).__module__.partition(".")[0]
+
+
+def frame_columns(sample: Any, argument: str) -> list[FrameColumn] | None:
+    """Return the columns of such an object, or None for any other."""
+    if type(sample).__name__ == "Categorical":
+        return [FrameColumn("", np.asarray(sample, dtype=object), True)]
+    if is_pandas(sample):
+        frame = sample.to_frame(sample.name or "") if sample.ndim == 1 else sample
+        unnamed = list(frame.columns) == list(range(frame.shape[1]))
+        names = [""] * frame.shape[1] if unnamed else frame.columns
+        return [_of_pandas(name, frame.iloc[:, index]) for index, name in enumerate(names)]
+    if library(sample) == "polars" and hasattr(sample, "__len__"):
+        series = sample.get_columns() if hasattr(sample, "get_columns") else [sample]
+        return [FrameColumn(column.name, column.to_numpy()) for column in series]
+    if library(sample) == "pyarrow" and hasattr(sample, "column_names"):
+        return [FrameColumn(n, np.asarray(c)) for n, c in zip(sample.column_names, sample.columns)]
+    if library(sample) != "xarray":
+        return None
+    if hasattr(sample, "data_vars"):
+        columns = [FrameColumn(name, array.values) for name, array in _variables(sample, argument)]
+    elif sample.ndim == 2:
+        names = sample[sample.dims[1]].values.tolist()
+        names = names if all(isinstance(name, str) for name in names) else [""] * len(names)
+        columns = list(map(FrameColumn, names, sample.values.T))
+    else:
+        columns = [FrameColumn(sample.name or "", sample.values)]
+    return columns
+
+
+def _of_pandas(name: Any, series: Any) -> FrameColumn:
+    if series.dtype.name.startswith("period"):
+        series = series.dt.to_timestamp()
+    elif getattr(series.dtype, "tz", None) is not None:
+        series = series.dt.tz_convert(None)
+    return FrameColumn(name, series.to_numpy(), series.dtype.name == "category")
+
+
+def _variables(dataset: Any, argument: str) -> list[tuple[Any, Any]]:
+    variables = list(dataset.data_vars.items())
+    if len(dimensions := {array.dims for _, array in variables}) != 1:
+        raise ValueError(
+            f"The variables of {argument} must have the same dimensions, the runs first, found "
+            f"{sorted(dimensions)}. Select some variables, or transpose them."
+        )
+    return variables
+
+
+def check_size(size: int, subject: str) -> None:
+    if size == 0:
+        raise ValueError(
+            f"{subject} is empty: give at least {MINIMUM_ROWS} rows, and hundreds if you can."
+        )
+    if size < MINIMUM_ROWS:
+        raise ValueError(
+            f"{subject} has too few rows: found {size}, needs at least {MINIMUM_ROWS}."
+        )
+
+
+def check_memory(runs: int, width: int) -> None:
+    """Refuse runs of `width` numbers that memory cannot hold twice, as any analysis does."""
+    try:
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):
+        # Windows has no sysconf.
+        memory = 2**38
+    if (needed := 16 * runs * width) > memory > 0:
+        raise ValueError(
+            f"{runs:.3g} runs need {needed / 2**30:.3g} GB of memory or more, and there are "
+            f"{memory / 2**30:.3g} GB. Give a smaller size: errors fall only as its root."
+        )
 
 
 @dataclasses.dataclass(frozen=True)

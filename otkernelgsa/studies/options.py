@@ -12,14 +12,14 @@ import openturns as ot
 from ..common.checks import brief, check_choice, check_flag, check_integer
 from ..common.paths import check_path
 from ..common.settings import setting
-from ..diagnostics.wording import option
+from ..diagnostics.log import option
 from ..kernels.base import Kernel
 from ..kernels.covariance import as_kernel
 from ..laws.law import Law
 from ..parallel.executors import check_executor
 from ..parallel.workers import Workers
 from ..runs.target import Target, read_target
-from ..samples.sizes import MINIMUM_ROWS
+from ..samples.table import MINIMUM_ROWS
 
 _ANOVA_METHODS = ("metamodel", "pick-freeze", "double-loop", "rank", "nearest-neighbors")
 _SHAPLEY_METHODS = ("metamodel", "nearest-neighbors", "monte-carlo")

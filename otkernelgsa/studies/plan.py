@@ -7,12 +7,10 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
-from ..common.checks import listing
+from ..common.checks import listing, position_of, read_subset
 from ..common.memory import Memory
-from ..common.subsets import position_of, read_subset
 from ..design.groups import players_of, read_groups
-from ..diagnostics.log import Log
-from ..diagnostics.wording import links_in_words, option
+from ..diagnostics.log import Log, links_in_words, option
 from ..kernels.covariance import component_kernel
 from ..runs.campaign import Campaign
 from ..runs.source import GivenRuns, ModelRuns, with_law
@@ -70,7 +68,7 @@ class Plan:
         parts: tuple[Part, ...],
         memory: Memory,
     ) -> None:
-        """`parts` are those that ``getMarginal`` took of the output, one after the other."""
+        """Check the options. `parts` are what ``getMarginal`` took of the output, in turn."""
         self.origin, self.seed, self.options, self.parts = origin, seed, options, parts
         self.memory = memory
         self.answers: Answers = Answers()

@@ -20,7 +20,10 @@ from .plan import Plan
 
 @dataclasses.dataclass(frozen=True)
 class Study:
-    """Nothing here runs the model, warns or refuses. Each test is made when it is first read."""
+    """A plan with its runs, as plain data.
+
+    Nothing here runs the model, warns or refuses. Each test is made when it is first read.
+    """
 
     plan: Plan
     runs: Runs

@@ -62,7 +62,9 @@ def joined(
 
 
 def of_index(value: float, variance: float, step: float, lack: Shortfall) -> Estimate:
-    """If a share b is unknown, the true index is S (1 - b) + b s, for some s from 0 to 1.
+    """Return an index with the parts of its interval.
+
+    If a share b is unknown, the true index is S (1 - b) + b s, for some s from 0 to 1.
 
     An input that the fit does not read has an index of 0, and may hold all that the fit misses.
     """

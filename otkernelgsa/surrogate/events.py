@@ -13,29 +13,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.randomness import stream
-from ..diagnostics.wording import diagnostic
+from ..common.arrays import IN_MEMORY, Array
+from ..common.randomness import sobol_points, stream
+from ..diagnostics.log import diagnostic
 from ..gram.work import SECOND
-from ..kernels.units import component_units
-from ..parallel.threads import single_threaded_blas
-from .quadrature import FEWEST_STARTS, QUANTILE, WORK, Chances, Quadrature
+from ..kernels.distances import component_units
+from ..parallel.workers import single_threaded_blas
+from .quadrature import (
+    FEW_RUNS,
+    QUANTILE,
+    SECTIONS,
+    WORK,
+    Chances,
+    Quadrature,
+    Rows,
+)
 from .resolution import Gap
-from .rows import SECTIONS, Rows, sobol_points
-from .surrogate import Surrogate
+from .surrogate import NEAR_RUNS, Surrogate
 
 #: The points of a level of subset simulation, and of the first part of a pool.
 _LEVEL, _FIRST_POOL = 2**13, 2**14
-#: The pool grows until it is worth this many points inside, or has taken this much work or memory.
-_ENOUGH, _POOL_WORK, _POOL_NUMBERS = 8000, 2 * SECOND, 2**24
+#: The pool grows until it is worth this many points inside, or has taken this much work.
+_ENOUGH, _POOL_WORK = 8000, 2 * SECOND
 #: The most rows that are made of one pool.
 _ROWS = 2**13
 #: Replicates look for their own points inside where the law has this many times the event's mass.
 _NEAR = 4
 #: The most extreme points of a pool, which stand for an event that it does not reach.
 _SHIFTED = 256
-#: The fewest runs, the nearest to the event, whose residuals stand for its border.
-_BORDER_RUNS = 10
 #: An event with no run inside is beyond them if a random sample would hold fewer runs of it.
 _SUPPORTED = 0.05
 #: The share of the law, at least, that is near the border, and that ordinary residuals may move.
@@ -84,7 +89,7 @@ class Pool(NamedTuple):
 
 
 class EventQuadrature(Quadrature):
-    """Building one finds starting points in the rarer of the event and its complement."""
+    """A quadrature whose points all start in the rarer of an event and its complement."""
 
     is_in_event = True
     #: Where all the rows agree, their spread is 0, and one more might not.
@@ -103,7 +108,7 @@ class EventQuadrature(Quadrature):
         )
         (uniforms, weights, values), holds = self._pool(generator), self.border.holds
         self._shift, self._pool_size = 0.0, len(weights)
-        if np.sum(holds(values)) < FEWEST_STARTS:
+        if np.sum(holds(values)) < FEW_RUNS:
             # The outputs are moved until they reach the event. Its probability is then a bound.
             self._shift = _shift_to_border(values, holds)
             self.emulators = [dataclasses.replace(s, shift=self._shift) for s in self.emulators]
@@ -134,7 +139,10 @@ class EventQuadrature(Quadrature):
         return float(2 * probability * (1 - probability) * self.metric.across_event())
 
     def predictivity(self) -> float:
-        """Too few runs may lie in the event, or too many, for their own sides to tell it."""
+        """Return the share of the event's indicator that the surrogate predicts.
+
+        Too few runs may lie in the event, or too many, for their own sides to tell it.
+        """
         surrogate, aimed = self.surrogate, self._inside.sum() > 2 * self._expected + 10
         if (
             aimed
@@ -183,7 +191,7 @@ class EventQuadrature(Quadrature):
     def parts(
         self, wanted: float, work: float, subsets: int, done: int, first: int
     ) -> Iterator[Rows]:
-        """The starts limit the precision, so each part has a pool of its own."""
+        """Yield more rows in parts. The starts limit the precision, so each has its own pool."""
         size, cost = self._size, self._cost(self.emulators[0])
         each = cost * size * (subsets + 1) + (cost + QUANTILE * len(self._read)) * self._pool_size
         count = int(min(np.ceil(wanted / size), work / each))
@@ -200,7 +208,7 @@ class EventQuadrature(Quadrature):
         emulator, size = self.emulators[0], self._fewer(_FIRST_POOL)
         width = max(self._near.width, len(emulator.metamodel.components.origin))
         cost = emulator.metamodel.cost + QUANTILE * len(emulator.inputs)
-        most, parts, worth = min(_POOL_WORK / cost, _POOL_NUMBERS / width), list[Pool](), 0.0
+        most, parts, worth = min(_POOL_WORK / cost, 4 * IN_MEMORY / width), list[Pool](), 0.0
         while not parts or (
             worth < self.effort * _ENOUGH and (len(parts) + 1) * size <= self.effort * most
         ):
@@ -215,7 +223,7 @@ class EventQuadrature(Quadrature):
         """Flag the outputs that change sides with the residual of a run as near to the border."""
         truths, predictions = self.surrogate.values, self.surrogate.fit.predictions
         gaps = np.abs(self.border.margins(predictions + self._shift))
-        count = max(int(np.sum(gaps <= reach)), _BORDER_RUNS, len(truths) // 20)
+        count = max(int(np.sum(gaps <= reach)), NEAR_RUNS, len(truths) // 20)
         runs = generator.choice(np.argsort(gaps, kind="stable")[:count], len(values))
         holds = self.border.holds
         return np.asarray(holds(values + (truths - predictions)[runs]) != holds(values))
@@ -253,7 +261,7 @@ def _shift_to_border(values: Array, is_inside: Callable[[Array], Array]) -> floa
                 middle = (out + within) / 2
                 across = is_inside(np.array([[near + middle]]))[0]
                 out, within = (out, middle) if across else (middle, within)
-            if np.sum(is_inside(values + within)) >= FEWEST_STARTS:
+            if np.sum(is_inside(values + within)) >= FEW_RUNS:
                 return float(within)
     raise OutOfReach(
         f"Among {len(values)} points of the metamodel, too few lie across the border of the event "

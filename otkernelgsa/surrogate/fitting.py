@@ -3,44 +3,54 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import importlib
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..common.arrays import Array, by_appearance
+from ..common.checks import connected
 from ..common.randomness import stream
+from ..design.departure import berk_jones
 from ..design.dependence import causes, dependent_columns
-from ..design.structure import LOW_DISCREPANCY, ONE_AT_A_TIME
-from ..diagnostics.wording import diagnostic, option
+from ..design.structure import LOW_DISCREPANCY, MORRIS, ONE_AT_A_TIME, one_of_each
+from ..diagnostics.log import diagnostic, option
 from ..kernels.default import check_varies, output_kernel
 from ..kernels.dirac import DiracKernel
-from ..laws.estimated import with_labels
+from ..laws.estimated import EstimatedLaw, estimate_law, with_labels
 from ..laws.law import Law
+from ..laws.resampled import Unlikeness
 from ..metamodels.atoms import find_atoms, has_atoms
 from ..metamodels.base import Training
 from ..metamodels.fit import fit_metamodel
 from ..metamodels.noise import Noise, fit_noise
-from ..parallel.threads import single_threaded_blas
+from ..metamodels.screening import SCREENED_ROWS
+from ..parallel.workers import single_threaded_blas
 from ..samples.data import LABELS, Data
 from ..samples.table import Table
 from ..studies.study import Study
-from .links import law_of_rows
-from .metric import Loss, OutputMetric
 from .quadrature import Quadrature
 from .resolution import design_gaps
-from .surrogate import Emulator, Surrogate
+from .surrogate import Emulator, Loss, OutputMetric, Surrogate
 
+#: On a sum of two independent columns of 200 rows, 5% of Berk and Jones' statistics pass this.
+_SURPRISING = 4.2
+_DRAWS, _STRONGEST = 1024, 6
 #: The most rows that a metamodel is fitted to or tested on, and the most classes that it takes.
 _MOST_ROWS, MOST_CLASSES = 20_000, 50
 #: A dependence that is modelled for nothing costs little, so its test is lenient.
-_LINK_LEVEL = 0.05
+LINK_LEVEL = 0.05
 #: Failures at which the law is kept, and the level at which more are tested against the inputs.
 FEW_FAILURES, _FAILURE_LEVEL = 0.02, 0.2
 
 
 def fit_surrogate(study: Study) -> Surrogate:
-    """Neither the order of the given rows nor the names of labels or classes changes the fit."""
+    """Return the surrogate of a study.
+
+    Neither the order of the given rows nor the names of labels or classes changes the fit.
+    """
     # SciPy's BLAS can be held only once it is loaded.
     importlib.import_module("scipy.linalg")
     with single_threaded_blas():
@@ -107,7 +117,7 @@ def _with_law(bare: Surrogate) -> Surrogate:
     study, plan, inputs, structure = bare.study, bare.plan, bare.inputs, bare.structure
     # A curve is redrawn only roughly given other inputs, so its links must be clear.
     links = plan.memory.about(inputs.values).recall(
-        "links", lambda: dependent_columns(inputs, structure, _LINK_LEVEL)
+        "links", lambda: dependent_columns(inputs, structure, LINK_LEVEL)
     )
     links = [link for link in links if not inputs.curves.keys() & link]
     links += study.linked_columns if inputs.curves else []
@@ -194,3 +204,77 @@ def _recoded(inputs: Table) -> Table:
         firsts = np.unique(values[:, column], return_index=True)[1]
         levels[column] = [labels[int(code)] for code in old[firsts]]
     return dataclasses.replace(inputs, values=values, levels=levels)
+
+
+def law_of_rows(surrogate: Surrogate) -> EstimatedLaw:
+    """Return the law of a table that has no stated one, with its dependent columns in blocks.
+
+    The test of dependence looks at the inputs alone, and may miss a small empty corner. If the
+    output is extreme there, the simulated outputs give it away, and more columns are joined.
+    """
+    plan = surrogate.plan
+    inputs, structure, owners = surrogate.inputs, surrogate.structure, plan.players.owners
+    generator, blocks = stream(plan.seed, "links"), []
+    parts = [[column] for column in range(inputs.dimension)]
+    if structure.layout not in (ONE_AT_A_TIME, MORRIS):
+        links = [*surrogate.links, *plan.players.columns]
+        parts = connected(range(inputs.dimension), links)
+    if not (structure.factors or inputs.curves) and structure.layout in ("", LOW_DISCREPANCY):
+        parts = _joined(surrogate, parts, generator)
+    for part in (part for part in parts if len(part) > 1):
+        players = [[c for c in part if owners[c] == k] for k in sorted({owners[c] for c in part})]
+        rows = np.arange(len(inputs))
+        for factor in structure.factors:
+            rows = one_of_each(factor, generator) if set(part) <= set(factor.columns) else rows
+        blocks.append((players, rows))
+    return estimate_law(inputs, blocks, functools.partial(_unlikeness, surrogate))
+
+
+def _unlikeness(surrogate: Surrogate, columns: list[int]) -> Unlikeness:
+    table, metamodel = surrogate.inputs.values, surrogate.fit.metamodels[1]
+
+    def between(rows: Array, values: Array) -> float:
+        points = table[rows]
+        points[:, columns] = values
+        return surrogate.loss(metamodel(table[rows]), metamodel(points))
+
+    return between
+
+
+def _joined(
+    surrogate: Surrogate, parts: list[list[int]], generator: np.random.Generator
+) -> list[list[int]]:
+    """Join the strongest parts where the outputs of their rows differ from those of a shuffle.
+
+    Two parts are tried with the others held still, which would only blur the outputs. Then, for a
+    constraint among more, the strongest three are, the strongest four, and so on.
+    """
+    table, metamodel = surrogate.training.x[:SCREENED_ROWS], surrogate.fit.metamodels[1]
+    size, width = len(table), surrogate.values.shape[1]
+    still = np.sort(table, axis=0)[size // 2]
+    shuffles = generator.integers(size, size=(_STRONGEST, max(2 * size, _DRAWS), 1))
+
+    def outputs(some: Sequence[list[int]], rows: Sequence[Array]) -> Array:
+        points = np.tile(still, (len(rows[0]), 1))
+        for part, own in zip(some, rows):
+            points[:, part] = table[own, part]
+        return metamodel.scores(points) if surrogate.classes else metamodel(points)
+
+    def strength(part: list[int]) -> float:
+        rows = np.arange(min(size, 256))
+        return _unlikeness(surrogate, part)(rows, table[np.roll(rows, 1)][:, part])
+
+    acting = [part for part in parts if metamodel.inputs.intersection(part)]
+    acting = sorted(acting, key=strength, reverse=True)[:_STRONGEST]
+    sets = [*itertools.combinations(acting, 2), *(acting[:k] for k in range(3, len(acting) + 1))]
+    step = slice(None, None, width // 3 + 1)
+    for some in sets:
+        # A link that is known would show in every set that holds it.
+        owner = {column: k for k, part in enumerate(parts) for column in part}
+        rows = [shuffles[[owner[p[0]] for p in some].index(owner[part[0]])] for part in some]
+        if len({owner[part[0]] for part in some}) > 1:
+            seen = outputs(some, [np.arange(size)[:, None]] * len(some))[:, step]
+            found = max(map(berk_jones, seen.T, outputs(some, rows)[:, step].T))
+            if found > _SURPRISING + np.log(len(sets)):
+                parts = connected(range(table.shape[1]), [*parts, sum(some, [])])
+    return parts

@@ -10,20 +10,15 @@ import numpy as np
 
 from ..common.arrays import IN_MEMORY, Array
 from ..common.estimate import Estimate
-from ..common.randomness import stream
+from ..common.randomness import sobol_points, stream
 from ..gram.work import SECOND
-from ..parallel.threads import single_threaded_blas
+from ..parallel.workers import single_threaded_blas
 from .errors import jackknife, joined
-from .quadrature import QUANTILE, Quadrature
-from .rows import SECTIONS, sobol_points
-from .surrogate import Surrogate
+from .quadrature import FEWEST_POINTS, HELD_POINTS, QUANTILE, SECTIONS, Quadrature
+from .surrogate import NEAR_RUNS, Emulator, Surrogate
 
-#: The points of the whole fit: at most, and at least.
-_POINTS, _FEWEST_POINTS = 2**16, 2**9
-#: Each replicate takes one of them in so many.
+#: Each replicate takes one point of the whole fit in so many.
 _THINNED = 16
-#: The runs of nearest predictions, whose residuals stand for the residual of a point.
-_NEAR_RUNS = 10
 
 #: Takes outputs of shape (samples, points, columns), and returns (samples, columns).
 Statistic = Callable[[Array], Array]
@@ -93,12 +88,12 @@ def simulate_outputs(
     law, scale = emulator.law, emulator.noise and emulator.noise.scale
     cost = emulator.metamodel.cost + (scale.cost if scale else 0.0)
     cost += QUANTILE * len(emulator.inputs) + law.width
-    most = min(_POINTS, SECOND / 2 / cost, IN_MEMORY / truths.shape[1])
-    size = max(2 ** int(math.log2(most)), _FEWEST_POINTS)
+    most = min(HELD_POINTS, SECOND / 2 / cost, IN_MEMORY / truths.shape[1])
+    size = max(2 ** int(math.log2(most)), FEWEST_POINTS)
     generator = stream(surrogate.plan.seed, "outcome")
     uniforms = sobol_points(generator, law.width + 1, size)
     whole = numbers(emulator.draw(uniforms))
-    uniforms = uniforms[: max(int(effort * size) // _THINNED, _FEWEST_POINTS // 2)]
+    uniforms = uniforms[: max(int(effort * size) // _THINNED, FEWEST_POINTS // 2)]
     points, noises, first = emulator.points(uniforms), uniforms[:, -1], whole[: len(uniforms)]
     fits = np.array([numbers(fold(points, noises)) for fold in folds])
     others, factor = Quadrature(surrogate).law_replicates
@@ -106,14 +101,9 @@ def simulate_outputs(
     rough, flat, residuals = first, first, truths - predictions
     squares, reach = np.mean(residuals**2, axis=0), beyond * truths.std(axis=0)
     if beyond:
-        runs = surrogate.training.x
-        flat = numbers(emulator(np.clip(points, runs.min(axis=0), runs.max(axis=0)), noises))
+        flat = numbers(emulator(_among_runs(points, surrogate.training.x), noises))
     if not surrogate.plan.options.noise:
-        # Residuals average out over the inputs that vary as before, and not over the others. An
-        # input that the metamodel does not read may be the cause of them all.
-        read = set(emulator.inputs)
-        moved = len(law.changes) / len(read) if read.issuperset(law.changes) else 1.0
-        reach = np.hypot(reach, np.sqrt(moved * squares))
+        reach = np.hypot(reach, np.sqrt(_changed_share(emulator) * squares))
         if not surrogate.classes:
             rough = first + _residuals_near(first, residuals, predictions, generator)
     extremes = np.vstack([truths, flat, whole.min(axis=0), whole.max(axis=0)])
@@ -125,11 +115,25 @@ def simulate_outputs(
     return Outputs(whole, np.array([first, rough, flat]), fits, laws, *errors, limits)
 
 
+def _among_runs(points: Array, runs: Array) -> Array:
+    return np.asarray(np.clip(points, runs.min(axis=0), runs.max(axis=0)))
+
+
+def _changed_share(emulator: Emulator) -> float:
+    """Return the share of the residuals that a what-if keeps from averaging out.
+
+    They do over the inputs that vary as before. An input that the metamodel does not read may be
+    the cause of them all.
+    """
+    read, changes = set(emulator.inputs), emulator.law.changes
+    return len(changes) / len(read) if read.issuperset(changes) else 1.0
+
+
 def _residuals_near(
     values: Array, residuals: Array, predictions: Array, generator: np.random.Generator
 ) -> Array:
     """Draw, for each value, the residual of a run whose prediction is among the nearest in rank."""
-    count, drawn = min(_NEAR_RUNS, len(residuals)), np.empty(values.shape)
+    count, drawn = min(NEAR_RUNS, len(residuals)), np.empty(values.shape)
     picks = generator.integers(count, size=len(values))
     for column, order in enumerate(np.argsort(predictions.T, kind="stable")):
         ranks = np.searchsorted(predictions[order, column], values[:, column]) - count // 2
@@ -144,5 +148,5 @@ def far_quantile(surrogate: Surrogate, level: float) -> float:
         lambda uniforms: sign * surrogate.whole.draw(uniforms)[:, 0],
         min(level, 1.0 - level),
         stream(surrogate.plan.seed, "quantile"),
-        _POINTS,
+        HELD_POINTS,
     )

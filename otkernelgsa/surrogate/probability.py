@@ -50,7 +50,10 @@ def changed_probability(
 def _on_either_side(
     chances: Chances, lack: Shortfall, count: Probability, level: float
 ) -> Probability:
-    """Errors are those of the rarer side. One that the metamodel never reaches has only a bound."""
+    """Return the probability of the event from the chances of its rarer side.
+
+    Errors are those of the rarer side. One that the metamodel never reaches has only a bound.
+    """
     count = count if chances.is_event else count.complement()
     found = of_probability(chances.values, chances.integration, lack, count, level)
     found = found._replace(value=0.0, low=0.0) if chances.bound else found
@@ -83,7 +86,10 @@ def _are_inside(source: EventQuadrature, other: EventQuadrature) -> Array:
 
 
 def _of_a_constant(surrogate: Surrogate, beyond: float) -> Probability:
-    """Where the output no longer varies, its side is sure unless some residual would change it."""
+    """Return the probability of the event for an output that no longer varies.
+
+    Where the output no longer varies, its side is sure unless some residual would change it.
+    """
     value = surrogate.whole.draw(Quadrature(surrogate).probe(64))[:1]
     flags = surrogate.metric.seen(np.vstack([value, value + surrogate.residuals])).values[:, 0]
     return Probability(float(flags[0]), flags.min() * (1 - beyond), max(flags.max(), beyond))

@@ -10,12 +10,12 @@ import numpy as np
 from ..common.arrays import TESTED_ROWS, Array
 from ..common.randomness import stream
 from ..design.dependence import causes
-from ..diagnostics.wording import option
-from ..parallel.threads import single_threaded_blas
+from ..diagnostics.log import option
+from ..parallel.workers import single_threaded_blas
 from ..runs.campaign import without_placeholders
 from ..samples.table import Table
 from .events import Border
-from .fitting import emulators, stated_law
+from .fitting import LINK_LEVEL, emulators, stated_law
 from .quadrature import Quadrature
 from .surrogate import Surrogate
 
@@ -29,8 +29,6 @@ _LEAST_DEVIATION = 0.25
 _TRIALS = 8
 #: Among many inputs that draws points to the centre: they keep the law's spread with fewer.
 _EVEN_TRIALS = 2
-#: The level of the test that names the inputs in which to keep away from failures.
-_FAILURE_LEVEL = 0.05
 
 
 @single_threaded_blas()
@@ -71,7 +69,7 @@ def propose(surrogate: Surrogate, size: int, waiting: Table | None) -> Table:
     allowed = _are_new(points, runs)
     if len(failed):
         table = dataclasses.replace(surrogate.inputs, values=runs[:made])
-        columns = causes(table, np.arange(made) < len(failed), _FAILURE_LEVEL) or everything
+        columns = causes(table, np.arange(made) < len(failed), LINK_LEVEL) or everything
         new, old = places(columns)
         # A point whose nearest run failed would likely fail too.
         allowed &= cKDTree(old[:made]).query(new)[1] >= len(failed)

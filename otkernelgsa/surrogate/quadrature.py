@@ -1,37 +1,87 @@
-"""The points at which a surrogate is integrated: how many are affordable, and where they go."""
+"""The points at which a surrogate is integrated: how many are affordable, and where they go.
+
+Each row of uniforms gives a starting point, a second draw for the inputs that are not kept, and an
+order of the players. Every subset and every replicate uses the same rows, so that differences
+between them carry little of the error of integration.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import IN_MEMORY, Array
-from ..common.randomness import stream
+from ..common.arrays import IN_MEMORY, LAW_DRAWS, Array
+from ..common.randomness import inside_cube, sobol_points, stream
 from ..gram.work import SECOND
 from .resolution import Gap
-from .rows import Rows, into_tails, plain_rows, sobol_points
 from .surrogate import Emulator, Surrogate
 from .tails import ImportanceSampler
 
+#: Consecutive parts of the rows, whose spread gives the error of integration.
+SECTIONS = 8
+#: The factor on a normal score that is sent into the tails: 1e-6 of the law gets 3% of the rows.
+_STRETCH = 2.5
 #: The rows of a pilot: at least, at most, and for a costly kernel. The most rows held at once.
-_FEWEST_ROWS, _MOST_ROWS, _COSTLY_ROWS, _HELD_ROWS = 2**9, 2**12, 2**8, 2**16
+FEWEST_POINTS, _MOST_ROWS, _COSTLY_ROWS, HELD_POINTS = 2**9, 2**12, 2**8, 2**16
 #: The work of the pilot of one kind of index, and of its values.
 _PILOT_WORK, WORK = 0.4 * SECOND, 1.2 * SECOND
 #: The work of a quantile in OpenTURNS.
 QUANTILE = 35
 #: A tail is heavy where 1% of the pairs make this share of D_∅. A normal output has 8%.
 _HEAVY = 0.2
-#: The points of a probe.
-_PROBE = 2**12
 #: The most runs in a subsample: few beside the rows of a pilot.
 _SUBSAMPLE = 100
-#: With fewer rows that tell something, an emulator gives no estimate.
-FEWEST_STARTS = 16
+#: With fewer runs or starts in an event, an index has an error of a quarter or more.
+FEW_RUNS = 16
+
+
+@dataclasses.dataclass(frozen=True)
+class Rows:
+    """The uniforms of some points of integration. Those of each draw end with one for the noise."""
+
+    first: Array
+    second: Array
+    #: The players of a row join in the order of these numbers.
+    turns: Array
+    sections: Array
+    #: The rows that each emulator uses.
+    used: list[Array]
+    weights: Array
+    #: The run at which each row starts, if they start at runs.
+    runs: Array | None = None
+
+
+def plain_rows(
+    generator: np.random.Generator, ranks: Array, player_ranks: Array, size: int, count: int
+) -> Rows:
+    """Return rows for `count` emulators.
+
+    Columns and players of low rank get the first coordinates, which are the most even.
+    """
+    points, rows = sobol_points(generator, 3 * len(ranks), size), np.arange(size)
+    draws = points[:, 3 * ranks], points[:, 3 * ranks + 1], points[:, 3 * player_ranks + 2]
+    return Rows(*draws, rows * SECTIONS // size, [rows] * count, np.ones(size))
+
+
+def into_tails(rows: Rows, columns: Sequence[int], generator: np.random.Generator) -> Rows:
+    """Stretch one of `columns`, of one of the two draws, in half of the rows.
+
+    That is defensive importance sampling (Hesterberg, 1995): no weight exceeds 2.
+    """
+    from scipy.special import ndtr, ndtri
+
+    first, second = rows.first.copy(), rows.second.copy()
+    scores = ndtri(np.hstack([first[:, columns], second[:, columns]]))
+    size, count = scores.shape
+    scores[generator.integers(0, 2 * count, (size, 1)) == np.arange(count)] *= _STRETCH
+    first[:, columns], second[:, columns] = np.hsplit(inside_cube(ndtr(scores)), 2)
+    ratios = np.exp(0.5 * scores**2 * (1 - _STRETCH**-2)) / _STRETCH
+    return dataclasses.replace(rows, first=first, second=second, weights=2 / (1 + ratios.mean(1)))
 
 
 class Replicates(NamedTuple):
@@ -65,7 +115,7 @@ class Quadrature:
     resolution = 1e-7
 
     def __init__(self, surrogate: Surrogate, effort: float = 1.0) -> None:
-        """`effort`, a power of 2 up to 1, multiplies the numbers of points."""
+        """Find the players that act. `effort`, a power of 2 up to 1, multiplies the points."""
         self.surrogate, self.effort, self.plan = surrogate, effort, surrogate.plan
         self.emulators, self.law, self.metric = surrogate.emulators, surrogate.law, surrogate.metric
         #: Whether the residuals of the runs cannot tell the error of the fit, and the folds must:
@@ -121,9 +171,9 @@ class Quadrature:
         work = _PILOT_WORK * self._cost(emulators[0]) / sum(map(self._cost, emulators))
         size = self._affordable(work, subsets, _MOST_ROWS)
         # A rare class must still differ in enough pairs.
-        while size * (np.count_nonzero(terms) + 1) < 4 * FEWEST_STARTS * len(terms):
+        while size * (np.count_nonzero(terms) + 1) < 4 * FEW_RUNS * len(terms):
             size *= 2
-        return self._rows(min(size, _HELD_ROWS), len(emulators))
+        return self._rows(min(size, HELD_POINTS), len(emulators))
 
     def parts(
         self, wanted: float, work: float, subsets: int, done: int, first: int
@@ -133,8 +183,8 @@ class Quadrature:
         They are numbered from `first`, and independent.
         """
         size = self._affordable(work, subsets, 2 ** math.ceil(math.log2(max(wanted, 1))))
-        for part in range(math.ceil(size / _HELD_ROWS) if size > done else 0):
-            yield self._rows(min(size, _HELD_ROWS), 1, first + part)
+        for part in range(math.ceil(size / HELD_POINTS) if size > done else 0):
+            yield self._rows(min(size, HELD_POINTS), 1, first + part)
 
     def from_runs(self, subsets: int) -> Rows:
         """Return rows that start at the runs, each for the emulator that lacks its fold."""
@@ -160,7 +210,7 @@ class Quadrature:
 
     def quick(self, subsets: int) -> Rows:
         """Return rows for the metamodel of all the runs alone."""
-        return self._rows(self._affordable(_PILOT_WORK, subsets, _HELD_ROWS // subsets), 1)
+        return self._rows(self._affordable(_PILOT_WORK, subsets, HELD_POINTS // subsets), 1)
 
     @property
     def sampler(self) -> ImportanceSampler:
@@ -173,7 +223,7 @@ class Quadrature:
     @functools.cached_property
     def chances(self) -> Chances:
         """The probabilities of an event on classes, by plain draws."""
-        size = self._fewer(_HELD_ROWS // 2)
+        size = self._fewer(HELD_POINTS // 2)
         uniforms = self.sampler.draw(stream(self.plan.seed, "chances"), size)[0]
         values = np.array(
             [self.metric.seen(e.draw(uniforms)).values.mean() for e in self.emulators]
@@ -189,7 +239,7 @@ class Quadrature:
         terms = self.metric.between(values, stream(self.plan.seed, "tails").permutation(values))
         return uniforms, 1.0 + terms / (terms.mean() or 1.0)
 
-    def probe(self, most: int = _PROBE) -> Array:
+    def probe(self, most: int = LAW_DRAWS) -> Array:
         """Return the uniforms of a few points of the law."""
         fitting = IN_MEMORY // 4 >> self.surrogate.values.shape[1].bit_length()
         size = np.clip(fitting, 64, self._fewer(most))
@@ -197,7 +247,7 @@ class Quadrature:
         return sobol_points(generator, self.law.width + 1, 64 if self.costly else size)
 
     def _fewer(self, points: int) -> int:
-        return min(points, max(int(self.effort * points), 2 * _FEWEST_ROWS))
+        return min(points, max(int(self.effort * points), 2 * FEWEST_POINTS))
 
     def _rows(self, size: int, emulators: int, *part: int) -> Rows:
         generator = stream(self.plan.seed, "integration", *part)
@@ -207,7 +257,7 @@ class Quadrature:
     def _affordable(self, work: float, subsets: int, most: int) -> int:
         """Return the power of 2 of rows, up to about `most`, whose sums take about this work."""
         size = min(work / (self._cost(self.emulators[0]) * (subsets + 1)), most)
-        return _COSTLY_ROWS if self.costly else max(2 ** round(math.log2(size)), _FEWEST_ROWS)
+        return _COSTLY_ROWS if self.costly else max(2 ** round(math.log2(size)), FEWEST_POINTS)
 
     def _cost(self, emulator: Emulator) -> float:
         """Return the work of one simulated run and of its D."""

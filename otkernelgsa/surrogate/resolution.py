@@ -9,8 +9,8 @@ import numpy as np
 
 from ..common.arrays import FEW_LEVELS, Array, numbered, rank_scores
 from ..design.structure import ONE_AT_A_TIME, Structure
-from ..diagnostics.wording import Diagnostic, diagnostic
-from ..kernels.units import centre, component_units
+from ..diagnostics.log import Diagnostic, diagnostic
+from ..kernels.distances import centre, component_units
 from ..laws.law import Law
 from ..laws.marginals import probability
 from ..samples.table import Table

@@ -15,9 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.randomness import inside_cube
+from ..common.randomness import inside_cube, sobol_points
 from ..laws.mixture import Mixture
-from .rows import sobol_points
 
 #: Takes rows of uniforms, and returns how far each is from the event, which is at 0 and below.
 Margin = Callable[[Array], Array]
@@ -125,7 +124,10 @@ class ImportanceSampler:
 
 
 def _mixture_about(scores: Array, generator: np.random.Generator) -> Mixture:
-    """Unit covariances keep the weights bounded, and a cluster's own follows a small event."""
+    """Return a Gaussian mixture about clusters of some scores.
+
+    Unit covariances keep the weights bounded, and a cluster's own follows a small event.
+    """
     from scipy.cluster.vq import kmeans2
 
     identity, count = np.eye(scores.shape[1]), min(_CLUSTERS, len(np.unique(scores, axis=0)))

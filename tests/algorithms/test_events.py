@@ -106,7 +106,7 @@ def test_wrong_targets_are_refused_before_any_run():
 
 
 @pytest.mark.parametrize(
-    "probability", [0.4, 0.9, 0.01, pytest.param(0.001, marks=pytest.mark.slow)]
+    "probability", [0.4, *(pytest.param(p, marks=pytest.mark.slow) for p in (0.9, 0.01, 0.001))]
 )
 def test_the_metamodel_gives_the_closed_form_of_an_event(probability):
     case, target = closed_index(probability, np.eye(3)), above(threshold(probability, np.eye(3)))

@@ -10,9 +10,8 @@ from scipy.spatial.distance import pdist
 import otkernelgsa as otk
 from otkernelgsa.analyses.path import analyse
 from otkernelgsa.estimators.normalization import mean_dissimilarities
-from otkernelgsa.kernels.nested import gaussian
-from otkernelgsa.kernels.step_scales import median_gap
-from otkernelgsa.kernels.steps import Steps
+from otkernelgsa.kernels.covariance import gaussian
+from otkernelgsa.kernels.steps import Steps, median_gap
 from otkernelgsa.parallel.workers import INLINE
 from tests.cases import ALL, SIGMAS, Counter, build, runs, uniform
 from tests.results.test_graphs import by_legend, rendered

@@ -177,7 +177,8 @@ def test_run_until_keeps_its_budget_and_goes_on_with_a_larger_one(name, design, 
         algo = build(name, *arguments, checkpoint=tmp_path / "runs")
         with pytest.warns(Doubt, match=f"budget of {budget} runs"):
             algo.runUntil(1e-4, budget)
-        assert budget - 17 < len(model.points) == algo.getRunsNumber() <= budget
+        assert budget - 17 < len(set(model.points)) == algo.getRunsNumber() <= budget
+        assert len(model.points) <= algo.getRunsNumber() + CHECKS
     assert any("budget" in message for message in algo.getResult().getWarnings())
 
 

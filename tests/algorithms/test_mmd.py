@@ -262,6 +262,6 @@ def test_wide_outputs_give_the_same_indices_a_few_rows_at_a_time(formula, monkey
         return [*algo.getFirstOrderIndices(), *algo.getTotalOrderIndices()]
 
     expected = indices()
-    monkeypatch.setattr("otkernelgsa.estimators.paired.pick_freeze._LARGE_BYTES", 0)
-    monkeypatch.setattr("otkernelgsa.estimators.paired.rows._CHUNK_BYTES", 200)
+    monkeypatch.setattr("otkernelgsa.estimators.paired.pick_freeze.IN_MEMORY", 0)
+    monkeypatch.setattr("otkernelgsa.estimators.paired.base.IN_CACHE", 25)
     np.testing.assert_allclose(indices(), expected, atol=1e-12)

@@ -27,6 +27,7 @@ def aimed(probability):
     "form",
     ["interval", *(pytest.param(f, marks=pytest.mark.slow) for f in ("level set", "complement"))],
 )
+@pytest.mark.slow
 def test_a_far_event_from_importance_sampling(form):
     value = threshold(1e-7, EYE)
     target = {

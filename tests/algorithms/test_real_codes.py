@@ -130,7 +130,7 @@ def test_run_until_spends_points_and_no_run_on_the_error_of_integration(monkeypa
     target = max(half_widths(algo.getShapleyEffectsInterval())) / 3
     algo.runUntil(target, 3200)
     assert max(half_widths(algo.getShapleyEffectsInterval())) <= target and len(model.points) == 50
-    monkeypatch.setattr("otkernelgsa.surrogate.indices._PATIENT_WORK", 1e7)
+    monkeypatch.setattr("otkernelgsa.surrogate.indices.PATIENT_WORK", 1e7)
     with pytest.warns(Doubt, match="made no further run.*integrals"):
         algo.runUntil(1e-5, 3200)
     assert len(model.points) == 50

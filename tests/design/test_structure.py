@@ -67,7 +67,7 @@ def test_a_design_is_recognised_in_any_order_and_beside_a_seed_column(name, seed
 
 def test_folds_split_no_family_of_either_factor():
     x = np.random.default_rng(1).permutation(two_factors(np.random.default_rng(0)))
-    folds = read_structure(read_table(x, "x")).folds(10)
+    folds = read_structure(read_table(x, "x")).folds()
     for fold in range(10):
         kept, predicted = x[folds.outside(fold)], x[folds.own == fold]
         unseen = [~np.isin(predicted[:, c], kept[:, c]) for c in (0, 3)]

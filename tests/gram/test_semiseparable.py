@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import otkernelgsa as otk
 from otkernelgsa.estimators.hsic import moments
-from otkernelgsa.gram import lowrank, segments, semiseparable
+from otkernelgsa.gram import lowrank, semiseparable
 from otkernelgsa.gram.expansion import product_sum
-from otkernelgsa.gram.profiles import Profile
+from otkernelgsa.gram.semiseparable import Profile
 from otkernelgsa.gram.tiles import leading_products
 from otkernelgsa.kernels.base import bind
 from otkernelgsa.kernels.covariance import as_kernel
@@ -135,8 +135,8 @@ def test_estimators_give_by_running_sums_what_they_give_by_tiles(
 def test_both_kinds_of_running_sums_give_the_dense_product(spread, origin, coefficients):
     generator, profile = np.random.default_rng(0), Profile(2.0, coefficients)
     points, vectors = np.sort(spread * generator.normal(size=120)), generator.normal(size=(3, 120))
-    product = segments.segments(points.reshape(1, 10, 12), profile)
-    assert isinstance(product, segments._AboutOrigin) == origin
+    product = semiseparable.segments(points.reshape(1, 10, 12), profile)
+    assert isinstance(product, semiseparable._AboutOrigin) == origin
     gaps = np.abs(points[:, None] - points)
     dense = np.exp(-2 * gaps) * np.polyval(coefficients[::-1], gaps)
     np.testing.assert_allclose(product(vectors), vectors @ dense, atol=1e-11)

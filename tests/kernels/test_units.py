@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 import otkernelgsa as otk
 from otkernelgsa.kernels.base import bind
 from otkernelgsa.kernels.default import output_kernel
-from otkernelgsa.kernels.units import component_units, series_units
+from otkernelgsa.kernels.distances import component_units, series_units
 from otkernelgsa.samples.data import read_data
 
 TIMES = np.linspace(0.0, 1.0, 8)[:, None]

@@ -6,7 +6,7 @@ from scipy.optimize import approx_fprime
 from scipy.special import log_softmax
 
 from otkernelgsa.metamodels import network
-from otkernelgsa.metamodels.lbfgs import minimize
+from otkernelgsa.metamodels.network import minimize
 
 G = np.random.default_rng(0)
 X = np.c_[G.standard_normal((30, 2)), G.integers(3, size=30)]

@@ -7,8 +7,14 @@ from scipy.optimize import approx_fprime
 
 from otkernelgsa.laws.mixture import Mixture, fit_mixture
 from otkernelgsa.metamodels.chaos import fit_chaos
-from otkernelgsa.metamodels.covariances import ANOVA, GAUSSIAN, MATERN
-from otkernelgsa.metamodels.process import _OFFSET, _Likelihood, fit_process
+from otkernelgsa.metamodels.process import (
+    _OFFSET,
+    ANOVA,
+    GAUSSIAN,
+    MATERN,
+    _Likelihood,
+    fit_process,
+)
 from otkernelgsa.metamodels.transformations import transformations
 from tests.cases import assert_mean_is
 

@@ -12,8 +12,7 @@ import numpy as np
 import openturns as ot
 import pytest
 
-from otkernelgsa.parallel.threads import single_threaded_blas
-from otkernelgsa.parallel.workers import Workers
+from otkernelgsa.parallel.workers import Workers, single_threaded_blas
 from tests.cases import DATA, build, ishigami, runs, shares
 
 NAMES = ["hsic", "shapley", "hsic-shapley", "pick-freeze", "rank"]
@@ -54,6 +53,7 @@ def test_processes_give_the_local_results(local, processes):
     assert results(processes) == local
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_results(local, client):
     assert results(client) == local
 
@@ -125,6 +125,7 @@ def test_an_array_is_not_sent_again_for_a_later_sweep(kind, request, monkeypatch
     assert list(workers.map(entry, (0, array), [3], "")) == [7.0]
 
 
+@pytest.mark.slow
 @pytest.mark.slow
 def test_dask_gives_the_local_result_of_a_program(client):
     law, _ = ishigami()

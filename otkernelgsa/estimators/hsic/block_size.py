@@ -16,9 +16,8 @@ from ...common.randomness import stream
 from ...diagnostics.log import report
 from ...parallel.workers import Workers
 from .anova import Terms, row_shares
-from .blocks import Blocks, block_count
-from .main_effects import MainEffects
-from .problem import Problem
+from .indices import MainEffects
+from .problem import Blocks, Problem, block_count
 
 #: Sizes are multiples of this one, which fills a tile.
 _STEP = 250
@@ -59,7 +58,7 @@ def default_block_size(
 
 @dataclasses.dataclass(frozen=True)
 class _Variances:
-    """A, C, and the part of C that blocks meet, with a row for each kind of index."""
+    """The variances A and C, and the part of C that blocks meet, by kind of index."""
 
     linear: Array
     degenerate: Array

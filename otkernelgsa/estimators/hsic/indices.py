@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+from collections.abc import Iterator, Sequence
+from typing import Union
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.compiled import REPAYING_WORK
-from ...common.estimate import Estimate
+from ...common.estimate import Estimate, jackknife_influence
 from ...diagnostics.log import report
-from . import terms
+from . import anova
 from .anova import Terms, pair_sums, row_shares, weighted_sums
-from .blocks import Blocks
-from .main_effects import MainEffects
+from .moments import Moments
+from .problem import Blocks
+from .single import statistic
 
 #: From this many blocks on, their spread gives the interval.
 _MANY_BLOCKS = 8
@@ -21,9 +25,49 @@ _MANY_BLOCKS = 8
 _MANY_DEFAULT_BLOCKS = 400
 
 
+@dataclasses.dataclass(frozen=True)
+class MainEffects:
+    """The U statistics over all pairs of some players, and the influence of each run on them.
+
+    Each ANOVA kernel is a sum of some players' own kernels k_l and of products of several. The k_l
+    make most of the noise of blocks, and their statistics over all pairs take near-linear time.
+    """
+
+    players: list[int]
+    values: Array
+    _inputs: list[Moments]
+    _output: Moments
+
+    @classmethod
+    def of(cls, known: Sequence[Moments | None]) -> MainEffects | None:
+        """Take them from the moments of the players, then of the output."""
+        *inputs, output = known
+        found = {i: item for i, item in enumerate(inputs) if item and item.rows is not None}
+        if output is None or not found:
+            return None
+        diagonal = output.diagonal
+        values = [statistic(item.cross, item.diagonal, diagonal, True) for item in found.values()]
+        return cls(list(found), np.array(values), list(found.values()), output)
+
+    def influences(self) -> Iterator[Array]:
+        """Yield, for each player, twice the deviations of the row sums of its statistic."""
+        n = len(self._output.diagonal)
+        for item in self._inputs:
+            rows = item.rows - item.diagonal * self._output.diagonal
+            yield 2 * (rows - rows.mean()) / (n * (n - 3))
+
+    def part(self, kind: Terms, own: Array) -> Array:
+        """Return what some quantity of these players, one row each, adds to each term."""
+        return np.asarray(kind.linear[:, self.players] @ own)
+
+    def rest(self, kind: Terms, sums: Array) -> Array:
+        """Take that part off sums whose rows are those of ``kind.after_players()``."""
+        return np.asarray(sums[-len(kind.linear) :] - self.part(kind, sums[self.players]))
+
+
 def first_and_total_terms(count: int) -> Terms:
     linear = np.vstack([np.eye(count), np.eye(count), np.ones(count)])
-    return Terms(terms.first_and_total, count + 2, linear)
+    return Terms(anova.first_and_total, count + 2, linear)
 
 
 def shapley_terms(count: int, pairs: float = 0.0) -> Terms:
@@ -31,13 +75,13 @@ def shapley_terms(count: int, pairs: float = 0.0) -> Terms:
     linear = np.vstack([np.eye(count), np.ones(count)])
     passes = count * (count + 5) / 4 + 2
     long = pairs * passes >= REPAYING_WORK
-    return Terms(terms.compiled_shapley if long else terms.shapley, passes, linear)
+    return Terms(anova.compiled_shapley if long else anova.shapley, passes, linear)
 
 
 def subset_terms(members: frozenset[int], count: int) -> Terms:
     inside = np.isin(np.arange(count), list(members))
     linear = np.vstack([inside, inside * (len(members) == 1), inside, np.ones(count)])
-    return Terms(functools.partial(terms.subset, tuple(sorted(members))), count + 2, linear)
+    return Terms(functools.partial(anova.subset, tuple(sorted(members))), count + 2, linear)
 
 
 class Ratios:
@@ -128,3 +172,46 @@ def _check_normalization(sums: Array, noise: float) -> None:
         report("weak-hsic", value=normalization, noise=noise)
     elif diagonal > 0.5 * normalization:
         report("heavy-diagonal", share=diagonal / normalization)
+
+
+def debiased(whole: Array, replicates: Array) -> Array:
+    """Quenouille's K θ - (K - 1) mean θₖ, from K estimates that each lack one fold."""
+    return np.asarray(whole + (len(replicates) - 1) * (whole - replicates.mean(axis=0)))
+
+
+class Jackknifed:
+    """Shares on rows that come in families.
+
+    Pairs within G families add a bias in 1 / G, which a jackknife over families removes.
+    """
+
+    def __init__(self, whole: Ratios, replicates: Array) -> None:
+        self.normalization, self._replicates = whole.normalization, replicates
+        self.values = debiased(whole.values, replicates)
+
+    def estimates(self) -> list[Estimate]:
+        return [
+            Estimate(float(value), jackknife_influence(replicates), quadratic=True)
+            for value, replicates in zip(self.values, self._replicates.T)
+        ]
+
+
+class Widened:
+    """Shares of the U statistic, whose intervals reach those of the V statistic.
+
+    On a balanced design the U statistic is too low, and the V statistic exact or too high.
+    """
+
+    def __init__(self, whole: Ratios, others: Array) -> None:
+        self._whole, self._others = whole, others
+        self.normalization, self.values = whole.normalization, whole.values
+
+    def estimates(self) -> list[Estimate]:
+        gaps = self._others - self.values
+        return [
+            dataclasses.replace(estimate, sides=(max(-gap, 0.0), max(gap, 0.0)))
+            for estimate, gap in zip(self._whole.estimates(), gaps.tolist())
+        ]
+
+
+Shares = Union[Ratios, Jackknifed, Widened]

@@ -12,8 +12,7 @@ from ...gram.expansion import Expansion, product_rows, product_sum, square_sum
 from ...gram.lowrank import squared_factor
 from ...gram.matrix import Gram
 from ...gram.tiles import Tile, sweep, total
-from ...parallel.threads import single_threaded_blas
-from ...parallel.workers import Workers
+from ...parallel.workers import Workers, single_threaded_blas
 from .problem import Problem
 
 FACTOR, SEMISEPARABLE, TILES = "factor", "semiseparable", "tiles"

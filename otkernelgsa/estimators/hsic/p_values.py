@@ -9,10 +9,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import openturns as ot
 
-from ...common.arrays import Array, to_array
+from ...common.arrays import IN_MEMORY, Array, to_array
 
-#: Entries of the permutations held at once.
-_CHUNK = 2**24
 #: Statistics this close, relative to their size, are equal but for rounding.
 _TIE = 1e-11
 #: The exceedances that stop a sequential test. Its p-value then has a relative error of 1 / √20.
@@ -42,7 +40,7 @@ def exceedances(
 ) -> tuple[Array, Array]:
     """Count the permutations whose statistic is above the observed one, and those equal to it."""
     above = equal = np.zeros(inputs)
-    step, everyone = max(_CHUNK // size, 1), range(inputs)
+    step, everyone = max(4 * IN_MEMORY // size, 1), range(inputs)
     for start in range(0, count, step):
         signs = _compare(statistic(_after_identity(draw(size, min(step, count - start))), everyone))
         above, equal = above + (signs > 0).sum(axis=0), equal + (signs == 0).sum(axis=0)
@@ -68,7 +66,7 @@ def sequential_p_values(
     p_values, reached = np.empty(inputs), np.zeros(inputs, dtype=int)
     live, done = np.arange(inputs), 0
     while len(live) and done < count:
-        step = min(max(done, 2 * _ENOUGH), max(_CHUNK // size, 1), count - done)
+        step = min(max(done, 2 * _ENOUGH), max(4 * IN_MEMORY // size, 1), count - done)
         orders = _after_identity(_draw(generator, size, step))
         running = reached[live] + np.cumsum(_compare(statistic(orders, live.tolist())) >= 0, axis=0)
         stopped, reached[live] = running[-1] >= _ENOUGH, running[-1]

@@ -9,21 +9,44 @@ import numpy as np
 
 from ...common.arrays import IN_CACHE, IN_MEMORY, Array, half_triangle, spans
 from ...common.compiled import REPAYING_WORK
-from ...gram.brownian import permuted_sums
 from ...gram.expansion import Expansion, product_sum
 from ...gram.matrix import Gram
 from ...gram.tiles import TILE, Tile, strips, total
 from ...gram.work import pair_work
 from ...parallel.channels import Task
 from ...parallel.workers import Workers
+from .anova import others_product
 from .moments import FACTOR, SEMISEPARABLE, Moments, forms_pay
 from .problem import PairWeights, Problem
-from .terms import others_product
 
+#: The rows of a chunk.
+_CHUNK = 16
 #: Up to this size the output fits in a cache.
 _DENSE_ROWS = 2048
 #: Permutations that repay the expansion of an input.
 _FEWEST_ORDERS = 8
+
+
+def permuted_sums(times: Array, vectors: Array, orders: Array) -> Array:
+    """Return Σ min(t_i, t_j) g_i·g_j for each order of the rows g of `vectors`, which sum to 0.
+
+    That is ∫ |Σ_{t_i ≤ t} g_i|² dt.
+    """
+    by_time = np.pad(np.argsort(times), (0, -len(times) % _CHUNK), "edge")
+    gaps = np.diff(times[by_time], append=times[by_time[-1]])
+    # The k-th rows of all chunks come together: adding such layers is thrice as fast as cumsum.
+    by_time, gaps = by_time.reshape(-1, _CHUNK).T, gaps.reshape(-1, _CHUNK).T.ravel()
+    sums = []
+    for chunk in np.array_split(
+        orders, min(1 + len(orders) * vectors.size // IN_CACHE, len(orders))
+    ):
+        running = vectors.take(chunk.T[by_time], axis=0)
+        running[0, 1:] += running.sum(axis=0)[:-1].cumsum(axis=0)
+        for before, layer in zip(running, running[1:]):
+            layer += before
+        squares = gaps @ np.square(running, out=running).reshape(len(gaps), -1)
+        sums.append(squares.reshape(len(chunk), -1).sum(axis=1))
+    return np.concatenate(sums)
 
 
 def permuted_cross(
@@ -62,7 +85,7 @@ def _by_tiles(problem: Problem, workers: Workers, orders: Array) -> Array:
 
 
 def _by_strips(problem: Problem, workers: Workers, orders: Array) -> Array:
-    """A small output is formed once, so that a permutation only picks its entries."""
+    """Return the permuted sums of a small output, which is formed once and then picked from."""
     size, weights = problem.size, problem.unit_weights()
     output = problem.centred_output(workers).square(slice(None)) * np.outer(weights, weights)
     height = min(max(IN_MEMORY // (size * len(problem.inputs)), 1), -(-size // 16), 32)

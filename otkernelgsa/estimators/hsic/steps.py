@@ -17,8 +17,7 @@ from ...gram.matrix import Gram
 from ...gram.tiles import Tile, row_totals, strips, total
 from ...kernels.steps import Steps
 from ...parallel.workers import Workers
-from .blocks import Blocks
-from .problem import Problem
+from .problem import Blocks, Problem
 
 Function = Callable[[Array], list[Array]]
 

@@ -7,8 +7,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.randomness import stream
 from ...gram.matrix import Gram
-from .base import GivenData
-from .coordinates import Columns
+from .base import Columns, GivenData
 from .search import nearest, tied_partners
 
 _LEARNING_ROWS, _LEARNING_NEIGHBORS, _LANDMARKS = 4000, 8, 24

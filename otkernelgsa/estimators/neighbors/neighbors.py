@@ -17,14 +17,12 @@ from ...common.estimate import Estimate
 from ...common.randomness import stream
 from ...common.settings import setting
 from . import cells
-from .base import GivenData
-from .coordinates import Columns
-from .diagnosis import check_neighbors
+from .base import Columns, GivenData
 from .duration import check_searches
 from .metric import LearntMetric, Metric
 from .ranks import by_ranks
 from .spans import Draw, Query, enumerated, sampled
-from .variogram import Calibration, Variogram, nugget
+from .variogram import Calibration, Variogram, check_neighbors, nugget
 
 #: The fewest partners of a row, and the most.
 _FEWEST, _MOST = 6, 16
@@ -143,7 +141,10 @@ class NeighborEstimator(GivenData):
         yield from self._searched([query for query in queries if query[0] not in known], whole)
 
     def _searched(self, queries: list[Query], whole: bool) -> Iterator[tuple[Query, Estimate, Any]]:
-        """The weight of a column outside A counts as √(|A| / d). With `whole`, D_all is 0."""
+        """Yield D_A / D_∅ of each query by a search, with its error due to each column's weight.
+
+        The weight of a column outside A counts as √(|A| / d). With `whole`, D_all is 0.
+        """
         distance, unit = 0.0, self.spread * (1.0 / self.normalization)
         for query, variogram, share in self._nuggets(queries) if queries else ():
             errors = self._metric.errors * np.sqrt(len(query[0]) / len(self.everything))

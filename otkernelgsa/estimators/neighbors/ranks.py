@@ -11,12 +11,10 @@ import numpy as np
 from ...allocations.base import Weights
 from ...common.arrays import Array
 from ...common.estimate import Estimate
-from ...diagnostics.log import report
-from ...diagnostics.wording import option
+from ...diagnostics.log import option, report
 from ...gram.matrix import Gram
 from ...kernels.steps import Steps
-from .base import GivenData
-from .coordinates import Columns, Coordinate
+from .base import Columns, Coordinate, GivenData
 from .search import tied_partners
 from .variogram import pair_mean
 

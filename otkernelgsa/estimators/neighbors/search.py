@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common.arrays import IN_CACHE, Array
-from .coordinates import Coordinate
+from .base import Coordinate
 
 #: The distance of a point to itself. Infinity would not bear a change in its last bits.
 _LARGEST = 1e38

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...allocations import shapley
 from ...allocations.base import Subset, Weights
-from .coordinates import Columns
+from .base import Columns
 
 #: Columns, and the span of rows that look for partners on them.
 Query = tuple[Columns, range]

@@ -8,11 +8,17 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.estimate import Estimate
+from ...diagnostics.log import report
 
 #: The prior slope of D / D_∅ in the learnt distance, and its standard deviation.
 _SLOPE, _SLOPE_DEVIATION = Estimate(0.5), 0.3
 #: The bias that intervals allow for, as a share of the extrapolation.
 _ALLOWANCE = 0.25
+#: Neighbours are far from this D / D_∅ to the nearest row, or from this intercept. With noise D
+#: says nothing of distance, so h to the nearest row is judged.
+_FAR, _FAR_INTERCEPT, _FAR_DISTANCE = 0.5, 0.4, 0.25
+#: The least share of the output that is reported as noise.
+_NOISE = 0.1
 
 
 def pair_mean(
@@ -43,7 +49,7 @@ class Variogram:
     def __init__(
         self, size: int, rows: Array, partners: Array, distances: Array, values: Array, support: int
     ) -> None:
-        """`support` is the number of rows that count for Var γ_k."""
+        """Average each rank. `support` is the number of rows that count for Var γ_k."""
         self.size, self.rows, self.partners = size, rows, partners
         self.distances, self.values = distances, values
         self._h, self._gammas = distances.mean(axis=1), np.einsum("ki...->k...", values) / len(rows)
@@ -106,3 +112,21 @@ def nugget(variogram: Variogram, calibration: Calibration | None) -> Estimate:
     found = calibration.nugget(variogram) if calibration else variogram.intercept()
     step = np.minimum(abs(variogram.level - found.value), np.maximum(found.value, 0.0))
     return Estimate(found.value, found.influence, bias=_ALLOWANCE * step)
+
+
+def check_neighbors(full: Variogram, distance: float, whole: bool, noise: bool) -> None:
+    """Judge a result from the largest mean h to a nearest row, among the subsets that it used.
+
+    `whole` tells whether it took the closed index of all the inputs as 1.
+    """
+    left, nearest, own = full.intercept(), full.values[0].mean(), full.distances[0].mean()
+    # Subsets whose partners are much closer than those of the full set hardly depend on it.
+    depends = distance > 0.5 * own
+    if noise:
+        if distance > _FAR_DISTANCE:
+            report("far-noisy-neighbours", size=full.size)
+    # A curve that is steep near 0 also leaves an intercept, but one that shrinks with h.
+    elif (whole or depends) and left.value - 3 * left.standard_error - 2 * own > _NOISE:
+        report("unstated-noise", size=full.size, share=min(left.value, 1.0))
+    elif depends and (nearest > _FAR or left.value > _FAR_INTERCEPT):
+        report("far-neighbours", size=full.size, share=min(nearest, 1.0))

@@ -8,8 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...allocations.base import Dissimilarities, Subset, Weights
+from ...common.arrays import IN_CACHE, Array, spans
 from ...common.estimate import ONE, ZERO, Estimate
-from ...kernels.base import Kernel
+from ...kernels.base import Kernel, bind
+from ...samples.data import Data
 from ...studies.study import Study
 
 #: A subset, and whether a total index is taken from it.
@@ -17,7 +19,7 @@ Use = tuple[Subset, bool]
 
 
 class PairedEstimator(Dissimilarities):
-    """With noise, D_all comes from points that are run twice."""
+    """An estimator on paired runs. With noise, D_all comes from points that are run twice."""
 
     def __init__(self, kernel: Kernel, study: Study) -> None:
         self._kernel, self._plan, self._runs = kernel, study.plan, study.runs
@@ -47,3 +49,22 @@ class PairedEstimator(Dissimilarities):
 
     def _use(self, subset: Subset, weight: float) -> Use:
         return (self.everyone if self._varying <= subset else subset), False
+
+
+def row_by_row(kernel: Kernel, one: Data, other: Data, similarity: bool = False) -> Array:
+    """Return D(one[i], other[i]), or the kernel itself, and NaN where either run failed."""
+    # A kernel makes several copies of what it is given, so it takes a few rows at a time.
+    parts = spans(len(one), max(IN_CACHE // one.values[:1].size, 1))
+    return np.concatenate([_chunk(kernel, one.take(s), other.take(s), similarity) for s in parts])
+
+
+def _chunk(kernel: Kernel, one: Data, other: Data, similarity: bool) -> Array:
+    valid = ~(one.failed() | other.failed())
+    terms = np.full(len(valid), np.nan)
+    if not valid.any():
+        return terms
+    if not valid.all():
+        one, other = one.take(valid), other.take(valid)
+    gram, rows = bind(kernel, one.join(other)), np.arange(len(one))
+    terms[valid] = (gram.paired if similarity else gram.dissimilarity)(rows, rows + len(rows))
+    return terms

@@ -96,7 +96,10 @@ def _linearised(sums: Array) -> Array:
 
 
 def _published(gram: Gram, grid: Array, within: Array, count: int) -> float:
-    """MMD² between two samples is twice their mean cross D less the mean D of each."""
+    """Return the mean MMD² between the inner samples and the reference one.
+
+    MMD² between two samples is twice their mean cross D less the mean D of each.
+    """
     reference = np.arange(gram.size - count, gram.size)
     own = gram.dissimilarity(np.repeat(reference, count), np.tile(reference, count)).mean()
     sums: Any = sum(_sums(gram, grid, np.full(grid.shape, row)) for row in reference)

@@ -15,8 +15,7 @@ from ...kernels.steps import StepKernel
 from ...runs.pick_freeze import REPEAT, Block, PickFreezeDesign
 from ...studies.study import Study
 from ..normalization import mean_dissimilarities, normalization, ruled_by_few
-from .base import PairedEstimator, Use
-from .rows import row_by_row
+from .base import PairedEstimator, Use, row_by_row
 
 
 class PickFreezeEstimator(PairedEstimator):
@@ -50,7 +49,7 @@ class PickFreezeEstimator(PairedEstimator):
         self.doubtful = ruled_by_few(self.spread)
 
     def _use(self, subset: Subset, weight: float) -> Use:
-        """The paper's total takes the pair with the block A, where there is one."""
+        """Return a subset, and whether the paper's total takes its pair with the block A."""
         subset = super()._use(subset, weight)[0]
         return subset, self._published and weight > 0 and subset != self.everyone
 

@@ -14,9 +14,8 @@ from ...common.checks import check_between, check_integer, listing
 from ...diagnostics.log import report
 from ...samples.data import NUMBERS, Data
 from ..base import Kernel
-from ..distances import median_distance, paired_squared_distances
+from ..distances import centre, in_units, median_distance, paired_squared_distances, series_units
 from ..run_arrays import check_components, read_rows, refuse_labels
-from ..units import centre, in_units, series_units
 from .warping import PLAIN_STEPS, UNIT, align, alignment_cost, pack
 
 _NAME = "GlobalAlignmentKernel"
@@ -57,13 +56,25 @@ class GlobalAlignmentKernel(Kernel):
         self.setBand(band)
 
     def getScale(self) -> Any:
-        """Return the scale: a float, an ``ot.Point`` with one for each component, or None."""
+        """Return the scale: a float, an ``ot.Point`` with one for each component, or None.
+
+        Returns
+        -------
+        float, ot.Point or None
+            None if it is left to the data.
+        """
         if self._scale is None:
             return None
         return self._scale[0] if len(self._scale) == 1 else to_point(self._scale)
 
     def setScale(self, scale: Any) -> None:
-        """Set the scale, or None to choose it from the data."""
+        """Set the scale, or None to choose it from the data.
+
+        Parameters
+        ----------
+        scale : float, sequence of float or None
+            One length for all components or one for each, in their units.
+        """
         self._scale: tuple[float, ...] | None
         if scale is None:
             self._scale = None
@@ -73,11 +84,23 @@ class GlobalAlignmentKernel(Kernel):
         self._scale = tuple(check_between("scale", value) for value in scales)
 
     def getBand(self) -> int | None:
-        """Return the largest gap between matched steps, or None if there is no limit."""
+        """Return the largest gap between matched steps, or None if there is no limit.
+
+        Returns
+        -------
+        int or None
+            A number of steps.
+        """
         return self._band
 
     def setBand(self, band: int | None) -> None:
-        """Set the largest gap between matched steps, or None for no limit."""
+        """Set the largest gap between matched steps, or None for no limit.
+
+        Parameters
+        ----------
+        band : int or None
+            A number of steps.
+        """
         self._band = None if band is None else check_integer("band", band, 0)
 
     def _parameters(self) -> dict[str, Any]:

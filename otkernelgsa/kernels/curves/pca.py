@@ -13,11 +13,16 @@ from ...common.checks import check_between
 from ...gram.matrix import Gram
 from ...samples.data import NUMBERS, Data
 from ..base import Kernel
-from ..covariance import CovarianceKernel, RadialKernel, as_kernel, public_kernel
-from ..distances import median_distance, varying_columns
-from ..nested import gaussian, short_name
+from ..covariance import (
+    CovarianceKernel,
+    RadialKernel,
+    as_kernel,
+    gaussian,
+    public_kernel,
+    short_name,
+)
+from ..distances import FAR, centre, median_distance, spreads, varying_columns, winsorized
 from ..run_arrays import distinct, read_run, refuse_labels
-from ..units import FAR, centre, spreads, winsorized
 
 _NAME = "PCAKernel"
 _WANTED = "a curve, a field or an image"
@@ -73,20 +78,44 @@ class PCAKernel(Kernel):
         self.setThreshold(threshold)
 
     def getKernel(self) -> Any:
-        """Return the kernel on the coefficients, or None."""
+        """Return the kernel on the coefficients, or None.
+
+        Returns
+        -------
+        ot.CovarianceModel or Kernel or None
+            None if it is left to the data.
+        """
         return None if self._kernel is None else public_kernel(self._kernel)
 
     def setKernel(self, kernel: Any) -> None:
-        """Set the kernel on the coefficients, or None to choose it from the data."""
+        """Set the kernel on the coefficients, or None to choose it from the data.
+
+        Parameters
+        ----------
+        kernel : ot.CovarianceModel or Kernel or None
+            A kernel on vectors of coefficients.
+        """
         self._kernel = None if kernel is None else as_kernel(kernel, "kernel")._with()
         self._basis = None
 
     def getThreshold(self) -> float:
-        """Return the largest share of the variance that may be left out."""
+        """Return the largest share of the variance that may be left out.
+
+        Returns
+        -------
+        float
+            A share between 0 and 1.
+        """
         return self._threshold
 
     def setThreshold(self, threshold: float) -> None:
-        """Set the largest share of the variance that may be left out."""
+        """Set the largest share of the variance that may be left out.
+
+        Parameters
+        ----------
+        threshold : float
+            Between 0 and 1.
+        """
         value = check_between("threshold", threshold, -np.inf)
         if not 0.0 <= value < 1.0:
             raise ValueError(f"threshold is a share of the variance, in [0, 1), found {threshold}.")

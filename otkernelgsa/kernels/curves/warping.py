@@ -56,8 +56,9 @@ def align(a: Array, first: Array, b: Array, second: Array, band: int | None) -> 
     reached = np.flatnonzero(np.abs(left - right) <= (math.inf if band is None else band))
     chunks = [reached[chunk] for chunk in _chunks(left[reached], right[reached], band)]
     tasks = [(first[pairs], second[pairs]) for pairs in chunks]
-    for position, values in Workers().unordered(_sweep_pairs, (a, b, band), tasks):
-        sums[chunks[position]] = values
+    swept = Workers(progress=False).map(_sweep_pairs, (a, b, band), tasks, "Alignments")
+    for values, pairs in zip(swept, chunks):
+        sums[pairs] = values
     own = a[first, 0, 1], b[second, 0, 1]
     low, high = np.minimum(*own), np.maximum(*own)
     # The product of the two could overflow, and this form gives exactly 1 for equal series.

@@ -15,9 +15,15 @@ from ...diagnostics.log import report
 from ...gram.matrix import Gram
 from ...samples.data import Data
 from ..base import Kernel, KernelGram
-from ..covariance import RadialKernel, as_kernel, component_kernel, public_kernel
+from ..covariance import (
+    RadialKernel,
+    as_kernel,
+    component_kernel,
+    gaussian,
+    public_kernel,
+    short_name,
+)
 from ..distances import median_scales, paired_squared_distances, squared_distances
-from ..nested import gaussian, short_name
 from ..run_arrays import distinct
 from .embeddings import (
     cloud_distances,
@@ -41,11 +47,23 @@ class _LawKernel(Kernel):
     _scalar: bool
 
     def getRate(self) -> float | None:
-        """Return the factor of the squared distance, or None."""
+        """Return the factor of the squared distance, or None.
+
+        Returns
+        -------
+        float or None
+            None if it is left to the data.
+        """
         return self._rate
 
     def setRate(self, rate: float | None) -> None:
-        """Set the factor of the squared distance, or None to choose it from the data."""
+        """Set the factor of the squared distance, or None to choose it from the data.
+
+        Parameters
+        ----------
+        rate : float or None
+            A positive number.
+        """
         self._rate = None if rate is None else check_between("rate", rate)
 
     def _parameters(self) -> dict[str, Any]:
@@ -175,11 +193,23 @@ class MMDDistributionKernel(_LawKernel):
         self.setRate(rate)
 
     def getKernel(self) -> Any:
-        """Return the kernel between replicates, or None."""
+        """Return the kernel between replicates, or None.
+
+        Returns
+        -------
+        ot.CovarianceModel or Kernel or None
+            None if it is left to the data.
+        """
         return None if self._kernel is None else public_kernel(self._kernel)
 
     def setKernel(self, kernel: Any) -> None:
-        """Set the kernel between replicates, or None to choose it from the data."""
+        """Set the kernel between replicates, or None to choose it from the data.
+
+        Parameters
+        ----------
+        kernel : ot.CovarianceModel or Kernel or None
+            A kernel on single replicates.
+        """
         self._kernel = None if kernel is None else as_kernel(kernel, "kernel")._with()
 
     def _parameters(self) -> dict[str, Any]:

@@ -2,22 +2,96 @@
 
 from __future__ import annotations
 
+import collections
+from typing import Any
+
 import numpy as np
 import openturns as ot
 
-from ...common.arrays import Array, mid_ranks
+from ...common.arrays import PROBED_ROWS, Array, evenly_spaced, mid_ranks
 from ...diagnostics.log import report
-from ...gram.matrix import FeatureGram, Gram, zero_gram
+from ...gram.lowrank import rank_limit
+from ...gram.matrix import FeatureGram, Gram, ProductGram, zero_gram
+from ...gram.tiles import recentred
 from ...laws.marginals import atoms, cdf_sides, has_atoms, probability
+from ...parallel.workers import Workers
 from ...samples.data import LABELS, Data
 from ..base import Kernel, bind, bind_cached, fit
+from ..curves.alignment import GlobalAlignmentKernel
+from ..curves.pca import PCAKernel
+from ..default import TRIED_ROWS, check_scale, is_constant
 from ..linear import LinearKernel
-from ..scale_checks import TRIED_ROWS, check_scale, is_constant
-from .labels import LabelKernel
-from .quadrature import Measure, empirical_measure, law_measure
 from .sobolev import SobolevKernel
 from .stein import SteinKernel
-from .zero_mean import ZeroMeanKernel
+from .zero_mean import Measure, ZeroMeanKernel, empirical_measure, law_measure
+
+#: One of these, given for all inputs, is meant for the curves.
+CURVE_KERNELS = PCAKernel, GlobalAlignmentKernel
+
+
+class LabelKernel(Kernel):
+    """A centred Dirac kernel, which weighs an effect as the default kernel of a number does.
+
+    With p the shares of the levels, k(x, x') = a (1[x = x'] - p(x) - p(x') + Σ p²).
+
+    HSIC weighs an effect f of unit variance by E f(X) k(X, X') f(X'). On m equally likely levels
+    this is a / m here, and (1 + 1 / m²) / 10 for a linear effect under the Sobolev kernel on the
+    mid-CDF. Hence a = (m + 1 / m) / 10, with m = max(2, 1 / Σ p²) so that rare levels count for
+    little. On two levels, of any shares, the two kernels are then equal.
+    """
+
+    def __init__(self, column: Data) -> None:
+        counts = collections.Counter(column.values)
+        self._shares = {label: count / len(column) for label, count in counts.items()}
+        self._collision = sum(count**2 for count in counts.values()) / len(column) ** 2
+        levels = max(2.0, 1.0 / self._collision)
+        self._weight = (levels + 1.0 / levels) / 10.0
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"weight": f"{self._weight:.3g}"}
+
+    def _embed(self, data: Data) -> Array:
+        """Return the number of each run's level, and p(x) - Σ p² / 2."""
+        numbers = {label: number for number, label in enumerate(self._shares)}
+        codes = np.array([numbers[label] for label in data.values])
+        shares = np.array(list(self._shares.values()))
+        return np.column_stack([codes, shares[codes] - self._collision / 2])
+
+    def _block(self, a: Array, b: Array) -> Array:
+        return np.asarray(self._weight * ((a[:, :1] == b[:, 0]) - a[:, 1:] - b[:, 1]))
+
+    def _paired(self, a: Array, b: Array) -> Array:
+        return np.asarray(self._weight * ((a[:, 0] == b[:, 0]) - a[:, 1] - b[:, 1]))
+
+    def _features(self, a: Array) -> Array | None:
+        shares = np.array(list(self._shares.values()))[:, None]
+        if len(shares) > rank_limit(len(a)):
+            return None
+        members = np.arange(len(shares))[:, None] == a[:, 0]
+        return np.asarray(np.sqrt(self._weight) * (members - shares))
+
+
+def curve_kernel(
+    given: Kernel | tuple[Kernel | None, ...] | None, index: int, curves: Data
+) -> Kernel:
+    if isinstance(given, tuple):
+        return fit(given[index] or PCAKernel(), curves)
+    return fit(given if isinstance(given, CURVE_KERNELS) else PCAKernel(), curves)
+
+
+def curve_gram(kernel: Kernel, curves: Data, workers: Workers) -> Gram:
+    """Return the matrix centred on the sample, with the weight of one number.
+
+    HSIC weighs an effect of unit variance by the first eigenvalue of the kernel at most. That of
+    the default kernel of a number is 1 / π², and so is this one, whatever the number of steps.
+    """
+    if is_constant(curves):
+        return zero_gram(len(curves))
+    order, gram = np.argsort(curves.numbers("").sum(axis=1)), bind_cached(kernel, curves)
+    gram = recentred(gram, order[evenly_spaced(len(order), PROBED_ROWS)], workers)
+    block = gram.square(order[evenly_spaced(len(order), TRIED_ROWS)])
+    first = np.linalg.eigvalsh(block)[-1] / len(block)
+    return ProductGram([gram], [1.0 / (np.pi**2 * first)])
 
 
 def chosen_kernel(
@@ -77,7 +151,10 @@ def check_input_kernel(kernel: Kernel, column: Data) -> None:
 
 
 def _on_cdf(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -> Gram:
-    """Ties make the CDF of an input non-uniform: centre under the law that it really has."""
+    """Return the zero-mean Gram matrix of a kernel on the CDF of an input.
+
+    Ties make the CDF of an input non-uniform: centre under the law that it really has.
+    """
     if column.kind == LABELS and len(set(column.values)) == 2:
         # Either level may come first: the kernel is symmetric about 1/2.
         column = Data(np.array([[label != column.values[0]] for label in column.values], float))

@@ -8,14 +8,48 @@ from typing import Any
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import IN_CACHE, Array
 from ...common.checks import check_integer
+from ...common.compiled import compiled
 from ...gram.expansion import Expansion
 from ...gram.matrix import Gram, Rows
-from ...gram.profiles import Profile
+from ...gram.semiseparable import Profile
 from ...samples.data import Data
 from ..base import Kernel
-from .maxima import weighted_maxima
+
+#: Vectors that are taken together.
+_VECTORS = 128
+
+
+def weighted_maxima(u: Array, v: Array, weights: Array, long: bool) -> Array:
+    """Return one sum for each row of `u` and `v`. The zeros that start a row of W are skipped."""
+    sums_of = (long and compiled(_loop)) or _by_strips
+    firsts, weights = (weights != 0).argmax(axis=1), np.ascontiguousarray(weights)
+    count = -(-len(u) // _VECTORS)
+    chunks = zip(np.array_split(u, count), np.array_split(v, count))
+    return np.concatenate([sums_of(a.T.copy(), b.T.copy(), weights, firsts) for a, b in chunks])
+
+
+def _by_strips(u: Array, v: Array, weights: Array, firsts: Array) -> Array:
+    sums, step = np.zeros(u.shape[1]), max(IN_CACHE // v.size, 1)
+    for top in range(0, len(u), step):
+        span = slice(top, top + step)
+        first = firsts[span].min()
+        maxima = np.maximum(u[span, None], v[first:])
+        sums += weights[span, first:].ravel() @ maxima.reshape(-1, len(sums))
+    return sums
+
+
+def _loop(u: Array, v: Array, weights: Array, firsts: Array) -> Array:
+    sums = np.zeros(u.shape[1])
+    for i in range(len(u)):
+        row = np.zeros(len(sums))
+        for j in range(firsts[i], len(v)):
+            weight = weights[i, j]
+            for b in range(len(row)):
+                row[b] += weight * (u[i, b] if u[i, b] > v[j, b] else v[j, b])
+        sums += row
+    return sums
 
 
 class SobolevKernel(Kernel):
@@ -44,11 +78,23 @@ class SobolevKernel(Kernel):
         self.setOrder(order)
 
     def getOrder(self) -> int:
-        """Return the order."""
+        """Return the order.
+
+        Returns
+        -------
+        int
+            The smoothness, from 1 on.
+        """
         return self._order
 
     def setOrder(self, order: int) -> None:
-        """Set the order."""
+        """Set the order.
+
+        Parameters
+        ----------
+        order : int
+            The smoothness, from 1 on.
+        """
         self._order = check_integer("order", order, 1)
 
     def _parameters(self) -> dict[str, Any]:
@@ -89,7 +135,7 @@ class SobolevKernel(Kernel):
 
 
 class _FirstOrderGram(Gram):
-    """Order 1 in three operations: a(u) + a(u') - max(u, u'), with a(u) = u²/2 + 1/6."""
+    """The Sobolev matrix of order 1: a(u) + a(u') - max(u, u'), with a(u) = u²/2 + 1/6."""
 
     strip_rows = 1
 
@@ -159,7 +205,10 @@ def _bernoulli(degree: int, x: Array) -> Array:
 
 @functools.cache
 def _coefficients(degree: int) -> tuple[float, ...]:
-    """Each polynomial is the primitive of the previous one that has zero mean on [0, 1]."""
+    """Return the coefficients of B_degree / degree!.
+
+    Each polynomial is the primitive of the previous one that has zero mean on [0, 1].
+    """
     coefficients: Array = np.ones(1)
     for _ in range(degree):
         coefficients = np.polyint(coefficients)

@@ -12,7 +12,7 @@ from ...common.arrays import Array, to_array, to_sample
 from ...samples.data import Data
 from ..base import Kernel
 from ..covariance import RadialKernel, as_kernel, matern, public_kernel
-from .quadrature import check_marginal
+from .zero_mean import check_marginal
 
 
 class SteinKernel(Kernel):
@@ -46,11 +46,23 @@ class SteinKernel(Kernel):
         self.setMarginal(marginal)
 
     def getCovarianceModel(self) -> Any:
-        """Return the base kernel."""
+        """Return the base kernel.
+
+        Returns
+        -------
+        ot.CovarianceModel
+            A model of dimension 1.
+        """
         return public_kernel(self._base)
 
     def setCovarianceModel(self, covarianceModel: Any) -> None:
-        """Set the base kernel."""
+        """Set the base kernel.
+
+        Parameters
+        ----------
+        covarianceModel : ot.CovarianceModel
+            A differentiable model of dimension 1.
+        """
         base = as_kernel(covarianceModel, "covarianceModel")
         if not isinstance(base, RadialKernel) or len(base.scale) != 1 or not _is_smooth(base):
             raise ValueError(
@@ -61,11 +73,23 @@ class SteinKernel(Kernel):
         self._base = base
 
     def getMarginal(self) -> Any:
-        """Return the law or its log-density."""
+        """Return the law or its log-density.
+
+        Returns
+        -------
+        ot.Distribution or ot.Function
+            What was given.
+        """
         return self._marginal
 
     def setMarginal(self, marginal: Any) -> None:
-        """Set the law or its log-density."""
+        """Set the law or its log-density.
+
+        Parameters
+        ----------
+        marginal : ot.Distribution or ot.Function
+            A law of dimension 1, or the logarithm of its density.
+        """
         if not isinstance(marginal, ot.Function):
             self._marginal = _check_vanishing(check_marginal(marginal))
         elif (marginal.getInputDimension(), marginal.getOutputDimension()) == (1, 1):
@@ -124,7 +148,7 @@ def _is_smooth(base: RadialKernel) -> bool:
 
 
 def _check_vanishing(marginal: ot.Distribution) -> ot.Distribution:
-    """Integration by parts leaves the density at the ends: it must be zero there."""
+    """Return a marginal, whose density must vanish at both ends for integration by parts."""
     if marginal.isContinuous():
         low, high = (marginal.computeQuantile(level)[0] for level in (1e-12, 1 - 1e-12))
         width = marginal.computeQuantile(0.75)[0] - marginal.computeQuantile(0.25)[0]

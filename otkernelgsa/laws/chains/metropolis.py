@@ -21,10 +21,9 @@ import numpy as np
 from ...common.arrays import IN_MEMORY, Array, spans
 from ...common.randomness import open_uniforms, stream
 from ...diagnostics.log import report
-from ...parallel.threads import single_threaded_blas
+from ...parallel.workers import single_threaded_blas
 from ..mixture import Mixture
-from .proposal import Conditioned, fit_proposal
-from .scores import Scores
+from .proposal import Conditioned, Scores, fit_proposal
 
 #: Points of the law that fit the mixture, and others that try it.
 FITTED, TRIED = 8192, 4096
@@ -239,7 +238,7 @@ def _uniforms(keys: Array, step: int, count: int) -> Array:
 
 
 def _mixed(words: Array) -> Array:
-    """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    """Return the output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
     words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return np.asarray(words ^ (words >> np.uint64(31)))

@@ -2,16 +2,87 @@
 
 from __future__ import annotations
 
+import abc
+
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.randomness import inside_cube
 from ..mixture import RIDGE, Mixture, log_sum
-from .scores import log_normal_density
 
+#: The normal scores at which a table has its knots.
+KNOTS = np.linspace(-3.5, 3.5, 29)
 _ROUNDS = 30
 #: These two change only how many steps a chain needs, which is measured for each law.
 _WIDE_SHARE, _WIDENING = 0.1, 5.0
+
+
+class Scores(abc.ABC):
+    """An increasing map between the values x of a column and their scores z."""
+
+    @abc.abstractmethod
+    def score(self, values: Array, uniforms: Array) -> Array:
+        """Return z. Where a value has a range of scores, `uniforms` place it there."""
+
+    @abc.abstractmethod
+    def value(self, scores: Array) -> tuple[Array, Array]:
+        """Return x and log dx/dz."""
+
+
+class Probit(Scores):
+    """The scores of a uniform column."""
+
+    def score(self, values: Array, uniforms: Array) -> Array:
+        from scipy.special import ndtri
+
+        return np.asarray(ndtri(inside_cube(values)))
+
+    def value(self, scores: Array) -> tuple[Array, Array]:
+        from scipy.special import ndtr
+
+        return inside_cube(ndtr(scores)), log_normal_density(scores)
+
+
+class Tabulated(Scores):
+    """A broken line through the quantiles at `KNOTS`, whose end segments go on for ever."""
+
+    def __init__(self, quantiles: Array) -> None:
+        self._values, first = np.unique(quantiles, return_index=True)
+        self._scores = KNOTS[first]
+        self._slopes = np.diff(self._values) / np.diff(self._scores)
+
+    def score(self, values: Array, uniforms: Array) -> Array:
+        part = np.searchsorted(self._values[1:-1], values)
+        return np.asarray(self._scores[part] + (values - self._values[part]) / self._slopes[part])
+
+    def value(self, scores: Array) -> tuple[Array, Array]:
+        part = np.searchsorted(self._scores[1:-1], scores)
+        values = self._values[part] + (scores - self._scores[part]) * self._slopes[part]
+        return values, np.log(self._slopes)[part]
+
+
+class Levels(Scores):
+    """A discrete column, each of whose values is spread over its cell of a uniform variable."""
+
+    def __init__(self, values: Array, weights: Array) -> None:
+        self._values, self._weights = values, weights
+        self._starts = np.cumsum(weights) - weights
+
+    def score(self, values: Array, uniforms: Array) -> Array:
+        from scipy.special import ndtri
+
+        level = np.searchsorted((self._values[1:] + self._values[:-1]) / 2, values)
+        return np.asarray(ndtri(inside_cube(self._starts[level] + uniforms * self._weights[level])))
+
+    def value(self, scores: Array) -> tuple[Array, Array]:
+        from scipy.special import ndtr
+
+        level = np.searchsorted(self._starts[1:], ndtr(scores))
+        return self._values[level], log_normal_density(scores) - np.log(self._weights)[level]
+
+
+def log_normal_density(scores: Array) -> Array:
+    return np.asarray(-0.5 * (scores**2 + np.log(2.0 * np.pi)))
 
 
 def fit_proposal(scores: Array, count: int) -> Mixture:
@@ -84,7 +155,10 @@ class Conditioned:
         return self._log_density(scores, components, evidence)
 
     def _log_density(self, scores: Array, components: Array, evidence: Array) -> Array:
-        """The chain moves on pairs (z, k), of law p(z) q(k | z): divide by q(k | z) here."""
+        """Return the log of the proposal density of some scores, given their components.
+
+        The chain moves on pairs (z, k), of law p(z) q(k | z): divide by q(k | z) here.
+        """
         chances = self._log_chances[components, self._rows]
         return np.asarray(self._mixture.log_density(scores) + chances - evidence)
 

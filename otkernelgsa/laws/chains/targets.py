@@ -10,12 +10,17 @@ import numpy as np
 import openturns as ot
 
 from ...common.arrays import Array, to_array, to_sample
-from ...common.randomness import borrowed_generator, inside_cube, open_uniforms, stream
-from ..generators import python_generators
+from ...common.randomness import (
+    borrowed_generator,
+    inside_cube,
+    open_uniforms,
+    python_generators,
+    stream,
+)
 from ..marginals import atoms, has_atoms, implementation, mended
 from ..vines.network import Network
 from .metropolis import FITTED, TRIED, Density, matches_its_sample
-from .scores import KNOTS, Levels, Probit, Scores, Tabulated
+from .proposal import KNOTS, Levels, Probit, Scores, Tabulated
 
 
 class NoDensity(ValueError):
@@ -98,7 +103,7 @@ def _limits(law: Any) -> tuple[Array, Array]:
 
 
 def _log_pdf(law: Any, low: Array, high: Array, points: Array) -> Array:
-    """Users' densities are only called within their range."""
+    """Return the log density. A user's density is only called within its range."""
     inside, values = ((low <= points) & (points <= high)).all(axis=1), np.zeros(len(points))
     if inside.any():
         values[inside] = _pdf(law, to_sample(points[inside]))

@@ -57,11 +57,23 @@ class VineCopula(ot.Distribution):
             super().__init__(Vine(_text(vinecop)).distribution())
 
     def getClassName(self) -> str:
-        """Return the name of the class."""
+        """Return the name of the class.
+
+        Returns
+        -------
+        str
+            The name under which the package exports the class.
+        """
         return "VineCopula"
 
     def getVinecop(self) -> Any:
-        """Return a copy of the vine, as a ``pyvinecopulib.Vinecop``."""
+        """Return a copy of the vine, as a ``pyvinecopulib.Vinecop``.
+
+        Returns
+        -------
+        pyvinecopulib.Vinecop
+            Changing it leaves this copula as it is.
+        """
         vine = self._vine()
         if vine.variables != tuple(range(len(vine.whole.order))):
             raise ValueError(
@@ -71,7 +83,18 @@ class VineCopula(ot.Distribution):
         return read_vinecop(vine.text)
 
     def getMarginal(self, indices: Any) -> ot.Distribution:
-        """Return the copula of some components, given by index or name, in the order given."""
+        """Return the copula of some components, given by index or name, in the order given.
+
+        Parameters
+        ----------
+        indices : int, str or sequence of them
+            Components, by position from 0 or by name.
+
+        Returns
+        -------
+        ot.Distribution
+            A copula of as many components.
+        """
         names = list(self.getDescription())
         single = isinstance(indices, (str, numbers.Integral))
         items = [indices] if single else list(indices) if hasattr(indices, "__len__") else [None]
@@ -88,14 +111,31 @@ class VineCopula(ot.Distribution):
         return VineCopula(marginal) if len(chosen) > 1 else marginal
 
     def getSample(self, size: int) -> ot.Sample:
-        """Draw `size` points with ``ot.RandomGenerator``."""
+        """Draw `size` points with ``ot.RandomGenerator``.
+
+        Parameters
+        ----------
+        size : int
+            The number of points.
+
+        Returns
+        -------
+        ot.Sample
+            Points of the unit cube.
+        """
         sample = self._vine().getSample(check_integer("size", size, 0))
         sample.setDescription(self.getDescription())
         return sample
 
     # OpenTURNS would get the next four by integrating the CDF, which takes minutes a pair.
     def getKendallTau(self) -> ot.CorrelationMatrix:
-        """Return Kendall's tau of each pair, to about 0.005."""
+        """Return Kendall's tau of each pair, to about 0.005.
+
+        Returns
+        -------
+        ot.CorrelationMatrix
+            One row and one column for each component.
+        """
         from scipy.stats import kendalltau
 
         columns = self._vine().even_points.T
@@ -106,20 +146,49 @@ class VineCopula(ot.Distribution):
         return matrix
 
     def getSpearmanCorrelation(self) -> ot.CorrelationMatrix:
-        """Return Spearman's rho of each pair, to about 0.005."""
+        """Return Spearman's rho of each pair, to about 0.005.
+
+        Returns
+        -------
+        ot.CorrelationMatrix
+            One row and one column for each component.
+        """
         return to_sample(self._vine().even_points).computeSpearmanCorrelation()
 
     def getCorrelation(self) -> ot.CorrelationMatrix:
-        """Return the linear correlations, which in a copula are Spearman's."""
+        """Return the linear correlations, which in a copula are Spearman's.
+
+        Returns
+        -------
+        ot.CorrelationMatrix
+            One row and one column for each component.
+        """
         return self.getSpearmanCorrelation()
 
     def getCovariance(self) -> ot.CovarianceMatrix:
-        """Return the covariances, a twelfth of the correlations."""
+        """Return the covariances, a twelfth of the correlations.
+
+        Returns
+        -------
+        ot.CovarianceMatrix
+            One row and one column for each component.
+        """
         lower = np.tril(to_array(self.getCorrelation()), -1)
         return ot.CovarianceMatrix(((lower + lower.T + np.eye(len(lower))) / 12.0).tolist())
 
     def computePDF(self, *args: Any) -> Any:
-        """Return the density at a point, or at each point of a sample."""
+        """Return the density at a point, or at each point of a sample.
+
+        Parameters
+        ----------
+        *args : point or sample
+            One point of the unit cube, or several.
+
+        Returns
+        -------
+        float or ot.Sample
+            One value for each point.
+        """
         if len(args) == 1 and np.ndim(args[0]) == 2:
             points = to_array(args[0])
             if points.shape[1] == self.getDimension():

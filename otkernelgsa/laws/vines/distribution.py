@@ -12,9 +12,8 @@ import openturns as ot
 
 from ...common.arrays import Array, to_array, to_sample
 from ...common.checks import import_extra
-from ...common.randomness import borrowed_generator, inside_cube
+from ...common.randomness import borrowed_generator, inside_cube, python_generators
 from ...diagnostics.log import report
-from ..generators import python_generators
 from .network import Network, read_network, sobol_nodes
 
 _FORMAT = 1

@@ -60,11 +60,23 @@ class VineCopulaFactory(Named):
         self.setTruncationLevel(truncationLevel)
 
     def getFamilySet(self) -> list[str]:
-        """Return the names of the families to choose from."""
+        """Return the names of the families to choose from.
+
+        Returns
+        -------
+        list of str
+            Names of the families of pyvinecopulib.
+        """
         return list(self._families)
 
     def setFamilySet(self, familySet: Any) -> None:
-        """Set the families to choose from; None is all of them."""
+        """Set the families to choose from; None is all of them.
+
+        Parameters
+        ----------
+        familySet : sequence of str or None
+            Names of the families of pyvinecopulib.
+        """
         items: Any = _FAMILIES if familySet is None else familySet
         if isinstance(items, str) or type(items).__name__ == "BicopFamily":
             items = [items]
@@ -82,11 +94,23 @@ class VineCopulaFactory(Named):
         self._families = tuple(name for name in _FAMILIES if name in chosen)
 
     def getTruncationLevel(self) -> int | None:
-        """Return the number of trees to fit, or None for all."""
+        """Return the number of trees to fit, or None for all.
+
+        Returns
+        -------
+        int or None
+            None stands for all the trees.
+        """
         return self._level
 
     def setTruncationLevel(self, truncationLevel: int | None) -> None:
-        """Set the number of trees to fit; None is all of them."""
+        """Set the number of trees to fit; None is all of them.
+
+        Parameters
+        ----------
+        truncationLevel : int or None
+            The pairs of later trees are independent.
+        """
         if truncationLevel is not None:
             truncationLevel = check_integer("truncationLevel", truncationLevel, 1)
         self._level = truncationLevel

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import IN_MEMORY, Array
-from ...common.subsets import connected
+from ...common.checks import connected
 
 _REPLICATES = 8
 _NODES = 512
@@ -26,7 +26,10 @@ _LIVE: weakref.WeakSet[Network] = weakref.WeakSet()
 
 @atexit.register
 def _release() -> None:
-    """An ``ot.PythonFunction`` keeps a script's objects alive, and pyvinecopulib reports leaks."""
+    """Let go of every pair copula at exit.
+
+    An ``ot.PythonFunction`` keeps a script's objects alive, and pyvinecopulib reports leaks.
+    """
     for network in list(_LIVE):
         vars(network).clear()
 

@@ -20,7 +20,10 @@ _LINES, _LETTERS, _TITLE = 22, 38, 62
 
 
 def to_graph(figure: Figure) -> ot.Graph:
-    """A legend outside the axes also makes the viewer leave room for the names of rows."""
+    """Draw a figure as an ``ot.Graph``.
+
+    A legend outside the axes also makes the viewer leave room for the names of rows.
+    """
     titles = "\n".join(_title_lines(printable(figure.title))), figure.x_title, figure.y_title
     graph = ot.Graph(_literal(titles[0]), *(_literal(printable(t)) for t in titles[1:]), True)
     graph.setGrid(False)
@@ -89,5 +92,5 @@ def _row_names(labels: list[str], x: float) -> ot.Text:
 
 
 def _literal(text: str) -> str:
-    """Matplotlib would read what stands between two dollar signs as a formula."""
+    """Escape dollar signs, between which Matplotlib would read a formula."""
     return text.replace("$", r"\$")

@@ -8,7 +8,7 @@ import pytest
 
 from otkernelgsa.allocations import SHAPLEY, anova
 from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, search, spans
-from otkernelgsa.estimators.neighbors.coordinates import read_columns
+from otkernelgsa.estimators.neighbors.base import read_columns
 from otkernelgsa.estimators.neighbors.variogram import Variogram
 from otkernelgsa.kernels.base import bind
 from otkernelgsa.kernels.user import PythonKernel

@@ -8,8 +8,7 @@ from numpy.testing import assert_allclose
 
 import otkernelgsa as otk
 from otkernelgsa.kernels.base import bind
-from otkernelgsa.kernels.inputs.anova import input_gram
-from otkernelgsa.kernels.inputs.labels import LabelKernel
+from otkernelgsa.kernels.inputs.anova import LabelKernel, input_gram
 from otkernelgsa.samples.data import LABELS, Data
 from tests.cases import assert_within_errors, build, shares
 

@@ -188,7 +188,7 @@ def test_studies_and_pickles_open_in_a_fresh_process(tmp_path):
         study.save()
     (tmp_path / "law").write_bytes(pickle.dumps(Law(joint)))
     script = """
-import pickle, sys, openturns as ot
+import pickle, sys, numpy as np, openturns as ot
 for manager in "XMLStorageManager", "XMLH5StorageManager":
     study, vine, joint = ot.Study(), ot.Distribution(), ot.JointDistribution()
     study.setStorageManager(getattr(ot, manager)(f"{sys.argv[1]}/{manager}.xml"))
@@ -197,7 +197,7 @@ for manager in "XMLStorageManager", "XMLH5StorageManager":
     study.fillObject("joint", joint)
     print(vine.computePDF([0.3] * 4), joint.computePDF([0.3] * 4))
 with open(f"{sys.argv[1]}/law", "rb") as file:
-    print(*pickle.load(file).transform([[0.3] * 4])[0], ot.RandomGenerator.Generate())
+    print(*pickle.load(file).transform(np.full((1, 4), 0.3))[0], ot.RandomGenerator.Generate())
 """
     command = [sys.executable, "-c", script, str(tmp_path)]
     run = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=True)
