@@ -10,9 +10,9 @@ import numpy as np
 import openturns as ot
 
 import otkernelgsa as otk
-from otkernelgsa.estimators.hsic.terms import compiled_shapley
-from otkernelgsa.kernels.inputs.maxima import weighted_maxima
-from otkernelgsa.parallel.threads import single_threaded_blas
+from otkernelgsa.estimators.hsic.anova import compiled_shapley
+from otkernelgsa.kernels.inputs.sobolev import weighted_maxima
+from otkernelgsa.parallel.workers import single_threaded_blas
 from tests.benchmarks.hsic_speed import wide
 from tests.benchmarks.measures import timed
 

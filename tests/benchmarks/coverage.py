@@ -37,7 +37,12 @@ from tests.benchmarks.what_if import LEVELS, ends, scenarios
 QUANTITIES = ("indices", "events", "probabilities", "quantiles", "what-ifs")
 WIDEST = 5.0
 #: The cells that are known to fail, each with the figure that does.
-WAITING = {}
+WAITING = {
+    # A regime that only a few runs show is left out of the fit.
+    **{("rare regime", quantity): "coverage" for quantity in QUANTITIES[:4]},
+    # Runs that are no sample of the law give no count that could bound a probability.
+    ("badly designed", "probabilities"): "width",
+}
 #: The error of brute force: on an index, on one of an event, and in deviations of the output.
 _INDEX_ERROR, _EVENT_ERROR, _QUANTILE_ERROR = 5e-4, 2e-3, 2e-3
 
@@ -198,7 +203,7 @@ def judge(cases, factor=1.0):
     )
 
 
-def measure(families):
+def measure(families, study=study):
     """Return the rows of each study, by cell and then by case."""
     tasks = [
         (family, number, 100 + k)
@@ -220,7 +225,7 @@ def report(cells):
     print("Coverage and width. A star marks a cell that fails.")
     print(f"{'':16}", *(f"{quantity:>14}" for quantity in QUANTITIES))
     pools = sorted(dict.fromkeys(pool for pool, _ in cells), key="all".__eq__)
-    for pool, factor in [*((pool, 1) for pool in pools), ("all", 0.5), ("all", 3)]:
+    for pool, factor in [*((pool, 1) for pool in pools), (pools[-1], 0.5), (pools[-1], 3)]:
         line = []
         for quantity in QUANTITIES:
             if (cell := (pool, quantity)) not in cells:

@@ -35,7 +35,7 @@ import numpy as np
 from otkernelgsa.allocations import SHAPLEY, anova
 from otkernelgsa.common.estimate import ZERO
 from otkernelgsa.estimators.neighbors import metric, neighbors, ranks, search, variogram
-from otkernelgsa.parallel.threads import single_threaded_blas
+from otkernelgsa.parallel.workers import single_threaded_blas
 from tests import exact
 from tests.benchmarks.given_cases import CHOSEN_ON, SET_ASIDE
 

@@ -18,8 +18,7 @@ from otkernelgsa import LinearKernel
 from otkernelgsa.allocations import anova, shapley
 from otkernelgsa.estimators.neighbors import NeighborEstimator, RankEstimator, cells, search
 from otkernelgsa.kernels.base import bind
-from otkernelgsa.parallel.threads import single_threaded_blas
-from otkernelgsa.parallel.workers import Workers
+from otkernelgsa.parallel.workers import Workers, single_threaded_blas
 from otkernelgsa.samples.data import Data
 from tests import exact
 from tests.benchmarks.measures import cpu_timed, on_each_core, timed

@@ -32,7 +32,7 @@ def widening(size=20_000):
     for label, samples in models.items():
         chosen, whole = (otk.HSICSensitivityAlgorithm(*samples, blockSize=b) for b in (None, 0))
         first, total = mean_widths(chosen) / mean_widths(whole)
-        estimator = analyse(chosen._plan).estimator_name()
+        estimator = analyse(chosen._plan).settings()["Estimator"]
         print(f"  {label:18}{estimator:30}{first:6.3f}{total:7.3f}   target: 1.1", flush=True)
 
 

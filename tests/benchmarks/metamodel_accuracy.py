@@ -53,7 +53,7 @@ def replicate(name, design, size, known, seed, target=None):
         algos.append(kind(x, y, **options))
     anova, shapley = algos
     # Both would make the very same fits.
-    shapley._fits = getattr(anova, "_fits", None)
+    shapley._plan.memory = anova._plan.memory
     shapley.setNoise(options["noise"])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -2,34 +2,60 @@
 
 python -m tests.benchmarks.metamodel_parts [intervals] [networks]
 
-Only tuned models take part. Each of the two takes about five minutes on two cores.
+``intervals`` runs the coverage check without each term, on the families for which it is there. A
+term stays only if a cell then fails. ``networks`` takes only tuned models. Each of the two takes
+about ten minutes on two cores.
 """
 
-import dataclasses
+import contextlib
+import functools
 import sys
 import warnings
 from unittest import mock
 
 import numpy as np
 import openturns as ot
-from otkernelgsa.estimators.simulated import estimator
 
 import otkernelgsa as otk
-from otkernelgsa.analyses.path import analyse
+from otkernelgsa.analyses import metamodel, what_if
+from otkernelgsa.analyses.path import fit
 from otkernelgsa.metamodels import network, selection
+from otkernelgsa.surrogate import errors, events, outputs, probability, quadrature, shortfall
+from tests.benchmarks import coverage
 from tests.benchmarks.measures import on_each_core
-from tests.benchmarks.metamodel_accuracy import HALVES, MODELS, reference, scores
+from tests.benchmarks.metamodel_accuracy import HALVES, MODELS
 
-Simulated = estimator.SimulatedEstimator
 CASES = [(model.name, 200) for model in HALVES["rough"][0]]
 CASES += [(name, 200) for name in ("Kinks (g-function)", "Jump", "Heavy tail", "Robot arm")]
-FLAGS = [(model.name, 300) for model in HALVES["flags"][0]]
-#: What is taken out of the error of the fit, and the bias that replaces the true one.
+
+
+def no_step(value, variance, step, *others, joined=errors.joined):
+    return joined(value, variance, 0.0, *others)
+
+
+def lacking(**changes):
+    def changed(points):
+        return shortfall.shortfall(points)._replace(**changes)
+
+    return [(module, "shortfall", changed) for module in (metamodel, probability)]
+
+
+#: The families on which each term is tried, and what takes it out.
 TERMS = {
-    "as built": ({}, None),
-    "no spread": ({"variance": 0.0}, None),
-    "no step": ({"sides": (0.0, 0.0)}, None),
-    "no bias": ({}, 0.0),
+    "step": (["heavy-tailed"], [(module, "joined", no_step) for module in (errors, outputs)]),
+    "shared miss": (["rough", "pass or fail"], lacking(shared=0.0)),
+    "unread input": (["badly designed"], lacking(relative_error=-1 / 3)),
+    "unsupported share": (
+        ["badly designed"],
+        [(module, "largest_share", lambda gaps: 0.0) for module in (errors, what_if)],
+    ),
+    "flat fit": (["badly designed"], [(outputs, "_among_runs", lambda points, runs: points)]),
+    "changed inputs": (["rough"], [(outputs, "_changed_share", lambda emulator: 0.0)]),
+    "estimated law": (
+        ["no law"],
+        [(quadrature.Quadrature, "law_replicates", quadrature.Replicates([], 0.0))],
+    ),
+    "missed regime": (["rare regime"], [(events.EventQuadrature, "_missed_regime", lambda _: [])]),
 }
 CONSTANTS = {
     "as built": {"_START": network._START},
@@ -54,33 +80,19 @@ def algorithm(name, size, seed):
     return otk.MMDSensitivityAlgorithm(*model.runs("random", size, seed), **options)
 
 
-def under_each_term(name, size, seed):
-    """Return estimates of shape (variants, kinds, inputs, 3), from one fit and one pilot."""
-    analysis = analyse(algorithm(name, size, seed)._plan)
-    with mock.patch.object(
-        Simulated, "_piloted", autospec=True, side_effect=Simulated._piloted
-    ) as pilot:
-        built = [analysis.estimates(key) for key in analysis.keys]
-    found = []
-    for changes, bias in TERMS.values():
-        with mock.patch.object(Simulated, "_bias", Simulated._bias if bias is None else bias):
-            for estimates, call in zip(built, pilot.call_args_list):
-                self, misfits, *others = call.args
-                misfits = [dataclasses.replace(each, **changes) for each in misfits]
-                for own, other in zip(estimates, self._piloted(misfits, *others)):
-                    other = dataclasses.replace(other, value=own.value, integration=own.integration)
-                    found.append([own.value, *other.interval(0.95)])
-    return np.reshape(found, (len(TERMS), len(built), -1, 3))
+def without(term, *task):
+    with contextlib.ExitStack() as stack:
+        for patch in TERMS[term][1]:
+            stack.enter_context(mock.patch.object(*patch))
+        return coverage.study(*task)
 
 
-def intervals(samples=8):
-    print("Totals: half-width over error, and coverage (%).")
-    print(f"{'':29}", *(f"{name:>16}" for name in TERMS))
-    for name, size in CASES + FLAGS:
-        truth = reference(name)[:2]
-        found = on_each_core(under_each_term, [(name, size, 100 + k) for k in range(samples)])
-        cells = [np.array(scores(results, truth))[:, 1] for results in np.swapaxes(found, 0, 1)]
-        print(f"{name:29}", *(f"{h / e:11.1f}{100 * c:5.0f}" for e, h, c in cells), flush=True)
+def intervals(terms=TERMS):
+    for term in terms:
+        print(f"\nWithout the {term}:")
+        cells = coverage.measure(TERMS[term][0], functools.partial(without, term))
+        coverage.report({cell: rows for cell, rows in cells.items() if cell[0] != "all"})
+        sys.stdout.flush()
 
 
 def missed(name, size, seed, constants):
@@ -89,9 +101,9 @@ def missed(name, size, seed, constants):
         mock.patch.multiple(network, **constants),
         mock.patch.object(selection, "FAMILIES", [network.FAMILY]),
     ):
-        fitted = analyse(algorithm(name, size, seed)._plan).sample().fitted
+        fitted = fit(algorithm(name, size, seed)._plan)
         x, y = MODELS[name].runs("random", 4000, 0)
-        return 1 - fitted.comparison.predictivity(y, fitted.fit.metamodels[0](np.array(x, float)))
+        return 1 - fitted.metric.predictivity(y, fitted.fit.metamodels[0](np.array(x, float)))
 
 
 def networks(samples=2):

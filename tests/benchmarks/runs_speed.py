@@ -14,7 +14,7 @@ import numpy as np
 import openturns as ot
 
 import otkernelgsa as otk
-from otkernelgsa.parallel import channels, cluster, payload
+from otkernelgsa.parallel import channels, cluster
 from tests.benchmarks.measures import in_fresh_process, timed
 
 SIZE, INPUTS, COMPONENTS = 1000, 100, 1000
@@ -53,7 +53,7 @@ def sums(executor, rows=ROWS, seed=0):
 def traffic(executor):
     """Return the bytes of the arrays that were sent, that all sweeps use, and that are distinct."""
     sent, used, distinct = [], [], {}
-    submit, pack = executor.submit, payload.Payload.of
+    submit, pack = executor.submit, channels.Payload.of
 
     def counting_submit(function, *arguments, **options):
         pieces = arguments[0].value if function is cluster._unbox else {}
@@ -63,15 +63,15 @@ def traffic(executor):
 
     def counting_pack(*arguments):
         packed = pack(*arguments)
-        sizes = {key: payload.size_of(piece) for key, piece in packed.pieces.items()}
+        sizes = {key: channels.size_of(piece) for key, piece in packed.pieces.items()}
         used.append(sum(sizes.values()))
         distinct.update(sizes)
         return packed
 
-    executor.submit, payload.Payload.of = counting_submit, counting_pack
+    executor.submit, channels.Payload.of = counting_submit, counting_pack
     sums(executor, 3000, seed=2)
     del executor.submit
-    payload.Payload.of = pack
+    channels.Payload.of = pack
     return sum(sent), sum(used), sum(distinct.values())
 
 
