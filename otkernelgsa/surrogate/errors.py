@@ -34,6 +34,8 @@ class Shortfall(NamedTuple):
     relative_error: float
     #: u - v, where the fits of the folds differ by a share v: what all of them miss alike.
     shared: float
+    #: min(u, v) / 2: the variation that the fit makes up, and credits to some input.
+    invented: float
     gaps: list[Gap]
     #: The degrees of freedom of a variance: a few runs may make most of it, so those of the folds.
     freedom: int
@@ -67,10 +69,13 @@ def of_index(value: float, variance: float, step: float, lack: Shortfall) -> Est
     If a share b is unknown, the true index is S (1 - b) + b s, for some s from 0 to 1.
 
     An input that the fit does not read has an index of 0, and may hold all that the fit misses.
+    What it misses is itself an estimate, and is taken three standard errors higher.
     """
-    index, unknown = min(max(value, 0.0), 1.0), max(lack.shared, lack.unsupported)
-    unread = lack.missed * (1.0 + 3.0 * lack.relative_error) * (abs(value) < 1e-12)
-    reach = unknown * index, max(unknown * (1.0 - index), unread)
+    margin = 1.0 + 3.0 * lack.relative_error
+    index, unknown = min(max(value, 0.0), 1.0), max(margin * lack.shared, lack.unsupported)
+    unread = margin * lack.missed * (abs(value) < 1e-12)
+    below, above = unknown * index, max(unknown * (1.0 - index), unread)
+    reach = math.hypot(below, lack.invented), math.hypot(above, lack.invented)
     return joined(value, variance, step, reach, (0.0, 1.0), lack.freedom)
 
 

@@ -55,10 +55,18 @@ def shortfall(quadrature: Quadrature) -> Shortfall:
     if surrogate.plan.options.noise:
         # Cross-validation finds the noise too. A tuned fit has as much squared bias as variance.
         missed, shared = min(missed, 2.0 * variance), 0.0
-    terms = surrogate.loss.metrics[0].between(surrogate.values, surrogate.fit.predictions)
-    error = float(terms.std() / (terms.mean() or 1.0)) / len(terms) ** 0.5
-    gaps = gaps_of(quadrature) + quadrature.own_gaps()
-    return Shortfall(predictivity, missed, error, shared, gaps, len(folds) - 1)
+    # Where each fold gives its own index, their jackknife holds what a fit makes up.
+    invented = 0.0 if quadrature.refits else min(missed, variance) / 2
+    error, gaps = _relative_error(surrogate), gaps_of(quadrature) + quadrature.own_gaps()
+    return Shortfall(predictivity, missed, error, shared, invented, gaps, len(folds) - 1)
+
+
+def _relative_error(surrogate: Surrogate) -> float:
+    """Return that of the missed share: the mean D to a prediction, over that to another run."""
+    metric, values = surrogate.loss.metrics[0], surrogate.values
+    others = surrogate.fit.predictions, np.roll(values, 1, axis=0)
+    terms = [metric.between(values, other) for other in others]
+    return float(np.hypot(*(t.std() / (t.mean() or 1.0) for t in terms))) / len(values) ** 0.5
 
 
 def is_poor(quadrature: Quadrature, lack: Shortfall) -> bool:
