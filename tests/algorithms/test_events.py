@@ -133,7 +133,8 @@ def test_an_event_beyond_the_runs_is_said_and_widened(probability, words):
     with pytest.warns(Doubt, match=f"{words}.*beyond what the 40 runs support"):
         interval = algo.getTotalOrderIndicesInterval()
     assert min(interval.getUpperBound() - interval.getLowerBound()) > 0.5
-    assert interval.contains(closed_index(probability, np.eye(3)).total)
+    # The closed form may round to just over 1.
+    assert interval.contains(np.minimum(closed_index(probability, np.eye(3)).total, 1.0))
     first, second, third = algo.getTotalOrderIndices()
     assert first >= second > third
 

@@ -77,9 +77,10 @@ def test_steps_that_share_their_neighbours_give_sobol_s_indices(name):
     x, _ = runs(1000, 4)
     algo = build(name, x, x[:, :3] @ slopes, outputKernel=otk.LinearKernel())
     found, exact = fields(algo)[-1], np.vstack([slopes**2 / (slopes**2).sum(axis=0), [0] * 40]).T
+    key = "shapleyEffects" if name == "shapley" else "totalOrder"
     for step in range(1, 40, 4):
         marginal = analyse(algo.getMarginal(step)._plan)
-        errors = [e.standard_error for e in marginal.estimates(marginal.keys[-1])]
+        errors = [e.standard_error for e in marginal.estimates(key)]
         assert np.abs(found[step] - exact[step]).max() < SIGMAS * max(errors) < 0.2
 
 

@@ -99,12 +99,15 @@ HIDDEN = Model(
     suite.unit(14),
     lambda a, b, c, d, *_: 2 * a + b + 0.5 * np.sin(9 * c) * np.sin(9 * d),
 )
+#: No fit of 200 runs can follow the ripple, so that all of them miss it alike.
+RIPPLE = Model("Fine ripple", suite.unit(3), lambda a, b, c: 2 * a + b + 0.6 * np.sin(150 * c))
 FAMILIES = {
     "smooth": [Case(MODELS[name], 3) for name in ("Borehole", "Ishigami", "Dependent", "Piston")],
     "rough": [
         Case(MODELS[name], 3)
         for name in ("Steep ridge", "Two regimes", "Kinks (g-function)", "Relief valve", "Stall")
     ],
+    "unresolved": [Case(RIPPLE, 3)],
     "heavy-tailed": [
         Case(MODELS["Heavy tail"]),
         Case(PRODUCT, events=(0.01, 0.002)),

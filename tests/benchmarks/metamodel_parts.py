@@ -2,9 +2,8 @@
 
 python -m tests.benchmarks.metamodel_parts [intervals] [networks]
 
-``intervals`` runs the coverage check without each term, on the families for which it is there. A
-term stays only if a cell then fails. ``networks`` takes only tuned models. Each of the two takes
-about ten minutes on two cores.
+``intervals`` runs the coverage check without each term, on the families for which it is there.
+``networks`` takes only tuned models. Each of the two takes ten to fifteen minutes on two cores.
 """
 
 import contextlib
@@ -43,14 +42,15 @@ def lacking(**changes):
 #: The families on which each term is tried, and what takes it out.
 TERMS = {
     "step": (["heavy-tailed"], [(module, "joined", no_step) for module in (errors, outputs)]),
-    "shared miss": (["rough", "pass or fail"], lacking(shared=0.0)),
+    "shared miss": (["unresolved"], lacking(shared=0.0)),
+    "invented share": (["rough"], lacking(invented=0.0)),
     "unread input": (["badly designed"], lacking(relative_error=-1 / 3)),
     "unsupported share": (
         ["badly designed"],
         [(module, "largest_share", lambda gaps: 0.0) for module in (errors, what_if)],
     ),
     "flat fit": (["badly designed"], [(outputs, "_among_runs", lambda points, runs: points)]),
-    "changed inputs": (["rough"], [(outputs, "_changed_share", lambda emulator: 0.0)]),
+    "changed inputs": (["unresolved"], [(outputs, "_changed_share", lambda emulator: 0.0)]),
     "estimated law": (
         ["no law"],
         [(quadrature.Quadrature, "law_replicates", quadrature.Replicates([], 0.0))],

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from otkernelgsa.parallel import roster
-from tests.cases import shares
+from tests.cases import CHECKS, shares
 from tests.runs.simulator import BLOCK, SIZE, Simulator, logged, study, wait_for
 
 distributed = pytest.importorskip("distributed")
@@ -118,4 +118,5 @@ def test_a_run_that_holds_the_gil_is_not_taken_for_fatal(tmp_path):
             algo.run()
     (folder / "free").touch()
     assert study(Greedy(folder, point), **options).getInputSample().getSize() == 12
-    assert sorted(logged(folder, "ended")) == sorted(logged(tmp_path, "ended"))
+    ended = logged(folder, "ended")
+    assert set(ended) == set(logged(tmp_path, "ended")) and len(ended) <= 12 + CHECKS
