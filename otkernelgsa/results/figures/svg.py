@@ -34,7 +34,7 @@ def to_svg(figure: Figure, size: tuple[int, int], letter: float) -> str:
         f'<path d="M{x(place)} 8V{bottom}" stroke="#ddd"/>'
         f'<text x="{x(place)}" y="{bottom + 14}" text-anchor="middle">{text}</text>'
         for place, text in list(places.items())[::every]
-        if x(place) + room / 2 <= size[0] + 4
+        if x(place) + room / 2 <= size[0]
     ]
     parts += [
         f'<path d="M{start} {y(level)}H{stop}" stroke="#eee"/>'
