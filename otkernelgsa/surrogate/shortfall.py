@@ -55,8 +55,8 @@ def shortfall(quadrature: Quadrature) -> Shortfall:
     if surrogate.plan.options.noise:
         # Cross-validation finds the noise too. A tuned fit has as much squared bias as variance.
         missed, shared = min(missed, 2.0 * variance), 0.0
-    # Where each fold gives its own index, their jackknife holds what a fit makes up.
-    invented = 0.0 if quadrature.refits else min(missed, variance) / 2
+    # Only a number can waver about the truth: a class or an event is right or wrong.
+    invented = 0.0 if quadrature.is_in_event or surrogate.classes else min(missed, variance) / 2
     error, gaps = _relative_error(surrogate), gaps_of(quadrature) + quadrature.own_gaps()
     return Shortfall(predictivity, missed, error, shared, invented, gaps, len(folds) - 1)
 
