@@ -158,6 +158,7 @@ def grown(model, checkpoint):
     return algo
 
 
+@pytest.mark.slow
 def test_a_checkpoint_resumes_with_no_new_run_and_no_choice(tmp_path):
     model, path = Counter(), tmp_path / "runs"
     first = shares(grown(model.function(), path))

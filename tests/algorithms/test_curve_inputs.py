@@ -231,6 +231,7 @@ def test_a_field_function_gives_indices_along_its_output():
     np.testing.assert_allclose(found, 1 / (1 + 4 * T**2), rtol=4.5 * (4 / 4000) ** 0.5)
 
 
+@pytest.mark.slow
 def test_a_process_grows_fails_and_resumes_as_points_do(tmp_path):
     def study(**options):
         algo = build("hsic", process(), 40, late(1.5), failedRuns="drop", **options)

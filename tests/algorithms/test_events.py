@@ -140,6 +140,7 @@ def test_an_event_beyond_the_runs_is_said_and_widened(probability, words):
 
 
 @pytest.mark.parametrize("name", [*ALL, "metamodel"])
+@pytest.mark.slow
 def test_few_runs_in_an_event_give_their_count_and_wide_intervals(name):
     flag = ot.ComposedFunction(ot.IndicatorFunction(above(2.0)), MODEL)
     case = closed_index(ndtr(-2 / np.linalg.norm(SLOPES)), np.eye(3))

@@ -143,6 +143,7 @@ def test_a_dependent_group_does_not_leak_into_interactions():
     assert_within_errors(algo, "getTotalOrderIndices", [0, 1])
 
 
+@pytest.mark.slow
 def test_a_narrowing_input_kernel_tends_to_the_mmd_index():
     """For Y = X1 + X2 in the unit square and a linear kernel, Var E(Y | X1) is 1 / 12."""
     x = np.random.default_rng(0).random((10, 1500, 2))
@@ -215,6 +216,7 @@ def test_only_the_total_test_sees_a_pure_interaction():
     assert max(algo.getTotalPValuesGamma()) < 1e-6 < min(algo.getPValuesGamma())
 
 
+@pytest.mark.slow
 def test_blocks_are_unbiased_and_one_block_is_exact():
     law, model = ishigami()
     kernel = ot.SquaredExponential([3.5])

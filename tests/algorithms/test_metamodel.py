@@ -37,6 +37,7 @@ def sample(case, size):
         lambda *arguments: ot.LowDiscrepancyExperiment(ot.SobolSequence(), *arguments),
     ],
 )
+@pytest.mark.slow
 def test_ishigami_from_200_runs_of_any_design(design):
     case, (law, model) = exact.ishigami(), ishigami()
     algo = build("metamodel", design(law, 200), model, outputKernel=case.kernel())

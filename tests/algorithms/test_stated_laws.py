@@ -19,6 +19,7 @@ def scores(size=200):
     return np.random.default_rng(0).standard_normal((size, 3))
 
 
+@pytest.mark.slow
 def test_runs_that_lack_the_stated_independence_do_not_cover_the_law():
     z = scores() @ np.linalg.cholesky(CORRELATED).T
     y = abs(z[:, 0] - z[:, 1]) + 0.85 * z[:, 2]

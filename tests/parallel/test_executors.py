@@ -49,6 +49,7 @@ def test_threads_give_the_local_results(local):
         assert results(executor) == local
 
 
+@pytest.mark.slow
 def test_processes_give_the_local_results(local, processes):
     assert results(processes) == local
 
@@ -177,6 +178,7 @@ def test_each_blas_gets_one_thread_and_has_its_own_back():
         assert counts() == {2}
 
 
+@pytest.mark.slow
 def test_analyses_work_without_threadpoolctl():
     script = """
 import sys

@@ -77,6 +77,7 @@ def test_names_are_whole_beside_the_axes_and_never_touch(count, length):
     assert axes.width > figure.width / 4
 
 
+@pytest.mark.slow
 def test_every_drawing_of_a_result_can_be_shown():
     algo = build("hsic", *runs(50))
     algo.getPValuesSequential(), algo.getTotalPValuesSequential()

@@ -133,6 +133,7 @@ def test_a_ranking_that_depends_on_the_scale_is_said_to(report):
     assert verdicts(report(algo))["Kernel's scale"].endswith("a passes b at twice the scale")
 
 
+@pytest.mark.slow
 def test_what_would_be_slow_is_left_out_in_plain_words(report, monkeypatch):
     monkeypatch.setattr(HSICAnalysis, "work", lambda analysis: 100 * SECOND)
     x, y = runs(50)

@@ -123,6 +123,7 @@ def test_a_second_ctrl_c_gives_up_the_blocks_under_way(tmp_path):
         assert process.stdout.readline() == "interrupted\n"
 
 
+@pytest.mark.slow
 def test_a_second_script_is_refused(tmp_path, whole):
     other = tmp_path / "other"
     other.mkdir()

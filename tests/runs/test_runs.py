@@ -97,6 +97,7 @@ print(list(algo.getFirstOrderIndices()))
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
+@pytest.mark.slow
 def test_a_killed_process_resumes(stop, tmp_path):
     path = tmp_path / "runs.txt"
     command = [sys.executable, "-c", SCRIPT, str(path)]

@@ -177,6 +177,7 @@ def test_wrong_arguments():
         vine.getMarginal([1, 0]).getVinecop()
 
 
+@pytest.mark.slow
 def test_studies_and_pickles_open_in_a_fresh_process(tmp_path):
     vine = VineCopula(mixed())
     joint = ot.JointDistribution([ot.Normal()] * 4, vine)
