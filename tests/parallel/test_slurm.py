@@ -95,8 +95,10 @@ def test_the_recipe_outlives_cancelled_jobs(tmp_path, monkeypatch):
     assert finished and (len(started), len(ended)) == (RUNS + ROWS, RUNS)
 
     np.testing.assert_array_equal(recipe(simulator, monkeypatch, clusters), found)
-    assert logged(tmp_path, "started") == started
+    # Resuming repeats one to five saved runs, to see that the model has not changed.
+    repeated = logged(tmp_path, "started")[len(started) :]
+    assert 1 <= len(repeated) <= 5 and set(repeated) <= set(ended)
     ot.RandomGenerator.SetSeed(0)
     local = otk.MMDSensitivityAlgorithm(uniform(2), 1000, ot.PythonFunction(2, 1, None, simulator))
     np.testing.assert_array_equal(shares(local), found)
-    assert sorted(logged(tmp_path, "ended")[RUNS:]) == sorted(ended)
+    assert sorted(logged(tmp_path, "ended")[RUNS + len(repeated) :]) == sorted(ended)
