@@ -8,6 +8,7 @@ Step
     How far the statistic moves when the cross-validated residuals are put back into the fit.
 Reach
     How far it could move if the share that no fit explains, or that no run supports, were anything.
+    An index may also be off by the share that the fit invents.
 
 It is then cut to the values that the statistic can take. ``tests.benchmarks.coverage`` checks it.
 """
@@ -34,7 +35,8 @@ class Shortfall(NamedTuple):
     relative_error: float
     #: u - v, where the fits of the folds differ by a share v: what all of them miss alike.
     shared: float
-    #: min(u, v) / 2: the variation that the fit makes up, and credits to some input.
+    #: Half the share in which most folds differ from the whole fit, which so makes up some
+    #: variation and credits it to an input. It is at most u / 2.
     invented: float
     gaps: list[Gap]
     #: The degrees of freedom of a variance: a few runs may make most of it, so those of the folds.

@@ -43,8 +43,9 @@ def shortfall(quadrature: Quadrature) -> Shortfall:
     surrogate, (whole, *folds) = quadrature.surrogate, quadrature.surrogate.emulators
     points = whole.points(quadrature.probe(2**10))
     outputs = whole.noiseless(points)
-    distances = [surrogate.metric.missed(outputs, fold.noiseless(points)) for fold in folds]
-    apart = float(np.mean(distances)) / quadrature.spread
+    distances = [surrogate.metric.between(outputs, fold.noiseless(points)) for fold in folds]
+    disagreements = 2.0 * np.array(distances) / quadrature.spread
+    apart = float(disagreements.mean())
     # The jackknife's v: how far apart the fits of two studies would be.
     variance = (len(folds) - 1) * apart
     # Chosen runs lie where classes are in doubt. The folds then stand in for the truth.
@@ -55,18 +56,9 @@ def shortfall(quadrature: Quadrature) -> Shortfall:
     if surrogate.plan.options.noise:
         # Cross-validation finds the noise too. A tuned fit has as much squared bias as variance.
         missed, shared = min(missed, 2.0 * variance), 0.0
-    # Only a number can waver about the truth: a class or an event is right or wrong.
-    invented = 0.0 if quadrature.is_in_event or surrogate.classes else min(missed, variance) / 2
-    error, gaps = _relative_error(surrogate), gaps_of(quadrature) + quadrature.own_gaps()
+    invented = min(float(np.median(disagreements, axis=0).mean()), missed) / 2
+    error, gaps = surrogate.missed_error, gaps_of(quadrature) + quadrature.own_gaps()
     return Shortfall(predictivity, missed, error, shared, invented, gaps, len(folds) - 1)
-
-
-def _relative_error(surrogate: Surrogate) -> float:
-    """Return that of the missed share: the mean D to a prediction, over that to another run."""
-    metric, values = surrogate.loss.metrics[0], surrogate.values
-    others = surrogate.fit.predictions, np.roll(values, 1, axis=0)
-    terms = [metric.between(values, other) for other in others]
-    return float(np.hypot(*(t.std() / (t.mean() or 1.0) for t in terms))) / len(values) ** 0.5
 
 
 def is_poor(quadrature: Quadrature, lack: Shortfall) -> bool:

@@ -188,7 +188,7 @@ class Surrogate:
     emulators: list[Emulator] = dataclasses.field(default_factory=list)
     #: The sets of columns that may be dependent among the runs.
     links: list[tuple[int, ...]] = dataclasses.field(default_factory=list)
-    #: What the design cannot tell under any law. `reach` finds what it leaves of one law.
+    #: What the design cannot tell under any law. `shortfall` finds what it leaves of one law.
     gaps: list[Gap] = dataclasses.field(default_factory=list)
     diagnostics: list[Diagnostic] = dataclasses.field(default_factory=list)
 
@@ -236,6 +236,14 @@ class Surrogate:
         after = self.metric.target is not None and self.has_both_sides
         metrics = [self.loss.metrics[0], *[self.metric] * after]
         return min(each.predictivity(self.values, self.fit.predictions) for each in metrics)
+
+    @functools.cached_property
+    def missed_error(self) -> float:
+        """The relative standard error of the missed share, which is a ratio of two means of D."""
+        others = self.fit.predictions, np.roll(self.values, 1, axis=0)
+        terms = [self.loss.metrics[0].between(self.values, other) for other in others]
+        errors = (each.std() / (each.mean() or 1.0) for each in terms)
+        return float(np.hypot(*errors)) / len(self.values) ** 0.5
 
     def nearest_skill(self) -> float:
         """Return the predictivity, before any target, of the output of the nearest run."""
