@@ -9,7 +9,7 @@ from typing import TypeVar, Union
 import openturns as ot
 
 from ..analyses import growth
-from ..analyses.fields import shares_by_step
+from ..analyses.fields import bounds_by_step, drawn_steps, shares_by_step
 from ..analyses.path import analyse, probability, run
 from ..common.arrays import Array, to_sample
 from ..common.checks import (
@@ -263,7 +263,12 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
         chosen = list(range(len(names))) if i is None else read_subset("i", [i], names)
         shares = {key: shares_by_step(plan, key)[:, chosen] for key in plan.keys}
         mesh, title = run(plan).runs.outputs.support(), self._caption(plan.title)
-        return to_graph(field_figure(title, mesh, [names[k] for k in chosen], shares))
+        steps = drawn_steps(plan)
+        band = steps and (
+            steps,
+            bounds_by_step(plan, plan.keys[-1], self._level, steps)[..., chosen],
+        )
+        return to_graph(field_figure(title, mesh, [names[k] for k in chosen], shares, band))
 
     def drawConvergence(self) -> ot.Graph:
         """Draw the indices and their intervals against the number of runs, with no further run.
@@ -340,6 +345,12 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
     def _field(self, key: str) -> ot.Field:
         values = to_sample(shares_by_step(self._plan, key), self._names())
         return ot.Field(run(self._plan).runs.outputs.support(), values)
+
+    def _field_interval(self, key: str) -> tuple[ot.Field, ot.Field]:
+        mesh = run(self._plan).runs.outputs.support()
+        ends = bounds_by_step(self._plan, key, self._level, tuple(range(mesh.getVerticesNumber())))
+        low, high = (ot.Field(mesh, to_sample(end, self._names())) for end in ends)
+        return low, high
 
     def _samples(self) -> tuple[Table, Data]:
         if (finished := self._plan.campaign.finished()) is None:

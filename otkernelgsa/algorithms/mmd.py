@@ -2,14 +2,6 @@
 
 from __future__ import annotations
 
-from typing import cast
-
-import openturns as ot
-
-from ..analyses.mmd import MMDAnalysis
-from ..analyses.path import analyse
-from ..common.checks import check_between
-from ..results.record import TOLERANCE
 from ..studies.options import Options
 from .parts import AnovaAlgorithm, MMDAlgorithm
 
@@ -79,26 +71,3 @@ class MMDSensitivityAlgorithm(AnovaAlgorithm, MMDAlgorithm):
             At least 2.
         """
         self._set(innerSize=innerSize)
-
-    def getFixableInputs(self, tolerance: float = TOLERANCE) -> ot.Indices:
-        """Return as many inputs as it finds whose joint total index is surely under `tolerance`.
-
-        That is the upper end of its confidence interval. Dependent inputs are returned together
-        or not at all. With independent ones, it takes no further run.
-
-        Parameters
-        ----------
-        tolerance : float, optional
-            The share of the output that may be given up. It is 0.05 by default.
-
-        Returns
-        -------
-        ot.Indices
-            Positions in ``getInputDescription()``, in increasing order.
-        """
-        tolerance = check_between("tolerance", tolerance, 0.0, 1.0)
-        analysis = cast(MMDAnalysis, analyse(self._plan, ["totalOrder"]))
-        found = self._plan.answers.of("tolerances")[tolerance] = analysis.fixable(
-            tolerance, self._level
-        )
-        return ot.Indices(found.inputs)

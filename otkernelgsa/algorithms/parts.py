@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import cast
 
 import openturns as ot
 
+from ..analyses.mmd import MMDAnalysis
 from ..analyses.path import analyse, named_method, own_metamodel, through_metamodel
 from ..analyses.what_if import answer_what_if
 from ..common.arrays import Array
-from ..common.checks import check_integer
+from ..common.checks import check_between, check_integer
 from ..results.getters import AnovaGetters
+from ..results.record import TOLERANCE
 from ..results.what_if import WhatIfResult
 from ..samples.labeled import LabeledSample
 from ..samples.table import read_table
@@ -38,6 +41,30 @@ class AnovaAlgorithm(SensitivityAlgorithm, AnovaGetters):
             At each vertex of the output's mesh, one value for each input or group.
         """
         return self._field("totalOrder")
+
+    def getFirstOrderIndicesFieldInterval(self) -> tuple[ot.Field, ot.Field]:
+        """Return the confidence intervals of the first-order indices at each step or vertex.
+
+        Without a metamodel, each step is analysed alone, which takes as long as the whole did.
+
+        Returns
+        -------
+        lower, upper : ot.Field
+            The two ends, with one component for each input.
+        """
+        return self._field_interval("firstOrder")
+
+    def getTotalOrderIndicesFieldInterval(self) -> tuple[ot.Field, ot.Field]:
+        """Return the confidence intervals of the total indices at each step or vertex.
+
+        Without a metamodel, each step is analysed alone, which takes as long as the whole did.
+
+        Returns
+        -------
+        lower, upper : ot.Field
+            The two ends, with one component for each input.
+        """
+        return self._field_interval("totalOrder")
 
     def _second_order(self) -> Array:
         return analyse(self._plan).second_order()
@@ -142,6 +169,36 @@ class MMDAlgorithm(SensitivityAlgorithm):
         """
         self._needs_mmd("computeWhatIf")
         return WhatIfResult(answer_what_if(self._plan, changes, self._level))
+
+    def getFixableInputs(self, tolerance: float = TOLERANCE) -> ot.Indices:
+        """Return as many inputs as it finds whose joint total index is surely under `tolerance`.
+
+        That is the upper end of its confidence interval. Dependent inputs are returned together
+        or not at all. With independent ones, it takes no further run.
+
+        Parameters
+        ----------
+        tolerance : float, optional
+            The share of the output that may be given up. It is 0.05 by default.
+
+        Returns
+        -------
+        ot.Indices
+            Positions in ``getInputDescription()``, in increasing order.
+        """
+        tolerance = check_between("tolerance", tolerance, 0.0, 1.0)
+        self._needs_mmd("getFixableInputs")
+        # The walks of Monte Carlo give no total index, and a metamodel of their runs does.
+        walks = self._plan.options.method == "monte-carlo"
+        analysis = (
+            through_metamodel(self._plan)
+            if walks
+            else cast(MMDAnalysis, analyse(self._plan, ["totalOrder"]))
+        )
+        found = self._plan.answers.of("tolerances")[tolerance] = analysis.fixable(
+            tolerance, self._level
+        )
+        return ot.Indices(found.inputs)
 
     def getMetaModel(self) -> ot.Function | ot.PointToFieldFunction:
         """Return the metamodel whose indices these are, before any target.

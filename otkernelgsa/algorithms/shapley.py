@@ -95,3 +95,15 @@ class KernelShapleyAlgorithm(MMDAlgorithm, HSICOptions, ShapleyGetters):
             At each vertex of the output's mesh, one value for each input or group.
         """
         return self._field("shapleyEffects")
+
+    def getShapleyEffectsFieldInterval(self) -> tuple[ot.Field, ot.Field]:
+        """Return the confidence intervals of the Shapley effects at each step or vertex.
+
+        Without a metamodel, each step is analysed alone, which takes as long as the whole did.
+
+        Returns
+        -------
+        lower, upper : ot.Field
+            The two ends, with one component for each input.
+        """
+        return self._field_interval("shapleyEffects")

@@ -25,7 +25,7 @@ from ..surrogate.quadrature import FEW_RUNS
 from ..surrogate.surrogate import Surrogate
 
 #: Some steps, the shares there of shape (keys, steps, players), and a flag on the doubtful steps.
-Along = tuple[Array, Any, Any]
+Along = tuple[Any, Any, Any]
 
 
 class Analysis(abc.ABC):
@@ -103,6 +103,10 @@ class Analysis(abc.ABC):
     @abc.abstractmethod
     def at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
         """Return the shares at many steps of a curve at once, if the estimator has a way to."""
+
+    def lone_steps(self) -> list[int]:
+        """Return the steps at which `at_steps` is poor, and that are better analysed alone."""
+        return []
 
     def values(self, key: str) -> Array:
         return np.array([estimate.value for estimate in self.estimates(key)])

@@ -94,6 +94,8 @@ def choose(study: Study, surrogate: Surrogate | None) -> Choice:
         )
     if study.departure:
         return Choice(MetamodelAnalysis, "the rows do not follow the stated law")
+    if surrogate.whole.metamodel.pieces:
+        return Choice(MetamodelAnalysis, "the metamodel finds regimes in the runs")
     skill = surrogate.skill
     least = _USEFUL_NOISY if options.noise and not surrogate.classes else _USEFUL
     if skill < least:

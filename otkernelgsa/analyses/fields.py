@@ -1,19 +1,28 @@
-"""The shares of the inputs at each step of a curve, or at each vertex of a field."""
+"""The shares of the inputs at each step of a curve, or at each vertex of a field.
+
+Most estimators take many steps at once. A step that they cannot take is analysed alone.
+"""
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, evenly_spaced
 from ..diagnostics.log import report, unreported
+from ..gram.work import PATIENT_WORK, SECOND
 from ..kernels.default import step_kernel
 from ..kernels.distances import varying_columns
 from ..samples.data import Step
 from ..studies.plan import Plan, remembered
-from .base import Along
+from .base import Along, Analysis
+from .metamodel import MetamodelAnalysis
 from .path import analyse, run
+
+#: The most steps at which a drawing has intervals.
+_DRAWN_STEPS = 50
 
 
 def shares_by_step(plan: Plan, key: str) -> Array:
@@ -31,19 +40,63 @@ def _shares_by_step(plan: Plan, *keys: str) -> Array:
     steps = np.flatnonzero(varying_columns(values).any(axis=1))
     shares = np.zeros((len(keys), values.shape[1], len(plan.players)))
     doubtful = np.zeros(values.shape[1], bool)
-    parts = analysis.at_steps(steps, keys) or _step_by_step(plan, steps, values.shape[2], keys)
+    parts = analysis.at_steps(steps, keys)
     with unreported():
-        for some, found, flags in parts:
+        alone = _step_by_step(plan, analysis.lone_steps() if parts else steps.tolist(), keys)
+        for some, found, flags in (*(parts or ()), *alone):
             shares[:, some], doubtful[some] = found, flags
     if flagged := np.flatnonzero(doubtful).tolist():
         report("doubtful-steps", count=len(flagged), size=len(doubtful), steps=flagged)
     return shares
 
 
-def _step_by_step(plan: Plan, steps: Array, width: int, keys: Sequence[str]) -> Iterator[Along]:
+def _step_by_step(plan: Plan, steps: list[int], keys: Sequence[str]) -> Iterator[Along]:
     """Analyse each step alone. It is doubtful if it has a diagnostic that the whole lacks."""
-    for step in steps.tolist():
-        kernel = step_kernel(plan.options.outputKernel, step, width)
-        alone = plan.variant(parts=(*plan.parts, Step(step)), outputKernel=kernel)
-        shares = list(map(analyse(alone).values, keys))
-        yield step, shares, any(each not in plan.log.diagnostics for each in alone.log.diagnostics)
+    for step in steps:
+        try:
+            shares = list(map((alone := _alone(plan, step)).values, keys))
+        except ValueError:
+            # Nothing there can be predicted, or too few runs vary.
+            yield step, 0.0, True
+        else:
+            yield (
+                step,
+                shares,
+                not all(each in plan.log.diagnostics for each in alone.plan.log.diagnostics),
+            )
+
+
+def _alone(plan: Plan, step: int) -> Analysis:
+    whole = analyse(plan)
+    kernel = step_kernel(plan.options.outputKernel, step, whole.outputs.steps().shape[2])
+    parts = *plan.parts, Step(step)
+    return analyse(plan.variant(parts=parts, outputKernel=kernel, method=whole.name))
+
+
+@remembered
+def bounds_by_step(plan: Plan, key: str, level: float, steps: tuple[int, ...]) -> Array:
+    """Return the intervals of the shares at some steps, of shape (2, steps, players)."""
+    analysis, shares = analyse(plan), shares_by_step(plan, key)[list(steps)]
+    varying = np.asarray(varying_columns(analysis.outputs.steps()).any(axis=1))
+    wanted, bounds = [step for step in steps if varying[step]], {}
+    with unreported():
+        if isinstance(analysis, MetamodelAnalysis):
+            bounds = dict(zip(wanted, analysis.bounds_at_steps(wanted, key, level)))
+            wanted = [step for step in analysis.lone_steps() if step in bounds]
+        for step in wanted:
+            bounds[step] = np.tile([0.0, 1.0], (shares.shape[1], 1))
+            with contextlib.suppress(ValueError):
+                bounds[step] = _alone(plan, step).intervals(key, level)
+    ends = np.array([bounds.get(step, np.zeros((shares.shape[1], 2))) for step in steps])
+    return np.array([np.minimum(ends[..., 0], shares), np.maximum(ends[..., 1], shares)])
+
+
+def drawn_steps(plan: Plan) -> tuple[int, ...]:
+    """Return the steps of a curve at which a drawing can afford intervals."""
+    analysis = analyse(plan)
+    mesh, work = analysis.outputs.support(), analysis.work() + SECOND / 50
+    most = _DRAWN_STEPS if isinstance(analysis, MetamodelAnalysis) else PATIENT_WORK / work
+    if mesh.getDimension() != 1 or most < 2:
+        return ()
+    order = np.argsort(np.ravel(mesh.getVertices()), kind="stable")
+    return tuple(order[evenly_spaced(len(order), int(min(most, _DRAWN_STEPS)))].tolist())

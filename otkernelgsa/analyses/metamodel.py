@@ -17,20 +17,26 @@ from ..estimators.probability import Probability
 from ..gram.work import SECOND
 from ..kernels.base import Kernel
 from ..kernels.default import output_kernel, step_kernel
+from ..kernels.distances import varying_columns
 from ..kernels.user import PrecomputedKernel
 from ..samples.data import NUMBERS, OBJECTS, Data, Step
 from ..samples.table import Table
 from ..studies.plan import Plan, remembered
 from ..surrogate.errors import Shortfall
 from ..surrogate.events import EventQuadrature
-from ..surrogate.indices import QuickEstimator, SurrogateEstimator
+from ..surrogate.indices import QuickEstimator, StepEstimator, SurrogateEstimator
 from ..surrogate.probability import event_probability
 from ..surrogate.proposals import propose
 from ..surrogate.quadrature import FEW_RUNS, Quadrature
 from ..surrogate.shortfall import POOR, UNSUPPORTED, is_poor, poor_fit, shortfall
-from ..surrogate.surrogate import Surrogate
+from ..surrogate.surrogate import OutputMetric, Surrogate
 from .base import Along, Analysis
 from .mmd import Cost, MMDAnalysis, shares_along
+from .regimes import regimes_in_words
+
+#: A step gets a fit of its own if it misses this share more than twice what the whole does. Each
+#: takes a few seconds, so only the worst ones do.
+_POOR_STEP, _LONE_STEPS = 0.03, 8
 
 
 class MetamodelAnalysis(MMDAnalysis):
@@ -112,26 +118,48 @@ class MetamodelAnalysis(MMDAnalysis):
         before = self.options.target is not None and not self.surrogate.classes
         return None if count is None or before or count >= FEW_RUNS else count
 
-    def values_under(self, kernel: Kernel, key: str) -> Array:
-        """Return rough shares under another kernel, from the same fit."""
-        quick = QuickEstimator(self.integration()[0], [self.surrogate.metric.under(kernel)])
-        return np.array([each.value[0] for each in ALLOCATIONS[key].shares(quick)])
+    def under(self, kernel: Kernel) -> QuickEstimator:
+        return QuickEstimator(self.integration()[0], [self.surrogate.metric.under(kernel)])
+
+    @remembered
+    def _step_metrics(self) -> dict[int, tuple[OutputMetric, float]]:
+        """Return how outputs are compared at each step that varies, and the share missed there."""
+        surrogate, values, found = self.surrogate, self.outputs.steps(), {}
+        for step in np.flatnonzero(varying_columns(values).any(axis=1)).tolist():
+            kernel = step_kernel(self.options.outputKernel, step, values.shape[2])
+            metric = dataclasses.replace(
+                surrogate.metric,
+                kernel=output_kernel(kernel, self.outputs.component(Step(step))),
+                target=functools.partial(_at_step, surrogate.metric.target, step),
+            )
+            found[step] = (
+                metric,
+                1 - metric.predictivity(surrogate.values, surrogate.fit.predictions),
+            )
+        return found
+
+    def lone_steps(self) -> list[int]:
+        missed = {step: share for step, (_, share) in self._step_metrics().items()}
+        usual = _POOR_STEP + 2 * (1.0 - self.predictivity())
+        poor = [step for step in missed if missed[step] > usual and not self.options.noise]
+        return sorted(poor, key=missed.__getitem__)[-_LONE_STEPS:]
 
     def at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along]:
-        whole, width, metrics = self.surrogate.metric, self.outputs.steps().shape[2], {}
-        for step in steps.tolist():
-            kernel = step_kernel(self.options.outputKernel, step, width)
-            metrics[step] = dataclasses.replace(
-                whole,
-                kernel=output_kernel(kernel, self.outputs.component(Step(step))),
-                target=functools.partial(_at_step, whole.target, step),
-            )
-        runs = self.surrogate.values, self.surrogate.fit.predictions
-        poor = [step for step, each in metrics.items() if each.predictivity(*runs) < 1.0 - POOR]
+        metrics, missed = zip(*map(self._step_metrics().__getitem__, steps.tolist()))
+        poor = np.setdiff1d(steps[np.array(missed) > POOR], self.lone_steps()).tolist()
         if poor and not self.options.noise:
             report("poor-steps", count=len(poor), steps=poor)
-        quick = QuickEstimator(self.integration()[0], list(metrics.values()))
-        return iter([shares_along(quick, steps, keys)])
+        return iter([shares_along(QuickEstimator(self.integration()[0], metrics), steps, keys)])
+
+    def bounds_at_steps(self, steps: list[int], key: str, level: float) -> Array:
+        """Return intervals of shape (steps, players, 2). All that a step misses is shared."""
+        quadrature, lack = self.integration()
+        metrics, missed = zip(*map(self._step_metrics().__getitem__, steps))
+        missed = np.clip(missed, 0.0, lack.missed if self.options.noise else 1.0)
+        lacks = [lack._replace(missed=share, shared=share) for share in missed]
+        estimator = StepEstimator(quadrature, metrics, lacks)
+        shares: list[Any] = ALLOCATIONS[key].shares(estimator)
+        return np.array([self.bounds(each, level) for each in zip(*shares)])
 
     def has_quick_second_order(self) -> bool:
         return len(self.players) <= 4 and not self.kernel()._costly
@@ -143,6 +171,8 @@ class MetamodelAnalysis(MMDAnalysis):
             "Predictivity": f"{np.floor(1e4 * self.predictivity() + 1e-6) / 1e4:.4f}",
             "Metamodel": f"{fit.metamodels[0].name}, fitted and tested on {len(fit.rows)} runs",
         }
+        if regimes := regimes_in_words(self.surrogate):
+            words["Regimes"] = regimes
         if self.plan.model_runs and self.plan.chosen:
             words["Chosen runs"] = str(self.plan.model_runs.chosen.sum())
         if law.rests_on_rows:

@@ -16,9 +16,12 @@ from ..common.estimate import Estimate
 from ..diagnostics.log import option, sentence, unreported
 from ..gram.work import CHEAPER, pair_cost, refuse_long, refuse_searches
 from ..kernels.base import Kernel, bind, fit
+from ..kernels.covariance import CovarianceKernel
+from ..kernels.linear import ScaledLinearKernel
 from ..kernels.steps import step_kernels
+from ..results.outputs import MOST_OUTPUTS
 from ..results.record import Fixable
-from ..samples.data import Data
+from ..samples.data import NUMBERS, Data
 from ..studies.plan import Plan, prepared, remembered
 from ..surrogate.surrogate import Surrogate
 from .base import Along, Analysis
@@ -145,11 +148,13 @@ class MMDAnalysis(Analysis):
 
         Dependent players go together. One of them may add nothing to the others, and yet move the
         output if it is fixed while they vary. A joint total grows with its set, so a bisection
-        serves. It tries all the weak players first, since that is the usual answer.
+        serves. It tries all the weak players first, since that is the usual answer. Their
+        estimated share of the variance must be under the tolerance too.
         """
         owners, highs = self.players.owners, self.intervals("totalOrder", level)[:, 1]
         links = [[owners[column] for column in link] for link in self._dependence()]
         units = [u for u in connected(range(len(highs)), links) if highs[u].max() < tolerance]
+        units = [unit for unit in units if self._variance_share(unit) < tolerance]
         units.sort(key=lambda unit: highs[unit].mean())
         found, passed, failed = Fixable(tolerance, [], [0.0] * 3), 0, len(units) + 1
         while passed + 1 < failed:
@@ -157,7 +162,7 @@ class MMDAnalysis(Analysis):
             members = sorted(sum(units[:count], []))
             total = self._joint_total(frozenset(members))
             low, high = self.bounds([total], level)[0].tolist()
-            if high < tolerance:
+            if high < tolerance and self._variance_share(members) < tolerance:
                 found, passed = Fixable(tolerance, members, [float(total.value), low, high]), count
             else:
                 failed = count
@@ -167,7 +172,34 @@ class MMDAnalysis(Analysis):
     def _joint_total(self, members: Subset) -> Estimate:
         if len(members) == 1:
             return self.estimates("totalOrder")[min(members)]
-        return anova.total(self.estimator(), [members])[0]
+        return self._total(self.estimator(), members)
+
+    def _total(self, estimator: Dissimilarities, members: Subset) -> Estimate:
+        return anova.total(estimator, [members])[0]
+
+    def under(self, kernel: Kernel) -> Dissimilarities:
+        """Return an estimator of the same runs under another kernel. It may be a rough one."""
+        return self._estimator(kernel)
+
+    @property
+    def hides_variance(self) -> bool:
+        """Whether the kernel is a bounded one on numbers, for which a rare leap weighs little."""
+        numbers = self.outputs.kind == NUMBERS and not self.plan.is_event
+        return numbers and isinstance(self.kernel(), CovarianceKernel)
+
+    @prepared
+    def of_variance(self) -> Dissimilarities:
+        """Return the estimator of Sobol' indices. Each of a few outputs has its own unit."""
+        values = self.outputs.numbers("")
+        units = values.std(axis=0) if values.shape[1] <= MOST_OUTPUTS else np.array(1.0)
+        with unreported():
+            return self.under(ScaledLinearKernel(np.where(units > 0, units, 1.0)))
+
+    def _variance_share(self, members: list[int]) -> float:
+        if not self.hides_variance:
+            return 0.0
+        with unreported():
+            return float(np.max(self._total(self.of_variance(), frozenset(members)).value))
 
     def at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
         kernels = step_kernels(self.options.outputKernel, steps, self.outputs)
@@ -178,6 +210,11 @@ class MMDAnalysis(Analysis):
     def settings(self) -> dict[str, str]:
         noise = "estimated" if self.options.noise else "none: the inputs determine the output"
         return {"Noise": noise}
+
+
+def shares_of(estimator: Dissimilarities, key: str) -> list[float]:
+    with unreported():
+        return [float(np.max(each.value)) for each in ALLOCATIONS[key].shares(estimator)]
 
 
 def shares_along(estimator: Dissimilarities, steps: Array, keys: Sequence[str]) -> Along:

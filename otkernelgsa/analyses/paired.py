@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ..allocations import anova
 from ..allocations.base import Dissimilarities, Subset
 from ..common.arrays import Array
 from ..common.estimate import Estimate
@@ -51,12 +52,14 @@ class _Paired(MMDAnalysis):
             )
         return plan.model_runs.sampler.law
 
-    def _joint_total(self, members: Subset) -> Estimate:
+    def _total(self, estimator: Dissimilarities, members: Subset) -> Estimate:
         """Return the sum of the totals, which bounds the joint total with no further block."""
         links = ({self.players.owners[column] for column in link} for link in self._dependence())
         if any(len(link & members) > 1 for link in links):
-            return super()._joint_total(members)
-        return Estimate.sum((self.estimates("totalOrder")[player], 1.0) for player in members)
+            return super()._total(estimator, members)
+        return Estimate.sum(
+            (each, 1.0) for each in anova.total(estimator, [frozenset([k]) for k in members])
+        )
 
     def at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
         whole = not (self.study.runs.dropped or self.options.noise)

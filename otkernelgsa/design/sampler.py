@@ -135,17 +135,22 @@ class Sampler:
             with seeded(self.seed, "points"):
                 return self.law.sample(self.size)
         if self.weighted:
-            with seeded(self.seed, "points"):
-                experiment = _copy(self._experiment)
-                if self._earlier is not None:
-                    experiment.setSize(self.size)
-                return to_array(experiment.generate())
+            return self.with_weights()[0]
         if self.kind in _OPTIMAL_DESIGNS and self._earlier is None:
             # OpenTURNS gives these designs their marginals, and drops their copula.
             dependent = any(len(block) > 1 for block in self.law.blocks)
             if not (dependent and self._corrected):
                 return self._optimal("points")
         return self.law.transform(self._cube("points"))
+
+    def with_weights(self) -> tuple[Array, Array]:
+        """Return the points of a weighted experiment, and their weights."""
+        with seeded(self.seed, "points"):
+            experiment = _copy(self._experiment)
+            if self._earlier is not None:
+                experiment.setSize(self.size)
+            points, weights = experiment.generateWithWeights()
+        return to_array(points), to_array(weights)
 
     def uniform_pair(self) -> tuple[Array, Array]:
         """Return two independent designs in the unit cube."""

@@ -88,6 +88,11 @@ class Folds:
         """Flag the rows that are left when a fold is left out."""
         return np.asarray((self.lines != fold).all(axis=0))
 
+    @property
+    def kept(self) -> Array:
+        """A line that flags all the rows, then one for those that are left without each fold."""
+        return np.array([self.outside(fold) for fold in range(-1, self.count)])
+
 
 @dataclasses.dataclass(frozen=True)
 class Structure:

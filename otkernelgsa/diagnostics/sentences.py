@@ -232,8 +232,9 @@ _SURROGATE = {
     "lies beyond them, {links:if in {links:links}|where the output is more extreme}.{twins:if  "
     "They cannot tell {twins[0]} and {twins[1]} apart, which move together.}",
     "rare-labels": "Too few rows share their labels to tell how {names:list} vary together.",
-    "missed-regime": "The metamodel is far off on {count} of the runs across the border of the "
-    "event. The model may have a rare regime or a heavier tail, and so another probability.",
+    "missed-regime": "The probability rests on {count} of the runs, which the others do not "
+    "predict: the model has a rare regime or a heavy tail. Add runs about them, by proposeRuns or "
+    "addRuns(size, adaptive=True).",
     "far-event": "The event, of probability {bound:if under }{probability:.3g} in the metamodel, "
     "lies beyond what the {size} runs support, with {count} across its border. That "
     "probability and the indices are extrapolated, and the intervals are wide. Add runs near it, "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from ..common.arrays import Array
@@ -21,6 +22,16 @@ def share_of_runs(flags: Array, structure: Structure, level: float) -> Probabili
     """Return the share of the runs that are flagged. Rows in families count once for each."""
     count = min([len(flags), *(factor.count for factor in structure.factors)])
     return clopper_pearson(float(flags.mean()), count, level)
+
+
+def weighted_share(flags: Array, weights: Array, level: float) -> Probability:
+    """Return the estimate of importance sampling, with a normal interval on its logarithm."""
+    from scipy.special import ndtri
+
+    terms = flags * weights
+    value = float(terms.mean())
+    factor = math.exp(ndtri(0.5 + level / 2) * terms.std(ddof=1) / value / len(terms) ** 0.5)
+    return Probability(min(value, 1.0), min(value / factor, 1.0), min(value * factor, 1.0))
 
 
 def clopper_pearson(share: float, count: int, level: float) -> Probability:

@@ -27,15 +27,27 @@ def check_fill_values(data: Data, rows: Array | None = None) -> None:
     table = _columns(data)
     if table is None:
         return
-    # What most runs reach somewhere, as the height of a step or of a pulse, is not wild.
-    usual = float(centre(np.abs(table).max(axis=1)))
-    wild = np.column_stack(
-        [np.isin(column, _wild_values(column, usual, _LEVEL / len(table.T))) for column in table.T]
-    )
+    wild = _wild(table)
     found = np.flatnonzero(wild.any(axis=1))
     if len(found):
         places = (found if rows is None else rows[found]).tolist()
         report("fill-values", values=np.unique(table[wild]).tolist(), rows=places)
+
+
+def are_placeholders(values: Array) -> Array:
+    """Flag the rows that hold a usual code, far from all other values. Others are real."""
+    table = np.asarray(_columns(Data(values)))
+    wild = _wild(table)
+    codes = list(filter(_is_code, np.unique(table[wild])))
+    return np.asarray((wild & np.isin(table, codes)).any(axis=1))
+
+
+def _wild(table: Array) -> Array:
+    # What most runs reach somewhere, as the height of a step or of a pulse, is not wild.
+    usual = float(centre(np.abs(table).max(axis=1)))
+    return np.column_stack(
+        [np.isin(column, _wild_values(column, usual, _LEVEL / len(table.T))) for column in table.T]
+    )
 
 
 def _columns(data: Data) -> Array | None:

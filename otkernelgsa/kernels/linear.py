@@ -41,3 +41,13 @@ class LinearKernel(Kernel):
 
     def _features(self, a: Array) -> Array:
         return np.ascontiguousarray((a - centre(a)).T)
+
+
+class ScaledLinearKernel(LinearKernel):
+    """The scalar product of outputs that are divided by some `units`."""
+
+    def __init__(self, units: Array) -> None:
+        self._units = units
+
+    def _embed(self, data: Data) -> Array:
+        return np.asarray(super()._embed(data) / self._units)

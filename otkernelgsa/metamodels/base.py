@@ -62,7 +62,9 @@ class Training:
         return np.asarray(np.vstack(found)[np.argsort(np.argsort(owners, kind="stable"))])
 
     def first(self, size: int) -> Training:
-        rows = slice(size)
+        return self.take(slice(size))
+
+    def take(self, rows: Array | slice) -> Training:
         return dataclasses.replace(
             self, x=self.x[rows], z=self.z[rows], folds=self.folds.take(rows)
         )
@@ -77,8 +79,9 @@ Learner = Callable[[Training, Optional[Fits]], Fits]
 class Family(NamedTuple):
     #: The first is tried under each transformation, and the others under the best.
     learners: tuple[Learner, ...]
-    #: Whether it fits several columns of z at once, and whether it fits classes.
+    #: Whether it fits several columns of z at once, and whether it fits numbers and classes.
     vectors: bool = True
+    numbers: bool = True
     classes: bool = False
     #: A slow family serves major outputs that the others miss, in the inputs' best coordinates.
     slow: bool = False
@@ -90,6 +93,7 @@ class Refits:
 
     `fit` takes x, the flags of labels and z. Its result has ``refitted(x, z)``, a quick fit of
     other rows that keeps its terms or scales, and ``extended(x, z)``, the best fit of more rows.
+    If it ``is_exact``, its terms are the code's own, and no fold need look for others.
     """
 
     fit: Callable[[Array, Array, Array], Any]
@@ -104,7 +108,9 @@ class Refits:
             whole, workers = self.fit(x, training.labels, z), workers.unthreaded()
         elif len(x) > SKETCHED_ROWS:
             whole = (sketch[0].extended if training.major else sketch[0].refitted)(x, z)
-        elif len(x) < _ROWS_PER_INPUT * max(x.shape[1], 10) or (self.overfits and training.major):
+        elif sketch[0].is_exact:
+            return sketch
+        elif len(x) < _ROWS_PER_INPUT * max(x.shape[1], 10) or self.overfits:
             whole, anew = sketch[0], True
         else:
             return sketch

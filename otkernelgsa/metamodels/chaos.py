@@ -71,6 +71,8 @@ class Chaos:
     bases: list[_Polynomials | _Contrasts]
     terms: Array
     coefficients: Array
+    #: Whether it is the code's own formula. A series leaves about as much as its last term.
+    is_exact: bool = False
 
     name = "sparse chaos"
 
@@ -83,14 +85,21 @@ class Chaos:
         parts = (x[start : start + step] for start in range(0, max(len(x), 1), step))
         return np.vstack([self.values(p).T @ self.coefficients for p in parts])
 
+    @property
+    def penalties(self) -> Array:
+        return _costs(self.terms, self.labels)
+
     def values(self, x: Array) -> Array:
         """Return the value of each term at each row, one line a term."""
         return _matrix(self.bases, self.terms, x)
 
     def refitted(self, x: Array, z: Array) -> Chaos:
         """Return the least-squares fit of other runs on the same terms."""
-        coefficients = np.linalg.lstsq(self.values(x).T, z, rcond=1e-9)[0]
-        return dataclasses.replace(self, coefficients=coefficients)
+        coefficients = np.linalg.lstsq(values := self.values(x).T, z, rcond=1e-9)[0]
+        least = np.abs(coefficients[1:]).min(initial=z.std())
+        is_exact = np.std(z - values @ coefficients) <= 1e-3 * least
+        is_exact &= 2 * len(self.terms) <= len(np.unique(z))
+        return dataclasses.replace(self, coefficients=coefficients, is_exact=bool(is_exact))
 
     def extended(self, x: Array, z: Array) -> Chaos:
         """Select the terms on some of the rows. All of them give the coefficients."""
@@ -105,9 +114,9 @@ def fit_chaos(
     budget: int = _FIRST_CANDIDATES,
 ) -> Chaos:
     """Fit `z`, of one column."""
-    bases = [_Contrasts(c) if label else _Polynomials(c, degree) for c, label in zip(x.T, labels)]
+    first = polynomials(x, labels, degree, budget)
+    bases, candidates = first.bases, first.terms[1:]
     highest = np.array([basis.degree for basis in bases])
-    candidates = _first_candidates(tuple(highest.tolist()), tuple(labels.tolist()), budget)
     best, terms = np.inf, candidates[:0]
     for _ in range(_ROUNDS):
         matrix, costs = _matrix(bases, candidates, x), _costs(candidates, labels)
@@ -116,8 +125,18 @@ def fit_chaos(
             break
         best, terms = criterion, candidates[chosen]
         candidates = _neighbours(terms, highest, labels)
-    terms = np.vstack([np.zeros((1, len(bases)), dtype=terms.dtype), terms])
-    return Chaos(labels, bases, terms, z).refitted(x, z)
+    chaos = dataclasses.replace(first, terms=np.vstack([first.terms[:1], terms])).refitted(x, z)
+    # Terms that later ones made needless are left with rounding, which grows far from the runs.
+    needed = np.r_[True, np.abs(chaos.coefficients[1:, 0]) > 1e-7 * z.std()]
+    return dataclasses.replace(chaos, terms=chaos.terms[needed]).refitted(x, z)
+
+
+def polynomials(x: Array, labels: Array, degree: int, budget: int) -> Chaos:
+    """Return about `budget` terms of low total degree, with no coefficients yet."""
+    bases = [_Contrasts(c) if label else _Polynomials(c, degree) for c, label in zip(x.T, labels)]
+    highest = tuple(basis.degree for basis in bases)
+    terms = np.pad(_first_candidates(highest, tuple(labels.tolist()), budget), ((1, 0), (0, 0)))
+    return Chaos(labels, bases, terms, np.empty(0))
 
 
 def _matrix(bases: list[_Polynomials | _Contrasts], terms: Array, x: Array) -> Array:

@@ -69,11 +69,16 @@ class Classes(Components):
         return [slice(None)]
 
 
-def find_classes(codes: Array) -> tuple[Components, Array]:
+def find_classes(codes: Array) -> tuple[Classes, Array]:
     """Return the classes, and the mark of each run's own."""
     count = int(codes.max()) + 1
     marks = np.eye(count)[codes[:, 0].astype(int)]
     return Classes(np.zeros(1), np.ones((count, 1)), np.ones(count)), marks
+
+
+def brier(marks: Array, chances: Array) -> float:
+    """Return the squared error of the `chances` of the first runs, over that of a constant."""
+    return float(np.mean((chances - marks[: len(chances)]) ** 2) / marks.var(axis=0).mean())
 
 
 def find_components(values: Array) -> tuple[Components, Array]:

@@ -10,10 +10,14 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.memory import Memory
+from ..kernels.fill_values import are_placeholders
+from . import FAMILIES
 from .atoms import Atoms
 from .base import Training
-from .components import Classes, Components, find_classes, find_components
+from .components import Classes, Components, brier, find_classes, find_components
 from .features import Features, select_features
+from .network import Ensemble
+from .pieces import Pieces, smooth_or_pieces
 from .screening import FEWEST_INPUTS, active_inputs
 from .selection import Blend, Selection
 from .transformations import Coordinates, coordinates
@@ -21,10 +25,6 @@ from .transformations import Coordinates, coordinates
 #: Takes true outputs and predicted ones, and returns the share of the output that is missed.
 OutputLoss = Callable[[Array, Array], float]
 
-#: A value is wild beyond this many times the range of the central 90% of its column.
-_WILD = 10.0
-#: So many wild outputs may be a regime, with a run in most folds.
-_REGIME = 5
 #: A principal component below this share of the variance gets a quicker search.
 _MINOR = 0.1
 #: Where the active inputs leave this loss, many weak ones may act: all are tried, up to so many.
@@ -37,7 +37,7 @@ class Metamodel:
 
     components: Components
     #: One for each group of scores.
-    blends: tuple[Blend, ...]
+    blends: tuple[Blend | Pieces, ...]
     atoms: tuple[Atoms, ...] = ()
     #: What the blends take of the points, if some inputs are curves.
     features: Features | None = None
@@ -53,9 +53,30 @@ class Metamodel:
         return np.hstack([blend(points) for blend in self.blends])
 
     @property
+    def pieces(self) -> list[Pieces]:
+        return [blend for blend in self.blends if isinstance(blend, Pieces)]
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether it has borders that may misplace a whole gap between runs, and no run.
+
+        Networks do not count: their random starts blur a border, and part the folds by more.
+        """
+        blend = self.blends[0]
+        if isinstance(self.components, Classes) and isinstance(blend, Blend):
+            return not any(isinstance(each.regression, Ensemble) for _, each in blend.members)
+        return bool(self.pieces)
+
+    def sides(self, points: Array) -> Array:
+        """Return the class of each point or, in a column for each border, its piece."""
+        if isinstance(self.components, Classes):
+            return self(points)
+        return np.hstack([points[:, :0], *(each.sides(points) for each in self.pieces)])
+
+    @property
     def inputs(self) -> set[int]:
         """The columns that it reads."""
-        read = {c for blend in self.blends for _, m in blend.members for c in m.form.inputs.kept}
+        read = {column for blend in self.blends for column in blend.inputs}
         return read if self.features is None else {self.features.owners[c] for c in read}
 
     @property
@@ -90,28 +111,12 @@ class Fit:
 def fit_metamodel(runs: Training, loss: OutputLoss, memory: Memory) -> Fit:
     """Fit runs whose z holds flat outputs, or the codes of classes.
 
-    Wild rows are left out. If they may be a regime, they are also tried as they are, and capped.
+    A row that holds a placeholder, such as -9999, tells nothing of the code, and is not fitted.
     """
     if runs.curves:
         return _on_features(runs, loss, memory)
-    tame, wild = ~_wild(runs.x)[0], np.zeros(len(runs.x), bool)
-    if not runs.classes:
-        wild, *limits = _wild(runs.z)
-    fits = [_fit_rows(runs, np.flatnonzero(tame & ~wild), loss, memory)]
-    if wild.sum() < _REGIME:
-        return fits[0]
-    capped = np.clip(runs.z, *limits)
-    for z in runs.z, capped:
-        fits.append(_fit_rows(dataclasses.replace(runs, z=z), np.flatnonzero(tame), loss, memory))
-
-    def both(fit: Fit) -> float:
-        """Return the loss on the outputs, plus that on the capped outputs.
-
-        A bounded kernel gives no credit for finding a regime, unless it is capped.
-        """
-        return loss(runs.z, fit.predictions) + loss(capped, np.clip(fit.predictions, *limits))
-
-    return min(fits, key=both)
+    placeholders = are_placeholders(runs.x) | are_placeholders(runs.z)
+    return _fit_rows(runs, np.flatnonzero(~placeholders), loss, memory)
 
 
 def _on_features(runs: Training, loss: OutputLoss, memory: Memory) -> Fit:
@@ -130,12 +135,12 @@ def _on_features(runs: Training, loss: OutputLoss, memory: Memory) -> Fit:
 def _fit_rows(runs: Training, rows: Array, loss: OutputLoss, memory: Memory) -> Fit:
     truths = runs.z[rows]
     components, scores = (find_classes if runs.classes else find_components)(truths)
-    training = dataclasses.replace(runs, x=runs.x[rows], z=scores, folds=runs.folds.take(rows))
+    training = dataclasses.replace(runs.take(rows), z=scores)
 
     def group_loss(group: slice, predicted: Array) -> float:
-        errors, some = predicted - scores[: len(predicted), group], truths[: len(predicted)]
         if runs.classes:
-            return float(np.mean(errors**2) / scores.var(axis=0).mean())
+            return brier(scores, predicted)
+        errors, some = predicted - scores[: len(predicted), group], truths[: len(predicted)]
         return loss(some, some + errors @ components.modes[group])
 
     def fitted(options: list[Coordinates], major: bool) -> Fit:
@@ -144,7 +149,9 @@ def _fit_rows(runs: Training, rows: Array, loss: OutputLoss, memory: Memory) -> 
             weighs = major and bool(components.shares[group].max() >= _MINOR)
             own = dataclasses.replace(training, z=scores[:, group], major=weighs)
             missed = functools.partial(group_loss, group)
-            blends.append(Selection(own, options, missed, own.part_of(memory)).best())
+            selection = Selection(own, options, missed, own.part_of(memory), FAMILIES)
+            parted = weighs and own.z.shape[1] == 1 and not runs.classes
+            blends.append(smooth_or_pieces(selection) if parted else selection.best())
         output = components
         if isinstance(components, Classes):
             output = components.keeping_all(blends[0][0](training.x), truths)
@@ -161,11 +168,3 @@ def _fit_rows(runs: Training, rows: Array, loss: OutputLoss, memory: Memory) -> 
         return fit
     dense = fitted(options[:1], False)
     return dense if loss(runs.z, dense.predictions) < least else fit
-
-
-def _wild(values: Array) -> tuple[Array, Array, Array]:
-    """Flag the few rows, if any, that one value would leave no fit for. Return the limits too."""
-    low, middle, high = np.quantile(values, [0.05, 0.5, 0.95], axis=0)
-    reach = np.where(high > low, _WILD * (high - low), np.inf)
-    wild = (np.abs(values - middle) > reach).any(axis=1)
-    return wild & (wild.mean() <= 0.05), middle - reach, middle + reach

@@ -151,7 +151,7 @@ class Ensemble:
         for rows in spans(len(x), step):
             z = self.shape.forward(self.weights, features[:, rows])[0]
             if self.shape.classes:
-                values[rows] = _softmax(z).mean(axis=0).T
+                values[rows] = softmax(z).mean(axis=0).T
             else:
                 ordered = np.sort(z.T, axis=2)
                 values[rows] = (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
@@ -183,7 +183,7 @@ class Objective:
         shape, hinges, outputs = self._shape, self._shape.hinges, self._shape.outputs
         z, hidden, root = shape.forward(weights, self._features)
         if shape.classes:
-            chances = _softmax(z)
+            chances = softmax(z)
             losses, slopes = -np.log(chances + _REAL(1e-30)) * self._z, chances - self._z
         elif self._squares:
             z -= self._z
@@ -219,7 +219,7 @@ def fit_networks(noisy: bool, training: Training, sketch: Fits | None) -> Fits:
     levels = [np.unique(c) if label else None for c, label in zip(training.x.T, training.labels)]
     shape = Shape(tuple(levels), _HINGES * (1 + wide), _STEPS + 4 * wide, outputs, training.classes)
     members = _MEMBERS if sketch and not wide else 1
-    used = np.tile([folds.outside(fold) for fold in range(folds.count)], (members, 1))
+    used = np.tile(folds.kept[1:], (members, 1))
     features, start = shape.features(training.x), _start(shape, len(used))
     exact, noisy_classes, much_noise = _PENALTIES
     penalty = much_noise if noisy else noisy_classes if training.noisy else exact
@@ -258,7 +258,8 @@ def _start(shape: Shape, count: int) -> Array:
     return weights
 
 
-def _softmax(z: Array) -> Array:
+def softmax(z: Array) -> Array:
+    """Return probabilities from the logarithms of odds, which lie along the second axis."""
     chances = np.exp(np.maximum(z - z.max(axis=1, keepdims=True), _REAL(-60)))
     return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 

@@ -59,7 +59,7 @@ def fit_noise(runs: Training, fit: Fit, memory: Memory) -> list[Noise]:
     σ is a second metamodel, of the sizes of the residuals (Davidian and Carroll, 1987). It is
     kept if cross-validation prefers it to a constant.
     """
-    kept = [np.ones(len(runs.x), bool), *map(runs.folds.outside, range(runs.folds.count))]
+    kept = runs.folds.kept
     if runs.classes:
         return _categoricals(runs, fit, kept)
     residuals = runs.z - fit.predictions
@@ -78,7 +78,7 @@ def fit_noise(runs: Training, fit: Fit, memory: Memory) -> list[Noise]:
     return [Residuals(residuals[order[rows[order]]], scale) for rows, scale in zip(kept, scales)]
 
 
-def _categoricals(runs: Training, fit: Fit, kept: list[Array]) -> list[Noise]:
+def _categoricals(runs: Training, fit: Fit, kept: Array) -> list[Noise]:
     """Choose each power by the likelihood of the cross-validated probabilities."""
     from scipy.optimize import minimize_scalar
     from scipy.special import log_softmax

@@ -26,8 +26,6 @@ _NUGGET = (np.log(1e-10), np.log(100.0))
 _ITERATIONS = 60
 #: The most rows of the likelihood and of the predictor: their time grows as the cube.
 _LIKELIHOOD_ROWS, _MOST_ROWS = 500, 2000
-#: From this many deviations beyond the runs, a prediction goes on with its slope over them.
-_MARGIN = 0.5
 #: The search ends once a step gains less than about this much log-likelihood.
 _GAIN = 0.01
 
@@ -156,6 +154,7 @@ class Process:
     points: Array
     mean: Array
     weights: Array
+    is_exact = False
 
     @property
     def name(self) -> str:
@@ -166,16 +165,6 @@ class Process:
         return len(self.points) * self.covariance.cost(self.parameters[:-1])
 
     def __call__(self, x: Array) -> Array:
-        """Predict, and follow the last slope beyond the runs, where kriging would level off."""
-        margin = np.where(self.labels, np.inf, _MARGIN)
-        inside = np.clip(x, self.points.min(axis=0) - margin, self.points.max(axis=0) + margin)
-        values, far = self._kriged(inside), np.flatnonzero((x != inside).any(axis=1))
-        gaps = x[far] - inside[far]
-        steps = np.abs(gaps).max(axis=1, keepdims=True) / _MARGIN
-        values[far] += steps * (values[far] - self._kriged(inside[far] - gaps / steps))
-        return values
-
-    def _kriged(self, x: Array) -> Array:
         values = np.empty((len(x), len(self.mean)))
         for rows in spans(len(x), max(IN_CACHE // 2 // len(self.points), 128)):
             values[rows] = self._between(x[rows], self.points) @ self.weights

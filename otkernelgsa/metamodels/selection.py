@@ -13,15 +13,18 @@ from ..common.arrays import Array
 from ..common.memory import Memory
 from . import FAMILIES
 from .base import SKETCHED_ROWS, Family, Learner, Regression, Training
+from .chaos import Chaos
 from .transformations import IDENTITY, Coordinates, Transformation, transformations
 
 #: Takes the predictions of the first rows, and returns the share of the output that they miss.
 Loss = Callable[[Array], float]
 
 #: Losses that move no index by as much as the error of integration does: for sure, and as a rule.
-_EXACT, _CLOSE = 2e-5, 3e-4
+EXACT, CLOSE = 2e-5, 3e-4
 #: A family whose loss is this many times that of the best gets no weight.
 _OUTCLASSED = 3.0
+#: From this many deviations beyond the runs, a prediction goes on with its slope over them.
+_MARGIN = 0.5
 
 
 class Form(NamedTuple):
@@ -38,12 +41,30 @@ class Candidate:
     form: Form
     regression: Regression
 
+    @property
+    def is_exact(self) -> bool:
+        return isinstance(self.regression, Chaos) and self.regression.is_exact
+
     def __call__(self, points: Array) -> Array:
+        """Predict. Beyond the runs, an exact fit holds, and any other goes on straight."""
         x = self.form.inputs(points)
-        values, distances = self.regression(x), self.form.inputs.distances(x)
+        if self.is_exact or self.form.outputs[0] == IDENTITY:
+            values, distances = self.regression(x), np.full(len(x), np.inf)
+        else:
+            values, distances = self._straight(x), self.form.inputs.distances(x)
         return np.column_stack(
             [t.inverse(z, distances) for t, z in zip(self.form.outputs, values.T)]
         )
+
+    def _straight(self, x: Array) -> Array:
+        """Follow the last slope, where a polynomial would turn back and kriging level off."""
+        low, high = self.form.inputs.ends
+        inside = np.clip(x, low - _MARGIN, high + _MARGIN)
+        values, far = self.regression(inside), np.flatnonzero((x != inside).any(axis=1))
+        gaps = x[far] - inside[far]
+        steps = np.abs(gaps).max(axis=1, keepdims=True) / _MARGIN
+        values[far] += steps * (values[far] - self.regression(inside[far] - gaps / steps))
+        return values
 
     @property
     def name(self) -> str:
@@ -65,6 +86,10 @@ class Blend:
         return np.sum([weight * candidate(points) for weight, candidate in self.members], axis=0)
 
     @property
+    def inputs(self) -> set[int]:
+        return {column for _, member in self.members for column in member.form.inputs.kept}
+
+    @property
     def cost(self) -> float:
         return sum(candidate.regression.cost for _, candidate in self.members)
 
@@ -81,6 +106,10 @@ class Validated(NamedTuple):
     candidates: list[Candidate]
     predictions: Array
 
+    def rank(self) -> tuple[float, bool, float]:
+        whole = self.candidates[0]
+        return max(self.loss, EXACT), not whole.is_exact, whole.regression.cost
+
 
 @dataclasses.dataclass(frozen=True)
 class Selection:
@@ -90,14 +119,15 @@ class Selection:
     loss: Loss
     #: What was learnt of these very rows. Another loss chooses among the same fits.
     known: Memory
+    families: Sequence[Family]
 
     def best(self) -> list[Blend]:
         """Return the blend fitted to all the rows, then those fitted without each fold."""
         sketches: list[Validated] = []
         finalists: list[Validated] = []
-        for family in FAMILIES:
+        for family in self.families:
             least = min((found.loss for found in finalists), default=np.inf)
-            if least > (_CLOSE if family.slow else _EXACT) and self._admits(family):
+            if least > (CLOSE if family.slow else EXACT) and self._admits(family):
                 sketches.append(sketch := self._sketch(family, sketches))
                 # A trial fit on few rows is only a guide. Fit a family in full if its trial is
                 # within a factor of the best trial or fit.
@@ -112,9 +142,9 @@ class Selection:
 
     def _admits(self, family: Family) -> bool:
         training = self.training
-        if training.classes:
-            return family.classes
-        return (family.vectors or training.z.shape[1] == 1) and (training.major or not family.slow)
+        numbers = family.numbers and (family.vectors or training.z.shape[1] == 1)
+        suits = family.classes if training.classes else numbers
+        return suits and (training.major or not family.slow)
 
     def _stacked(self, finalists: list[Validated]) -> Sequence[float]:
         """Stack the families (Breiman, 1996): after the best, each may take a quarter or a half."""
@@ -137,15 +167,15 @@ class Selection:
             options = [min(earlier, key=lambda found: found.loss).candidates[0].form.inputs]
         first, *others = family.learners[: None if training.major else 2]
         found = self._least([(first, Form(*form)) for form in itertools.product(options, outputs)])
-        if found.loss <= _EXACT or not others:
+        if found.loss <= EXACT or not others:
             return found
         other = self._least([(learner, found.candidates[0].form) for learner in others])
         return other if other.loss < found.loss else found
 
     def _least(self, tasks: list[tuple[Learner, Form]]) -> Validated:
-        """Return the first sketch that is exact, or else the best."""
+        """Return the best sketch or, among those that the runs cannot tell apart, the simplest."""
         found = self.training.workers.map(lambda _, task: self._learnt(*task), None, tasks, "Fits")
-        return min(found, key=lambda some: max(some.loss, _EXACT))
+        return min(found, key=Validated.rank)
 
     def _learnt(self, learner: Learner, form: Form, sketch: Validated | None = None) -> Validated:
         def learn() -> tuple[list[Candidate], Array]:

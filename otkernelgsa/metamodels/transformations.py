@@ -10,9 +10,9 @@ from ..common.arrays import Array
 
 #: A Gaussian has a kurtosis of 3, and an exponential of 9.
 _HEAVY_TAILED = 5.0
-#: How far beyond the range of the runs values may go, in such ranges. A polynomial has no bound
-#: of its own, and its exponential would overflow.
-_REACH = {"": 2.0, "log": 0.5, "asinh": 0.5}
+#: How far an inexact fit may go beyond the range of the runs, in such ranges, among their inputs.
+#: For 200 normal values, one range more is 8 deviations out.
+_REACH = {"": 2.0, "log": 1.0, "asinh": 1.0}
 #: Standardised values stop here, where polynomials and single floats are still finite.
 _FAR = 1e9
 #: Digits kept of standardised values, so that a change of units leaves the very same fit.
@@ -43,15 +43,13 @@ class Transformation:
     def inverse(self, values: Array, distances: Array | float = 1.0) -> Array:
         """Return outputs from transformed values, cut to a range about those of the runs.
 
-        Plain bounds grow with the `distances` of the inputs, and so cut no straight trend.
+        The bounds grow with the `distances` of the inputs, and so cut no straight trend.
         """
-        reach = (
-            _REACH[self.name] * (self.ends[1] - self.ends[0]) * (1.0 if self.name else distances)
-        )
+        reach = _REACH[self.name] * (self.ends[1] - self.ends[0]) * distances
         low, high = self.ends[0] - reach, self.ends[1] + reach
         values = np.clip(values, low, high) * self.deviation + self.mean
         if self.name:
-            values = np.exp(values) if self.name == "log" else np.sinh(values)
+            values = (np.exp if self.name == "log" else np.sinh)(np.clip(values, -100, 100))
         return np.asarray(values * self.unit + self.origin)
 
 
@@ -93,10 +91,15 @@ class Coordinates:
         kept = np.flatnonzero(flags).tolist()
         return Coordinates(tuple(self.columns[column] for column in kept), tuple(kept))
 
+    @property
+    def ends(self) -> Array:
+        """The least and the greatest transformed value of the runs, in each input."""
+        return np.array([(-np.inf, np.inf) if c is None else c.ends for c in self.columns]).T
+
     def distances(self, x: Array) -> Array:
         """Return how far out each row of transformed inputs lies: 1 among the runs."""
-        ends = np.array([(-np.inf, np.inf) if c is None else c.ends for c in self.columns]).T
-        return np.asarray(np.maximum(x / ends[0], x / ends[1]).max(axis=1, initial=1.0))
+        low, high = self.ends
+        return np.asarray(np.maximum(x / low, x / high).max(axis=1, initial=1.0))
 
     @property
     def labels(self) -> Array:

@@ -9,6 +9,7 @@ import openturns as ot
 
 from ..analyses.base import Analysis
 from ..analyses.metamodel import MetamodelAnalysis, good_fit
+from ..analyses.mmd import MMDAnalysis, shares_of
 from ..analyses.path import analyse, through_metamodel
 from ..common.arrays import FEWEST_ROWS
 from ..common.settings import setting
@@ -21,6 +22,7 @@ from ..kernels.dirac import DiracKernel
 from ..kernels.distributions.kernels import MMDDistributionKernel, WassersteinKernel
 from ..kernels.linear import LinearKernel
 from ..kernels.user import PrecomputedKernel, PythonKernel
+from ..results.findings import findings
 from ..results.outputs import MOST_OUTPUTS
 from ..results.record import SCALE_FACTORS, Record
 from ..samples.data import NUMBERS
@@ -43,12 +45,21 @@ def detailed(plan: Plan, request: Request, detail: str, earlier: list[str]) -> R
         if plan.title == "HSIC indices" and setting("HSICSensitivityAlgorithm-ReportMetamodel"):
             record = _with_mmd(record, analysis)
         modelled = through_metamodel(plan) if record.mmd else analysis
-        record = with_effects(record, modelled, most=6)
+        record = with_effects(_with_variances(record, modelled), modelled, most=6)
         if (fit := good_fit(modelled)) is not None:
             record = with_decisions(record, fit)
         record = _with_scales(record, analysis, detail == "full")
     record = _with_marginals(record, analysis, request, detail)
     return dataclasses.replace(record, warnings=earlier + record.warnings)
+
+
+def _with_variances(record: Record, analysis: Analysis) -> Record:
+    """Add each input's share of the variance, if some would pass for negligible without it."""
+    found = findings(record)
+    if isinstance(analysis, MMDAnalysis) and found.inert + found.slight and analysis.hides_variance:
+        shares = shares_of(analysis.of_variance(), (record.mmd or record).ranking_key)
+        return dataclasses.replace(record, varianceShares=shares)
+    return record
 
 
 def rescaled(kernel: Kernel, factor: float) -> Kernel | None:
@@ -96,7 +107,7 @@ def _at_scale(plan: Plan, factor: float, key: str) -> list[float]:
     analysis = analyse(plan)
     kernel = rescaled(analysis.kernel(), factor)
     if kernel is not None and isinstance(analysis, MetamodelAnalysis):
-        return list(analysis.values_under(kernel, key).tolist())
+        return shares_of(analysis.under(kernel), key)
     return list(analyse(plan.variant(outputKernel=kernel)).values(key).tolist())
 
 

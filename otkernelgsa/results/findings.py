@@ -35,6 +35,7 @@ def findings(record: Record) -> Findings:
     for i in judge.ranking():
         highest = max(judge.values[key][i] for key in judge.intervals)
         small = max(highest, judge.intervals[judge.ranking_key][i][1]) < found.bound
+        small &= record.varianceShares is None or record.varianceShares[i] < TOLERANCE
         if _acts(record, i) or _acts(judge, i):
             small &= record.values[record.ranking_key][i] < TOLERANCE
             (found.slight if small else found.strong).append(i)

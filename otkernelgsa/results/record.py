@@ -118,6 +118,8 @@ class Record:
     figures: dict[str, list[Effect]] = dataclasses.field(default_factory=dict)
     #: Whether `effects` come from a metamodel.
     modelledEffects: bool = False
+    #: Rough shares of the variance, of which a bounded kernel may see little.
+    varianceShares: Optional[list[float]] = None
 
     @property
     def is_hsic(self) -> bool:

@@ -13,12 +13,13 @@ from typing import Any, Union
 from .quantities import SHARES, SUBSET_KINDS, TITLES
 from .record import BAND, FIGURES, PURPOSES, SCALE_FACTORS, Effect, Fixable, Line, Record, Scenario
 
-_FORMAT, _VERSION = "otkernelgsa-result", 4
+_FORMAT, _VERSION = "otkernelgsa-result", 5
 #: The keys that each version added, as an older file lacks them.
 _ADDED: dict[int, dict[str, Any]] = {
     2: {"predictivity": None, "scales": {}, "effects": [], "marginals": [], "omitted": {}},
     3: {"mmd": None, "probability": None},
     4: {"laws": [], "fixable": [], "scenarios": [], "figures": {}, "modelledEffects": False},
+    5: {"varianceShares": None},
 }
 _FIELDS = {kind: typing.get_type_hints(kind) for kind in (Record, Effect, Fixable, Line, Scenario)}
 
@@ -62,7 +63,7 @@ def _migrated(content: Any, version: int) -> Any:
     content = {**content, **copy.deepcopy(_ADDED[version])}
     if isinstance(marginals := content.get("marginals"), list):
         content["marginals"] = [_migrated(marginal, version) for marginal in marginals]
-    if version == 4 and "mmd" in content:
+    if version >= 4 and "mmd" in content:
         content["mmd"] = _migrated(content["mmd"], version)
     if version == 4 and isinstance(effects := content.get("effects"), list):
         content["effects"] = [{**e, "runs": []} if isinstance(e, dict) else e for e in effects]
@@ -139,6 +140,7 @@ def _record_rules(record: Record) -> Iterator[tuple[str, Any]]:
         alone = not (mmd.mmd or mmd.marginals)
         yield "mmd", alone and mmd.inputs == record.inputs and mmd.predictivity is not None
     yield "probability", record.probability is None or len(record.probability) == 3
+    yield "varianceShares", record.varianceShares is None or len(record.varianceShares) == count
     yield "laws", _have_length(2, record.laws)
     yield "fixable", all(len(x.total) == 3 and set(x.inputs) <= set(inputs) for x in record.fixable)
     yield "scenarios", all(scenario.purpose in PURPOSES for scenario in record.scenarios)

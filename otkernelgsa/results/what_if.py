@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from typing import Any
 
@@ -47,11 +46,17 @@ class Contrast:
     def figures(self, statistic: Statistic, which: int, change: bool = False) -> Array:
         """Return the value and the ends of its interval, for each column under one of the laws."""
         estimates = self.outputs[which].estimates(statistic, self.outputs[0] if change else None)
-        return np.array([[each.value, *each.interval(self.level)] for each in estimates])
+        found = np.array([[each.value, *each.interval(self.level)] for each in estimates])
+        if isinstance(statistic, _Quantile):
+            ends = [each.counted_quantiles(statistic.p, self.level) for each in self.outputs]
+            found[:, 1:] = found[:, 1:].clip(
+                *(ends[1] - ends[0][::-1] if change else ends[which])[..., None]
+            )
+        return found
 
     def scenario(self, purpose: str) -> Scenario:
         statistics = {MEAN: _mean, DEVIATION: _deviation}
-        statistics.update({quantile_name(p): functools.partial(_quantile, p) for p in _LEVELS})
+        statistics.update({quantile_name(p): _Quantile(p) for p in _LEVELS})
         shown, lines = self.columns.shown(self.outputs[0].whole), []
         if self.columns.classes:
             statistics = {SHARE: _mean}
@@ -242,7 +247,7 @@ class WhatIfResult(Named):
             )
         if 0 < tail * contrast.rows < 1:
             report("quantile-without-law", size=contrast.rows, level=p)
-        return self._of_numbers(functools.partial(_quantile, p))
+        return self._of_numbers(_Quantile(p))
 
     def _probability(self) -> Probability:
         if self._contrast.event is None:
@@ -261,14 +266,18 @@ def _deviation(samples: Array) -> Array:
     return np.asarray(samples.std(axis=1))
 
 
-def _quantile(p: float, samples: Array) -> Array:
-    """Return the mean of the outputs within two standard errors of its rank, unless many tie.
+@dataclasses.dataclass(frozen=True)
+class _Quantile:
+    p: float
 
-    One order statistic would hide a small change in its noise.
-    """
-    size = samples.shape[1]
-    half = min(2 * math.sqrt(p * (1.0 - p) / size), p / 2, (1.0 - p) / 2)
-    start, stop = math.floor((p - half) * size), math.ceil((p + half) * size)
-    near = np.sort(np.partition(samples, [start, stop - 1], axis=1)[:, start:stop], axis=1)
-    tied = np.sum(np.diff(near, axis=1) == 0, axis=1) > (stop - start) / 4
-    return np.where(tied, near[:, math.ceil(p * size) - 1 - start], near.mean(axis=1))
+    def __call__(self, samples: Array) -> Array:
+        """Return the mean of the outputs within two standard errors of its rank, unless many tie.
+
+        One order statistic would hide a small change in its noise.
+        """
+        p, size = self.p, samples.shape[1]
+        half = min(2 * math.sqrt(p * (1.0 - p) / size), p / 2, (1.0 - p) / 2)
+        start, stop = math.floor((p - half) * size), math.ceil((p + half) * size)
+        near = np.sort(np.partition(samples, [start, stop - 1], axis=1)[:, start:stop], axis=1)
+        tied = np.sum(np.diff(near, axis=1) == 0, axis=1) > (stop - start) / 4
+        return np.where(tied, near[:, math.ceil(p * size) - 1 - start], near.mean(axis=1))

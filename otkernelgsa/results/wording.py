@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from .findings import are_apart, findings, swaps
 from .quantities import SHARES, percent
-from .record import SCALE_FACTORS, Record
+from .record import SCALE_FACTORS, TOLERANCE, Record
 from .scenarios import decisions
 
 _NAMED_SWAPS = 5
@@ -16,8 +16,13 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
     """Return the findings, each as a heading and a sentence."""
     found, key = findings(record), record.ranking_key
     bound = f"{100 * found.bound:.2g}%"
-    strong = ", ".join(f"{record.inputs[i]} ({_shares(record, i)})" for i in found.strong)
-    alone = " alone" * (key == "firstOrder")
+    strong = ", ".join(
+        f"{record.inputs[i]} ({_shares(record, i)}){_variance(record, i)}" for i in found.strong
+    )
+    alone, regimes = (
+        " alone" * (key == "firstOrder"),
+        (record.mmd or record).method.get("Regimes", ""),
+    )
     extra = {
         marginal.outputs[0]: [i for i in findings(marginal).strong if i not in found.strong]
         for marginal in record.marginals
@@ -29,6 +34,7 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
     )
     lines = {
         "Probability of the event": _probability(record),
+        "Regimes of the model": regimes and f"{regimes}.",
         "Inputs that matter": f"{strong}." if strong else "none is shown to matter.",
         "Why these pass 100%": _overlap(record, found.strong),
         **{f"Inputs that matter for {n} alone": _names(record, i) for n, i in extra.items()},
@@ -120,7 +126,7 @@ def _overlap(record: Record, inputs: Sequence[int]) -> str:
 
 
 def _names(record: Record, inputs: Sequence[int]) -> str:
-    return ", ".join(record.inputs[i] for i in inputs) + "." * bool(inputs)
+    return ", ".join(record.inputs[i] + _variance(record, i) for i in inputs) + "." * bool(inputs)
 
 
 def _probability(record: Record) -> str:
@@ -137,3 +143,10 @@ def _probability(record: Record) -> str:
 def _shares(record: Record, i: int) -> str:
     own = percent(record.values[record.ranking_key][i])
     return own if record.mmd is None else f"MMD {_shares(record.mmd, i)}, HSIC {own}"
+
+
+def _variance(record: Record, i: int) -> str:
+    """Word the share of the variance of an input, if the kernel sees little of it."""
+    judge, share = record.mmd or record, record.varianceShares[i] if record.varianceShares else 0.0
+    hidden = judge.values[judge.ranking_key][i] < TOLERANCE <= share
+    return f" (about {percent(share)} of the variance)" * hidden

@@ -80,6 +80,16 @@ class Study:
         flags = np.full(self.runs.size, drawn and layout in ("", LOW_DISCREPANCY))
         return flags & ~model.chosen[self.runs.kept] if model else flags
 
+    @property
+    def weights(self) -> Array | None:
+        """The weight of each run of importance sampling, and 0 for a chosen one."""
+        model = self.plan.model_runs
+        if model is None or model.sampler.kind != "ImportanceSamplingExperiment":
+            return None
+        parts = [p.with_weights()[1] * (p.chosen is None) for p in model.parts]
+        starts = np.diff([*(part.start for part in model.parts), model.size])
+        return np.concatenate([own[:used] for own, used in zip(parts, starts)])[self.runs.kept]
+
     @functools.cached_property
     def linked_columns(self) -> list[tuple[int, ...]]:
         """Sets of dependent columns: those of the law, and those that given runs show."""

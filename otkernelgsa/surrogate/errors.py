@@ -8,7 +8,6 @@ Step
     How far the statistic moves when the cross-validated residuals are put back into the fit.
 Reach
     How far it could move if the share that no fit explains, or that no run supports, were anything.
-    An index may also be off by the share that the fit invents.
 
 It is then cut to the values that the statistic can take. ``tests.benchmarks.coverage`` checks it.
 """
@@ -25,6 +24,9 @@ from ..common.estimate import Estimate
 from ..estimators.probability import Probability
 from .resolution import Gap, largest_share
 
+#: The runs refute a figure that lies outside their own interval of this level.
+SURE = 0.9999
+
 
 class Shortfall(NamedTuple):
     """What a surrogate lacks under one law, in shares of the output."""
@@ -35,9 +37,6 @@ class Shortfall(NamedTuple):
     relative_error: float
     #: u - v, where the fits of the folds differ by a share v: what all of them miss alike.
     shared: float
-    #: Half the share in which most folds differ from the whole fit, which so makes up some
-    #: variation and credits it to an input. It is at most u / 2.
-    invented: float
     gaps: list[Gap]
     #: The degrees of freedom of a variance: a few runs may make most of it, so those of the folds.
     freedom: int
@@ -71,13 +70,14 @@ def of_index(value: float, variance: float, step: float, lack: Shortfall) -> Est
     If a share b is unknown, the true index is S (1 - b) + b s, for some s from 0 to 1.
 
     An input that the fit does not read has an index of 0, and may hold all that the fit misses.
+    One whose index is less than that may owe it all to the errors of the fit.
     What it misses is itself an estimate, and is taken three standard errors higher.
     """
     margin = 1.0 + 3.0 * lack.relative_error
     index, unknown = min(max(value, 0.0), 1.0), max(margin * lack.shared, lack.unsupported)
     unread = margin * lack.missed * (abs(value) < 1e-12)
-    below, above = unknown * index, max(unknown * (1.0 - index), unread)
-    reach = math.hypot(below, lack.invented), math.hypot(above, lack.invented)
+    made_up = index * (index < lack.missed)
+    reach = max(unknown * index, made_up), max(unknown * (1.0 - index), unread)
     return joined(value, variance, step, reach, (0.0, 1.0), lack.freedom)
 
 

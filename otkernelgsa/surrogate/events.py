@@ -162,7 +162,9 @@ class EventQuadrature(Quadrature):
         return [Gap(far, max(1 - self._expected / _SUPPORTED, 0.0))]
 
     def _missed_regime(self) -> list[Gap]:
-        """Return the share of the event that runs inside it with an ordinary prediction stand for.
+        """Return the share of the event that runs far from their prediction stand for.
+
+        Those are the runs of a regime with no sure border, and rare runs inside the event.
 
         If such a jump may happen anywhere, each of n runs adds 1 / n of the points that it would
         take across. So few runs tell that sum poorly: it is raised by two standard errors.
@@ -172,6 +174,7 @@ class EventQuadrature(Quadrature):
         if surrogate.has_both_sides or whole.noise or whole.metamodel.atoms:
             # The predictivity, the noise or the atoms account for the runs that were fitted.
             inside[surrogate.fit.rows] = False
+        inside |= surrogate.odd
         if not inside.any():
             return []
         jumps = margins(surrogate.fit.predictions[inside]) - margins(surrogate.values[inside])

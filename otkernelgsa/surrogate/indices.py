@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,10 @@ class Integral:
     def subsets(self, indices: Sequence[Weights] | None) -> int:
         """Count the redraws of each row."""
         return len(self._acting) + 1 if indices is None else len(self._weights(indices)[0])
+
+    def shape(self, indices: Sequence[Weights] | None) -> tuple[int, int]:
+        """Count the sums, and the metrics."""
+        return len(self._players if indices is None else indices) + 1, len(self._metrics)
 
     def sums(
         self, indices: Sequence[Weights] | None, emulators: list[Emulator], rows: Rows
@@ -183,60 +187,23 @@ class SurrogateEstimator(Dissimilarities):
     @single_threaded_blas()
     def weighted(self, indices: Sequence[Weights] | None) -> list[Estimate]:
         """Return each index with its errors or, with no `indices`, the Shapley effects."""
-        quadrature, subsets = self._quadrature, self._integral.subsets(indices)
-        replicates, factor = quadrature.replicates
-        emulators, rows = [quadrature.emulators[0], *replicates], quadrature.pilot(subsets)
-        sums = self._integral.sums(indices, emulators, rows)[:, 0]
-        values, integration = _ratios(sums[:, 0])
-        variances, steps = self._influence(indices, values)
-        if replicates:
-            # A replicate that sees no output vary, or no event, might give any index.
-            sums = sums[:, 1:].sum(axis=2)
-            valid = (sums[-1] > 0) & [len(used) >= FEW_RUNS for used in rows.used[1:]]
-            others = np.where(
-                valid, sums[:-1] / np.where(valid, sums[-1], 1.0), values[:, None] < 0.5
-            )
-            variances = variances + factor * others.var(axis=1)
-        piloted = [of_index(*each, self._lack) for each in zip(values, variances, steps)]
-        values, integration = self._refined(indices, piloted, integration, len(rows.used[0]))
+        rows = self._quadrature.pilot(self._integral.subsets(indices))
+        (piloted,) = _piloted(self._quadrature, self._integral, [self._lack], indices, rows)
+        values, integration = self._refined(indices, piloted, len(rows.used[0]))
         return [
-            dataclasses.replace(each, value=value, integration=variance + quadrature.resolution**2)
-            for each, value, variance in zip(piloted, values.tolist(), integration.tolist())
+            dataclasses.replace(each, value=value, integration=variance)
+            for each, value, variance in zip(
+                piloted, values.tolist(), (integration + self._quadrature.resolution**2).tolist()
+            )
         ]
 
-    def _influence(self, indices: Sequence[Weights] | None, values: Array) -> tuple[Array, Array]:
-        """Return the variance that each index owes to the fit, and the one-step correction.
-
-        With y the output of a run and f its cross-validated prediction, let
-
-            t_A = D(y, f(x_A, X'_{-A})) - D(f(x), f(x_A, X'_{-A})).
-
-        To first order in y - f, the true D_A is that of the metamodel plus 2 E t_A: these terms
-        are the influence function of the fit (Chernozhukov et al., 2018; Williamson et al., 2021).
-        Their mean overshoots by the second order, so it moves no estimate: intervals reach to it.
-        """
-        quadrature = self._quadrature
-        if quadrature.refits:
-            return 0.0 * values, 0.0 * values
-        rows = quadrature.from_runs(self._integral.subsets(indices))
-        folds = [dataclasses.replace(e, law=quadrature.law) for e in quadrature.emulators[1:]]
-        sizes = np.bincount(rows.sections)
-        sums = self._integral.sums(indices, folds, rows)[:, 0].sum(axis=1)[:, : len(sizes)]
-        terms = 2.0 * sums[:, sizes > 0] / sizes[sizes > 0]
-        whole = self.normalization + max(terms[-1].mean(), 0)
-        terms = (terms[:-1] - np.outer(values, terms[-1])) / whole
-        return terms.var(axis=1, ddof=1) / terms.shape[1], terms.mean(axis=1)
-
     def _refined(
-        self,
-        indices: Sequence[Weights] | None,
-        piloted: list[Estimate],
-        variances: Array,
-        done: int,
+        self, indices: Sequence[Weights] | None, piloted: list[Estimate], done: int
     ) -> tuple[Array, Array]:
         """Return the values and their variances of integration, on more than the `done` rows."""
         quadrature, half_width = self._quadrature, self._plan.options.half_width
         subsets, values = self._integral.subsets(indices), np.array([e.value for e in piloted])
+        variances = np.array([e.integration for e in piloted])
         others = np.array([e.variance + (max(e.sides) / 10) ** 2 for e in piloted])
         others *= (_MINOR_WITH_CURVES if self._plan.curves else _MINOR) ** 2
         parts: list[Array] = []
@@ -253,6 +220,70 @@ class SurrogateEstimator(Dissimilarities):
                 if (variances <= aims).all():
                     break
         return values, variances
+
+
+def _piloted(
+    quadrature: Quadrature,
+    integral: Integral,
+    lacks: Sequence[Shortfall],
+    indices: Sequence[Weights] | None,
+    rows: Rows,
+) -> Iterator[list[Estimate]]:
+    """Yield the indices with their errors, from the `rows` of a pilot, for each metric."""
+    replicates, factor = quadrature.replicates
+    pilot = integral.sums(indices, [quadrature.emulators[0], *replicates], rows)
+    gains = _gains(quadrature, integral, indices)
+    for number, lack in enumerate(lacks):
+        sums, terms = pilot[:, number], gains[:, number]
+        values, integration = _ratios(sums[:, 0])
+        whole = sums[-1, 0].sum() / rows.weights[rows.used[0]].sum() + max(terms[-1].mean(), 0)
+        terms = (terms[:-1] - np.outer(values, terms[-1])) / whole
+        variances = terms.var(axis=1, ddof=1) / terms.shape[1]
+        if replicates:
+            # A replicate that sees no output vary, or no event, might give any index.
+            sums = sums[:, 1:].sum(axis=2)
+            valid = (sums[-1] > 0) & [len(used) >= FEW_RUNS for used in rows.used[1:]]
+            ratios = sums[:-1] / np.where(valid, sums[-1], 1.0)
+            variances += factor * np.where(valid, ratios, values[:, None] < 0.5).var(axis=1)
+        found = (of_index(*each, lack) for each in zip(values, variances, terms.mean(axis=1)))
+        yield [dataclasses.replace(e, integration=own) for e, own in zip(found, integration)]
+
+
+def _gains(quadrature: Quadrature, integral: Integral, indices: Sequence[Weights] | None) -> Array:
+    """Return what each run, or each fold of families, adds to the sums: (sums, metrics, units).
+
+    With y the output of a run and f its cross-validated prediction, let
+
+        t_A = D(y, f(x_A, X'_{-A})) - D(f(x), f(x_A, X'_{-A})).
+
+    To first order in y - f, the true D_A is that of the metamodel plus 2 E t_A: these terms are
+    the influence function of the fit (Chernozhukov et al., 2018; Williamson et al., 2021). Their
+    mean overshoots by the second order, so it moves no estimate: intervals reach to it.
+    """
+    if quadrature.refits:
+        return np.zeros((*integral.shape(indices), 2))
+    rows = quadrature.from_runs(integral.subsets(indices))
+    folds = [dataclasses.replace(e, law=quadrature.law) for e in quadrature.emulators[1:]]
+    sizes = np.bincount(rows.sections)
+    sums = integral.sums(indices, folds, rows).sum(axis=2)[..., : len(sizes)]
+    return np.asarray(2.0 * sums[..., sizes > 0] / sizes[sizes > 0])
+
+
+class StepEstimator(Dissimilarities):
+    """The estimates of a pilot under the metrics of many steps: a list of them for each index."""
+
+    def __init__(
+        self, quadrature: Quadrature, metrics: Sequence[OutputMetric], lacks: Sequence[Shortfall]
+    ) -> None:
+        self._quadrature, self._integral = quadrature, Integral(quadrature, metrics)
+        self._lacks, self.count = lacks, len(quadrature.plan.players)
+
+    def weighted(self, indices: Sequence[Weights] | None) -> list[Any]:
+        rows = self._quadrature.pilot(self._integral.subsets(indices))
+        return list(zip(*_piloted(self._quadrature, self._integral, self._lacks, indices, rows)))
+
+    def own_shapley(self) -> list[Estimate]:
+        return self.weighted(None)
 
 
 class QuickEstimator(Dissimilarities):

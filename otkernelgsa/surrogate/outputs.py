@@ -11,9 +11,10 @@ import numpy as np
 from ..common.arrays import IN_MEMORY, Array
 from ..common.estimate import Estimate
 from ..common.randomness import sobol_points, stream
+from ..estimators.probability import clopper_pearson
 from ..gram.work import SECOND
 from ..parallel.workers import single_threaded_blas
-from .errors import jackknife, joined
+from .errors import SURE, jackknife, joined
 from .quadrature import FEWEST_POINTS, HELD_POINTS, QUANTILE, SECTIONS, Quadrature
 from .surrogate import NEAR_RUNS, Emulator, Surrogate
 
@@ -46,6 +47,8 @@ class Outputs:
     reach: Array
     #: The least and the greatest value that the output may take.
     limits: Array
+    #: The number of runs that are a sample of the unchanged law, in each column.
+    drawn: Array
 
     def of(self, columns: list[int]) -> Outputs:
         return Outputs(*(values[..., columns] for values in vars(self).values()))
@@ -68,6 +71,16 @@ class Outputs:
             joined(own, squared, step, (far, far), (low, high), len(fits) - 1)
             for own, squared, step, far, low, high in zip(value, variance, steps, reach, *limits)
         ]
+
+    def counted_quantiles(self, p: float, level: float) -> Array:
+        """Return the ends between which a count of the runs would leave the quantile `p`."""
+        size = int(self.drawn[0])
+        _, low, high = clopper_pearson(p, size, level) if size else (p, 0.0, 1.0)
+        ends = [np.quantile(some, [low, high], axis=0) for some in (self.whole, self.variants[1])]
+        # A sample may have no run beyond a far quantile, and then sets no bound on that side.
+        bounded = np.c_[[(1 - p) ** size, p**size]] < (1 - level) / 2
+        found = np.min(ends, axis=0)[0] - self.reach, np.max(ends, axis=0)[1] + self.reach
+        return np.where(bounded, found, np.c_[[-np.inf, np.inf]])
 
     def _samples(self) -> list[Array]:
         sections = self.whole.reshape(SECTIONS, -1, self.whole.shape[1])
@@ -112,7 +125,34 @@ def simulate_outputs(
         extremes = np.vstack([extremes, lowest, whole.max(axis=0) + residuals.max(axis=0) + reach])
     limits = np.array([extremes.min(axis=0), extremes.max(axis=0)])
     errors = np.full(len(reach), factor), squares / len(truths), reach
-    return Outputs(whole, np.array([first, rough, flat]), fits, laws, *errors, limits)
+    if surrogate.study.is_sample and surrogate.structure.exchangeable and not law.changes:
+        whole = _unrefuted(whole, truths)
+    return Outputs(
+        whole,
+        np.array([first, rough, flat]),
+        fits,
+        laws,
+        *errors,
+        limits,
+        np.full(len(reach), surrogate.study.drawn.sum()),
+    )
+
+
+def _unrefuted(values: Array, runs: Array) -> Array:
+    """Move the values whose ranks a sample of `runs` rules out, to the nearest that it allows.
+
+    The share of the law under the k-th of n runs follows a Beta law of parameters k and n + 1 - k.
+    """
+    from scipy.special import betaincinv
+
+    ranks, levels = np.arange(1, len(runs) + 1), (np.arange(len(values)) + 0.5) / len(values)
+    # The chance of a wrong move grows with the ranks that are tested, about as their root.
+    risk = (1.0 - SURE) / len(runs) ** 0.5
+    most, least = (betaincinv(ranks, ranks[::-1], p) for p in (1.0 - risk, risk))
+    ends = np.pad(np.sort(runs, axis=0), ((1, 1), (0, 0)), constant_values=(-np.inf, np.inf))
+    places = values.argsort(axis=0).argsort(axis=0)
+    low, high = ends[np.searchsorted(most, levels)], ends[np.searchsorted(least, levels) + 1]
+    return np.clip(values, *(np.take_along_axis(end, places, axis=0) for end in (low, high)))
 
 
 def _among_runs(points: Array, runs: Array) -> Array:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..common.arrays import Array
-from ..estimators.probability import Probability, clopper_pearson, share_of_runs
-from .errors import Shortfall, of_probability
+from ..estimators.probability import Probability, clopper_pearson, share_of_runs, weighted_share
+from ..metamodels.selection import EXACT
+from .errors import SURE, Shortfall, of_probability
 from .events import EventQuadrature, OutOfReach
 from .quadrature import Chances, Quadrature
 from .shortfall import shortfall
@@ -16,11 +17,25 @@ _ANY = Probability(0.5, 0.0, 1.0)
 
 
 def event_probability(quadrature: Quadrature, lack: Shortfall, level: float) -> Probability:
-    """Return the probability under the law that the runs stand for."""
-    study = quadrature.surrogate.study
-    flags = study.runs.outputs.values[study.drawn]
-    count = share_of_runs(flags, study.structure, level) if len(flags) else _ANY
-    return _on_either_side(quadrature.chances, lack, count, level)
+    """Return the probability under the law that the runs stand for, or theirs if they refute it.
+
+    Weighted runs say nothing of where their own law never goes, and so refute no exact fit.
+    """
+    surrogate, study = quadrature.surrogate, quadrature.surrogate.study
+    flags, weights = study.runs.outputs.values[:, 0], study.weights
+    count = sure = _ANY
+    if study.drawn.any():
+        count, sure = (share_of_runs(flags[study.drawn], study.structure, p) for p in (level, SURE))
+    elif (
+        weights is not None
+        and (weights @ flags)
+        and surrogate.loss(surrogate.values, surrogate.fit.predictions) > EXACT
+    ):
+        count, sure = (
+            weighted_share(flags[weights > 0], weights[weights > 0], p) for p in (level, SURE)
+        )
+    found = _on_either_side(quadrature.chances, lack, count if study.drawn.any() else _ANY, level)
+    return found if sure.low <= found.value <= sure.high else count
 
 
 def changed_probability(

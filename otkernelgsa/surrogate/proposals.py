@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ..common.arrays import TESTED_ROWS, Array
-from ..common.randomness import stream
+from ..common.randomness import inside_cube, stream
 from ..design.dependence import causes
 from ..diagnostics.log import option
 from ..parallel.workers import single_threaded_blas
@@ -29,6 +29,10 @@ _LEAST_DEVIATION = 0.25
 _TRIALS = 8
 #: Among many inputs that draws points to the centre: they keep the law's spread with fewer.
 _EVEN_TRIALS = 2
+#: A border is off by a few of the spacings between runs, each about 2.5 / n in normal scores.
+_BLUR = 8.0
+#: The doubt that is spread over the whole law, beside that at the borders.
+_ELSEWHERE = 0.2
 
 
 @single_threaded_blas()
@@ -48,15 +52,18 @@ def propose(surrogate: Surrogate, size: int, waiting: Table | None) -> Table:
     generator = stream(surrogate.plan.seed, "proposals", made + len(pending))
     count = max(_CANDIDATES, 1 << (_TRIALS * size - 1).bit_length())
     everything, read = list(range(surrogate.inputs.dimension)), surrogate.whole.inputs
-    if surrogate.classes:
-        # The doubt on a draw is the chance that its likeliest class is not its own.
-        uniforms, whole = quadrature.sampler.draw(generator, count)[0], surrogate.whole
-        doubts = np.maximum(1.0 - whole.metamodel.scores(whole.points(uniforms)).max(axis=1), 0.0)
-    elif surrogate.plan.is_event:
+    metamodel, odd = surrogate.whole.metamodel, surrogate.training.x[surrogate.odd]
+    if surrogate.plan.is_event and not surrogate.classes:
         uniforms, doubts = _at_border(quadrature, generator, count)
+    elif surrogate.classes or metamodel.pieces:
+        uniforms = quadrature.sampler.draw(generator, count)[0]
+        doubts = _across_borders(surrogate, uniforms, generator)
+        doubts += _ELSEWHERE * (doubts.mean() or 1.0)
     else:
         uniforms, doubts, read = *quadrature.sampler.draw(generator, count), everything
     points = law.points(law.states(uniforms[:, :-1]), everything)
+    tests = size // 2 if len(odd) else 0
+    points[:tests] = _partly_kept(odd, points[:tests], law.blocks, generator)
     runs = np.vstack([failed, surrogate.inputs.values, pending])
 
     def places(columns: Iterable[int]) -> tuple[Array, Array]:
@@ -79,9 +86,36 @@ def propose(surrogate: Surrogate, size: int, waiting: Table | None) -> Table:
             f"away from failures, and size is {size}. Ask for fewer or, if the law comes from the "
             f"table, give {option('distribution')}."
         )
-    chosen = _spread(*places(read), doubts, allowed, size, generator)
+    chosen = np.flatnonzero(allowed[:tests]).tolist()
+    allowed[:tests] = False
+    chosen += _spread(*places(read), doubts, allowed, size - len(chosen), generator)
     found = Table(points[chosen], surrogate.inputs.names, surrogate.inputs.levels)
     return without_placeholders(found, surrogate.study.runs)
+
+
+def _across_borders(surrogate: Surrogate, uniforms: Array, generator: np.random.Generator) -> Array:
+    """Return the share of the folds that put each draw in another class or piece than the whole.
+
+    Folds share most runs, and agree more than they should. Each therefore moves the draws a little.
+    """
+    from scipy.special import ndtr, ndtri
+
+    whole, *folds = surrogate.emulators
+    sides, scores = whole.metamodel.sides(whole.points(uniforms)), ndtri(uniforms)
+    steps = (_BLUR / len(surrogate.values) * generator.standard_normal(scores.shape) for _ in folds)
+    moved = (whole.points(inside_cube(ndtr(scores + step))) for step in steps)
+    others = [fold.metamodel.sides(points) != sides for fold, points in zip(folds, moved)]
+    return np.asarray(np.any(others, axis=2).mean(axis=0))
+
+
+def _partly_kept(
+    odd: Array, draws: Array, blocks: Iterable[Sequence[int]], generator: np.random.Generator
+) -> Array:
+    """Return copies of odd runs with half their inputs drawn anew, to tell which make them odd."""
+    kept = np.asarray(generator.random(draws.shape) < 0.5)
+    for block in blocks:
+        kept[:, block] = kept[:, block[:1]]
+    return np.where(kept, np.resize(odd, draws.shape), draws)
 
 
 def _at_border(
@@ -112,7 +146,11 @@ def _at_border(
     middle = middle - max(np.quantile(middle, 0.01), 0.0)
     inside = np.flatnonzero(middle <= 0)
     least = _LEAST_DEVIATION * np.average(-middle[inside], weights=weights[inside])
-    return uniforms, weights * ndtr(-np.abs(middle) / np.hypot(deviations, least + 1e-300))
+    doubts = ndtr(-np.abs(middle) / np.hypot(deviations, least + 1e-300))
+    if whole.metamodel.pieces:
+        # At a jump, the margin is far from 0 on both sides.
+        doubts = np.maximum(doubts, _across_borders(quadrature.surrogate, uniforms, generator))
+    return uniforms, weights * doubts
 
 
 def _places(points: Array, drawn: int, inputs: Table, columns: Iterable[int]) -> Array:

@@ -119,8 +119,8 @@ class Quadrature:
         self.surrogate, self.effort, self.plan = surrogate, effort, surrogate.plan
         self.emulators, self.law, self.metric = surrogate.emulators, surrogate.law, surrogate.metric
         #: Whether the residuals of the runs cannot tell the error of the fit, and the folds must:
-        #: few runs lie near a rare event, and chosen ones lie where classes are in doubt.
-        self.refits = self.is_in_event or (surrogate.classes and not surrogate.study.is_sample)
+        #: few runs lie near a rare event or a sharp border, and chosen ones crowd a border.
+        self.refits = self.is_in_event or surrogate.was_aimed or surrogate.whole.metamodel.is_sharp
         self.costly = self.metric.kernel._costly and not surrogate.classes
         self._read = read = set(surrogate.whole.inputs)
         #: The columns that are read or that depend on those, and their players.

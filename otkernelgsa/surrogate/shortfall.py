@@ -43,22 +43,20 @@ def shortfall(quadrature: Quadrature) -> Shortfall:
     surrogate, (whole, *folds) = quadrature.surrogate, quadrature.surrogate.emulators
     points = whole.points(quadrature.probe(2**10))
     outputs = whole.noiseless(points)
-    distances = [surrogate.metric.between(outputs, fold.noiseless(points)) for fold in folds]
-    disagreements = 2.0 * np.array(distances) / quadrature.spread
-    apart = float(disagreements.mean())
+    distances = [surrogate.metric.missed(outputs, fold.noiseless(points)) for fold in folds]
+    apart = float(np.mean(distances)) / quadrature.spread
     # The jackknife's v: how far apart the fits of two studies would be.
     variance = (len(folds) - 1) * apart
-    # Chosen runs lie where classes are in doubt. The folds then stand in for the truth.
-    chosen = surrogate.classes and not surrogate.study.is_sample
-    predictivity = 1.0 - apart if chosen else quadrature.predictivity()
+    # Chosen runs lie where borders are in doubt. The folds then stand in for the truth.
+    aimed = surrogate.was_aimed and not quadrature.is_in_event
+    predictivity = 1.0 - apart if aimed else quadrature.predictivity()
     missed = min(max(1.0 - predictivity, 0.0), 1.0)
     shared = max(missed - variance, 0.0)
     if surrogate.plan.options.noise:
         # Cross-validation finds the noise too. A tuned fit has as much squared bias as variance.
         missed, shared = min(missed, 2.0 * variance), 0.0
-    invented = min(float(np.median(disagreements, axis=0).mean()), missed) / 2
     error, gaps = surrogate.missed_error, gaps_of(quadrature) + quadrature.own_gaps()
-    return Shortfall(predictivity, missed, error, shared, invented, gaps, len(folds) - 1)
+    return Shortfall(predictivity, missed, error, shared, gaps, len(folds) - 1)
 
 
 def is_poor(quadrature: Quadrature, lack: Shortfall) -> bool:

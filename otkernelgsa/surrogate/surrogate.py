@@ -218,6 +218,19 @@ class Surrogate:
         """What the fit without its fold misses of each run."""
         return np.asarray(self.training.z - self.fit.predictions)
 
+    @property
+    def odd(self) -> Array:
+        """Flags on the runs in regimes that too few show for their borders to be sure."""
+        flags = np.zeros(len(self.values), bool)
+        for pieces in self.whole.metamodel.pieces:
+            flags[self.fit.rows] |= pieces.odd
+        return flags
+
+    @property
+    def was_aimed(self) -> bool:
+        """Whether runs may crowd the borders of classes or pieces, and so overstate its errors."""
+        return not self.study.is_sample and (self.classes or bool(self.whole.metamodel.pieces))
+
     def under(self, changes: Mapping[int, Change]) -> Surrogate:
         """Return the same fits, with some inputs fixed or under other marginals."""
         emulators = [

@@ -252,7 +252,7 @@ def test_a_weak_step_of_a_field_keeps_its_own_indices_or_warns():
         return build("metamodel", uniform(2), 60, model).getTotalOrderIndicesField().getValues()
 
     np.testing.assert_allclose(along(lambda a, b: b + 100 * a * t)[0], [0, 1], atol=0.01)
-    with pytest.warns(Doubt, match=r"fits 1 of the steps poorly \(0\)"):
+    with pytest.warns(Doubt, match=r"1 of the 12 steps \(0, .* cannot be trusted"):
         along(lambda a, b: 100 * a * t + (t == 0) * np.sin(9e4 * b))
 
 

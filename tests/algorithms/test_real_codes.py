@@ -29,14 +29,16 @@ def half_widths(interval):
     return np.array(interval.getUpperBound() - interval.getLowerBound()) / 2
 
 
-@pytest.mark.parametrize("model", [rough.TUNED[0], rough.TUNED[4]])
+@pytest.mark.parametrize(
+    "model, name", [(rough.TUNED[1], "neural networks"), (rough.TUNED[4], "3 pieces")]
+)
 @pytest.mark.slow
-def test_networks_serve_caps_and_failure_modes(model):
+def test_networks_serve_ridges_and_pieces_serve_failure_modes(model, name):
     algo = default(
         *model.runs("random", 200, 0), distribution=model.law(), outputKernel=model.kernel()
     )
     assert_within_jackknife(algo, "getTotalOrderIndices", model.reference()[1])
-    assert "neural networks" in algo.getResult("indices").getSettings()["Metamodel"]
+    assert name in algo.getResult("indices").getSettings()["Metamodel"]
 
 
 @pytest.mark.slow

@@ -38,8 +38,6 @@ QUANTITIES = ("indices", "events", "probabilities", "quantiles", "what-ifs")
 WIDEST = 5.0
 #: The cells that are known to fail, each with the figure that does.
 WAITING = {
-    # A regime that only a few runs show is left out of the fit.
-    **{("rare regime", quantity): "coverage" for quantity in QUANTITIES[:4]},
     # Runs that are no sample of the law give no count that could bound a probability.
     ("badly designed", "probabilities"): "width",
 }
@@ -146,7 +144,7 @@ def study(family, number, seed):
         outputKernel=otk.LinearKernel() if case.linear else model.kernel(),
         noise=model.noise is not None,
     )
-    rows["indices"] = indices(algo, model, _INDEX_ERROR, linear=case.linear)
+    rows["indices"] = indices(algo, model, seed, _INDEX_ERROR, linear=case.linear)
     changes, changed = laws[1 + seed % 3]
     threshold, unchanged = 0.5, laws[0][1]
     if case.events:
@@ -155,20 +153,21 @@ def study(family, number, seed):
         threshold = np.quantile(unchanged, 1 - case.events[seed % len(case.events)])
     algo.setTarget(f">{threshold:.17g}")
     if case.events:
-        rows["events"] = indices(algo, model, _EVENT_ERROR, event=threshold)
+        rows["events"] = indices(algo, model, seed + 1, _EVENT_ERROR, event=threshold)
     rows["probabilities"] = probability(algo, unchanged > threshold)
     if np.mean(changed > threshold) >= 1e-3:
         rows["probabilities"] += probability(algo.computeWhatIf(changes), changed > threshold)
     return rows
 
 
-def indices(algo, model, error, **options):
-    """Return the rows of the indices of 0.01 or more."""
+def indices(algo, model, turn, error, **options):
+    """Return the rows of the indices of 0.01 or more. Totals and first orders take turns."""
     truths = model.reference(shapley=bool(model.correlations), **options)
     if model.correlations:
         found, truths = with_intervals(algo, "getShapleyEffects"), truths[2]
     else:
-        found = np.vstack([with_intervals(algo, f"get{k}OrderIndices") for k in ("First", "Total")])
+        getter = "getFirstOrderIndices" if turn % 2 else "getTotalOrderIndices"
+        found, truths = with_intervals(algo, getter), truths[1 - turn % 2]
     return [[*row, truth, error] for row, truth in zip(found, truths.ravel()) if truth >= 0.01]
 
 

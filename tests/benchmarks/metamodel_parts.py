@@ -18,7 +18,8 @@ import openturns as ot
 import otkernelgsa as otk
 from otkernelgsa.analyses import metamodel, what_if
 from otkernelgsa.analyses.path import fit
-from otkernelgsa.metamodels import network, selection
+from otkernelgsa.metamodels import fit as fitting
+from otkernelgsa.metamodels import network
 from otkernelgsa.surrogate import errors, events, outputs, probability, quadrature, shortfall
 from tests.benchmarks import coverage
 from tests.benchmarks.measures import on_each_core
@@ -43,7 +44,6 @@ def lacking(**changes):
 TERMS = {
     "step": (["heavy-tailed"], [(module, "joined", no_step) for module in (errors, outputs)]),
     "shared miss": (["unresolved"], lacking(shared=0.0)),
-    "invented share": (["rough"], lacking(invented=0.0)),
     "unread input": (["badly designed"], lacking(relative_error=-1 / 3)),
     "unsupported share": (
         ["badly designed"],
@@ -99,7 +99,7 @@ def missed(name, size, seed, constants):
     """Return the share of the output that networks alone miss, on new points."""
     with (
         mock.patch.multiple(network, **constants),
-        mock.patch.object(selection, "FAMILIES", [network.FAMILY]),
+        mock.patch.object(fitting, "FAMILIES", [network.FAMILY]),
     ):
         fitted = fit(algorithm(name, size, seed)._plan)
         x, y = MODELS[name].runs("random", 4000, 0)

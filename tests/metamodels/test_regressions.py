@@ -1,5 +1,7 @@
 """Kriging and chaos beside textbook twins."""
 
+import functools
+
 import numpy as np
 import openturns as ot
 import pytest
@@ -15,7 +17,8 @@ from otkernelgsa.metamodels.process import (
     _Likelihood,
     fit_process,
 )
-from otkernelgsa.metamodels.transformations import transformations
+from otkernelgsa.metamodels.selection import Candidate, Form
+from otkernelgsa.metamodels.transformations import coordinates, transformations
 from tests.cases import assert_mean_is
 
 G = np.random.default_rng(0)
@@ -61,18 +64,20 @@ def test_predictions_solve_the_kriging_system():
     matrix[1:, 1:] = MATERN.between(process.parameters[:-1], LABELS, X, X)
     system = matrix[:31, :31] + np.diag([-1.0] + [np.exp(process.parameters[-1])] * 30)
     weights = np.linalg.solve(system, matrix[:31, 31:])[1:]
-    np.testing.assert_allclose(process._kriged(X[30:]), weights.T @ Z[:30], atol=1e-8)
-    np.testing.assert_array_equal(
-        process(X[:30] + [0.4, -0.4, 0]), process._kriged(X[:30] + [0.4, -0.4, 0])
-    )
+    np.testing.assert_allclose(process(X[30:]), weights.T @ Z[:30], atol=1e-8)
 
 
-def test_a_process_goes_on_straight_beyond_its_runs():
-    x = np.linspace(-2, 2, 30)[:, None]
-    process = fit_process(MATERN, x, LABELS[:1], x + 0.3 * np.exp(-4 * x**2))
-    far = np.array([[10.0], [20.0], [30.0]])
-    assert np.diff(process(far)[:, 0], 2) == pytest.approx(0, abs=1e-6)
-    assert process(far)[2, 0] > 15 > 2 * process._kriged(far)[2, 0]
+@pytest.mark.parametrize(
+    "fit, least", [(functools.partial(fit_process, MATERN), 15), (fit_chaos, 2)]
+)
+def test_an_inexact_fit_goes_on_straight_beyond_its_runs(fit, least):
+    x = np.linspace(-2, 2, 60)[:, None]
+    z, inputs = x + 0.3 * np.exp(-(x**2)), coordinates(x, LABELS[:1])[0]
+    output = transformations(z[:, 0])[0]
+    candidate = Candidate(Form(inputs, (output,)), fit(inputs(x), LABELS[:1], output(z)))
+    far = candidate(np.array([[10.0], [20.0], [30.0]]))[:, 0]
+    assert not candidate.is_exact and np.diff(far, 2) == pytest.approx(0, abs=1e-6)
+    assert far[2] > least
 
 
 def test_chaos_finds_a_sparse_polynomial_and_nothing_in_noise():

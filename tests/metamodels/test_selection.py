@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from otkernelgsa.metamodels import FAMILIES, selection
+from otkernelgsa.metamodels import FAMILIES, fit, selection
 from otkernelgsa.metamodels.base import Family, Refits
 from tests.cases import build
 
@@ -15,7 +15,7 @@ class Stump:
 
     cut: float
     levels: np.ndarray
-    name, cost = "stump", 1.0
+    name, cost, is_exact = "stump", 1.0, False
 
     def __call__(self, x):
         return self.levels[(x[:, 0] > self.cut) + 0]
@@ -33,7 +33,9 @@ def fit_stump(x, labels, z):
 
 
 def test_a_new_family_takes_one_class_and_one_line_and_wins_only_where_it_should(monkeypatch):
-    monkeypatch.setattr(selection, "FAMILIES", [Family((Refits(fit_stump),)), *FAMILIES])
+    families = [Family((Refits(fit_stump),)), *FAMILIES]
+    for module in fit, selection:
+        monkeypatch.setattr(module, "FAMILIES", families)
     x = np.random.default_rng(0).random((100, 2))
     x[:, 0] += 0.1 * (x[:, 0] > 0.5)
     for y, wins in ((x[:, 0] > 0.5) + 1e-4 * x[:, 1], True), (x[:, 0] + x[:, 1], False):

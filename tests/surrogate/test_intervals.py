@@ -29,7 +29,7 @@ def counted_width(share, size):
 
 
 def lack(missed, shared, unsupported):
-    return Shortfall(1 - missed, missed, 0.1, shared, missed / 2, [Gap(None, unsupported)], 9)
+    return Shortfall(1 - missed, missed, 0.1, shared, [Gap(None, unsupported)], 9)
 
 
 def test_the_interval_is_that_of_the_manual():

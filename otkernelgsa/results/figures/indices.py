@@ -12,6 +12,7 @@ from ...common.arrays import Array, to_array
 from ...common.settings import setting
 from ..quantities import COLORS, P_VALUES, TITLES
 from .figure import (
+    AREA,
     BOLD,
     DASHED,
     DOTTED,
@@ -91,11 +92,14 @@ def convergence_figure(
 
 
 def field_figure(
-    title: str, mesh: ot.Mesh, names: Sequence[str], shares: dict[str, Array]
+    title: str, mesh: ot.Mesh, names: Sequence[str], shares: dict[str, Array], band: Any
 ) -> Figure:
-    """Draw shares of shape (vertices, inputs): as maps on a plane mesh, or else as curves."""
+    """Draw shares of shape (vertices, inputs): as maps on a plane mesh, or else as curves.
+
+    A `band` has some steps, and the two ends of the intervals of the last shares there.
+    """
     if mesh.getDimension() != 2:
-        return _curves(title, mesh, names, shares)
+        return _curves(title, mesh, names, shares, band)
     key, vertices = list(shares)[-1], to_array(mesh.getVertices())
     corners = np.array([list(simplex) for simplex in mesh.getSimplices()], dtype=int)
     # Without triangles, each vertex is a cell.
@@ -123,7 +127,9 @@ def field_figure(
     return Figure(title, _axes(mesh)[0], _axes(mesh)[1], marks)
 
 
-def _curves(title: str, mesh: ot.Mesh, names: Sequence[str], shares: dict[str, Array]) -> Figure:
+def _curves(
+    title: str, mesh: ot.Mesh, names: Sequence[str], shares: dict[str, Array], band: Any
+) -> Figure:
     """Draw the inputs that reach highest. A solid line includes interactions, if any line does."""
     *others, key = shares
     shown, marks = np.argsort(-shares[key].max(axis=0), kind="stable")[: len(COLORS)], []
@@ -131,6 +137,9 @@ def _curves(title: str, mesh: ot.Mesh, names: Sequence[str], shares: dict[str, A
     if mesh.getDimension() == 1:
         places, axis = to_array(mesh.getVertices())[:, 0], _axes(mesh)[0]
     order = np.argsort(places, kind="stable")
+    for i, color in zip(shown, COLORS) if band else ():
+        x, (low, high) = places[list(band[0])], band[1][..., i].clip(-0.2, 1.2)
+        marks.append(Mark(AREA, np.r_[x, x[::-1]], np.r_[low, high[::-1]], f"{color}30"))
     for i, color in zip(shown, COLORS):
         marks.append(Mark(SOLID, places[order], shares[key][order, i], color, names[i]))
         marks += [Mark(DASHED, places[order], shares[other][order, i], color) for other in others]

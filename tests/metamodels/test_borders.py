@@ -1,0 +1,66 @@
+"""Trees, logistic regressions and regimes, on borders that are known."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from otkernelgsa.design.structure import Structure
+from otkernelgsa.metamodels.base import Training
+from otkernelgsa.metamodels.logistic import fit_logistic
+from otkernelgsa.metamodels.regimes import find_regimes
+from otkernelgsa.metamodels.tree import fit_trees
+from otkernelgsa.parallel.workers import INLINE
+
+few = settings(max_examples=8, deadline=None, derandomize=True)
+SEEDS = st.integers(0, 2**31)
+NUMBERS = np.zeros(5, bool)
+
+
+def training(x, flags):
+    marks = np.c_[~flags, flags] + 0.0
+    return Training(x, marks, NUMBERS, Structure(len(x)).folds(), INLINE, classes=True)
+
+
+@few
+@given(SEEDS)
+def test_each_cut_of_a_corner_is_in_the_middle_of_the_runs_that_it_alone_parts(seed):
+    x = np.random.default_rng(seed).standard_normal((200, 5))
+    low, high = x[:, 1] < 0.3, x[:, 3] > -0.2
+    cuts = dict(fit_trees(training(x, low & high), None)[0].cuts)
+    assert cuts == pytest.approx(
+        {
+            1: (x[high & low, 1].max() + x[high & ~low, 1].min()) / 2,
+            3: (x[low & high, 3].min() + x[low & ~high, 3].max()) / 2,
+        }
+    )
+
+
+@pytest.mark.parametrize("degree, border", [(1, lambda a, b: a - 0.7 * b), (2, np.hypot)])
+def test_a_logistic_border_parts_its_runs_and_misplaces_a_few_in_n(degree, border):
+    x, new = np.random.default_rng(0).standard_normal((2, 300, 5))
+    fit = fit_logistic(degree, training(x, border(*x.T[:2]) > 1), None)[0]
+    assert np.array_equal(fit(x)[:, 1] > 0.5, border(*x.T[:2]) > 1)
+    assert not fit.odds.terms[:, 2:].any()
+    # With k terms, about k new points in n are misplaced, and at most 4.5 deviations more.
+    count = len(fit.odds.terms)
+    assert np.sum((fit(new)[:, 1] > 0.5) != (border(*new.T[:2]) > 1)) < count + 4.5 * count**0.5
+
+
+@few
+@given(SEEDS, st.floats(1e-3, 1e3), st.floats(-1e3, 1e3))
+def test_regimes_that_overlap_are_found_in_any_unit(seed, unit, origin):
+    x = np.random.default_rng(seed).standard_normal((150, 5))
+    second = x[:, 0] + x[:, 1] > 0.8
+    z = origin + unit * np.where(second, 2 - x[:, 2], x[:, 2] * x[:, 3] + 0.5 * x[:, 0])
+    assert np.array_equal(find_regimes(x, NUMBERS, z, 1e-3 * z.var()).codes, second)
+
+
+@few
+@given(SEEDS)
+def test_a_lone_odd_run_is_a_regime_and_a_polynomial_has_none(seed):
+    x = np.random.default_rng(seed).standard_normal((100, 5))
+    z = x[:, 0] * x[:, 1] + x[:, 2] ** 2
+    assert not find_regimes(x, NUMBERS, z, 1e-3).codes.any()
+    z[7] += 10
+    assert np.flatnonzero(find_regimes(x, NUMBERS, z, 1e-3).codes).tolist() == [7]
