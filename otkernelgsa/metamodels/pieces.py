@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array, by_appearance
-from . import FAMILIES, tree
+from . import FAMILIES, chaos, tree
 from .components import Classes, brier, find_classes
 from .regimes import FEWEST_RUNS, find_regimes
 from .selection import CLOSE, EXACT, Blend, Selection
@@ -28,6 +28,8 @@ _PROMISING = 3.0
 _ENOUGH = 0.02
 #: A run is misplaced if its piece misses it so many times more than another, and than most runs.
 _MISPLACED = 3.0
+#: Each fold leans by these log-odds: a tenth of a gap, which the jackknife makes gap / √12.
+_LEANING = 0.4
 _QUICK = [family for family in FAMILIES if not family.slow]
 
 
@@ -50,7 +52,7 @@ class Pieces:
     border: Blend
     classes: Classes
     #: The inputs of all the runs, the piece of each, and flags on those that are odd: their piece
-    #: has too few for a regression or a sure border.
+    #: has too few for a sure border.
     runs: Array
     codes: Array
     odd: Array
@@ -138,7 +140,11 @@ def _fitted(whole: Selection, codes: Array, odd: Array) -> list[Pieces]:
             break
         codes = np.where(wrong, gaps.argmin(axis=1), codes)
     borders, classes = _borders(whole, _values(pieces[0], x), codes)
-    return [Pieces(*each, classes, x, codes, odd[codes]) for each in zip(pieces, borders)]
+    # Most folds have the very runs that set the border, and would hide the gap between those.
+    signs = 1 - 2 * (np.arange(len(pieces))[:, None] >> np.arange(len(odd) - 1) & 1)
+    leanings = np.exp(_LEANING * np.pad(signs[1:], ((1, 0), (1, 0))))
+    sides = (dataclasses.replace(classes, odds=classes.odds * each) for each in leanings)
+    return [Pieces(*each, x, codes, odd[codes]) for each in zip(pieces, borders, sides)]
 
 
 def _are_better(whole: Selection, fits: list[Pieces], smooth: Sequence[Blend]) -> bool:
@@ -146,8 +152,8 @@ def _are_better(whole: Selection, fits: list[Pieces], smooth: Sequence[Blend]) -
 
     Where the side of a point is in doubt, a smooth fit hedges, which halves its squared error and
     spoils the law of the output. Pieces so win up to twice its loss, if their border makes half as
-    many mistakes as a guess. No fold can predict odd runs: on those, each fit is judged by what it
-    makes of them once it has seen them.
+    many mistakes as a guess. No fold can predict odd runs. Pieces hold them by construction, and
+    the smooth fit is judged by what it makes of them once it has seen them.
     """
     training, codes, odd = whole.training, fits[0].codes, fits[0].odd
     sides = training.cross_validated([fit.sides for fit in fits[1:]])[:, 0]
@@ -158,7 +164,7 @@ def _are_better(whole: Selection, fits: list[Pieces], smooth: Sequence[Blend]) -
         np.take_along_axis(values, sides[:, None], 1),
         training.cross_validated(smooth[1:]),
     )
-    parted[odd], plain[odd] = fits[0](training.x)[odd], smooth[0](training.x)[odd]
+    parted[odd], plain[odd] = training.z[odd], smooth[0](training.x)[odd]
     return np.mean(sides != codes) <= guessed / 2 and whole.loss(parted) < 2 * whole.loss(plain)
 
 
@@ -182,8 +188,10 @@ def _piece(whole: Selection, rows: Array, first: Array | None) -> list[Piece]:
             # A fold that holds all the runs of a piece has no border for it: any value serves.
             fits: Sequence[Any] = [own.z[kept | ~kept.any()].mean() for kept in own.folds.kept]
             found = missed(np.array(fits)[1 + own.folds.own, None])
-        elif len(np.unique(own.x, axis=0)) >= FEWEST_RUNS and least > EXACT**2:
-            fits = Selection(own, whole.options, missed, own.part_of(whole.known), _QUICK).best()
+        elif least > EXACT**2 and own.folds.kept.sum(axis=1).min() > 2:
+            few = len(np.unique(own.x, axis=0)) < FEWEST_RUNS
+            families = [chaos.FAMILY] if few else _QUICK
+            fits = Selection(own, whole.options, missed, own.part_of(whole.known), families).best()
             found = missed(own.cross_validated(fits[1:]))
         if found < least:
             best, least = [Piece(fit, base is first) for fit in fits], found

@@ -18,7 +18,7 @@ import numpy as np
 from ..common.arrays import Array
 from .chaos import Chaos, forward_selection, polynomials
 
-#: A regime of fewer runs has no regression of its own.
+#: The runs of a smaller regime are odd.
 FEWEST_RUNS = 8
 _MOST_REGIMES, _MOST_TERMS, _FITTED_ROWS, _MOST_BANDS = 4, 500, 300, 12
 #: Student's degrees of freedom, and the steepness of a regime's odds in its fitted indicator.

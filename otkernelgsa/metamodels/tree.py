@@ -29,15 +29,18 @@ class Leaf:
 
 @dataclasses.dataclass(frozen=True)
 class Node:
+    """A cut in the middle of a gap between runs. The true one is as likely anywhere in the gap."""
+
     column: int
     threshold: float
+    gap: float
     below: Tree
     above: Tree
     name, cost = "thresholds", 8.0
 
     def __call__(self, x: Array) -> Array:
-        high = x[:, self.column] > self.threshold
-        return np.where(high[:, None], self.above(x), self.below(x))
+        high = np.clip(0.5 + (x[:, self.column, None] - self.threshold) / self.gap, 0.0, 1.0)
+        return np.asarray(high * self.above(x) + (1.0 - high) * self.below(x))
 
     @property
     def cuts(self) -> tuple[tuple[int, float], ...]:
@@ -80,19 +83,19 @@ def _grown(x: Array, marks: Array, depth: int) -> Tree:
     if not depth or marks.any(axis=0).sum() < 2 or not np.ptp(x, axis=0).any():
         return _leaf(marks)
     below = np.cumsum(marks[np.argsort(x, axis=0, kind="stable")], axis=0)
-    column, threshold = _best_cut(x, entropy(below[:-1]) + entropy(below[-1] - below[:-1]))
+    column, threshold, gap = _best_cut(x, entropy(below[:-1]) + entropy(below[-1] - below[:-1]))
     high = x[:, column] > threshold
-    return Node(column, threshold, *(_grown(x[s], marks[s], depth - 1) for s in (~high, high)))
+    return Node(column, threshold, gap, *(_grown(x[s], marks[s], depth - 1) for s in (~high, high)))
 
 
-def _best_cut(x: Array, losses: Array) -> tuple[int, float]:
-    """Return the column and the middle of the gap of least loss, among the gaps of each column."""
+def _best_cut(x: Array, losses: Array) -> tuple[int, float, float]:
+    """Return the column, the middle and the width of the gap of least loss, in any column."""
     ordered = np.sort(x, axis=0)
     gaps = np.diff(ordered, axis=0)
     # Between equal losses, the widest gap is the likeliest to hold the border.
     losses = np.where(gaps > 0, losses - 1e-6 * gaps, np.inf)
     rank, column = np.unravel_index(losses.argmin(), losses.shape)
-    return int(column), float(ordered[rank : rank + 2, column].mean())
+    return int(column), float(ordered[rank : rank + 2, column].mean()), gaps[rank, column]
 
 
 def _refined(tree: Tree, x: Array, marks: Array) -> Tree:
@@ -105,16 +108,18 @@ def _refined(tree: Tree, x: Array, marks: Array) -> Tree:
     )
     if gains.min() >= 0 or gains.max() <= 0:
         return _refined(tree.above if gains.sum() > 0 else tree.below, x, marks)
-    column, threshold, decided = tree.column, tree.threshold, x[gains != 0]
+    column, threshold, gap, decided = tree.column, tree.threshold, tree.gap, x[gains != 0]
     if np.ptp(decided, axis=0).any():
         order = np.argsort(decided, axis=0, kind="stable")
-        column, threshold = _best_cut(decided, np.cumsum(gains[gains != 0][order], axis=0)[:-1])
+        column, threshold, gap = _best_cut(
+            decided, np.cumsum(gains[gains != 0][order], axis=0)[:-1]
+        )
     high = x[:, column] > threshold
     below, above = (
         _refined(tree.below, x[~high], marks[~high]),
         _refined(tree.above, x[high], marks[high]),
     )
-    return Node(column, threshold, below, above)
+    return Node(column, threshold, gap, below, above)
 
 
 FAMILY = Family((fit_trees,), numbers=False, classes=True)

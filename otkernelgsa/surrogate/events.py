@@ -38,7 +38,8 @@ _ENOUGH, _POOL_WORK = 8000, 2 * SECOND
 #: The most rows that are made of one pool.
 _ROWS = 2**13
 #: Replicates look for their own points inside where the law has this many times the event's mass.
-_NEAR = 4
+#: With jumps, they look at one of so many other points too.
+_NEAR, _THINNED = 4, 8
 #: The most extreme points of a pool, which stand for an event that it does not reach.
 _SHIFTED = 256
 #: An event with no run inside is beyond them if a random sample would hold fewer runs of it.
@@ -117,6 +118,13 @@ class EventQuadrature(Quadrature):
         margins, mass = np.where(inside, -np.inf, self.border.margins(values)), weights @ inside
         order = np.argsort(margins, kind="stable")
         near = np.sort(order[np.cumsum(weights[order]) - weights[order] < _NEAR * mass])
+        reach = margins[near].max()
+        if surrogate.whole.metamodel.pieces:
+            # A point may be next to a jump whatever its margin. A part of the pool stands for all.
+            others = np.setdiff1d(np.arange(len(weights) // _THINNED), near)
+            moved = [holds(fold.draw(uniforms[others])) for fold in self.emulators[1:]]
+            weights[others] *= _THINNED
+            near = np.r_[near, others[np.any(moved, axis=0)]]
         members = [inside[near], *(holds(s.draw(uniforms[near])) for s in self.emulators[1:])]
         shares = np.array(members) @ weights[near] / len(weights)
         by_section = np.bincount(sections, weights * inside) / mass
@@ -126,7 +134,7 @@ class EventQuadrature(Quadrature):
         self._pilot = self._rows_of(
             uniforms[near], weights[near], sections[near], members, generator
         )
-        crossing = self._crossing(values[near], margins[near].max(), generator) @ weights[near]
+        crossing = self._crossing(values[near], reach, generator) @ weights[near]
         #: The chance that a residual takes a point across the border, over p (1 - p).
         self._crossed = float(crossing / mass / (1.0 - shares[0]))
         #: The runs on the rarer side, and how many a sample of the law would have there.

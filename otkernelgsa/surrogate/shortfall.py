@@ -45,8 +45,9 @@ def shortfall(quadrature: Quadrature) -> Shortfall:
     outputs = whole.noiseless(points)
     distances = [surrogate.metric.missed(outputs, fold.noiseless(points)) for fold in folds]
     apart = float(np.mean(distances)) / quadrature.spread
-    # The jackknife's v: how far apart the fits of two studies would be.
-    variance = (len(folds) - 1) * apart
+    # The jackknife's v: how far apart the fits of two studies would be. D grows as the square of
+    # an error of a smooth fit, but only as the distance by which a sharp border is off.
+    variance = (len(folds) - 1) ** (0.5 if whole.metamodel.is_sharp else 1.0) * apart
     # Chosen runs lie where borders are in doubt. The folds then stand in for the truth.
     aimed = surrogate.was_aimed and not quadrature.is_in_event
     predictivity = 1.0 - apart if aimed else quadrature.predictivity()

@@ -79,8 +79,16 @@ def one_at_a_time(generator, size, count):
 
 
 def with_regime(name):
+    """Return a case whose samples have a run in the regime: nothing can tell it from the others."""
     law, ordinary, regime = rare_regimes.CASES[name]
-    return Model(name, law, lambda *x: ordinary(*x) + regime(*x))
+
+    def design(generator, size, count):
+        while not regime(*(rows := generator.random((size, count))).T).any():
+            pass
+        return rows
+
+    model = Model(name, law, lambda *x: ordinary(*x) + regime(*x))
+    return Case(model, design=design, events=(0.02,))
 
 
 PRODUCT = Model(
@@ -125,9 +133,7 @@ FAMILIES = {
         Case(rough.pass_or_fail(MODELS[name]), 3, size=300, events=())
         for name in ("Two regimes", "Three modes", "Crest")
     ],
-    "rare regime": [
-        Case(with_regime(name), events=(0.02,)) for name in ("A corner", "A step of 4")
-    ],
+    "rare regime": [with_regime("A corner"), with_regime("A step of 4")],
 }
 
 

@@ -35,24 +35,29 @@ CASES = {
 
 
 def replicate(name, seed):
-    """Return whether a run is in the regime, the interval holds the truth, and a warning came."""
+    """Return the runs in the regime, the estimate over the truth, and whether it is covered."""
     law, ordinary, regime = CASES[name]
     model = Model(name, law, lambda *x: ordinary(*x) + regime(*x))
     threshold = Model(name, law, ordinary).threshold(0.003)
     points = model.points(model._scores(np.random.default_rng(0), 2**20))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        algo = study(model, seed, target=f">{threshold:.17g}")
-        low, high = ends(algo.getProbabilityInterval())
-    seen = regime(*np.array(algo.getInputSample()).T).any()
-    return seen, low <= np.mean(model.function(*points) > threshold) <= high, bool(caught)
+    warnings.simplefilter("ignore")
+    algo = study(model, seed, target=f">{threshold:.17g}")
+    low, high = ends(algo.getProbabilityInterval())
+    count = np.count_nonzero(regime(*np.array(algo.getInputSample()).T))
+    exact = np.mean(model.function(*points) > threshold)
+    return count, algo.getProbabilityEstimate() / exact, low <= exact <= high
 
 
 if __name__ == "__main__":
     seeds = range(100, 100 + (int(sys.argv[1]) if len(sys.argv) > 1 else 20))
-    print("Of the samples with a run in the regime: covered, warned, and neither.")
+    print("Samples with one run in the regime, then with more: those within a factor of 3, those")
+    print("covered, and the least and greatest ratio to the truth.")
     for name in CASES:
-        found = np.array(on_each_core(replicate, [(name, seed) for seed in seeds]))
-        _, covered, warned = found[found[:, 0]].T
-        silent = np.sum(~covered & ~warned)
-        print(f"{name:14} of {len(covered)}: {covered.sum()}, {warned.sum()}, {silent}", flush=True)
+        count, ratio, held = np.array(on_each_core(replicate, [(name, seed) for seed in seeds])).T
+        line = [
+            f"of {some.sum():2}: {np.sum(np.abs(np.log(ratio[some] + 1e-300)) < np.log(3)):2}, "
+            f"{held[some].sum():2.0f}, {ratio[some].min():5.2f} to {ratio[some].max():5.2f}"
+            for some in (count == 1, count > 1)
+            if some.any()
+        ]
+        print(f"{name:14}", *line, sep="   ", flush=True)
