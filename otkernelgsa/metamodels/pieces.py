@@ -113,18 +113,24 @@ def smooth_or_pieces(selection: Selection) -> Sequence[Blend] | Sequence[Pieces]
     # A copy of a run would predict it in any regime.
     copies = by_appearance(map(bytes, np.c_[x, z]))
     rows = np.unique(copies, return_index=True)[1]
-    found = find_regimes(
-        inputs(x[rows]), inputs.labels, z[rows, 0], missed * max(CLOSE / loss, _ENOUGH)
-    )
-    odd = np.bincount(found.codes) < FEWEST_RUNS
-    if not found.codes.any() or odd[0] or _PROMISING * np.mean(found.residuals**2) > missed:
-        return smooth
-    fits = _fitted(selection, found.codes[copies], odd)
-    return fits if _are_better(selection, fits, smooth) else smooth
+    enough = missed * max(CLOSE / loss, _ENOUGH)
+    best: Sequence[Blend] | Sequence[Pieces] = smooth
+    for found in find_regimes(inputs(x[rows]), inputs.labels, z[rows, 0], enough):
+        odd = np.bincount(found.codes) < FEWEST_RUNS
+        if not odd[0] and _PROMISING * np.mean(found.residuals**2) < missed:
+            fits, within = _fitted(selection, found.codes[copies], odd)
+            best = fits if _are_better(selection, fits, smooth) else best
+            # A regression may follow a piece that a polynomial needed two regimes for.
+            if best is fits and within < enough:
+                break
+    return best
 
 
-def _fitted(whole: Selection, codes: Array, odd: Array) -> list[Pieces]:
-    """Fit the pieces, once more if they show that a run was in the wrong one, then the border."""
+def _fitted(whole: Selection, codes: Array, odd: Array) -> tuple[list[Pieces], float]:
+    """Fit the pieces, once more if they show that a run was in the wrong one, then the border.
+
+    Also return the mean square by which the runs are missed in their own piece.
+    """
     training, x = whole.training, whole.training.x
     for turn in range(2):
         first = _piece(whole, codes == 0, None)
@@ -144,7 +150,8 @@ def _fitted(whole: Selection, codes: Array, odd: Array) -> list[Pieces]:
     signs = 1 - 2 * (np.arange(len(pieces))[:, None] >> np.arange(len(odd) - 1) & 1)
     leanings = np.exp(_LEANING * np.pad(signs[1:], ((1, 0), (1, 0))))
     sides = (dataclasses.replace(classes, odds=classes.odds * each) for each in leanings)
-    return [Pieces(*each, x, codes, odd[codes]) for each in zip(pieces, borders, sides)]
+    fits = [Pieces(*each, x, codes, odd[codes]) for each in zip(pieces, borders, sides)]
+    return fits, float(np.mean(own**2))
 
 
 def _are_better(whole: Selection, fits: list[Pieces], smooth: Sequence[Blend]) -> bool:

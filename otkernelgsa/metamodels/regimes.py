@@ -33,8 +33,11 @@ class Regimes(NamedTuple):
     residuals: Array
 
 
-def find_regimes(x: Array, labels: Array, z: Array, enough: float) -> Regimes:
-    """Split the regime that misses most while that pays, or until `enough` is the mean square."""
+def find_regimes(x: Array, labels: Array, z: Array, enough: float) -> list[Regimes]:
+    """Return the likeliest way to two regimes, then to three and so on, while one more pays.
+
+    The regime that misses most is split, until `enough` is the mean square of the residuals.
+    """
     planes = _Mixture(polynomials(x, labels, 1, 0), x, z, enough)
     mixture = _Mixture(polynomials(x, labels, 4, _MOST_TERMS), x, z, enough)
     found = mixture.likeliest([np.zeros(len(z), int)], rounds=1, count=1)
@@ -44,7 +47,8 @@ def find_regimes(x: Array, labels: Array, z: Array, enough: float) -> Regimes:
         starts = [np.where(rows & start, new, codes) for start in _starts(x, z, residuals, rows)]
         # A polynomial can bend around a poor start, and a plane cannot.
         bands = list(x.argsort(axis=0).argsort(axis=0).T[:_MOST_BANDS] * (new + 1) // len(z))
-        starts += [each.codes for each in planes.likeliest(starts + bands, rounds=6, count=3)]
+        for some in starts[:], bands:
+            starts += [each.codes for each in planes.likeliest(some, rounds=6, count=2)]
         starts = [each.codes for each in mixture.likeliest(starts, rounds=2, count=3)]
         found += mixture.likeliest(starts, rounds=12, count=1)
         # Among three regimes, the first split alone may not pay.
@@ -55,10 +59,11 @@ def find_regimes(x: Array, labels: Array, z: Array, enough: float) -> Regimes:
     codes = found[-1].codes
     for kept, merged in itertools.combinations(range(codes.max() + 1 if codes.max() > 1 else 0), 2):
         found += mixture.likeliest([np.where(codes == merged, kept, codes)], rounds=3, count=1)
-    if close := [each for each in found if np.mean(each.residuals**2) < enough]:
-        return min(close, key=lambda each: (each.codes.max(), each.surprise))
     # As in the BIC, one more regime must gain more than chance would.
-    return min(found, key=lambda each: each.surprise + np.log(len(z)) * each.codes.max())
+    best = min(found, key=lambda each: each.surprise + np.log(len(z)) * each.codes.max())
+    found.sort(key=lambda each: -each.surprise)
+    likeliest = {each.codes.max(): each for each in found}
+    return [likeliest[most] for most in sorted(likeliest) if 0 < most <= best.codes.max()]
 
 
 def _starts(x: Array, z: Array, residuals: Array, rows: Array) -> Iterator[Array]:

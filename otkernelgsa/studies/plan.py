@@ -82,11 +82,15 @@ class Plan:
         self.players = players_of(self.groups, self.names)
         if options.checkpoint is not None and model is None:
             raise ValueError("checkpoint keeps model runs, and given data has none: leave it out.")
+        #: Whether some runs were chosen from earlier ones, and whether the design is no sample.
+        self.chosen = bool(model and any(part.chosen is not None for part in model.parts))
+        self.weighted = bool(model and (model.sampler.weighted or self.chosen))
         self.campaign = Campaign(
             self.source,
             self.law,
             self.players,
-            options.failedRuns,
+            # Chosen runs go far out, where a crash is a finding and must not end the study.
+            "drop" if self.chosen else options.failedRuns,
             options.noise,
             options.workers,
             options.checkpoint,
@@ -94,9 +98,6 @@ class Plan:
             options.target,
         )
         self.campaign.no_outputs()
-        #: Whether some runs were chosen from earlier ones, and whether the design is no sample.
-        self.chosen = bool(model and any(part.chosen is not None for part in model.parts))
-        self.weighted = bool(model and (model.sampler.weighted or self.chosen))
         self.of_process = model is not None and model.process is not None
         #: The inputs that are curves.
         self.curves = list(

@@ -16,6 +16,7 @@ from ..runs.campaign import without_placeholders
 from ..samples.table import Table
 from .events import Border
 from .fitting import LINK_LEVEL, emulators, stated_law
+from .probes import probes
 from .quadrature import Quadrature
 from .surrogate import Surrogate
 
@@ -53,8 +54,11 @@ def propose(surrogate: Surrogate, size: int, waiting: Table | None) -> Table:
     count = max(_CANDIDATES, 1 << (_TRIALS * size - 1).bit_length())
     everything, read = list(range(surrogate.inputs.dimension)), surrogate.whole.inputs
     metamodel, odd = surrogate.whole.metamodel, surrogate.training.x[surrogate.odd]
+    runs = np.vstack([failed, surrogate.inputs.values, pending])
+    far = runs[:0]
     if surrogate.plan.is_event and not surrogate.classes:
-        uniforms, doubts = _at_border(quadrature, generator, count)
+        uniforms, doubts, inside, share = _at_border(quadrature, generator, count)
+        far = probes(quadrature, inside, share, runs, size // 2)
     elif surrogate.classes or metamodel.pieces:
         uniforms = quadrature.sampler.draw(generator, count)[0]
         doubts = _across_borders(surrogate, uniforms, generator)
@@ -62,9 +66,10 @@ def propose(surrogate: Surrogate, size: int, waiting: Table | None) -> Table:
     else:
         uniforms, doubts, read = *quadrature.sampler.draw(generator, count), everything
     points = law.points(law.states(uniforms[:, :-1]), everything)
-    tests = size // 2 if len(odd) else 0
+    # Probes, and tests of odd runs, take the first places and up to half of the batch.
+    tests = size // 2 if len(odd) else len(far)
     points[:tests] = _partly_kept(odd, points[:tests], law.blocks, generator)
-    runs = np.vstack([failed, surrogate.inputs.values, pending])
+    points[: len(far)] = far
 
     def places(columns: Iterable[int]) -> tuple[Array, Array]:
         """Return where the points and the runs lie in some columns."""
@@ -120,10 +125,10 @@ def _partly_kept(
 
 def _at_border(
     quadrature: Quadrature, generator: np.random.Generator, size: int
-) -> tuple[Array, Array]:
-    """Return draws, and the mass that each may have on the wrong side of the border.
+) -> tuple[Array, Array, Array, float]:
+    """Return draws, the mass that each may have on the wrong side, some inside, and their share.
 
-    That is its weight times Φ(-U), for U = |margin| / deviation (Echard et al., 2011).
+    That mass is its weight times Φ(-U), for U = |margin| / deviation (Echard et al., 2011).
     """
     from scipy.special import ndtr
 
@@ -145,12 +150,16 @@ def _at_border(
     # An event that the metamodel does not reach is sought where it comes nearest.
     middle = middle - max(np.quantile(middle, 0.01), 0.0)
     inside = np.flatnonzero(middle <= 0)
-    least = _LEAST_DEVIATION * np.average(-middle[inside], weights=weights[inside])
+    depth = np.average(-middle[inside], weights=weights[inside])
+    # Past a jump the depth is that of the jump, which would put the whole law in doubt.
+    least = _LEAST_DEVIATION * min(depth, _LEAST_DEVIATION * np.mean(weights * middle.clip(0)))
     doubts = ndtr(-np.abs(middle) / np.hypot(deviations, least + 1e-300))
     if whole.metamodel.pieces:
         # At a jump, the margin is far from 0 on both sides.
         doubts = np.maximum(doubts, _across_borders(quadrature.surrogate, uniforms, generator))
-    return uniforms, weights * doubts
+    mass = weights[inside].sum()
+    some = uniforms[generator.choice(inside, _LEVEL, p=weights[inside] / mass)]
+    return uniforms, weights * doubts, some, mass / size
 
 
 def _places(points: Array, drawn: int, inputs: Table, columns: Iterable[int]) -> Array:

@@ -56,7 +56,9 @@ def shortfall(quadrature: Quadrature) -> Shortfall:
     if surrogate.plan.options.noise:
         # Cross-validation finds the noise too. A tuned fit has as much squared bias as variance.
         missed, shared = min(missed, 2.0 * variance), 0.0
-    error, gaps = surrogate.missed_error, gaps_of(quadrature) + quadrature.own_gaps()
+    # At a sharp border the folds hold the chance of a few misplaced runs, which needs no margin.
+    error = 0.0 if whole.metamodel.is_sharp else surrogate.missed_error
+    gaps = gaps_of(quadrature) + quadrature.own_gaps()
     return Shortfall(predictivity, missed, error, shared, gaps, len(folds) - 1)
 
 

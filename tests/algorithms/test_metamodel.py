@@ -57,7 +57,7 @@ def test_every_index_groups_and_the_words_of_the_result():
     assert algo.getClosedIndex([0, 2]) == pytest.approx(5 / 6, abs=error)
     assert algo.getTotalIndex([1, 2]) == pytest.approx(2 / 6, abs=error)
     assert algo.getInteractionIndex([0, 1, 2]) == pytest.approx(0, abs=error)
-    assert algo.getNormalization() == pytest.approx(6, rel=error) and error < 0.1
+    assert algo.getNormalization() == pytest.approx(6, rel=error) and error < 0.04
     result = algo.getResult()
     assert "(metamodel, predictivity 1.0000, n = 40)" in str(result)
     assert result.getPredictivity() == algo.getPredictivity()

@@ -153,27 +153,28 @@ def report(halves, designs, samples, tuned_only):
             print(f"{'Mean, ' + title:23} {design:10} {figures(np.exp(np.log(errors).mean(0)), 3)}")
 
 
-def published_problem(name):
+def published_problems():
     import otbenchmark
 
     # otbenchmark uses the name that OpenTURNS has dropped.
     ot.ComposedDistribution = ot.JointDistribution
-    problem = getattr(otbenchmark, name)()
+    return otbenchmark.ReliabilityBenchmarkProblemList()
+
+
+def published_problem(number):
+    problem = published_problems()[number]
     ot.RandomGenerator.SetSeed(0)
     algo = otk.KernelShapleyAlgorithm(problem.getEvent(), 80)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         algo.addRuns(120, adaptive=True)
-        return problem.getProbability(), *probability_of(algo), len(caught)
+        return problem.getName(), problem.getProbability(), *probability_of(algo), len(caught)
 
 
 def published():
-    names = ["AxialStressedBeamReliability", "FourBranchSerialSystemReliability"]
-    names += [
-        f"ReliabilityProblem{k}" for k in (8, 14, 22, 24, 25, 28, 31, 33, 35, 38, 53, 75, 107, 111)
-    ]
     print(f"\n{'':34} published      ours   interval; warnings")
-    for name, (*values, warned) in zip(names, on_each_core(published_problem, list(zip(names)))):
+    numbers = range(len(published_problems()))
+    for name, *values, warned in on_each_core(published_problem, list(zip(numbers))):
         print(f"{name:34}", *(f"{value:9.2e}" for value in values), warned)
 
 

@@ -44,7 +44,7 @@ def lacking(**changes):
 TERMS = {
     "step": (["heavy-tailed"], [(module, "joined", no_step) for module in (errors, outputs)]),
     "shared miss": (["unresolved"], lacking(shared=0.0)),
-    "unread input": (["badly designed"], lacking(relative_error=-1 / 3)),
+    "least indices": (["badly designed"], lacking(missed=0.0)),
     "unsupported share": (
         ["badly designed"],
         [(module, "largest_share", lambda gaps: 0.0) for module in (errors, what_if)],

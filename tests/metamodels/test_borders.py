@@ -53,7 +53,7 @@ def test_regimes_that_overlap_are_found_in_any_unit(seed, unit, origin):
     x = np.random.default_rng(seed).standard_normal((150, 5))
     second = x[:, 0] + x[:, 1] > 0.8
     z = origin + unit * np.where(second, 2 - x[:, 2], x[:, 2] * x[:, 3] + 0.5 * x[:, 0])
-    assert np.array_equal(find_regimes(x, NUMBERS, z, 1e-3 * z.var()).codes, second)
+    assert np.array_equal(find_regimes(x, NUMBERS, z, 1e-3 * z.var())[-1].codes, second)
 
 
 @few
@@ -61,6 +61,6 @@ def test_regimes_that_overlap_are_found_in_any_unit(seed, unit, origin):
 def test_a_lone_odd_run_is_a_regime_and_a_polynomial_has_none(seed):
     x = np.random.default_rng(seed).standard_normal((100, 5))
     z = x[:, 0] * x[:, 1] + x[:, 2] ** 2
-    assert not find_regimes(x, NUMBERS, z, 1e-3).codes.any()
+    assert not find_regimes(x, NUMBERS, z, 1e-3)
     z[7] += 10
-    assert np.flatnonzero(find_regimes(x, NUMBERS, z, 1e-3).codes).tolist() == [7]
+    assert np.flatnonzero(find_regimes(x, NUMBERS, z, 1e-3)[-1].codes).tolist() == [7]
