@@ -114,6 +114,16 @@ def test_several_outputs_from_standard_input(capsys, monkeypatch, tmp_path):
     assert piped("--output", "T_1", "--ignore", "T_2")[2] == ""
 
 
+def test_a_report_replaces_a_page_and_no_other_file(table, capsys, tmp_path):
+    results, page = tmp_path / "results1.csv", tmp_path / "report.html"
+    results.write_text("run,y\n1,2.5\n")
+    status, _, error = run(capsys, table, "--output", "height", "--html", results)
+    assert status == 2 and "no HTML page" in error and results.read_text() == "run,y\n1,2.5\n"
+    page.write_text("<!DOCTYPE html>\n<p>old</p>")
+    assert run(capsys, table, "--output", "height", "--input", "load", "--html", page)[0] == 0
+    assert "Findings" in page.read_text(encoding="utf-8")
+
+
 def test_text_csv_and_html(table, capsys, tmp_path):
     flags = table, "--output", "height", "--input", "=wind", "--input", "load"
     expected = shares(build("hsic", X[:, [1, 0]], Y))

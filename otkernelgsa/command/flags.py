@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..common.arrays import to_array
 from ..common.checks import check_between, check_integer, listing
 from ..design.structure import looks_like_pick_freeze
 from ..files.cells import clean
+from ..files.opening import first_bytes
 from ..files.selection import is_pattern, matching
 from ..runs.target import FAILED, read_threshold, strictly_between
 from ..samples.table import Table, check_memory
@@ -50,9 +52,12 @@ def check_flags(flags: argparse.Namespace) -> None:
         return
     if not os.path.isdir(os.path.dirname(flags.html) or "."):
         raise ValueError(f"--html {flags.html}: its folder does not exist.")
-    for path in filter(None, (*flags.files, flags.distribution)):
-        if all(map(os.path.exists, (flags.html, path))) and os.path.samefile(flags.html, path):
-            raise ValueError(f"--html {flags.html} would overwrite the table: give another name.")
+    # With the report's name forgotten, the flag takes the first of several files of results.
+    start = first_bytes(flags.html, 200).lower() if os.path.isfile(flags.html) else b""
+    if start and not re.search(rb"<!doctype html|<html", start):
+        raise ValueError(
+            f"--html {flags.html} would overwrite a file that is no HTML page: give another name."
+        )
 
 
 def _check_proposal(flags: argparse.Namespace) -> None:

@@ -153,6 +153,9 @@ def _algorithm(flags: argparse.Namespace, inputs: Table, outputs: Table, law: An
     free = flags.by_default and not flags.group and flags.block_size is None
     if free and flags.analysis == "hsic" and law is not None and max(map(len, Law(law).blocks)) > 1:
         flags.analysis = "shapley"
+    elif flags.by_default and flags.block_size is None and law is not None and event is not None:
+        # HSIC would count proposed runs as a sample, and they crowd the border of the event.
+        flags.analysis = "mmd"
     if flags.analysis != "mmd":
         options["blockSize"] = flags.block_size
     if flags.analysis != "hsic":

@@ -85,7 +85,8 @@ def _parser() -> _Parser:
     add(
         "--analysis",
         choices=["hsic", "mmd", "shapley"],
-        help="default: hsic; mmd with --fix or --propose; shapley if the law has a copula",
+        help="default: hsic; mmd with --fix, --propose, or a law and an event; shapley if the law "
+        "has a copula",
     )
     add("--criterion", choices=["mmd", "hsic"], help="of --analysis shapley (default: mmd)")
     add("--method", metavar="NAME", help="MMD: metamodel, nearest-neighbors, rank or pick-freeze")

@@ -83,7 +83,9 @@ def shared_keys(sides: Sequence[Side], used: Collection[str]) -> list[Keys] | No
             if _is_key(name, keys, len(shared) == 1):
                 found[name] = keys
     if (best := _best(found)) is None:
-        return None
+        # Keys may be named apart. An unnamed index in the results may count their rows anew.
+        own = [own_keys(first, used), *(own_keys(s, {*used, "column0"}) for s in sides[1:])]
+        return [keys[0] for keys in own if keys] if all(own) else None
     if not found[best][0].count_runs() and not may_number_runs(best):
         report("guessed-key", name=best)
     return found[best]

@@ -19,7 +19,7 @@ from ..design.structure import check_pick_freeze
 from ..laws.law import Law
 from ..samples.data import Data, read_data
 from ..samples.inputs import read_inputs
-from ..samples.table import Table, check_size, column_names, is_pandas, read_table
+from ..samples.table import Table, check_size, column_names, read_table, row_index
 from .model import FieldModel, Model
 from .runner import Runner
 
@@ -241,8 +241,9 @@ def read_runs(
         read_data(output_sample, "outputSample"),
     )
     check_same_size(inputs, outputs)
-    if is_pandas(input_sample) and is_pandas(output_sample):
-        _check_aligned(input_sample.index, output_sample.index)
+    indexes = row_index(input_sample), row_index(output_sample)
+    if all(index is not None for index in indexes):
+        _check_aligned(*indexes)
     return inputs, outputs
 
 

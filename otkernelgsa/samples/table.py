@@ -37,6 +37,14 @@ def library(sample: Any) -> str:
     return type(sample).__module__.partition(".")[0]
 
 
+def row_index(sample: Any) -> Any:
+    """Return the pandas index that names the runs of a pandas or an xarray object, or None."""
+    if library(sample) != "xarray":
+        return sample.index if is_pandas(sample) else None
+    array = next(iter(sample.data_vars.values())) if hasattr(sample, "data_vars") else sample
+    return array.indexes.get(array.dims[0])
+
+
 def frame_columns(sample: Any, argument: str) -> list[FrameColumn] | None:
     """Return the columns of such an object, or None for any other."""
     if type(sample).__name__ == "Categorical":

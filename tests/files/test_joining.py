@@ -139,3 +139,12 @@ def test_results_of_another_design_are_doubted():
 def test_refusals_name_the_run(files, options, words):
     with pytest.raises(ValueError, match=words):
         read(*files, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"ignore": "run"}])
+def test_keys_that_are_named_apart_join_their_files_or_are_refused(options):
+    results = RESULTS.replace("run,", "run_id,")
+    samples = read(DESIGN, results, **options)
+    assert names(samples) == ["a", "b", "y"] and np.hstack(samples).tolist() == JOINED
+    with pytest.raises(ValueError, match="results but no inputs"):
+        read(DESIGN, results.replace("\n1,", "\n6,"), **options)

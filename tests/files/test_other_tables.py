@@ -38,6 +38,9 @@ def test_xarray():
     assert_same(inputs, xr.DataArray(curves), curves)
     pair = {name: (("run", "t"), curves[..., k]) for k, name in enumerate("uv")}
     assert_same(inputs, xr.Dataset(pair), curves)
+    numbers = np.arange(len(Y))
+    with pytest.raises(ValueError, match="different orders"):
+        build("hsic", inputs.assign_coords(run=numbers), xr.DataArray(Y, {"run": numbers[::-1]}))
     with pytest.raises(ValueError, match="same dimensions"):
         build("hsic", inputs, xr.Dataset({**pair, "y": ("run", Y)}))
 
