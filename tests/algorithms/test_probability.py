@@ -154,6 +154,7 @@ def test_failures_by_chance_name_no_input():
     ("jump", "threshold"),
     [(60, 3.3), *(pytest.param(*case, marks=pytest.mark.slow) for case in [(-60, 0.2), (60, 3)])],
 )
+@pytest.mark.filterwarnings("ignore:The probability rests on")
 def test_a_regime_that_two_runs_show_is_not_lost(jump, threshold):
     """It has 1% of the law. The rest of the event is a corner of the cube, of volume gap³ / 6."""
     x = np.random.default_rng(0).random((200, 4))
