@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..common.arrays import TESTED_ROWS, Array
 from ..common.randomness import inside_cube, stream
 from ..design.dependence import causes
 from ..diagnostics.log import option
+from ..metamodels.fit import Metamodel
 from ..parallel.workers import single_threaded_blas
 from ..runs.campaign import without_placeholders
 from ..samples.table import Table
@@ -61,7 +62,7 @@ def propose(surrogate: Surrogate, size: int, waiting: Table | None) -> Table:
         far = probes(quadrature, inside, share, runs, size // 2)
     elif surrogate.classes or metamodel.pieces:
         uniforms = quadrature.sampler.draw(generator, count)[0]
-        doubts = _across_borders(surrogate, uniforms, generator)
+        doubts = _across_borders(surrogate, Metamodel.sides, uniforms, generator)
         doubts += _ELSEWHERE * (doubts.mean() or 1.0)
     else:
         uniforms, doubts, read = *quadrature.sampler.draw(generator, count), everything
@@ -98,18 +99,23 @@ def propose(surrogate: Surrogate, size: int, waiting: Table | None) -> Table:
     return without_placeholders(found, surrogate.study.runs)
 
 
-def _across_borders(surrogate: Surrogate, uniforms: Array, generator: np.random.Generator) -> Array:
-    """Return the share of the folds that put each draw in another class or piece than the whole.
+def _across_borders(
+    surrogate: Surrogate,
+    side: Callable[[Metamodel, Array], Array],
+    uniforms: Array,
+    generator: np.random.Generator,
+) -> Array:
+    """Return the share of the folds that put each draw on another `side` than the whole does.
 
     Folds share most runs, and agree more than they should. Each therefore moves the draws a little.
     """
     from scipy.special import ndtr, ndtri
 
     whole, *folds = surrogate.emulators
-    sides, scores = whole.metamodel.sides(whole.points(uniforms)), ndtri(uniforms)
+    sides, scores = side(whole.metamodel, whole.points(uniforms)), ndtri(uniforms)
     steps = (_BLUR / len(surrogate.values) * generator.standard_normal(scores.shape) for _ in folds)
     moved = (whole.points(inside_cube(ndtr(scores + step))) for step in steps)
-    others = [fold.metamodel.sides(points) != sides for fold, points in zip(folds, moved)]
+    others = [side(fold.metamodel, points) != sides for fold, points in zip(folds, moved)]
     return np.asarray(np.any(others, axis=2).mean(axis=0))
 
 
@@ -141,6 +147,9 @@ def _at_border(
         # Between the spread of the folds and the jackknife's, which networks overstate.
         return np.median(found, axis=0), found.std(axis=0) * (len(found) - 1) ** 0.25
 
+    def side(metamodel: Metamodel, points: Array) -> Array:
+        return border.holds(metamodel(points))[:, None]
+
     def leaning(uniforms: Array) -> Array:
         middle, deviations = margins(uniforms)
         return np.asarray(middle - _LEANING * deviations)
@@ -155,8 +164,10 @@ def _at_border(
     least = _LEAST_DEVIATION * min(depth, _LEAST_DEVIATION * np.mean(weights * middle.clip(0)))
     doubts = ndtr(-np.abs(middle) / np.hypot(deviations, least + 1e-300))
     if whole.metamodel.pieces:
-        # At a jump, the margin is far from 0 on both sides.
-        doubts = np.maximum(doubts, _across_borders(quadrature.surrogate, uniforms, generator))
+        # At a jump into the event, the margin is far from 0 on both sides.
+        doubts = np.maximum(
+            doubts, _across_borders(quadrature.surrogate, side, uniforms, generator)
+        )
     mass = weights[inside].sum()
     some = uniforms[generator.choice(inside, _LEVEL, p=weights[inside] / mass)]
     return uniforms, weights * doubts, some, mass / size
