@@ -7,11 +7,12 @@ rows whose class it decides, given the other cuts (Carreira-Perpiñán and Taval
 from __future__ import annotations
 
 import dataclasses
+import functools
 from typing import Union
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import PROBED_ROWS, Array
 from .base import SKETCHED_ROWS, Family, Fits, Training
 
 #: Four thresholds make a corner in four inputs, or two bands.
@@ -62,7 +63,9 @@ def fit_trees(training: Training, sketch: Fits | None) -> Fits:
         errors = [np.sum(tree(x).argmax(axis=1) != marks.argmax(axis=1)) for tree in (other, whole)]
         if errors[0] <= errors[1] and len(other.cuts) < len(whole.cuts):
             x, whole = fewer, other
-    return [whole, *(_fitted(x[kept], marks[kept]) for kept in training.folds.kept[1:])]
+    # Among many rows, a fold changes the thresholds and not the shape of the tree.
+    refit = _fitted if len(x) <= PROBED_ROWS else functools.partial(_refined, whole)
+    return [whole, *(refit(x[kept], marks[kept]) for kept in training.folds.kept[1:])]
 
 
 def _fitted(x: Array, marks: Array) -> Tree:

@@ -153,6 +153,13 @@ def report(halves, designs, samples, tuned_only):
             print(f"{'Mean, ' + title:23} {design:10} {figures(np.exp(np.log(errors).mean(0)), 3)}")
 
 
+#: OpenTURNS 1.28 no longer parses the programs of these two problems.
+REWRITTEN = {
+    "RP77": "c <= 5 ? a - b - c : c - b",
+    "RP110": "min(a <= 3.5 ? 0.85 - 0.1 * a : 4 - a, b <= 2 ? 2.3 - b : 0.5 - 0.1 * b)",
+}
+
+
 def published_problems():
     import otbenchmark
 
@@ -163,8 +170,13 @@ def published_problems():
 
 def published_problem(number):
     problem = published_problems()[number]
+    event = problem.getEvent()
+    if formula := REWRITTEN.get(problem.getName()):
+        inputs = event.getAntecedent()
+        model = ot.SymbolicFunction(list("abc")[: inputs.getDimension()], [formula])
+        event = ot.ThresholdEvent(ot.CompositeRandomVector(model, inputs), ot.Less(), 0.0)
     ot.RandomGenerator.SetSeed(0)
-    algo = otk.KernelShapleyAlgorithm(problem.getEvent(), 80)
+    algo = otk.KernelShapleyAlgorithm(event, 80)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         algo.addRuns(120, adaptive=True)

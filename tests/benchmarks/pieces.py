@@ -3,7 +3,7 @@
 python -m tests.benchmarks.pieces [parts] [--samples R] [--tuned]
 
 Errors, half-widths and coverage are over the samples and the totals of 0.01 or more, and means over
-models are geometric. With 6 samples, all the parts take a quarter of an hour on two cores.
+models are geometric. With 6 samples, all the parts take half an hour on two cores.
 """
 
 import argparse
