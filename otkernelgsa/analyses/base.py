@@ -104,8 +104,8 @@ class Analysis(abc.ABC):
     def at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
         """Return the shares at many steps of a curve at once, if the estimator has a way to."""
 
-    def lone_steps(self) -> list[int]:
-        """Return the steps at which `at_steps` is poor, and that are better analysed alone."""
+    def lone_steps(self, steps: Array) -> list[int]:
+        """Return the `steps` at which `at_steps` is poor, and that are better analysed alone."""
         return []
 
     def values(self, key: str) -> Array:

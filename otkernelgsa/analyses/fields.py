@@ -40,11 +40,15 @@ def _shares_by_step(plan: Plan, *keys: str) -> Array:
     steps = np.flatnonzero(varying_columns(values).any(axis=1))
     shares = np.zeros((len(keys), values.shape[1], len(plan.players)))
     doubtful = np.zeros(values.shape[1], bool)
-    parts = analysis.at_steps(steps, keys)
+    parts = analysis.at_steps(steps, keys) or _step_by_step(plan, steps.tolist(), keys)
     with unreported():
-        alone = _step_by_step(plan, analysis.lone_steps() if parts else steps.tolist(), keys)
-        for some, found, flags in (*(parts or ()), *alone):
+        for some, found, flags in parts:
             shares[:, some], doubtful[some] = found, flags
+        for step in analysis.lone_steps(steps):
+            # If nothing can be predicted there, the fit of the whole stands, and is in doubt.
+            doubtful[step] = True
+            with contextlib.suppress(ValueError):
+                _, shares[:, step], doubtful[step] = next(_step_by_step(plan, [step], keys))
     if flagged := np.flatnonzero(doubtful).tolist():
         report("doubtful-steps", count=len(flagged), size=len(doubtful), steps=flagged)
     return shares
@@ -53,17 +57,9 @@ def _shares_by_step(plan: Plan, *keys: str) -> Array:
 def _step_by_step(plan: Plan, steps: list[int], keys: Sequence[str]) -> Iterator[Along]:
     """Analyse each step alone. It is doubtful if it has a diagnostic that the whole lacks."""
     for step in steps:
-        try:
-            shares = list(map((alone := _alone(plan, step)).values, keys))
-        except ValueError:
-            # Nothing there can be predicted, or too few runs vary.
-            yield step, 0.0, True
-        else:
-            yield (
-                step,
-                shares,
-                not all(each in plan.log.diagnostics for each in alone.plan.log.diagnostics),
-            )
+        alone = _alone(plan, step)
+        shares, found = list(map(alone.values, keys)), alone.plan.log.diagnostics
+        yield step, shares, any(each not in plan.log.diagnostics for each in found)
 
 
 def _alone(plan: Plan, step: int) -> Analysis:
@@ -78,15 +74,16 @@ def bounds_by_step(plan: Plan, key: str, level: float, steps: tuple[int, ...]) -
     """Return the intervals of the shares at some steps, of shape (2, steps, players)."""
     analysis, shares = analyse(plan), shares_by_step(plan, key)[list(steps)]
     varying = np.asarray(varying_columns(analysis.outputs.steps()).any(axis=1))
-    wanted, bounds = [step for step in steps if varying[step]], {}
+    wanted = [step for step in steps if varying[step]]
     with unreported():
         if isinstance(analysis, MetamodelAnalysis):
             bounds = dict(zip(wanted, analysis.bounds_at_steps(wanted, key, level)))
-            wanted = [step for step in analysis.lone_steps() if step in bounds]
-        for step in wanted:
-            bounds[step] = np.tile([0.0, 1.0], (shares.shape[1], 1))
-            with contextlib.suppress(ValueError):
-                bounds[step] = _alone(plan, step).intervals(key, level)
+            for step in bounds.keys() & analysis.lone_steps(np.flatnonzero(varying)):
+                bounds[step] = np.tile([0.0, 1.0], (shares.shape[1], 1))
+                with contextlib.suppress(ValueError):
+                    bounds[step] = _alone(plan, step).intervals(key, level)
+        else:
+            bounds = {step: _alone(plan, step).intervals(key, level) for step in wanted}
     ends = np.array([bounds.get(step, np.zeros((shares.shape[1], 2))) for step in steps])
     return np.array([np.minimum(ends[..., 0], shares), np.maximum(ends[..., 1], shares)])
 

@@ -17,7 +17,6 @@ from ..estimators.probability import Probability
 from ..gram.work import SECOND
 from ..kernels.base import Kernel
 from ..kernels.default import output_kernel, step_kernel
-from ..kernels.distances import varying_columns
 from ..kernels.user import PrecomputedKernel
 from ..samples.data import NUMBERS, OBJECTS, Data, Step
 from ..samples.table import Table
@@ -122,31 +121,26 @@ class MetamodelAnalysis(MMDAnalysis):
         return QuickEstimator(self.integration()[0], [self.surrogate.metric.under(kernel)])
 
     @remembered
-    def _step_metrics(self) -> dict[int, tuple[OutputMetric, float]]:
-        """Return how outputs are compared at each step that varies, and the share missed there."""
-        surrogate, values, found = self.surrogate, self.outputs.steps(), {}
-        for step in np.flatnonzero(varying_columns(values).any(axis=1)).tolist():
-            kernel = step_kernel(self.options.outputKernel, step, values.shape[2])
-            metric = dataclasses.replace(
-                surrogate.metric,
-                kernel=output_kernel(kernel, self.outputs.component(Step(step))),
-                target=functools.partial(_at_step, surrogate.metric.target, step),
-            )
-            found[step] = (
-                metric,
-                1 - metric.predictivity(surrogate.values, surrogate.fit.predictions),
-            )
-        return found
+    def _step_metric(self, step: int) -> tuple[OutputMetric, float]:
+        """Return how outputs are compared at a step that varies, and the share missed there."""
+        surrogate = self.surrogate
+        kernel = step_kernel(self.options.outputKernel, step, self.outputs.steps().shape[2])
+        metric = dataclasses.replace(
+            surrogate.metric,
+            kernel=output_kernel(kernel, self.outputs.component(Step(step))),
+            target=functools.partial(_at_step, surrogate.metric.target, step),
+        )
+        return metric, 1 - metric.predictivity(surrogate.values, surrogate.fit.predictions)
 
-    def lone_steps(self) -> list[int]:
-        missed = {step: share for step, (_, share) in self._step_metrics().items()}
+    def lone_steps(self, steps: Array) -> list[int]:
+        missed = {step: self._step_metric(step)[1] for step in steps.tolist()}
         usual = _POOR_STEP + 2 * (1.0 - self.predictivity())
         poor = [step for step in missed if missed[step] > usual and not self.options.noise]
         return sorted(poor, key=missed.__getitem__)[-_LONE_STEPS:]
 
     def at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along]:
-        metrics, missed = zip(*map(self._step_metrics().__getitem__, steps.tolist()))
-        poor = np.setdiff1d(steps[np.array(missed) > POOR], self.lone_steps()).tolist()
+        metrics, missed = zip(*map(self._step_metric, steps.tolist()))
+        poor = np.setdiff1d(steps[np.array(missed) > POOR], self.lone_steps(steps)).tolist()
         if poor and not self.options.noise:
             report("poor-steps", count=len(poor), steps=poor)
         return iter([shares_along(QuickEstimator(self.integration()[0], metrics), steps, keys)])
@@ -154,7 +148,7 @@ class MetamodelAnalysis(MMDAnalysis):
     def bounds_at_steps(self, steps: list[int], key: str, level: float) -> Array:
         """Return intervals of shape (steps, players, 2). All that a step misses is shared."""
         quadrature, lack = self.integration()
-        metrics, missed = zip(*map(self._step_metrics().__getitem__, steps))
+        metrics, missed = zip(*map(self._step_metric, steps))
         missed = np.clip(missed, 0.0, lack.missed if self.options.noise else 1.0)
         lacks = [lack._replace(missed=share, shared=share) for share in missed]
         estimator = StepEstimator(quadrature, metrics, lacks)

@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import otkernelgsa as otk
+from otkernelgsa.analyses import fields
 from otkernelgsa.analyses.path import fit
 from otkernelgsa.surrogate import outputs, probability
 from otkernelgsa.surrogate.quadrature import Chances
@@ -188,3 +189,18 @@ def test_each_step_has_an_interval_about_its_share(name):
         if "Polygon" in d.getImplementation().getClassName()
     ]
     assert len(bands) == 2
+
+
+def test_an_error_at_a_step_is_raised_and_gives_no_zeros(monkeypatch):
+    def refuse(plan, step):
+        raise ValueError("refused")
+
+    grid = ot.RegularGrid(0.0, 1.0, 3)
+    model = ot.PythonPointToFieldFunction(
+        2, grid, 1, lambda x: [[x[0] + t * x[1]] for t in range(3)]
+    )
+    monkeypatch.setattr(fields, "_alone", refuse)
+    with pytest.raises(ValueError, match="refused"):
+        build("double-loop", uniform(2), 20, model).getTotalOrderIndicesField()
+    with pytest.raises(ValueError, match="refused"):
+        build("pick-freeze", uniform(2), 20, model).getTotalOrderIndicesFieldInterval()
