@@ -166,4 +166,6 @@ def test_a_regime_that_two_runs_show_is_not_lost(jump, threshold):
     # The middle of the gap between the runs is the threshold itself. Integration leaves 1%.
     exact = 0.01 + 0.99 * gap**3 / 6
     assert algo.getProbabilityEstimate() == pytest.approx(exact, rel=0.045)
-    assert algo.getProbabilityInterval().contains([exact]) and 3 not in algo.getFixableInputs()
+    interval = algo.getProbabilityInterval()
+    assert interval.contains([exact]) and interval.getVolume() < 0.1
+    assert list(algo.getFixableInputs(0.05)) == []

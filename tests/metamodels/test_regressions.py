@@ -80,6 +80,18 @@ def test_an_inexact_fit_goes_on_straight_beyond_its_runs(fit, least):
     assert far[2] > least
 
 
+def test_a_process_goes_on_straight_where_kriging_levels_off():
+    x = np.linspace(-2, 2, 30)[:, None]
+    z, inputs = x + 0.3 * np.exp(-4 * x**2), coordinates(x, LABELS[:1])[0]
+    output, far = transformations(z[:, 0])[0], np.array([[10.0], [20.0], [30.0]])
+    process = fit_process(MATERN, inputs(x), LABELS[:1], output(z))
+    candidate = Candidate(Form(inputs, (output,)), process)
+    assert np.diff(candidate(far)[:, 0], 2) == pytest.approx(0, abs=1e-6)
+    assert candidate(far)[2, 0] > 15 > 2 * output.inverse(process(inputs(far)))[2, 0]
+    # Within half a deviation of the runs, it is kriging itself.
+    np.testing.assert_array_equal(candidate(x + 0.4), output.inverse(process(inputs(x + 0.4))))
+
+
 def test_chaos_finds_a_sparse_polynomial_and_nothing_in_noise():
     g = np.random.default_rng(1)
     x = np.c_[g.uniform(-1, 1, (400, 7)), g.integers(4, size=400)]
