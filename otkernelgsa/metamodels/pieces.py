@@ -200,6 +200,8 @@ def _piece(whole: Selection, rows: Array, first: Array | None) -> list[Piece]:
             families = [chaos.FAMILY] if few else _QUICK
             fits = Selection(own, whole.options, missed, own.part_of(whole.known), families).best()
             found = missed(own.cross_validated(fits[1:]))
+        else:
+            break
         if found < least:
             best, least = [Piece(fit, base is first) for fit in fits], found
     return best

@@ -69,12 +69,11 @@ def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, mos
 
 def _mirrors(scores: Array) -> Iterator[Array]:
     """Yield the likeliest point of an event with the signs of its three leading inputs changed."""
-    nearest = scores[np.argsort(np.sum(scores**2, axis=1))[:1]]
-    for centre in nearest:
-        # The mean of the points of that mode has no noise in the inputs that play no part.
-        centre = scores[scores @ centre > centre @ centre / 2].mean(axis=0)
-        leading = [c for c in np.argsort(-np.abs(centre))[:3] if abs(centre[c]) > 1]
-        for signs in itertools.product((-1, 1), repeat=len(leading)):
-            mirror = centre.copy()
-            mirror[leading] *= signs
-            yield mirror
+    nearest = scores[np.sum(scores**2, axis=1).argmin()]
+    # The mean of the points of that mode has no noise in the inputs that play no part.
+    centre = scores[scores @ nearest > nearest @ nearest / 2].mean(axis=0)
+    leading = [c for c in np.argsort(-np.abs(centre))[:3] if abs(centre[c]) > 1]
+    for signs in itertools.product((-1, 1), repeat=len(leading)):
+        mirror = centre.copy()
+        mirror[leading] *= signs
+        yield mirror
