@@ -23,7 +23,7 @@ from ..samples.table import Table
 from ..studies.plan import Plan, remembered
 from ..surrogate.errors import Shortfall
 from ..surrogate.events import EventQuadrature
-from ..surrogate.indices import QuickEstimator, StepEstimator, SurrogateEstimator
+from ..surrogate.indices import PilotEstimator, QuickEstimator, SurrogateEstimator
 from ..surrogate.probability import event_probability
 from ..surrogate.proposals import propose
 from ..surrogate.quadrature import FEW_RUNS, Quadrature
@@ -151,7 +151,7 @@ class MetamodelAnalysis(MMDAnalysis):
         metrics, missed = zip(*map(self._step_metric, steps))
         missed = np.clip(missed, 0.0, lack.missed if self.options.noise else 1.0)
         lacks = [lack._replace(missed=share, shared=share) for share in missed]
-        estimator = StepEstimator(quadrature, metrics, lacks)
+        estimator = PilotEstimator(quadrature, metrics, lacks)
         shares: list[Any] = ALLOCATIONS[key].shares(estimator)
         return np.array([self.bounds(each, level) for each in zip(*shares)])
 

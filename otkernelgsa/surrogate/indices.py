@@ -45,10 +45,6 @@ class Integral:
         """Count the redraws of each row."""
         return len(self._acting) + 1 if indices is None else len(self._weights(indices)[0])
 
-    def shape(self, indices: Sequence[Weights] | None) -> tuple[int, int]:
-        """Count the sums, and the metrics."""
-        return len(self._players if indices is None else indices) + 1, len(self._metrics)
-
     def sums(
         self, indices: Sequence[Weights] | None, emulators: list[Emulator], rows: Rows
     ) -> Array:
@@ -157,17 +153,91 @@ def _by_section(terms: list[Array], rows: Rows) -> Array:
     return sums.transpose(2, 3, 0, 1)
 
 
-class SurrogateEstimator(Dissimilarities):
-    """D_A = E D(f(X), f(X_A, X'_{-A})), for the emulator f of all the runs.
+class QuickEstimator(Dissimilarities):
+    """D_A = E D(f(X), f(X_A, X'_{-A})), for the emulator f of all the runs: rough, with no error.
 
-    A pilot gives the errors. It also tells how many rows make the error of integration, which is
-    the spread of their sections, small beside those: Stein's (1945) two stages.
+    The arrays of its estimates have one entry for each of some metrics. In all three estimators,
+    no `indices` stand for the Shapley effects.
+    """
+
+    def __init__(self, quadrature: Quadrature, metrics: Sequence[OutputMetric]) -> None:
+        self._quadrature, self._integral = quadrature, Integral(quadrature, metrics)
+        self.count = len(quadrature.plan.players)
+
+    def weighted(self, indices: Sequence[Weights] | None) -> list[Estimate]:
+        return list(map(Estimate, self._rough(indices)))
+
+    def own_shapley(self) -> list[Estimate]:
+        return self.weighted(None)
+
+    def _rough(self, indices: Sequence[Weights] | None) -> Array:
+        rows = self._quadrature.quick(self._integral.subsets(indices) * 4)
+        sums = self._integral.sums(indices, self._quadrature.emulators[:1], rows).sum(axis=(2, 3))
+        return np.asarray(sums[:-1] / check_normalization(Estimate(sums[-1])).value)
+
+
+class PilotEstimator(QuickEstimator):
+    """Estimates with their errors, from a pilot: for each index, a list over the metrics."""
+
+    def __init__(
+        self, quadrature: Quadrature, metrics: Sequence[OutputMetric], lacks: Sequence[Shortfall]
+    ) -> None:
+        super().__init__(quadrature, metrics)
+        self._lacks = lacks
+
+    def weighted(self, indices: Sequence[Weights] | None) -> list[Any]:
+        rows = self._quadrature.pilot(self._integral.subsets(indices))
+        return list(zip(*self._piloted(indices, rows)))
+
+    def _piloted(self, indices: Sequence[Weights] | None, rows: Rows) -> Iterator[list[Estimate]]:
+        """Yield the indices with their errors, for each metric."""
+        replicates, factor = self._quadrature.replicates
+        pilot = self._integral.sums(indices, [self._quadrature.emulators[0], *replicates], rows)
+        # Where the folds give the error of the fit, the residuals add none.
+        gains = np.zeros((*pilot.shape[:2], 2)) if self._quadrature.refits else self._gains(indices)
+        for number, lack in enumerate(self._lacks):
+            sums, terms = pilot[:, number], gains[:, number]
+            values, integration = _ratios(sums[:, 0])
+            whole = sums[-1, 0].sum() / rows.weights[rows.used[0]].sum() + max(terms[-1].mean(), 0)
+            terms = (terms[:-1] - np.outer(values, terms[-1])) / whole
+            variances = terms.var(axis=1, ddof=1) / terms.shape[1]
+            if replicates:
+                # A replicate that sees no output vary, or no event, might give any index.
+                sums = sums[:, 1:].sum(axis=2)
+                valid = (sums[-1] > 0) & [len(used) >= FEW_RUNS for used in rows.used[1:]]
+                ratios = sums[:-1] / np.where(valid, sums[-1], 1.0)
+                variances += factor * np.where(valid, ratios, values[:, None] < 0.5).var(axis=1)
+            found = (of_index(*each, lack) for each in zip(values, variances, terms.mean(axis=1)))
+            yield [dataclasses.replace(e, integration=own) for e, own in zip(found, integration)]
+
+    def _gains(self, indices: Sequence[Weights] | None) -> Array:
+        """Return what each run, or each fold of families, adds to the sums: (sums, metrics, units).
+
+        With y the output of a run and f its cross-validated prediction, let
+
+            t_A = D(y, f(x_A, X'_{-A})) - D(f(x), f(x_A, X'_{-A})).
+
+        To first order in y - f, the true D_A is that of the metamodel plus 2 E t_A: these terms are
+        the influence function of the fit (Chernozhukov et al., 2018; Williamson et al., 2021).
+        Their mean overshoots by the second order, so it moves no estimate: intervals reach to it.
+        """
+        quadrature = self._quadrature
+        rows = quadrature.from_runs(self._integral.subsets(indices))
+        folds = [dataclasses.replace(e, law=quadrature.law) for e in quadrature.emulators[1:]]
+        sizes = np.bincount(rows.sections)
+        sums = self._integral.sums(indices, folds, rows).sum(axis=2)[..., : len(sizes)]
+        return np.asarray(2.0 * sums[..., sizes > 0] / sizes[sizes > 0])
+
+
+class SurrogateEstimator(PilotEstimator):
+    """The indices under the surrogate's own metric, with their errors.
+
+    The pilot also tells how many rows make the error of integration, which is the spread of their
+    sections, small beside the other errors: Stein's (1945) two stages.
     """
 
     def __init__(self, quadrature: Quadrature, lack: Shortfall) -> None:
-        self._quadrature, self._lack, self._plan = quadrature, lack, quadrature.plan
-        self._integral = Integral(quadrature, [quadrature.surrogate.metric])
-        self.count = len(self._plan.players)
+        super().__init__(quadrature, [quadrature.surrogate.metric], [lack])
 
     @functools.cached_property
     def normalization(self) -> Any:
@@ -178,17 +248,12 @@ class SurrogateEstimator(Dissimilarities):
         return check_normalization(Estimate(whole.sum() / rows.weights.sum())).value
 
     def values(self, indices: Sequence[Weights]) -> list[float]:
-        quick = QuickEstimator(self._quadrature, [self._quadrature.surrogate.metric])
-        return [float(each.value[0]) for each in quick.weighted(indices)]
-
-    def own_shapley(self) -> list[Estimate]:
-        return self.weighted(None)
+        return list(self._rough(indices)[:, 0].tolist())
 
     @single_threaded_blas()
     def weighted(self, indices: Sequence[Weights] | None) -> list[Estimate]:
-        """Return each index with its errors or, with no `indices`, the Shapley effects."""
         rows = self._quadrature.pilot(self._integral.subsets(indices))
-        (piloted,) = _piloted(self._quadrature, self._integral, [self._lack], indices, rows)
+        (piloted,) = self._piloted(indices, rows)
         values, integration = self._refined(indices, piloted, len(rows.used[0]))
         return [
             dataclasses.replace(each, value=value, integration=variance)
@@ -201,11 +266,11 @@ class SurrogateEstimator(Dissimilarities):
         self, indices: Sequence[Weights] | None, piloted: list[Estimate], done: int
     ) -> tuple[Array, Array]:
         """Return the values and their variances of integration, on more than the `done` rows."""
-        quadrature, half_width = self._quadrature, self._plan.options.half_width
+        quadrature, half_width = self._quadrature, self._quadrature.plan.options.half_width
         subsets, values = self._integral.subsets(indices), np.array([e.value for e in piloted])
         variances = np.array([e.integration for e in piloted])
         others = np.array([e.variance + (max(e.sides) / 10) ** 2 for e in piloted])
-        others *= (_MINOR_WITH_CURVES if self._plan.curves else _MINOR) ** 2
+        others *= (_MINOR_WITH_CURVES if quadrature.plan.curves else _MINOR) ** 2
         parts: list[Array] = []
         for work, precision in [
             (WORK, _PRECISION),
@@ -220,86 +285,6 @@ class SurrogateEstimator(Dissimilarities):
                 if (variances <= aims).all():
                     break
         return values, variances
-
-
-def _piloted(
-    quadrature: Quadrature,
-    integral: Integral,
-    lacks: Sequence[Shortfall],
-    indices: Sequence[Weights] | None,
-    rows: Rows,
-) -> Iterator[list[Estimate]]:
-    """Yield the indices with their errors, from the `rows` of a pilot, for each metric."""
-    replicates, factor = quadrature.replicates
-    pilot = integral.sums(indices, [quadrature.emulators[0], *replicates], rows)
-    gains = _gains(quadrature, integral, indices)
-    for number, lack in enumerate(lacks):
-        sums, terms = pilot[:, number], gains[:, number]
-        values, integration = _ratios(sums[:, 0])
-        whole = sums[-1, 0].sum() / rows.weights[rows.used[0]].sum() + max(terms[-1].mean(), 0)
-        terms = (terms[:-1] - np.outer(values, terms[-1])) / whole
-        variances = terms.var(axis=1, ddof=1) / terms.shape[1]
-        if replicates:
-            # A replicate that sees no output vary, or no event, might give any index.
-            sums = sums[:, 1:].sum(axis=2)
-            valid = (sums[-1] > 0) & [len(used) >= FEW_RUNS for used in rows.used[1:]]
-            ratios = sums[:-1] / np.where(valid, sums[-1], 1.0)
-            variances += factor * np.where(valid, ratios, values[:, None] < 0.5).var(axis=1)
-        found = (of_index(*each, lack) for each in zip(values, variances, terms.mean(axis=1)))
-        yield [dataclasses.replace(e, integration=own) for e, own in zip(found, integration)]
-
-
-def _gains(quadrature: Quadrature, integral: Integral, indices: Sequence[Weights] | None) -> Array:
-    """Return what each run, or each fold of families, adds to the sums: (sums, metrics, units).
-
-    With y the output of a run and f its cross-validated prediction, let
-
-        t_A = D(y, f(x_A, X'_{-A})) - D(f(x), f(x_A, X'_{-A})).
-
-    To first order in y - f, the true D_A is that of the metamodel plus 2 E t_A: these terms are
-    the influence function of the fit (Chernozhukov et al., 2018; Williamson et al., 2021). Their
-    mean overshoots by the second order, so it moves no estimate: intervals reach to it.
-    """
-    if quadrature.refits:
-        return np.zeros((*integral.shape(indices), 2))
-    rows = quadrature.from_runs(integral.subsets(indices))
-    folds = [dataclasses.replace(e, law=quadrature.law) for e in quadrature.emulators[1:]]
-    sizes = np.bincount(rows.sections)
-    sums = integral.sums(indices, folds, rows).sum(axis=2)[..., : len(sizes)]
-    return np.asarray(2.0 * sums[..., sizes > 0] / sizes[sizes > 0])
-
-
-class StepEstimator(Dissimilarities):
-    """The estimates of a pilot under the metrics of many steps: a list of them for each index."""
-
-    def __init__(
-        self, quadrature: Quadrature, metrics: Sequence[OutputMetric], lacks: Sequence[Shortfall]
-    ) -> None:
-        self._quadrature, self._integral = quadrature, Integral(quadrature, metrics)
-        self._lacks, self.count = lacks, len(quadrature.plan.players)
-
-    def weighted(self, indices: Sequence[Weights] | None) -> list[Any]:
-        rows = self._quadrature.pilot(self._integral.subsets(indices))
-        return list(zip(*_piloted(self._quadrature, self._integral, self._lacks, indices, rows)))
-
-    def own_shapley(self) -> list[Estimate]:
-        return self.weighted(None)
-
-
-class QuickEstimator(Dissimilarities):
-    """Rough estimates with no error, whose arrays have one entry for each of some metrics."""
-
-    def __init__(self, quadrature: Quadrature, metrics: Sequence[OutputMetric]) -> None:
-        self._quadrature, self._integral = quadrature, Integral(quadrature, metrics)
-        self.count = len(quadrature.plan.players)
-
-    def weighted(self, indices: Sequence[Weights] | None) -> list[Estimate]:
-        rows = self._quadrature.quick(self._integral.subsets(indices) * 4)
-        sums = self._integral.sums(indices, self._quadrature.emulators[:1], rows).sum(axis=(2, 3))
-        return list(map(Estimate, sums[:-1] / check_normalization(Estimate(sums[-1])).value))
-
-    def own_shapley(self) -> list[Estimate]:
-        return self.weighted(None)
 
 
 def _ratios(sums: Array) -> tuple[Array, Array]:
