@@ -92,7 +92,7 @@ def choose(study: Study, surrogate: Surrogate | None) -> Choice:
             f"a metamodel needs {FEWEST_ROWS} rows, outputs that differ, and at most "
             f"{MOST_CLASSES} classes",
         )
-    if study.departure:
+    if study.departure or study.is_cut:
         return Choice(MetamodelAnalysis, "the rows do not follow the stated law")
     if surrogate.whole.metamodel.pieces:
         return Choice(MetamodelAnalysis, "the metamodel finds regimes in the runs")

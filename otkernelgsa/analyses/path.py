@@ -17,7 +17,7 @@ from ..surrogate.surrogate import Surrogate
 from .base import Analysis
 from .checks import check_runs, rehearse_kernel
 from .choice import choose, planned, suits_a_fit
-from .metamodel import MetamodelAnalysis
+from .metamodel import MetamodelAnalysis, obstacle
 
 
 def analyse(plan: Plan, keys: Sequence[str] = ()) -> Analysis:
@@ -68,7 +68,10 @@ def fit(plan: Plan) -> Surrogate:
 
 
 def probability(plan: Plan, level: float) -> Probability:
-    """Return the probability of the event. Runs that are all alike have one, but no analysis."""
+    """Return the probability of the event: under the stated law, or else among the runs.
+
+    Runs that are all alike have a probability, though they have no analysis.
+    """
     if not plan.is_event:
         raise ValueError(
             'A probability needs an event: give a target, such as ">1100", "failed" or an '
@@ -77,6 +80,8 @@ def probability(plan: Plan, level: float) -> Probability:
     study = run(plan)
     if is_constant(study.runs.raw) and study.is_sample:
         return share_of_runs(study.runs.outputs.values, study.structure, level)
+    if study.is_cut and not obstacle(plan) and suits_a_fit(study):
+        return through_metamodel(plan).probability(level)
     return analyse(plan).probability(level)
 
 

@@ -23,7 +23,6 @@ from ..results.what_if import Contrast
 from ..samples.data import LABELS, OBJECTS, Data
 from ..samples.table import Table
 from ..studies.plan import Plan, remembered
-from ..surrogate.fitting import FEW_FAILURES
 from ..surrogate.outputs import Outputs, simulate_outputs
 from ..surrogate.probability import changed_probability
 from ..surrogate.quadrature import Quadrature
@@ -128,11 +127,7 @@ class WhatIf:
         return self._simulate(self.surrogate)
 
     def compare(self, changes: Mapping[int, Change], words: str, level: float) -> Contrast:
-        analysis, changed, runs = (
-            self.analysis,
-            self.surrogate.under(changes),
-            self.analysis.study.runs,
-        )
+        analysis, study, changed = self.analysis, self.analysis.study, self.surrogate.under(changes)
         outputs, gaps = self._simulate(changed) if changes else self.unchanged
         quadrature, lack = analysis.integration()
         found = [gap.diagnostic for gap in gaps if gap.share > UNSUPPORTED]
@@ -140,7 +135,7 @@ class WhatIf:
             found.append(poor_fit(quadrature, lack))
         elif self._rests_on_extremes(outputs):
             found.append(diagnostic("extreme-outputs"))
-        if changes and runs.dropped > FEW_FAILURES * len(runs.tried) and not changed.law.known:
+        if changes and not changed.law.known and study.failures_depend_on_inputs:
             found.append(diagnostic("what-if-after-failures"))
         event, target = None, analysis.plan.campaign.target
         if target is not None and target.is_event:
@@ -149,7 +144,7 @@ class WhatIf:
                 new = changed_probability(
                     quadrature, changed, largest_share(gaps), level, self._effort
                 )
-            event = target.describe(runs.raw.names or ("Y",)), old, new
+            event = target.describe(study.runs.raw.names or ("Y",)), old, new
         return Contrast(
             words,
             f"metamodel, predictivity {analysis.settings()['Predictivity']}, n = {analysis.size}",

@@ -10,12 +10,15 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.memory import Memory
 from ..design.departure import Departure, departure
-from ..design.dependence import dependent_columns
+from ..design.dependence import causes, dependent_columns
 from ..design.structure import LOW_DISCREPANCY, Structure, read_structure
 from ..runs.campaign import Runs
 from ..samples.data import LABELS, OBJECTS
 from ..samples.table import Table
 from .plan import Plan
+
+#: Taking random failures for a cut only forgoes a count of the runs, so that test is lenient.
+_FAILURE_LEVEL = 0.2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,10 +70,24 @@ class Study:
             outputs[self.runs.kept] = first
         return departure(inputs, law, structure, outputs[known])
 
+    @functools.cached_property
+    def failures_depend_on_inputs(self) -> bool:
+        """Whether some runs failed, and not at random."""
+        if not self.runs.dropped:
+            return False
+        known, inputs, _ = self._tried
+        failed = ~np.isin(np.flatnonzero(known), self.runs.kept)
+        return bool(causes(inputs, failed, _FAILURE_LEVEL))
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether failures have cut a region out of a stated law. A metamodel fills it in."""
+        return self.plan.law is not None and self.failures_depend_on_inputs
+
     @property
     def is_sample(self) -> bool:
         """Whether the runs may be taken for draws of the law."""
-        return not (self.plan.weighted or self.departure)
+        return not (self.plan.weighted or self.departure or self.is_cut)
 
     @functools.cached_property
     def drawn(self) -> Array:
@@ -84,7 +101,7 @@ class Study:
     def weights(self) -> Array | None:
         """The weight of each run of importance sampling, and 0 for a chosen one."""
         model = self.plan.model_runs
-        if model is None or model.sampler.kind != "ImportanceSamplingExperiment":
+        if model is None or model.sampler.kind != "ImportanceSamplingExperiment" or self.is_cut:
             return None
         parts = [p.with_weights()[1] * (p.chosen is None) for p in model.parts]
         starts = np.diff([*(part.start for part in model.parts), model.size])

@@ -14,7 +14,7 @@ from ..common.arrays import Array, by_appearance
 from ..common.checks import connected
 from ..common.randomness import stream
 from ..design.departure import berk_jones
-from ..design.dependence import causes, dependent_columns
+from ..design.dependence import dependent_columns
 from ..design.structure import LOW_DISCREPANCY, MORRIS, ONE_AT_A_TIME, one_of_each
 from ..diagnostics.log import diagnostic, option
 from ..kernels.default import check_varies, output_kernel
@@ -42,8 +42,6 @@ _DRAWS, _STRONGEST = 1024, 6
 _MOST_ROWS, MOST_CLASSES = 20_000, 50
 #: A dependence that is modelled for nothing costs little, so its test is lenient.
 LINK_LEVEL = 0.05
-#: Failures at which the law is kept, and the level at which more are tested against the inputs.
-FEW_FAILURES, _FAILURE_LEVEL = 0.02, 0.2
 
 
 def fit_surrogate(study: Study) -> Surrogate:
@@ -124,22 +122,14 @@ def _with_law(bare: Surrogate) -> Surrogate:
     bare, diagnostics = dataclasses.replace(bare, links=links), []
     if tied := plan.across_players([link for link in links if inputs.curves.keys() & link]):
         diagnostics.append(diagnostic("dependent-curve", links=tied))
-    law, runs = stated_law(bare), study.runs
-    if law is not None and runs.dropped > FEW_FAILURES * len(runs.tried):
-        if not (
-            study.is_sample and (structure.exchangeable or structure.layout == LOW_DISCREPANCY)
-        ):
-            diagnostics.append(diagnostic("filled-failures"))
-        elif causes(runs.tried, runs.are_dropped, _FAILURE_LEVEL):
-            # Failures have cut a region out of the law.
-            law = None
+    law = _stated_law(bare)
     gaps = design_gaps(inputs.take(slice(len(bare.values))), bare.values, structure, law)
     return dataclasses.replace(
-        bare, emulators=emulators(bare, law), gaps=gaps, diagnostics=diagnostics
+        bare, emulators=_emulators(bare, law), gaps=gaps, diagnostics=diagnostics
     )
 
 
-def stated_law(surrogate: Surrogate) -> Law | None:
+def _stated_law(surrogate: Surrogate) -> Law | None:
     """Return the user's law, unless labels or curves are tied to it, or it is that of a process."""
     law, inputs = surrogate.plan.law, surrogate.inputs
     if law is None or surrogate.plan.of_process:
@@ -148,7 +138,7 @@ def stated_law(surrogate: Surrogate) -> Law | None:
     return None if labels or any(inputs.curves.keys() & link for link in surrogate.links) else law
 
 
-def emulators(surrogate: Surrogate, known: Law | None) -> list[Emulator]:
+def _emulators(surrogate: Surrogate, known: Law | None) -> list[Emulator]:
     """Return the emulator of all the runs, then the one without each fold."""
     structure, folds = surrogate.structure, surrogate.structure.folds()
     law = with_labels(surrogate.inputs, known) if known else law_of_rows(surrogate)

@@ -7,6 +7,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..estimators.probability import Probability, clopper_pearson, share_of_runs, weighted_share
 from ..metamodels.selection import EXACT
+from ..studies.study import Study
 from .errors import SURE, Shortfall, of_probability
 from .events import EventQuadrature, OutOfReach
 from .quadrature import Chances, Quadrature
@@ -25,7 +26,7 @@ def event_probability(quadrature: Quadrature, lack: Shortfall, level: float) -> 
     flags, weights = study.runs.outputs.values[:, 0], study.weights
     count = sure = _ANY
     if study.drawn.any():
-        count, sure = (share_of_runs(flags[study.drawn], study.structure, p) for p in (level, SURE))
+        count, sure = (_counted(study, p) for p in (level, SURE))
     elif (
         weights is not None
         and (weights @ flags)
@@ -36,6 +37,14 @@ def event_probability(quadrature: Quadrature, lack: Shortfall, level: float) -> 
         )
     found = _on_either_side(quadrature.chances, lack, count if study.drawn.any() else _ANY, level)
     return found if sure.low <= found.value <= sure.high else count
+
+
+def _counted(study: Study, level: float) -> Probability:
+    """Count the runs drawn from the law. Those that failures cut out may lie on either side."""
+    flags = study.runs.outputs.values[study.drawn, 0]
+    value, low, high = share_of_runs(flags, study.structure, level)
+    lost = study.runs.dropped / (len(flags) + study.runs.dropped) if study.is_cut else 0.0
+    return Probability(value, low * (1 - lost), high * (1 - lost) + lost)
 
 
 def changed_probability(

@@ -16,7 +16,7 @@ from ..parallel.workers import single_threaded_blas
 from ..runs.campaign import without_placeholders
 from ..samples.table import Table
 from .events import Border
-from .fitting import LINK_LEVEL, emulators, stated_law
+from .fitting import LINK_LEVEL
 from .probes import probes
 from .quadrature import Quadrature
 from .surrogate import Surrogate
@@ -39,14 +39,9 @@ _ELSEWHERE = 0.2
 
 @single_threaded_blas()
 def propose(surrogate: Surrogate, size: int, waiting: Table | None) -> Table:
-    """Return new points, away from the runs that failed or are `waiting` for their results.
-
-    They follow the stated law, even where failures have cut a region out of it.
-    """
+    """Return new points, away from the runs that failed or are `waiting` for their results."""
     from scipy.spatial import cKDTree
 
-    if surrogate.law.known is None and (stated := stated_law(surrogate)) is not None:
-        surrogate = dataclasses.replace(surrogate, emulators=emulators(surrogate, stated))
     quadrature, law, tried = Quadrature(surrogate), surrogate.law, surrogate.study.runs.tried
     lost = tried.take(surrogate.study.runs.are_dropped & ~tried.failed())
     failed, pending = (t.coded_as(surrogate.inputs) for t in (lost, waiting or lost.take(slice(0))))

@@ -229,7 +229,8 @@ class Surrogate:
     @property
     def was_aimed(self) -> bool:
         """Whether runs may crowd the borders of classes or pieces, and so overstate its errors."""
-        return not self.study.is_sample and (self.classes or bool(self.whole.metamodel.pieces))
+        borders = self.classes or self.whole.metamodel.pieces
+        return bool(borders and (self.plan.weighted or self.study.departure))
 
     def under(self, changes: Mapping[int, Change]) -> Surrogate:
         """Return the same fits, with some inputs fixed or under other marginals."""

@@ -117,7 +117,7 @@ def test_counts_under_a_target_keep_their_rare_values_and_their_probability():
 def test_after_dropped_runs_it_warns():
     x, _ = runs(150, 2)
     y = np.where(x.sum(axis=1) > 1.2, np.nan, x[:, 1])
-    algo = study(x, y, name="metamodel-shapley", failedRuns="drop", distribution=uniform(2))
+    algo = study(x, y, name="metamodel-shapley", failedRuns="drop")
     with pytest.warns(otk.KernelSensitivityWarning, match="keep the law that they have where"):
         algo.computeWhatIf({0: 0.1})
 

@@ -217,12 +217,35 @@ def test_what_a_metamodel_cannot_take_is_refused():
         build("metamodel-shapley", x, y, criterion="HSIC")
 
 
-def test_dropped_runs_leave_the_region_where_the_model_works():
-    model = ot.PythonFunction(2, 1, lambda x: [sum(x) if x[0] < 0.5 else np.nan])
-    algo = build("metamodel", uniform(2), 300, model, failedRuns="drop", **SOBOL)
-    with pytest.warns(Doubt, match="region where the model works"):
-        algo.run()
-    assert_within_jackknife(algo, "getFirstOrderIndices", [0.2, 0.8])
+def test_dropped_runs_leave_the_rows_that_worked_unless_the_law_is_stated():
+    x = runs(300, 2)[0]
+    y = np.where(x[:, 0] < 0.5, x.sum(axis=1), np.nan)
+    rows, whole = (
+        build("metamodel", x, y, failedRuns="drop", distribution=law, **SOBOL)
+        for law in (None, uniform(2))
+    )
+    with pytest.warns(Doubt, match="Failures depend on X0"):
+        rows.run()
+    assert_within_jackknife(rows, "getFirstOrderIndices", [0.2, 0.8])
+    with pytest.warns(Doubt, match="Failures depend on X0|do not cover the stated law"):
+        # The fit is exact, so only the error of integration is left.
+        np.testing.assert_allclose(shares(whole), [0.5, 0.5], atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*failed and were dropped|The runs do not cover")
+@pytest.mark.parametrize("name", ["metamodel", "hsic"])
+@pytest.mark.parametrize("cut, threshold", [(2.6, 2.2), (1.9, 1.5)])
+def test_a_probability_is_that_of_the_whole_law_however_many_runs_fail(name, cut, threshold):
+    from scipy.special import ndtr
+
+    slopes = np.array([1.0, 0.5, 0.1])
+    model = ot.PythonFunction(3, 1, lambda z: [y if (y := slopes @ z) < cut else np.nan])
+    design = ot.LHSExperiment(ot.Normal(3), 300)
+    algo = build(name, design, model, failedRuns="drop", target=f">{threshold}")
+    exact, interval = ndtr(-threshold / np.linalg.norm(slopes)), algo.getProbabilityInterval()
+    assert interval.contains([exact]) and interval.getVolume() < 0.15
+    if name == "metamodel":
+        assert algo.getProbabilityEstimate() == pytest.approx(exact, rel=4.5 / 8000**0.5)
 
 
 def test_one_seed_gives_one_result_whatever_the_threads_and_the_getters():
