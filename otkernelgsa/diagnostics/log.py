@@ -62,14 +62,18 @@ _SCRIPT = Audience(_KEYWORDS)
 _AUDIENCE = contextvars.ContextVar("audience", default=_SCRIPT)
 
 
-@contextlib.contextmanager
-def addressing(audience: Audience) -> Iterator[None]:
+def addressing(audience: Audience) -> contextlib.AbstractContextManager[None]:
     """Word the errors, warnings and results of a block for this audience."""
-    token = _AUDIENCE.set(audience)
+    return _holding(_AUDIENCE, audience)
+
+
+@contextlib.contextmanager
+def _holding(variable: contextvars.ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _AUDIENCE.reset(token)
+        variable.reset(token)
 
 
 def option(name: str) -> str:
@@ -177,14 +181,9 @@ class Log:
     def sentences(self) -> list[str]:
         return sorted(set(map(sentence, self.diagnostics)))
 
-    @contextlib.contextmanager
-    def open(self) -> Iterator[None]:
+    def open(self) -> contextlib.AbstractContextManager[None]:
         """Receive what `report` is told during the block."""
-        token = _OPEN.set(self)
-        try:
-            yield
-        finally:
-            _OPEN.reset(token)
+        return _holding(_OPEN, self)
 
 
 _OPEN = contextvars.ContextVar[Optional[Log]]("log", default=None)

@@ -5,7 +5,7 @@ They are templates of ``str.format``, with these additions:
 ``{option[noise]}``
     An option, as the reader would type it.
 ``{names:list}``
-    A list in words. ``wording._FORMATS`` has the other forms.
+    A list in words. ``log._FORMATS`` has the other forms.
 ``{flag:if yes|no}``
     One text or the other, the second being optional.
 
@@ -21,7 +21,8 @@ _FAR = "Among {size} rows, neighbors are too far apart for these indices to be t
 _FEW = "A few of the {size} rows make up most of the output's spread"
 _PLAIN_SAMPLE = "or give a plain random sample."
 
-_FILES = {
+SENTENCES = {
+    # Users' files, and the command
     "commented-runs": "Lines that start with # are comments, but some look like runs: "
     "{lines:list}. Quote their first cell to read them, or put a space after # to confirm.",
     "cut-short": "The file may be cut short: {cell}, which is shorter than the numbers above and "
@@ -65,9 +66,7 @@ _FILES = {
     "are no sample of the law, and indices and probabilities are wrong: give --distribution.",
     "proposals-without-law": "Proposed runs are no sample of the law of the inputs. To analyse "
     "them, give --distribution and --analysis mmd.",
-}
-
-_RUNS = {
+    # The runs and their outputs
     "input-order": "The model takes {model:list} and the design gives {design:list}. They are "
     "matched by position, so the indices bear the wrong names: use one order.",
     "lost-copula": "An optimal LHS drops the copula of its law, if it has one. To have it back, "
@@ -112,9 +111,7 @@ _RUNS = {
     "slow-integrals": "runUntil made no further run: the widest interval has the half-width "
     "{width:.3g}, not {target:g}, only for the error of the metamodel's integrals, which would "
     "take too long. Ask for a wider one.",
-}
-
-_DESIGNS = {
+    # The structure of a design
     "sobol-design": "The sample is a pick-freeze design of size {size}, whose rows are not "
     "independent: use {option[sobol-design]}.",
     "one-at-a-time": "The rows share several input values with one base point, as in a "
@@ -144,9 +141,7 @@ _DESIGNS = {
     "nodes of a quadrature, which have weights, give {option[distribution]} and use "
     "{option[metamodel]}.",
     "weighted-drawing": "Chosen or weighted runs do not follow the law, nor does this drawing.",
-}
-
-_LAWS = {
+    # The law of the inputs
     "dependent-inputs": "The inputs are dependent ({links:links}), so first-order and total "
     "indices are not shares of a whole. {option[shapley]}.",
     "other-marginal": "Input {names:list} does not follow its marginal in distribution",
@@ -166,9 +161,7 @@ _LAWS = {
     "alone.",
     "vine-twins": "In sample, {name} is a monotone function of {twin}, which a vine can only "
     "approach. Leave one of them out, and compute it in the model.",
-}
-
-_KERNELS = {
+    # Kernels
     "kernel-scale": "The kernel of {subject}, {kernel}, {narrow:if finds no two values alike|is so "
     "wide that only rounding and its nugget tell values apart}, so indices mean little. Give it a "
     "scale in the units of the data, or keep the default kernel.",
@@ -184,9 +177,7 @@ _KERNELS = {
     "kernel of larger scale, or large samples.",
     "heavy-wasserstein": "The distribution in row {row} has tails so heavy that its Wasserstein "
     "distances are infinite or inaccurate: use otk.MMDDistributionKernel().",
-}
-
-_ESTIMATORS = {
+    # Estimators that need no metamodel
     "weak-hsic": "The HSIC of all inputs together ({value:.3g}) is within its noise ({noise:.3g}), "
     "so indices divided by it mean little. Add runs, or screen the inputs with getR2HSICIndices "
     "and getPValuesGamma and keep fewer.",
@@ -210,9 +201,7 @@ _ESTIMATORS = {
     "index is too low by up to that much. Merge rare labels or give more rows.",
     "fast-output": "The output changes too fast with {name!r} for {size} rows, so its index is too "
     "low. Give more rows, or use pick-freeze with a model.",
-}
-
-_SURROGATE = {
+    # The metamodel
     "poor-fit": "The metamodel fits poorly (predictivity {predictivity:.2f}), so the intervals are "
     "wide. Add runs.{noise:if | If the output is noisy or has inputs that are not given, set "
     "{option[noise]}.}",
@@ -256,5 +245,3 @@ _SURROGATE = {
     "quantile-without-law": "The law of the inputs is that of {size} rows, which hardly show the "
     "tails that make the quantile {level:g}. Give {option[distribution]}.",
 }
-
-SENTENCES = {**_FILES, **_RUNS, **_DESIGNS, **_LAWS, **_KERNELS, **_ESTIMATORS, **_SURROGATE}
