@@ -47,6 +47,10 @@ class Effect:
     def labeled(self) -> bool:
         return isinstance(self.places[0], str)
 
+    @property
+    def is_band(self) -> bool:
+        return not self.classes and set(self.curves) == set(BAND)
+
 
 @dataclasses.dataclass(frozen=True)
 class Fixable:

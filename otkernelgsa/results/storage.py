@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import copy
-import dataclasses
 import json
 import sys
 import typing
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Collection, Iterable, Iterator, Sized
 from typing import Any, Union
 
 from .quantities import SHARES, SUBSET_KINDS, TITLES
-from .record import BAND, FIGURES, PURPOSES, SCALE_FACTORS, Effect, Fixable, Line, Record, Scenario
+from .record import FIGURES, PURPOSES, SCALE_FACTORS, Effect, Fixable, Line, Record, Scenario
 
-_FORMAT, _VERSION = "otkernelgsa-result", 5
-#: The keys that each version added, as an older file lacks them.
-_ADDED: dict[int, dict[str, Any]] = {
-    2: {"predictivity": None, "scales": {}, "effects": [], "marginals": [], "omitted": {}},
-    3: {"mmd": None, "probability": None},
-    4: {"laws": [], "fixable": [], "scenarios": [], "figures": {}, "modelledEffects": False},
-    5: {"varianceShares": None},
+#: The keys that each version added. For an older file, they take the defaults of their fields.
+_ADDED = {
+    2: ("predictivity", "scales", "effects", "marginals", "omitted"),
+    3: ("mmd", "probability"),
+    4: ("laws", "fixable", "scenarios", "figures", "modelledEffects", "runs"),
+    5: ("varianceShares",),
 }
+_FORMAT, _VERSION = "otkernelgsa-result", max(_ADDED)
 _FIELDS = {kind: typing.get_type_hints(kind) for kind in (Record, Effect, Fixable, Line, Scenario)}
 
 
@@ -48,65 +46,54 @@ def from_json(text: str | bytes, origin: str) -> tuple[Record, str]:
         )
     if not (_is_count(version) and version >= 1 and isinstance(content.get("name"), str)):
         raise ValueError(f"{origin} is damaged: its version or its name is missing or wrong.")
-    for later in range(version + 1, _VERSION + 1):
-        content = _migrated(content, later)
+    later = {key for since, keys in _ADDED.items() if since > version for key in keys}
     try:
-        return _read(content, Record), content["name"]
+        return _read(content, Record, "", later), content["name"]
     except _Damaged as entry:
         raise ValueError(f"{origin} is damaged: its entry {entry} is missing or wrong.") from None
-
-
-def _migrated(content: Any, version: int) -> Any:
-    """Add the keys of a version, here and in the parts. What is damaged is refused later."""
-    if not isinstance(content, dict):
-        return content
-    content = {**content, **copy.deepcopy(_ADDED[version])}
-    if isinstance(marginals := content.get("marginals"), list):
-        content["marginals"] = [_migrated(marginal, version) for marginal in marginals]
-    if version >= 4 and "mmd" in content:
-        content["mmd"] = _migrated(content["mmd"], version)
-    if version == 4 and isinstance(effects := content.get("effects"), list):
-        content["effects"] = [{**e, "runs": []} if isinstance(e, dict) else e for e in effects]
-    return content
 
 
 class _Damaged(KeyError):
     """Names the entry of a file that is missing or wrong."""
 
 
-def _read(value: Any, kind: Any, entry: str = "") -> Any:
-    """Return a JSON value as the type that a field of `Record`, or of one of its parts, has."""
-    outer, inner = typing.get_origin(kind) or kind, typing.get_args(kind)
+def _read(value: Any, kind: Any, entry: str, later: Collection[str] = ()) -> Any:
+    """Return the JSON value of an entry as a `kind`: `Record`, or the type of one of its fields.
+
+    The keys that came `later` than the version of the file are not read.
+    """
+    outer, inner = typing.get_origin(kind), typing.get_args(kind)
     if outer is Union:
-        return None if value is None else _read(value, inner[0], entry)
+        return None if value is None else _read(value, inner[0], entry, later)
     if outer is list and isinstance(value, list):
-        return [_read(item, inner[0], entry) for item in value]
+        return [_read(item, inner[0], entry, later) for item in value]
     if outer is dict and isinstance(value, dict):
         # Other programs may sort the keys, and tables follow their order.
         keys = [key for key in TITLES if key in value and entry in ("values", "intervals")]
-        return {key: _read(value[key], inner[1], entry) for key in (*keys, *value)}
-    if dataclasses.is_dataclass(kind) and isinstance(value, dict):
-        fields = _FIELDS[outer].items()
-        part = outer(*(_read(value.get(name, ...), own, name) for name, own in fields))
+        return {key: _read(value[key], inner[1], entry, later) for key in (*keys, *value)}
+    if kind in _FIELDS and isinstance(value, dict):
+        fields = [(name, own) for name, own in _FIELDS[kind].items() if name not in later]
+        part = kind(**{name: _read(value.get(name, ...), own, name, later) for name, own in fields})
         for name, holds in _rules(part):
             if not holds:
                 raise _Damaged(name)
         return part
-    if kind is Any or {float: _is_number, int: _is_count}.get(kind, lambda x: type(x) is kind)(
-        value
-    ):
+    is_right = {float: _is_number(value), int: _is_count(value), Any: True}
+    if is_right.get(kind, type(value) is kind):
         return value
     raise _Damaged(entry)
 
 
 def _rules(part: Any) -> Iterator[tuple[str, Any]]:
-    """Yield entries of a part, each with whether it suits the others. A rule may rely on those
-    before it."""
+    """Yield the entries of a record or of one of its parts, each with whether it suits the others.
+
+    A rule may rely on the rules before it.
+    """
     if isinstance(part, Effect):
         labeled = all(isinstance(place, str) for place in part.places)
         yield "places", part.places and (labeled or all(map(_is_number, part.places)))
         yield "curves", set(map(len, part.curves.values())) == {len(part.places)}
-        yield "curves", not labeled or _has_band_or_shares(part)
+        yield "curves", part.classes or part.is_band or not labeled
         yield "runs", _have_length(2, part.runs)
     elif isinstance(part, Line):
         yield "lines", _have_length(3, [part.unchanged, part.changed, part.difference or [0] * 3])
@@ -117,10 +104,8 @@ def _rules(part: Any) -> Iterator[tuple[str, Any]]:
 def _record_rules(record: Record) -> Iterator[tuple[str, Any]]:
     count, inputs, bounds = len(record.inputs), range(len(record.inputs)), record.intervals.values()
     yield "confidenceLevel", 0 < record.confidenceLevel < 1
-    yield (
-        "values",
-        set(record.values) <= set(TITLES) and _have_length(count, record.values.values()),
-    )
+    yield "values", set(record.values) <= set(TITLES)
+    yield "values", _have_length(count, record.values.values())
     yield "intervals", count and set(record.intervals) == SHARES.keys() & record.values != set()
     yield "intervals", _have_length(count, bounds) and all(map(_is_interval, sum(bounds, [])))
     matrix = record.secondOrder
@@ -132,7 +117,7 @@ def _record_rules(record: Record) -> Iterator[tuple[str, Any]]:
         yield "subsets", _is_number(subset[2]) and all(map(_is_interval, ends))
     yield "scales", set(record.scales) in (set(), set(SCALE_FACTORS))
     yield "scales", _have_length(count, record.scales.values())
-    yield "effects", all(map(_has_band_or_shares, record.effects))
+    yield "effects", all(effect.classes or effect.is_band for effect in record.effects)
     for part in record.marginals:
         alone = part.outputs in [[name] for name in record.outputs] and not part.marginals
         yield "marginals", alone and part.inputs == record.inputs
@@ -145,10 +130,6 @@ def _record_rules(record: Record) -> Iterator[tuple[str, Any]]:
     yield "fixable", all(len(x.total) == 3 and set(x.inputs) <= set(inputs) for x in record.fixable)
     yield "scenarios", all(scenario.purpose in PURPOSES for scenario in record.scenarios)
     yield "figures", set(record.figures) <= set(FIGURES)
-
-
-def _has_band_or_shares(effect: Effect) -> bool:
-    return effect.classes or set(effect.curves) == set(BAND)
 
 
 def _have_length(length: int, items: Iterable[Sized]) -> bool:
