@@ -61,9 +61,8 @@ def _scenarios(what_if: WhatIf, record: Record, fixable: list[int]) -> list[Scen
             if column in inputs.numbers and len(np.unique(points[:, column])) > FEW_LEVELS
         }
         if halved:
-            scenarios.append(
-                what_if.compare(halved, players.names[player], level).scenario("halved")
-            )
+            contrast = what_if.compare(halved, players.names[player], level)
+            scenarios.append(contrast.scenario("halved"))
     return scenarios
 
 
@@ -108,8 +107,5 @@ def _along(what_if: WhatIf, key: str) -> list[Effect]:
     (shares,) = next(analysis.at_steps(steps, [key]))[1]
     shown = ranked(shares.max(axis=0))[: len(COLORS) - 1]
     curves = {analysis.players.names[i]: shares[:, i].tolist() for i in shown}
-    return [
-        Effect(
-            columns.axis, SHARES[key], np.array(columns.places)[steps].tolist(), curves, False, []
-        )
-    ]
+    places = np.array(columns.places)[steps].tolist()
+    return [Effect(columns.axis, SHARES[key], places, curves, False)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..analyses.path import analyse, run
 from ..common.arrays import IN_MEMORY, Array, object_array
 from ..diagnostics.log import report
 from ..laws.marginals import probability
-from ..results.effects import MOST_SLICES, Scatter, axis_name, chances_in_slices, scatter
+from ..results.effects import MOST_SLICES, axis_name, effect_of, slices_of
 from ..results.figures.effects import effect_figure
 from ..results.figures.figure import Figure
 from ..results.findings import findings
@@ -36,8 +35,7 @@ def drawn_effect(plan: Plan, column: int) -> Figure:
     if effect is None:
         if plan.weighted:
             report("weighted-drawing")
-        runs = _runs_against(plan, column)
-        effect, origin = runs.effect(most=2000), f"{len(runs.x)} runs"
+        effect, origin = _observed(plan, column, most=2000), f"{len(run(plan).runs.inputs)} runs"
     return effect_figure(effect, f"Effect of {effect.input} on {effect.output} ({origin})")
 
 
@@ -49,14 +47,16 @@ def with_effects(record: Record, analysis: Analysis, most: int) -> Record:
     players = findings(record).strong or record.ranking()[: most if modelled else 1]
     columns = [column for player in players for column in plan.players.columns[player]][:most]
     try:
-        effects = [_modelled(analysis, c) or _runs_against(plan, c).effect() for c in columns]
+        effects = [_modelled(analysis, c) or _observed(plan, c, most=0) for c in columns]
     except ValueError as error:
         return record.omitting("effects", str(error))
     return dataclasses.replace(record, effects=effects, modelledEffects=modelled)
 
 
-def _runs_against(plan: Plan, column: int) -> Scatter:
-    return scatter(run(plan).runs.inputs, column, _named(plan, run(plan).runs.outputs))
+def _observed(plan: Plan, column: int, most: int) -> Effect:
+    """Return the effect of an input in slices of the runs, with up to `most` of them."""
+    inputs, outputs = run(plan).runs.inputs, run(plan).runs.outputs
+    return effect_of(inputs, column, _named(plan, outputs), (inputs, outputs), most)
 
 
 def _modelled(analysis: Analysis, column: int) -> Effect | None:
@@ -68,8 +68,8 @@ def _modelled(analysis: Analysis, column: int) -> Effect | None:
         return None
     points, values = _simulated(fit.surrogate, column)
     inputs = dataclasses.replace(fit.surrogate.inputs, values=points)
-    simulated = scatter(inputs, column, _named(plan, fit.surrogate.metric.seen(values)))
-    return simulated.effect_over(runs.inputs, column, runs.outputs)
+    outputs = _named(plan, fit.surrogate.metric.seen(values))
+    return effect_of(inputs, column, outputs, (runs.inputs, runs.outputs))
 
 
 def _named(plan: Plan, outputs: Data) -> Data:
@@ -106,25 +106,33 @@ def _simulated(surrogate: Surrogate, column: int) -> tuple[Array, Array]:
         starts = starts[np.unique(np.searchsorted(values[starts], places))]
     most = IN_MEMORY // (len(starts) * max(surrogate.values.shape[1], count))
     uniforms = uniforms[: min(_POINTS, max(most, 32))]
-    slices, levels = (
-        np.repeat(range(len(starts)), len(uniforms)),
-        np.tile(uniforms, (len(starts), 1)),
-    )
-    kept = np.broadcast_to(np.arange(count) == column, (len(slices), count))
-    points = law.points(
-        law.redraw_each(states[starts[slices]], kept, levels[:, :-1]), emulator.inputs
-    )
-    points[:, column] = values[starts[slices]]
+    rows, levels = np.repeat(starts, len(uniforms)), np.tile(uniforms, (len(starts), 1))
+    kept = np.broadcast_to(np.arange(count) == column, (len(rows), count))
+    points = law.points(law.redraw_each(states[rows], kept, levels[:, :-1]), emulator.inputs)
+    points[:, column] = values[rows]
     return points, emulator(points, levels[:, -1])
 
 
 def _chances(quadrature: Quadrature, column: int, output: str) -> Effect:
+    """Return the chance of the event in slices of an input, by Bayes' rule.
+
+    The probe follows the law, and the starts follow it inside the event. A stated marginal gives
+    the mass of slices that the probe hardly reaches.
+    """
     law, inputs, chances = quadrature.law, quadrature.surrogate.inputs, quadrature.chances
-    drawn, cdf = quadrature.probe(), None
-    uniforms = np.vstack([drawn, quadrature.starts()[0]])
-    points = dataclasses.replace(inputs, values=law.points(law.states(uniforms[:, :-1]), [column]))
+    probe = quadrature.probe()
+    points = law.points(law.states(np.vstack([probe, quadrature.starts()[0]])[:, :-1]), [column])
+    slices, places = slices_of(dataclasses.replace(inputs, values=points), column)
+    parts = np.split(slices, [len(probe)])
+    masses, inside = (np.bincount(part, minlength=len(places)) / len(part) for part in parts)
+    masses = np.maximum(masses, 0.5 / len(probe))
     if law.known and column in inputs.numbers:
-        cdf = functools.partial(probability, law.known.marginals[column])
-    places, curve = chances_in_slices(points, column, len(drawn), cdf, chances.values[0])
+        marginal, x = law.known.marginals[column], np.unique(points[:, column])
+        ends = np.array([points[slices == k, column].max() for k in range(len(places))])
+        levels = np.r_[0.0, probability(marginal, ends)[:-1], 1.0]
+        # Each slice stands at its median under the law.
+        middles = np.searchsorted(probability(marginal, x), (levels[1:] + levels[:-1]) / 2)
+        masses, places = np.maximum(np.diff(levels), 1e-16), x.take(middles, mode="clip").tolist()
+    curve = np.minimum(chances.values[0] * inside / masses, 1.0)
     curves = {CHANCE: (curve if chances.is_event else 1.0 - curve).tolist()}
-    return Effect(axis_name(inputs, column), output, places, curves, True, [])
+    return Effect(axis_name(inputs, column), output, places, curves, True)

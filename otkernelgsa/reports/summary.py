@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
 import platform
 from collections.abc import Sequence
@@ -22,9 +21,10 @@ from ..results.record import Record
 from ..studies.plan import Plan
 
 _LISTED_PAIRS = 100
+_SHOWN_TESTS = ["R2HSIC", "pValuesGamma"]
 
 
-def law_table(law: Law | None, names: Sequence[str], curves: Sequence[int]) -> list[list[str]]:
+def _law_table(law: Law | None, names: Sequence[str], curves: Sequence[int]) -> list[list[str]]:
     """Return each input with its marginal, then the copula."""
     if law is None or len(curves) == len(names):
         return []
@@ -74,8 +74,15 @@ def summary(plan: Plan, request: Request, whole: bool = False) -> Record:
         + ([] if kind == "interaction" else analysis.bounds([estimate], level).tolist())
         for (kind, members), estimate in asked("subset").items()
     ]
-    packages = {"openturns": ot, "numpy": np, "scipy": scipy}
-    record = Record(
+    pairs = whole and (
+        asked("second_order") or (not plan.options.shapley and analysis.has_quick_second_order())
+    )
+    fixable = []
+    if whole and isinstance(analysis, MMDAnalysis):
+        fixable = [analysis.fixable(tolerance, level) for tolerance in sorted(asked("tolerances"))]
+    versions = {"otkernelgsa": __version__}
+    versions.update((package.__name__, package.__version__) for package in (ot, np, scipy))
+    return Record(
         analysis=plan.title,
         inputs=list(plan.players.names),
         outputs=plan.campaign.output_names(),
@@ -85,38 +92,17 @@ def summary(plan: Plan, request: Request, whole: bool = False) -> Record:
         normalization=analysis.normalization(),
         values={key: values[key].tolist() for key in TITLES if key in values},
         intervals={key: analysis.intervals(key, level).tolist() for key in SHARES if key in keys},
-        secondOrder=None,
         subsets=sorted(subsets),
         method=settings(analysis, request),
-        warnings=[],
-        versions={
-            "otkernelgsa": __version__,
-            **{name: package.__version__ for name, package in packages.items()},
-            "python": platform.python_version(),
-        },
+        versions={**versions, "python": platform.python_version()},
         predictivity=analysis.predictivity(),
         probability=list(analysis.probability(level)) if plan.is_event else None,
-    )
-    record = _with_asked(record, analysis) if whole else record
-    return dataclasses.replace(record, warnings=plan.log.sentences())
-
-
-_SHOWN_TESTS = ["R2HSIC", "pValuesGamma"]
-
-
-def _with_asked(record: Record, analysis: Analysis) -> Record:
-    plan, asked, level = analysis.plan, analysis.plan.answers.of, record.confidenceLevel
-    pairs = asked("second_order") or (
-        not plan.options.shapley and analysis.has_quick_second_order()
-    )
-    if isinstance(analysis, MMDAnalysis):
-        fixable = [analysis.fixable(tolerance, level) for tolerance in sorted(asked("tolerances"))]
-        record = dataclasses.replace(record, fixable=fixable)
-    return dataclasses.replace(
-        record,
         secondOrder=analysis.second_order().tolist() if pairs else None,
-        laws=law_table(plan.law, plan.names, plan.curves),
-        scenarios=[each for (own, _), each in asked("scenarios").items() if own == level],
+        laws=_law_table(plan.law, plan.names, plan.curves) if whole else [],
+        fixable=fixable,
+        scenarios=[each for (own, _), each in asked("scenarios").items() if whole and own == level],
+        # Last, since any line above may add a warning.
+        warnings=plan.log.sentences(),
     )
 
 

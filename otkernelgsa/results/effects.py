@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import collections
-import dataclasses
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,69 +20,43 @@ _KEPT_RUNS = 300
 _FAINT = 1e-4
 
 
-@dataclasses.dataclass(frozen=True)
-class Scatter:
-    """One input and one component of the output, run by run."""
+def effect_of(
+    inputs: Table, column: int, outputs: Data, runs: tuple[Table, Data], most: int = _KEPT_RUNS
+) -> Effect:
+    """Set an input against the part of the output in which it has the greatest share.
 
-    input: str
-    output: str
-    #: The slice of each run, and the place of each slice.
-    slices: Array
-    places: list[Any]
-    x: Array
-    #: Labels, or numbers of shape (runs, replicates).
-    y: Array
-    #: The step and the component that `y` is of the output.
-    part: tuple[int, int] = (0, 0)
-
-    def effect(self, most: int = 0) -> Effect:
-        """Return the quantiles in each slice and so many runs, or the shares of classes."""
-        if self.y.dtype == object or self._has_two_values():
-            return Effect(self.input, self.output, self.places, self._shares(), True)
-        x = self.slices if isinstance(self.places[0], str) else self.x
-        runs = some_runs(np.repeat(x, self.y.shape[1]), self.y.ravel(), most) if most else []
-        return Effect(self.input, self.output, self.places, self._quantiles(), False, runs)
-
-    def effect_over(self, inputs: Table, column: int, outputs: Data) -> Effect:
-        """Return the effect of these simulated runs, with some true ones."""
-        effect, x = self.effect(), inputs.column(column)
-        if effect.classes:
-            return effect
-        if effect.labeled:
-            places = {label: place for place, label in enumerate(self.places)}
-            x = np.array([places.get(str(label), len(places) - 1) for label in x])
-        y = outputs.values.reshape(len(x), -1, outputs.dimension)[:, self.part[0], self.part[1]]
-        return dataclasses.replace(effect, runs=some_runs(x, y))
-
-    def _has_two_values(self) -> bool:
-        return bool(((self.y == self.y.min()) | (self.y == self.y.max())).all())
-
-    def _quantiles(self) -> dict[str, list[float]]:
-        levels = list(BAND.values())
-        found = [np.quantile(self.y[self.slices == s], levels) for s in range(len(self.places))]
-        return dict(zip(BAND, np.transpose(found).tolist()))
-
-    def _shares(self) -> dict[str, list[float]]:
-        if self.y.dtype == object:
-            codes, names = _classes(self.y, len(COLORS))
-        else:
-            values, codes = np.unique(self.y, return_inverse=True)
-            names = [f"{value:.15g}" for value in values]
-        counts = np.zeros((len(self.places), len(names)))
-        np.add.at(counts, (self.slices[:, None], codes.reshape(len(self.y), -1)), 1.0)
-        return dict(zip(names, (counts.T / counts.sum(axis=1)).tolist()))
-
-
-def scatter(inputs: Table, column: int, outputs: Data) -> Scatter:
-    """Set an input against the component of the output in which it has the greatest share."""
+    The `inputs` and `outputs`, true or simulated, give the shares of classes, or else quantiles.
+    Up to `most` of the true `runs` go with quantiles.
+    """
     if outputs.kind == OBJECTS:
         raise ValueError(
             "An output made of objects cannot be drawn against an input: analyse a number that "
             "sums it up."
         )
-    slices, places = _slices_of(inputs, column)
-    name, *rest = _component(outputs, slices)
-    return Scatter(axis_name(inputs, column), name, slices, places, inputs.values[:, column], *rest)
+    axis, (slices, places) = axis_name(inputs, column), slices_of(inputs, column)
+    if outputs.kind == LABELS:
+        shares = _shares(slices, *_classes(outputs.values, len(COLORS)))
+        return Effect(axis, ", ".join(outputs.names), places, shares, True)
+    name, steps, j = _component(outputs, slices)
+    y, true = (d.values.reshape(len(d), -1, d.dimension)[:, steps, j] for d in (outputs, runs[1]))
+    if ((y == y.min()) | (y == y.max())).all():
+        values, codes = np.unique(y, return_inverse=True)
+        shares = _shares(slices, codes, [f"{value:.15g}" for value in values])
+        return Effect(axis, name, places, shares, True)
+    band = np.array([np.quantile(y[slices == s], list(BAND.values())) for s in range(len(places))])
+    x = runs[0].column(column)
+    if column in inputs.levels:
+        rows = {label: row for row, label in enumerate(places)}
+        x = np.array([rows.get(str(label), len(places) - 1) for label in x])
+    dots = some_runs(np.repeat(x, true.shape[1]), true.ravel(), most)
+    return Effect(axis, name, places, dict(zip(BAND, band.T.tolist())), False, dots)
+
+
+def _shares(slices: Array, codes: Array, names: list[str]) -> dict[str, list[float]]:
+    """Return the share of each class in each slice, from the class of each run or replicate."""
+    counts = np.zeros((slices.max() + 1, len(names)))
+    np.add.at(counts, (slices[:, None], codes.reshape(len(slices), -1)), 1.0)
+    return dict(zip(names, (counts.T / counts.sum(axis=1)).tolist()))
 
 
 def axis_name(inputs: Table, column: int) -> str:
@@ -97,37 +69,14 @@ def some_runs(x: Array, y: Array, most: int = _KEPT_RUNS) -> list[list[float]]:
     return list(np.column_stack([x[kept], y[kept]]).astype(float).tolist())
 
 
-def chances_in_slices(
-    points: Table, column: int, drawn: int, cdf: Callable[[Array], Array] | None, probability: float
-) -> tuple[list[Any], Array]:
-    """Return slices of an input, and the chance of an event in each, by Bayes' rule.
+def slices_of(inputs: Table, column: int) -> tuple[Array, list[Any]]:
+    """Return the slice of each run, and the label or the median input of each slice.
 
-    The first `drawn` points follow the law, and the others follow it inside the event. The `cdf`
-    of the input gives the mass of slices that the former hardly reach.
+    Numbers are cut into 1.4 n^(1/3) slices of equal counts, or one for each of a few values.
     """
-    slices, places = _slices_of(points, column)
-    masses, shares = (
-        np.bincount(some, minlength=len(places)) / len(some) for some in np.split(slices, [drawn])
-    )
-    if cdf is not None:
-        x = np.unique(points.values[:, column])
-        ends = np.array([points.values[slices == k, column].max() for k in range(len(places))])
-        levels = np.r_[0.0, cdf(ends)[:-1], 1.0]
-        # Each slice stands at its median under the law.
-        middles = np.searchsorted(cdf(x), (levels[1:] + levels[:-1]) / 2)
-        masses, places = np.diff(levels), x.take(middles, mode="clip").tolist()
-    least = 1e-16 if cdf else 0.5 / drawn
-    return places, np.minimum(probability * shares / np.maximum(masses, least), 1.0)
-
-
-def _slices_of(inputs: Table, column: int) -> tuple[Array, list[Any]]:
+    x = inputs.column(column)
     if column in inputs.levels:
-        return _classes(inputs.column(column), MOST_SLICES)
-    return _slices(inputs.values[:, column])
-
-
-def _slices(x: Array) -> tuple[Array, list[Any]]:
-    """Cut numbers into 1.4 n^(1/3) slices of equal counts, or one for each of a few values."""
+        return _classes(x, MOST_SLICES)
     count = int(np.clip(round(1.4 * len(x) ** (1 / 3)), 2, MOST_SLICES))
     values, slices = np.unique(x, return_inverse=True)
     if len(values) > max(count, min(MOST_SLICES, len(x) // 10)):
@@ -150,21 +99,18 @@ def _label_order(name: str) -> tuple[int, str]:
     return len(name) if name.isdigit() else 10**9, name
 
 
-def _component(outputs: Data, slices: Array) -> tuple[str, Any, Any]:
-    size, count = len(outputs), outputs.dimension
-    names = outputs.names or [f"Y{j}" for j in range(count)]
-    if outputs.kind == LABELS:
-        return ", ".join(names), outputs.values, (0, 0)
+def _component(outputs: Data, slices: Array) -> tuple[str, slice, int]:
+    """Return the name, the step or the replicates, and the component of what moves most."""
+    values = outputs.values.reshape(len(outputs), -1, outputs.dimension)
+    step, j = _most_moved(values.mean(axis=1)[:, None] if outputs.replicated else values, slices)
+    name = outputs.names[j] if outputs.names else f"Y{j}"
     if outputs.replicated:
-        j = _most_moved(outputs.values.mean(axis=1)[:, None], slices)[1]
-        return names[j], outputs.values[:, :, j], (0, j)
-    values = outputs.values.reshape(size, -1, count)
-    step, j = _most_moved(values, slices)
+        return name, slice(None), j
     where = f" at position {step}" * (values.shape[1] > 1)
     if outputs.mesh is not None:
         vertex = ", ".join(f"{value:.4g}" for value in to_array(outputs.mesh.getVertex(step)))
         where = f" at {vertex}" if outputs.mesh.getDimension() == 1 else f" at ({vertex})"
-    return names[j] + where, values[:, step, j, None], (step, j)
+    return name + where, slice(step, step + 1), j
 
 
 def _most_moved(values: Array, slices: Array) -> tuple[int, int]:

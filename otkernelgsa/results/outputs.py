@@ -75,16 +75,11 @@ class Columns:
             shares = [{"share": some.mean(axis=0)[common].tolist()} for some in samples]
             return [Effect(name, "Share", labels, curves, True) for curves in shares]
         if self.axis:
-            columns, places = self.steps * len(self.components) + component, np.array(self.places)
-            bands = [
-                np.quantile(s[:TESTED_ROWS, columns], list(BAND.values()), axis=0) for s in samples
-            ]
-            return [
-                Effect(
-                    self.axis, name, places[self.steps].tolist(), dict(zip(BAND, b.tolist())), False
-                )
-                for b in bands
-            ]
+            columns, levels = self.steps * len(self.components) + component, list(BAND.values())
+            places = np.take(self.places, self.steps).tolist()
+            bands = (np.quantile(some[:TESTED_ROWS, columns], levels, axis=0) for some in samples)
+            quantiles = (dict(zip(BAND, band.tolist())) for band in bands)
+            return [Effect(self.axis, name, places, curves, False) for curves in quantiles]
         values = [some[:, component] for some in samples]
         ends = np.array([np.quantile(some, [0.002, 0.998]) for some in values])
         margin = 0.05 * (np.ptp(ends) or abs(ends.max()) or 1.0)
