@@ -1,9 +1,8 @@
-"""What a result says in plain words: which inputs matter, and whether their ranking holds."""
+"""Which inputs a result shows to matter, to be negligible, or leaves undecided."""
 
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from statistics import NormalDist
 
 from .record import TOLERANCE, Record
@@ -59,22 +58,6 @@ def _acts(record: Record, i: int) -> bool:
     quantile = NormalDist().inv_cdf
     count = len(record.intervals) * len(record.inputs)
     widening = quantile(risk / (2 * count)) / quantile(risk / 2)
-    for key, bounds in record.intervals.items():
-        value = record.values[key][i]
-        # A share that is 0 by construction may still show rounding.
-        if value - widening * (value - bounds[i][0]) > 1e-12:
-            return True
-    return False
-
-
-def swaps(record: Record, scale: str) -> list[tuple[int, int]]:
-    """Return the pairs of inputs that trade places at another scale, the first one mattering."""
-    strong, shares = set(findings(record).strong), record.scales[scale]
-    pairs = itertools.combinations(record.ranking(), 2)
-    return [(i, j) for i, j in pairs if i in strong and shares[j] > shares[i]]
-
-
-def are_apart(record: Record, stronger: int, weaker: int) -> bool:
-    """Tell whether the intervals of two inputs do not meet."""
-    bounds = record.intervals[record.ranking_key]
-    return bounds[stronger][0] > bounds[weaker][1]
+    ends = ((record.values[key][i], bounds[i][0]) for key, bounds in record.intervals.items())
+    # A share that is 0 by construction may still show rounding.
+    return any(value - widening * (value - low) > 1e-12 for value, low in ends)

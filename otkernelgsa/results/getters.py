@@ -40,14 +40,22 @@ def read_outputs(j: Any, names: Sequence[str], count: int) -> list[int]:
     return positions
 
 
-class ShareGetters(Named, abc.ABC):
-    """Something that gives shares by input, under the keys of ``quantities``, with intervals."""
+class ByInput(Named, abc.ABC):
+    """Something that gives a value for each input, under the keys of ``quantities``."""
 
     @abc.abstractmethod
     def _names(self) -> Sequence[str]: ...
 
     @abc.abstractmethod
     def _values(self, key: str) -> Array: ...
+
+    def _caption(self, title: str) -> str:
+        """Return the title of a drawing, with what is known of the output and the estimator."""
+        return title
+
+
+class ShareGetters(ByInput):
+    """Something that gives shares by input, with their intervals."""
 
     @abc.abstractmethod
     def _bounds(self, key: str) -> Array:
@@ -56,10 +64,6 @@ class ShareGetters(Named, abc.ABC):
     @abc.abstractmethod
     def _probability(self) -> Sequence[float]:
         """Return the probability of the event, and the two ends of its interval."""
-
-    @abc.abstractmethod
-    def _caption(self, title: str) -> str:
-        """Return the title of a drawing, with what is known of the output and the estimator."""
 
     @abc.abstractmethod
     def _marginal(self: _Self, j: Output) -> _Self: ...
@@ -357,17 +361,8 @@ class ShapleyGetters(ShareGetters):
         return self._of(j)._interval("proportionalEffects")
 
 
-class HSICGetters(Named, abc.ABC):
+class HSICGetters(ByInput):
     """The getters of OpenTURNS' HSIC estimators."""
-
-    @abc.abstractmethod
-    def _names(self) -> Sequence[str]: ...
-
-    @abc.abstractmethod
-    def _values(self, key: str) -> Array: ...
-
-    def _caption(self, title: str) -> str:
-        return title
 
     def _draw(self, key: str, title: str) -> ot.Graph:
         values = {key: self._values(key)}

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Sequence
-from html import escape
 
-from ..common.checks import printable
 from .figures.effects import effect_figure
 from .figures.indices import shares_figure
 from .figures.svg import to_svg
-from .quantities import MEASURES, P_VALUES, SHARES, format_value
+from .quantities import MEASURES, P_VALUES, SHARES, as_html, format_value
 from .record import CHANCE, Effect, Record, Scenario, ranked
-from .scenarios import fixing, halving_cells, scenario_caption, scenario_cells
+from .scenarios import Rows, fixing, halving_tables, scenario_table
 from .tables import MAIN_KEYS, cells
 from .wording import additivity, grounds, scale_verdict, verdicts
 
-_LISTED_PAIRS = _LISTED_INPUTS = 15
+#: The most rows in the table of pairs, and in that of scales.
+_LISTED = 15
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#1b1b1b;background:#fff;max-width:900px;
 margin:2em auto;padding:0 1em;overflow-wrap:anywhere}
@@ -72,20 +71,20 @@ _FIGURES = {
 
 
 def notebook_table(record: Record) -> str:
-    tables = (
-        f"<p>{escape(part.caption)}</p>\n{_table(cells(part, MAIN_KEYS))}"
-        for part in (record, *record.marginals)
-    )
-    return "".join(tables) + _doubts(record)
+    """Return the table of the whole output and of each output alone, then the warnings."""
+    tables = (captioned(p.caption, cells(p, MAIN_KEYS)) for p in (record, *record.marginals))
+    return "".join(tables) + _warnings(record.all_warnings())
 
 
-def notebook_scenario(scenario: Scenario, level: float, facts: str) -> str:
-    return _paragraph(scenario_caption(scenario, facts)) + _table(scenario_cells(scenario, level))
+def captioned(caption: str, rows: Rows, kind: str = "") -> str:
+    """Return a table of a CSS class `kind` under its caption, if any. The first row is a header."""
+    head, body = _tag("thead", _rows(rows[:1], "th")), _tag("tbody", _rows(rows[1:]))
+    return _paragraph(caption) + _tag("table", head + body, kind)
 
 
 def page(record: Record, name: str) -> str:
     """Return a page that needs no script and no other file."""
-    title = _text(name or record.caption)
+    title = as_html(name or record.caption)
     subtitle = _paragraph(record.caption) * bool(name)
     meaning = " ".join(_MEANINGS[key] for key in record.intervals)
     facts = {
@@ -97,7 +96,7 @@ def page(record: Record, name: str) -> str:
     }
     sections = {
         "Findings": _findings(record) + _paragraph(grounds(record), "note"),
-        "Warnings": _doubts(record),
+        "Warnings": _warnings(record.all_warnings()),
         "MMD total indices": _mmd(record),
         "Ranking": _paragraph("By HSIC indices." * bool(record.mmd)) + _chart(record),
         "What if": "".join(_scenario(each, record) for each in record.made("asked")),
@@ -111,15 +110,13 @@ def page(record: Record, name: str) -> str:
         },
         "Does the kernel's scale matter?": _scales(record),
         "Indices": _paragraph(f"{meaning} Sampling error can make an estimate negative.")
-        + _paragraph(additivity(record))
-        + _ranked_table(record, SHARES),
+        + _ranked_table(record, SHARES, additivity(record)),
         "Tests of independence": _tests(record),
         "Interactions": _interactions(record),
         "Each output alone": "".join(map(_marginal, record.marginals))
         + _paragraph(record.omitted.get("marginals", "")),
-        "Law of the inputs": f'<table class="words">{_rows(record.laws)}</table>'
-        * bool(record.laws),
-        "How it was computed": f'<table class="words">{_rows(facts.items())}</table>',
+        "Law of the inputs": _tag("table", _rows(record.laws), "words"),
+        "How it was computed": _tag("table", _rows(facts.items()), "words"),
     }
     body = "\n".join(f"<h2>{heading}</h2>\n{text}" for heading, text in sections.items() if text)
     return (
@@ -130,48 +127,37 @@ def page(record: Record, name: str) -> str:
     )
 
 
-def _text(value: object) -> str:
-    return escape(printable(str(value)))
+def _tag(name: str, content: str, kind: str = "") -> str:
+    """Return an element of a CSS class `kind` around some HTML, or nothing if that is empty."""
+    opening = f'<{name} class="{kind}">' if kind else f"<{name}>"
+    return content and f"{opening}{content}</{name}>\n"
 
 
 def _paragraph(text: str, kind: str = "") -> str:
-    opening = f'<p class="{kind}">' if kind else "<p>"
-    return text and f"{opening}{_text(text)}</p>\n"
+    return _tag("p", as_html(text), kind)
 
 
 def _folded(summary: str, content: str) -> str:
-    return f"<details><summary>{summary}</summary>\n{content}</details>\n"
+    return _tag("details", _tag("summary", summary) + content)
 
 
 def _rows(rows: Iterable[Sequence[object]], tag: str = "td") -> str:
-    lines = ("".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in row) for row in rows)
-    return "".join(f"<tr>{line}</tr>\n" for line in lines)
+    lines = ("".join(f"<{tag}>{as_html(cell)}</{tag}>" for cell in row) for row in rows)
+    return "".join(_tag("tr", line) for line in lines)
 
 
-def _table(rows: list[list[str]], kind: str = "") -> str:
-    opening = f'<table class="{kind}">' if kind else "<table>"
-    return (
-        f"{opening}<thead>{_rows(rows[:1], 'th')}</thead><tbody>{_rows(rows[1:])}</tbody></table>"
-    )
-
-
-def _ranked_table(record: Record, keys: Iterable[str]) -> str:
+def _ranked_table(record: Record, keys: Iterable[str], caption: str = "") -> str:
     header, *rows = cells(record, keys)
-    return _table([header, *(rows[index] for index in record.ranking())])
-
-
-def _doubts(record: Record) -> str:
-    return _warnings(record.all_warnings())
+    return captioned(caption, [header, *(rows[index] for index in record.ranking())])
 
 
 def _warnings(texts: Iterable[str]) -> str:
-    items = "".join(f"<li>{_text(text)}</li>" for text in texts)
-    return items and f'<ul class="doubts">{items}</ul>'
+    return _tag("ul", "".join(_tag("li", as_html(text)) for text in texts), "doubts")
 
 
 def _scenario(scenario: Scenario, record: Record) -> str:
-    cells = scenario_cells(scenario, record.confidenceLevel)
-    return _paragraph(f"If {scenario.changes}:") + _table(cells, "what")
+    _, rows = scenario_table(scenario, record.confidenceLevel)
+    return captioned(f"If {scenario.changes}:", rows, "what")
 
 
 def _fixing(record: Record) -> str:
@@ -180,14 +166,15 @@ def _fixing(record: Record) -> str:
 
 
 def _halving(record: Record) -> str:
-    scenarios = record.made("halved")
+    if not (scenarios := record.made("halved")):
+        return ""
     words = (
         "Each row halves the spread of one input about its mean, as better measures or tighter "
         f"tolerances might. Each figure comes from the metamodel, with its {record.interval_title}."
     )
     doubts = (f"For {each.changes}: {text}" for each in scenarios for text in each.warnings)
-    tables = "".join(_table(rows, "what") for rows in halving_cells(scenarios))
-    return tables and _paragraph(words) + tables + _warnings(doubts)
+    tables = "".join(captioned("", rows, "what") for rows in halving_tables(scenarios))
+    return _paragraph(words) + tables + _warnings(doubts)
 
 
 def _chart(record: Record) -> str:
@@ -201,20 +188,18 @@ def _chart(record: Record) -> str:
     return f"<div>{drawn}&ensp;Lines: {record.interval_title}s.</div>\n"
 
 
-def _effect_chart(effect: Effect) -> str:
-    figure = effect_figure(effect, f"{effect.output} against {effect.input}")
-    drawn = to_svg(figure, (290, 190), letter=6.5)
-    return f"<figure><figcaption>{_text(figure.title)}</figcaption>{drawn}</figure>"
-
-
 def _figures(effects: Sequence[Effect], wide: bool = False) -> str:
-    figures = "\n".join(map(_effect_chart, effects))
-    return f'<div class="effects{" wide" * wide}">{figures}</div>\n'
+    drawn = ""
+    for effect in effects:
+        figure = effect_figure(effect, f"{effect.output} against {effect.input}")
+        caption = _tag("figcaption", as_html(figure.title))
+        drawn += _tag("figure", caption + to_svg(figure, (290, 190), letter=6.5))
+    return _tag("div", drawn, "effects wide" if wide else "effects")
 
 
 def _findings(record: Record) -> str:
-    items = (f"<li><strong>{_text(a)}:</strong> {_text(b)}</li>\n" for a, b in verdicts(record))
-    return f'<ul class="findings">{"".join(items)}</ul>\n'
+    items = (f"<strong>{as_html(a)}:</strong> {as_html(b)}" for a, b in verdicts(record))
+    return _tag("ul", "".join(_tag("li", item) for item in items), "findings")
 
 
 def _effects(record: Record, explained: bool) -> str:
@@ -241,17 +226,15 @@ def _scales(record: Record) -> str:
     rows = [
         [record.inputs[i]]
         + [f"{format_value('', c[i])} ({order.index(i) + 1})" for c, order in zip(columns, orders)]
-        for i in record.ranking()[:_LISTED_INPUTS]
+        for i in record.ranking()[:_LISTED]
     ]
+    strongest = f", for the {len(rows)} strongest inputs" if len(rows) < len(record.inputs) else ""
     words = (
         "A narrow output kernel looks at the details of the output's distribution, and a wide one "
         f"at its mean. {scale_verdict(record)} The table gives the column "
-        f"“{SHARES[record.ranking_key]}” with each rank"
-        + f", for the {len(rows)} strongest inputs"
-        * (len(rows) < len(record.inputs))
+        f"“{SHARES[record.ranking_key]}” with each rank{strongest}."
     )
-    header = ["Input", "Half the scale", "Scale in use", "Twice the scale"]
-    return _paragraph(words + ".") + _table([header, *rows])
+    return captioned(words, [["Input", "Half the scale", "Scale in use", "Twice the scale"], *rows])
 
 
 def _mmd(record: Record) -> str:
@@ -262,29 +245,23 @@ def _mmd(record: Record) -> str:
         f"{record.mmd.predictivity:.3f}. Unlike HSIC, they give interactions their full weight."
     )
     table = _folded("Their table", _ranked_table(record.mmd, SHARES))
-    return _paragraph(words) + _doubts(record.mmd) + _chart(record.mmd) + table
+    return _paragraph(words) + _warnings(record.mmd.all_warnings()) + _chart(record.mmd) + table
 
 
 def _tests(record: Record) -> str:
     tests = [key for key in P_VALUES if key in record.values]
     if not tests:
         return ""
-    others = _paragraph(
-        "The total tests also see an input that acts only through interactions."
-    ) + _ranked_table(record, (*MEASURES, *tests[1:]))
-    return (
-        _paragraph("A small p-value shows that the output depends on the input.")
-        + _ranked_table(record, ("R2HSIC", tests[0]))
-        + _folded("The other tests", others)
-    )
+    words = "The total tests also see an input that acts only through interactions."
+    others = _folded("The other tests", _ranked_table(record, (*MEASURES, *tests[1:]), words))
+    words = "A small p-value shows that the output depends on the input."
+    return _ranked_table(record, ("R2HSIC", tests[0]), words) + others
 
 
 def _marginal(record: Record) -> str:
-    return (
-        f"<h3>{_text(record.caption)}</h3>\n{_findings(record)}{_chart(record)}\n"
-        + _effects(record, False)
-        + _ranked_table(record, MAIN_KEYS)
-    )
+    drawings = _chart(record) + _effects(record, False)
+    heading = _tag("h3", as_html(record.caption))
+    return heading + _findings(record) + drawings + _ranked_table(record, MAIN_KEYS)
 
 
 def _interactions(record: Record) -> str:
@@ -293,8 +270,7 @@ def _interactions(record: Record) -> str:
         return ""
     pairs = sorted(itertools.combinations(range(len(names)), 2), key=lambda p: -matrix[p[0]][p[1]])
     rows = [
-        [f"{names[i]} × {names[j]}", format_value("", matrix[i][j])]
-        for i, j in pairs[:_LISTED_PAIRS]
+        [f"{names[i]} × {names[j]}", format_value("", matrix[i][j])] for i, j in pairs[:_LISTED]
     ]
-    note = f"<p>The {len(rows)} largest of {len(pairs)}.</p>\n" * (len(rows) < len(pairs))
-    return note + _table([["Pair of inputs", "Second-order index"], *rows])
+    note = f"The {len(rows)} largest of {len(pairs)}." if len(rows) < len(pairs) else ""
+    return captioned(note, [["Pair of inputs", "Second-order index"], *rows])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import unicodedata
 
 from ..allocations import ALLOCATIONS
@@ -36,10 +37,6 @@ def format_value(key: str, value: float) -> str:
     return f"{round(value, 4) + 0.0:.4f}"
 
 
-def format_interval(key: str, bounds: list[float]) -> str:
-    return "[{}, {}]".format(*(format_value(key, bound) for bound in bounds))
-
-
 def percent(share: float) -> str:
     return f"{100 * share:.0f}%" if share >= 0.095 else f"{round(100 * share, 1) + 0.0:.1f}%"
 
@@ -48,6 +45,11 @@ def shortened(name: str, most: int) -> str:
     """Cut the middle out of a long name: its two ends tell it from its neighbours."""
     name = printable(name)
     return name if len(name) <= most else f"{name[: most // 2]}…{name[-((most - 1) // 2) :]}"
+
+
+def as_html(value: object) -> str:
+    """Return HTML that shows a value as one line of plain text."""
+    return html.escape(printable(str(value)))
 
 
 def one_line(item: object, most: int = 200) -> str:

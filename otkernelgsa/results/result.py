@@ -337,10 +337,7 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
         return self._held("Second order", self._record.secondOrder)
 
     def _subset(self, kind: str, members: frozenset[int]) -> float:
-        known = {
-            (name, frozenset(inputs)): value for name, inputs, value, *_ in self._record.subsets
-        }
-        value = known.get((kind, members))
+        value, _ = self._saved_subset(kind, members)
         if value is None and len(members) == 2 and kind != "total":
             i, j = members
             first = self._values("firstOrder")
@@ -348,11 +345,15 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
         return float(self._held(f"{kind} index of {sorted(members)}", value))
 
     def _subset_bounds(self, kind: str, members: frozenset[int]) -> list[float]:
-        held = (
-            rest for name, a, _, *rest in self._record.subsets if (name, set(a)) == (kind, members)
-        )
-        (bounds,) = next(held, None) or [None]
+        _, bounds = self._saved_subset(kind, members)
         return list(self._held(f"interval of the {kind} index of {sorted(members)}", bounds))
+
+    def _saved_subset(self, kind: str, members: frozenset[int]) -> tuple[Any, Any]:
+        """Return the index of a subset and its interval, with None for what is not held."""
+        for name, inputs, value, *bounds in self._record.subsets:
+            if (name, set(inputs)) == (kind, members):
+                return value, bounds[0] if bounds else None
+        return None, None
 
     def _held(self, title: str, values: Any) -> Array:
         if values is None:

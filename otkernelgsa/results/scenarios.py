@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from ..common.checks import listing, printable
 from .findings import findings
 from .quantities import percent
 from .record import DEVIATION, PROBABILITY, SHARE, Fixable, Line, Record, Scenario, quantile_name
 
-#: The quantities that a report compares from one input to the next.
+#: The quantities of an output of numbers that a report compares from one input to the next.
 _TAILS = quantile_name(0.01), quantile_name(0.99)
-_COMPARED = (DEVIATION, *_TAILS, SHARE, PROBABILITY)
-#: The most shares of classes side by side, and the most inputs that a finding names.
-_SHARES, _NAMED = 4, 12
+_COMPARED = (DEVIATION, *_TAILS, PROBABILITY)
+#: The most inputs that a finding names.
+_NAMED = 12
+
+Rows = list[list[str]]
 
 
-def scenario_caption(scenario: Scenario, facts: str) -> str:
-    return printable(f"What if {scenario.changes} ({facts})")
-
-
-def scenario_cells(scenario: Scenario, level: float) -> list[list[str]]:
-    """Return the header, then a row for each quantity."""
+def scenario_table(scenario: Scenario, level: float, facts: str = "metamodel") -> tuple[str, Rows]:
+    """Return a caption that ends with the `facts`, and a header and a row for each quantity."""
     interval = f"{100 * level:g}% interval"
     rows = [["Quantity", "Unchanged", interval, "What if", interval, "Change", interval]]
     for line in scenario.lines:
@@ -33,32 +32,24 @@ def scenario_cells(scenario: Scenario, level: float) -> list[list[str]]:
             old, new = line.unchanged[0], line.changed[0]
             row += [f"× {new / old:.3g}" if old else "", ""]
         rows.append(row)
-    return rows
+    return printable(f"What if {scenario.changes} ({facts})"), rows
 
 
-def halving_cells(scenarios: Sequence[Scenario]) -> list[list[list[str]]]:
-    """Return tables of a row for each scenario: one for each output, or for a few classes."""
-    if not scenarios:
-        return []
-    lines, tables = scenarios[0].lines, dict[object, list[int]]()
-    for place, line in enumerate(lines):
-        if line.quantity in _COMPARED:
-            key = place // _SHARES if line.quantity == SHARE else line.output
-            tables.setdefault(
-                next(iter(tables)) if line.quantity == PROBABILITY else key, []
-            ).append(place)
-
-    def cell(place: int, figure: Sequence[float]) -> str:
-        return "{} [{},\xa0{}]".format(*map(_writer(lines[place], scenarios[0]), figure))
-
-    return [
-        [
-            ["Input", *(_title(lines[k]) for k in places)],
-            ["(none)", *(cell(k, lines[k].unchanged) for k in places)],
-            *([s.changes, *(cell(k, s.lines[k].changed) for k in places)] for s in scenarios),
-        ]
-        for places in tables.values()
-    ]
+def halving_tables(scenarios: Sequence[Scenario]) -> Iterator[Rows]:
+    """Yield tables of a row for each scenario: one for each output, or for a few classes."""
+    first, tables = scenarios[0], dict[Any, list[list[str]]]()
+    for place, line in enumerate(first.lines):
+        if line.quantity not in (SHARE, *_COMPARED):
+            continue
+        # Classes fill tables as wide as that of an output. The probability joins the first table.
+        key = place // len(_COMPARED) if line.quantity == SHARE else line.output
+        key = next(iter(tables)) if line.quantity == PROBABILITY else key
+        figures = [line.unchanged, *(each.lines[place].changed for each in scenarios)]
+        column = ["{} [{},\xa0{}]".format(*map(_writer(line, first), each)) for each in figures]
+        tables.setdefault(key, []).append([_title(line), *column])
+    names = ["Input", "(none)", *(each.changes for each in scenarios)]
+    for columns in tables.values():
+        yield [list(row) for row in zip(names, *columns)]
 
 
 def fixing(record: Record, fixable: Fixable, most: int = 10**9) -> str:
@@ -118,13 +109,12 @@ def _moved(line: Line) -> float:
 
 
 def _moves(lines: Sequence[Line], scenario: Scenario) -> str:
-    return ", and ".join(
-        "the {} from {} to {}".format(
-            _title(line)[:1].lower() + _title(line)[1:],
-            *map(_writer(line, scenario), (line.unchanged[0], line.changed[0])),
-        )
-        for line in lines
-    )
+    moves = []
+    for line in lines:
+        title, write = _title(line), _writer(line, scenario)
+        old, new = write(line.unchanged[0]), write(line.changed[0])
+        moves.append(f"the {title[:1].lower()}{title[1:]} from {old} to {new}")
+    return ", and ".join(moves)
 
 
 def _title(line: Line) -> str:

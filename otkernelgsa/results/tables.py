@@ -9,31 +9,30 @@ from collections.abc import Iterable
 
 from ..common.checks import printable
 from ..files.cells import as_text
-from .quantities import INTERVALS, SHARES, TITLES, format_interval, format_value, width
-from .record import Record, Scenario
-from .scenarios import scenario_caption, scenario_cells
+from .quantities import INTERVALS, SHARES, TITLES, format_value, width
+from .record import Record
+from .scenarios import Rows, scenario_table
 
 #: What a printed table shows, where the result has it.
 MAIN_KEYS = (*SHARES, "R2HSIC", "pValuesGamma")
 
 
-def cells(record: Record, keys: Iterable[str]) -> list[list[str]]:
+def cells(record: Record, keys: Iterable[str]) -> Rows:
     """Return the header, then the row of each input."""
     columns = [["Input", *map(printable, record.inputs)]]
     for key in (key for key in keys if key in record.values):
         columns.append([TITLES[key], *(format_value(key, value) for value in record.values[key])])
         if key in record.intervals:
-            intervals = (format_interval(key, bounds) for bounds in record.intervals[key])
+            ends = ([format_value(key, end) for end in both] for both in record.intervals[key])
+            intervals = (f"[{low}, {high}]" for low, high in ends)
             columns.append([f"{INTERVALS[key]} {record.interval_title}", *intervals])
     return [list(row) for row in zip(*columns)]
 
 
 def text_table(record: Record, with_warnings: bool = True) -> str:
     """Return the table of the whole output, then that of each output that the record holds."""
-    tables = [
-        _aligned(part.caption, cells(part, MAIN_KEYS)) for part in (record, *record.marginals)
-    ]
-    tables += [text_scenario(each, record.confidenceLevel) for each in record.made("asked")]
+    tables = [aligned(part.caption, cells(part, MAIN_KEYS)) for part in (record, *record.marginals)]
+    tables += [aligned(*scenario_table(s, record.confidenceLevel)) for s in record.made("asked")]
     if "marginals" in record.omitted:
         tables.append(textwrap.fill(printable(record.omitted["marginals"]), 100))
     doubts = [
@@ -43,11 +42,8 @@ def text_table(record: Record, with_warnings: bool = True) -> str:
     return "\n".join(["\n\n".join(tables), *doubts])
 
 
-def text_scenario(scenario: Scenario, level: float, facts: str = "metamodel") -> str:
-    return _aligned(scenario_caption(scenario, facts), scenario_cells(scenario, level))
-
-
-def _aligned(caption: str, rows: list[list[str]]) -> str:
+def aligned(caption: str, rows: Rows) -> str:
+    """Return a table as text: names to the left, and the other columns to the right."""
     first, *others = (max(map(width, column)) for column in zip(*rows))
     lines = (
         "  ".join([name + " " * (first - width(name)), *map(str.rjust, numbers, others)])

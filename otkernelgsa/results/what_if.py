@@ -19,9 +19,10 @@ from .figures.effects import laws_figure
 from .figures.graph import to_graph
 from .getters import Output, read_outputs
 from .outputs import Columns
-from .page import notebook_scenario
+from .page import captioned
 from .record import DEVIATION, MEAN, PROBABILITY, SHARE, Line, Scenario, quantile_name
-from .tables import text_scenario
+from .scenarios import Rows, scenario_table
+from .tables import aligned
 
 #: The quantiles of a table, and the fewest simulated points beyond any quantile.
 _LEVELS, _FEWEST_BEYOND = (0.01, 0.05, 0.5, 0.95, 0.99), 5
@@ -44,14 +45,17 @@ class Contrast:
     diagnostics: list[Diagnostic]
 
     def figures(self, statistic: Statistic, which: int, change: bool = False) -> Array:
-        """Return the value and the ends of its interval, for each column under one of the laws."""
+        """Return the value and the ends of its interval, for each column.
+
+        `which` is 0 for the unchanged law and 1 for the changed one. With `change`, the value under
+        the unchanged law is subtracted.
+        """
         estimates = self.outputs[which].estimates(statistic, self.outputs[0] if change else None)
         found = np.array([[each.value, *each.interval(self.level)] for each in estimates])
         if isinstance(statistic, _Quantile):
-            ends = [each.counted_quantiles(statistic.p, self.level) for each in self.outputs]
-            found[:, 1:] = found[:, 1:].clip(
-                *(ends[1] - ends[0][::-1] if change else ends[which])[..., None]
-            )
+            old, new = (each.counted_quantiles(statistic.p, self.level) for each in self.outputs)
+            low, high = new - old[::-1] if change else (old, new)[which]
+            found[:, 1:] = found[:, 1:].clip(low[:, None], high[:, None])
         return found
 
     def scenario(self, purpose: str) -> Scenario:
@@ -218,13 +222,14 @@ class WhatIfResult(Named):
         return f"class=WhatIfResult name={self.getName()} changes=[{self._contrast.changes}]"
 
     def __str__(self) -> str:
-        return text_scenario(*self._table())
+        return aligned(*self._table())
 
     def _repr_html_(self) -> str:
-        return notebook_scenario(*self._table())
+        return captioned(*self._table())
 
-    def _table(self) -> tuple[Scenario, float, str]:
-        return self._contrast.scenario("asked"), self._contrast.level, self._contrast.facts
+    def _table(self) -> tuple[str, Rows]:
+        contrast = self._contrast
+        return scenario_table(contrast.scenario("asked"), contrast.level, contrast.facts)
 
     def _point(self, statistic: Statistic) -> ot.Point:
         return to_point(statistic(self._contrast.outputs[1].whole[None])[0])

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
-from .findings import are_apart, findings, swaps
+from .findings import findings
 from .quantities import SHARES, percent
 from .record import SCALE_FACTORS, TOLERANCE, Record
 from .scenarios import decisions
@@ -14,47 +15,45 @@ _NAMED_SWAPS = 5
 
 def verdicts(record: Record) -> list[tuple[str, str]]:
     """Return the findings, each as a heading and a sentence."""
-    found, key = findings(record), record.ranking_key
-    bound = f"{100 * found.bound:.2g}%"
-    strong = ", ".join(
-        f"{record.inputs[i]} ({_shares(record, i)}){_variance(record, i)}" for i in found.strong
-    )
-    alone, regimes = (
-        " alone" * (key == "firstOrder"),
-        (record.mmd or record).method.get("Regimes", ""),
-    )
-    extra = {
-        marginal.outputs[0]: [i for i in findings(marginal).strong if i not in found.strong]
-        for marginal in record.marginals
-    }
-    listed = {i for some in extra.values() for i in some}
+    found, judge = findings(record), record.mmd or record
+    bound, hsic_alone = f"{100 * found.bound:.2g}%", record.is_hsic and record.mmd is None
+    lines = {}
+    if judge.probability is not None:
+        lines["Probability of the event"] = _probability(judge, judge.probability)
+    if regimes := judge.method.get("Regimes"):
+        lines["Regimes of the model"] = f"{regimes}."
+    strong = [_name(record, i, f" ({_shares(record, i)})") for i in found.strong]
+    lines["Inputs that matter"] = f"{', '.join(strong) or 'none is shown to matter'}."
+    totals = judge.values.get("totalOrder")
+    if totals and sum(totals[i] for i in found.strong) >= 1.005:
+        lines["Why these pass 100%"] = (
+            "they are totals, and what several inputs do together counts for each of them."
+        )
+    listed = set[int]()
+    for marginal in record.marginals:
+        extra = [i for i in findings(marginal).strong if i not in found.strong]
+        lines[f"Inputs that matter for {marginal.outputs[0]} alone"] = _names(record, extra)
+        listed.update(extra)
     slight, inert, undecided = (
         _names(record, [i for i in some if i not in listed])
         for some in (found.slight, found.inert, found.undecided)
     )
-    lines = {
-        "Probability of the event": _probability(record),
-        "Regimes of the model": regimes and f"{regimes}.",
-        "Inputs that matter": f"{strong}." if strong else "none is shown to matter.",
-        "Why these pass 100%": _overlap(record, found.strong),
-        **{f"Inputs that matter for {n} alone": _names(record, i) for n, i in extra.items()},
-    }
-    if record.is_hsic and record.mmd is None:
+    if hsic_alone:
         lines[f"Inputs with a dependence, and an HSIC share under {bound}"] = slight
         lines["Inputs with no dependence detected"] = inert or "none."
     else:
+        alone = " alone" if record.ranking_key == "firstOrder" else ""
         lines[f"Inputs with a real effect{alone}, but under {bound}"] = slight
         lines[f"Inputs that show no effect{alone}"] = inert or "none."
     lines[f"Inputs undecided at this size (n = {record.size})"] = undecided or "none."
     lines.update(decisions(record))
-    if record.is_hsic and record.mmd is None:
+    if hsic_alone:
         lines["Before you fix an input"] = (
             "see its MMD total index. HSIC sees little of interactions and oscillations, so a "
             "small share or a large p-value does not prove an input idle."
         )
-    lines["Kernel's scale" + " (HSIC)" * bool(record.mmd)] = (
-        scale_verdict(record) if record.scales else ""
-    )
+    if record.scales:
+        lines["Kernel's scale (HSIC)" if record.mmd else "Kernel's scale"] = scale_verdict(record)
     if record.all_warnings():
         lines["Caution"] = "read the warnings first: they may undo these findings."
     return [(heading, text) for heading, text in lines.items() if text]
@@ -73,30 +72,30 @@ def grounds(record: Record) -> str:
         otherwise = "it shows no effect if its MMD interval"
     elif record.is_hsic:
         otherwise = "no dependence is detected if its interval"
+    limit = " This estimator does not measure interactions." if key == "firstOrder" else ""
     return (
         f"{source} An input has an effect if {proof}, at a risk of {100 * risk:.2g}% shared among "
         f"all inputs. Otherwise {otherwise} stays under {100 * findings(record).bound:.2g}%, and "
-        "it is undecided if not."
-        + " This estimator does not measure interactions."
-        * (key == "firstOrder")
+        f"it is undecided if not.{limit}"
     )
 
 
 def scale_verdict(record: Record) -> str:
     """Say whether the inputs that matter keep their ranks at half and twice the scale."""
-    if not findings(record).strong:
+    strong, bounds = set(findings(record).strong), record.intervals[record.ranking_key]
+    if not strong:
         return "There is no ranking to check."
-    pairs = {scale: swaps(record, scale) for scale in SCALE_FACTORS}
-    changes = [
-        f"{record.inputs[j]} passes {record.inputs[i]} at {scale} the scale"
-        for scale, some in pairs.items()
-        for i, j in some
-        if are_apart(record, i, j)
-    ]
+    names, swapped, changes = record.inputs, False, []
+    for scale in SCALE_FACTORS:
+        for i, j in itertools.combinations(record.ranking(), 2):
+            if i in strong and record.scales[scale][j] > record.scales[scale][i]:
+                swapped = True
+                if bounds[i][0] > bounds[j][1]:
+                    changes.append(f"{names[j]} passes {names[i]} at {scale} the scale")
     if changes:
         more = ", and so on" * (len(changes) > _NAMED_SWAPS)
         return f"The ranking depends on the scale: {'; '.join(changes[:_NAMED_SWAPS])}{more}."
-    ties = ", except between inputs whose intervals overlap" * any(pairs.values())
+    ties = ", except between inputs whose intervals overlap" * swapped
     return f"The ranking of the inputs that matter holds at half and twice the scale{ties}."
 
 
@@ -105,10 +104,8 @@ def additivity(record: Record) -> str:
     linear = record.method.get("Output kernel", "").startswith("LinearKernel")
     if linear or "Event" in record.method or "totalOrder" not in record.values:
         return ""
-    example = (
-        "For a + b + c + d, MMD indices give about 0.12 at first order and 0.45 in total. "
-        * (not record.is_hsic)
-    )
+    example = "For a + b + c + d, MMD indices give about 0.12 at first order and 0.45 in total. "
+    example = "" if record.is_hsic else example
     return (
         "A total above the first order does not show that inputs interact in the model. The kernel "
         "is not linear: it compares whole distributions, and how far one input makes "
@@ -118,26 +115,12 @@ def additivity(record: Record) -> str:
     )
 
 
-def _overlap(record: Record, inputs: Sequence[int]) -> str:
-    totals = (record.mmd or record).values.get("totalOrder")
-    if totals is None or sum(totals[i] for i in inputs) < 1.005:
-        return ""
-    return "they are totals, and what several inputs do together counts for each of them."
-
-
-def _names(record: Record, inputs: Sequence[int]) -> str:
-    return ", ".join(record.inputs[i] + _variance(record, i) for i in inputs) + "." * bool(inputs)
-
-
-def _probability(record: Record) -> str:
-    """Word the probability of the event: that of the metamodel, if a good one was fitted."""
-    source = record.mmd or record
-    if source.probability is None:
-        return ""
-    digits = 3 if source.probability[0] < 0.999 else 12
-    value, low, high = (f"{number:.{digits}g}" for number in source.probability)
+def _probability(source: Record, figures: Sequence[float]) -> str:
+    """Word the probability of the event and its interval, which come from the `source`."""
+    digits = 3 if figures[0] < 0.999 else 12
+    value, low, high = (f"{number:.{digits}g}" for number in figures)
     origin = "the share of the runs" if source.predictivity is None else "in the metamodel"
-    return f"{value} ({origin}), with the {record.interval_title} [{low}, {high}]."
+    return f"{value} ({origin}), with the {source.interval_title} [{low}, {high}]."
 
 
 def _shares(record: Record, i: int) -> str:
@@ -145,8 +128,12 @@ def _shares(record: Record, i: int) -> str:
     return own if record.mmd is None else f"MMD {_shares(record.mmd, i)}, HSIC {own}"
 
 
-def _variance(record: Record, i: int) -> str:
-    """Word the share of the variance of an input, if the kernel sees little of it."""
+def _names(record: Record, inputs: Sequence[int]) -> str:
+    return ", ".join(_name(record, i) for i in inputs) + "." * bool(inputs)
+
+
+def _name(record: Record, i: int, shares: str = "") -> str:
+    """Name an input with its `shares`, and its share of the variance if the kernel misses it."""
     judge, share = record.mmd or record, record.varianceShares[i] if record.varianceShares else 0.0
     hidden = judge.values[judge.ranking_key][i] < TOLERANCE <= share
-    return f" (about {percent(share)} of the variance)" * hidden
+    return record.inputs[i] + shares + f" (about {percent(share)} of the variance)" * hidden

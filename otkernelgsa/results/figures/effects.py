@@ -6,15 +6,14 @@ import numpy as np
 
 from ..quantities import COLORS, shortened
 from ..record import BAND, CHANCE, Effect
-from .figure import AREA, BOLD, DASHED, GREY, Figure, Mark, heights, side_by_side
+from .figure import GREY, Figure, Mark, heights, side_by_side
 
 _BAND_COLOR, _BAND_NAME = "#c4dff0", "10% to 90%"
 
 
 def effect_figure(effect: Effect, title: str) -> Figure:
     """Draw curves along an input of numbers, or a row for each label so that it can be read."""
-    is_band = not effect.classes and set(effect.curves) == set(BAND)
-    marks = _band(effect) if is_band else _runs(effect) + _curves(effect)
+    marks = _band(effect) if effect.is_band else _runs(effect) + _curves(effect)
     axis = "Share of the runs" if effect.classes else effect.output
     axis = "Chance of the event" if CHANCE in effect.curves else axis
     shares = [0.0, max(effect.curves.get(CHANCE, [1.0]))] if effect.classes else []
@@ -25,22 +24,19 @@ def effect_figure(effect: Effect, title: str) -> Figure:
 
 def laws_figure(title: str, old: Effect, new: Effect) -> Figure:
     """Draw two densities, two sets of shares of classes, or two bands of curves."""
-    marks = []
-    for number, (law, legend, color) in enumerate(
-        [(old, "Unchanged", GREY), (new, "What if", COLORS[0])]
-    ):
+    marks, sides = [], [(old, "Unchanged", GREY), (new, "What if", COLORS[0])]
+    for number, (law, legend, color) in enumerate(sides):
         for name, values in law.curves.items():
             if law.labeled:
-                marks.append(
-                    Mark("fcircle", values, side_by_side(len(values), number, 2), color, legend)
-                )
-            elif name in BAND and name != "median":
-                marks.append(Mark(DASHED, law.places, values, color))
+                rows = side_by_side(len(values), number, len(sides))
+                marks.append(Mark("fcircle", values, rows, color, legend))
+            elif law.is_band and name != "median":
+                marks.append(Mark("dashed", law.places, values, color))
             else:
-                marks.append(Mark(BOLD, law.places, values, color, legend))
+                marks.append(Mark("bold", law.places, values, color, legend))
     if old.labeled:
         return Figure(shortened(title, 120), old.output, "", marks, old.places, x_range=[0.0, 1.0])
-    axis = old.output + " (median, 10% and 90%)" * (set(old.curves) == set(BAND))
+    axis = old.output + " (median, 10% and 90%)" * old.is_band
     return Figure(shortened(title, 120), old.input, axis, marks)
 
 
@@ -48,15 +44,12 @@ def _band(effect: Effect) -> list[Mark]:
     low, median, high = (effect.curves[name] for name in BAND)
     if not effect.labeled:
         outline = effect.places + effect.places[::-1], low + high[::-1]
-        middle = Mark(BOLD, effect.places, median, COLORS[0], "Median")
-        return [Mark(AREA, *outline, _BAND_COLOR, _BAND_NAME), *_runs(effect), middle]
-    rows, sides = heights(len(median)), np.array([-0.35, -0.35, 0.35, 0.35])
-    boxes = [
-        Mark(
-            AREA, [start, stop, stop, start], row + sides, _BAND_COLOR, _BAND_NAME * bool(row == 1)
-        )
-        for row, start, stop in zip(rows, low, high)
-    ]
+        middle = Mark("bold", effect.places, median, COLORS[0], "Median")
+        return [Mark("area", *outline, _BAND_COLOR, _BAND_NAME), *_runs(effect), middle]
+    boxes, rows, sides = [], heights(len(median)), np.array([-0.35, -0.35, 0.35, 0.35])
+    for row, start, stop in zip(rows, low, high):
+        legend = _BAND_NAME if row == 1 else ""
+        boxes.append(Mark("area", [start, stop, stop, start], row + sides, _BAND_COLOR, legend))
     return [*boxes, *_runs(effect), Mark("fsquare", median, rows, COLORS[0], "Median")]
 
 
@@ -79,6 +72,6 @@ def _curves(effect: Effect) -> list[Mark]:
             rows = side_by_side(len(values), number, count)
             marks.append(Mark("fcircle", values, rows, color, legend))
         else:
-            marks.append(Mark(BOLD, effect.places, values, color, legend))
+            marks.append(Mark("bold", effect.places, values, color, legend))
             marks += [Mark("bullet", effect.places, values, color)] * effect.classes
     return marks

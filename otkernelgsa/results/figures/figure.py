@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-#: A mark is a line of one of these styles, or points of one of OpenTURNS' styles, or an area.
-LINES = SOLID, BOLD, DASHED, DOTTED = "solid", "bold", "dashed", "dotted"
-#: The inside of one outline, and the triangles of a mesh, whose corners come three by three.
-AREA, TRIANGLES = "area", "triangles"
+#: The styles of OpenTURNS' lines, and a bold one.
+LINES = ("solid", "bold", "dashed", "dotted")
 GREY = "#999999"
 
 
 class Mark(NamedTuple):
+    #: One of `LINES` or of OpenTURNS' styles of points, "area" for the inside of one outline, or
+    #: "triangles" for the cells of a mesh, whose corners come three by three.
     style: str
     x: Any
     y: Any

@@ -12,7 +12,7 @@ from ...common.arrays import to_sample
 from ...common.checks import printable
 from ...common.old_openturns import place_legend
 from ..quantities import width
-from .figure import AREA, BOLD, LINES, SOLID, TRIANGLES, Figure, Mark, heights
+from .figure import LINES, Figure, Mark, heights
 
 #: In a figure of default size, at text size 1: the lines that the axes hold, the letters that
 #: names may take beside them, and the letters of a line of the title.
@@ -47,17 +47,17 @@ def to_graph(figure: Figure) -> ot.Graph:
 
 def _drawables(mark: Mark) -> Iterator[ot.Drawable]:
     points = np.column_stack([mark.x, mark.y])
-    if mark.style == TRIANGLES:
+    if mark.style == "triangles":
         yield ot.PolygonArray(to_sample(points), 3, [mark.color] * (len(points) // 3))
         # An array of polygons has no entry in the legend: its first one stands for it.
         points = points[:3]
-    if mark.style in (AREA, TRIANGLES):
+    if mark.style in ("area", "triangles"):
         drawable = ot.Polygon(to_sample(np.vstack([points, points[:1]])))
         drawable.setEdgeColor(mark.color)
     elif mark.style in LINES:
         drawable = ot.Curve(to_sample(points))
-        drawable.setLineStyle(SOLID if mark.style == BOLD else mark.style)
-        drawable.setLineWidth(2.0 if mark.style == BOLD else 1.0)
+        drawable.setLineStyle("solid" if mark.style == "bold" else mark.style)
+        drawable.setLineWidth(2.0 if mark.style == "bold" else 1.0)
     else:
         drawable = ot.Cloud(to_sample(points))
         drawable.setPointStyle(mark.style)

@@ -11,19 +11,7 @@ import openturns as ot
 from ...common.arrays import Array, to_array
 from ...common.settings import setting
 from ..quantities import COLORS, P_VALUES, TITLES
-from .figure import (
-    AREA,
-    BOLD,
-    DASHED,
-    DOTTED,
-    GREY,
-    SOLID,
-    TRIANGLES,
-    Figure,
-    Mark,
-    heights,
-    side_by_side,
-)
+from .figure import GREY, Figure, Mark, heights, side_by_side
 
 #: The ten strongest inputs of a convergence get Okabe and Ito's colours, then Tol's.
 _MORE_COLORS = (*COLORS[:-1], "#882255", "#999933", "#332288")
@@ -50,10 +38,11 @@ def shares_figure(
     shown: Any,
 ) -> Figure:
     """Draw a row for each input that is `shown`, on a scale that suits all the inputs."""
-    marks, reach = [Mark(DASHED, [0.0, 0.0], [0.4, len(shown) + 0.6], GREY)], [0.0]
+    marks, reach = [Mark("dashed", [0.0, 0.0], [0.4, len(shown) + 0.6], GREY)], [0.0]
     for number, (key, color, style) in enumerate(zip(values, COLORS, ("fcircle", "fsquare"))):
         rows, bounds = side_by_side(len(shown), number, len(values)), intervals.get(key, [])
-        marks += [Mark(SOLID, bounds[i], [y, y], color) for i, y in zip(shown, rows) if len(bounds)]
+        if key in intervals:
+            marks += [Mark("solid", bounds[i], [y, y], color) for i, y in zip(shown, rows)]
         style = style if len(shown) <= 15 else "bullet"
         marks.append(Mark(style, np.take(values[key], shown), rows, color, TITLES[key]))
         # One very wide interval must not squeeze every row: it is cut at the frame.
@@ -67,8 +56,8 @@ def _p_values(title: str, names: list[str], key: str, values: Array, count: int)
     axis = "p-value" + f" (smaller ones stand at {least:g})" * bool(values.min() < least)
     style, values = "fcircle" if len(names) <= 15 else "bullet", np.maximum(values, least)
     marks = [
-        Mark(DASHED, [risk / count] * 2, frame, COLORS[1], f"5% shared among {count}"),
-        Mark(DOTTED, [risk] * 2, frame, GREY, "5%"),
+        Mark("dashed", [risk / count] * 2, frame, COLORS[1], f"5% shared among {count}"),
+        Mark("dotted", [risk] * 2, frame, GREY, "5%"),
         Mark(style, values, heights(len(names)), COLORS[0], TITLES[key]),
     ]
     return Figure(title, axis, "", marks, names, [risk / count, *values, 1.0], logarithmic=True)
@@ -82,8 +71,8 @@ def convergence_figure(
     for place, (i, color) in enumerate(zip(shown, _MORE_COLORS)):
         # The intervals stand aside so as not to hide one another; the curves stay on the numbers.
         aside = np.array(runs) + 0.035 * runs[-1] * ((place + 0.5) / len(shown) - 0.5)
-        marks += [Mark(SOLID, [x, x], ends, color) for x, ends in zip(aside, bounds[:, i])]
-        marks.append(Mark(BOLD, runs, values[:, i], color, names[i]))
+        marks += [Mark("solid", [x, x], ends, color) for x, ends in zip(aside, bounds[:, i])]
+        marks.append(Mark("bold", runs, values[:, i], color, names[i]))
         marks.append(Mark("bullet", runs, values[:, i], color))
     # Wild early intervals do not stretch the frame.
     frame = [0.0, *bounds[-1, shown].ravel(), *bounds[:, shown].ravel().clip(-0.5, 1.5)]
@@ -103,7 +92,7 @@ def field_figure(
     key, vertices = list(shares)[-1], to_array(mesh.getVertices())
     corners = np.array([list(simplex) for simplex in mesh.getSimplices()], dtype=int)
     # Without triangles, each vertex is a cell.
-    style, cells = (TRIANGLES, corners) if len(corners) else ("fsquare", np.c_[: len(vertices)])
+    style, cells = ("triangles", corners) if len(corners) else ("fsquare", np.c_[: len(vertices)])
     values = shares[key][cells].mean(axis=1)
     if len(names) == 1:
         steps = np.linspace(0.0, 1.0, len(_SHADES) + 1)
@@ -139,10 +128,10 @@ def _curves(
     order = np.argsort(places, kind="stable")
     for i, color in zip(shown, COLORS) if band else ():
         x, (low, high) = places[list(band[0])], band[1][..., i].clip(-0.2, 1.2)
-        marks.append(Mark(AREA, np.r_[x, x[::-1]], np.r_[low, high[::-1]], f"{color}30"))
+        marks.append(Mark("area", np.r_[x, x[::-1]], np.r_[low, high[::-1]], f"{color}30"))
     for i, color in zip(shown, COLORS):
-        marks.append(Mark(SOLID, places[order], shares[key][order, i], color, names[i]))
-        marks += [Mark(DASHED, places[order], shares[other][order, i], color) for other in others]
+        marks.append(Mark("solid", places[order], shares[key][order, i], color, names[i]))
+        marks += [Mark("dashed", places[order], shares[other][order, i], color) for other in others]
     kinds = "Total (solid), first order (dashed)" if others else TITLES[key]
     return Figure(title + _strongest(len(shown), len(names)), axis, kinds, marks)
 

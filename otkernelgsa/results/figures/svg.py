@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-from html import escape
 
 import numpy as np
 
-from ...common.checks import printable
-from ..quantities import shortened, width
-from .figure import AREA, BOLD, LINES, SOLID, Figure, Mark, heights
+from ..quantities import as_html, shortened, width
+from .figure import LINES, Figure, Mark, heights
 
 
 def to_svg(figure: Figure, size: tuple[int, int], letter: float) -> str:
@@ -38,27 +36,24 @@ def to_svg(figure: Figure, size: tuple[int, int], letter: float) -> str:
     ]
     parts += [
         f'<path d="M{start} {y(level)}H{stop}" stroke="#eee"/>'
-        f'<text x="{start - 4}" y="{y(level) + 4}" text-anchor="end">{escape(text)}</text>'
+        f'<text x="{start - 4}" y="{y(level) + 4}" text-anchor="end">{as_html(text)}</text>'
         for level, text in levels.items()
     ]
     parts += [_path(mark, list(map("{},{}".format, x(mark.x), y(mark.y)))) for mark in figure.marks]
-    legend = "".join(
-        f'<span class="key" style="background:{mark.color}"></span>'
-        f"{escape(printable(mark.legend))} "
-        for mark in figure.marks
-        if mark.legend
-    )
-    title = escape(printable(figure.title))
+    key = '<span class="key" style="background:{}"></span>{} '
+    legend = "".join(key.format(m.color, as_html(m.legend)) for m in figure.marks if m.legend)
+    title = as_html(figure.title)
     opening = f'<svg viewBox="0 0 {size[0]} {bottom + 22}" role="img" aria-label="{title}">'
     return "\n".join([opening, *parts, f"</svg>{legend}"])
 
 
 def _path(mark: Mark, points: list[str]) -> str:
-    if mark.style == AREA:
+    if mark.style == "area":
         return f'<polygon points="{" ".join(points)}" fill="{mark.color}"/>'
     if mark.style in LINES:
-        dashes = "" if mark.style in (SOLID, BOLD) else ' stroke-dasharray="4"'
-        pen = f'stroke="{mark.color}" stroke-width="{2 if mark.style == BOLD else 1.5}"{dashes}'
+        dashes = "" if mark.style in ("solid", "bold") else ' stroke-dasharray="4"'
+        thickness = 2 if mark.style == "bold" else 1.5
+        pen = f'stroke="{mark.color}" stroke-width="{thickness}"{dashes}'
         return f'<path d="M{" ".join(points)}" fill="none" {pen}/>'
     size = {"dot": 3, "bullet": 5}.get(mark.style, 8)
     pen = f'stroke="{mark.color}" stroke-width="{size}" stroke-linecap="round"'
