@@ -31,15 +31,22 @@ class Batch:
     points: Array
     values: Array
     done: Array
-    #: What each row that raised said, and the rows among those that killed their worker.
+    #: The error of each row that raised or killed its worker.
     errors: dict[int, str] = dataclasses.field(default_factory=dict)
-    fatal: set[int] = dataclasses.field(default_factory=set)
 
     def waiting(self, count: int) -> Array:
         """Flag the rows to run among the first `count`."""
         waiting = ~self.done[:count]
         waiting[[row for row in self.errors if row < count]] = False
         return waiting
+
+    def fill(self, rows: Array, values: Array) -> bool:
+        """Take saved outputs for the rows that have none, and tell whether it has all the rows."""
+        new = rows < len(self.done)
+        new[new] = ~self.done[rows[new]]
+        self.values[rows[new]] = values[new].reshape(-1, *self.values.shape[1:])
+        self.done[rows[new]] = True
+        return bool(rows.max() < len(self.done))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,10 +57,6 @@ class Stack:
     values: Array
     #: Each batch with its rows here.
     spans: list[tuple[Batch, slice]]
-
-    def counts(self) -> dict[Batch, int]:
-        """Return how many rows each distinct batch has here."""
-        return {batch: span.stop - span.start for batch, span in self.spans}
 
     def gather(self) -> None:
         """Copy the outputs of the batches that keep them elsewhere."""

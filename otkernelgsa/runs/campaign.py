@@ -159,7 +159,7 @@ class Campaign:
 
     def reserved(self) -> contextlib.AbstractContextManager[None]:
         """Keep other scripts off the checkpoint from one series of runs to the next."""
-        return self._model.runner.reserved(self.checkpoint)
+        return self._model.runner.file(self.checkpoint).reserved()
 
     def output_names(self) -> list[str]:
         return list(self.no_outputs().names) or ["Y"]
@@ -201,14 +201,20 @@ class Campaign:
         expected, names = source.runner.model.input_names, source.names
         if expected != names and set(expected) == set(names):
             report("input-order", model=expected, design=names)
-        parts = [self._first_blocks(design), *map(design, source.extensions)]
+        parts = [self._first_blocks(design), *map(design, source.parts[1:])]
         if source.process is not None:
             parts = [list(map(source.process.fields, part)) for part in parts]
-        sizes, starts = ([getattr(part, key) for part in source.parts] for key in ("size", "start"))
+        sizes = [part.size for part in source.parts]
+        arrays = [
+            (points, used * len(points) // size)
+            for block in zip(*parts)
+            for points, size, used in zip(block, sizes, source.used)
+        ]
         chosen = {part.start: part.chosen for part in source.parts if part.chosen is not None}
-        order = Order(parts, sizes, [*starts, source.size], chosen, repeat, self.noisy)
-        policy = "drop" if self.target is not None and self.target.of_failures else self.policy
-        points, outputs, cause = source.runner.run(order, policy, self.workers, self.checkpoint)
+        stop = self.policy == "raise" and not (self.target and self.target.of_failures)
+        points, outputs, cause = source.runner.run(
+            Order(arrays, sizes, chosen, repeat, self.noisy, stop, self.workers, self.checkpoint)
+        )
         return points, self._unfiltered(outputs), len(parts[0]), cause
 
     def _first_blocks(self, design: Design) -> Sequence[Array]:

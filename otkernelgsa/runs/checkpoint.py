@@ -10,6 +10,7 @@ only, format 2 no chosen points, and format 3 no durations.
 from __future__ import annotations
 
 import contextlib
+import io
 import json
 import math
 import os
@@ -23,13 +24,13 @@ import numpy as np
 from ..common import locks
 from ..common.arrays import Array
 from ..common.paths import located, sync, sync_name
+from .batches import Batch
 
 _FORMAT, _VERSION = "otkernelgsa-checkpoint", 4
-_LONGEST_HEADER = 2**24
 
 
 class Checkpoint:
-    """What a file holds, as far as it was read, and a way to add to it."""
+    """What a file held when it was last read or written, and a way to add to it."""
 
     def __init__(self, path: str) -> None:
         self.name, self.path = str(path), located(path)
@@ -41,15 +42,16 @@ class Checkpoint:
         #: The digest of the header, or nothing for a file that is not begun.
         self.design = ""
         self.studies: list[dict[str, Any]] = []
-        #: By batch: the rows that the file holds, and their outputs until they are taken.
+        #: By batch: the rows that the file holds, and the errors of those that killed a worker.
         self.rows: dict[str, set[int]] = {}
-        self.outputs: dict[str, list[tuple[Array, Array]]] = {}
         self.fatal: dict[str, dict[int, str]] = {}
+        #: The batch, rows, inputs and outputs of the records that were read, until they are used.
+        self.runs: list[tuple[str, Array, Array, Array]] = []
         #: The points that were chosen from earlier runs, by the number of those.
         self.chosen: dict[int, Array] = {}
         #: How long one run took, as last recorded.
         self.seconds = math.inf
-        self._header, self._end, self._inode = b"", 0, 0
+        self._header, self._stamp = b"", (0, 0, 0)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Checkpoint, (self.path,)
@@ -58,56 +60,29 @@ class Checkpoint:
         return ValueError(f"checkpoint {self.name} {problem}; the file is left untouched.")
 
     def read(self) -> None:
-        """Read what was added since the last time."""
-        for record in self._records(resume=True):
-            if "study" in record:
-                self._note(record["study"])
-            elif "chosen" in record:
-                self.chosen[record["start"]] = np.array(record["chosen"])
-            elif "fatal" in record:
-                self.fatal.setdefault(record["batch"], {})[record["row"]] = record["fatal"]
-            else:
-                self.rows.setdefault(record["batch"], set()).update(record["rows"])
-                self.seconds = record.get("seconds") or self.seconds
-                runs = np.array(record["rows"]), np.array(record["outputs"])
-                self.outputs.setdefault(record["batch"], []).append(runs)
-
-    def saved_runs(self) -> Iterator[tuple[Array, Array]]:
-        """Yield the inputs and the outputs of each record of runs."""
-        for record in self._records(resume=False):
-            if "outputs" in record:
-                yield np.array(record["inputs"]), np.array(record["outputs"])
-
-    def _records(self, resume: bool) -> Iterator[dict[str, Any]]:
+        """Read the file, unless it is as this object last saw it."""
         if self._file is None and not os.path.exists(self.path):
             self._forget()
             return
-        with contextlib.ExitStack() as stack:
-            if self._file is None and locks.is_held(self.path):
-                raise self._in_use()
-            file = self._file or stack.enter_context(self._open("rb"))
-            status = os.fstat(file.fileno())
-            if status.st_ino != self._inode or status.st_size < self._end:
-                self._forget()
-            self._inode = status.st_ino
-            reader = stack.enter_context(open(file.fileno(), "rb", closefd=False))
-            reader.seek(0)
-            header = reader.readline(_LONGEST_HEADER)
-            if not header:
+        if self._file is None and locks.is_held(self.path):
+            raise self._in_use()
+        # Some file systems let only the descriptor that holds the lock read.
+        with contextlib.nullcontext(self._file) if self._file else self._open("rb") as file:
+            if (stamp := _stamp(file)) == self._stamp:
                 return
-            self._read_header(header)
-            reader.seek(max(self._end * resume, len(header)))
-            for line in reader:
-                checksum, _, text = line.rstrip().partition(b" ")
-                whole = bool(text) and checksum == b"%08x" % zlib.crc32(text)
-                # A last line that is cut may be one that another script is writing.
-                if resume and (whole or line.endswith(b"\n")):
-                    self._end = reader.tell()
-                if whole:
-                    yield json.loads(text)
+            self._forget()
+            file.seek(0)
+            with open(file.fileno(), "rb", closefd=False) as lines:
+                if lines.peek():
+                    self._read_header(lines)
+                for line in lines:
+                    self._read_record(line)
+            self._stamp = stamp
 
-    def _read_header(self, line: bytes) -> None:
+    def _read_header(self, lines: io.BufferedReader) -> None:
         try:
+            # The first line of another kind of file may fill the memory.
+            line = lines.readline() if _FORMAT.encode() in lines.peek() else b""
             header: Any = json.loads(line)
             known = header["format"] == _FORMAT
         except (ValueError, KeyError, TypeError):
@@ -122,11 +97,31 @@ class Checkpoint:
             )
         if not header.get("design"):
             raise self.refusal("names no design: it is damaged, or from a newer release")
-        if line != self._header:
-            inode = self._inode
-            self._forget()
-            self._header, self._inode, self.design = line, inode, header["design"]
-            self.studies = [header["study"]] if "study" in header else []
+        self._header, self.design = line, header["design"]
+        self.studies = [header["study"]] if "study" in header else []
+
+    def _read_record(self, line: bytes) -> None:
+        checksum, _, text = line.rstrip().partition(b" ")
+        if text and checksum == b"%08x" % zlib.crc32(text):
+            self._note(record := json.loads(text))
+            if "outputs" in record:
+                rows, inputs, outputs = (np.array(record[k]) for k in ("rows", "inputs", "outputs"))
+                self.runs.append((record["batch"], rows, inputs, outputs))
+
+    def _note(self, record: dict[str, Any]) -> None:
+        """Take account of a record that was just read or written."""
+        if "study" in record:
+            self.studies.append(record["study"])
+            if record["study"]["accepted"]:
+                # The new model may bear the points that killed the old one.
+                self.fatal.clear()
+        elif "chosen" in record:
+            self.chosen[record["start"]] = np.array(record["chosen"])
+        elif "fatal" in record:
+            self.fatal.setdefault(record["batch"], {})[record["row"]] = record["fatal"]
+        else:
+            self.rows.setdefault(record["batch"], set()).update(record["rows"])
+            self.seconds = record.get("seconds") or self.seconds
 
     @contextlib.contextmanager
     def reserved(self) -> Iterator[None]:
@@ -179,62 +174,52 @@ class Checkpoint:
         """Add a record of the study. It begins an empty file."""
         assert self._file is not None
         if self._header:
-            self._append({"study": study})
-        else:
-            header = {"format": _FORMAT, "version": _VERSION, "design": design, "study": study}
-            line = json.dumps(header).encode() + b"\n"
-            with self._explained("write"):
-                try:
-                    self._end = self._write(0, line)
-                except BaseException:
-                    self._file.truncate(0)
-                    raise
-            sync_name(self.path)
-            self._header, self.design = line, design
-        self._note(study)
-
-    def add_chosen(self, start: int, points: Array) -> None:
-        self._append({"start": start, "chosen": points.tolist()})
-        self.chosen[start] = points
-
-    def _note(self, study: dict[str, Any]) -> None:
-        self.studies.append(study)
-        if study["accepted"]:
-            # The new model may bear the points that killed the old one.
-            self.fatal.clear()
-
-    def add_runs(
-        self, batch: str, rows: Array, inputs: Array, outputs: Array, seconds: float = 0.0
-    ) -> None:
-        record = {"rows": rows.tolist(), "inputs": inputs.tolist(), "outputs": outputs.tolist()}
-        self._append({"batch": batch, **record, "seconds": seconds})
-        self.rows.setdefault(batch, set()).update(record["rows"])
-
-    def add_fatal(self, batch: str, row: int, words: str) -> None:
-        self._append({"batch": batch, "row": row, "fatal": words})
-        self.fatal.setdefault(batch, {})[row] = words
-
-    def _append(self, record: dict[str, Any]) -> None:
-        assert self._file is not None
-        text = json.dumps(record, separators=(",", ":")).encode()
+            self.add(study=study)
+            return
+        header = {"format": _FORMAT, "version": _VERSION, "design": design, "study": study}
+        line = json.dumps(header).encode() + b"\n"
         with self._explained("write"):
-            if not os.fstat(self._file.fileno()).st_nlink:
+            try:
+                _write(self._file, 0, line)
+            except BaseException:
+                self._file.truncate(0)
+                raise
+        sync_name(self.path)
+        self.read()
+
+    def add_runs(self, batch: Batch, rows: Array, seconds: float = 0.0) -> None:
+        inputs, outputs = batch.points[rows].tolist(), batch.values[rows].tolist()
+        record = {"batch": batch.digest, "rows": rows.tolist()}
+        self.add(**record, inputs=inputs, outputs=outputs, seconds=seconds)
+
+    def add(self, **record: Any) -> None:
+        """Add a record to a file that is locked and begun."""
+        file, text = self._file, json.dumps(record, separators=(",", ":")).encode()
+        assert file is not None
+        with self._explained("write"):
+            if not os.fstat(file.fileno()).st_nlink:
                 raise FileNotFoundError("it was deleted or replaced")
             # An older file takes the present version: the one byte that is ever written over.
             raised = re.sub(rb'("version": *)\d', rb"\g<1>%d" % _VERSION, self._header, count=1)
             if raised != self._header:
-                self._write(0, raised)
+                _write(file, 0, raised)
                 self._header = raised
-            end = self._file.seek(-1, os.SEEK_END) + 1
-            start = b"" if self._file.read(1) == b"\n" else b"\n"
-            self._end = self._write(end, b"%s%08x %s\n" % (start, zlib.crc32(text), text))
+            end = file.seek(-1, os.SEEK_END) + 1
+            start = b"" if file.read(1) == b"\n" else b"\n"
+            _write(file, end, b"%s%08x %s\n" % (start, zlib.crc32(text), text))
+        self._note(record)
+        self._stamp = _stamp(file)
 
-    def _write(self, position: int, data: bytes) -> int:
-        """Write, wait until the data is on the disk, and return where it ends."""
-        assert self._file is not None
-        self._file.seek(position)
-        rest = memoryview(data)
-        while rest:
-            rest = rest[self._file.write(rest) :]
-        sync(self._file.fileno())
-        return position + len(data)
+
+def _stamp(file: IO[bytes]) -> tuple[int, int, int]:
+    """Return numbers that change when a file is written or replaced."""
+    status = os.fstat(file.fileno())
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _write(file: IO[bytes], position: int, data: bytes) -> None:
+    """Write, and wait until the data is on the disk."""
+    file.seek(position)
+    while data:
+        data = data[file.write(data) :]
+    sync(file.fileno())

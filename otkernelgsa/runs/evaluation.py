@@ -8,9 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
-from ..common.arrays import Array, spans
+from ..common.arrays import Array
 from ..common.randomness import seed_openturns, seeded
 from ..parallel.channels import WorkerDied, WorkerSilent
 from ..parallel.interrupts import deferred, guarded, interruptible
@@ -22,22 +20,14 @@ from .model import Model
 
 Block = tuple[Batch, Array]
 
+KILLED = "the run killed its worker"
 _NOTICE = "Waiting for the model runs under way, to keep them. Interrupt again to give them up."
-
-
-def pending_blocks(counts: dict[Batch, int], steps: dict[Batch, int]) -> list[Block]:
-    """Return the rows still to run, among the first ones of each batch."""
-    blocks = []
-    for batch, count in counts.items():
-        waiting = batch.waiting(count)
-        for span in spans(count, steps[batch]):
-            if len(rows := span.start + np.flatnonzero(waiting[span])):
-                blocks.append((batch, rows))
-    return blocks
 
 
 @dataclasses.dataclass
 class Evaluation:
+    """Runs blocks, and gives each outcome to its batch and to the checkpoint as it comes."""
+
     model: Model
     seed: int
     workers: Workers
@@ -53,9 +43,12 @@ class Evaluation:
         singles = [(batch, rows[i : i + 1]) for batch, rows in broken for i in range(len(rows))]
         died += self._spread(singles, False)[1]
         # A worker may die of another task, or of chance: only a point that runs alone is blamed.
-        for block in died:
-            for batch, rows in self._spread([block], False)[1]:
-                self._blame(batch, int(rows[0]))
+        for batch, rows in died:
+            if self._spread([(batch, rows)], False)[1]:
+                batch.errors[int(rows[0])] = KILLED
+                if self.file is not None:
+                    self.file.add(batch=batch.digest, row=int(rows[0]), fatal=KILLED)
+                self.advance(1)
 
     def _spread(self, blocks: list[Block], stop: bool) -> tuple[list[Block], list[Block]]:
         """Return the blocks of several rows that failed, and the single rows whose worker died.
@@ -108,18 +101,11 @@ class Evaluation:
             batch.values[rows], batch.done[rows] = values, True
             try:
                 if self.file is not None:
-                    self.file.add_runs(batch.digest, rows, batch.points[rows], values, seconds)
+                    self.file.add_runs(batch, rows, seconds)
             except OSError as error:
                 return [error]
         self.advance(len(rows))
         return []
-
-    def _blame(self, batch: Batch, row: int) -> None:
-        batch.errors[row] = "the run killed its worker"
-        batch.fatal.add(row)
-        if self.file is not None:
-            self.file.add_fatal(batch.digest, row, batch.errors[row])
-        self.advance(1)
 
 
 def _points(batch: Batch, rows: Array) -> Array:

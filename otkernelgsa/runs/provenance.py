@@ -81,7 +81,7 @@ class Provenance:
             "name"
         )
         if not file.studies:
-            vouched = self.accepting and file.rows and set(self.batches) >= _first_batch(file)
+            vouched = self.accepting and file.rows and next(iter(file.rows)) in self.batches
             if file.design not in self.headers(self.batches) and not vouched:
                 raise file.refusal(other)
             return
@@ -109,7 +109,7 @@ class Provenance:
 
     def _check_outputs(self, file: Checkpoint, workers: Workers) -> None:
         """Refuse a model that no longer gives the saved outputs, unless it never gives the same."""
-        inputs, outputs = map(np.concatenate, zip(*itertools.islice(file.saved_runs(), 64)))
+        inputs, outputs = map(np.concatenate, zip(*(run[2:] for run in file.runs[:64])))
         outputs, model = outputs.reshape(len(inputs), -1), self._model
         inputs, outputs = (some[np.isfinite(outputs).all(axis=1)] for some in (inputs, outputs))
         if not len(inputs):
@@ -172,7 +172,3 @@ def _models(file: Checkpoint) -> list[Fingerprint]:
 def _sizes(file: Checkpoint) -> list[int]:
     """Return the sizes of the design and of its extensions."""
     return list(max([[], *(study["sizes"] for study in file.studies)], key=len))
-
-
-def _first_batch(file: Checkpoint) -> set[str]:
-    return set(itertools.islice(file.rows, 1))

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
+import os
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, spans
 from ..common.checks import listing
 from ..common.paths import located
 from ..common.settings import setting
@@ -18,7 +18,7 @@ from ..parallel.workers import Workers
 from ..samples.data import Data
 from .batches import Batch, Batches, points_digest
 from .checkpoint import Checkpoint
-from .evaluation import Evaluation, crew_for, pending_blocks
+from .evaluation import KILLED, Block, Evaluation, crew_for
 from .model import Model
 from .provenance import Provenance
 
@@ -29,27 +29,23 @@ class RunError(ValueError, RuntimeError):
 
 @dataclasses.dataclass(frozen=True)
 class Order:
-    """Blocks of points to run. ``parts[p][b]`` is what part p of the design gives to block b."""
+    """Points to run, and how."""
 
-    parts: Sequence[Sequence[Array]]
+    #: Arrays of points, each with the number of its points in use. Each block of the design has
+    #: one array for each part: the first design, then its extensions.
+    arrays: list[tuple[Array, int]]
     #: The rows of each part. A row may have several points.
     sizes: list[int]
-    #: Where the rows in use of each part start, and then where the last ones end.
-    starts: list[int]
-    #: The points of the parts that were chosen from earlier runs, by their start.
+    #: The points of the parts that were chosen from earlier runs, by their first row.
     chosen: dict[int, Array]
     #: Whether these are second runs of points, to measure the model's noise.
     repeat: bool
     #: Whether the user says that the model has noise.
     noisy: bool
-
-    def wanted(self) -> list[tuple[Array, int]]:
-        """Return each array with the number of its points in use, block after block."""
-        return [
-            (points, int(used) * len(points) // size)
-            for block in zip(*self.parts)
-            for points, size, used in zip(block, self.sizes, np.diff(self.starts))
-        ]
+    #: Whether a run that raises is an error.
+    stop: bool
+    workers: Workers
+    checkpoint: str | None
 
 
 class Runner:
@@ -63,55 +59,43 @@ class Runner:
         self._batches = Batches(model.shape)
         self._files: dict[str, Checkpoint] = {}
 
-    def run(
-        self, order: Order, policy: str, workers: Workers, checkpoint: str | None
-    ) -> tuple[Array, Data, str]:
+    def run(self, order: Order) -> tuple[Array, Data, str]:
         """Return the points, their outputs, NaN where a run raised, and a word on those runs."""
-        stack = self._batches.stack(order.wanted(), order.repeat)
-        counts, stop = stack.counts(), policy == "raise"
+        stack = self._batches.stack(order.arrays, order.repeat)
+        counts = {batch: span.stop - span.start for batch, span in stack.spans}
         if not self.provenance.batches:
-            self.provenance.batches = [
-                batch.digest for batch, _ in stack.spans[:: len(order.parts)]
-            ]
-        if stop:
+            self.provenance.batches = [b.digest for b, _ in stack.spans[:: len(order.sizes)]]
+        if order.stop:
             for batch in counts:
                 batch.errors.clear()
-                batch.fatal.clear()
-        file = self._file(checkpoint)
-        with self.reserved(checkpoint):
-            if file is not None:
-                self._synchronize(file, counts, order, workers, stop or self.provenance.accepting)
-            few = {points_digest(points) for points in order.chosen.values()}
-            self._complete(counts, few, stop, workers, file)
+        with (file := self.file(order.checkpoint)).reserved():
+            if order.checkpoint is not None:
+                self._synchronize(file, counts, order)
+            self._complete(None if order.checkpoint is None else file, counts, order)
         stack.gather()
-        return stack.points, self.model.data(stack.values), _account(counts, stop)
+        return stack.points, self.model.data(stack.values), _account(counts, order.stop)
 
-    def reserved(self, checkpoint: str | None) -> contextlib.AbstractContextManager[None]:
-        """Keep the lock of the checkpoint, once it is taken, until the block ends."""
-        file = self._file(checkpoint)
-        return contextlib.nullcontext() if file is None else file.reserved()
+    def file(self, checkpoint: str | None) -> Checkpoint:
+        """Return the checkpoint of that name, as last read. With no name, it holds nothing."""
+        name = os.devnull if checkpoint is None else checkpoint
+        return self._files.setdefault(located(name), Checkpoint(name))
 
     def lacks(self, blocks: Sequence[Array], checkpoint: str | None) -> bool:
         """Tell whether a checkpoint is begun, and knows nothing of these blocks."""
-        file = self._file(checkpoint)
-        if file is None:
-            return False
+        file, digests = self.file(checkpoint), [points_digest(points) for points in blocks]
         file.read()
-        digests = [points_digest(points) for points in blocks]
         known = file.design in self.provenance.headers(digests) or set(digests) <= set(file.rows)
         return bool(file.design) and not known
 
     def saved_choice(self, start: int, checkpoint: str | None) -> Array | None:
         """Return the points that a checkpoint chose to follow so many runs, if any."""
-        file = self._file(checkpoint)
-        return None if file is None else file.chosen.get(start)
+        return self.file(checkpoint).chosen.get(start)
 
     def inherited_runs(self, checkpoint: str | None) -> int:
         """Count the points that a checkpoint has reached, if another release began it."""
-        file = self._file(checkpoint)
-        if file is None or (file.studies and file.studies[0].get("release") == __version__):
-            return 0
-        return sum(max(rows) + 1 for rows in file.rows.values())
+        file = self.file(checkpoint)
+        ours = file.studies and file.studies[0].get("release") == __version__
+        return 0 if ours else sum(max(rows) + 1 for rows in file.rows.values())
 
     def finished(self) -> tuple[Array, Data] | None:
         """Return all runs that gave finite values, if any run was started."""
@@ -122,86 +106,72 @@ class Runner:
         kept = ~outputs.failed()
         return points[kept], outputs.take(kept)
 
-    def _file(self, checkpoint: str | None) -> Checkpoint | None:
-        if checkpoint is None:
-            return None
-        return self._files.setdefault(located(checkpoint), Checkpoint(checkpoint))
-
-    def _synchronize(
-        self,
-        file: Checkpoint,
-        counts: dict[Batch, int],
-        order: Order,
-        workers: Workers,
-        retry: bool,
-    ) -> None:
+    def _synchronize(self, file: Checkpoint, counts: dict[Batch, int], order: Order) -> None:
         """Take the runs that the checkpoint holds, and give it those that it lacks.
 
         A file that needs nothing more is only read, so it may be read-only.
         """
-        self._load(file, order, workers, retry)
-        waiting = any(batch.waiting(count).any() for batch, count in counts.items())
-        if not (waiting or self._unsaved(file) or self.provenance.accepting):
+        self._load(file, order)
+        if not (_pending(counts, order) or self._unsaved(file) or self.provenance.accepting):
             return
         file.lock()
         # Another script may have written until the lock was ours.
-        self._load(file, order, workers, retry)
+        self._load(file, order)
         self.provenance.record(file, order.sizes)
         for start in sorted(order.chosen.keys() - file.chosen.keys()):
-            file.add_chosen(start, order.chosen[start])
+            file.add(start=start, chosen=order.chosen[start].tolist())
         for batch, rows in self._unsaved(file):
-            file.add_runs(batch.digest, rows, batch.points[rows], batch.values[rows])
+            file.add_runs(batch, rows)
 
-    def _load(self, file: Checkpoint, order: Order, workers: Workers, retry: bool) -> None:
+    def _load(self, file: Checkpoint, order: Order) -> None:
+        """Give the batches their saved outputs and deaths. Rows beyond them wait in `file`."""
         file.read()
-        self.provenance.check(file, order.sizes, workers, order.noisy)
-        for digest, batch in self._batches.items():
-            size, later = len(batch.done), []
-            for rows, values in file.outputs.pop(digest, ()):
-                new = rows < size
-                new[new] = ~batch.done[rows[new]]
-                batch.values[rows[new]] = values[new].reshape(-1, *self.model.shape)
-                batch.done[rows[new]] = True
-                if rows.max() >= size:
-                    later.append((rows, values))
-            file.outputs[digest] = later
-            for row, words in () if retry else file.fatal.get(digest, {}).items():
-                if row < size and not batch.done[row]:
-                    batch.errors[row] = words
-                    batch.fatal.add(row)
+        self.provenance.check(file, order.sizes, order.workers, order.noisy)
+        file.runs = [
+            (digest, rows, inputs, outputs)
+            for digest, rows, inputs, outputs in file.runs
+            if not (digest in self._batches and self._batches[digest].fill(rows, outputs))
+        ]
+        if not (order.stop or self.provenance.accepting):
+            for digest, batch in self._batches.items():
+                for row, words in file.fatal.get(digest, {}).items():
+                    if row < len(batch.done) and not batch.done[row]:
+                        batch.errors[row] = words
 
-    def _unsaved(self, file: Checkpoint) -> list[tuple[Batch, Array]]:
+    def _unsaved(self, file: Checkpoint) -> list[Block]:
+        """Return the finished rows of each batch that a checkpoint lacks."""
         found = []
-        for batch in self._batches.values():
-            rows = set(np.flatnonzero(batch.done).tolist()) - file.rows.get(batch.digest, set())
-            if rows:
+        for digest, batch in self._batches.items():
+            if rows := set(np.flatnonzero(batch.done).tolist()) - file.rows.get(digest, set()):
                 found.append((batch, np.array(sorted(rows))))
         return found
 
-    def _complete(
-        self,
-        counts: dict[Batch, int],
-        few: set[str],
-        stop: bool,
-        workers: Workers,
-        file: Checkpoint | None,
-    ) -> None:
-        """Make the runs that lack.
-
-        The batches of `few` points go one at a time, so that every worker gets some.
-        """
-        total = sum(counts.values())
-        step = int(setting("KernelSensitivity-ModelBlockSize")) or max(total // 512, 32)
-        steps = {batch: 1 if batch.digest in few else step for batch in counts}
-        blocks = pending_blocks(counts, steps)
-        if not blocks:
+    def _complete(self, file: Checkpoint | None, counts: dict[Batch, int], order: Order) -> None:
+        """Make the runs that lack."""
+        if not (blocks := _pending(counts, order)):
             return
-        bar = progress_bar(workers.progress, "Model runs", sum(len(rows) for _, rows in blocks))
-        with crew_for(self.model, blocks[0][0].points, workers) as crew, bar as tick:
+        total = sum(len(rows) for _, rows in blocks)
+        bar = progress_bar(order.workers.progress, "Model runs", total)
+        with crew_for(self.model, blocks[0][0].points, order.workers) as crew, bar as tick:
             evaluation = Evaluation(self.model, self._seed, crew, file, tick)
-            while blocks and not (stop and any(batch.errors for batch in counts)):
-                evaluation.run(blocks, stop)
-                blocks = pending_blocks(counts, steps)
+            while blocks and not (order.stop and any(batch.errors for batch in counts)):
+                evaluation.run(blocks, order.stop)
+                blocks = _pending(counts, order)
+
+
+def _pending(counts: dict[Batch, int], order: Order) -> list[Block]:
+    """Return the blocks still to run, among the first rows of each batch.
+
+    Chosen points are few, so they go one at a time, and every worker gets some.
+    """
+    step = int(setting("KernelSensitivity-ModelBlockSize")) or max(sum(counts.values()) // 512, 32)
+    chosen, blocks = {points_digest(points) for points in order.chosen.values()}, []
+    for batch, count in counts.items():
+        waiting = batch.waiting(count)
+        for span in spans(count, 1 if batch.digest in chosen else step):
+            if len(rows := span.start + np.flatnonzero(waiting[span])):
+                blocks.append((batch, rows))
+    return blocks
 
 
 def _account(counts: dict[Batch, int], stop: bool) -> str:
@@ -209,7 +179,7 @@ def _account(counts: dict[Batch, int], stop: bool) -> str:
     raised = [(b, row) for b, count in counts.items() for row in sorted(b.errors) if row < count]
     if not raised:
         return ""
-    named = raised[:1] + [(batch, row) for batch, row in raised[1:] if row in batch.fatal][:4]
+    named = raised[:1] + [(b, row) for b, row in raised[1:] if b.errors[row] == KILLED][:4]
     cause = ", and ".join(
         f"at the input point [{listing(batch.points[row].tolist(), 50)}]: {batch.errors[row]}"
         for batch, row in named

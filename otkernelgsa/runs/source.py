@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -61,29 +61,34 @@ class GivenRuns:
 class ModelRuns:
     """A design and its model. The design grows by extensions, which leave earlier rows alone."""
 
-    sampler: Sampler
+    #: The first design, then its extensions.
+    parts: tuple[Sampler, ...]
     runner: Runner
-    extensions: tuple[Sampler, ...] = ()
-    #: How many rows at the end of the design are not in use.
-    spare: int = 0
+    #: The rows in use, which may end before the last part does.
+    size: int
+
+    @property
+    def sampler(self) -> Sampler:
+        return self.parts[0]
 
     @property
     def names(self) -> tuple[str, ...]:
         return self.sampler.names
 
     @property
-    def size(self) -> int:
-        return self.parts[-1].start + self.parts[-1].size - self.spare
+    def used(self) -> list[int]:
+        """The number of rows in use of each part."""
+        return list(map(int, np.diff([*(part.start for part in self.parts), self.size])))
+
+    @property
+    def spare(self) -> int:
+        """The number of rows at the end of the last part that are not in use."""
+        return self.parts[-1].size - self.used[-1]
 
     @property
     def chosen(self) -> Array:
         """Flags on the rows that were chosen from earlier runs."""
-        sizes = np.diff([*(part.start for part in self.parts), self.size])
-        return np.repeat([part.chosen is not None for part in self.parts], sizes)
-
-    @property
-    def parts(self) -> tuple[Sampler, ...]:
-        return (self.sampler, *self.extensions)
+        return np.repeat([part.chosen is not None for part in self.parts], self.used)
 
     @property
     def process(self) -> ProcessLaw | None:
@@ -108,17 +113,15 @@ class ModelRuns:
         while (planned := parts[-1].start + parts[-1].size) < size:
             exact = fitted and self.sampler.is_latin
             parts.append(parts[-1].extension(size - planned if exact else planned))
-        return self._using(tuple(parts), size)
+        return self._using(parts, size)
 
     def with_chosen(self, points: Array, size: int) -> ModelRuns:
         """Return the design followed by some points, up to `size` rows in all."""
         parts = *self.parts, self.parts[-1].choice(self.size, points)
         return self._using(parts, min(size, self.size + len(points)))
 
-    def _using(self, parts: tuple[Sampler, ...], size: int) -> ModelRuns:
-        parts = tuple(part for part in parts if part.start < size)
-        spare = parts[-1].start + parts[-1].size - size
-        return dataclasses.replace(self, extensions=parts[1:], spare=spare)
+    def _using(self, parts: Iterable[Sampler], size: int) -> ModelRuns:
+        return ModelRuns(tuple(part for part in parts if part.start < size), self.runner, size)
 
 
 def read_source(arguments: tuple[Any, ...], seed: int, designs: bool) -> GivenRuns | ModelRuns:
@@ -137,7 +140,8 @@ def read_source(arguments: tuple[Any, ...], seed: int, designs: bool) -> GivenRu
     elif isinstance(first, (ot.Process, ot.ProcessImplementation)) and len(arguments) == 3:
         check_size(check_integer("size", arguments[1], 0), "The design")
         runner = Runner(FieldModel(arguments[2], ot.Process(first)), seed)
-        return ModelRuns(Sampler(ProcessLaw(first, seed), arguments[1], seed), runner)
+        sampler = Sampler(ProcessLaw(first, seed), arguments[1], seed)
+        return ModelRuns((sampler,), runner, sampler.size)
     elif is_experiment and len(arguments) == 2:
         sampler = Sampler.of_experiment(first, seed)
     elif (
@@ -161,7 +165,7 @@ def read_source(arguments: tuple[Any, ...], seed: int, designs: bool) -> GivenRu
         _are_default(given) or set(sampler.names) & set(given)
     ):
         sampler.names = tuple(map(Alias.of, given, sampler.names))
-    return ModelRuns(sampler, Runner(model, seed))
+    return ModelRuns((sampler,), Runner(model, seed), sampler.size)
 
 
 def _are_default(names: tuple[str, ...], prefixes: str = "Xvxi") -> bool:
@@ -236,10 +240,7 @@ def _check_weighted_points(law: Law, points: Array) -> None:
 def read_runs(
     input_sample: Any, output_sample: Any, reader: Callable[[Any, str], Table] = read_table
 ) -> tuple[Table, Data]:
-    inputs, outputs = (
-        reader(input_sample, "inputSample"),
-        read_data(output_sample, "outputSample"),
-    )
+    inputs, outputs = reader(input_sample, "inputSample"), read_data(output_sample, "outputSample")
     check_same_size(inputs, outputs)
     indexes = row_index(input_sample), row_index(output_sample)
     if all(index is not None for index in indexes):
