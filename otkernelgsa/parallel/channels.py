@@ -27,7 +27,7 @@ KEPT_BYTES = 2**28
 # On a worker: arrays by digest, the least recently used first, and the data of the latest calls.
 _PIECES: dict[str, Any] = {}
 _UNPACKED: dict[str, Any] = {}
-_LOCK = threading.Lock()
+_LOCK = threading.RLock()
 Task = Callable[[Any, Any], Any]
 #: Submits a task, with the pieces of data that a worker asked for, and returns its future.
 Submit = Callable[[Any, Sequence[str]], Any]
@@ -67,13 +67,6 @@ class Payload:
         return cls(token, {**pieces, token: file.getvalue()})
 
 
-@dataclasses.dataclass(frozen=True)
-class Lacking:
-    """A worker's answer to a task whose pieces it does not all hold."""
-
-    keys: list[str]
-
-
 def size_of(piece: Any) -> int:
     return len(piece) if isinstance(piece, bytes) else int(piece.nbytes)
 
@@ -94,24 +87,6 @@ def unpacked(token: str, pieces: Mapping[str, Any]) -> Any:
         return _UNPACKED[token]
 
 
-def received(token: str, keys: list[str], sent: dict[str, Any]) -> Any:
-    """On a worker of a pool, keep the pieces `sent`, and return the data or what it lacks."""
-    with _LOCK:
-        if token in _UNPACKED:
-            return _UNPACKED[token]
-        _PIECES.update(sent)
-        lacking = [key for key in keys if key not in _PIECES]
-        if lacking:
-            return Lacking(lacking)
-        pieces = {key: _PIECES.pop(key) for key in keys}
-        kept = sum(map(size_of, _PIECES.values()))
-        for key in list(_PIECES):
-            if kept > KEPT_BYTES:
-                kept -= size_of(_PIECES.pop(key))
-        _PIECES.update((key, piece) for key, piece in pieces.items() if key != token)
-    return unpacked(token, pieces)
-
-
 class WorkerDied(futures.BrokenExecutor):
     """The process of a task ended before its result came."""
 
@@ -121,7 +96,7 @@ class WorkerSilent(WorkerDied):
 
 
 class NotStarted(futures.CancelledError):
-    """A task was taken back from a worker that would not start it."""
+    """A worker did not start a task. The arguments are the keys of the pieces that it lacked."""
 
 
 class Channel:
@@ -136,9 +111,6 @@ class Channel:
     def count(self, costly: bool) -> int:
         """Return the number of workers, or a generous guess."""
         return getattr(self.executor, "_max_workers", None) or max(os.cpu_count() or 1, 64)
-
-    def check(self, shared: Any) -> None:
-        """Refuse data that cannot reach the workers."""
 
     def opened(self, function: Task, shared: Any, costly: bool) -> Submit:
         return lambda task, _: self.executor.submit(function, shared, task)
@@ -170,11 +142,11 @@ class ProcessChannel(Channel):
     No task can be aimed at a given worker of a pool, so each asks for what it lacks.
     """
 
-    def check(self, shared: Any) -> None:
-        Payload.of(shared)
+    def packed(self, shared: Any) -> Payload:
+        return Payload.of(shared)
 
     def opened(self, function: Task, shared: Any, costly: bool) -> Submit:
-        payload = Payload.of(shared)
+        payload = self.packed(shared)
 
         def submit(task: Any, lacking: Sequence[str]) -> Any:
             sent = {key: payload.pieces[key] for key in lacking}
@@ -187,5 +159,17 @@ class ProcessChannel(Channel):
 def _run_received(
     function: Task, token: str, keys: list[str], sent: dict[str, Any], task: Any
 ) -> Any:
-    shared = received(token, keys, sent)
-    return shared if isinstance(shared, Lacking) else function(shared, task)
+    """On a worker of a pool, keep the pieces `sent`, and run a task unless others lack."""
+    with _LOCK:
+        if token not in _UNPACKED:
+            _PIECES.update(sent)
+            if lacking := [key for key in keys if key not in _PIECES]:
+                return NotStarted(*lacking)
+            pieces = {key: _PIECES.pop(key) for key in keys}
+            kept = sum(map(size_of, _PIECES.values()))
+            while kept > KEPT_BYTES:
+                kept -= size_of(_PIECES.pop(next(iter(_PIECES))))
+            _PIECES.update((key, piece) for key, piece in pieces.items() if key != token)
+            unpacked(token, pieces)
+        shared = _UNPACKED[token]
+    return function(shared, task)

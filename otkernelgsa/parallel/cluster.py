@@ -12,9 +12,9 @@ from typing import Any
 from ..common.checks import import_extra
 from .channels import (
     KEPT_BYTES,
-    Channel,
     NotStarted,
     Payload,
+    ProcessChannel,
     Submit,
     Task,
     WorkerDied,
@@ -33,7 +33,7 @@ _SILENT = (
 )
 
 
-class DaskChannel(Channel):
+class DaskChannel(ProcessChannel):
     """Keeps on the cluster the arrays that it sent, for as long as it lives.
 
     A costly task is tied to one worker that has a free thread. Left to itself, Dask would try a
@@ -59,14 +59,11 @@ class DaskChannel(Channel):
         # A task that is under way on a paused worker takes no room from the others.
         return sum(active.values()) + sum(place not in active for place in self._places.values())
 
-    def check(self, shared: Any) -> None:
-        self._payload(shared)
-
-    def _payload(self, shared: Any) -> Payload:
+    def packed(self, shared: Any) -> Payload:
         return Payload.of(shared, import_extra("cloudpickle", "dask").CloudPickler)
 
     def opened(self, function: Task, shared: Any, costly: bool) -> Submit:
-        payload = self._payload(shared)
+        payload = self.packed(shared)
         arrays = dict(payload.pieces)
         rest = self._sent({payload.token: arrays.pop(payload.token)})
         parcels = [rest, *self._holding(arrays)]
@@ -106,27 +103,21 @@ class DaskChannel(Channel):
         patience = PERIOD
         while not self.is_stranded(future):
             try:
-                return self._fetched(future, patience)
+                result = future.exception(patience) or future.result(patience)
             except TIMEOUTS:
                 # The result is large, or its worker has just died.
                 patience *= 2
                 self._roster.look(True)
+                continue
+            except Exception as failure:
+                result = failure
+            if type(result).__name__ == "KilledWorker":
+                result = self._death(future, str(result))
+            self._places.pop(future, None)
+            return result
         stalled = future.key in self._roster.stalled
         result = NotStarted() if stalled else self._death(future, "A worker of the cluster died.")
         self.cancel(future)
-        return result
-
-    def _fetched(self, future: Any, patience: float) -> Any:
-        try:
-            error = future.exception(patience)
-            result = future.result(patience) if error is None else error
-        except TIMEOUTS:
-            raise
-        except Exception as failure:
-            result = failure
-        if type(result).__name__ == "KilledWorker":
-            result = self._death(future, str(result))
-        self._places.pop(future, None)
         return result
 
     def _death(self, future: Any, words: str) -> WorkerDied:

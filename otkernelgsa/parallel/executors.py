@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from ..common.checks import brief
-from .channels import Channel, Lacking, NotStarted, ProcessChannel, Task
+from .channels import Channel, NotStarted, ProcessChannel, Task
 from .cluster import DaskChannel
 
 #: The arguments of either kind of pool, which it keeps under the same names.
@@ -45,10 +45,8 @@ class ResilientPool(futures.Executor):
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
         if not is_broken(self._pool):
-            try:
+            with contextlib.suppress(futures.BrokenExecutor):
                 return self._pool.submit(function, *arguments, **options)
-            except futures.BrokenExecutor:
-                pass
         spare = self._idle_spare()
         self._spares[spare] = spare.submit(function, *arguments, **options)
         return self._spares[spare]
@@ -60,11 +58,9 @@ class ResilientPool(futures.Executor):
                 spare.shutdown(wait=False)
             elif task.done():
                 return spare
-        pool = self._pool
-        settings = {
-            name: getattr(pool, f"_{name}") for name in _SETTINGS if f"_{name}" in vars(pool)
-        }
-        return pool_class(pool)(1, **settings)
+        kept = vars(self._pool)
+        settings = {name: kept[f"_{name}"] for name in _SETTINGS if f"_{name}" in kept}
+        return pool_class(self._pool)(1, **settings)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """End the spare processes. The user's pool is not ours to end."""
@@ -104,58 +100,35 @@ def completed(
     """Yield the position and the result of ``function(shared, task)`` as tasks end, or its error.
 
     Once `drain()` is true no task starts, and those under way are still reported. The executor
-    holds two tasks for each worker, or one if they are `costly`, so that few are ever given up.
+    holds one task for each worker, so that few are ever given up and the data is sent once to each.
+    Unless they are `costly`, that room doubles as the first tasks end, so that no worker idles.
     """
     submit = channel.opened(function, shared, costly)
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    running: dict[int, Any] = {}
-    # Tasks that came back for data. It goes with one task for each worker, and the others wait.
-    returned: list[tuple[int, list[str]]] = []
-    laden: set[int] = set()
-    waiting = deque(range(len(tasks)))
-
-    def start(position: int, lacking: Sequence[str]) -> None:
-        if lacking:
-            laden.add(position)
-        running[position] = submit(tasks[position], lacking)
-        running[position].add_done_callback(lambda future: ended.put((position, future)))
-
-    def next_ended() -> int | None:
-        for position, future in running.items():
-            if channel.is_stranded(future):
-                return position
-        with contextlib.suppress(queue.Empty):
-            # A timeout keeps Ctrl-C working on Windows and lets a cluster grow.
-            position, future = ended.get(timeout=0.25)
-            if running.get(position) is future:
-                return position
-        return None
-
+    #: The position of the task of each future.
+    running: dict[Any, int] = {}
+    #: The position of each task to start, with the pieces of data that must go with it.
+    waiting: deque[tuple[int, Sequence[str]]] = deque((i, ()) for i in range(len(tasks)))
     try:
         while running or (waiting and not drain()):
-            count = channel.count(costly)
-            room = (1 if costly else 2) * count - len(returned)
+            count, finished = channel.count(costly), len(tasks) - len(waiting) - len(running)
+            room = count if costly else count + min(finished, count)
             while waiting and len(running) < room and not drain():
-                start(waiting.popleft(), ())
+                position, lacking = waiting.popleft()
+                running[future := submit(tasks[position], lacking)] = position
+                future.add_done_callback(ended.put)
             channel.announce(0 if drain() else len(waiting), costly)
-            position = next_ended()
-            if position is None:
-                continue
-            result = channel.outcome(running.pop(position))
-            if isinstance(result, Lacking):
-                laden.discard(position)
-                returned.append((position, result.keys))
-            elif isinstance(result, NotStarted):
-                waiting.appendleft(position)
-            else:
-                yield position, result
-            if position in laden:
-                laden.remove(position)
-                while returned and not drain():
-                    start(returned.pop()[0], ())
-            while returned and len(laden) < count and not drain():
-                start(*returned.pop())
+            future = next(filter(channel.is_stranded, running), None)
+            with contextlib.suppress(queue.Empty):
+                # A timeout keeps Ctrl-C working on Windows and lets a cluster grow.
+                future = future or ended.get(timeout=0.25)
+            if future in running:
+                position, result = running.pop(future), channel.outcome(future)
+                if isinstance(result, NotStarted):
+                    waiting.appendleft((position, result.args))
+                else:
+                    yield position, result
     finally:
         channel.announce(0, costly)
-        for future in running.values():
+        for future in running:
             channel.cancel(future)

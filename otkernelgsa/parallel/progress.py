@@ -25,15 +25,10 @@ def progress_bar(wanted: bool | None, label: str, total: int) -> Iterator[Callab
     With `wanted` None, the bar appears on a terminal or in a notebook, if tqdm is installed,
     once the work has lasted ``KernelSensitivity-ProgressDelay`` seconds.
     """
-    bar: Any = None
-    done = 0
     watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
-    due = time.monotonic() + setting("KernelSensitivity-ProgressDelay")
-    pending = wanted is None and watched
-
-    def show() -> Any:
-        tqdm = import_extra("tqdm.auto", "progress").tqdm
-        return tqdm(desc=label, total=total, initial=done, leave=bool(wanted))
+    due = time.monotonic() + (0.0 if wanted else setting("KernelSensitivity-ProgressDelay"))
+    pending, done = watched if wanted is None else wanted, 0
+    bar: Any = None
 
     def advance(steps: int) -> None:
         nonlocal bar, done, pending
@@ -42,13 +37,11 @@ def progress_bar(wanted: bool | None, label: str, total: int) -> Iterator[Callab
             bar.update(steps)
         elif pending and time.monotonic() >= due:
             pending = False
-            with contextlib.suppress(ImportError):
-                bar = show()
+            with contextlib.nullcontext() if wanted else contextlib.suppress(ImportError):
+                tqdm = import_extra("tqdm.auto", "progress").tqdm
+                bar = tqdm(desc=label, total=total, initial=done, leave=bool(wanted))
+                stack.callback(bar.close)
 
-    if wanted:
-        bar = show()
-    try:
+    with contextlib.ExitStack() as stack:
+        advance(0)
         yield advance
-    finally:
-        if bar is not None:
-            bar.close()

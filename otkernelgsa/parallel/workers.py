@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..common.settings import setting
-from .channels import Channel, Task, WorkerDied
+from .channels import Channel, ProcessChannel, Task, WorkerDied
 from .executors import ResilientPool, channel_to, completed, is_broken, pool_class
 from .progress import progress_bar
 
@@ -127,16 +127,16 @@ class Workers:
 
     def count(self) -> int:
         """Return how many model runs can be under way at once."""
-        return 1 if self.executor is None else channel_to(self.executor).count(True)
+        return 1 if self.channel is None else self.channel.count(True)
 
     def copies(self) -> bool:
         """Tell whether tasks get copies of their data, in other processes."""
-        return self.channel is not None and type(self.channel) is not Channel
+        return isinstance(self.channel, ProcessChannel)
 
     def check(self, shared: Any) -> None:
         """Refuse data that could not be sent to the executor."""
-        if self.channel is not None:
-            self.channel.check(shared)
+        if isinstance(self.channel, ProcessChannel):
+            self.channel.packed(shared)
 
     def costly(
         self, function: Task, shared: Any, tasks: Sequence[Any], drain: Callable[[], bool]
@@ -199,17 +199,10 @@ def _nothing(shared: Any, task: Any) -> None:
     """Do nothing, so that a worker only loads its data."""
 
 
-@functools.cache
-def _keep_freed_memory() -> None:
-    """Free one large block, after which glibc reuses smaller ones rather than map each anew.
-
-    A fresh worker would otherwise spend a third of its time on the page faults of its tiles.
-    """
-    np.empty(2**24, np.uint8)
-
-
 def _on_one_blas_thread(function: Task, shared: Any, task: Any) -> Any:
     """Round in another process as in this one."""
-    _keep_freed_memory()
+    # Once it has freed a large block, glibc reuses smaller ones rather than map each anew. A fresh
+    # worker would otherwise spend a third of its time on the page faults of its tiles.
+    np.empty(2**24, np.uint8)
     with single_threaded_blas():
         return function(shared, task)
