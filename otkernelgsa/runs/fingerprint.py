@@ -18,8 +18,8 @@ import openturns as ot
 
 from .batches import digest_of
 from .model import Model
-from .object_graph import ObjectGraph, UnreadableError
-from .replicated import replicates_of
+from .object_graph import UnreadableError, take_apart
+from .replicated import _Replicates
 
 Fingerprint = dict[str, Any]
 
@@ -59,16 +59,16 @@ def has_other_code(then: Fingerprint, now: Fingerprint) -> bool:
 
 def _python_objects(subject: Any, digests: list[str]) -> Iterator[Any]:
     """Yield the Python objects in an OpenTURNS object, and add its digests to the list."""
-    graph = ObjectGraph(subject)
-    digests.append(graph.digest())
-    for item in graph.python_objects():
-        if (core := replicates_of(item)) is None:
+    whole = take_apart(subject)
+    digests.append(whole.digest())
+    for item in (part.python for part in whole.walk()):
+        if isinstance(item, _Replicates):
+            # Its seed is left out: another seed gives other draws of the same simulator.
+            digests.append(str(item.size))
+            yield from _python_objects(item.function, digests)
+            yield from _python_objects(item.noise.distribution, digests)
+        elif item is not None:
             yield item
-            continue
-        # Its seed is left out: another seed gives other draws of the same simulator.
-        digests.append(str(core.size))
-        yield from _python_objects(core.function, digests)
-        yield from _python_objects(core.noise.distribution, digests)
 
 
 def _code_digests(waiting: list[Any]) -> dict[str, str]:

@@ -13,9 +13,9 @@ from ..common.checks import brief
 from ..parallel.interrupts import interruptible
 from ..samples.data import NUMBERS, Data, read_data
 from ..samples.table import column_names
-from .object_graph import ObjectGraph
+from .object_graph import take_apart
 from .pickles import faithful_pickle
-from .replicated import ReplicatedFunction, replicates_of
+from .replicated import ReplicatedFunction, _Replicates
 
 
 class Model:
@@ -63,6 +63,7 @@ class Model:
         )
 
     def _sample(self, points: Array) -> Any:
+        """Return points in the form that the function takes."""
         return to_sample(points)
 
     def __call__(self, points: Array) -> Array:
@@ -77,7 +78,7 @@ class Model:
         return self
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "function": faithful_pickle(self.function)}
+        return {**vars(self), "function": faithful_pickle(self.function, [])}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, function=pickle.loads(state["function"]))
@@ -87,7 +88,8 @@ class Model:
 
     def is_memoized(self) -> bool:
         """Tell whether the model, or a part of it, remembers its outputs."""
-        return "Memoize" in repr(self.function) and ObjectGraph(self.function).has_cache()
+        parts = take_apart(self.function).walk() if "Memoize" in repr(self.function) else ()
+        return any(part.remembers for part in parts)
 
     def signatures(self) -> list[str]:
         """Return how the header of a checkpoint names the model.
@@ -133,6 +135,6 @@ def _replicates_number(function: Any) -> int:
         return function.getSize()
     if "_Replicates" not in repr(function.getEvaluation()):
         return 0
-    core = replicates_of(ObjectGraph(ot.Function(function)).last_python_object())
-    whole = core is not None and core.getOutputDimension() == function.getOutputDimension()
-    return core.size if core is not None and whole else 0
+    core = take_apart(ot.Function(function)).last().python
+    width = function.getOutputDimension()
+    return core.size if isinstance(core, _Replicates) and core.getOutputDimension() == width else 0

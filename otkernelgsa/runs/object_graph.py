@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import contextlib
-import hashlib
 import os
 import pickle
 import sys
@@ -13,10 +12,11 @@ import threading
 import types
 from collections.abc import Iterator
 from typing import Any
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, parse
 
 import openturns as ot
 
+from .batches import digest_of
 from .pickles import mend_programs
 
 _LOCK = threading.RLock()
@@ -30,119 +30,84 @@ _IGNORED = frozenset(
 #: What a distribution computes on first use. Only an elliptical one has its mean as a parameter.
 _MOMENTS = ("mean_", "covariance_", "gaussNodes_", "gaussWeights_")
 #: The member from which a wrapper takes its outputs, unchanged.
-_INNER = {
-    "MemoizeEvaluation": "evaluation_",
-    "ParametricEvaluation": "function_",
-    "ComposedEvaluation": "leftFunction_",
-}
+_INNER = {"ParametricEvaluation": "function_", "ComposedEvaluation": "leftFunction_"}
 
 
 class UnreadableError(Exception):
     """OpenTURNS could not save an object, as when the folder of temporary files is full."""
 
 
-class ObjectGraph:
-    """The tree of an object's members, with the very Python objects that it holds."""
+class Part:
+    """An OpenTURNS object, with the members on which its values depend."""
 
-    def __init__(self, subject: Any) -> None:
-        try:
-            with _collecting() as self._python:
-                root = _saved(subject)
-        except Exception as error:
-            raise UnreadableError(f"OpenTURNS cannot save the model: {error}") from error
-        mend_programs(root)
-        self._objects = {item.get("id"): item for item in root}
-        self._root = next(item for item in root if item.get("StudyLabel") == "subject")
+    def __init__(
+        self, item: Element, objects: dict[Any, Element], python: dict[bytes, Any]
+    ) -> None:
+        """Read an item of a study, given all the items by id and the Python objects by token."""
+        self._item, self.kind = item, item.get("class", "")
+        self.remembers = item.get("cacheEnabled") == "true"
+        members = {
+            child.get("member") or child.get("index") or "": objects[child.get("id")]
+            for child in item
+            if child.get("id") in objects
+        }
+        # The token is a list of bytes or an attribute, depending on the release of OpenTURNS.
+        token = bytes(int(code.text or 0) for code in members.get("pyInstance_", ()))
+        #: The very Python object that computes this part, if any.
+        self.python = python.get(base64.b64decode(token or item.get("pyInstance_", "")))
+        #: Whether it only adds derivatives or a memory to its member ``evaluation_``.
+        self._wraps = "evaluation_" in members and (
+            "gradient_" in members or self.kind == "MemoizeEvaluation"
+        )
+        cached = _MOMENTS["sigma_" in members :] if "isAlreadyComputedMean_" in item.attrib else ()
+        names = ["evaluation_"] if self._wraps else [n for n in members if n not in _IGNORED]
+        self._members = {n: Part(members[n], objects, python) for n in names if n not in cached}
+
+    def walk(self) -> Iterator[Part]:
+        """Yield this part, and its members at any depth."""
+        yield self
+        for member in self._members.values():
+            yield from member.walk()
+
+    def last(self) -> Part:
+        """Return the innermost part whose outputs are those of this function."""
+        inner = self._members.get("evaluation_" if self._wraps else _INNER.get(self.kind, ""))
+        return self if inner is None else inner.last()
 
     def digest(self) -> str:
         """Return a digest of every class, formula and number, at full precision."""
-        return self._digest(self._root)
-
-    def python_objects(self) -> list[Any]:
-        """Return the Python objects that values depend on, in the order of the tree."""
-        found = map(self._python_object, self._walk(self._root))
-        return [item for item in found if item is not None]
-
-    def is_native(self) -> bool:
-        """Tell whether OpenTURNS itself computes all of it: no Python, no other module."""
-        kinds = (item.get("class", "") for item in self._walk(self._root))
-        return all(
-            "Python" not in kind and (hasattr(ot, kind) or not kind.endswith("Evaluation"))
-            for kind in kinds
-        )
-
-    def has_cache(self) -> bool:
-        return any(item.get("cacheEnabled") == "true" for item in self._objects.values())
-
-    def last_python_object(self) -> Any:
-        """Return the Python object whose outputs are those of the function, if there is one."""
-        item = self._root
-        while True:
-            members = self._members(item)
-            kind = item.get("class", "")
-            inner = members.get(_INNER.get(kind, "") if "Evaluation" in kind else "evaluation_")
-            if inner is None:
-                return self._python_object(item)
-            item = inner
-
-    def _members(self, item: ElementTree.Element) -> dict[str, ElementTree.Element]:
-        links = (child for child in item if child.get("id") in self._objects)
-        return {
-            child.get("member") or child.get("index") or "": self._objects[child.get("id")]
-            for child in links
-        }
-
-    def _unwrapped(self, item: ElementTree.Element) -> ElementTree.Element:
-        """Return the evaluation of a function, without the memory around it."""
-        members = self._members(item)
-        if "evaluation_" in members and (
-            "gradient_" in members or item.get("class") == "MemoizeEvaluation"
-        ):
-            return self._unwrapped(members["evaluation_"])
-        return item
-
-    def _relevant(self, item: ElementTree.Element) -> dict[str, ElementTree.Element]:
-        members = self._members(item)
-        cached = _MOMENTS["sigma_" in members :] if "isAlreadyComputedMean_" in item.attrib else ()
-        return {
-            name: self._unwrapped(member)
-            for name, member in members.items()
-            if name not in _IGNORED and name not in cached
-        }
-
-    def _walk(self, item: ElementTree.Element) -> Iterator[ElementTree.Element]:
-        item = self._unwrapped(item)
-        yield item
-        for member in self._relevant(item).values():
-            yield from self._walk(member)
-
-    def _digest(self, item: ElementTree.Element) -> str:
-        item = self._unwrapped(item)
+        if self._wraps:
+            return self._members["evaluation_"].digest()
         attributes = sorted(
             (name, value)
-            for name, value in item.attrib.items()
+            for name, value in self._item.attrib.items()
             if name not in _IGNORED and not name.startswith(("isAlready", "pyObj_"))
         )
-        values = [(child.tag, child.text) for child in item if child.get("id") is None]
-        members = [(name, self._digest(member)) for name, member in self._relevant(item).items()]
-        return hashlib.sha256(repr((attributes, values, members)).encode()).hexdigest()[:32]
-
-    def _python_object(self, item: ElementTree.Element) -> Any:
-        saved = self._members(item).get("pyInstance_")
-        text = item.get("pyInstance_", "").encode()
-        if saved is not None:
-            text = bytes(int(code.text or 0) for code in saved)
-        return self._python.get(base64.b64decode(text)) if text else None
+        values = [(child.tag, child.text) for child in self._item if child.get("id") is None]
+        members = [(name, member.digest()) for name, member in self._members.items()]
+        return digest_of(repr((attributes, values, members)))
 
 
-def _saved(subject: Any) -> ElementTree.Element:
+def take_apart(subject: Any) -> Part:
+    """Return the tree of the parts of an OpenTURNS object."""
+    try:
+        with _collecting() as python:
+            study = _saved(subject)
+    except Exception as error:
+        raise UnreadableError(f"OpenTURNS cannot save the model: {error}") from error
+    mend_programs(study)
+    root = next(item for item in study if item.get("StudyLabel") == "subject")
+    return Part(root, {item.get("id"): item for item in study}, python)
+
+
+def _saved(subject: Any) -> Element:
     with tempfile.TemporaryDirectory() as folder:
         path = os.path.join(folder, "study.xml")
         study = ot.Study()
         study.setStorageManager(ot.XMLStorageManager(path))
         study.add("subject", subject)
         study.save()
-        return ElementTree.parse(path).getroot()
+        return parse(path).getroot()
 
 
 @contextlib.contextmanager

@@ -6,13 +6,11 @@ copy cannot be evaluated. Such a program is saved as one plain formula for each 
 
 from __future__ import annotations
 
-import contextlib
 import copyreg
 import functools
 import pickle
 import re
 import threading
-from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
@@ -26,19 +24,25 @@ _LOST = {
 }
 
 
-def faithful_pickle(function: Any) -> bytes:
-    """Return the pickle of a function, with its programs mended at any depth."""
-    with _mending([]):
-        return pickle.dumps(function)
+def faithful_pickle(function: Any, lost: list[str]) -> bytes:
+    """Return the pickle of a function, with its programs mended at any depth.
 
-
-def lost_parts(function: Any) -> list[str]:
-    """Name the parts of a function, at any depth, that are known to load wrong even so."""
-    lost: list[str] = []
-    # What cannot be pickled at all is refused when it is sent.
-    with _mending(lost), contextlib.suppress(Exception):
-        pickle.dumps(function)
-    return lost
+    `lost` receives the names of the parts that are known to load wrong even so.
+    """
+    kinds = [ot.Function, ot.PointToFieldFunction, ot.FieldFunction, ot.FieldToPointFunction]
+    kinds.append(ot.SymbolicEvaluation)
+    for kind in kinds:
+        kinds.extend(kind.__subclasses__())
+    # Only the global table reaches the pickler that OpenTURNS calls on Python functions.
+    table: Any = copyreg.dispatch_table
+    with _LOCK:
+        added = set(kinds).difference(table)
+        table.update(dict.fromkeys(added, functools.partial(_reduce, lost)))
+        try:
+            return pickle.dumps(function)
+        finally:
+            for kind in added:
+                del table[kind]
 
 
 def mend_programs(study: ElementTree.Element) -> bool:
@@ -78,21 +82,3 @@ def _reduce(lost: list[str], function: Any) -> Any:
         if mend_programs(study):
             state = {**state, "xmldata": ElementTree.tostring(study, "utf-8")}
     return maker, arguments, state
-
-
-@contextlib.contextmanager
-def _mending(lost: list[str]) -> Iterator[None]:
-    """Have every pickler use `_reduce`, also that which OpenTURNS calls on Python functions."""
-    kinds = [ot.Function, ot.PointToFieldFunction, ot.FieldFunction, ot.FieldToPointFunction]
-    kinds.append(ot.SymbolicEvaluation)
-    for kind in kinds:
-        kinds.extend(kind.__subclasses__())
-    table: Any = copyreg.dispatch_table
-    with _LOCK:
-        added = set(kinds).difference(table)
-        table.update(dict.fromkeys(added, functools.partial(_reduce, lost)))
-        try:
-            yield
-        finally:
-            for kind in added:
-                del table[kind]

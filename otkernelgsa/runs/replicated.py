@@ -97,6 +97,8 @@ class ReplicatedFunction(ot.Function):
 
 
 class _Replicates(ot.OpenTURNSPythonFunction):
+    """The core of a `ReplicatedFunction`. Saved studies name this class."""
+
     def __init__(self, function: ot.Function, noise: Law, size: int, seed: int) -> None:
         inputs = list(function.getInputDescription())[: -noise.dimension]
         outputs = [f"{name}_{i}" for i in range(size) for name in function.getOutputDescription()]
@@ -119,8 +121,3 @@ class _Replicates(ot.OpenTURNSPythonFunction):
         with interruptible():
             outputs = self.function(rows)
         return to_array(outputs).reshape(len(points), -1)
-
-
-def replicates_of(item: Any) -> _Replicates | None:
-    """Return a Python object of a model, if it is the core of a `ReplicatedFunction`."""
-    return item if isinstance(item, _Replicates) else None
