@@ -39,8 +39,17 @@ def seed_openturns(seed: int, *purpose: object) -> None:
 @contextlib.contextmanager
 def seeded(seed: int, *purpose: object) -> Iterator[None]:
     """Let OpenTURNS draw from the stream of a purpose, then give the user's stream back."""
+    with _rewound():
+        seed_openturns(seed, *purpose)
+        yield
+
+
+@contextlib.contextmanager
+def _rewound() -> Iterator[None]:
+    """Put OpenTURNS' generator back where it was, at the end of the block."""
+    # Until its first use, the generator of OpenTURNS 1.25 reports a state that yields only -1.
+    ot.RandomGenerator.Generate(0)
     state = ot.RandomGenerator.GetState()
-    seed_openturns(seed, *purpose)
     try:
         yield
     finally:
@@ -59,13 +68,9 @@ def sobol_points(generator: np.random.Generator, dimension: int, size: int) -> n
     return np.asarray(qmc.Sobol(dimension, seed=generator).random(size) + 2.0**-31)
 
 
-@contextlib.contextmanager
-def borrowed_generator() -> Iterator[None]:
-    """Give OpenTURNS' generator back as it was."""
-    # Until its first use, the generator of OpenTURNS 1.25 reports a state that yields only -1.
-    ot.RandomGenerator.Generate(0)
-    with seeded(0):
-        yield
+def borrowed_generator() -> contextlib.AbstractContextManager[None]:
+    """Let OpenTURNS draw from a fixed stream, then give the user's stream back."""
+    return seeded(0)
 
 
 def inside_cube(values: np.ndarray) -> np.ndarray:
@@ -75,7 +80,7 @@ def inside_cube(values: np.ndarray) -> np.ndarray:
 
 @contextlib.contextmanager
 def python_generators() -> Iterator[None]:
-    """Let both follow ``ot.RandomGenerator``, then give them back as they were."""
+    """Seed NumPy's and Python's global generators from OpenTURNS', then restore their states."""
     numpy_state, python_state = np.random.get_state(legacy=False), random.getstate()
     try:
         follow_openturns()
@@ -86,12 +91,9 @@ def python_generators() -> Iterator[None]:
 
 
 def follow_openturns() -> None:
-    """Seed both from the next numbers of OpenTURNS' generator, which stays where it is."""
-    # Until its first use, the generator of OpenTURNS 1.25 reports a state that yields only -1.
-    ot.RandomGenerator.Generate(0)
-    state = ot.RandomGenerator.GetState()
-    first, second = (int(ot.RandomGenerator.Generate() * 2.0**32) for _ in range(2))
-    ot.RandomGenerator.SetState(state)
+    """Seed NumPy's and Python's global generators from OpenTURNS', which stays where it is."""
+    with _rewound():
+        first, second = (int(ot.RandomGenerator.Generate() * 2.0**32) for _ in range(2))
     # Both are the Mersenne twister: equal seeds could give them equal streams.
     np.random.seed([first, second, 0])
     random.seed(f"{first} {second}")

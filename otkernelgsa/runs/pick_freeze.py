@@ -53,14 +53,12 @@ class PickFreezeDesign:
         held = [pair for pair in anchored + crossed if set(pair) <= set(self.blocks)]
         if held or self.extendable:
             return held or crossed or anchored[:1]
-        remedy = "ot.SobolIndicesExperiment(distribution, size, True) can, and so can " * bool(
-            crossed
-        )
+        names = listing(self._campaign.source.names[column] for column in sorted(shared))
+        second = " a second-order design from ot.SobolIndicesExperiment(distribution, size, True),"
         raise ValueError(
             "This pick-freeze design cannot give that index: it has no two runs that share just "
-            f"{listing(self._campaign.source.names[column] for column in sorted(shared))}. "
-            + (f"A second-order design from {remedy}" if crossed else "Use ")
-            + f"the form (distribution, size, model), or {option('nearest-neighbors')}."
+            f"{names}. Use{second if crossed else ''} the form (distribution, size, model), or "
+            f"{option('nearest-neighbors')}."
         )
 
     def run(self) -> Runs:

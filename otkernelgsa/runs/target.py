@@ -39,18 +39,24 @@ def detached(function: Any) -> Any:
     return ot.Function(function) if isinstance(function, ON_POINTS) else function
 
 
+def _check_takes(argument: str, function: Any, outputs: Data, remedy: str) -> None:
+    """Refuse outputs that are not points of an OpenTURNS domain or function."""
+    is_domain = isinstance(function, DOMAINS)
+    wanted = function.getDimension() if is_domain else function.getInputDimension()
+    width = math.prod(outputs.values.shape[1:])
+    if outputs.kind != NUMBERS or width != wanted:
+        found = f"dimension {width}" if outputs.kind == NUMBERS else outputs.kind
+        raise ValueError(
+            f"{argument} takes points of dimension {wanted}, but the output has {found}. {remedy}."
+        )
+
+
 def apply_filter(argument: str, function: Any, outputs: Data) -> Data:
     if isinstance(function, DOMAINS + ON_POINTS):
+        remedy = "For labels and objects, give a Python function of one run"
+        _check_takes(argument, function, outputs, remedy)
+        sample = to_sample(outputs.values, outputs.names)
         is_domain = isinstance(function, DOMAINS)
-        points = outputs.numbers(f"An OpenTURNS {argument}") if outputs.kind == NUMBERS else None
-        wanted = function.getDimension() if is_domain else function.getInputDimension()
-        if points is None or points.shape[1] != wanted:
-            found = outputs.kind if points is None else f"dimension {points.shape[1]}"
-            raise ValueError(
-                f"{argument} takes points of dimension {wanted}, but the output has {found}. "
-                "For labels and objects, give a Python function of one run."
-            )
-        sample = to_sample(points, outputs.names)
         values = np.array(function.contains(sample), float) if is_domain else function(sample)
     elif isinstance(function, _ON_FIELDS):
         values = function(outputs.export())
@@ -137,14 +143,8 @@ class Target:
     def _names(self, outputs: Data) -> tuple[str, ...]:
         """Return the names of the result, having checked that the target takes these outputs."""
         function = self.function
-        wanted = function.getDimension() if self.is_event else function.getInputDimension()
-        found = int(np.prod(outputs.values.shape[1:])) if outputs.kind == NUMBERS else None
-        if found != wanted:
-            raise ValueError(
-                f"target takes points of dimension {wanted}, but the output has "
-                f"{outputs.kind if found is None else f'dimension {found}'}. Give a target of "
-                "that dimension, or call setTarget on getMarginal(j)."
-            )
+        remedy = "Give a target of that dimension, or call setTarget on getMarginal(j)"
+        _check_takes("target", function, outputs, remedy)
         if self.is_event:
             return (", ".join(outputs.names[:3]) or "Y",)
         return column_names(function.getOutputDescription(), function.getOutputDimension(), "Y")
