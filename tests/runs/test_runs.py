@@ -161,6 +161,17 @@ def test_a_checkpoint_set_late_takes_the_earlier_runs(tmp_path):
     assert len(model.points) <= CHECKS
 
 
+def test_runs_that_another_algorithm_adds_between_two_steps_are_taken(tmp_path):
+    models, path = (Counter(), Counter()), tmp_path / "runs.txt"
+    first, second = (build("hsic", uniform(2), 50, m.function(), checkpoint=path) for m in models)
+    first.run()
+    for algo in second, first:
+        algo.addRuns(10)
+        algo.run()
+    assert len(models[0].points) == 50
+    np.testing.assert_array_equal(shares(first), shares(second))
+
+
 def test_format_1_still_resumes(tmp_path):
     path, model = shutil.copy(DATA / "checkpoint_format_1.txt", tmp_path), Counter()
     algo = build("pick-freeze", uniform(2), 8, model.function(), checkpoint=path)
