@@ -135,9 +135,12 @@ def test_estimators_give_by_running_sums_what_they_give_by_tiles(
 def test_both_kinds_of_running_sums_give_the_dense_product(spread, origin, coefficients):
     generator, profile = np.random.default_rng(0), Profile(2.0, coefficients)
     points, vectors = np.sort(spread * generator.normal(size=120)), generator.normal(size=(3, 120))
-    product = semiseparable.segments(points.reshape(1, 10, 12), profile)
-    assert isinstance(product, semiseparable._AboutOrigin) == origin
-    gaps = np.abs(points[:, None] - points)
+    triangle = semiseparable.Triangle(points.reshape(1, 10, 12), profile)
+    assert triangle.has_origin == origin
+    mirrored = semiseparable.Triangle(-points[::-1].reshape(1, 10, 12), profile)
+    gaps, ones = np.abs(points[:, None] - points), np.ones((1, 120))
     dense = np.exp(-2 * gaps) * np.polyval(coefficients[::-1], gaps)
-    np.testing.assert_allclose(product(vectors), vectors @ dense, atol=1e-11)
-    assert product.total(vectors, vectors) == pytest.approx(np.vdot(vectors, vectors @ dense))
+    for row in vectors[:, None]:
+        product = triangle.rows(ones, row) + mirrored.rows(ones, row[:, ::-1])[::-1]
+        np.testing.assert_allclose(product, row[0] @ dense, atol=1e-11)
+    assert 2 * triangle.total(vectors, vectors) == pytest.approx(np.vdot(vectors, vectors @ dense))
