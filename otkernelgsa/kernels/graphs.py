@@ -7,21 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import EPSILON, Array
 from ..common.checks import check_between
-from ..gram.matrix import Gram
 from ..samples.data import Data
-from .base import Kernel, KernelGram
-from .distances import paired_squared_distances
+from .base import Kernel
+from .linear import FeatureKernel
 from .run_arrays import read_run, refuse_labels
 
 _NAME = "RandomWalkKernel"
 _WANTED = "a square adjacency matrix"
-#: Past this ratio between terms the series is long, and the closed form serves instead.
-_SHORT_SERIES = 0.85
 
 
-class RandomWalkKernel(Kernel):
+class RandomWalkKernel(FeatureKernel):
     """Kernel between graphs that counts the walks they have in common.
 
     k(A, B) = Σ_t decay^t 1ᵀ(A ⊗ B)^t 1 = 1ᵀ(I - decay A ⊗ B)⁻¹ 1, for symmetric adjacency
@@ -73,83 +70,54 @@ class RandomWalkKernel(Kernel):
     def _fit(self, data: Data) -> Kernel:
         if self._decay is not None:
             return self
-        refuse_labels(data, _NAME)
-        radius = 0.0
-        for row, item in enumerate(data.values):
-            matrix = _read_graph(item, row)
-            # The largest degree bounds the radius, which spares most decompositions.
-            if np.abs(matrix).sum(axis=1).max() > radius:
-                radius = max(radius, float(np.abs(np.linalg.eigvalsh(matrix)).max()))
+        radius = float(np.abs(_spectra(data)[0]).max())
         if radius and not 1e-150 < radius < 1e150:
             raise ValueError(f"{_NAME} found weights of order {radius:.0e}: change their unit.")
         return self._with(_decay=0.5 / (radius or 1.0) ** 2, _chosen=True)
 
     def _embed(self, data: Data) -> Array:
-        """Return the weighted counts of walks by length, or (runs, 2, nodes) spectra."""
-        refuse_labels(data, _NAME)
-        assert self._decay is not None
-        spectra = np.zeros((len(data), 2, 0))
-        for row, item in enumerate(data.values):
-            values, vectors = np.linalg.eigh(_read_graph(item, row))
-            if len(values) > spectra.shape[2]:
-                spectra = np.pad(spectra, ((0, 0), (0, 0), (0, len(values) - spectra.shape[2])))
-            spectra[row, :, : len(values)] = values, vectors.sum(axis=0) ** 2
-        radii = np.abs(spectra[:, 0]).max(axis=1)
-        ratio = self._check_convergence(self._decay, float(radii.max()), int(radii.argmax()))
-        spectra[:, 0] *= math.sqrt(self._decay)
-        if ratio > _SHORT_SERIES:
-            return spectra
-        # Walks on the product graph are pairs of walks, so k is a dot product of their counts.
-        counts = np.empty((len(data), 3 + int(math.log(1e-17) / math.log(max(ratio, 1e-17)))))
-        terms = spectra[:, 1]
-        for length in range(counts.shape[1]):
-            counts[:, length] = terms.sum(axis=1)
-            terms *= spectra[:, 0]
-        return counts
+        """Return features whose scalar products are the kernel, to rounding.
 
-    def _check_convergence(self, decay: float, radius: float, row: int) -> float:
-        """Return the ratio between terms of the series, which must be clear of 1."""
-        ratio = decay * radius * radius
-        if ratio >= 1.0 - 1e-9:
+        With the eigenvalues α and β of two graphs times √decay, k = Σ_ij p_i q_j / (1 - α_i β_j).
+        For any pivot c, with f(α) = √(1 - c²) / (1 - cα) and b(α) = (α - c) / (1 - cα),
+
+            1 / (1 - αβ) = f(α) f(β) + b(α) b(β) / (1 - αβ).
+
+        Each pivot thus gives one feature, and multiplies the remainder by b, which is under 1.
+        """
+        assert self._decay is not None
+        values, weights, rows = _spectra(data)
+        radius = float(np.abs(values).max())
+        if self._decay * radius * radius >= 1.0 - 1e-9:
             origin = ", chosen from sparser graphs," if self._chosen else ""
             raise ValueError(
-                f"{_NAME} does not converge: decay={decay:.6g}{origin} is too large for the graph "
-                f"in row {row}, of spectral radius {radius:.6g}. Give a decay below "
-                f"{1 / radius / radius:.6g}" + ("." if self._chosen else ", or leave it out.")
+                f"{_NAME} does not converge: decay={self._decay:.6g}{origin} is too large for the "
+                f"graph in row {rows[np.abs(values).argmax()]}, of spectral radius {radius:.6g}. "
+                f"Give a decay below {1 / radius / radius:.6g}"
+                + ("." if self._chosen else ", or leave it out.")
             )
-        return ratio
+        values *= math.sqrt(self._decay)
+        features, remainder, pivot = [], np.ones(len(values)), 0.0
+        while np.abs(remainder).max() > EPSILON:
+            remainder /= 1.0 - pivot * values
+            features.append(math.sqrt(1.0 - pivot**2) * np.bincount(rows, weights * remainder))
+            remainder *= values - pivot
+            pivot = values[np.abs(remainder).argmax()]
+        return np.column_stack(features)
 
-    def _block(self, a: Array, b: Array) -> Array:
-        if a.ndim == 2:
-            return np.asarray(a @ b.T)
-        values = np.empty((len(a), len(b)))
-        for row in range(len(a)):
-            values[row] = _closed_form(a[row : row + 1], b)
-        return values
-
-    def _square(self, a: Array) -> Array:
-        values = self._block(a, a)
-        return np.asarray(0.5 * (values + values.T))
-
-    def _paired(self, a: Array, b: Array) -> Array:
-        return np.asarray(np.einsum("it,it->i", a, b)) if a.ndim == 2 else _closed_form(a, b)
-
-    def _dissimilarity(self, a: Array, b: Array) -> Array:
-        return 0.5 * paired_squared_distances(a, b) if a.ndim == 2 else super()._dissimilarity(a, b)
-
-    def _features(self, a: Array) -> Array | None:
-        return a.T.copy() if a.ndim == 2 else None
-
-    def _gram(self, points: Array) -> Gram:
-        return KernelGram(self._with(_costly=points.ndim > 2), points)
+    def _features(self, a: Array) -> Array:
+        return a.T.copy()
 
 
-def _closed_form(a: Array, b: Array) -> Array:
-    """Return Σ_ij p_i q_j / (1 - α_i β_j) for paired spectra, or one against many."""
-    values = np.zeros(len(b))
-    for node in np.flatnonzero(a[:, 1].any(axis=0)):
-        values += a[:, 1, node] * (b[:, 1] / (1.0 - a[:, 0, node, None] * b[:, 0])).sum(axis=1)
-    return values
+def _spectra(data: Data) -> tuple[Array, Array, Array]:
+    """Return the eigenvalues of all graphs, their weights p = (1ᵀv)², and the row of each."""
+    refuse_labels(data, _NAME)
+    spectra = []
+    for row, item in enumerate(data.values):
+        values, vectors = np.linalg.eigh(_read_graph(item, row))
+        spectra.append((values, vectors.sum(axis=0) ** 2, np.full(len(values), row)))
+    values, weights, rows = map(np.concatenate, zip(*spectra))
+    return values, weights, rows
 
 
 def _read_graph(item: Any, row: int) -> Array:

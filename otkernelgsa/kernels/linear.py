@@ -10,7 +10,20 @@ from .base import Kernel
 from .distances import centre, paired_squared_distances
 
 
-class LinearKernel(Kernel):
+class FeatureKernel(Kernel):
+    """The scalar product of the rows that `_embed` gives."""
+
+    def _block(self, a: Array, b: Array) -> Array:
+        return np.asarray(a @ b.T)
+
+    def _paired(self, a: Array, b: Array) -> Array:
+        return np.asarray(np.einsum("ip,ip->i", a, b))
+
+    def _dissimilarity(self, a: Array, b: Array) -> Array:
+        return 0.5 * paired_squared_distances(a, b)
+
+
+class LinearKernel(FeatureKernel):
     r"""The scalar product :math:`k(y, y') = y^T y'`.
 
     With it, MMD indices are Sobol' indices, aggregated over the components of a vector, and
@@ -29,15 +42,6 @@ class LinearKernel(Kernel):
             return points
         weights = np.repeat(vertex_weights(data.mesh), data.values.shape[2])
         return np.asarray(points * np.sqrt(weights))
-
-    def _block(self, a: Array, b: Array) -> Array:
-        return np.asarray(a @ b.T)
-
-    def _paired(self, a: Array, b: Array) -> Array:
-        return np.asarray(np.einsum("ip,ip->i", a, b))
-
-    def _dissimilarity(self, a: Array, b: Array) -> Array:
-        return 0.5 * paired_squared_distances(a, b)
 
     def _features(self, a: Array) -> Array:
         return np.ascontiguousarray((a - centre(a)).T)

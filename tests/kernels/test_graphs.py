@@ -45,8 +45,7 @@ def test_every_form_equals_a_kronecker_solve(ratio, low):
     assert_allclose(matrix.paired(i, j), expected[i, j], rtol=1e-11)
     halves = 0.5 * (expected[i, i] + expected[j, j]) - expected[i, j]
     assert_allclose(matrix.dissimilarity(i, j), halves, atol=1e-11 * expected.max())
-    if matrix.features() is not None:
-        assert_allclose(matrix.features().T @ matrix.features(), expected, rtol=1e-11)
+    assert_allclose(matrix.features().T @ matrix.features(), expected, rtol=1e-11)
 
 
 @given(st.integers(0, 999), st.floats(-20, 20))
