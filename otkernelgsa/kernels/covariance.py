@@ -259,13 +259,12 @@ class RadialKernel(CovarianceKernel):
 
     def _expansion(self, a: Array) -> Expansion | None:
         """Return the expansion of a Matérn or an exponential kernel of one variable."""
-        nu = self.shape if self.family == "MaternModel" else 0.5
-        other = self.family == "GeneralizedExponential" and self.shape != 1
-        if a.shape[1] > 1 or other or self.family == "SquaredExponential":
+        # exp(-d^p) is the Matérn kernel of order 1/2 at p = 1, and has no expansion otherwise.
+        power = 2.0 if self.family == "SquaredExponential" else self.shape or 1.0
+        nu = self.shape if self.family == "MaternModel" else power / 2
+        if a.shape[1] > 1 or not _is_rough_half_integer(nu):
             return None
-        if nu % 1 != 0.5 or nu > _ROUGHEST_SMOOTH:
-            return None
-        profiles = [_matern_profile(int(nu), self.variance)]
+        profiles = [_matern_profile(nu, math.sqrt(2 * nu), self.variance)]
         if self.nugget:
             profiles.append(Profile(math.inf, (self.variance * self.nugget,)))
         if self.nugget > NEGLIGIBLE_NUGGET and (np.diff(np.unique(a)) <= EPSILON).any():
@@ -296,21 +295,21 @@ class RadialKernel(CovarianceKernel):
         return np.asarray(values)
 
 
-def _matern_profile(p: int, variance: float) -> Profile:
-    """At order p + 1/2, it is exp(-s) Σ_k C(p, k) (2s)^k (2p - k)! / (2p)!, s = √(2p + 1) d."""
-    rate = math.sqrt(2 * p + 1)
+def _is_rough_half_integer(nu: float) -> bool:
+    return nu % 1 == 0.5 and nu < _ROUGHEST_SMOOTH
+
+
+def _matern_profile(nu: float, rate: float, variance: float) -> Profile:
+    """At ν = p + 1/2, Matérn is exp(-s) Σ_k C(p, k) (2s)^k (2p - k)! / (2p)!, with s = rate d."""
+    p = int(nu)
     terms = (math.comb(p, k) * 2**k / math.perm(2 * p, k) * rate**k for k in range(p + 1))
     return Profile(rate, tuple(variance * term for term in terms))
 
 
 def matern(s: Array, nu: float) -> Array:
     """Return 2^(1-ν) s^ν K_ν(s) / Γ(ν), which is 1 at s = 0."""
-    if nu in (0.5, 1.5, 2.5):
-        values = np.negative(s)
-        np.exp(values, out=values)
-        if nu > 0.5:
-            values *= 1.0 + (s if nu == 1.5 else s * (1.0 + s / 3.0))
-        return np.asarray(values)
+    if _is_rough_half_integer(nu):
+        return _matern_profile(nu, 1.0, 1.0)(s)
     from scipy.special import kve
 
     if nu > 30:

@@ -108,24 +108,24 @@ class SobolevKernel(Kernel):
                 f"SobolevKernel takes one column within [0, 1], found {points.shape[1]} column(s) "
                 f"within [{points.min():g}, {points.max():g}]. Apply the CDF to the data first."
             )
-        terms = [_bernoulli(degree, points) for degree in range(1, self._order + 1)]
+        terms = [_bernoulli(degree)(points) for degree in range(1, self._order + 1)]
         return np.hstack([points, *terms])
 
     def _block(self, a: Array, b: Array) -> Array:
-        return np.asarray(self._stationary(a[:, :1] - b[:, 0]) + a[:, 1:] @ b[:, 1:].T)
+        return np.asarray(self._profile(np.abs(a[:, :1] - b[:, 0])) + a[:, 1:] @ b[:, 1:].T)
 
     def _paired(self, a: Array, b: Array) -> Array:
-        return np.asarray(self._stationary(a[:, 0] - b[:, 0]) + (a[:, 1:] * b[:, 1:]).sum(axis=1))
+        products = (a[:, 1:] * b[:, 1:]).sum(axis=1)
+        return np.asarray(self._profile(np.abs(a[:, 0] - b[:, 0])) + products)
 
-    def _stationary(self, differences: Array) -> Array:
-        values = _bernoulli(2 * self._order, np.abs(differences, out=differences))
-        return values if self._order % 2 else np.negative(values, out=values)
+    @property
+    def _profile(self) -> Profile:
+        return _bernoulli(2 * self._order, (-1) ** (self._order + 1))
 
     def _expansion(self, a: Array) -> Expansion:
-        sign = 1.0 if self._order % 2 else -1.0
-        profile = Profile(0.0, tuple(sign * c for c in _coefficients(2 * self._order)[::-1]))
         factor = np.ascontiguousarray(a[:, 1:].T)
-        return Expansion.of_profiles(a[:, 0].copy(), profile) + Expansion.of_factors(factor, factor)
+        stationary = Expansion.of_profiles(a[:, 0].copy(), self._profile)
+        return stationary + Expansion.of_factors(factor, factor)
 
     def _gram(self, points: Array) -> Gram:
         if self._order > 1:
@@ -148,9 +148,8 @@ class _FirstOrderGram(Gram):
         return np.asarray(block)
 
     def paired(self, first: Array, second: Array) -> Array:
-        return np.asarray(
-            self.a[first] + self.a[second] - np.maximum(self.u[first], self.u[second])
-        )
+        maxima = np.maximum(self.u[first], self.u[second])
+        return np.asarray(self.a[first] + self.a[second] - maxima)
 
     def take(self, rows: Array) -> Gram:
         return _FirstOrderGram(self.u[rows], self.a[rows])
@@ -193,19 +192,9 @@ class _FirstOrderGram(Gram):
         return fill
 
 
-def _bernoulli(degree: int, x: Array) -> Array:
-    """Return B_degree(x) / degree!, by Horner's rule."""
-    highest, *others = _coefficients(degree)
-    values = np.full(x.shape, highest)
-    for coefficient in others:
-        values *= x
-        values += coefficient
-    return values
-
-
 @functools.cache
-def _coefficients(degree: int) -> tuple[float, ...]:
-    """Return the coefficients of B_degree / degree!.
+def _bernoulli(degree: int, sign: int = 1) -> Profile:
+    """Return the polynomial B_degree / degree!, times a sign.
 
     Each polynomial is the primitive of the previous one that has zero mean on [0, 1].
     """
@@ -213,4 +202,4 @@ def _coefficients(degree: int) -> tuple[float, ...]:
     for _ in range(degree):
         coefficients = np.polyint(coefficients)
         coefficients[-1] = -np.polyint(coefficients).sum()
-    return tuple(coefficients)
+    return Profile(0.0, tuple(sign * coefficients[::-1]))
