@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..common.arrays import Array, evenly_spaced, spans
+from ..common.arrays import IN_CACHE, Array, evenly_spaced, spans
 from ..common.settings import setting
 from ..gram.matrix import Gram, Rows
 from ..samples.data import Data
@@ -22,8 +22,6 @@ from .linear import LinearKernel
 _VECTOR_ROWS = 200
 #: The steps of one kernel, which bounds the memory that a large mesh takes.
 _STEPS = 256
-#: Values that are worked on together: few enough to stay in the processor's cache.
-_CACHED = 2**15
 #: exp(-x²/2) is under 1e-10 past `_REACH`. Past a range of `_LONGEST`, its series is too long.
 _REACH, _LONGEST = 7.0, 60.0
 
@@ -170,13 +168,8 @@ class Steps(Gram):
         rows = np.arange(self.size)
         first, second = rows[first], rows[second]
         values = np.empty((len(first), self.count))
-        # Consecutive rows need no copy.
-        sides = [
-            self.points[some[0] :] if (np.diff(some) == 1).all() else some
-            for some in (first, second)
-        ]
-        for part in spans(len(first), _CACHED // self.points[0].size + 1):
-            a, b = (s[part] if s.ndim > 1 else self.points.take(s[part], axis=0) for s in sides)
+        for part in spans(len(first), IN_CACHE // self.points[0].size + 1):
+            a, b = (self.points.take(side[part], axis=0) for side in (first, second))
             np.subtract(float(self.gaussian), self.closeness(a, b), out=values[part])
         return values if self.weights is None else values @ self.weights
 
@@ -189,7 +182,7 @@ class Steps(Gram):
         means, summed = np.empty((size, self.count)), np.zeros(self.count, bool)
         if self.gaussian and self.points.shape[2] == 1:
             summed = np.ptp(self.points[:, :, 0], axis=0) <= _LONGEST
-        for some in np.array_split(np.flatnonzero(summed), 4 * size * self.count // _CACHED + 1):
+        for some in np.array_split(np.flatnonzero(summed), 4 * size * self.count // IN_CACHE + 1):
             if len(some):
                 sums = gauss_transform(np.ascontiguousarray(self.points[:, some, 0].T))
                 means[:, some] = (size - sums.T) / (size - 1)

@@ -27,7 +27,6 @@ from .warping_loop import sweep_loop
 UNIT = math.sqrt(0.5 / math.log(2.0))
 #: Up to this length M fits in a float as it is.
 PLAIN_STEPS = 390
-_LOG_ZERO = -1e30
 #: Shorter series do not repay the loading of Numba.
 _COMPILED_STEPS = 32
 
@@ -45,7 +44,7 @@ def pack(series: list[Array], band: int | None) -> Array:
             logs = _log_self_alignments(_by_step(packed, rows, steps)[:-1], band)
             inside = np.arange(steps)[:, None] < lengths[rows]
             packed[rows, 1 : steps + 1, -1] = (np.exp(-0.5 * np.diff(logs, axis=0)) * inside).T
-        packed[rows, 0, 1] = _sweep(packed, rows, packed, rows, band)
+        packed[rows, 0, 1] = _sweep((packed, packed, band), (rows, rows))
     return packed
 
 
@@ -56,7 +55,7 @@ def align(a: Array, first: Array, b: Array, second: Array, band: int | None) -> 
     reached = np.flatnonzero(np.abs(left - right) <= (math.inf if band is None else band))
     chunks = [reached[chunk] for chunk in _chunks(left[reached], right[reached], band)]
     tasks = [(first[pairs], second[pairs]) for pairs in chunks]
-    swept = Workers(progress=False).map(_sweep_pairs, (a, b, band), tasks, "Alignments")
+    swept = Workers(progress=False).map(_sweep, (a, b, band), tasks, "Alignments")
     for values, pairs in zip(swept, chunks):
         sums[pairs] = values
     own = a[first, 0, 1], b[second, 0, 1]
@@ -72,11 +71,6 @@ def alignment_cost(lengths: Array, components: int, band: int | None) -> float:
     return cells * (0.75 + components / 4 + bool(lengths.max() > PLAIN_STEPS))
 
 
-def _sweep_pairs(shared: tuple[Array, Array, int | None], pairs: tuple[Array, Array]) -> Array:
-    a, b, band = shared
-    return _sweep(a, pairs[0], b, pairs[1], band)
-
-
 def _is_long(packed: Array) -> bool:
     return bool(packed.shape[1] - 1 > PLAIN_STEPS)
 
@@ -90,25 +84,15 @@ def _chunks(left: Array, right: Array, band: int | None) -> Iterator[Array]:
     for group in np.split(order, np.flatnonzero(np.diff(classes[order])) + 1):
         short, long = sorted((left[group].max(), right[group].max()))
         width = short if band is None else min(short, band + 1)
-        # A multiple of 32 pairs fills cache lines, and the groups of the compiled sweep.
+        # A multiple of 32 pairs fills the groups of the compiled sweep.
         size = max(min(IN_CACHE // 2 // width, IN_MEMORY // long) // 32 * 32, 32)
         yield from (group[span] for span in spans(len(group), size))
-
-
-def _aligned(*shape: int) -> Array:
-    """Return zeros that start on a cache line, where vector instructions run fastest."""
-    size = math.prod(shape)
-    memory = np.zeros(size + 8)
-    start = -memory.ctypes.data % 64 // 8
-    return memory[start : start + size].reshape(shape)
 
 
 def _by_step(packed: Array, rows: Array, steps: int, backwards: bool = False) -> Array:
     """Return series as (channels, steps, pairs), so that an anti-diagonal is contiguous."""
     values = packed[rows, 1 : steps + 1].T
-    copy = _aligned(*values.shape)
-    copy[:] = values[:, ::-1] if backwards else values
-    return copy
+    return np.ascontiguousarray(values[:, ::-1] if backwards else values)
 
 
 def _band_offsets(reach: int, band: int) -> Array:
@@ -125,7 +109,7 @@ def _exponents(x: Array, y: Array, band: int | None) -> Iterator[tuple[int, int,
     reach = m + n if band is None else min(band, m + n)
     if band is not None:
         offsets = _band_offsets(reach, band)[:, None]
-    buffer, spare = (_aligned(min(m, n, reach + 1), x.shape[2]) for _ in range(2))
+    buffer, spare = np.empty((2, min(m, n, reach + 1), x.shape[2]))
     (x0, y0), *others = zip(x, y)
     for k in range(2, m + n + 1):
         low, high = max(1, k - n, (k - reach + 1) // 2), min(m, k - 1, (k + reach) // 2)
@@ -140,8 +124,9 @@ def _exponents(x: Array, y: Array, band: int | None) -> Iterator[tuple[int, int,
         yield k, low, low + count - 1, z
 
 
-def _sweep(a: Array, first: Array, b: Array, second: Array, band: int | None) -> Array:
-    """Return M at the ends of the series, for one chunk of pairs."""
+def _sweep(shared: tuple[Array, Array, int | None], pairs: tuple[Array, Array]) -> Array:
+    """Return M at the ends of the series ``a[first[i]]`` and ``b[second[i]]``."""
+    (a, b, band), (first, second) = shared, pairs
     loop = compiled(sweep_loop) if a.shape[1] > _COMPILED_STEPS else None
     if loop is not None:
         offsets = np.empty(0) if band is None else _band_offsets(min(band, 2 * a.shape[1]), band)
@@ -151,9 +136,9 @@ def _sweep(a: Array, first: Array, b: Array, second: Array, band: int | None) ->
     m, n = int(left.max()), int(right.max())
     x, y = _by_step(a, first, m), _by_step(b, second, n, backwards=True)
     ending = {k: np.flatnonzero(left + right == k) for k in set((left + right).tolist())}
-    older, old, new = (_aligned(m + 1, len(first)) for _ in range(3))
+    older, old, new = np.zeros((3, m + 1, len(first)))
     older[0] = 1.0
-    sums, long, last = np.empty(len(first)), _is_long(a), max(ending)
+    sums, long = np.empty(len(first)), _is_long(a)
     # Steps far apart overflow to 1/κ = inf, which rightly gives 0.
     with np.errstate(over="ignore", under="ignore"):
         for k, low, high, z in _exponents(x[:-1], y[:-1], band):
@@ -174,8 +159,6 @@ def _sweep(a: Array, first: Array, b: Array, second: Array, band: int | None) ->
             new[low - 1] = 0.0
             if k in ending:
                 sums[ending[k]] = new[left[ending[k]], ending[k]]
-                if k == last:
-                    break
             older, old, new = old, new, older
     return sums
 
@@ -183,19 +166,18 @@ def _sweep(a: Array, first: Array, b: Array, second: Array, band: int | None) ->
 def _log_self_alignments(x: Array, band: int | None) -> Array:
     """Return log M(i, i) of each series with itself, for i from 0."""
     _, steps, count = x.shape
-    older, old, new = np.full((3, steps + 1, count), _LOG_ZERO)
+    older, old, new = np.full((3, steps + 1, count), -np.inf)
     older[0] = 0.0
     logs = np.zeros((steps + 1, count))
     with np.errstate(over="ignore", under="ignore"):
         for k, low, high, z in _exponents(x, x[:, ::-1].copy(), band):
             # M is symmetric: the half i <= j is enough, with one mirrored cell.
             high = min(high, k // 2)
-            z = math.log(2.0) * np.minimum(z[: high - low + 1], 1e6)
-            terms = old[low - 1 : high], old[low : high + 1], older[low - 1 : high]
-            top = np.maximum(np.maximum(terms[0], terms[1]), terms[2])
-            total = sum(np.exp(np.maximum(term - top, -50.0)) for term in terms)
-            new[low : high + 1] = top - z + np.log(total / (1.0 - np.exp(-np.minimum(z, 50.0))))
-            new[low - 1] = _LOG_ZERO
+            z = z[: high - low + 1]
+            total = np.logaddexp(old[low - 1 : high], old[low : high + 1])
+            total = np.logaddexp(total, older[low - 1 : high])
+            new[low : high + 1] = total - np.log(np.exp2(z) - 1.0)
+            new[low - 1] = -np.inf
             if k % 2:
                 new[k // 2 + 1] = new[k // 2]
             else:
