@@ -29,7 +29,8 @@ class CachedGram(Gram):
     def __init__(self, source: Gram) -> None:
         self.source, self.size = source, source.size
         # Sorted keys and their values, replaced together so that threads read a matching pair.
-        self._known = np.empty(0, dtype=np.int64), np.empty(0)
+        # A last key beyond all pairs ends every search.
+        self._known = np.array([self.size**2], dtype=np.int64), np.zeros(1)
 
     @property
     def cost(self) -> float | None:
@@ -43,20 +44,14 @@ class CachedGram(Gram):
 
     def paired(self, first: Array, second: Array) -> Array:
         asked = np.minimum(first, second).astype(np.int64) * self.size + np.maximum(first, second)
-        wanted, back = np.unique(asked, return_inverse=True)
         keys, values = self._known
-        places = np.searchsorted(keys, wanted)
-        known = places < len(keys)
-        known[known] = keys[places[known]] == wanted[known]
-        found = np.empty(len(wanted))
-        found[known] = values[places[known]]
-        if not known.all():
-            new = wanted[~known]
-            found[~known] = self.source.paired(new // self.size, new % self.size)
-            if 16 * (len(keys) + len(new)) <= _budget():
-                at = places[~known]
-                self._known = np.insert(keys, at, new), np.insert(values, at, found[~known])
-        return np.asarray(found[back])
+        new = np.unique(asked[keys[keys.searchsorted(asked)] != asked])
+        if len(new):
+            at, found = keys.searchsorted(new), self.source.paired(*np.divmod(new, self.size))
+            keys, values = np.insert(keys, at, new), np.insert(values, at, found)
+            if keys.nbytes + values.nbytes <= _budget():
+                self._known = keys, values
+        return np.asarray(values[keys.searchsorted(asked)])
 
 
 def is_dear(gram: Gram) -> bool:

@@ -55,7 +55,7 @@ def output_kernel(kernel: Kernel | None, data: Data) -> Kernel:
     if data.kind == LABELS:
         return DiracKernel()
     if data.kind == NUMBERS and not data.replicated:
-        return _median_gaussian(data)
+        return gaussian(median_scales(data.numbers(""), data.mesh).tolist())
     laws = (ot.Distribution, ot.DistributionImplementation)
     if data.replicated or all(isinstance(item, laws) for item in data.values):
         return fit(MMDDistributionKernel(), data)
@@ -77,11 +77,6 @@ def check_varies(data: Data) -> None:
             "anything. If it marks an event or a class, that event never happens (or always "
             "does): move the threshold or add runs."
         )
-
-
-def _median_gaussian(data: Data) -> Kernel:
-    """Return the Gaussian kernel at the median distance between standardised outputs."""
-    return gaussian(median_scales(data.numbers(""), data.mesh).tolist())
 
 
 def step_kernel(kernel: Kernel | None, step: int, components: int) -> Kernel | None:

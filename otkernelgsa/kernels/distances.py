@@ -148,9 +148,10 @@ def median_distance(points: Array) -> float:
     chosen = points
     if len(points) > most:
         ordered = points[np.lexsort(points.T[::-1])]
-        chosen = _thin(ordered, most)
+        chosen = ordered[evenly_spaced(len(ordered), most)]
         if (chosen == chosen[0]).all():
-            chosen = _thin(np.unique(ordered, axis=0), most)
+            unique = np.unique(ordered, axis=0)
+            chosen = unique[evenly_spaced(len(unique), most)]
     middle = centre(chosen)
     sizes = np.abs(chosen - middle).max(axis=1)
     if not sizes.any():
@@ -183,10 +184,6 @@ def median_scales(points: Array, mesh: ot.Mesh | None = None) -> Array:
         runs = runs.reshape(points.shape)[:, varying] / units[varying]
         scales[varying] = units[varying] * (median_distance(runs) if varying.any() else 1.0)
     return np.asarray(scales)
-
-
-def _thin(rows: Array, most: int) -> Array:
-    return np.asarray(rows[evenly_spaced(len(rows), most)])
 
 
 def varying_columns(points: Array) -> Array:

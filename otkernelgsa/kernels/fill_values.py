@@ -11,8 +11,11 @@ from ..diagnostics.log import report
 from ..samples.data import LABELS, NUMBERS, Data, item_array
 from .distances import centre
 
-#: The limits of integer and floating-point types, and netCDF's default fill value.
-_LIMITS = (2.0**15, 2.0**16, 2.0**31, 2.0**32, 2.0**63, 9.96921e36, 3.40282e38)
+#: netCDF's default fill value.
+_NETCDF_FILL = 9.96921e36
+_INTEGER_TYPES = np.int16, np.uint16, np.int32, np.uint32, np.int64
+#: The bounds on the size of a float32 and of the usual integers.
+_LIMITS = [float(np.finfo(np.float32).max), *(np.iinfo(kind).max + 1.0 for kind in _INTEGER_TYPES)]
 #: How many times farther out than all other values a usual code, or any value, must lie.
 _CODE_RATIO, _RATIO = 3.0, 100.0
 #: The chance that a Pareto tail, of any index, passes for a wild value.
@@ -105,5 +108,5 @@ def _is_code(value: float) -> bool:
         (size >= 99 and re.fullmatch("99+0*", digits))
         or (size >= 1e7 and digits == "1000000")
         or size > 1e300
-        or any(abs(size - limit) <= max(1e-5 * limit, 1.0) for limit in _LIMITS)
+        or any(abs(size - limit) <= max(1e-5 * limit, 1.0) for limit in (*_LIMITS, _NETCDF_FILL))
     )

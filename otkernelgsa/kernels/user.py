@@ -10,7 +10,6 @@ import numpy as np
 from ..common.arrays import PROBED_ROWS, Array, to_array
 from ..common.checks import brief
 from ..diagnostics.log import report
-from ..gram.matrix import DenseGram, Gram
 from ..samples.data import Data
 from .base import Kernel
 
@@ -75,18 +74,12 @@ class PythonKernel(Kernel):
 
     def _block(self, a: Array, b: Array) -> Array:
         batches = [batch.tolist() if batch.dtype == object else batch.copy() for batch in (a, b)]
-        result = self._function(*batches)
-        try:
-            block = to_array(result)
-        except (TypeError, ValueError):
-            raise TypeError(f"{self} must return numbers, found {brief(result)}.") from None
+        block = _finite_numbers(self._function(*batches), f"The block that {self} returned")
         if block.shape != (len(a), len(b)):
             raise ValueError(
                 f"{self} returned shape {block.shape} for batches of {len(a)} and {len(b)} runs: "
                 f"it must return shape {(len(a), len(b))}."
             )
-        if not np.isfinite(block).all():
-            raise ValueError(f"{self} returned NaN or infinity: every value must be finite.")
         return block
 
     def _square(self, a: Array) -> Array:
@@ -125,14 +118,9 @@ class PrecomputedKernel(Kernel):
     """
 
     def __init__(self, gram: Any) -> None:
-        try:
-            matrix = to_array(gram)
-        except (TypeError, ValueError):
-            raise TypeError(f"gram must be a matrix of numbers, found {brief(gram)}.") from None
+        matrix = _finite_numbers(gram, "gram")
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
             raise ValueError(f"gram must be a square matrix, found shape {matrix.shape}.")
-        if not np.isfinite(matrix).all():
-            raise ValueError("gram holds NaN or infinity: every value must be finite.")
         self._matrix = _symmetric(matrix, "gram")
         eigenvalues = np.linalg.eigvalsh(self._matrix[:PROBED_ROWS, :PROBED_ROWS])
         if eigenvalues[0] < -1e-6 * abs(eigenvalues[-1]):
@@ -158,8 +146,15 @@ class PrecomputedKernel(Kernel):
     def _paired(self, a: Array, b: Array) -> Array:
         return np.asarray(self._matrix[a, b])
 
-    def _gram(self, points: Array) -> Gram:
-        return DenseGram(self._matrix, points)
+
+def _finite_numbers(values: Any, subject: str) -> Array:
+    try:
+        matrix = to_array(values)
+    except (TypeError, ValueError):
+        raise TypeError(f"{subject} must be a matrix of numbers, found {brief(values)}.") from None
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"{subject} holds NaN or infinity: every value must be finite.")
+    return matrix
 
 
 def _symmetric(matrix: Array, subject: str) -> Array:

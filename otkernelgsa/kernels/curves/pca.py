@@ -155,9 +155,6 @@ class PCAKernel(Kernel):
     def _block(self, a: Array, b: Array) -> Array:
         return self._inner._block(a, b)
 
-    def _square(self, a: Array) -> Array:
-        return self._inner._square(a)
-
     def _paired(self, a: Array, b: Array) -> Array:
         return self._inner._paired(a, b)
 

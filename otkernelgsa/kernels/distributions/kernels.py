@@ -44,6 +44,7 @@ _CHECKED = 4
 class _LawKernel(Kernel):
     """exp(-rate d²), for a Hilbert distance d between laws."""
 
+    #: Whether the laws must be scalar.
     _scalar: bool
 
     def getRate(self) -> float | None:
@@ -75,7 +76,7 @@ class _LawKernel(Kernel):
 
     @abc.abstractmethod
     def _to_many(self, one: Any, others: Array) -> Array:
-        """Return d² between one such object and several."""
+        """Return d² between one law and several, each as the object that `_place` gives."""
 
     def _to_one(self, one: Any, other: Array) -> float:
         return float(self._to_many(one, other)[0])

@@ -112,18 +112,14 @@ def chosen_kernel(
             return LabelKernel(column)
     elif kernel is not None:
         check_input_kernel(kernel, column)
-    return input_kernel(kernel or SobolevKernel(1), column, marginal)
-
-
-def input_kernel(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -> Kernel:
-    """Return the fitted kernel of an input, whose law is `marginal` or else the empirical one."""
+    kernel = kernel or SobolevKernel(1)
     if not isinstance(kernel, (SobolevKernel, LinearKernel, ZeroMeanKernel, SteinKernel)):
         kernel = ZeroMeanKernel(kernel, empirical_measure(column) if marginal is None else marginal)
     return fit(kernel, column)
 
 
 def input_gram(kernel: Kernel, column: Data, marginal: ot.Distribution | None) -> Gram:
-    """Return the zero-mean Gram matrix of an input, for a kernel from `input_kernel`."""
+    """Return the zero-mean Gram matrix of an input, for a kernel from `chosen_kernel`."""
     if is_constant(column):
         return zero_gram(len(column))
     if isinstance(kernel, SobolevKernel):
