@@ -115,7 +115,8 @@ class Triangle:
             lags = 2 ** np.arange((points.shape[1] - 1).bit_length())
             self._shifts = {lag: profile.shift(edges[:, lag:] - edges[:, :-lag]) for lag in lags}
         self._leaving = profile.basis(to_edge).transpose(1, 2, 3, 0)
-        self._arriving = profile.coupling @ profile.basis(from_edge).transpose(1, 2, 0, 3)
+        arriving = np.tensordot(profile.coupling, profile.basis(from_edge), 1)
+        self._arriving = arriving.transpose(1, 2, 0, 3)
         self._near = self._leaving @ self._arriving if self.has_origin else profile.among(points)
         self._near *= half_triangle(points.shape[2])
 
@@ -172,8 +173,8 @@ class Semiseparable:
 
     def __init__(self, line: Line, profile: Profile) -> None:
         self.line, self.profile = line, profile
-        #: The triangle of each direction, if one slab holds all the points.
-        self._kept: dict[int, Triangle] = {}
+        #: The triangle of the points in increasing order, if one slab holds them all.
+        self._kept: Triangle | None = None
 
     def __mul__(self, other: Semiseparable) -> Semiseparable:
         """Return the entrywise product with a matrix on the same line."""
@@ -187,7 +188,7 @@ class Semiseparable:
     def rows(self, sides: Sides) -> Array:
         """Return the row sums of K∘W."""
         sums = np.zeros(len(self.line.order))
-        for sign in 1, -1:
+        for sign in -1, 1:
             parts = [own.rows(a, b) + earlier for own, a, b, earlier in self._slabs(sides, sign)]
             sums[self.line.order[::sign]] += np.concatenate(parts)[: len(sums)]
         return sums
@@ -205,7 +206,7 @@ class Semiseparable:
         for span in spans(len(order), _SLAB // _CHUNK * _CHUNK):
             x, (left, right) = points[span], sides(order[span])
             left[:, size - span.start :] = right[:, size - span.start :] = 0.0
-            own = self._kept.get(sign) or Triangle(x.reshape(1, -1, _CHUNK), profile)
+            own = (sign > 0 and self._kept) or Triangle(x.reshape(1, -1, _CHUNK), profile)
             earlier = 0.0
             if span.start:
                 arriving = profile.coupling @ profile.basis(x - edge)
@@ -213,8 +214,8 @@ class Semiseparable:
                 carried = carried @ profile.shift(x[-1:] - edge)[0]
             if span.stop < len(order):
                 edge, carried = x[-1:], carried + right @ profile.basis(x[-1] - x).T
-            elif not span.start:
-                self._kept[sign] = own
+            elif sign > 0 and not span.start:
+                self._kept = own
             yield own, left, right, earlier
 
 
