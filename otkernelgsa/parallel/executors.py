@@ -115,7 +115,8 @@ def completed(
             room = count if costly else count + min(finished, count)
             while waiting and len(running) < room and not drain():
                 position, lacking = waiting.popleft()
-                running[future := submit(tasks[position], lacking)] = position
+                future = submit(tasks[position], lacking)
+                running[future] = position
                 future.add_done_callback(ended.put)
             channel.announce(0 if drain() else len(waiting), costly)
             future = next(filter(channel.is_stranded, running), None)
