@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import openturns as ot
 
-from ..analyses.single import Setup, SingleAnalysis
+from ..analyses.single import SingleAnalysis
 from ..common.arrays import Array
 from ..common.checks import brief, check_integer, listing
 from ..common.randomness import draw_seed
 from ..diagnostics.log import report
 from ..kernels.covariance import CovarianceKernel, public_kernel
-from ..kernels.default import is_constant
 from ..results.getters import HSICGetters
 from ..runs.source import read_runs
-from ..runs.target import apply_filter, check_function, detached
-from ..samples.data import NUMBERS, Data, read_data
+from ..runs.target import check_function, detached
+from ..samples.data import Data, read_data
 from ..samples.table import Table, read_table
 from ..studies.options import (
     estimator_object,
@@ -33,80 +31,47 @@ from .base import Runs
 from .options import PublicKernel
 
 
-def filtered(function: object, outputs: Data) -> Data:
-    """Return the target, which must tell some runs from the others."""
-    target = apply_filter("filterFunction", function, outputs)
-    if target.kind == NUMBERS and is_constant(target):
-        raise ValueError(
-            f"filterFunction is constant ({target.values.flat[0]:g}) over the {len(target)} rows: "
-            "no row reaches the target, or all do. Move the threshold or add runs."
-        )
-    return target
-
-
-def weights(function: object, outputs: Data) -> Array:
-    """Return the weight of each run, with a mean of 1."""
-    values = apply_filter("weightFunction", function, outputs).numbers("weightFunction")
-    if values.shape[1] != 1 or values.min() < 0:
-        raise ValueError(
-            f"weightFunction must give one non-negative number for each run, found "
-            f"{values.shape[1]} with a least value of {values.min():g}."
-        )
-    if np.count_nonzero(values) < 2:
-        raise ValueError(
-            f"The weights are all zero{' but one' * bool(values.any())} over the {len(values)} "
-            "rows: too few rows reach the region of weightFunction. Widen it or add runs."
-        )
-    scaled = values[:, 0] / values.max()
-    return np.asarray(scaled / scaled.mean())
-
-
 class _Estimator(HSICGetters):
     """What the three twins share. Without arguments, one is empty until its setters are called.
 
     Given one of its own class alone, it is a copy, with the results that are known.
     """
 
+    #: The name of the argument that holds a function of the output, if there is one.
+    _role = ""
+
     def __init__(
         self, kernels: object, inputs: object, outputs: object, statistic: object, function: object
     ) -> None:
         if isinstance(kernels, type(self)) and inputs is None and outputs is None:
-            vars(self).update(vars(kernels), _analysis=copy.copy(kernels._analysis))
+            vars(self).update(vars(kernels))
             return
         given = kernels is not None or statistic is not None
         unbiased = given and read_estimator_type(statistic) == "U"
-        self._function = detached(function)
-        self._permutations = int(
-            ot.ResourceMap.GetAsUnsignedInteger("HSICEstimator-PermutationSize")
-        )
         empty = Table(np.empty((0, 0)), ()), Data(np.empty((0, 1)))
-        self._setup = Setup((), *empty, unbiased=unbiased)
-        self._analysis: SingleAnalysis | None = None
+        self._analysis = SingleAnalysis((), *empty, unbiased, detached(function), self._role)
+        self._permuted: Array | None = None
+        self._permutations = ot.ResourceMap.GetAsUnsignedInteger("HSICEstimator-PermutationSize")
         if any(argument is not None for argument in (kernels, inputs, outputs)):
             self.setCovarianceModelCollection(kernels)
             self._change(**dict(zip(("inputs", "outputs"), read_runs(inputs, outputs))))
-            self._ready()
+            # Building the matrices checks the arguments.
+            _ = self._analysis.problem
 
-    def _change(self, **changes: object) -> None:
-        self._setup, self._analysis = self._setup.changed(**changes), None
+    def _change(self, **changes: Any) -> None:
+        self._analysis, self._permuted = dataclasses.replace(self._analysis, **changes), None
 
-    def _ready(self) -> SingleAnalysis:
-        """Check the parts together. Setters cannot: two of them may be needed to change a size."""
-        if self._analysis is None:
-            self._setup.check()
-            self._analysis = self._analyse(self._setup)
-        return self._analysis
+    def _set_function(self, function: object) -> None:
+        self._change(function=detached(check_function(self._role, function)))
 
-    def _analyse(self, setup: Setup) -> SingleAnalysis:
-        return SingleAnalysis(setup)
-
-    def _set_function(self, argument: str, function: object) -> None:
-        self._function = detached(check_function(argument, function))
-        self._change()
+    def _permutation_p_values(self) -> Array:
+        if self._permuted is None:
+            self._permuted = self._analysis.permutation_p_values(self._permutations)
+        return self._permuted
 
     def run(self) -> None:
         """Compute the indices and the p-values now."""
-        self._ready().permutation_p_values(self._permutations)
+        self._permutation_p_values()
         self.getPValuesAsymptotic()
 
     def getCovarianceModelCollection(self) -> ot.CovarianceModelCollection | list[PublicKernel]:
@@ -117,8 +82,8 @@ class _Estimator(HSICGetters):
         ot.CovarianceModelCollection or list
             One kernel for each input, and a last one for the output.
         """
-        kernels = [public_kernel(kernel) for kernel in self._setup.kernels]
-        models = all(isinstance(kernel, CovarianceKernel) for kernel in self._setup.kernels)
+        kernels = [public_kernel(kernel) for kernel in self._analysis.kernels]
+        models = all(isinstance(kernel, CovarianceKernel) for kernel in self._analysis.kernels)
         return ot.CovarianceModelCollection(kernels) if models else kernels
 
     def setCovarianceModelCollection(self, covarianceModelCollection: object) -> None:
@@ -148,7 +113,7 @@ class _Estimator(HSICGetters):
         ot.Sample, or the form in which the runs were given
             One row for each run, in the order of the design.
         """
-        return self._setup.inputs.export()
+        return self._analysis.inputs.export()
 
     def setInputSample(self, inputSample: object) -> None:
         """Set the input sample.
@@ -168,7 +133,7 @@ class _Estimator(HSICGetters):
         ot.Sample, or the form in which the runs were given
             One row for each run, in the order of the design.
         """
-        return self._setup.outputs.export()
+        return self._analysis.outputs.export()
 
     def setOutputSample(self, outputSample: object) -> None:
         """Set the output sample.
@@ -188,7 +153,7 @@ class _Estimator(HSICGetters):
         int
             The number of columns.
         """
-        return self._setup.inputs.dimension
+        return self._analysis.inputs.dimension
 
     def getSize(self) -> int:
         """Return the number of rows.
@@ -198,7 +163,7 @@ class _Estimator(HSICGetters):
         int
             The number of rows.
         """
-        return len(self._setup.inputs)
+        return len(self._analysis.inputs)
 
     def getEstimator(self) -> ot.HSICStat:
         """Return the kind of statistic.
@@ -208,7 +173,7 @@ class _Estimator(HSICGetters):
         ot.HSICStat
             The U or the V statistic.
         """
-        return ot.HSICStat(estimator_object("U" if self._setup.unbiased else "V"))
+        return ot.HSICStat(estimator_object("U" if self._analysis.unbiased else "V"))
 
     def getPermutationSize(self) -> int:
         """Return the number of permutations of the test.
@@ -218,7 +183,7 @@ class _Estimator(HSICGetters):
         int
             The number B of permutations.
         """
-        return self._permutations
+        return int(self._permutations)
 
     def setPermutationSize(self, permutationSize: int) -> None:
         """Set the number of permutations of the test, which are then drawn anew. 0 skips it.
@@ -229,8 +194,7 @@ class _Estimator(HSICGetters):
             The number B of permutations.
         """
         self._permutations = check_integer("permutationSize", permutationSize, 0)
-        if self._analysis is not None:
-            self._analysis.forget_permutations()
+        self._permuted = None
 
     def getBlockSize(self) -> int:
         """Return the number of rows of a block, or 0 for sums over all pairs.
@@ -240,7 +204,7 @@ class _Estimator(HSICGetters):
         int
             0 stands for sums over all pairs.
         """
-        return self._setup.block_size
+        return self._analysis.block_size
 
     def setBlockSize(self, blockSize: int) -> None:
         """Average U statistics over random disjoint blocks of rows, in linear time. 0 undoes it.
@@ -256,18 +220,18 @@ class _Estimator(HSICGetters):
     def __repr__(self) -> str:
         return (
             f"class={self.getClassName()} name={self.getName()} inputs=[{listing(self._names())}] "
-            f"size={self.getSize()} estimator=HSIC{'U' if self._setup.unbiased else 'V'}Stat"
+            f"size={self.getSize()} estimator=HSIC{'U' if self._analysis.unbiased else 'V'}Stat"
         )
 
     def _names(self) -> Sequence[str]:
-        return self._setup.inputs.names
+        return self._analysis.inputs.names
 
     def _values(self, key: str) -> Array:
-        analysis = self._ready()
+        analysis = self._analysis
         if key == "pValuesPermutation":
             if not self._permutations:
                 report("no-permutation")
-            return analysis.permutation_p_values(self._permutations)
+            return self._permutation_p_values()
         if key == "pValuesAsymptotic":
             return analysis.asymptotic_p_values
         return analysis.statistics.indices if key == "HSIC" else analysis.statistics.r2
@@ -334,6 +298,8 @@ class HSICEstimatorTargetSensitivity(_Estimator):
     [True, False]
     """
 
+    _role = "filterFunction"
+
     def __init__(
         self,
         covarianceModelCollection: object = None,
@@ -352,7 +318,7 @@ class HSICEstimatorTargetSensitivity(_Estimator):
         ot.Function, ot.Domain or callable
             The filter as it was given.
         """
-        return detached(self._function)
+        return detached(self._analysis.function)
 
     def setFilterFunction(self, filterFunction: object) -> None:
         """Set the filter, in place of the previous one.
@@ -362,7 +328,7 @@ class HSICEstimatorTargetSensitivity(_Estimator):
         filterFunction : ot.Function, ot.Domain or callable
             A function of one output. A domain stands for its indicator.
         """
-        self._set_function("filterFunction", filterFunction)
+        self._set_function(filterFunction)
 
     def getOutputSample(self) -> Runs:
         """Return the filtered output sample.
@@ -372,11 +338,7 @@ class HSICEstimatorTargetSensitivity(_Estimator):
         ot.Sample, or the form in which the runs were given
             One row for each run, in the order of the design.
         """
-        return self._ready().setup.outputs.export() if self.getSize() else super().getOutputSample()
-
-    def _analyse(self, setup: Setup) -> SingleAnalysis:
-        target = filtered(check_function("filterFunction", self._function), setup.outputs)
-        return SingleAnalysis(dataclasses.replace(setup, outputs=target))
+        return self._analysis.target[0].export() if self.getSize() else super().getOutputSample()
 
 
 class HSICEstimatorConditionalSensitivity(_Estimator):
@@ -404,6 +366,8 @@ class HSICEstimatorConditionalSensitivity(_Estimator):
     1.0
     """
 
+    _role = "weightFunction"
+
     def __init__(
         self,
         covarianceModelCollection: object = None,
@@ -415,7 +379,7 @@ class HSICEstimatorConditionalSensitivity(_Estimator):
 
     def run(self) -> None:
         """Compute the indices and the p-values by permutation now."""
-        self._ready().permutation_p_values(self._permutations)
+        self._permutation_p_values()
 
     def getWeightFunction(self) -> object:
         """Return the weight function.
@@ -425,7 +389,7 @@ class HSICEstimatorConditionalSensitivity(_Estimator):
         ot.Function, ot.Domain or callable
             The function as it was given.
         """
-        return detached(self._function)
+        return detached(self._analysis.function)
 
     def setWeightFunction(self, weightFunction: object) -> None:
         """Set the weight function.
@@ -435,11 +399,7 @@ class HSICEstimatorConditionalSensitivity(_Estimator):
         weightFunction : ot.Function, ot.Domain or callable
             The weight of one output, which is not negative.
         """
-        self._set_function("weightFunction", weightFunction)
-
-    def _analyse(self, setup: Setup) -> SingleAnalysis:
-        function = check_function("weightFunction", self._function)
-        return SingleAnalysis(setup, weights(function, setup.outputs))
+        self._set_function(weightFunction)
 
     def _values(self, key: str) -> Array:
         if key == "pValuesAsymptotic":

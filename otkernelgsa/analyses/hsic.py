@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import functools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..diagnostics.log import report, unreported
 from ..estimators.hsic import indices
 from ..estimators.hsic.anova import Terms
 from ..estimators.hsic.block_size import default_block_size, smallest_block_size
-from ..estimators.hsic.indices import Jackknifed, MainEffects, Shares, Widened, debiased
+from ..estimators.hsic.indices import MainEffects, Shares
 from ..estimators.hsic.moments import Moments, quick_moments
 from ..estimators.hsic.problem import Blocks, Problem, block_count
 from ..estimators.hsic.steps import hsic_steps
@@ -132,7 +133,7 @@ class HSICAnalysis(Analysis):
         terms, blocks, outputs = self._terms(self.plan), self.blocks(), self.outputs
         check_work(len(outputs), len(blocks.rows[0]), 2 * terms.passes + len(kernel.steps))
         steps, generator = kernel._gram(kernel._embed(outputs)), stream(self.seed, "steps")
-        shares, doubtful = hsic_steps(blocks, terms.function, self.unbiased, steps, generator)
+        shares, doubtful = hsic_steps(blocks, terms, self.unbiased, steps, generator)
         return (
             kernel.steps,
             shares.reshape(steps.count, -1, len(self.players)).swapaxes(0, 1),
@@ -235,15 +236,15 @@ class HSICAnalysis(Analysis):
 
     def _quick_moments(self, problem: Problem) -> list[Moments | None]:
         whole = problem is self._problem()
-        return self._whole_moments() if whole else quick_moments(problem, self.workers, rows=True)
+        return self._whole_moments() if whole else quick_moments(problem, self.workers, main=True)
 
     @remembered
     def _whole_moments(self) -> list[Moments | None]:
-        return quick_moments(self._problem(), self.workers, rows=True)
+        return quick_moments(self._problem(), self.workers, main=True)
 
-    def _main_effects(self, problem: Problem) -> MainEffects | None:
-        smooth = problem.output_factor is not None
-        return MainEffects.of(self._quick_moments(problem)) if smooth else None
+    def _main_effects(self, problem: Problem) -> MainEffects:
+        known = [] if problem.output_factor is None else self._quick_moments(problem)
+        return {player: item.main for player, item in enumerate(known) if item and item.main}
 
     def _report_ties(self) -> None:
         tied = ties(self.study.structure, self.plan.names)
@@ -278,19 +279,20 @@ class HSICAnalysis(Analysis):
         return self.blocks()
 
     def _ratios(self, terms: Terms, published: bool) -> Shares:
-        def ratios(blocks: Blocks, unbiased: bool = self.unbiased) -> indices.Ratios:
+        def ratios(blocks: Blocks, unbiased: bool = self.unbiased) -> Shares:
             chosen = may_choose_blocks(self.plan) and len(blocks.parts) > 1
-            main = self._main_effects(blocks.problem) if chosen else None
-            return indices.Ratios(blocks, terms, unbiased, published, main, chosen)
+            main = self._main_effects(blocks.problem) if chosen else {}
+            return indices.ratios(blocks, terms, unbiased, published, main, chosen)
 
         whole = ratios(blocks := self._within_limit(terms.passes))
         if self._folds() is not None:
-            return Jackknifed(whole, self._without_each_fold(lambda some: ratios(some).values))
+            return indices.jackknifed(whole, self._without_each_fold(lambda b: ratios(b).values))
         if not (self.unbiased and self._block_count() == 1 and self.study.structure.balanced):
             return whole
         report("balance-in-hsic", layout=self.study.structure.layout)
         with unreported():
-            return Widened(whole, ratios(blocks, False).values)
+            biased = ratios(blocks, False).values
+        return whole._replace(estimates=functools.partial(indices.widened, whole, biased))
 
     @classmethod
     @abc.abstractmethod
@@ -327,9 +329,10 @@ class HSICAnalysis(Analysis):
 
         normalization, whole = self.normalization(), sums(self.blocks())
         if self._folds() is not None:
-            whole = debiased(whole, self._without_each_fold(sums))
+            whole = indices.debiased(whole, self._without_each_fold(sums))
         return np.asarray(whole / normalization)
 
+    @remembered
     @remembered
     def subset(self, kind: str, members: frozenset[int]) -> Estimate:
         return self._subset_ratios(members)[SUBSET_KINDS.index(kind)]

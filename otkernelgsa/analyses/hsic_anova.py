@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..estimators.hsic import indices
 from ..estimators.hsic.anova import Terms
 from ..estimators.hsic.gamma import total_moments
 from ..estimators.hsic.indices import Shares
-from ..estimators.hsic.p_values import permutation_p_values, sequential_p_values, sequential_work
+from ..estimators.hsic.p_values import permutation_p_values, sequential_work
 from ..estimators.hsic.permutations import permuted_totals
 from ..estimators.hsic.problem import Blocks, Problem
 from ..estimators.hsic.single import SingleInputs, pooled_gamma_tail
@@ -68,16 +68,6 @@ class HSICAnova(HSICAnalysis):
         blocks = self.blocks()
         return blocks if factor is None else self._blocks_of(self._exchangeable_problem(factor))
 
-    def _by_factor(self, test: Callable[[int | None], Array]) -> Array:
-        """Test each player on rows that are independent draws of it."""
-        structure = self.study.structure
-        numbers = [
-            structure.factor_of(columns) if structure.has_enough_families else None
-            for columns in self.players.columns
-        ]
-        found = {number: test(number) for number in dict.fromkeys(numbers)}
-        return np.array([found[number][player] for player, number in enumerate(numbers)])
-
     @prepared
     def _single(self, factor: int | None) -> SingleInputs:
         """Return the statistics of single inputs, on the rows that suit a factor.
@@ -95,11 +85,11 @@ class HSICAnova(HSICAnalysis):
     def measure(self, key: str, permutations: int) -> Array:
         """Return a measure of dependence or a p-value of each player."""
         permuted = key.endswith(("Permutation", "Sequential"))
-        return self.permutation_test(key, permutations) if permuted else self.screening(key)
+        return self._measure(key, permutations if permuted else 0)
 
     def quick_measures(self, permutations: int) -> list[str]:
         """Return the keys of the measures that are known, or that take about a second at most."""
-        count, asked = len(self.players), self.plan.answers.of("permutation_test")
+        count, asked = len(self.players), self.plan.answers.of("_measure")
         passes = {"pValuesPermutation": 2 + count / 8, "totalPValuesPermutation": count}
         quick = {key: self._is_quick(permutations * some) for key, some in passes.items()}
         quick["pValuesAsymptotic"] = min(self.size, self.options.blockSize or 6) >= 6
@@ -110,15 +100,26 @@ class HSICAnova(HSICAnalysis):
         ]
 
     @remembered
-    def screening(self, key: str) -> Array:
-        """Return a measure of each input alone, or p-values that need no permutation."""
+    def _measure(self, key: str, permutations: int) -> Array:
+        """Measure each player on rows that are independent draws of it."""
+        count, structure = len(self.players), self.study.structure
         if key == "HSIC" and self.plan.published:
             return np.asarray(self.values("firstOrder") * self.normalization())
-        if key == "totalPValuesGamma":
-            self._prepare_total_test(4 * len(self.players))
-        return self._by_factor(functools.partial(self._screened, key))
+        if key.startswith("total"):
+            passes = count * (4 if key == "totalPValuesGamma" else permutations)
+            early = key.endswith("Sequential")
+            self._within_limit(sequential_work(permutations, count) if early else passes)
+            self._report_dependence(self.study.linked_columns)
+        factors = [
+            structure.factor_of(columns) if structure.has_enough_families else None
+            for columns in self.players.columns
+        ]
+        test = functools.partial(self._permuted, permutations) if permutations else self._screened
+        found = {factor: test(key, factor) for factor in dict.fromkeys(factors)}
+        return np.array([found[factor][player] for player, factor in enumerate(factors)])
 
     def _screened(self, key: str, factor: int | None) -> Array:
+        """Return a measure of each input alone, or p-values that need no permutation."""
         if key == "totalPValuesGamma":
             blocks = self._exchangeable_blocks(factor)
             return pooled_gamma_tail(blocks, blocks.each(total_moments))
@@ -127,33 +128,18 @@ class HSICAnova(HSICAnalysis):
             return single.indices if key == "HSIC" else single.r2
         return single.gamma_p_values() if key == "pValuesGamma" else single.asymptotic_p_values()
 
-    @remembered
-    def permutation_test(self, key: str, count: int) -> Array:
+    def _permuted(self, count: int, key: str, factor: int | None) -> Array:
         """Return p-values from `count` permutations, of which a sequential test takes the first."""
-        if not key.startswith("pValues"):
-            players = len(self.players)
-            sequential = key.endswith("Sequential")
-            self._prepare_total_test(
-                sequential_work(count, players) if sequential else count * players
-            )
-        return self._by_factor(functools.partial(self._permuted, key, count))
 
-    def _permuted(self, key: str, count: int, factor: int | None) -> Array:
         def totals(orders: Array, chosen: Sequence[int]) -> Array:
             blocks = self._exchangeable_blocks(factor)
             arguments = [(self.unbiased, some, chosen) for some in blocks.restricted(orders)]
             return blocks.average(blocks.each_with(permuted_totals, arguments))
 
-        statistic = self._single(factor).permuted if key.startswith("pValues") else totals
+        statistic = totals if key.startswith("total") else self._single(factor).permuted
         generator = stream(self.seed, key.replace("Sequential", "Permutation"))
-        test = sequential_p_values if key.endswith("Sequential") else permutation_p_values
-        return test(
-            statistic, generator, self._exchangeable_problem(factor).size, len(self.players), count
-        )
-
-    def _prepare_total_test(self, passes: float) -> None:
-        self._within_limit(passes)
-        self._report_dependence(self.study.linked_columns)
+        size, early = self._exchangeable_problem(factor).size, key.endswith("Sequential")
+        return permutation_p_values(statistic, generator, size, len(self.players), count, early)
 
     def has_quick_second_order(self) -> bool:
         return self._is_quick(len(self.players) / 10)

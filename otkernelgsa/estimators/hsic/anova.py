@@ -5,6 +5,7 @@ output over the number of pairs. Sums go tile by tile, with no n × n array.
 
 A function of *terms* takes the values k of the players' kernels, one row a player and one column a
 pair of runs, and returns arrays of such rows. The last row is the kernel of all players together.
+Every term is 0 where all the k are.
 
 References
 ----------
@@ -15,7 +16,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ import numpy as np
 from ...common.arrays import Array, half_triangle
 from ...common.compiled import compiled
 from ...gram.matrix import Gram, product_less_one
-from ...gram.tiles import Tile, row_totals, strips, total
+from ...gram.tiles import Tile, multiply, row_totals, strips, total
 from ...parallel.workers import Workers
 from .problem import PairWeights, Problem
 from .shapley_loop import shapley_loop
@@ -31,15 +32,15 @@ from .shapley_loop import shapley_loop
 _LEAST_SCALE = 1e-60
 
 
-def first_and_total(k: Array) -> list[Array]:
-    """Return each k_l, then each k_l Π_{m≠l} (1 + k_m)."""
-    totals = k + 1.0
-    product = _leave_one_out(totals, 1.0)
-    totals *= k
+def totals(k: Array) -> list[Array]:
+    """Return each k_l Π_{m≠l} (1 + k_m)."""
+    terms = k + 1.0
+    product = _leave_one_out(terms, 1.0)
+    terms *= k
     product -= 1.0
     # Subtracting 1 would lose the digits of kernels that are tiny in the user's units.
     everything = product if product.max() > 1e-3 else product_less_one(k)
-    return [k, totals, everything[None]]
+    return [terms, everything[None]]
 
 
 def shapley(k: Array) -> list[Array]:
@@ -82,11 +83,6 @@ def subset(members: tuple[int, ...], k: Array) -> list[Array]:
     return [np.array([closed, inside.prod(axis=0), total, total + others])]
 
 
-def after_players(function: Callable[[Array], list[Array]], k: Array) -> list[Array]:
-    """Return each k_l, then the terms of another function."""
-    return [k, *function(k)]
-
-
 def others_product(k: Array) -> Array:
     """Return each Π_{m≠l} (1 + k_m)."""
     factors = k + 1.0
@@ -117,18 +113,22 @@ def _gauss_rule(count: int) -> list[tuple[float, float]]:
 
 @dataclasses.dataclass(frozen=True)
 class Terms:
-    """A function of the module ``terms``, and how many values it computes for each pair."""
+    """The kernels whose statistics some indices need, and the values computed for each pair."""
 
     function: Callable[[Array], list[Array]]
     passes: float
-    #: The coefficient of each player's own kernel, one column each, in each term.
+    #: The coefficient of each player's own kernel, one column each, in each of the last terms.
+    #: Those are the numerators of the indices, and then their denominator.
     linear: Array
 
-    def after_players(self) -> Terms:
-        """Return the terms with the players' own kernels first, where these are not yet."""
-        if self.function is first_and_total:
-            return self
-        return dataclasses.replace(self, function=functools.partial(after_players, self.function))
+    def __call__(self, k: Array) -> list[Array]:
+        """Return each player's own kernel, then the terms of the function."""
+        return [k, *self.function(k)]
+
+    def of_indices(self, sums: Array, without: Collection[int] = ()) -> Array:
+        """Keep the sums that make the indices, `without` the own kernels of some players."""
+        players = list(without)
+        return np.asarray(sums[-len(self.linear) :] - self.linear[:, players] @ sums[players])
 
 
 def weighted_sums(
@@ -138,7 +138,7 @@ def weighted_sums(
 
     They are its variance were the output independent of the inputs, and its diagonal's part.
     """
-    shared = problem.inputs, problem.pair_weights(unbiased, published, workers), terms.function
+    shared = problem.inputs, problem.pair_weights(unbiased, published, workers), terms
     return np.asarray(
         total(_sums, shared, problem.size, problem.spread(workers), "HSIC sums", terms.passes)
     )
@@ -189,42 +189,54 @@ def row_shares(problem: Problem, workers: Workers, terms: Terms) -> Array:
 
     They add up to the U statistic, and twice their deviations are its influence function.
     """
-    size, workers = problem.size, problem.spread(workers)
-    weights = problem.pair_weights(True, False, workers)
-    shared = problem.inputs, weights, terms.function
-    plain, weighted = row_totals(_rows, shared, size, workers, "Intervals", 2 * terms.passes)
+    weights, function = problem.pair_weights(True, False, workers), functools.partial(_both, terms)
+    sums = row_sums(problem, workers, function, weights, "Intervals", 2 * terms.passes)
+    plain, weighted = np.split(sums, 2)
     # The rows of W sum to zero, so of the centring of K only the column means remain.
-    means = plain / (size - 2)
-    return np.asarray(weighted - row_totals(_product, (weights, means), size, workers, "Intervals"))
+    means = plain * (weights.scale / (problem.size - 2))
+    centring = multiply(weights.gram, means, workers) - means * weights.gram.diagonal()
+    return np.asarray(weighted - centring)
 
 
-def _rows(shared: tuple[list[Gram], PairWeights, Any], tile: Tile) -> tuple[Array, Array]:
+def _both(terms: Terms, k: Array, w: Array) -> Iterator[Array]:
+    """Yield the terms, then the same arrays times the weights of the pairs."""
+    arrays = terms(k)
+    yield from arrays
+    yield from (np.multiply(array, w, out=array) for array in arrays)
+
+
+def row_sums(
+    problem: Problem,
+    workers: Workers,
+    function: Callable[[Array, Array], Iterable[Array]],
+    weights: PairWeights,
+    label: str,
+    passes: float,
+) -> Array:
+    """Return the sums over j of each term that `function` makes of the k(i, j) and of W(i, j).
+
+    If the weights are hollow, so are the k.
+    """
+    shared = problem.inputs, weights, function
+    return row_totals(_rows, shared, problem.size, problem.spread(workers), label, passes)
+
+
+def _rows(shared: tuple[list[Gram], PairWeights, Any], tile: Tile) -> tuple[Array, Any]:
     inputs, pair_weights, function = shared
-    weights = pair_weights.tile(tile)
-    across = np.ones(weights.shape[1])
-    by_row = []
-    by_column: Any = 0.0
+    weights, by_row, by_column = pair_weights.tile(tile), [], 0.0
     for strip, stack in strips(inputs, tile):
-        down = np.ones(stack.shape[1])
-        rows: list[list[Array]] = [[], []]
-        columns: list[list[Array]] = [[], []]
-        for term in function(stack.reshape(len(inputs), -1)):
-            cube = term.reshape(len(term), *stack.shape[1:])
-            if tile[0] == tile[1]:
-                cube[:, np.arange(len(down)), np.arange(strip.start, strip.stop)] = 0.0
-            for weighted in (0, 1):
-                if weighted:
-                    cube *= weights[strip]
-                rows[weighted].append(
-                    (term.reshape(-1, len(across)) @ across).reshape(len(term), -1)
-                )
-                columns[weighted].append(down @ cube)
-        by_row.append([np.concatenate(part) for part in rows])
-        by_column += np.array([np.concatenate(part) for part in columns])
-    return np.concatenate(by_row, axis=2), by_column
+        if pair_weights.hollow:
+            clear_diagonal(stack, tile, strip)
+        down, across = map(np.ones, stack.shape[1:])
+        terms = function(stack.reshape(len(inputs), -1), weights[strip].ravel())
+        cubes = (term.reshape(-1, *stack.shape[1:]) for term in terms)
+        rows, columns = zip(*((cube @ across, down @ cube) for cube in cubes))
+        by_row.append(np.vstack(rows))
+        by_column += np.vstack(columns)
+    return np.hstack(by_row), by_column
 
 
-def _product(shared: tuple[PairWeights, Array], tile: Tile) -> tuple[Array, Array]:
-    weights, vectors = shared
-    block = weights.tile(tile)
-    return vectors[:, tile[1]] @ block.T, vectors[:, tile[0]] @ block
+def clear_diagonal(stack: Array, tile: Tile, strip: slice) -> None:
+    """Zero the entries (i, i) in a strip of a tile, of shape (matrices, rows, columns)."""
+    if tile[0] == tile[1]:
+        stack[:, np.arange(stack.shape[1]), np.arange(strip.start, strip.stop)] = 0.0

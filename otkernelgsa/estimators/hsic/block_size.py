@@ -38,7 +38,7 @@ def smallest_block_size(size: int) -> int:
 
 
 def default_block_size(
-    problem: Problem, kind: Terms, main: MainEffects | None, seed: int, workers: Workers
+    problem: Problem, kind: Terms, main: MainEffects, seed: int, workers: Workers
 ) -> int:
     """Return the least size that widens the mean interval of each kind of index by under 10%."""
     size, smallest = problem.size, smallest_block_size(problem.size)
@@ -76,14 +76,17 @@ class _Variances:
 
 
 def _variances(
-    problem: Problem, size: int, kind: Terms, main: MainEffects | None, seed: int, workers: Workers
+    problem: Problem, size: int, kind: Terms, main: MainEffects, seed: int, workers: Workers
 ) -> _Variances | None:
     """Return the variances from a pilot of `size` rows, unless its noise hides the signal."""
     pilot = problem.take(stream(seed, "pilot").permutation(problem.size)[:size]).stored(workers)
     whole, cut = (_row_means(Blocks(pilot, rows, seed, workers), kind) for rows in (0, _STEP))
     noise = (cut - whole) / np.sqrt(1 / _STEP - 1 / pilot.size)
-    rest = noise[-len(kind.linear) :] if main is None else main.rest(kind, noise)
-    whole, noise = whole[-len(kind.linear) :], noise[-len(kind.linear) :]
+    whole, noise, rest = (
+        kind.of_indices(whole),
+        kind.of_indices(noise),
+        kind.of_indices(noise, main),
+    )
     means = whole.mean(axis=1)
     if not (means[-1] > 0 and whole[-1].var() > 4 * noise[-1].var() / pilot.size):
         return None
@@ -100,6 +103,6 @@ def _variances(
 
 def _row_means(blocks: Blocks, kind: Terms) -> Array:
     """Return the mean term of each run with the others of its block."""
-    shares = blocks.each(row_shares, kind.after_players())
+    shares = blocks.each(row_shares, kind)
     means = np.hstack([part * part.shape[1] for part in shares])
     return np.asarray(means[:, np.argsort(np.concatenate(blocks.rows))])

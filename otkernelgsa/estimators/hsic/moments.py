@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.estimate import Estimate
 from ...gram.expansion import Expansion, product_rows, product_sum, square_sum
 from ...gram.lowrank import squared_factor
 from ...gram.matrix import Gram
-from ...gram.tiles import Tile, sweep, total
+from ...gram.tiles import Tile, total
 from ...parallel.workers import Workers, single_threaded_blas
 from .problem import Problem
 
@@ -30,8 +31,17 @@ class Moments:
     diagonal: Array
     #: The form in which K was summed.
     form: str
-    #: The row sums of K∘L, if they were asked for and come as quickly as their total.
-    rows: Array | None = None
+    #: The U statistic with the influence of each run, if asked for and as quick as its value alone.
+    main: Estimate | None = None
+
+
+def statistic(cross: Array | float, a: Array, b: Array, unbiased: bool) -> Array:
+    """Return HSIC from Σ K∘L and the diagonals `a` and `b` of the centred matrices."""
+    n = len(a)
+    if not unbiased:
+        return np.asarray(cross / n**2)
+    correction = a.sum() * b.sum(axis=-1) / ((n - 1) * (n - 2)) - (b @ a) * n / (n - 2)
+    return np.asarray((cross + correction) / (n * (n - 3)))
 
 
 def forms_pay(size: int, first: str, second: str) -> bool:
@@ -45,34 +55,36 @@ def moments(problem: Problem, workers: Workers) -> list[Moments]:
     """Return the moments of each input, then those of the output with itself."""
     found: list[Any] = quick_moments(problem, workers)
     rough = [index for index, item in enumerate(found) if item is None]
-    if rough:
-        problem.check_work(len(rough) + 2)
-        output = problem.centred_output(workers)
-        grams = [[*problem.inputs, output][index] for index in rough]
-        for index, item in zip(rough, _from_tiles(problem, grams, output, workers)):
-            found[index] = item
+    for index, (gram, (cross, own, _)) in zip(rough, _by_tiles(problem, workers, rough)):
+        found[index] = Moments(cross, own, gram.diagonal(), TILES)
     return found
 
 
 @single_threaded_blas()
-def quick_moments(problem: Problem, workers: Workers, rows: bool = False) -> list[Moments | None]:
+def quick_moments(problem: Problem, workers: Workers, main: bool = False) -> list[Moments | None]:
     """Return the moments of each input in near-linear time, or None where it needs tiles."""
     output, count = problem.output_expansion(), len(problem.inputs)
     if output is None:
         return [None] * (count + 1)
-    shared = problem, output.weighted(problem.weights), rows and not output.decays
-    found = problem.spread_factors(workers).map(_input_moments, shared, range(count), "HSIC")
-    return [*found, _own_moments(output, problem.weights)]
+    own = _own_moments(output, problem.weights)
+    shared = problem, output.weighted(problem.weights), own, main and own.form == FACTOR
+    return [*problem.spread_factors(workers).map(_input_moments, shared, range(count), "HSIC"), own]
 
 
-def _input_moments(shared: tuple[Problem, Expansion, bool], index: int) -> Moments | None:
-    problem, output, by_rows = shared
-    matrix = problem.expansion(problem.inputs[index])
+def _input_moments(shared: tuple[Problem, Expansion, Moments, bool], index: int) -> Moments | None:
+    problem, output, of_output, main = shared
+    matrix, n = problem.expansion(problem.inputs[index]), problem.size
     if matrix is None:
         return None
-    rows = product_rows(matrix, output) if by_rows else None
-    cross = product_sum(matrix, output) if rows is None else float(rows.sum())
-    return dataclasses.replace(_own_moments(matrix, problem.weights), cross=cross, rows=rows)
+    own = _own_moments(matrix, problem.weights)
+    if not main:
+        return dataclasses.replace(own, cross=product_sum(matrix, output))
+    rows = product_rows(matrix, output)
+    cross = float(rows.sum())
+    value = statistic(cross, own.diagonal, of_output.diagonal, True)
+    rows -= own.diagonal * of_output.diagonal
+    influence = 2 * (rows - rows.mean()) / (n * (n - 3))
+    return dataclasses.replace(own, cross=cross, main=Estimate(value, influence))
 
 
 def _own_moments(matrix: Expansion, weights: Array | None) -> Moments:
@@ -80,81 +92,47 @@ def _own_moments(matrix: Expansion, weights: Array | None) -> Moments:
     return Moments(own, own, matrix.diagonal(), SEMISEPARABLE if matrix.decays else FACTOR)
 
 
-def _from_tiles(
-    problem: Problem, grams: list[Gram], output: Gram, workers: Workers
-) -> list[Moments]:
-    size, weights = problem.size, problem.unit_weights()
-    # Centring after the sums cancels digits, but few once a typical value is taken off.
-    rows = np.arange(size)
-    probe = rows[:: size // 32 + 1]
-    levels = np.array([gram.paired(probe, np.roll(probe, 1)).mean() for gram in grams])
-    shared = grams, levels, output, problem.weights
-    sums, means = np.zeros((len(grams), 2)), np.zeros((len(grams), size))
-    for tile, (part, by_row, by_column) in sweep(
-        _tile_moments, shared, size, problem.spread(workers), "HSIC", len(grams) + 1
-    ):
-        sums += part if tile[0] == tile[1] else 2 * part
-        means[:, tile[0]] += by_row / size
-        if tile[0] != tile[1]:
-            means[:, tile[1]] += by_column / size
-    found = []
-    for gram, level, (cross, squares), mean in zip(grams, levels, sums, means):
-        grand = weights @ mean / size
-        own = squares - 2 * size * (weights @ mean**2) + (size * grand) ** 2
-        offsets = mean + (level - grand) / 2
-        found.append(Moments(cross, max(own, 0.0), gram.diagonal() - 2 * offsets, TILES))
-    return found
+def _by_tiles(problem: Problem, workers: Workers, chosen: list[int]) -> list[tuple[Gram, Array]]:
+    """Return the centred matrix K of some inputs, with Σ K∘L, Σ K∘K and Σ (K∘L)².
+
+    The output counts as a last input.
+    """
+    if not chosen:
+        return []
+    problem.check_work(len(chosen) + 2)
+    output, workers = problem.centred_output(workers), problem.spread(workers)
+    count = len(problem.inputs)
+    grams = [problem.centred(problem.inputs[i], workers) if i < count else output for i in chosen]
+    shared = grams, output, problem.unit_weights()
+    sums = total(_tile_sums, shared, problem.size, workers, "HSIC", len(grams) + 1)
+    return list(zip(grams, sums))
 
 
-def _tile_moments(shared: Any, tile: Tile) -> tuple[Array, Array, Array]:
-    grams, levels, output, weights = shared
-    target = output.block(*tile)
-    down, across = (np.ones(count) for count in target.shape)
-    if weights is not None:
-        down, across = weights[tile[0]], weights[tile[1]]
-        target *= np.outer(down, across)
-    sums, by_row, by_column = [], [], []
-    for gram, level in zip(grams, levels):
-        block = gram.block(*tile)
-        block -= level
-        by_row.append(block @ across)
-        by_column.append(down @ block)
-        cross = np.vdot(block, target)
-        sums.append((cross, down @ np.square(block, out=block) @ across))
-    return np.array(sums), np.array(by_row), np.array(by_column)
+def _tile_sums(shared: tuple[list[Gram], Gram, Array], tile: Tile) -> Array:
+    grams, output, weights = shared
+    target, down, across = output.block(*tile), weights[tile[0]], weights[tile[1]]
+    blocks = (gram.block(*tile) for gram in grams)
+    terms = ((product := k * target, k * k, product * product) for k in blocks)
+    return np.array([[down @ term @ across for term in three] for three in terms])
 
 
 def squared_products(problem: Problem, workers: Workers, known: list[Moments]) -> Array:
     """Return Σ (K∘L)² for each input, diagonal included."""
-    output, count = problem.centred_output(workers), len(problem.inputs)
-    found: list[Any] = [None] * count
-    quick = [i for i in range(count) if forms_pay(problem.size, known[i].form, known[-1].form)]
-    square = _squared(problem.output_expansion()) if quick else None
-    if square is not None:
+    found = np.full(len(problem.inputs), np.nan)
+    quick = [i for i, k in enumerate(known[:-1]) if forms_pay(problem.size, k.form, known[-1].form)]
+    if quick and (square := _squared(problem.output_expansion())):
         sums = problem.spread_factors(workers).map(_input_square, (problem, square), quick, "Tests")
-        for index, value in zip(quick, list(sums)):
-            found[index] = value
-    rough = [index for index in range(count) if found[index] is None]
-    if rough:
-        problem.check_work(len(rough) + 2)
-        grams = [_centred_input(problem, index, known[index]) for index in rough]
-        workers = problem.spread(workers)
-        totals = total(_squared_tile, (grams, output), problem.size, workers, "Tests", len(rough))
-        for index, value in zip(rough, totals):
-            found[index] = value
-    return np.array(found)
+        found[quick] = list(sums)
+    rough = np.flatnonzero(np.isnan(found)).tolist()
+    found[rough] = [squares for _, (_, _, squares) in _by_tiles(problem, workers, rough)]
+    return found
 
 
-def _centred_input(problem: Problem, index: int, known: Moments) -> Gram:
-    gram = problem.inputs[index]
-    # Centring takes twice the offset off the diagonal.
-    return gram.shifted((gram.diagonal() - known.diagonal) / 2)
-
-
-def _input_square(shared: tuple[Problem, Expansion], index: int) -> float | None:
+def _input_square(shared: tuple[Problem, Expansion], index: int) -> float:
+    """Return Σ (K∘L)² from the square of L, or NaN if the square of K has no quick form."""
     problem, output = shared
     square = _squared(problem.expansion(problem.inputs[index]))
-    return None if square is None else product_sum(square, output)
+    return np.nan if square is None else product_sum(square, output)
 
 
 def _squared(matrix: Expansion | None) -> Expansion | None:
@@ -162,14 +140,3 @@ def _squared(matrix: Expansion | None) -> Expansion | None:
         return matrix and matrix.squared()
     factor = squared_factor(matrix.terms[0].left)
     return None if factor is None else Expansion.of_factors(factor, factor)
-
-
-def _squared_tile(shared: tuple[list[Gram], Gram], tile: Tile) -> Array:
-    grams, output = shared
-    target = output.block(*tile)
-    sums = []
-    for gram in grams:
-        block = gram.block(*tile)
-        block *= target
-        sums.append(np.vdot(block, block))
-    return np.array(sums)

@@ -18,6 +18,8 @@ _ENOUGH = 20
 
 #: Gives the statistics of some inputs, one column each, for permutations, one row each.
 Statistic = Callable[[Array, Sequence[int]], Array]
+#: Gives, for a number of runs, a number of permutations.
+Draw = Callable[[int, int], Array]
 
 
 def openturns_permutations(size: int, count: int) -> Array:
@@ -35,45 +37,47 @@ def openturns_permutations(size: int, count: int) -> Array:
     return orders.T
 
 
+def _random_permutations(generator: np.random.Generator, size: int, count: int) -> Array:
+    return np.array([generator.permutation(size) for _ in range(count)])
+
+
 def exceedances(
-    statistic: Statistic, draw: Callable[[int, int], Array], size: int, inputs: int, count: int
+    statistic: Statistic, draw: Draw, size: int, inputs: int, count: int, enough: int, ties: bool
 ) -> tuple[Array, Array]:
-    """Count the permutations whose statistic is above the observed one, and those equal to it."""
-    above = equal = np.zeros(inputs)
-    step, everyone = max(4 * IN_MEMORY // size, 1), range(inputs)
-    for start in range(0, count, step):
-        signs = _compare(statistic(_after_identity(draw(size, min(step, count - start))), everyone))
-        above, equal = above + (signs > 0).sum(axis=0), equal + (signs == 0).sum(axis=0)
-    return above, equal
+    """Count the permutations whose statistic is above the observed one, or else `ties` with it.
+
+    An input takes `count` permutations, or stops at the one that makes `enough`. Return the
+    counts, and the permutations that each input took.
+    """
+    reached, taken = np.zeros((2, inputs), dtype=int)
+    while live := np.flatnonzero((reached < enough) & (taken < count)).tolist():
+        done = int(taken.max())
+        step = min(max(done, 2 * enough), max(4 * IN_MEMORY // size, 1), count - done)
+        values = statistic(np.vstack([np.arange(size), draw(size, step)]).copy("C"), live)
+        gaps, rounding = values[1:] - values[0], _TIE * np.abs(values).max(axis=0)
+        running = reached[live] + np.cumsum(gaps >= -rounding if ties else gaps > rounding, axis=0)
+        reached[live] = running[-1]
+        taken[live] += 1 + (running[:-1] < enough).sum(axis=0)
+    return reached, taken
 
 
 def permutation_p_values(
-    statistic: Statistic, generator: np.random.Generator, size: int, inputs: int, count: int
+    statistic: Statistic,
+    generator: np.random.Generator,
+    size: int,
+    inputs: int,
+    count: int,
+    sequential: bool,
 ) -> Array:
-    """Return (1 + #{permuted ≥ observed}) / (B + 1), which keeps the level of the test."""
-    above, equal = exceedances(statistic, functools.partial(_draw, generator), size, inputs, count)
-    return np.asarray((1 + above + equal) / (count + 1))
+    """Return (1 + #{permuted ≥ observed}) / (B + 1), which keeps the level of the test.
 
-
-def sequential_p_values(
-    statistic: Statistic, generator: np.random.Generator, size: int, inputs: int, count: int
-) -> Array:
-    """Return the p-values of Besag and Clifford (1991), which keep the level of the test.
-
-    An input stops at the permutation L that is the h-th to reach its observed statistic, with
-    p = h / L. One that has only g < h of them after all B gets p = (1 + g) / (B + 1).
+    So does the `sequential` test of Besag and Clifford (1991). There, an input stops at the
+    permutation L that is the h-th to reach its observed statistic, with p = h / L.
     """
-    p_values, reached = np.empty(inputs), np.zeros(inputs, dtype=int)
-    live, done = np.arange(inputs), 0
-    while len(live) and done < count:
-        step = min(max(done, 2 * _ENOUGH), max(4 * IN_MEMORY // size, 1), count - done)
-        orders = _after_identity(_draw(generator, size, step))
-        running = reached[live] + np.cumsum(_compare(statistic(orders, live.tolist())) >= 0, axis=0)
-        stopped, reached[live] = running[-1] >= _ENOUGH, running[-1]
-        p_values[live[stopped]] = _ENOUGH / (done + 1 + (running < _ENOUGH).sum(axis=0)[stopped])
-        live, done = live[~stopped], done + step
-    p_values[live] = (1 + reached[live]) / (count + 1)
-    return p_values
+    draw = functools.partial(_random_permutations, generator)
+    enough = _ENOUGH if sequential else count + 1
+    reached, taken = exceedances(statistic, draw, size, inputs, count, enough, ties=True)
+    return np.where(reached < enough, (1 + reached) / (count + 1), enough / taken)
 
 
 def sequential_work(count: int, inputs: int) -> float:
@@ -83,17 +87,3 @@ def sequential_work(count: int, inputs: int) -> float:
     """
     inert = min(_ENOUGH * (1 + math.log(max(count / _ENOUGH, 1))), count)
     return count + (inputs - 1) * inert
-
-
-def _draw(generator: np.random.Generator, size: int, count: int) -> Array:
-    return np.array([generator.permutation(size) for _ in range(count)])
-
-
-def _after_identity(orders: Array) -> Array:
-    return np.ascontiguousarray(np.vstack([np.arange(orders.shape[1]), orders]))
-
-
-def _compare(values: Array) -> Array:
-    """Return the sign of each later row less the first, or 0 where only rounding parts them."""
-    gaps, margin = values[1:] - values[0], _TIE * np.abs(values).max(axis=0)
-    return np.asarray(np.sign(gaps) * (np.abs(gaps) > margin))

@@ -93,20 +93,19 @@ class Problem:
 
     def centred_output(self, workers: Workers) -> Gram:
         """Return the output's matrix with zero weighted row sums: a factor, if it has one."""
+        if self._centred is None and self.output_factor is not None:
+            self._centred = FeatureGram(self.output_factor)
         if self._centred is None:
-            factor = self.output_factor
-            if factor is None:
-                if self.output.expansion() is None:
-                    self.check_work(len(self.inputs) + 2)
-                self._centred = self._shifted_output(workers)
-            else:
-                self._centred = FeatureGram(factor)
+            if self.output.expansion() is None:
+                self.check_work(len(self.inputs) + 2)
+            self._centred = self.centred(self.output, workers)
         return self._centred
 
-    def _shifted_output(self, workers: Workers) -> Gram:
+    def centred(self, gram: Gram, workers: Workers) -> Gram:
+        """Return a matrix less the offsets that make its weighted row sums zero."""
         weights = self.unit_weights()
-        means = multiply(self.output, weights, workers) / self.size
-        return self.output.shifted(means - weights @ means / (2 * self.size))
+        means = multiply(gram, weights, workers) / self.size
+        return gram.shifted(means - weights @ means / (2 * self.size))
 
     def unit_weights(self) -> Array:
         return np.ones(self.size) if self.weights is None else self.weights
@@ -145,7 +144,7 @@ class Problem:
             return PairWeights(self.output, 1 / (n * (n - unbiased)), unbiased)
         # One tile of plain values is quicker to evaluate twice than to factor.
         direct = n <= TILE and not is_dear(self.output) and self.output.features() is None
-        centred = self._shifted_output(workers) if direct else self.centred_output(workers)
+        centred = self.centred(self.output, workers) if direct else self.centred_output(workers)
         if not unbiased:
             return PairWeights(centred, 1 / n**2, False)
         # Off the diagonal, the rows of a centred matrix sum to minus its diagonal.

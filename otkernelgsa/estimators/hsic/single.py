@@ -17,7 +17,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...parallel.workers import Workers
 from .gamma import Summary, gamma_tail, permutation_moments
-from .moments import Moments, moments, squared_products
+from .moments import Moments, moments, squared_products, statistic
 from .permutations import permuted_cross
 from .problem import Blocks, Problem
 
@@ -117,15 +117,6 @@ def pooled_gamma_tail(blocks: Blocks, by_block: list[Array]) -> Array:
     """Return p-values from each block's observed values, means and variances."""
     observed, mean, _ = blocks.average(by_block)
     return gamma_tail(observed, mean, blocks.average(by_block, 2)[2])
-
-
-def statistic(cross: Array | float, a: Array, b: Array, unbiased: bool) -> Array:
-    """Return HSIC from Σ K∘L and the diagonals `a` and `b` of the centred matrices."""
-    n = len(a)
-    if not unbiased:
-        return np.asarray(cross / n**2)
-    correction = a.sum() * b.sum(axis=-1) / ((n - 1) * (n - 2)) - (b @ a) * n / (n - 2)
-    return np.asarray((cross + correction) / (n * (n - 3)))
 
 
 def _statistics(known: list[Moments], unbiased: bool) -> Array:

@@ -7,26 +7,24 @@ which all steps share, leaves one product with the output kernel L of each step.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import Any
+import functools
 
 import numpy as np
 
 from ...common.arrays import Array
-from ...gram.matrix import Gram
-from ...gram.tiles import Tile, row_totals, strips, total
+from ...gram.matrix import Gram, zero_gram
+from ...gram.tiles import Tile, strips, total
 from ...kernels.steps import Steps
 from ...parallel.workers import Workers
-from .problem import Blocks, Problem
-
-Function = Callable[[Array], list[Array]]
+from .anova import Terms, clear_diagonal, row_sums
+from .problem import Blocks, PairWeights, Problem
 
 
 def hsic_steps(
-    blocks: Blocks, function: Function, unbiased: bool, steps: Steps, generator: np.random.Generator
+    blocks: Blocks, kind: Terms, unbiased: bool, steps: Steps, generator: np.random.Generator
 ) -> tuple[Array, Array]:
     """Return the shares, of shape (steps, terms), and flag steps whose HSIC is within its noise."""
-    arguments = [(function, unbiased, steps.take(rows)) for rows in blocks.rows]
+    arguments = [(kind, unbiased, steps.take(rows)) for rows in blocks.rows]
     sums, squares = zip(*blocks.each_with(_statistics, arguments))
     *terms, whole = blocks.average(list(sums))
     weights = np.sqrt(2 * blocks.average(list(squares), 2))
@@ -45,52 +43,36 @@ def _centred_square(steps: Steps, generator: np.random.Generator) -> Array:
 
 
 def _statistics(
-    problem: Problem, workers: Workers, function: Function, unbiased: bool, steps: Steps
+    problem: Problem, workers: Workers, kind: Terms, unbiased: bool, steps: Steps
 ) -> tuple[Array, float]:
     """Return the statistic of each term at each step, and the squared weights of the last term."""
-    n, inputs, workers = problem.size, problem.inputs, problem.spread(workers)
-    passes = len(inputs) + 2
-    sums = row_totals(_row_sums, (inputs, function, unbiased), n, workers, "Steps", passes)
+    n, passes = problem.size, len(problem.inputs) + 2
+    no_output = PairWeights(zero_gram(n), 1.0, unbiased)
+    sums = row_sums(problem, workers, functools.partial(_terms, kind), no_output, "Steps", passes)
     rows, pairs = (n - 2, (n - 1) * (n - 2)) if unbiased else (n, n * n)
     offsets = sums / rows - sums.sum(axis=1, keepdims=True) / (2 * pairs)
-    shared = inputs, function, unbiased, offsets, steps
-    found = total(_products, shared, n, workers, "Steps", passes + steps.count)
+    shared = problem.inputs, kind, unbiased, offsets, steps
+    found = total(_products, shared, n, problem.spread(workers), "Steps", passes + steps.count)
     scale = n * (n - 3) if unbiased else n * n
     return found[:, :-1] / scale, found[-1, -1] / scale**2
 
 
-def _terms(inputs: list[Gram], function: Function, tile: Tile) -> Iterator[tuple[slice, Array]]:
-    """Yield a few rows of a tile at a time, with their values of shape (terms, rows, columns)."""
-    for strip, stack in strips(inputs, tile):
-        terms = np.concatenate(function(stack.reshape(len(inputs), -1)))
-        yield strip, terms.reshape(-1, *stack.shape[1:])
+def _terms(kind: Terms, k: Array, weights: object = None) -> list[Array]:
+    """Return the terms of the indices as one array. The weights of the pairs play no part."""
+    return [np.concatenate(kind(k))[-len(kind.linear) :]]
 
 
-def _hollow(terms: Array, strip: slice) -> None:
-    terms[:, np.arange(terms.shape[1]), np.arange(strip.start, strip.stop)] = 0.0
-
-
-def _row_sums(shared: tuple[list[Gram], Function, bool], tile: Tile) -> tuple[Array, Any]:
-    inputs, function, unbiased = shared
-    by_row, by_column = [], 0.0
-    for strip, terms in _terms(inputs, function, tile):
-        if unbiased and tile[0] == tile[1]:
-            _hollow(terms, strip)
-        by_row.append(terms.sum(axis=2))
-        by_column += terms.sum(axis=1)
-    return np.hstack(by_row), by_column
-
-
-def _products(shared: tuple[list[Gram], Function, bool, Array, Steps], tile: Tile) -> Array:
-    inputs, function, unbiased, offsets, steps = shared
+def _products(shared: tuple[list[Gram], Terms, bool, Array, Steps], tile: Tile) -> Array:
+    inputs, kind, unbiased, offsets, steps = shared
     (rows, columns), diagonal = tile, tile[0] == tile[1]
     sums = np.zeros((len(offsets), steps.count + 1))
     others = steps.points[columns]
-    for strip, terms in _terms(inputs, function, tile):
+    for strip, stack in strips(inputs, tile):
+        terms = _terms(kind, stack.reshape(len(inputs), -1))[0].reshape(-1, *stack.shape[1:])
         terms -= offsets[:, rows][:, strip, None]
         terms -= offsets[:, None, columns]
-        if unbiased and diagonal:
-            _hollow(terms, strip)
+        if unbiased:
+            clear_diagonal(terms, tile, strip)
         sums[-1, -1] += np.square(terms[-1]).sum()
         own = steps.points[rows][strip]
         if steps.linear:

@@ -4,7 +4,7 @@ import pytest
 
 import otkernelgsa as otk
 from otkernelgsa.analyses.path import analyse
-from otkernelgsa.estimators.hsic import block_size
+from otkernelgsa.estimators.hsic import block_size, indices
 from tests import dense
 from tests.cases import EXACT, assert_within_errors, ishigami, runs, uniform
 from tests.exact import shapley_effects
@@ -80,10 +80,10 @@ def test_intervals_hold_the_exact_indices_by_rows_and_by_blocks(early, monkeypat
     algo = otk.HSICSensitivityAlgorithm(law, 8000, model, outputKernel=ot.SquaredExponential([3.5]))
     assert_within_errors(algo, "getFirstOrderIndices", [*EXACT["hsic"]["first"], 0])
     assert_within_errors(algo, "getTotalOrderIndices", [*EXACT["hsic"]["total"], 0])
-    shares = analyse(algo._plan).shares()
-    by_rows = shares.estimates()[0]
-    monkeypatch.setattr(shares, "_fewest", 8)
-    by_blocks = shares.estimates()[0]
+    analysis = analyse(algo._plan)
+    by_rows = analysis.shares().estimates()[0]
+    monkeypatch.setattr(indices, "_MANY_DEFAULT_BLOCKS", 8)
+    by_blocks = analysis._ratios(indices.first_and_total_terms(4), False).estimates()[0]
     assert np.size(by_rows.influence) == 8000 and np.size(by_blocks.influence) == 32
     # The spread of 32 blocks has a relative error of 1 / √62.
     assert by_blocks.standard_error == pytest.approx(by_rows.standard_error, rel=4 / 62**0.5)

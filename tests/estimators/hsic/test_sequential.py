@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import otkernelgsa as otk
-from otkernelgsa.estimators.hsic.p_values import sequential_p_values
+from otkernelgsa.estimators.hsic.p_values import permutation_p_values
 from tests.cases import runs
 
 
@@ -27,7 +27,7 @@ def test_batches_stop_where_single_permutations_would():
         asked.append(len(orders) * len(chosen))
         return y[orders] @ x[:, chosen].astype(float)
 
-    found = sequential_p_values(statistic, np.random.default_rng(1), size, 40, count)
+    found = permutation_p_values(statistic, np.random.default_rng(1), size, 40, count, True)
     generator = np.random.default_rng(1)
     orders = [np.arange(size), *(generator.permutation(size) for _ in range(count))]
     np.testing.assert_allclose(found, [one_by_one(values) for values in (y[orders] @ x).T])
