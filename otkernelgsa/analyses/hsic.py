@@ -161,12 +161,9 @@ class HSICAnalysis(Analysis):
         words = {"Estimator": statistic + f" over {count} blocks" * (count > 1)}
         words.update({"Input kernels": "; ".join(kernels), "Marginals": marginals})
         if may_choose_blocks(self.plan) and self.block_size():
-            main = (
-                ", with main effects over all pairs" if self._main_effects(self._problem()) else ""
-            )
-            words["Blocks"] = (
-                f"of {self.block_size()} rows by default{main}; blockSize=0 takes all pairs"
-            )
+            main = ", with main effects over all pairs" * bool(self._main_effects(self._problem()))
+            size = self.block_size()
+            words["Blocks"] = f"of {size} rows by default{main}; blockSize=0 takes all pairs"
         return words
 
     def _column(self, index: int) -> tuple[Data, object]:
@@ -332,7 +329,6 @@ class HSICAnalysis(Analysis):
             whole = indices.debiased(whole, self._without_each_fold(sums))
         return np.asarray(whole / normalization)
 
-    @remembered
     @remembered
     def subset(self, kind: str, members: frozenset[int]) -> Estimate:
         return self._subset_ratios(members)[SUBSET_KINDS.index(kind)]

@@ -44,7 +44,7 @@ def hsic_at_once():
 
     for size in 200, 1000:
         at_once = ratio("hsic", size, 5, None)[1]
-        with mock.patch.object(HSICAnalysis, "_at_steps", lambda *_: None):
+        with mock.patch.object(HSICAnalysis, "at_steps", lambda *_: None):
             gain = ratio("hsic", size, 5, None)[1] / at_once
         print(f"HSIC, n = {size}: {gain:.0f} times faster than step by step (target: over 2)")
 

@@ -88,7 +88,7 @@ def additive(decay, curvature, close):
     y = (x + curvature * (x**2 - 1) / 0.8**0.5) @ slopes
     cells.CLOSE = close
     estimator = exact.given(NeighborEstimator, x, bind(LinearKernel(), Data(y[:, None])))
-    seconds, effects = cpu_timed(estimator.shapley)
+    seconds, effects = cpu_timed(estimator.own_shapley)
     errors = [e.value for e in effects] - slopes**2 / (slopes @ slopes)
     local, _ = estimator._by_cells() or (estimator, None)
     return seconds, np.sqrt(np.mean(errors**2)), local._full.values.mean()

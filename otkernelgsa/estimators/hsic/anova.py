@@ -29,8 +29,6 @@ from ...parallel.workers import Workers
 from .problem import PairWeights, Problem
 from .shapley_loop import shapley_loop
 
-_LEAST_SCALE = 1e-60
-
 
 def totals(k: Array) -> list[Array]:
     """Return each k_l Π_{m≠l} (1 + k_m)."""
@@ -50,14 +48,8 @@ def shapley(k: Array) -> list[Array]:
     """
     effects, factors = np.zeros_like(k), np.empty_like(k)
     for node, weight in _gauss_rule((len(k) + 1) // 2):
-        scale = node ** (len(k) - 1)
-        if scale > _LEAST_SCALE:
-            # 1 + t k = t (1/t + k) saves a pass, where the powers of 1/t stay in range.
-            np.add(k, 1.0 / node, out=factors)
-            weight *= scale
-        else:
-            np.multiply(k, node, out=factors)
-            factors += 1.0
+        np.multiply(k, node, out=factors)
+        factors += 1.0
         _leave_one_out(factors, weight)
         effects += factors
     effects *= k

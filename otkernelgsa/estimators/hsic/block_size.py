@@ -7,7 +7,7 @@ differs from the mean within a block of the pilot by a noise of variance C (1 / 
 
 from __future__ import annotations
 
-import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
@@ -43,42 +43,25 @@ def default_block_size(
     """Return the least size that widens the mean interval of each kind of index by under 10%."""
     size, smallest = problem.size, smallest_block_size(problem.size)
     largest = min(max(_MOST_PAIRS // size, 4 * _STEP), size)
-    pilots = (_variances(problem, rows, kind, main, seed, workers) for rows in _PILOTS)
-    variances = next(filter(None, pilots), None)
-    if variances is not None:
-        for block_size in range(smallest, min(largest, size // 2) + 1, _STEP):
-            if variances.within(size, block_size, _AIMED):
-                return block_size
+    pilots = (_pilot_test(problem, rows, kind, main, seed, workers) for rows in _PILOTS)
+    is_within = next(filter(None, pilots), None)
+    for block_size in range(smallest, min(largest, size // 2) + 1, _STEP):
+        if is_within and is_within(block_size, _AIMED):
+            return block_size
     if block_count(size, largest) == 1:
         return 0
-    if variances is None or not variances.within(size, largest, _PROMISED):
+    if not (is_within and is_within(largest, _PROMISED)):
         report("small-blocks", size=largest)
     return largest
 
 
-@dataclasses.dataclass(frozen=True)
-class _Variances:
-    """The variances A and C, and the part of C that blocks meet, by kind of index."""
-
-    linear: Array
-    degenerate: Array
-    in_blocks: Array
-
-    def half_widths(self, size: int, block_size: int) -> Array:
-        """Return the mean half-width of the 95% intervals of each kind of index."""
-        lost = self.in_blocks * (1 / block_size - 1 / size)
-        errors = 2 * np.sqrt((self.linear + self.degenerate / size + lost) / size)
-        return np.asarray(1.96 * errors.mean(axis=1))
-
-    def within(self, size: int, block_size: int, factor: float) -> bool:
-        wide, narrow = self.half_widths(size, block_size), self.half_widths(size, size)
-        return bool((wide <= np.maximum(factor * narrow, narrow + _UNSEEN)).all())
-
-
-def _variances(
+def _pilot_test(
     problem: Problem, size: int, kind: Terms, main: MainEffects, seed: int, workers: Workers
-) -> _Variances | None:
-    """Return the variances from a pilot of `size` rows, unless its noise hides the signal."""
+) -> Callable[[int, float], bool] | None:
+    """Return a test of whether a size of blocks widens the intervals by at most a factor.
+
+    It rests on a pilot of `size` rows. There is none if the pilot's noise hides the signal.
+    """
     pilot = problem.take(stream(seed, "pilot").permutation(problem.size)[:size]).stored(workers)
     whole, cut = (_row_means(Blocks(pilot, rows, seed, workers), kind) for rows in (0, _STEP))
     noise = (cut - whole) / np.sqrt(1 / _STEP - 1 / pilot.size)
@@ -95,10 +78,17 @@ def _variances(
         ratios = (terms[:-1] - np.outer(means[:-1] / means[-1], terms[-1])) / means[-1]
         return np.asarray(ratios.var(axis=1).reshape(-1, len(problem.inputs)))
 
-    degenerate = of_indices(noise)
+    # By kind of index: C, and the part of C that blocks meet.
+    n, degenerate, in_blocks = problem.size, of_indices(noise), of_indices(rest)
     # Twice C / m comes off, lest the pilot's own error pass for a part of A where A is 0.
     linear = np.maximum(of_indices(whole) - 2 * degenerate / pilot.size, 0.0)
-    return _Variances(linear, degenerate, of_indices(rest))
+
+    def is_within(block_size: int, factor: float) -> bool:
+        variances = (linear + degenerate / n + in_blocks * (1 / b - 1 / n) for b in (block_size, n))
+        wide, narrow = (1.96 * 2 * np.sqrt(each / n).mean(axis=1) for each in variances)
+        return bool((wide <= np.maximum(factor * narrow, narrow + _UNSEEN)).all())
+
+    return is_within
 
 
 def _row_means(blocks: Blocks, kind: Terms) -> Array:

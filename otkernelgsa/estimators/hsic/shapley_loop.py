@@ -1,4 +1,4 @@
-"""The twin of ``terms.shapley`` that Numba compiles."""
+"""The twin of ``anova.shapley`` that Numba compiles."""
 
 from __future__ import annotations
 

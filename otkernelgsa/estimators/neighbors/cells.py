@@ -32,14 +32,8 @@ class CellMetric(LearntMetric):
     def _nearest(self, present: Array, rows: Array, count: int) -> tuple[Array, Array]:
         if len(rows) < _CELL:
             return super()._nearest(present, rows, count)
-        scales, slopes = self._coefficients(present)
-        unbroken = (np.diff(rows) == 1).all()
-        span = slice(rows[0], rows[-1] + 1) if unbroken else rows
-        # The trend is written over a spare last row.
-        points = self.axes[:, span][np.append(np.flatnonzero(present), 0)]
-        np.matmul(slopes, self.regressors[:, span], out=points[-1])
-        points *= scales[:, None]
-        found, squares = nearest_in_cells(points, count)
+        span = slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
+        found, squares = nearest_in_cells(self._points(present, span), count)
         return rows[found], squares
 
 

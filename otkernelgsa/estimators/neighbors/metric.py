@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.randomness import stream
-from ...gram.matrix import Gram
+from ...gram.matrix import Gram, Rows
 from .base import Columns, GivenData
 from .search import nearest, tied_partners
 
@@ -81,19 +81,18 @@ class LearntMetric(Metric):
         self.axes, self.regressors = (a.T.astype(np.float32, order="C") for a in (ranks, x))
 
     def _nearest(self, present: Array, rows: Array, count: int) -> tuple[Array, Array]:
-        scales, slopes = self._coefficients(present)
-        points = np.empty((len(scales), self.axes.shape[1]), np.float32)
-        self.axes.take(np.flatnonzero(present), axis=0, out=points[:-1], mode="clip")
-        np.matmul(slopes, self.regressors, out=points[-1])
-        points *= scales[:, None]
-        return nearest(points.T, rows, count, exact=False)
+        return nearest(self._points(present, slice(None)).T, rows, count, exact=False)
 
-    def _coefficients(self, present: Array) -> tuple[Array, Array]:
-        """Return the factor on each present axis and on the trend, and the trend's slopes."""
+    def _points(self, present: Array, rows: Rows) -> Array:
+        """Return some rows on each present axis and then on the trend, times the weights' roots."""
         weights = np.append((self.weights + self.inherited @ ~present)[present], self.trend_weight)
         slopes, kept = np.zeros(len(present), np.float32), np.flatnonzero(present)
         slopes[kept] = np.linalg.solve(self.covariance[kept].take(kept, axis=1), self.cross[kept])
-        return np.sqrt(weights).astype(np.float32), slopes
+        # The trend is written over a spare last axis.
+        points = self.axes[:, rows][np.append(kept, 0)]
+        np.matmul(slopes, self.regressors[:, rows], out=points[-1])
+        points *= np.sqrt(weights).astype(np.float32)[:, None]
+        return np.asarray(points)
 
 
 def _trend(x: Array, covariance: Array, gram: Gram) -> Array:

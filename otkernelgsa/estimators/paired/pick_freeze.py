@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -80,16 +79,10 @@ class PickFreezeEstimator(PairedEstimator):
         share = Estimate.mean(terms) / self.spread
         if not controlled:
             return share
-        control = self._control
-        if (failed := np.isnan(terms)).any():
-            control = Estimate.mean(np.where(failed, np.nan, self._independent)) / self.spread
+        control = Estimate.mean(np.where(np.isnan(terms), np.nan, self._independent)) / self.spread
         norm = control.covariance(control)
         slope = np.clip(share.covariance(control) / np.where(norm > 0, norm, np.inf), 0.0, 1.0)
         return Estimate.sum([(share, 1.0), (ONE, slope), (control, -slope)])
-
-    @functools.cached_property
-    def _control(self) -> Estimate:
-        return Estimate.mean(self._independent) / self.spread
 
     def _terms(self, first: Block, second: Block) -> Array:
         """Return D between two blocks, or the kernel itself for the published form."""
