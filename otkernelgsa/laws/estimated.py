@@ -11,15 +11,11 @@ import numpy as np
 from ..common.arrays import Array
 from ..samples.table import Table
 from .law import Law
-from .mixture import WIDE, MixedBlock, empirical_quantiles, gaussian_walk
 from .resampled import ResampledBlock, ResampledCurves, Unlikeness, resampled_block
+from .slopes import empirical_quantiles, predicted
 
-#: In a dependent block, numbers of at most this many values are modelled as categories.
-_FEW_LEVELS = 6
-#: Below this least eigenvalue of their correlations, columns obey a linear constraint.
-_CONSTRAINED = 1e-3
-#: The most players that are drawn from the rows, and the most rows times subsets of them.
-_RESAMPLED_PLAYERS, _SEARCHES = 6, 2**18
+#: From this many columns on, a normal block has too many subsets to factor a matrix for each.
+_WIDE = 16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +28,7 @@ class EstimatedLaw:
     values: Array
     #: The sorted values of each column that is estimated alone.
     marginals: dict[int, Array]
-    dependent: list[MixedBlock | ResampledBlock]
+    dependent: list[ResampledBlock]
     known: Law | None
     #: The columns of curves that are drawn alone.
     curves: dict[int, ResampledCurves]
@@ -68,7 +64,7 @@ class EstimatedLaw:
     @property
     def roughly_kept(self) -> list[int]:
         """The columns that a redraw may change a little, although they are kept."""
-        return [c for b in self.dependent if isinstance(b, ResampledBlock) for c in b.columns]
+        return [column for block in self.dependent for column in block.columns]
 
     def is_exact(self, kept: Sequence[int]) -> bool:
         return self.known is None or self.known.is_exact(kept)
@@ -76,8 +72,10 @@ class EstimatedLaw:
     def states(self, uniforms: Array) -> Array:
         if self.known:
             return self.known.states(uniforms)
-        empty = np.zeros((len(uniforms), self.values.shape[1]))
-        return self.redraw_each(empty, empty.astype(bool), uniforms)
+        states = uniforms[:, : self.values.shape[1]].copy()
+        for block in self.dependent:
+            states[:, block.columns] = block.draw(uniforms[:, block.columns[0]])
+        return states
 
     def nearest_uniforms(self, points: Array, pool: Array) -> Array:
         """Return uniforms of `pool`, one row for each of `points`, whose dependent blocks are the
@@ -94,16 +92,8 @@ class EstimatedLaw:
         return uniforms
 
     def redraw_each(self, states: Array, kept: Array, uniforms: Array) -> Array:
-        """Return states that hold the entries `kept`, the others drawn given those."""
-        if self.known:
-            return self.known.redraw_each(states, kept, uniforms)
-        count = states.shape[1]
-        result = np.where(kept, states, uniforms[:, :count])
-        for extra, block in enumerate(self.dependent, count):
-            own, levels = block.columns, uniforms[:, [*block.columns, extra]]
-            if not kept[:, own].all():
-                result[:, own] = block.redraw(states[:, own], kept[:, own], levels)
-        return result
+        """Return states that hold the columns `kept`, the same in each row, and redraw the rest."""
+        return self.redraw_often(states, kept[:, None], uniforms, None)[:, 0]
 
     def redraw_often(
         self, states: Array, kept: Array, uniforms: Array, places: Array | None
@@ -111,41 +101,45 @@ class EstimatedLaw:
         """Redraw each row for several subsets: `kept` has the shape (rows, subsets, columns).
 
         With `places`, each subset of a row holds the columns that come first in that order.
+        With none, all rows have the same subsets.
         """
-        from scipy.special import ndtri
-
-        walked = [] if places is None else [g for g in self._gaussians() if len(g[0]) >= WIDE]
-        others = kept | np.isin(range(kept.shape[2]), [c for block in walked for c in block[0]])
-        starts, levels = (np.repeat(a, kept.shape[1], axis=0) for a in (states, uniforms))
-        result = self.redraw_each(starts, others.reshape(starts.shape), levels).reshape(kept.shape)
-        for own, mean, covariance in walked:
-            assert places is not None
-            path = gaussian_walk(
-                covariance, states[:, own] - mean, places[:, own], ndtri(uniforms[:, own])
-            )
-            steps = kept[..., own].sum(axis=2)
-            result[..., own] = mean + path[np.arange(len(path))[:, None], steps]
-        return result
-
-    def _gaussians(self) -> list[tuple[list[int], Any, Array]]:
-        """Return the columns, the mean and the covariance of each block whose states are normal."""
         if self.known:
-            return [(own, 0.0, correlation) for own, correlation in self.known.normal_blocks()]
-        mixed = [block for block in self.dependent if isinstance(block, MixedBlock)]
-        plain = [b for b in mixed if len(b.mixture.weights) == 1 and not b.levels]
-        return [(b.columns, b.mixture.means[0], b.mixture.covariances[0]) for b in plain]
+            return _redraw_known(self.known, states, kept, uniforms, places)
+        result = np.where(kept, states[:, None], uniforms[:, None, : states.shape[1]])
+        for extra, block in enumerate(self.dependent, states.shape[1]):
+            own = block.columns
+            order = None if places is None else places[:, own]
+            levels = uniforms[:, [own[0], extra]]
+            result[..., own] = block.redraw(states[:, own], kept[..., own], levels, order)
+        return result
 
     def points(self, states: Array, columns: Sequence[int]) -> Array:
         """Map states to points. Quantiles are dear, so only `columns` are sure to be set."""
         points = self.known.points(states, columns) if self.known else np.zeros(states.shape)
-        for block in self.dependent:
-            own = block.columns
-            points[:, own] = block.points(states[:, own], np.isin(own, columns))
+        points[:, self.roughly_kept] = states[:, self.roughly_kept]
         for column in self.marginals.keys() & columns:
             points[:, column] = empirical_quantiles(self.marginals[column], states[:, column])
         for column in self.curves.keys() & columns:
             points[:, column] = self.curves[column].draw(states[:, column])
         return points
+
+
+def _redraw_known(
+    law: Law, states: Array, kept: Array, uniforms: Array, places: Array | None
+) -> Array:
+    """Redraw as `EstimatedLaw.redraw_often` does, under a stated law."""
+    from scipy.special import ndtri
+
+    walked = [] if places is None else [b for b in law.normal_blocks() if len(b[0]) >= _WIDE]
+    others = kept | np.isin(range(kept.shape[2]), [c for own, _ in walked for c in own])
+    starts, levels = (np.repeat(a, kept.shape[1], axis=0) for a in (states, uniforms))
+    result = law.redraw_each(starts, others.reshape(starts.shape), levels).reshape(kept.shape)
+    for own, correlation in walked:
+        assert places is not None
+        free = (ndtri(uniforms[:, own]) @ np.linalg.cholesky(correlation).T)[:, None]
+        gaps = states[:, None, own] - free
+        result[..., own] = free + predicted(correlation, gaps, kept[..., own], places[:, own])
+    return result
 
 
 def with_labels(inputs: Table, known: Law) -> EstimatedLaw:
@@ -154,7 +148,7 @@ def with_labels(inputs: Table, known: Law) -> EstimatedLaw:
 
 
 def _with_columns(
-    inputs: Table, alone: list[int], dependent: list[Any], known: Law | None
+    inputs: Table, alone: list[int], dependent: list[ResampledBlock], known: Law | None
 ) -> EstimatedLaw:
     values = inputs.values
     marginals = {c: np.sort(values[:, c]) for c in alone if c not in inputs.curves}
@@ -174,24 +168,10 @@ def estimate_law(
     """Return the law of `inputs`, whose columns are independent but in `blocks`.
 
     Each of these has the columns of some players, and the rows that are independent draws of them.
-    Among many players no row is near another, and a mixture stands in for the rows.
     """
-    values = inputs.values
-    dependent: list[MixedBlock | ResampledBlock] = []
-    for players, rows in blocks:
-        columns = sorted(column for player in players for column in player)
-        few = [c for c in columns if c in inputs.levels or len(set(values[rows, c])) <= _FEW_LEVELS]
-        if len(players) <= _RESAMPLED_PLAYERS:
-            rows, labels = rows[: _SEARCHES >> len(players)], list(inputs.levels)
-            dependent.append(resampled_block(values, rows, players, few, labels, unlikeness))
-            continue
-        numbers = [column for column in columns if column not in few]
-        raw = len(numbers) > 2 and _is_linear(values[:, numbers])
-        dependent.append(MixedBlock.fitted(values, numbers, few, raw))
+    dependent = [
+        resampled_block(inputs.values, rows, players, list(inputs.levels), unlikeness)
+        for players, rows in blocks
+    ]
     alone = set(range(inputs.dimension)).difference(*(block.columns for block in dependent))
     return _with_columns(inputs, sorted(alone), dependent, None)
-
-
-def _is_linear(numbers: Array) -> bool:
-    """Tell whether columns obey a linear constraint, which normal scores would bend."""
-    return bool(np.linalg.eigvalsh(np.corrcoef(numbers.T))[0] < _CONSTRAINED)

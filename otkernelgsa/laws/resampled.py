@@ -1,90 +1,73 @@
 """Dependent columns of a table, drawn from its own rows: the nearest-neighbour bootstrap.
 
 A draw is a whole row. A redraw that keeps some columns is a *partner*: another row that is equal in
-those, or else one of the √n nearest in their ranks (Lall and Sharma, 1996). So it never leaves the
-region of the rows, but it keeps those columns only roughly. It may instead be moved, along the
-local slopes of a mixture, until it keeps them exactly (after Prairie et al., 2006), which leaves
-that region a little. Either fault makes a redrawn run less like its start, so each subset takes the
-way under which they are most alike.
+those, or else near in their ranks (Lall and Sharma, 1996). So it never leaves the region of the
+rows, but it keeps those columns only roughly. It may instead be moved along the slopes of a
+regression until it keeps them exactly (after Prairie et al., 2006), which leaves that region a
+little. Either fault makes a redrawn run less like its start, so a block takes the way under which
+they are most alike.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, cells, numbered, rank_scores, row_patterns
+from ..common.arrays import FEW_LEVELS, Array, cells, evenly_spaced, row_patterns
 from ..common.randomness import stream
-from .mixture import MixedBlock
+from .partners import Circles, Contest, any_in_use, coordinates
+from .slopes import Slopes
 
 #: Takes some rows and other values for their block, and tells how unlike the outputs then are.
 Unlikeness = Callable[[Array, Array], float]
 
-#: Rows of other labels lie further than this, and those that differ in numbers alone do not.
-_FAR = 100.0
-#: A value of this share of the rows, such as a placeholder, is a state of its own.
-_ATOM = 0.1
 #: Rows whose labels no other has cannot be redrawn. Up to this share of them are left out.
 _LONE = 0.25
 #: Over this share, rows keep the partners that they have in the whole table.
 _MOST = 0.6
-_MOST_NEIGHBOURS, _TRIED_PAIRS = 32, 1024
+_TRIED_PAIRS = 1024
+#: The most players whose partners are listed, and the most rows times subsets of them.
+_LISTED_PLAYERS, _SEARCHES = 6, 2**18
+#: The most rows of a contest. A partner that changes with the subset makes integrals noisy, so
+#: the smallest contest is taken whose unlikeness is within this factor of the least.
+_MOST_RIVALS, _AS_ALIKE = 256, 1.1
 
 
-@dataclasses.dataclass(frozen=True)
-class _Slopes:
-    """A mixture of the rows, their states in it, and the likeliest component of each."""
+class _Way(NamedTuple):
+    """How partners are found, and the slopes that they are moved along, if any."""
 
-    block: MixedBlock
-    states: Array
-    components: Array
+    search: Circles | Contest
+    slopes: Slopes | None
 
-    def take(self, rows: Array) -> _Slopes:
-        block = dataclasses.replace(self.block, values=self.block.values[rows])
-        return _Slopes(block, self.states[rows], self.components[rows])
+    def take(self, rows: Array) -> _Way:
+        return _Way(self.search.take(rows), self.slopes and self.slopes.take(rows))
 
-    def moved(self, rows: Array, partners: Array, kept: Array) -> Array:
-        """Return the values of the partners, regressed to those that the rows have in `kept`."""
-        block, covariances = self.block, self.block.mixture.covariances
-        held, width = np.flatnonzero(kept[: covariances.shape[1]]), covariances.shape[1]
-        slopes = np.linalg.solve(covariances[:, held[:, None], held], covariances[:, held])
-        states = self.states[partners]
-        gaps = (self.states[rows] - states)[:, held]
-        states[:, :width] += np.einsum("rk,rkc->rc", gaps, slopes[self.components[partners]])
-        values = np.clip(block.points(states, ~kept), block.ordered[0], block.ordered[-1])
-        return np.where(kept, block.values[rows], values)
-
-
-@dataclasses.dataclass(frozen=True)
-class _Partners:
-    """The rows that may replace each row, when some columns are kept.
-
-    Row i is at ``own[i]`` in a circle of ``count[i]`` rows, from ``members[first[i]]`` on.
-    """
-
-    #: Where the rows lie in the columns that are kept.
-    places: Array
-    members: Array
-    first: Array
-    count: Array
-    own: Array
-    slopes: _Slopes | None = None
-
-    def of(self, rows: Array, uniforms: Array) -> Array:
-        """Return another row of the circle, if there is one."""
-        count = self.count[rows]
-        steps = 1 + (uniforms * (count - 1)).astype(int)
-        return np.asarray(self.members[self.first[rows] + (self.own[rows] + steps) % count])
+    def redraw(
+        self,
+        block: ResampledBlock,
+        starts: Array,
+        kept: Array,
+        uniforms: Array,
+        places: Array | None = None,
+    ) -> Array:
+        """Redraw the rows `starts` for some subsets, given as to `slopes.predicted`."""
+        kept = np.broadcast_to(kept, (len(starts), *kept.shape[-2:]))
+        partners = self.search.partners(starts, kept, block.used, uniforms)
+        if self.slopes is None:
+            return np.asarray(block.values[partners])
+        return self.slopes.moved(block.values, starts, partners, kept, places)
 
 
 @dataclasses.dataclass(frozen=True)
 class ResampledBlock:
     """Dependent columns that are drawn from the rows of a table.
 
-    States are values. The rows are sorted along `direction`, which also finds a row again.
+    The rows are sorted along `direction`, which also finds a row again from its values.
     """
 
     columns: list[int]
@@ -92,48 +75,49 @@ class ResampledBlock:
     rows: Array
     values: Array
     direction: Array
-    partners: dict[bytes, _Partners]
     #: Flags those of them that are in use.
     used: Array
     #: The share of the rows that can be their only partner.
     lone: float
+    #: The way of each subset, by the bytes of its flags, or else the one way of all subsets.
+    listed: dict[bytes, _Way] = dataclasses.field(default_factory=dict)
+    common: _Way | None = None
 
     def on(self, rows: Array) -> ResampledBlock:
         """Return the law of the rows that are flagged. A few find new partners among them."""
         used = rows[self.rows]
         if used.mean() > _MOST or used.sum() < 2:
             return dataclasses.replace(self, used=used)
-        partners = {
-            key: _circles(old.places[used], old.slopes and old.slopes.take(used))
-            for key, old in self.partners.items()
-        }
         return dataclasses.replace(
-            self, rows=self.rows[used], values=self.values[used], partners=partners, used=used[used]
+            self,
+            rows=self.rows[used],
+            values=self.values[used],
+            used=used[used],
+            listed={key: way.take(used) for key, way in self.listed.items()},
+            common=self.common and self.common.take(used),
         )
 
-    def points(self, states: Array, wanted: Array) -> Array:
-        return states
+    def draw(self, uniforms: Array) -> Array:
+        return np.asarray(self.values[any_in_use(self.used, uniforms)])
 
-    def redraw(self, states: Array, kept: Array, uniforms: Array) -> Array:
-        """Draw the columns that are not `kept`. If any is kept, `states` must be a whole draw."""
-        drawn, places = states.copy(), self.values @ self.direction
-        starts = np.searchsorted((places[1:] + places[:-1]) / 2, states @ self.direction)
-        for flags, some in row_patterns(kept):
+    def redraw(self, draws: Array, kept: Array, uniforms: Array, places: Array | None) -> Array:
+        """Redraw some whole `draws` as `EstimatedLaw.redraw_often` does.
+
+        `uniforms` has two columns, of which the last chooses among listed partners.
+        """
+        line = self.values @ self.direction
+        starts = np.searchsorted((line[1:] + line[:-1]) / 2, draws @ self.direction)
+        if self.common:
+            return self.common.redraw(self, starts, kept, uniforms[:, 0], places)
+        drawn = np.repeat(draws, kept.shape[1], axis=0)
+        for flags, some in row_patterns(kept.reshape(drawn.shape)):
+            own = some // kept.shape[1]
             if not flags.any():
-                chosen = _in_use(
-                    self.used, lambda u: (u * len(places)).astype(int), uniforms[some, 0]
-                )
-                drawn[some] = self.values[chosen]
+                drawn[some] = self.draw(uniforms[own, 0])
             elif not flags.all():
-                drawn[some] = self._given(
-                    self.partners[flags.tobytes()], starts[some], flags, uniforms[some, -1]
-                )
-        return drawn
-
-    def _given(self, partners: _Partners, rows: Array, kept: Array, uniforms: Array) -> Array:
-        chosen = _in_use(self.used, lambda u: partners.of(rows, u), uniforms)
-        slopes = partners.slopes
-        return self.values[chosen] if slopes is None else slopes.moved(rows, chosen, kept)
+                way = self.listed[flags.tobytes()]
+                drawn[some] = way.redraw(self, starts[own], flags[None], uniforms[own, -1])[:, 0]
+        return drawn.reshape(kept.shape)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -154,77 +138,70 @@ class ResampledCurves:
         return dataclasses.replace(self, used=rows[self.rows])
 
     def draw(self, uniforms: Array) -> Array:
-        places = _in_use(self.used, lambda u: (u * len(self.keys)).astype(int), uniforms)
-        return np.asarray(self.keys[places])
-
-
-def _in_use(used: Array, pick: Callable[[Array], Array], uniforms: Array) -> Array:
-    """Pick again for a row that is left out, so that the laws of the folds share the others."""
-    rows = pick(uniforms)
-    for factor in () if used.all() else (7919, 104729, 1299709):
-        rows = np.where(used[rows], rows, pick(uniforms * factor % 1.0))
-    return rows
+        return np.asarray(self.keys[any_in_use(self.used, uniforms)])
 
 
 def resampled_block(
     table: Array,
     rows: Array,
     players: Sequence[Sequence[int]],
-    categories: list[int],
     labels: Sequence[int],
     unlikeness: Callable[[list[int]], Unlikeness],
 ) -> ResampledBlock:
     """Return the law of the columns of some `players`, from some `rows` of a table."""
-    numbers = sorted({column for player in players for column in player} - set(categories))
-    columns, generator = numbers + categories, stream(0, "resampling")
-    direction = generator.uniform(1.0, 2.0, len(columns)) / (table[:, columns].std(axis=0) + 1e-300)
-    direction *= np.ptp(table[:, columns], axis=0) > 0
-    lone = np.zeros(len(rows), bool)
-    if len(players) > 1 and (own := [column for column in columns if column in labels]):
-        kinds = cells(table[rows][:, own].T.astype(int))
-        lone = np.bincount(kinds)[kinds] == 1
-    rows, share = (rows[~lone], 0.0) if lone.mean() <= _LONE else (rows, lone.mean())
-    rows = rows[np.argsort(table[rows][:, columns] @ direction, kind="stable")]
-    table = table[rows]
-    block = ResampledBlock(columns, rows, table[:, columns], direction, {}, rows >= 0, share)
-    ways: list[_Slopes | None] = [None]
-    for raw in (True, False) if numbers and len(players) > 1 else ():
-        mixed = MixedBlock.fitted(table, numbers, categories, raw)
-        states = mixed.row_states()
-        ways.append(_Slopes(mixed, states, mixed.mixture.log_terms(states).argmax(axis=0)))
-    coordinates = [_coordinates(table[:, player], np.isin(player, labels)) for player in players]
-    tried, unlike = np.arange(_TRIED_PAIRS) * len(rows) // _TRIED_PAIRS, unlikeness(columns)
+    columns, generator = sorted(itertools.chain(*players)), stream(0, "resampling")
+    table, labeled = table[:, columns], np.isin(columns, labels)
+    direction = generator.uniform(1.0, 2.0, len(columns)) / (table.std(axis=0) + 1e-300)
+    direction *= np.ptp(table, axis=0) > 0
+    count, share = len(players), 0.0
+    if count <= _LISTED_PLAYERS:
+        rows = rows[: _SEARCHES >> count]
+        if count > 1 and labeled.any():
+            kinds = cells(table[rows][:, labeled].T.astype(int))
+            lone = np.bincount(kinds)[kinds] == 1
+            rows, share = (rows[~lone], 0.0) if lone.mean() <= _LONE else (rows, lone.mean())
+    rows = rows[np.argsort(table[rows] @ direction, kind="stable")]
+    block = ResampledBlock(columns, rows, table[rows], direction, rows >= 0, share)
+    if count == 1:
+        return block
+    owners = np.array([np.isin(columns, player) for player in players]).argmax(axis=0)
+    return _with_ways(block, owners, labeled, unlikeness(columns), generator)
+
+
+def _with_ways(
+    block: ResampledBlock,
+    owners: Array,
+    labeled: Array,
+    unlikeness: Unlikeness,
+    generator: np.random.Generator,
+) -> ResampledBlock:
+    """Give a block its ways. `owners` has the player of each column."""
+    count, tried = owners.max() + 1, np.arange(_TRIED_PAIRS) * len(block.rows) // _TRIED_PAIRS
     uniforms = generator.random(len(tried))
-    for size in range(1, len(players)):
-        for subset in itertools.combinations(range(len(players)), size):
-            kept = np.isin(columns, [column for k in subset for column in players[k]])
-            circles = _circles(np.hstack([coordinates[k] for k in subset]))
-            options = [dataclasses.replace(circles, slopes=way) for way in ways]
-            losses = [unlike(rows[tried], block._given(o, tried, kept, uniforms)) for o in options]
-            block.partners[kept.tobytes()] = options[int(np.argmin(losses))]
+    points, sources = coordinates(block.values, labeled, owners)
+    # Values keep a linear constraint, and normal scores follow skewed columns and keep to levels.
+    many = np.array([len(np.unique(column)) > FEW_LEVELS for column in block.values.T])
+    slopes = [Slopes.of(block.values, many & raw, labeled) for raw in (True, False)]
+
+    def best(ways: list[_Way], kept: Array) -> tuple[float, _Way]:
+        rows = np.repeat(block.rows[tried], len(kept))
+        drawn = (way.redraw(block, tried, kept, uniforms) for way in ways)
+        losses = [unlikeness(rows, values.reshape(len(rows), -1)) for values in drawn]
+        return min(zip(losses, ways), key=lambda pair: pair[0])
+
+    if count > _LISTED_PLAYERS:
+        sizes = 1 + evenly_spaced(count - 1, _LISTED_PLAYERS)
+        kept = np.array([generator.permutation(count)[owners] < size for size in sizes])
+        contests = [
+            Contest(points, sources, n) for n in (1, math.isqrt(_MOST_RIVALS), _MOST_RIVALS)
+        ]
+        losses, ways = zip(*(best([_Way(c, own) for own in slopes], kept) for c in contests))
+        first = np.argmax(np.array(losses) <= _AS_ALIKE * min(losses))
+        return dataclasses.replace(block, common=ways[first])
+    for size in range(1, count):
+        for subset in itertools.combinations(range(count), size):
+            kept = np.isin(owners, subset)
+            circles = Circles(points[:, kept[sources]])
+            options = [_Way(circles, own) for own in (None, *slopes)]
+            block.listed[kept.tobytes()] = best(options, kept[None])[1]
     return block
-
-
-def _coordinates(values: Array, labels: Array) -> Array:
-    """Return where the rows lie in the columns of one player, which weighs as one column."""
-    lines = []
-    for column, label in zip(values.T, labels):
-        _, codes, counts = np.unique(column, return_inverse=True, return_counts=True)
-        lines.append(2 * _FAR * codes if label else rank_scores(column) / values.shape[1] ** 0.5)
-        if not label and counts.max() > max(_ATOM * len(column), 1):
-            lines.append(1.0 * (codes == counts.argmax()))
-    return np.transpose(lines)
-
-
-def _circles(points: Array, slopes: _Slopes | None = None) -> _Partners:
-    """Give each row those that equal it or, with none, the nearest that have its labels."""
-    from scipy.spatial import cKDTree
-
-    kinds, size = cells(np.array(list(map(numbered, points.T)))), len(points)
-    members, counts = np.argsort(kinds, kind="stable"), np.bincount(kinds)
-    first, count = (np.cumsum(counts) - counts)[kinds], counts[kinds]
-    own, lone = np.argsort(members) - first, np.flatnonzero(count == 1)
-    most = 1 + min(int(size**0.5), _MOST_NEIGHBOURS)
-    nearest = cKDTree(points).query(points[lone], most, distance_upper_bound=_FAR)[1]
-    first[lone], count[lone] = size + most * np.arange(len(lone)), np.sum(nearest < size, axis=1)
-    return _Partners(points, np.r_[members, nearest.ravel()], first, count, own, slopes)

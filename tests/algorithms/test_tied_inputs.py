@@ -79,6 +79,40 @@ def test_an_event_under_an_ordering():
     assert interval.contains([0.37, 0.38, 0.25]) and interval.getLowerBound()[2] > 0.11
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
+@pytest.mark.parametrize("seed", range(2))
+def test_eight_fractions_keep_their_event_and_their_quantile(seed):
+    def runs(size, seed):
+        x = np.random.default_rng(seed).dirichlet([0.7] * 8, size)
+        return x, np.log(x[:, 0] + 0.01) + 2 * x[:, 1] + 20 * x[:, 2] * x[:, 3]
+
+    many, error = runs(10**6, 9)[1], np.sqrt(0.05 * 0.95 / 500)
+    target = ot.Interval([np.quantile(many, 0.95)], [np.inf])
+    algo = build("metamodel-shapley", *runs(500, seed), target=target, **SOBOL)
+    assert algo.getProbabilityEstimate() == pytest.approx(0.05, abs=SIGMAS * error)
+    quantile = algo.computeWhatIf({}).computeQuantile(0.99)[0]
+    assert np.quantile(many, 0.97) < quantile < np.quantile(many, 0.9995)
+
+
+def test_a_partner_among_many_players_has_the_material_that_a_property_tells():
+    g = np.random.default_rng(0)
+    materials = g.integers(10, size=200)
+    table = np.c_[materials, g.random((10, 7))[materials] + 1e-4 * g.random((200, 7))]
+
+    def unlikeness(_):
+        return lambda rows, values: np.mean((table[rows] - values) ** 2)
+
+    block = resampled_block(table, np.arange(200), [[c] for c in range(8)], [0], unlikeness)
+    kept = np.broadcast_to(np.eye(8, dtype=bool), (200, 8, 8))
+    drawn = block.redraw(table, kept, g.random((200, 2)), None)
+    alike = np.abs(drawn - table[:, None]).max(axis=2) < 1e-3
+    # In the ranks of one property, two rows of each material border on another material.
+    assert alike[:, 0].all() and alike.mean(axis=0).min() >= 1 - 2 * 10 / 200
+    np.testing.assert_array_equal((drawn == table[:, None]) & kept, kept)
+    assert np.mean(drawn[:, 0, 1:] == table[:, 1:]) < 0.01
+
+
 def test_tied_inputs_of_one_group_are_drawn_together():
     x, y = tied.TUNED[1].runs(200, 0)
     algo = build("metamodel", x, y, groups={"both": [0, 1]}, **SOBOL)
@@ -89,16 +123,14 @@ def test_tied_inputs_of_one_group_are_drawn_together():
 def test_partners_are_the_rows_that_a_plain_search_finds():
     g = np.random.default_rng(0)
     table = np.c_[g.random((100, 2)), g.integers(3, size=100)]
-    block = resampled_block(
-        table, np.arange(100), [[0], [1], [2]], [2], [2], lambda _: lambda *_: 0
-    )
+    block = resampled_block(table, np.arange(100), [[0], [1], [2]], [2], lambda _: lambda *_: 0)
     ranks, levels = table.argsort(axis=0).argsort(axis=0), (np.arange(300) + 0.5) / 300
     for row in range(0, 100, 9):
         alike = np.flatnonzero((table[:, 2] == table[row, 2]) & (np.arange(100) != row))
         nearest = alike[np.argsort(np.sum((ranks[alike, :2] - ranks[row, :2]) ** 2, axis=1))]
         for kept, expected in ([False, False, True], alike), ([True, False, True], None):
-            starts, flags = np.tile(table[row], (300, 1)), np.tile(kept, (300, 1))
-            drawn = set(block.redraw(starts, flags, np.tile(levels, (4, 1)).T)[:, 1])
+            starts, flags = np.tile(table[row], (300, 1)), np.tile(kept, (300, 1, 1))
+            drawn = set(block.redraw(starts, flags, np.c_[levels, levels], None)[:, 0, 1])
             found = np.flatnonzero(np.isin(table[:, 1], list(drawn)))
             assert len(found) == len(drawn) and set(found) <= set(nearest)
             gaps = np.abs(ranks[:, 0] - ranks[row, 0])
