@@ -10,7 +10,7 @@ from ..common.arrays import FEW_LEVELS, LAW_DRAWS, Array, rank_scores
 from ..common.randomness import seeded
 from ..diagnostics.log import Diagnostic, diagnostic, option, report
 from ..laws.law import Law
-from ..laws.marginals import atoms
+from ..laws.marginals import atoms, limits
 from ..samples.inactive import FALSE_ALARM
 from ..samples.table import Table
 from .dependence import waves
@@ -28,13 +28,9 @@ _ROWS_PER_SLOPE = 5
 
 def check_support(inputs: Table, law: Law, any_design: bool) -> None:
     """Refuse inputs that their stated law cannot give or, with `any_design`, does not even meet."""
-    for index, (name, marginal) in enumerate(zip(inputs.names, law.marginals)):
-        if index not in inputs.numbers:
-            continue
-        least, most = inputs.values[:, index].min(), inputs.values[:, index].max()
-        bounds = marginal.getRange()
-        low = bounds.getLowerBound()[0] if bounds.getFiniteLowerBound()[0] else -np.inf
-        high = bounds.getUpperBound()[0] if bounds.getFiniteUpperBound()[0] else np.inf
+    for column in inputs.numbers:
+        name, ((low,), (high,)) = inputs.names[column], limits(law.marginals[column])
+        least, most = inputs.values[:, column].min(), inputs.values[:, column].max()
         # The margin lets through values that a file rounded past a bound.
         margin = 1e-3 * (most - least) + 1e-12 * max(abs(least), abs(most))
         first, last = (most, least) if any_design else (least, most)
@@ -51,10 +47,8 @@ def check_labels(inputs: Table, law: Law) -> None:
     from scipy.special import chdtrc
 
     for column in inputs.levels:
-        counts, marginal = (
-            np.sort(np.bincount(inputs.values[:, column].astype(int))),
-            law.marginals[column],
-        )
+        counts = np.sort(np.bincount(inputs.values[:, column].astype(int)))
+        marginal = law.marginals[column]
         shares = np.sort(atoms(marginal)[1]) if marginal.isDiscrete() else ()
         linked = any(column in block and len(block) > 1 for block in law.blocks)
         if len(shares) == len(counts):
@@ -164,9 +158,8 @@ def _levels(values: Array, draws: Array) -> Array:
     """Return mid-ranks, one line for each column. A value that a file rounded meets its atom."""
     found = []
     for column, ordered in zip(values.T, np.sort(draws.T)):
-        margin = 1e-5 * (ordered[-len(ordered) // 4] - ordered[len(ordered) // 4]) + 1e-12 * abs(
-            column
-        )
+        quartiles = ordered[-len(ordered) // 4] - ordered[len(ordered) // 4]
+        margin = 1e-5 * quartiles + 1e-12 * abs(column)
         ends = np.searchsorted(ordered, [column - margin, np.nextafter(column + margin, np.inf)])
         found.append(ends.mean(axis=0) / len(ordered))
     return np.array(found)

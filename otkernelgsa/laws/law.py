@@ -39,8 +39,9 @@ class Conditioner:
     def always_exact(self) -> bool:
         return self._sampler.conditions and (self._sampler.one_uniform or not self._stepped)
 
-    def is_exact(self, kept: tuple[int, ...]) -> bool:
-        """Tell whether the places `kept` can be conditioned on without a chain."""
+    def is_exact(self, flags: Array) -> bool:
+        """Tell whether the flagged columns can be conditioned on without a chain."""
+        kept = tuple(np.flatnonzero(flags).tolist())
         if self.always_exact or len(kept) in (0, len(self.columns)):
             return True
         return not self._stepped.keys() & set(kept) and self._sampler.admits(kept)
@@ -67,7 +68,7 @@ class Conditioner:
             places, free = tuple(np.flatnonzero(pattern).tolist()), np.flatnonzero(~pattern)
             if not places:
                 result[rows] = self._sampler.draw(uniforms[rows][:, free])
-            elif not self.is_exact(places):
+            elif not self.is_exact(pattern):
                 chained[rows] = True
             elif len(free):
                 given, levels = states[rows], uniforms[rows]
@@ -194,10 +195,10 @@ class Law:
 
     def levels(self, states: Array, column: int) -> Array | None:
         """Return the column of the copula, if its marginal's quantiles are taken of one."""
-        *first, last = (None, *self._maps[column])
-        if getattr(last, "func", None) is not quantile:
+        chain = self._maps[column]
+        if _last_marginal(chain) is None:
             return None
-        return mapped([tuple(filter(None, first))], states[:, [column]])[:, 0]
+        return mapped([chain[:-1]], states[:, [column]])[:, 0]
 
     def redraw(self, states: Array, kept: Sequence[int], uniforms: Array) -> Array:
         """Return states that keep the columns `kept`, the others drawn given those.
@@ -221,7 +222,7 @@ class Law:
     def is_exact(self, kept: Sequence[int]) -> bool:
         """Tell whether `redraw` serves `kept` without a Markov chain."""
         flags = self._flags(kept)
-        return all(block.is_exact(_places(flags, block)) for block in self._conditioners)
+        return all(block.is_exact(flags[block.columns]) for block in self._conditioners)
 
     def normal_blocks(self) -> list[tuple[list[int], Array]]:
         """Return the columns and the correlation of each block whose states are normal scores."""
@@ -255,7 +256,3 @@ class Law:
 
     def _flags(self, kept: Sequence[int]) -> Array:
         return np.isin(range(self.dimension), list(kept))
-
-
-def _places(flags: Array, block: Conditioner) -> tuple[int, ...]:
-    return tuple(np.flatnonzero(flags[block.columns]).tolist())

@@ -57,6 +57,15 @@ def probability(marginal: Any, values: Array) -> Array:
     return to_array(marginal.computeCDF(to_sample(values))).reshape(-1)
 
 
+def limits(law: Any) -> tuple[Array, Array]:
+    """Return the lower and the upper bounds of each column of a law, infinite where it has none."""
+    box = law.getRange()
+    return (
+        np.where(list(box.getFiniteLowerBound()), to_array(box.getLowerBound()), -np.inf),
+        np.where(list(box.getFiniteUpperBound()), to_array(box.getUpperBound()), np.inf),
+    )
+
+
 def has_atoms(marginal: ot.Distribution) -> bool:
     """Tell whether some values have a chance of their own, as 0 has in max(X, 0)."""
     if not marginal.isContinuous():

@@ -55,7 +55,7 @@ class _Way(NamedTuple):
         uniforms: Array,
         places: Array | None = None,
     ) -> Array:
-        """Redraw the rows `starts` for some subsets, given as to `slopes.predicted`."""
+        """Return values of shape (starts, subsets, columns). See `predicted` for the subsets."""
         kept = np.broadcast_to(kept, (len(starts), *kept.shape[-2:]))
         partners = self.search.partners(starts, kept, block.used, uniforms)
         if self.slopes is None:
@@ -75,7 +75,7 @@ class ResampledBlock:
     rows: Array
     values: Array
     direction: Array
-    #: Flags those of them that are in use.
+    #: Flags the rows that are in use.
     used: Array
     #: The share of the rows that can be their only partner.
     lone: float

@@ -36,6 +36,7 @@ def predicted(covariance: Array, gaps: Array, kept: Array, places: Array | None)
 
 
 def empirical_quantiles(ordered: Array, levels: Array) -> Array:
+    """Return the quantiles of some sorted values, which are always among these values."""
     return np.asarray(ordered.take((levels * len(ordered)).astype(int), mode="clip"))
 
 

@@ -67,15 +67,6 @@ class Density:
         return points, np.where(np.isfinite(densities), densities, -np.inf)
 
 
-class Tuning(NamedTuple):
-    """A proposal, the steps that it needs, and the share of trial chains that never moved."""
-
-    target: Density
-    mixture: Mixture
-    steps: int
-    stuck: float
-
-
 class _Rows(NamedTuple):
     """The start of chains, the box of scores that each must stay in, and its random key."""
 
@@ -95,13 +86,11 @@ class Chains:
     def __init__(self, target: Density, sides: Sides, subject: str) -> None:
         self._target, self._sides, self._subject = target, sides, subject
 
+    @single_threaded_blas()
     def redraw(self, states: Array, kept: Array, uniforms: Array) -> Array:
         """Return new states. While the tuned steps suffice, no row depends on the others."""
-        with single_threaded_blas():
-            return self._redraw(states, kept, uniforms)
-
-    def _redraw(self, states: Array, kept: Array, uniforms: Array) -> Array:
-        target, mixture, steps, stuck = self.tuning
+        target, mixture = self._best.target, self._best.mixture
+        steps, stuck = self._best.steps()
         # Hidden columns are not known: their chains start at weight 0, which any proposal beats.
         start = np.full((len(states), len(target.scores)), np.nan)
         start[:, target.columns] = states
@@ -124,7 +113,7 @@ class Chains:
         return np.where(kept, states, np.concatenate(results)[:, target.columns])
 
     @functools.cached_property
-    def tuning(self) -> Tuning:
+    def _best(self) -> _Trial:
         """The best of a few mixtures, by trials on points of the law and subsets of all sizes."""
         target, generator = self._target, stream(0, "trial")
         count = len(target.columns)
@@ -140,7 +129,7 @@ class Chains:
                 break
         best = min(trials, key=lambda trial: trial.run(_FEW_STEPS))
         best.run(_MOST_STEPS)
-        return best.tuning()
+        return best
 
     def _rows(self, target: Density, points: Array, kept: Array, uniforms: Array) -> _Rows:
         keys, shown = _keys(uniforms), target.columns
@@ -175,7 +164,7 @@ class _Trial:
     """Counts the steps before the first move of chains that start on points of the law."""
 
     def __init__(self, target: Density, mixture: Mixture, rows: _Rows) -> None:
-        self._target, self._mixture, self._rows = target, mixture, rows
+        self.target, self.mixture, self._rows = target, mixture, rows
         self._first, self._done = np.full(TRIED, _MOST_STEPS), 0
 
     def run(self, most: int) -> float:
@@ -186,14 +175,15 @@ class _Trial:
             if share <= _AIM or self._done >= most or share * self._done > _HOPELESS:
                 return share
             steps = range(self._done, min(2 * self._done + 2, most))
-            for part in _chunks(len(waiting), self._mixture):
+            for part in _chunks(len(waiting), self.mixture):
                 rows = self._rows.take(waiting[part])
-                self._first[waiting[part]] = _run(self._target, self._mixture, rows, steps)[1]
+                self._first[waiting[part]] = _run(self.target, self.mixture, rows, steps)[1]
             self._done = steps.stop
 
-    def tuning(self) -> Tuning:
+    def steps(self) -> tuple[int, float]:
+        """Return the steps that the proposal needs, and the share of chains that they leave."""
         steps = min(int(np.sort(self._first)[-int(_AIM * TRIED) - 1]) + 1, self._done)
-        return Tuning(self._target, self._mixture, steps, float((self._first >= steps).mean()))
+        return steps, float((self._first >= steps).mean())
 
 
 def _chunks(size: int, mixture: Mixture) -> list[slice]:

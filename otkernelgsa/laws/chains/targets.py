@@ -17,7 +17,7 @@ from ...common.randomness import (
     python_generators,
     stream,
 )
-from ..marginals import atoms, has_atoms, implementation, mended
+from ..marginals import atoms, has_atoms, implementation, limits, mended
 from ..vines.network import Network
 from .metropolis import FITTED, TRIED, Density, matches_its_sample
 from .proposal import KNOTS, Levels, Probit, Scores, Tabulated
@@ -37,7 +37,7 @@ def openturns_target(law: Any, columns: Sequence[int]) -> Density:
             Tabulated(x.mean() + x.std() * KNOTS) if isinstance(own, Tabulated) else own
             for own, x in zip(scores, sample.T)
         ]
-        density = partial(_log_pdf, law, *_limits(law))
+        density = partial(_log_pdf, law, *limits(law))
         target = Density(density, sample, scores, list(columns), straight * (straight != scores))
         try:
             matches = matches_its_sample(target)
@@ -81,25 +81,15 @@ def _scores(law: Any, column: int, values: Array) -> Scores:
     if law.isContinuous():
         if np.ptp(values) == 0:
             raise NoDensity("it has no density, since one of its inputs is constant")
-        return Tabulated(np.quantile(values, ndtr(KNOTS)))
-    if isinstance(law, ot.Distribution) and law.isDiscrete():
+    elif isinstance(law, ot.Distribution) and law.isDiscrete():
         # Python distributions seldom know their marginals.
         levels, counts = np.unique(values, return_counts=True)
         return Levels(levels, counts / counts.sum())
-    marginal = law.getMarginal(column)
-    if marginal.isDiscrete():
+    elif (marginal := law.getMarginal(column)).isDiscrete():
         return Levels(*atoms(mended(marginal)))
-    if has_atoms(marginal):
+    elif has_atoms(marginal):
         raise NoDensity("it has no density, since one of its inputs is partly discrete")
     return Tabulated(np.quantile(values, ndtr(KNOTS)))
-
-
-def _limits(law: Any) -> tuple[Array, Array]:
-    box = law.getRange()
-    return (
-        np.where(list(box.getFiniteLowerBound()), to_array(box.getLowerBound()), -np.inf),
-        np.where(list(box.getFiniteUpperBound()), to_array(box.getUpperBound()), np.inf),
-    )
 
 
 def _log_pdf(law: Any, low: Array, high: Array, points: Array) -> Array:

@@ -136,14 +136,7 @@ class VineCopula(ot.Distribution):
         ot.CorrelationMatrix
             One row and one column for each component.
         """
-        from scipy.stats import kendalltau
-
-        columns = self._vine().even_points.T
-        matrix = ot.CorrelationMatrix(len(columns))
-        for row in range(len(columns)):
-            for column in range(row):
-                matrix[row, column] = float(kendalltau(columns[row], columns[column])[0])
-        return matrix
+        return to_sample(self._vine().even_points).computeKendallTau()
 
     def getSpearmanCorrelation(self) -> ot.CorrelationMatrix:
         """Return Spearman's rho of each pair, to about 0.005.
