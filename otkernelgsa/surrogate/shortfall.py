@@ -21,7 +21,6 @@ from ..design.structure import one_of_each
 from ..design.ties import BY_CHANCE
 from ..diagnostics.log import Diagnostic, diagnostic
 from ..laws.marginals import cdf_sides
-from ..laws.resampled import ResampledBlock
 from ..metamodels.transformations import coordinates
 from .errors import Shortfall
 from .quadrature import Quadrature
@@ -81,7 +80,7 @@ def gaps_of(quadrature: Quadrature) -> list[Gap]:
     if all(gap.share < 1.0 for gap in gaps):
         gaps += _beyond_runs(quadrature)
         for block in law.dependent:
-            if isinstance(block, ResampledBlock) and block.lone:
+            if block.lone:
                 names = [surrogate.plan.names[column] for column in sorted(block.columns)]
                 gaps.append(Gap(diagnostic("rare-labels", names=names), block.lone))
     code = "unsupported-what-if" if law.changes else "unsupported"

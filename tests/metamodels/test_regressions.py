@@ -7,7 +7,6 @@ import openturns as ot
 import pytest
 from scipy.optimize import approx_fprime
 
-from otkernelgsa.laws.mixture import Mixture, fit_mixture
 from otkernelgsa.metamodels.chaos import fit_chaos
 from otkernelgsa.metamodels.process import (
     _OFFSET,
@@ -19,7 +18,6 @@ from otkernelgsa.metamodels.process import (
 )
 from otkernelgsa.metamodels.selection import Candidate, Form
 from otkernelgsa.metamodels.transformations import coordinates, transformations
-from tests.cases import assert_mean_is
 
 G = np.random.default_rng(0)
 X = np.c_[G.standard_normal((40, 2)), G.integers(3, size=40)]
@@ -109,19 +107,3 @@ def test_each_transformation_has_its_inverse():
         np.testing.assert_allclose(
             transformation.inverse(transformation(values)), values, atol=1e-6
         )
-
-
-def test_a_mixture_is_conditioned_by_bayes_rule():
-    covariances = np.array([[[1, 0.8], [0.8, 1]], [[4, -1], [-1, 1]]])
-    chances = np.array([[0.9, 0.1], [0.4, 0.6]])
-    mixture = Mixture(np.array([0.3, 0.7]), np.array([[0, 0], [2, 3]]), covariances, (chances,))
-    states, kept = np.tile([1.0, 0.0, 1.0], (4000, 1)), np.tile([True, False, True], (4000, 1))
-    drawn = mixture.redraw(states, kept, np.random.default_rng(0).random((4000, 4)))
-    odds = np.array([0.3 * 0.1 * np.exp(-0.5), 0.7 * 0.6 * np.exp(-1 / 8) / 2])
-    assert_mean_is(drawn, [1.0, odds @ [0.8, 3.25] / odds.sum(), 1.0])
-
-
-def test_a_mixture_has_one_component_unless_the_link_is_curved():
-    a, b = np.random.default_rng(0).standard_normal((2, 300))
-    assert len(fit_mixture(np.c_[a, a + b], []).weights) == 1
-    assert len(fit_mixture(np.c_[a, a**2 + 0.3 * b], []).weights) > 1

@@ -89,7 +89,7 @@ def fit_proposal(scores: Array, count: int) -> Mixture:
     """Fit `count` components by EM, then give them the heavy tails that a proposal needs."""
     whole = np.atleast_2d(np.cov(scores.T)) + RIDGE * np.eye(scores.shape[1])
     start = Mixture(np.ones(count), scores[:count], np.tile(whole, (count, 1, 1)) / 2)
-    return _defended(start.improved(scores, _ROUNDS if count > 1 else 1, prior=1.0, gain=-np.inf))
+    return _defended(start.improved(scores, _ROUNDS if count > 1 else 1))
 
 
 def _defended(mixture: Mixture) -> Mixture:
