@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import math
-import os
+import pathlib
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
-from .. import LinearKernel
-from ..common.arrays import to_array
-from ..common.checks import check_between, check_integer, listing
-from ..design.structure import looks_like_pick_freeze
+import otkernelgsa as otk
+
 from ..files.cells import clean
-from ..files.opening import first_bytes
 from ..files.selection import is_pattern, matching
-from ..runs.target import FAILED, read_threshold, strictly_between
-from ..samples.table import Table, check_memory
+
+#: The numbers of each input or output by name: floats, or objects for labels. A curve has two axes.
+Columns = dict[str, Any]
 
 
 def check_flags(flags: argparse.Namespace) -> None:
@@ -50,10 +48,11 @@ def check_flags(flags: argparse.Namespace) -> None:
         raise ValueError(f"--seed must be from 0 to {2**32 - 1}, found {flags.seed}.")
     if flags.html is None:
         return
-    if not os.path.isdir(os.path.dirname(flags.html) or "."):
+    page = pathlib.Path(flags.html)
+    if not page.parent.is_dir():
         raise ValueError(f"--html {flags.html}: its folder does not exist.")
     # With the report's name forgotten, the flag takes the first of several files of results.
-    start = first_bytes(flags.html, 200).lower() if os.path.isfile(flags.html) else b""
+    start = page.read_bytes()[:200].lower() if page.is_file() else b""
     if start and not re.search(rb"<!doctype html|<html", start):
         raise ValueError(
             f"--html {flags.html} would overwrite a file that is no HTML page: give another name."
@@ -61,7 +60,8 @@ def check_flags(flags: argparse.Namespace) -> None:
 
 
 def _check_proposal(flags: argparse.Namespace) -> None:
-    check_memory(check_integer("--propose", flags.propose, 1), 1)
+    if flags.propose < 1:
+        raise ValueError(f"--propose must be at least 1, found {flags.propose}.")
     if "hsic" in (flags.analysis, flags.criterion) or flags.method not in (None, "metamodel"):
         raise ValueError("--propose takes a metamodel: leave --analysis and --method out.")
     if flags.curve:
@@ -75,9 +75,7 @@ def _check_proposal(flags: argparse.Namespace) -> None:
         raise ValueError(f"--{given[0]} needs a FILE of runs: leave it out of a first design.")
 
 
-def read_groups(
-    texts: list[str] | None, inputs: Sequence[str], flag: str = "--group"
-) -> dict[str, list[str]] | None:
+def read_groups(texts: list[str] | None, inputs: Columns, flag: str) -> dict[str, list[str]]:
     """Return the inputs of each ``NAME=A,B``."""
     names, groups = list(inputs), {}
     for text in texts or ():
@@ -88,104 +86,103 @@ def read_groups(
         for member in [members] if members in names else map(clean, members.split(",")):
             fitting = matching(member, names) if is_pattern(member, names) else []
             if not fitting and member not in names:
-                raise ValueError(f"{flag} names {member!r}; the inputs are {listing(names, 250)}.")
+                raise ValueError(f"{flag} names {member!r}; the inputs are {', '.join(names)}.")
             found += [names[i] for i in fitting] or [member]
         groups[name] = list(dict.fromkeys(found))
-    return groups or None
+    return groups
 
 
-def read_curves(texts: list[str] | None, inputs: Table) -> dict[str, list[str]]:
+def read_curves(texts: list[str] | None, inputs: Columns) -> dict[str, list[str]]:
     """Return the columns of each ``NAME=PATTERN``, in the order of the file."""
-    curves, taken = read_groups(texts, inputs.names, "--curve") or {}, set[str]()
-    labels = {inputs.names[column] for column in inputs.levels}
+    curves = read_groups(texts, inputs, "--curve")
+    taken = {name for name, values in inputs.items() if values.dtype == object}
     for name, steps in curves.items():
-        if wrong := [step for step in steps if step in taken | labels]:
+        if wrong := [step for step in steps if step in taken]:
             raise ValueError(
-                f"--curve {name} takes {listing(wrong)}, which hold text or are in another curve: "
-                "narrow its pattern."
+                f"--curve {name} takes {', '.join(wrong)}, which hold text or are in another "
+                "curve: narrow its pattern."
             )
-        if name in inputs.names and name not in steps:
+        if name in inputs and name not in steps:
             raise ValueError(f"--curve {name} has the name of another column: rename it.")
         taken.update(steps)
-    return {name: sorted(steps, key=inputs.names.index) for name, steps in curves.items()}
+    return {name: sorted(steps, key=list(inputs).index) for name, steps in curves.items()}
 
 
-def read_fixed(texts: list[str], table: Table) -> dict[str, Any]:
+def read_fixed(texts: list[str], inputs: Columns) -> dict[str, Any]:
     """Return the number or the label of each ``NAME=VALUE``."""
     fixed: dict[str, Any] = {}
     for text in texts:
         name, _, value = map(clean, text.rpartition("="))
-        if name not in table.names or name in fixed:
+        if name not in inputs or name in fixed:
             raise ValueError(
                 f"--fix must be NAME=VALUE, each NAME once, found {text!r}; the inputs that vary "
-                f"are {listing(table.names, 250)}."
+                f"are {', '.join(inputs)}."
             )
-        labels = table.levels.get(table.names.index(name))
-        number = None if value.endswith("%") else read_threshold(value)
-        found = [number] if labels is None else [x for x in labels if x in (value, number)]
+        column = inputs[name]
+        labels = list(dict.fromkeys(column[column == column])) if column.dtype == object else []
+        found = [x for x in labels if x in (value, _number(value))] if labels else [_number(value)]
         if found in ([], [None]):
-            wanted = "a number" if labels is None else f"one of {listing(labels, 30)}"
+            wanted = f"one of {labels}" if labels else "a number"
             raise ValueError(f"--fix must give {name} {wanted}, found {value!r}.")
         fixed[name] = found[0]
     return fixed
 
 
-def read_kernel(flags: argparse.Namespace, outputs: Any) -> Any:
+def read_kernel(flags: argparse.Namespace, outputs: Columns) -> Any:
     """Return the output kernel, or None for the Gaussian one at the median distance."""
-    if (flags.kernel or flags.scale is not None) and not isinstance(outputs, ot.Sample):
+    has_labels = any(values.dtype == object for values in outputs.values())
+    if (flags.kernel or flags.scale is not None) and has_labels:
         raise ValueError("--kernel and --scale are for outputs of numbers, but these are classes.")
     if flags.scale is None:
-        return LinearKernel() if flags.kernel == "linear" else None
-    if flags.kernel == "linear" or flags.above is not None or flags.below is not None:
-        raise ValueError("--scale does not go with --kernel linear, --above or --below.")
-    return ot.SquaredExponential([check_between("--scale", flags.scale)] * outputs.getDimension())
+        return otk.LinearKernel() if flags.kernel == "linear" else None
+    if flags.kernel == "linear" or flags.failures or (flags.above, flags.below) != (None, None):
+        raise ValueError(
+            "--scale does not go with --kernel linear, --above, --below or --failures."
+        )
+    if not 0 < flags.scale < math.inf:
+        raise ValueError(f"--scale must be a finite number above 0, found {flags.scale}.")
+    return ot.SquaredExponential([flags.scale] * len(outputs))
 
 
-def read_event(flags: argparse.Namespace, outputs: Any, has_law: bool) -> ot.Interval | str | None:
-    """Return the outputs that are strictly above and below the thresholds, if any is given.
+def read_event(flags: argparse.Namespace, outputs: Columns, has_law: bool) -> Any:
+    """Return the target: failures, or the outputs strictly between the thresholds, or else None.
 
     Under a stated law the runs may be no sample of it, so the algorithm finds a quantile itself.
     """
+    ends = {sign: text for sign, text in zip("><", (flags.above, flags.below)) if text is not None}
+    if not ends:
+        return "failed" if flags.failures else None
     if flags.failures:
-        if (flags.above, flags.below, flags.scale) != (None, None, None):
-            raise ValueError("--failures does not go with --above, --below or --scale.")
-        return FAILED
-    if flags.above is None and flags.below is None:
-        return None
-    if not isinstance(outputs, ot.Sample) or outputs.getDimension() != 1:
+        raise ValueError("--failures does not go with --above or --below.")
+    values, *others = outputs.values()
+    if others or values.dtype == object:
         raise ValueError(
-            "--above and --below need one output of numbers, found "
-            f"{listing(outputs.getDescription())}: choose it with --output."
+            f"--above and --below need one output of numbers, found {', '.join(outputs)}: choose "
+            "it with --output."
         )
-    values = to_array(outputs)
     values = values[np.isfinite(values)]
     low = -math.inf if flags.above is None else _threshold("--above", flags.above, values)
     high = math.inf if flags.below is None else _threshold("--below", flags.below, values)
     if low >= high:
         raise ValueError(f"No output is --above {low:g} and --below {high:g}: swap them.")
-    ends = {sign: text for sign, text in zip("><", (flags.above, flags.below)) if text is not None}
     if not (has_law and any("%" in text for text in ends.values())):
-        return strictly_between(low, high)
+        # An interval holds its ends.
+        inner = [math.nextafter(low, math.inf)], [math.nextafter(high, -math.inf)]
+        return ot.Interval(*inner, [">" in ends], ["<" in ends])
     if len(ends) > 1:
         raise ValueError("Under a stated law, --above with --below takes values: give no quantile.")
     return "".join(ends.popitem())
 
 
+def _number(text: str) -> float | None:
+    """Return the finite number in a text, or None."""
+    with contextlib.suppress(ValueError):
+        return float(text) if math.isfinite(float(text)) else None
+    return None
+
+
 def _threshold(flag: str, text: str, values: Any) -> float:
-    if (number := read_threshold(text)) is None:
+    number, is_level = _number(text.strip().removesuffix("%")), text.strip().endswith("%")
+    if number is None or (is_level and not 0 < number < 100):
         raise ValueError(f"{flag} must be a number, or a quantile such as 95%, found {text!r}.")
-    quantile = text.strip().endswith("%") and len(values)
-    return float(np.quantile(values, number / 100)) if quantile else number
-
-
-def block_size(flags: argparse.Namespace, inputs: Table) -> list[int]:
-    """Return the last argument of a pick-freeze design, if that is the method."""
-    if (flags.analysis, flags.method) != ("mmd", "pick-freeze"):
-        return []
-    size = looks_like_pick_freeze(inputs)
-    if not size:
-        raise ValueError(
-            "--method pick-freeze needs the rows of an ot.SobolIndicesExperiment, in their order: "
-            "leave --method out."
-        )
-    return [size]
+    return float(np.quantile(values, number / 100)) if is_level and len(values) else number

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
+import contextlib
 import io
 import os
 import sys
@@ -11,25 +11,24 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import openturns as ot
 
-from .. import (
-    HSICSensitivityAlgorithm,
-    KernelSensitivityWarning,
-    KernelShapleyAlgorithm,
-    MMDSensitivityAlgorithm,
-)
+import otkernelgsa as otk
+
 from ..common.checks import printable
 from ..design.first import space_filling_lhs
 from ..diagnostics.log import Audience, addressing, report
-from ..files.assembly import FileRuns, doubt_computed
+from ..files.assembly import FileRuns
 from ..files.distribution import read_law_file
-from ..files.reading import check_design, name_and_title, read_runs
+from ..files.opening import title_of
+from ..files.reading import read_runs
+from ..files.selection import read_selection
+from ..files.sources import Dialect
 from ..laws.law import Law
-from ..samples.inputs import export_inputs
-from ..samples.table import Table, check_memory, read_table
+from ..samples.table import check_memory
 from .flags import (
-    block_size,
+    Columns,
     check_flags,
     read_curves,
     read_event,
@@ -37,7 +36,7 @@ from .flags import (
     read_groups,
     read_kernel,
 )
-from .offline import design_csv, doubt_order, match_law, own_law, with_constants, with_curves
+from .offline import design_csv, doubt_order, match_law, own_law, with_constants
 from .parser import SPELLINGS, parse
 
 
@@ -47,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         check_flags(flags := parse(arguments))
         # A mistake gives one line and nothing else, so warnings wait for the result.
         with addressing(Audience(SPELLINGS)), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", KernelSensitivityWarning)
+            warnings.simplefilter("always", otk.KernelSensitivityWarning)
             text, doubts = _from_runs(flags, caught) if flags.files else (_first_design(flags), [])
         for doubt in doubts:
             _tell("warning", doubt)
@@ -69,7 +68,7 @@ def _first_design(flags: argparse.Namespace) -> str:
     law = Law(read_law_file(flags.distribution, flags.design).distribution)
     check_memory(flags.propose, law.dimension)
     ot.RandomGenerator.SetSeed(flags.seed)
-    return design_csv(Table(space_filling_lhs(law, flags.propose), law.names), 0)
+    return design_csv(dict(zip(law.names, space_filling_lhs(law, flags.propose).T)), 0)
 
 
 def _from_runs(
@@ -89,10 +88,10 @@ def _from_runs(
     with addressing(Audience(spellings, runs.keys)):
         algorithm = _algorithm(flags, inputs, runs.outputs, law)
         if flags.propose:
-            pending = runs.pending.select(inputs.names).export() if runs.pending else None
-            points = read_table(algorithm.proposeRuns(flags.propose, pending), "points")
-            last = len(inputs) if runs.last is None else runs.last
-            return design_csv(with_constants(points, runs), last), list(map(str, _ours(caught)))
+            check_memory(flags.propose, len(inputs))
+            pending = otk.LabeledSample({name: runs.pending[name] for name in inputs})
+            points = with_constants(algorithm.proposeRuns(flags.propose, pending or None), runs)
+            return design_csv(points, runs.last), list(map(str, _ours(caught)))
         if flags.fix:
             algorithm.computeWhatIf(read_fixed(flags.fix, inputs))
         detail = "full" if flags.html or flags.format == "json" else "indices"
@@ -102,72 +101,88 @@ def _from_runs(
     return result.exportToString(flags.format), result.getWarnings()
 
 
-def _ours(caught: list[warnings.WarningMessage]) -> list[KernelSensitivityWarning]:
-    found = (each.message for each in caught if isinstance(each.message, KernelSensitivityWarning))
+def _ours(caught: list[warnings.WarningMessage]) -> list[otk.KernelSensitivityWarning]:
+    found = (
+        each.message for each in caught if isinstance(each.message, otk.KernelSensitivityWarning)
+    )
     return list({str(warning): warning for warning in found}.values())
 
 
-def _read(flags: argparse.Namespace) -> tuple[FileRuns, Table, Any]:
+def _read(flags: argparse.Namespace) -> tuple[FileRuns, Columns, Any]:
     """Return the runs of the files, the inputs to analyse, and their law if one is stated."""
     law = None if flags.distribution is None else read_law_file(flags.distribution, flags.design)
-    runs = read_runs(
-        flags.files,
-        flags.output,
-        flags.input,
-        labels=flags.labels or (),
-        ignore=flags.ignore or (),
+    asked = read_selection(
+        outputs=flags.output,
+        inputs=flags.input,
+        labels=flags.labels,
+        ignore=flags.ignore,
         key=flags.key,
-        design=flags.design,
-        sheet=flags.sheet,
-        separator=flags.separator,
-        decimal=flags.decimal,
-        encoding=flags.encoding,
-        stated=law.names if law else None if flags.propose is None else (),
     )
-    # Beside a table of runs, it may choose the model of a study that gives the law.
+    dialect = Dialect(flags.separator, flags.decimal, flags.encoding, flags.design)
+    stated = law.names if law else None if flags.propose is None else ()
+    runs = read_runs(flags.files, flags.sheet, asked, dialect, stated)
+    # Beside a table of runs, --design may choose the model of a study that gives the law.
     if law is None or law.lines:
-        check_design(runs, flags.design)
+        runs.check_design(flags.design)
     curves = read_curves(flags.curve, runs.inputs)
-    steps = {name for names in curves.values() for name in names}
-    others = runs.inputs.select([name for name in runs.inputs.names if name not in steps])
-    plain, distribution = dataclasses.replace(runs, inputs=others), None
-    doubt_computed(plain)
+    steps = {step for names in curves.values() for step in names}
+    plain, distribution = {n: values for n, values in runs.inputs.items() if n not in steps}, None
+    runs.doubt_computed(plain)
     if (law := law or own_law(runs)) is not None:
-        title = name_and_title(flags.distribution or flags.files[0])[1]
-        others, distribution = match_law(law, title, plain)
-    return runs, with_curves(others, runs.inputs, curves) if curves else others, distribution
+        title = title_of(flags.distribution or flags.files[0])
+        plain, distribution = match_law(law, title, runs, plain)
+    # A curve stands at the place of its first column.
+    starts, inputs = {names[0]: curve for curve, names in curves.items()}, {}
+    for name in runs.inputs:
+        if name in starts:
+            inputs[starts[name]] = np.column_stack([runs.inputs[n] for n in curves[starts[name]]])
+        elif name in plain:
+            inputs[name] = plain[name]
+    return runs, inputs, distribution
 
 
-def _algorithm(flags: argparse.Namespace, inputs: Table, outputs: Table, law: Any) -> Any:
-    samples = export_inputs(inputs), outputs.export()
-    ot.RandomGenerator.SetSeed(flags.seed)
+def _algorithm(flags: argparse.Namespace, inputs: Columns, outputs: Columns, law: Any) -> Any:
+    x = {n: each if each.ndim > 1 else otk.LabeledSample({n: each}) for n, each in inputs.items()}
+    y = otk.LabeledSample(outputs)
     options: dict[str, Any] = {
         # Proposals keep away from failed runs, and give no index that these could bias.
         "failedRuns": "drop" if flags.drop_failed or flags.propose else "raise",
         "distribution": law,
-        "groups": read_groups(flags.group, inputs.names),
-        "outputKernel": read_kernel(flags, samples[1]),
+        "groups": read_groups(flags.group, inputs, "--group") or None,
+        "outputKernel": read_kernel(flags, outputs),
+        "target": read_event(flags, outputs, law is not None),
     }
-    if (event := read_event(flags, samples[1], law is not None)) is not None:
-        options["target"] = event
-    free = flags.by_default and not flags.group and flags.block_size is None
-    if free and flags.analysis == "hsic" and law is not None and max(map(len, Law(law).blocks)) > 1:
-        flags.analysis = "shapley"
-    elif flags.by_default and flags.block_size is None and law is not None and event is not None:
-        # HSIC would count proposed runs as a sample, and they crowd the border of the event.
-        flags.analysis = "mmd"
-    if flags.analysis != "mmd":
-        options["blockSize"] = flags.block_size
-    if flags.analysis != "hsic":
-        options.update(noise=flags.noise, method=flags.method)
-    if flags.analysis == "shapley":
-        options["criterion"] = (flags.criterion or "mmd").upper()
-    kind = {
-        "hsic": HSICSensitivityAlgorithm,
-        "mmd": MMDSensitivityAlgorithm,
-        "shapley": KernelShapleyAlgorithm,
-    }[flags.analysis]
-    return kind(*samples, *block_size(flags, inputs), **options)
+    analysis = flags.analysis
+    if flags.by_default and flags.block_size is None and law is not None:
+        if analysis == "hsic" and not flags.group and max(map(len, Law(law).blocks)) > 1:
+            analysis = "shapley"
+        elif options["target"] is not None:
+            # HSIC would count proposed runs as a sample, and they crowd the border of the event.
+            analysis = "mmd"
+    is_paired = (analysis, flags.method) == ("mmd", "pick-freeze")
+    size = [_pick_freeze_size(x, len(y))] if is_paired else []
+    ot.RandomGenerator.SetSeed(flags.seed)
+    if analysis == "hsic":
+        return otk.HSICSensitivityAlgorithm(x, y, blockSize=flags.block_size, **options)
+    options.update(noise=flags.noise, method=flags.method)
+    if analysis == "mmd":
+        return otk.MMDSensitivityAlgorithm(x, y, *size, **options)
+    criterion = (flags.criterion or "mmd").upper()
+    return otk.KernelShapleyAlgorithm(
+        x, y, criterion=criterion, blockSize=flags.block_size, **options
+    )
+
+
+def _pick_freeze_size(inputs: Columns, runs: int) -> int:
+    """Return the size under which the algorithm takes the inputs for a pick-freeze design."""
+    for blocks in len(inputs) + 2, 2 * len(inputs) + 2:
+        with contextlib.suppress(ValueError):
+            otk.MMDSensitivityAlgorithm(inputs, np.arange(runs), runs // blocks)
+            return runs // blocks
+    raise ValueError(
+        "--method pick-freeze needs the rows of an ot.SobolIndicesExperiment, in their order: "
+        "leave --method out."
+    )
 
 
 def _print(text: str, form: str) -> None:

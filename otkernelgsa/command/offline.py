@@ -3,163 +3,134 @@
 from __future__ import annotations
 
 import csv
-import dataclasses
 import io
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import to_sample
-from ..common.checks import listing
-from ..common.old_openturns import BlockIndependentCopula
 from ..design.departure import SURPRISING, berk_jones
 from ..design.structure import read_structure
 from ..diagnostics.log import report
-from ..files.assembly import FileRuns, may_number_runs, naming
+from ..files.assembly import FileRuns, as_table
 from ..files.cells import as_text
-from ..files.sources import StudySource
-from ..files.stated_law import StatedLaw, joint_law
-from ..samples.inputs import read_inputs
-from ..samples.table import Table
+from ..files.opening import placing
+from ..files.selection import may_number_runs
+from ..files.stated_law import StatedLaw, block_copula, joint_law
+from .flags import Columns
 
 KEY = "run"
 
 
 def own_law(runs: FileRuns) -> StatedLaw | None:
     """Return the law of a Persalys study, if its design was drawn from that law."""
-    source = runs.side.source
-    if not isinstance(source, StudySource) or not source.random_inputs:
+    study = runs.source.study
+    if study is None or not study.random_inputs:
         return None
-    if source.is_drawn and set(runs.inputs.names) <= set(source.random_inputs):
-        with naming(runs.side.title):
-            return source.law()
+    if study.is_drawn and set(runs.inputs) <= set(study.random_inputs):
+        with placing(f"In {runs.source.title}"):
+            return study.read_law()
     report("undrawn-design")
     return None
 
 
 def doubt_order(runs: FileRuns) -> None:
     """With no law, warn if the last runs of a campaign give other outputs than its first."""
-    outputs, size = runs.outputs.values[:, 0], len(runs.outputs)
-    if not runs.keys or runs.outputs.levels or not read_structure(runs.inputs).exchangeable:
+    outputs = next(iter(runs.outputs.values()))
+    if not runs.keys or outputs.dtype == object:
         return
+    size = len(outputs)
     known = (outputs[:end] for end in (size // 2, 3 * size // 4, 7 * size // 8))
     parts = [(first, outputs[len(first) :]) for first in known]
     parts = [(first[np.isfinite(first)], last[np.isfinite(last)]) for first, last in parts]
-    if any(len(a) and len(b) and berk_jones(b, a) > SURPRISING for a, b in parts):
+    drifts = any(len(a) and len(b) and berk_jones(b, a) > SURPRISING for a, b in parts)
+    if drifts and read_structure(as_table(runs.inputs)).exchangeable:
         report("drifting-runs")
 
 
-def match_law(law: StatedLaw, title: str, runs: FileRuns) -> tuple[Table, ot.Distribution]:
-    """Return the inputs that are no constants, and their law in the order of their columns."""
-    inputs, constants = runs.inputs, law.constants()
-    names = _column_names(law, title, runs)
-    kept = []
-    for j, name in enumerate(inputs.names):
-        cells = inputs.values[~np.isnan(inputs.values[:, j]), j]
-        if name in names and names[name] in constants:
-            if not np.allclose(cells, value := constants[names[name]], 1e-5, 0.0):
+def match_law(
+    law: StatedLaw, title: str, runs: FileRuns, inputs: Columns
+) -> tuple[Columns, ot.Distribution]:
+    """Return the `inputs` that are no constants, and their law in the order of their columns."""
+    columns = [*runs.source.names, *(runs.source.study.constants if runs.source.study else ())]
+    kept, places = dict(inputs), {}
+    for place, name in enumerate(law.names):
+        where = f"In {title},{f' line {law.lines[name]},' if law.lines else ''} {name!r}"
+        # The column has the name of the law, or else that name in another letter case.
+        alike = [c for c in columns if c.casefold() == name.casefold() and c not in law.names]
+        column = alike[0] if len(alike) == 1 and name not in columns else name
+        marginal = law.distribution.getMarginal(place)
+        if not repr(marginal).startswith("class=Dirac"):
+            places[column] = place
+            if column not in columns:
                 raise ValueError(
-                    f"{_where(law, title, names[name])} is the constant {value:g}, but its column "
-                    "has other values: give it a law, or correct the number."
+                    f"{where} matches no column of {runs.source.title}: write one of "
+                    f"{', '.join(map(repr, columns))}, or remove that input."
                 )
-        elif name in names or j in inputs.levels:
-            kept.append(name)
-        elif len(np.unique(cells)) > 1:
+        elif (cells := kept.pop(column, None)) is not None:
+            value = marginal.getRange().getLowerBound()[0]
+            if cells.dtype == object or not np.allclose(cells[~np.isnan(cells)], value, 1e-5, 0.0):
+                raise ValueError(
+                    f"{where} is the constant {value:g}, but its column has other values: give it "
+                    "a law, or correct the number."
+                )
+    for name in [name for name in kept if name not in places and kept[name].dtype != object]:
+        if np.nanmin(cells := kept.pop(name)) < np.nanmax(cells):
             key = " If it is the key, name it alike in every file." * may_number_runs(name)
             raise ValueError(
                 f"Column {name!r} has no law in {title}: give it one, or leave it out with "
                 f"--ignore.{key}"
             )
-    inputs = inputs.select(kept)
-    if not inputs.dimension:
+    if not kept:
         raise ValueError(f"In {title}, every input is a constant: give some a law.")
-    return inputs, _in_order(law, names, inputs)
+    return kept, _in_order(law.distribution, {n: places[n] for n in kept if n in places}, kept)
 
 
-def _column_names(law: StatedLaw, title: str, runs: FileRuns) -> dict[str, str]:
-    """Return the name that each column has in the law: its own, or that in another letter case."""
-    columns = [*runs.side.names, *runs.side.source.constants]
-    found, constants = {}, law.constants()
-    for name in law.names:
-        alike = [c for c in columns if c.casefold() == name.casefold() and c not in law.names]
-        if name in columns or len(alike) == 1:
-            found[name if name in columns else alike[0]] = name
-        elif name not in constants:
-            raise ValueError(
-                f"{_where(law, title, name)} matches no column of {runs.side.title}: write one of "
-                f"{listing(map(repr, columns), 250)}, or remove that input."
-            )
-    return found
-
-
-def _where(law: StatedLaw, title: str, name: str) -> str:
-    line = f" line {law.lines[name]}," if name in law.lines else ""
-    return f"In {title},{line} {name!r}"
-
-
-def _in_order(law: StatedLaw, names: dict[str, str], inputs: Table) -> ot.Distribution:
-    """Return the law of the inputs, in the order of their columns.
+def _in_order(law: ot.Distribution, places: dict[str, int], inputs: Columns) -> ot.Distribution:
+    """Return the law of the inputs in the order of their columns, given their `places` in `law`.
 
     A column of labels needs no law: its labels keep the shares that they have in the table.
     """
-    stated = [name for name in inputs.names if name in names]
-    places = [law.names.index(names[name]) for name in stated]
-    if len(stated) == inputs.dimension:
-        whole = places == list(range(len(law.names)))
-        distribution = ot.Distribution(
-            law.distribution if whole else law.distribution.getMarginal(places)
-        )
-        distribution.setDescription(stated)
-        return distribution
-    others = [name for name in inputs.names if name not in names]
-    order = [(stated + others).index(name) for name in inputs.names]
-    marginals = [law.distribution.getMarginal(place) for place in places]
+    order = list(places.values())
+    if order and order != list(range(law.getDimension())):
+        law = law.getMarginal(order)
+    if len(order) == len(inputs):
+        (law := ot.Distribution(law)).setDescription(list(places))
+        return law
+    marginals = {name: law.getMarginal(i) for i, name in enumerate(places)}
     finite = getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined
-    for codes in inputs.select(others).values.T:
-        marginals.append(finite(to_sample(codes[~np.isnan(codes)])))
+    for name in inputs.keys() - places:
+        codes = as_table({name: inputs[name]}).values
+        marginals[name] = finite(ot.Sample(codes[~np.isnan(codes[:, 0])]))
     copula = None
-    if (
-        len(places) > 1
-        and not (part := law.distribution.getMarginal(places)).hasIndependentCopula()
-    ):
-        blocks = [part.getCopula(), ot.IndependentCopula(len(others))]
-        blocks[0].setDescription(stated)
-        blocks[1].setDescription(others)
-        copula = BlockIndependentCopula(blocks).getMarginal(order)
-    return joint_law(inputs.names, [marginals[i] for i in order], copula)
+    if len(order) > 1 and not law.hasIndependentCopula():
+        (block := law.getCopula()).setDescription(list(places))
+        copula = block_copula([block], list(places), list(inputs))
+    return joint_law(list(inputs), [marginals[name] for name in inputs], copula)
 
 
-def with_curves(others: Table, whole: Table, curves: dict[str, list[str]]) -> Table:
-    """Return the `others` and the curves, each at the place of its first column in `whole`."""
-    columns = {**{name: [name] for name in others.names}, **curves}
-    order = sorted(columns, key=lambda name: whole.names.index(columns[name][0]))
-    return read_inputs({name: whole.select(columns[name]).export() for name in order}, "--curve")
+def with_constants(points: Any, runs: FileRuns) -> Columns:
+    """Return a sample of new points and the constants that it lacks, in the file's order."""
+    new = dict(zip(points.getDescription(), np.array(points).T))
+    names = [column.name for column in runs.source.columns if column.name in runs.inputs]
+    return {
+        name: new[name] if name in new else np.full(len(points), np.nanmedian(runs.inputs[name]))
+        for name in names
+    }
 
 
-def with_constants(points: Table, runs: FileRuns) -> Table:
-    """Return new points with all the inputs, in the file's order. They lack only constants."""
-    inputs, places = runs.inputs, {name: i for i, name in enumerate(runs.side.names)}
-    constants = [name for name in inputs.names if name not in points.names]
-    values = np.tile(np.nanmedian(inputs.select(constants).values, axis=0), (len(points), 1))
-    whole = dataclasses.replace(
-        points, values=np.hstack([points.values, values]), names=(*points.names, *constants)
-    )
-    return whole.select(sorted(inputs.names, key=lambda name: places.get(name, len(places))))
-
-
-def design_csv(points: Table, last: int) -> str:
+def design_csv(points: Columns, last: int) -> str:
     """Return points with all their digits, numbered on from the run `last`."""
-    if KEY in points.names:
+    if KEY in points:
         raise ValueError(
             f"An input is named {KEY!r}, as the first column of a design is: rename it or, if it "
             f"numbers the runs, pass --key {KEY}."
         )
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([KEY, *map(as_text, points.names)])
-    columns = [map(_cell, points.column(j).tolist()) for j in range(points.dimension)]
-    writer.writerows(zip(range(last + 1, last + 1 + len(points)), *columns))
+    writer.writerow([KEY, *map(as_text, points)])
+    rows = zip(*(values.tolist() for values in points.values()))
+    writer.writerows([number, *map(_cell, row)] for number, row in enumerate(rows, last + 1))
     return text.getvalue()
 
 

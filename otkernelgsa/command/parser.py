@@ -7,7 +7,8 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .. import __version__
+import otkernelgsa as otk
+
 from ..diagnostics.log import METHODS
 
 SPELLINGS = {
@@ -102,7 +103,7 @@ def _parser() -> _Parser:
     add("--separator", help="',', ';', '|', tab or space (default: found from the file)")
     add("--decimal", help="'.' or ',' (default: found from the file)")
     add("--encoding", help="such as cp1252 (default: found from the file)")
-    add("--version", action="version", version=f"otkernelgsa {__version__}")
+    add("--version", action="version", version=f"otkernelgsa {otk.__version__}")
     return parser
 
 

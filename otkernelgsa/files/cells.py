@@ -64,14 +64,13 @@ def read_number(text: str, decimal: str | None = None) -> float | None:
     return float(text) if _INFINITY.fullmatch(text) else None
 
 
-def read_plain_numbers(cells: list[str], decimal: str | None) -> Array | None:
-    """Do as `read_number` for many cells at once, or return None unless all are plain numbers."""
-    joined = "|".join(cells).encode()
-    if joined.translate(None, b"0123456789+-eEdD |" + (decimal or ".,").encode()):
+def read_plain_numbers(block: str, decimal: str | None) -> Array | None:
+    """Do as `read_number` for cells joined by NUL, or return None unless all are plain numbers."""
+    joined = block.encode()
+    if joined.translate(None, b"0123456789+-eEdD \0" + (decimal or ".,").encode()):
         return None
-    parts = joined.translate(_TO_PYTHON).split(b"|")
     try:
-        return np.fromiter(map(float, parts), float) if len(parts) == len(cells) else None
+        return np.fromiter(map(float, joined.translate(_TO_PYTHON).split(b"\0")), float)
     except ValueError:
         return None
 

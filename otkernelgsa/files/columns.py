@@ -1,27 +1,28 @@
-"""The cells of one column, gathered as numbers or as labels."""
+"""The cells of a column, read as numbers or as labels.
+
+Numbers are an array of floats, and labels an array of objects. Both hold NaN for an empty cell.
+"""
 
 from __future__ import annotations
 
+import dataclasses
+import functools
+import itertools
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Array
-from .cells import (
-    clean,
-    excerpt,
-    is_dressed_number,
-    is_missing_label,
-    is_missing_number,
-    is_number,
-    possible_decimals,
-    proves_decimal,
-    read_number,
-    read_plain_numbers,
-)
+from . import cells
+from .cells import clean, is_missing_number, is_number, proves_decimal, read_number
 
 _ASK_DECIMAL = "give the decimal mark with the option decimal (--decimal)"
-_ASK_LABELS = "if the column holds classes, name it in the option labels (--labels)"
+
+
+def is_empty(values: Array) -> Array:
+    """Flag NaN, among numbers or labels."""
+    return np.asarray(values != values)
 
 
 class Cell(NamedTuple):
@@ -30,145 +31,143 @@ class Cell(NamedTuple):
     text: str
 
     def __str__(self) -> str:
-        return f"line {self.line}, column {self.column!r}, holds {excerpt(self.text)}"
+        return f"line {self.line}, column {self.column!r}, holds {cells.excerpt(self.text)}"
 
 
+@dataclasses.dataclass(eq=False)
 class Column:
-    """Takes cells block by block, and keeps the text of words only."""
+    name: str
+    #: The array of a binary file, or the blocks of text that `read_body` gives.
+    content: Array | list[str]
+    lines: Array
+    #: Whether the header leaves it blank.
+    unnamed: bool
+    #: Whether the user says that it holds classes.
+    labeled: bool = False
 
-    def __init__(self, name: str, labeled: bool, output: bool) -> None:
-        self.name, self.labeled, self.output = name, labeled, output
+    def texts(self) -> Iterator[str]:
+        if isinstance(self.content, list):
+            return (text for block in self.content for text in block.split("\0"))
+        if self.content.ndim > 1 or self.content.dtype.kind not in "fiubUS":
+            raise ValueError(
+                f"column {self.name!r} holds {self.content.dtype} of shape {self.content.shape}: "
+                "give one real number or one label for each run."
+            )
+        return (str(value.astype(str)) for value in self.content)
 
-    def start(self, decimal: str | None) -> None:
-        """Forget any cell read so far, and read the next ones with this decimal mark."""
-        self.marks: dict[str, Cell] = {}  # The first number that holds a point, or a comma.
-        self.proven: set[str] = set()
-        self.values = np.empty(0)
-        self.levels: list[Any] | None = None
-        self._decimal = decimal
-        self._numbers: list[Array] = []
-        self._codes: list[Array] = []
-        self._words: dict[str, int] = {}
-        self._word_lines: list[int] = []
+    def cells(self, flags: Array) -> Iterator[Cell]:
+        """Yield the cells of the rows that are flagged."""
+        rows = itertools.compress(zip(self.lines, self.texts()), flags)
+        return (Cell(line, self.name, clean(text)) for line, text in rows)
 
-    def add(self, cells: list[str], lines: list[int]) -> None:
-        numbers = None if self.labeled else read_plain_numbers(cells, self._decimal)
-        # A view that takes no memory, for blocks without words.
-        codes = np.broadcast_to(np.int32(-1), len(cells))
-        if numbers is None:
-            numbers, codes = self._read_each(cells, lines)
-        self._numbers.append(numbers)
-        self._codes.append(codes)
-        joined = "".join(cells)
-        for mark in {m for m in ".," if m in joined} - self.proven:
-            for row in np.flatnonzero(~np.isnan(numbers)).tolist():
-                if mark in cells[row] and mark not in self.marks:
-                    self.marks[mark] = Cell(lines[row], self.name, cells[row])
-                if proves_decimal(cells[row].strip(), mark):
-                    self.proven.add(mark)
-                    break
+    def numbers(self, decimal: str | None) -> Array:
+        """Return the number in each cell, or NaN where there is none."""
+        read = functools.lru_cache(lambda text: read_number(clean(text), decimal))
+        if isinstance(self.content, list):
+            plain = ((cells.read_plain_numbers(block, decimal), block) for block in self.content)
+            parts = [[*map(read, block.split("\0"))] if x is None else x for x, block in plain]
+            return np.concatenate([np.array(part, float) for part in parts])
+        is_numeric = self.content.ndim == 1 and self.content.dtype.kind in "fiu"
+        return np.array(self.content if is_numeric else [*map(read, self.texts())], float)
 
-    def add_numbers(self, numbers: Array) -> None:
-        self._numbers.append(numbers)
-        self._codes.append(np.broadcast_to(np.int32(-1), len(numbers)))
+    def labels(self, decimal: str | None, is_output: bool = False) -> Array:
+        """Return the label in each cell. Where all are numbers, 3 and 3.0 are one class."""
+        labels: dict[str, Any] = {text: clean(text) for text in set(self.texts())}
+        numeric = all(is_number(word) or is_missing_number(word) for word in labels.values())
+        is_missing = is_missing_number if numeric else cells.is_missing_label
+        for text, word in labels.items():
+            if is_missing(word) or (is_output and word.lower() == "n/a"):
+                labels[text] = np.nan
+            elif numeric:
+                labels[text] = as_class(word, decimal)
+        return np.array([labels[text] for text in self.texts()], object)
 
-    def grouped_numbers(self) -> list[str]:
-        """Return the cells that are numbers only if some mark sets their thousands apart."""
-        return [] if self.labeled else [word for word in self._words if is_number(word)]
 
-    def _read_each(self, cells: list[str], lines: list[int]) -> tuple[Array, Array]:
-        known: dict[str, tuple[float, int]] = {}
-        for cell, line in zip(cells, lines):
-            if cell in known:
-                continue
-            text = clean(cell)
-            number = None if self.labeled else read_number(text, self._decimal)
-            if number is not None:
-                known[cell] = number, -1
-            elif is_missing_label(text) or (self.output and text.lower() == "n/a"):
-                known[cell] = np.nan, -1
-            else:
-                if text not in self._words:
-                    self._words[text] = len(self._words)
-                    self._word_lines.append(line)
-                known[cell] = np.nan, self._words[text]
-        numbers, codes = zip(*map(known.__getitem__, cells))
-        return np.array(numbers), np.array(codes, dtype=np.int32)
+def as_class(word: str, decimal: str | None = None) -> Any:
+    """Return the number in a word, as an exact integer if it is whole, or else the word."""
+    if word.isascii() and word.isdigit() and len(word) < 100:
+        return int(word)
+    number = read_number(word, decimal)
+    return word if number is None else int(number) if number.is_integer() else number
 
-    def finish(self, lines: Array) -> tuple[Cell, str] | None:
-        """Set `values` and `levels`, or return the first bad cell and what is wrong with it."""
-        self.values, codes = np.concatenate(self._numbers), np.concatenate(self._codes)
-        self._numbers, self._codes = [], []
-        words = [word for word in self._words if not is_missing_number(word)]
-        if not self.labeled:
-            if not words:
-                return None
-            if fault := self._fault(words, codes, lines):
-                return fault
-        self.levels = list(self._words)
-        if self.labeled and all(is_number(word) for word in words):
-            codes = self._number_levels(codes, set(words))
-        self.values = np.where(codes < 0, np.nan, codes)
-        return None
 
-    def _fault(self, words: list[str], codes: Array, lines: Array) -> tuple[Cell, str] | None:
-        numbers = np.flatnonzero(~np.isnan(self.values))
-        dressed = [word for word in words if is_dressed_number(word)]
-        if not len(numbers) and 2 * len(dressed) <= len(words):
+class _Reading:
+    """A column under one decimal mark, or under either: its numbers, and its other words."""
+
+    def __init__(self, column: Column, decimal: str | None) -> None:
+        self.column, self.numbers = column, column.numbers(decimal)
+        self.is_number = ~np.isnan(self.numbers)
+        others = () if self.is_number.all() else itertools.compress(column.texts(), ~self.is_number)
+        self.words = [w for w in map(clean, dict.fromkeys(others)) if not is_missing_number(w)]
+
+    def marked(self, mark: str) -> Iterator[Cell]:
+        """Yield the numbers that hold a point, or a comma."""
+        if any(mark in block for block in self.column.content):
+            yield from (cell for cell in self.column.cells(self.is_number) if mark in cell.text)
+
+    def fault(self, decimal: str | None) -> tuple[Cell, str] | None:
+        """Return the first bad cell and what is wrong with it, unless the words are labels."""
+        dressed = list(filter(cells.is_dressed_number, self.words))
+        lines = self.column.lines[self.is_number]
+        if not self.words or (not len(lines) and 2 * len(dressed) <= len(self.words)):
             return None
-        word = words[0] if len(numbers) else dressed[0]
-        cell = Cell(self._word_lines[self._words[word]], self.name, word)
+        word = self.words[0] if len(lines) else dressed[0]
+        cell = next(cell for cell in self.column.cells(~self.is_number) if cell.text == word)
         if is_number(word):
-            if self._decimal:
-                return cell, f"which is not a number with the decimal mark {self._decimal!r}"
+            if decimal:
+                return cell, f"which is not a number with the decimal mark {decimal!r}"
             return cell, f"which seems to have thousands marks: {_ASK_DECIMAL}"
-        if 0 < len(numbers) < np.count_nonzero(codes >= 0):
-            return cell, f"but line {lines[numbers[0]]} holds a number: {_ASK_LABELS}"
-        return cell, f"which is not a number: correct or remove it or, {_ASK_LABELS}"
-
-    def _number_levels(self, codes: Array, words: set[str]) -> Array:
-        """Turn classes into numbers, so that 3 and 3.0 are one class."""
-        levels: dict[Any, int] = {}
-        recoded = []
-        for word in self._words:
-            value: Any = read_number(word, self._decimal) if word in words else None
-            if value is not None and value.is_integer():
-                value = int(word) if word.isdigit() and len(word) < 100 else int(value)
-            level = word if value is None else value
-            recoded.append(levels.setdefault(level, len(levels)) if word in words else -1)
-        self.levels = list(levels)
-        return np.asarray(np.array([*recoded, -1])[codes])
+        beside = f", though line {lines[0]} holds a number" if len(lines) else ""
+        return cell, (
+            f"which is not a number{beside}: correct or remove it or, if the column holds "
+            "classes, name it in the option labels (--labels)"
+        )
 
 
-def evident_decimal(columns: list[Column]) -> str | None:
+def read_columns(
+    columns: list[Column], outputs: Collection[Column], decimal: str | None, usual: set[str]
+) -> list[Array]:
+    """Return the numbers or the labels of some columns of one file.
+
+    The `usual` decimal marks of the file hold where these columns prove none.
+    """
+    readings = [_Reading(column, decimal) for column in columns if not column.labeled]
+    if decimal is None and (decimal := _evident_decimal(readings)):
+        readings = [_Reading(reading.column, decimal) for reading in readings]
+    if faults := [fault for reading in readings if (fault := reading.fault(decimal))]:
+        raise ValueError("{}, {}.".format(*min(faults, key=lambda fault: fault[0].line)))
+    if decimal is None:
+        _check_decimal_marks(readings, usual)
+    numbers = {reading.column: reading.numbers for reading in readings if not reading.words}
+    return [numbers[c] if c in numbers else c.labels(decimal, c in outputs) for c in columns]
+
+
+def _first_marks(readings: list[_Reading]) -> dict[str, Cell]:
+    """Return the first number that holds a point and the first that holds a comma, if any."""
+    firsts = {m: [cell for r in readings if (cell := next(r.marked(m), None))] for m in ".,"}
+    return {mark: min(found) for mark, found in firsts.items() if found}
+
+
+def _evident_decimal(readings: list[_Reading]) -> str | None:
     """Return the one decimal mark under which numbers with thousands marks can be read, if any."""
-    grouped = [word for column in columns for word in column.grouped_numbers()]
-    marks = set(".,").intersection(*map(possible_decimals, grouped)) if grouped else set()
+    grouped = [word for reading in readings for word in reading.words if is_number(word)]
+    marks = set(".,").intersection(*map(cells.possible_decimals, grouped)) if grouped else set()
     if len(marks) == 2:
         # Spaces set thousands apart, so any point or comma marks decimals.
-        marks = {mark for column in columns for mark in column.marks} or {"."}
+        marks = set(_first_marks(readings)) or {"."}
     return marks.pop() if len(marks) == 1 else None
 
 
-def check_decimal_marks(columns: list[Column], proven: set[str], separator: str) -> None:
+def _check_decimal_marks(readings: list[_Reading], usual: set[str]) -> None:
     """Refuse numbers whose point or comma may set thousands apart."""
-    marks = {
-        mark: min(column.marks[mark] for column in columns if mark in column.marks)
-        for mark in ".,"
-        if any(mark in column.marks for column in columns)
-    }
+    marks = _first_marks(readings)
     if len(marks) == 2:
         raise ValueError(
             f"{marks[',']}, but {marks['.']}: write one decimal mark throughout or, "
             f"if the other sets thousands apart, {_ASK_DECIMAL}."
         )
-    own = {mark for column in columns for mark in column.proven}
-    # Other columns settle the matter only if they agree with one another.
-    proven = own or (proven if len(proven) < 2 else set())
-    # Spreadsheets that write 1.234 for 1234 separate cells by semicolons or tabs.
-    if not proven and separator in ", ":
-        proven = {"."}
-    for mark in set(marks) - proven:
-        raise ValueError(
-            f"{marks[mark]}, where {mark!r} may mark decimals or thousands: {_ASK_DECIMAL}."
-        )
+    for mark in set(marks) - usual:
+        if not any(proves_decimal(cell.text, mark) for r in readings for cell in r.marked(mark)):
+            raise ValueError(
+                f"{marks[mark]}, where {mark!r} may mark decimals or thousands: {_ASK_DECIMAL}."
+            )

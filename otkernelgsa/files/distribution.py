@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
-
 import openturns as ot
 
 from ..common.checks import listing
 from ..common.paths import check_path
-from .assembly import naming
 from .law_table import find_header, read_law_table
-from .opening import Scratch, first_bytes, open_text, plain_file
+from .opening import placing, read_content, text_lines, title_of
 from .persalys import PersalysStudy
-from .reading import Path, name_and_title
+from .reading import Path
 from .salib import read_salib
 from .stated_law import StatedLaw
 from .study_file import StudyFile, is_law, is_xml
-from .workbook import export_sheet, sheet_titles
+from .workbook import ZIP, Workbook
 
 
 def importDistribution(path: Path) -> ot.Distribution:
@@ -58,16 +55,12 @@ def importDistribution(path: Path) -> ot.Distribution:
 def read_law_file(path: Path, design: str | None = None) -> StatedLaw:
     """Return the law that a file states. `design` names a model or a design of a Persalys study."""
     check_path("path", path)
-    name, title = name_and_title(path)
-    with contextlib.closing(Scratch()) as scratch, naming(title):
-        plain = plain_file(name, scratch)
-        if is_xml(plain):
-            return _of_study(StudyFile(plain, name), design)
-        if first_bytes(plain, 4) == b"PK\x03\x04":
-            sheets = (export_sheet(plain, sheet, scratch) for sheet in sheet_titles(plain))
-            pages = [list(open_text(sheet, "utf-8").lines()) for sheet in sheets]
-        else:
-            pages = [list(open_text(plain, None).lines())]
+    with placing(f"In {title_of(path)}"):
+        content = read_content(path)
+        if is_xml(content):
+            return _of_study(StudyFile(content, path), design)
+        book = Workbook(content) if content.startswith(ZIP) else None
+        pages = list(map(book.lines, book.titles)) if book else [text_lines(content)]
         tables = [(lines, header) for lines in pages if (header := find_header(lines))]
         if len(tables) > 1:
             raise ValueError("several sheets have the columns name and law: keep one.")

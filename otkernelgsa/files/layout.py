@@ -17,12 +17,10 @@ from .cells import (
     is_comment,
     is_number,
     is_word,
-    proves_decimal,
-    read_number,
     split_line,
     split_rows,
 )
-from .opening import TextFile
+from .opening import Lines
 from .selection import is_pattern, matching, names_an_identifier
 
 _DECLARATION = re.compile(r'"?sep=([;,\t| ])"?[;,\s]*', re.I)
@@ -49,8 +47,6 @@ class Layout:
     first_line: int
     header: list[str] | None
     single_spaces: bool  # Cells are one space apart, so that a second one is an empty cell.
-    decimal_marks: set[str]  # Those that the first rows prove, in any column.
-    fractional: set[int]  # The columns in which the first rows have numbers that are not whole.
     repeatable: bool  # The header cannot be a run, so that a later copy of it opens a batch.
     preamble: set[str]  # The lines of titles and units, which such a batch may repeat too.
 
@@ -71,7 +67,7 @@ class _Row:
 class _Head:
     """The first rows of a file, as one separator splits them."""
 
-    def __init__(self, lines: list[tuple[int, str]], separator: str) -> None:
+    def __init__(self, lines: Lines, separator: str) -> None:
         self.separator = separator
         self.rows: list[_Row] = []
         remaining = iter(lines)
@@ -135,7 +131,7 @@ class _Head:
 
 
 def find_layout(
-    file: TextFile, separator: str | None, decimal: str | None, wanted: set[str], fewest: int
+    file: Lines, separator: str | None, decimal: str | None, wanted: set[str], fewest: int
 ) -> Layout:
     """Find how a file of `fewest` columns or more is laid out.
 
@@ -158,18 +154,16 @@ def find_layout(
     header, first_line = _header_and_first_line(head, lines, wanted)
     body = [row for row in head.body if row.number >= first_line]
     single_spaces = all(row.line.rstrip("\n") == " ".join(row.line.split()) for row in body)
-    marks = {m for m in ".," if any(proves_decimal(c, m) for row in body for c in row.cells)}
-    fractional = {i for row in body for i in row.numbers if (read_number(row.cells[i]) or 0) % 1}
     names = [name for name in header or () if is_word(name)]
     repeatable = bool(names and (head.numeric or any(map(names_an_identifier, names))))
     above = [row for row in head.rows if row.number < first_line and not head.is_run(row)]
     preamble = {row.line.strip() for row in above if repeatable}
     where = head.separator, head.width, first_line
-    return Layout(*where, header, single_spaces, marks, fractional, repeatable, preamble)
+    return Layout(*where, header, single_spaces, repeatable, preamble)
 
 
 def _header_and_first_line(
-    head: _Head, lines: list[tuple[int, str]], wanted: set[str]
+    head: _Head, lines: Lines, wanted: set[str]
 ) -> tuple[list[str] | None, int]:
     # Digits too large for a position can only be a name.
     wanted = wanted - {str(position) for position in range(head.width)}
@@ -195,9 +189,9 @@ def _header_and_first_line(
     return commented, first.number - len(list(itertools.takewhile(is_comment, reversed(above))))
 
 
-def _first_lines(file: TextFile) -> list[tuple[int, str]]:
+def _first_lines(file: Lines) -> Lines:
     lines, count, size = [], 0, 0
-    for number, line in file.lines():
+    for number, line in file:
         lines.append((number, line))
         if line.strip(" ,;\t\n") and not is_comment(line):
             count, size = count + 1, size + len(line)
@@ -208,7 +202,7 @@ def _first_lines(file: TextFile) -> list[tuple[int, str]]:
     return lines
 
 
-def _choose_separator(lines: list[tuple[int, str]], separator: str | None) -> _Head:
+def _choose_separator(lines: Lines, separator: str | None) -> _Head:
     text = "".join(line for _, line in lines)
     candidates = [separator] if separator else [s for s in SEPARATORS if s in text or s == " "]
     heads = [_Head(lines, candidate) for candidate in candidates]
@@ -226,7 +220,7 @@ def _choose_separator(lines: list[tuple[int, str]], separator: str | None) -> _H
     return best
 
 
-def _single_column(lines: list[tuple[int, str]], split: _Head, decimal: str | None) -> _Head | None:
+def _single_column(lines: Lines, split: _Head, decimal: str | None) -> _Head | None:
     """Return the rows unsplit, if their spaces or commas stand within one label or one number."""
     whole = _Head(lines, ";")
     if whole.width != 1 or split.separator not in ", ":

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import dataclasses
-from typing import Any
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-import openturns as ot
 
 from ..common.arrays import Array
 from ..common.checks import listing
-from ..common.old_openturns import BlockIndependentCopula
-from .stated_law import StatedLaw, joint_law
+from .stated_law import StatedLaw, block_copula, joint_law
 from .study_file import Node, StudyFile, count
 
 #: The analyses whose points are draws of the law of their model.
@@ -19,8 +18,7 @@ _DRAWN = ("ProbabilisticDesignOfExperiment", "MonteCarloAnalysis", "SobolAnalysi
 _ASK_DESIGN = "with the option design (--design), choose among"
 
 
-@dataclasses.dataclass(frozen=True)
-class SavedDesign:
+class _Design(NamedTuple):
     """An analysis that holds runs, or a data model."""
 
     owner: Node
@@ -28,9 +26,18 @@ class SavedDesign:
     outputs: Node
     model: Node | None
 
-    @property
-    def is_drawn(self) -> bool:
-        return self.owner.get("class") in _DRAWN
+
+class SavedRuns(NamedTuple):
+    """The columns of one design. Failed points come last, with NaN for outputs."""
+
+    inputs: dict[str, Array]
+    outputs: dict[str, Array]
+    #: The inputs that are left out, since they never vary.
+    constants: list[str]
+    #: The inputs that have a law in the model, and whether the points are draws of that law.
+    random_inputs: list[str]
+    is_drawn: bool
+    read_law: Callable[[], StatedLaw]
 
 
 class PersalysStudy:
@@ -41,7 +48,11 @@ class PersalysStudy:
         """Tell whether the file is one of Persalys, and no plain ``ot.Study``."""
         return self._file.member(self._root, "physicalModels_") is not None
 
-    def design(self, name: str | None) -> SavedDesign:
+    def _design(self, name: str | None) -> _Design:
+        if not self.exists():
+            raise ValueError(
+                "the content is a study of OpenTURNS, and not of Persalys: export its runs as CSV."
+            )
         designs = self._designs()
         if not designs:
             raise ValueError(
@@ -57,9 +68,9 @@ class PersalysStudy:
             raise ValueError(f"{problem}: {_ASK_DESIGN} {listing(map(repr, designs), 250)}.")
         return designs[str(name)]
 
-    def runs(self, design: SavedDesign) -> tuple[dict[str, Array], dict[str, Array]]:
-        """Return the columns of inputs and of outputs. Failed points come last, with NaN."""
-        file = self._file
+    def runs(self, name: str | None) -> SavedRuns:
+        """Return the runs of the design of this name, or of the only one."""
+        file, design = self._file, self._design(name)
         others = [file.member(design.owner, f"{n}InputSample_") for n in ("failed", "original")]
         wanted = [node for node in others if node is not None] if count(others[0]) else []
         x, y, *more = file.samples([design.inputs, design.outputs, *wanted])
@@ -71,7 +82,15 @@ class PersalysStudy:
             raise ValueError(f"two variables share a name among {listing(sum(names, []), 250)}.")
         failed = _failed_points(x, *more) if more else x[:0]
         x, y = np.vstack([x, failed]), np.vstack([y, np.full((len(failed), y.shape[1]), np.nan)])
-        return dict(zip(names[0], x.T)), dict(zip(names[1], y.T))
+        varies = (x != x[0]).any(axis=0)
+        return SavedRuns(
+            inputs=dict(itertools.compress(zip(names[0], x.T), varies)),
+            outputs=dict(zip(names[1], y.T)),
+            constants=list(itertools.compress(names[0], ~varies)),
+            random_inputs=list(self.random_inputs(design.model)),
+            is_drawn=design.owner.get("class") in _DRAWN,
+            read_law=lambda: self.law(design.model),
+        )
 
     def model(self, name: str | None) -> Node:
         """Return the one model that has a law, or that of this name or of this design."""
@@ -96,7 +115,7 @@ class PersalysStudy:
             node.get("name", ""): node for node in inputs if node.get("isStochastic_") == "true"
         }
 
-    def law(self, model: Node) -> StatedLaw:
+    def law(self, model: Node | None) -> StatedLaw:
         """Return the law of the random inputs. Each block of the copula names its own."""
         file, inputs = self._file, self.random_inputs(model)
         marginals = [file.member(node, "distribution_") for node in inputs.values()]
@@ -113,10 +132,10 @@ class PersalysStudy:
         ]
         laws = file.laws([node for node in marginals if node is not None] + blocks)
         linked = [name for block in blocks for name in file.description(block)]
-        copula = _copula(laws[len(inputs) :], linked, list(inputs))
+        copula = block_copula(laws[len(inputs) :], linked, list(inputs))
         return StatedLaw(joint_law(list(inputs), laws[: len(inputs)], copula))
 
-    def _designs(self) -> dict[str, SavedDesign]:
+    def _designs(self) -> dict[str, _Design]:
         file, found = self._file, []
         holders: list[tuple[Node, Any]] = [(n, n) for n in file.items(self._root, "dataModels_")]
         for analysis in file.items(self._root, "analyses_"):
@@ -127,7 +146,7 @@ class PersalysStudy:
             inputs, outputs = (file.member(holder, f"{n}Sample_") for n in ("input", "output"))
             if inputs is not None and outputs is not None and count(inputs) and count(outputs):
                 model = file.member(owner, "physicalModel_")
-                found.append(SavedDesign(owner, inputs, outputs, model))
+                found.append(_Design(owner, inputs, outputs, model))
         names = [design.owner.get("name", "") for design in found]
         # Designs of two models may share a name.
         return {
@@ -146,15 +165,3 @@ def _failed_points(worked: Array, failed: Array, planned: Array | None = None) -
     known = set(map(bytes, worked))
     others = planned[[bytes(point) not in known for point in planned]]
     return others if len(others) == len(failed) else failed
-
-
-def _copula(blocks: list[Any], linked: list[str], names: list[str]) -> Any:
-    """Return the copula of `names`, given blocks that hold the `linked` ones in turn."""
-    if sum(block.getDimension() for block in blocks) != len(set(linked)):
-        raise ValueError("the blocks of the copula do not match their inputs: define it again.")
-    if not blocks:
-        return None
-    if alone := [name for name in names if name not in linked]:
-        blocks = [*blocks, ot.IndependentCopula(len(alone))]
-        blocks[-1].setDescription(alone)
-    return BlockIndependentCopula(blocks).getMarginal([(linked + alone).index(n) for n in names])

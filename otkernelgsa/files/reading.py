@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 from collections.abc import Collection, Sequence
 from typing import Any, Union
 
 import openturns as ot
 
-from ..common.checks import brief, check_choice
+from ..common.checks import brief
 from ..samples.labeled import LabeledSample
-from .assembly import FileRuns, Side, doubt_computed, from_one, from_two, naming
-from .cells import SEPARATORS
-from .joining import from_keyed, with_keys
-from .keys import Keys, check_keys, given_keys, own_keys, shared_keys
-from .opening import Scratch
-from .selection import Key, read_keys
-from .sources import Dialect, StudySource, open_source
+from .assembly import FileRuns, as_table, assemble
+from .keys import set_keys
+from .selection import Key, Selection, read_keys, read_selection
+from .sources import Dialect, open_source
 
 Path = Union[str, "os.PathLike[str]"]
-
-_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
 def importDesign(
@@ -107,34 +101,15 @@ def importDesign(
     >>> print(Y.getDescription(), Y[0, 0], Y[1, 0])
     [stress] 20.5 nan
     """
-    runs = read_runs(
-        path, outputs, inputs, labels, ignore, key, design, sheet, separator, decimal, encoding
-    )
-    check_design(runs, design)
-    doubt_computed(runs)
-    return runs.inputs.export(), runs.outputs.export()
-
-
-def check_design(runs: FileRuns, design: str | None) -> None:
-    if design is not None and not isinstance(runs.side.source, StudySource):
-        raise ValueError(
-            f"The option design (--design) is for Persalys studies: {runs.side.title} is none."
-        )
+    asked = read_selection(outputs=outputs, inputs=inputs, labels=labels, ignore=ignore, key=key)
+    runs = read_runs(path, sheet, asked, Dialect(separator, decimal, encoding, design))
+    runs.check_design(design)
+    runs.doubt_computed(runs.inputs)
+    return as_table(runs.inputs).export(), as_table(runs.outputs).export()
 
 
 def read_runs(
-    path: Any,
-    outputs: Any,
-    inputs: Any,
-    labels: Any,
-    ignore: Any,
-    key: Any,
-    design: Any,
-    sheet: Any,
-    separator: Any,
-    decimal: Any,
-    encoding: Any,
-    stated: Collection[str] | None = None,
+    path: Any, sheet: Any, asked: Selection, dialect: Dialect, stated: Collection[str] | None = None
 ) -> FileRuns:
     """Do as `importDesign`. Given the names of `stated` inputs, a lone table has a default key."""
     paths = list(path) if isinstance(path, (list, tuple)) and path else [path]
@@ -145,95 +120,20 @@ def read_runs(
             )
     if paths.count("-") > 1:
         raise ValueError("Standard input can stand for only one of the files.")
-    keys = {"labels": read_keys("labels", labels), "ignore": read_keys("ignore", ignore)}
-    for argument, value in ("outputs", outputs), ("inputs", inputs), ("key", key):
-        if value is not None:
-            keys[argument] = read_keys(argument, value)
-    if len(keys.get("key", [0])) != 1:
-        raise ValueError(f"key must give one column, found {len(keys['key'])}.")
-    if design is not None and not isinstance(design, str):
-        raise TypeError(f"design must be a name, found {brief(design)}.")
-    for argument in ("outputs", "inputs"):
-        if keys.get(argument) == []:
-            raise ValueError(f"{argument} must give at least one column, found none.")
-    if separator is not None:
-        check_choice("separator", separator, [*SEPARATORS, *_SEPARATOR_NAMES])
-        separator = _SEPARATOR_NAMES.get(separator, separator)
-    if decimal is not None:
-        check_choice("decimal", decimal, [".", ","])
-    if encoding is not None and not isinstance(encoding, str):
-        raise TypeError(f"encoding must be a name such as 'cp1252', found {brief(encoding)}.")
-    sheets = _sheets(sheet, len(paths))
-    with contextlib.closing(Scratch()) as scratch:
-        roles = ["both"] if len(paths) == 1 else ["X", *["Y"] * len(paths)]
-        sides = [
-            _open(item, Dialect(separator, decimal, encoding, name, design), keys, role, scratch)
-            for item, name, role in zip(paths, sheets, roles)
-        ]
-        studies = [side.title for side in sides if isinstance(side.source, StudySource)]
-        if studies and len(sides) > 1:
-            raise ValueError(f"{studies[0]} holds both inputs and outputs: give it alone.")
-        if sheet is not None and not any(side.source.is_workbook for side in sides):
-            raise ValueError(
-                f"The option sheet (--sheet) is for workbooks: {sides[0].title} is none."
-            )
-        return _assembled(sides, keys, stated)
-
-
-def _assembled(
-    sides: list[Side], asked: dict[str, list[Key]], stated: Collection[str] | None
-) -> FileRuns:
-    first, listed = sides[0], [*asked.get("inputs", ()), *asked.get("outputs", ())]
-    if len(sides) == 1 and "outputs" not in asked and not first.source.roles:
+    sheets = [None] if sheet is None else read_keys("sheet", sheet, str)
+    if len(sheets) not in (1, len(paths)):
+        raise ValueError(
+            f"The option sheet (--sheet) gives {len(sheets)} for {len(paths)} file(s)."
+        )
+    roles = ["both"] if len(paths) == 1 else ["inputs", *["outputs"] * len(paths)]
+    files = [open_source(*one, dialect, asked) for one in zip(paths, sheets * len(paths), roles)]
+    if len(files) > 1 and (studies := [file.title for file in files if file.study]):
+        raise ValueError(f"{studies[0]} holds both inputs and outputs: give it alone.")
+    if sheet is not None and not any(file.is_workbook for file in files):
+        raise ValueError(f"The option sheet (--sheet) is for workbooks: {files[0].title} is none.")
+    if len(files) == 1 and "outputs" not in asked and not files[0].study:
         raise TypeError(
             "Name the output with the option outputs (--output), or give a second file of outputs."
         )
-    used = {key for key in (*listed, *(stated or ())) if isinstance(key, str)}
-    places = [key for key in asked.get("inputs", ()) if str(key).isdigit()]
-    used |= {first.names[i] for i in first.locate("inputs", places)}
-    found: list[Keys] | None = None
-    if "key" in asked:
-        found = given_keys(sides, asked["key"][0])
-    elif len(sides) > 1:
-        found = shared_keys(sides, used)
-    elif stated is not None and not first.source.roles:
-        found = own_keys(first, used)
-    for side, keys in zip(sides, found or ()):
-        check_keys(side, keys, listed)
-    if len(sides) == 1:
-        runs = from_one(first, asked, [keys.position for keys in found or ()])
-        return with_keys(runs, found[0]) if found else runs
-    if found:
-        return from_keyed(sides, found, asked)
-    if len(sides) > 2:
-        raise ValueError(
-            "Several files of outputs are joined to the inputs by a column that names the runs: "
-            "give each file one of the same name, or name it with the option key (--key)."
-        )
-    return from_two(first, sides[1], asked)
-
-
-def name_and_title(path: Any) -> tuple[str | None, str]:
-    """Return the name of a file, None for standard input, and what messages call it."""
-    name = None if path == "-" else os.fsdecode(path)
-    return name, "standard input" if name is None else repr(name)
-
-
-def _sheets(sheet: Any, count: int) -> Sequence[Key | None]:
-    sheets = [None] if sheet is None else read_keys("sheet", sheet, str)
-    if len(sheets) not in (1, count):
-        raise ValueError(f"The option sheet (--sheet) gives {len(sheets)} for {count} file(s).")
-    return [*sheets] * (count // len(sheets))
-
-
-def _open(
-    path: Any, dialect: Dialect, keys: dict[str, list[Key]], role: str, scratch: Scratch
-) -> Side:
-    """Open a file that holds the inputs "X", the outputs "Y", or "both"."""
-    name, title = name_and_title(path)
-    elsewhere = {"X": "outputs", "Y": "inputs"}.get(role)
-    given = [key for argument, some in keys.items() if argument != elsewhere for key in some]
-    wanted = {key for key in given if isinstance(key, str) and key}
-    with naming(title):
-        source = open_source(name, dialect, wanted, 1 + (role == "both"), scratch)
-    return Side.of(title, source, "Y" if role == "Y" else "X")
+    set_keys(files, asked, stated)
+    return assemble(files, asked)

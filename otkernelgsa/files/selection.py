@@ -7,15 +7,16 @@ import fnmatch
 import numbers
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Union
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..common.checks import brief, listing
 from ..diagnostics.log import report
 from .cells import clean
-from .columns import Column
+from .columns import Column, is_empty
 
 _IDENTIFIER = re.compile(
     r"(?:^|[\W_])(?:id|idx|index|indice|run|no|nr|num|numéro|number|row|case|cas|sample|sim|"
@@ -25,6 +26,18 @@ _IDENTIFIER = re.compile(
 
 #: A column: its name, a pattern of names, or its position.
 Key = Union[str, int]
+#: The columns given as "inputs", "outputs", "key", "labels" and "ignore", for those that are given.
+Selection = dict[str, list[Key]]
+
+
+def read_selection(**arguments: Any) -> Selection:
+    asked = {name: read_keys(name, value) for name, value in arguments.items() if value is not None}
+    for argument in "outputs", "inputs":
+        if asked.get(argument) == []:
+            raise ValueError(f"{argument} must give at least one column, found none.")
+    if len(asked.get("key", [0])) != 1:
+        raise ValueError(f"key must give one column, found {len(asked['key'])}.")
+    return asked
 
 
 def read_keys(argument: str, value: Any, tidy: Callable[[str], str] = clean) -> list[Key]:
@@ -53,7 +66,7 @@ def matching(pattern: str, names: Sequence[str]) -> list[int]:
     return []
 
 
-def locate(argument: str, keys: Sequence[Key], names: Sequence[str], headed: bool) -> list[int]:
+def locate(argument: str, keys: Iterable[Key], names: Sequence[str], headed: bool) -> list[int]:
     """Return the positions of columns. A name goes before a pattern, and before a position."""
     positions, named = [], []
     for key in keys:
@@ -93,20 +106,24 @@ def names_an_identifier(name: str) -> bool:
     return bool(_IDENTIFIER.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
-def keep_by_default(column: Column, unnamed: bool) -> bool:
-    """Tell whether to keep a column that the user did not list, and warn of identifiers."""
-    role = "output" if column.output else "input"
-    values = column.values[~np.isnan(column.values)]
-    if unnamed and not len(values):
+def may_number_runs(name: str) -> bool:
+    """Recognise the name of an identifier, or the blank one of the index that pandas writes."""
+    return name == "column0" or names_an_identifier(name)
+
+
+def keep_by_default(column: Column, values: Array, role: str) -> bool:
+    """Tell whether to keep an "input" or "output" that is not listed, and warn of identifiers."""
+    values, has_labels = values[~is_empty(values)], values.dtype == object
+    if column.unnamed and not len(values):
         return False
-    if len(values) < 2 or (values != np.rint(values)).any():
+    if len(values) < 2 or (not has_labels and (values != np.rint(values)).any()):
         return True
-    distinct = len(np.unique(values))
-    if column.levels is not None and not column.labeled and distinct == len(values) > 2:
+    distinct = len(set(values.tolist()))
+    if has_labels and not column.labeled and distinct == len(values) > 2:
         report("text-identifier", name=column.name, role=role)
         return False
-    telling = unnamed or names_an_identifier(column.name)
-    if column.levels is not None:
+    telling = column.unnamed or names_an_identifier(column.name)
+    if has_labels:
         doubtful = distinct > max(0.5 * len(values), 10)
     else:
         consecutive = distinct > 3 and values.max() - values.min() == distinct - 1
@@ -119,15 +136,14 @@ def keep_by_default(column: Column, unnamed: bool) -> bool:
     return True
 
 
-def doubt_output(column: Column) -> None:
-    if "NA" in (column.levels or ()) and not column.labeled:
+def doubt_labels(column: Column, values: Array, role: str) -> None:
+    """Warn of an output NA, and of labels that are probably one class typed in two ways."""
+    if column.labeled or values.dtype != object:
+        return
+    labels, seen = dict.fromkeys(values[~is_empty(values)]), dict[str, str]()
+    if role == "output" and "NA" in labels:
         report("class-na", name=column.name)
-
-
-def doubt_spellings(column: Column) -> None:
-    """Warn of labels that are probably one class typed in two ways."""
-    seen: dict[str, str] = {}
-    for label in map(str, column.levels or ()):
+    for label in map(str, labels):
         other = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
         if other != label:
             report("spellings", name=column.name, first=other, second=label)

@@ -8,7 +8,7 @@ from typing import Any
 
 import openturns as ot
 
-from ..common.old_openturns import JointDistribution
+from ..common.old_openturns import BlockIndependentCopula, JointDistribution
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,11 +22,6 @@ class StatedLaw:
     def names(self) -> list[str]:
         return list(self.distribution.getDescription())
 
-    def constants(self) -> dict[str, float]:
-        marginals = {name: self.distribution.getMarginal(i) for i, name in enumerate(self.names)}
-        points = {n: m for n, m in marginals.items() if repr(m).startswith("class=Dirac")}
-        return {name: marginal.getRange().getLowerBound()[0] for name, marginal in points.items()}
-
 
 def joint_law(names: Sequence[str], marginals: Sequence[Any], copula: Any = None) -> Any:
     marginals = [ot.Distribution(marginal) for marginal in marginals]
@@ -34,3 +29,15 @@ def joint_law(names: Sequence[str], marginals: Sequence[Any], copula: Any = None
         marginal.setDescription([name])
     law = JointDistribution(marginals) if copula is None else JointDistribution(marginals, copula)
     return ot.Distribution(law)
+
+
+def block_copula(blocks: list[Any], linked: list[str], names: list[str]) -> Any:
+    """Return the copula of `names`, given blocks that hold the `linked` ones in turn."""
+    if sum(block.getDimension() for block in blocks) != len(set(linked)):
+        raise ValueError("the blocks of the copula do not match their inputs: define it again.")
+    if not blocks:
+        return None
+    if alone := [name for name in names if name not in linked]:
+        blocks = [*blocks, ot.IndependentCopula(len(alone))]
+        blocks[-1].setDescription(alone)
+    return BlockIndependentCopula(blocks).getMarginal([(linked + alone).index(n) for n in names])

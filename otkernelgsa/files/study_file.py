@@ -15,13 +15,14 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array
-from .opening import check_size, first_bytes
+from .opening import check_size
 
 Node = ElementTree.Element
 
@@ -32,28 +33,27 @@ _LOADER = pathlib.Path(__file__).with_name("study_loader.py")
 _SAVE_AGAIN = "save the study again"
 
 
-def is_xml(path: str) -> bool:
-    start = first_bytes(path, 200)
-    return start.startswith(b"<?xml") or bool(_START.match(start))
+def is_xml(content: bytes) -> bool:
+    return content.startswith(b"<?xml") or bool(_START.match(content))
 
 
 class StudyFile:
-    def __init__(self, path: str, given: str | None) -> None:
-        """Read the plain XML at `path`, of the file that was `given`: None for a stream."""
-        if not _START.match(first_bytes(path, 200)):
+    def __init__(self, content: bytes, path: Any) -> None:
+        """Read the XML of the file at `path`, which is "-" for standard input."""
+        if not _START.match(content):
             raise ValueError(
                 "the content is XML, but no study of OpenTURNS or Persalys: save the table as CSV."
             )
         try:
-            self._root = ElementTree.parse(path).getroot()
+            self._root = ElementTree.fromstring(content)
         except (ElementTree.ParseError, LookupError) as error:
             raise ValueError(f"the study is cut or damaged ({error}): {_SAVE_AGAIN}.") from None
         self._objects = {node.get("id"): node for node in self._root}
         visible = (node for node in self._root if node.get("StudyVisible") == "true")
         #: The objects that were added to the study, by their label.
         self.labelled = {node.get("StudyLabel") or f"id {node.get('id')}": node for node in visible}
-        stem = given and os.path.splitext(given.removesuffix(".gz"))[0]
-        self._arrays = stem and f"{stem}.h5"
+        stem = os.path.splitext(os.fsdecode(path).removesuffix(".gz"))[0]
+        self._arrays = None if path == "-" else f"{stem}.h5"
 
     def member(self, node: Node | None, *names: str) -> Node | None:
         """Follow some links, one after the other. Return None where one is absent."""

@@ -368,5 +368,5 @@ def test_round_trip(tmp_path_factory, rows, separator, decimal, end, encoding, q
 @settings(max_examples=300)
 @given(st.text("0123+-eD., _|", max_size=7), st.sampled_from([None, ".", ","]))
 def test_fast_numbers_agree_with_slow_ones(cell, decimal):
-    fast = read_plain_numbers([cell], decimal)
+    fast = read_plain_numbers(cell, decimal)
     assert fast is None or fast[0] == read_number(cell.strip(), decimal)
