@@ -1,1 +1,1 @@
-"""The ``otkernelgsa`` command. It reads files, and then uses the public classes alone."""
+"""The ``otkernelgsa`` command. It reads files, and gives their runs to the public algorithms."""

@@ -32,10 +32,9 @@ def check_flags(flags: argparse.Namespace) -> None:
         raise ValueError("Standard input can stand for only one of the files.")
     if flags.propose is not None:
         _check_proposal(flags)
-    if flags.method is not None and "hsic" in (flags.analysis, flags.criterion):
-        raise ValueError("--method is for --analysis mmd, or shapley with the MMD criterion.")
-    if flags.fix and "hsic" in (flags.analysis, flags.criterion):
-        raise ValueError("--fix is for --analysis mmd, or shapley with the MMD criterion.")
+    if (flags.fix or flags.method is not None) and "hsic" in (flags.analysis, flags.criterion):
+        flag = "--fix" if flags.method is None else "--method"
+        raise ValueError(f"{flag} is for --analysis mmd, or shapley with the MMD criterion.")
     if flags.fix and flags.format == "csv":
         raise ValueError("--format csv has no room for --fix: use text or json.")
     if flags.criterion is not None and flags.analysis != "shapley":
@@ -122,7 +121,7 @@ def read_fixed(texts: list[str], inputs: Columns) -> dict[str, Any]:
         labels = list(dict.fromkeys(column[column == column])) if column.dtype == object else []
         found = [x for x in labels if x in (value, _number(value))] if labels else [_number(value)]
         if found in ([], [None]):
-            wanted = f"one of {labels}" if labels else "a number"
+            wanted = f"one of {', '.join(map(str, labels))}" if labels else "a number"
             raise ValueError(f"--fix must give {name} {wanted}, found {value!r}.")
         fixed[name] = found[0]
     return fixed

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import sys
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import otkernelgsa as otk
 
@@ -47,7 +48,8 @@ def _parser() -> _Parser:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    column: dict[str, Any] = {"action": "append", "metavar": "NAME"}
+    repeated = parser.add_argument_group("options that may be repeated")
+    add_many = functools.partial(repeated.add_argument, action="append", metavar="NAME")
     add(
         "files",
         nargs="*",
@@ -59,30 +61,17 @@ def _parser() -> _Parser:
     add("--design", metavar="NAME", help="of a Persalys study that has several")
     add("--distribution", metavar="FILE", help="the laws of the inputs: a table, or a saved study")
     add("--propose", type=int, metavar="N", help="print N points to run, as CSV, and no analysis")
-    add("--output", **column, help="an output column; repeat it for a vector or a curve")
-    add("--input", **column, help="an input column; repeat it (default: all the others)")
-    add("--labels", **column, help="a column of numbers that are classes; may be repeated")
-    add("--ignore", **column, help="a column to leave out; may be repeated")
-    add("--group", action="append", metavar="NAME=A,B", help="inputs taken as one; may be repeated")
-    add(
-        "--curve",
-        action="append",
-        metavar="NAME=PATTERN",
-        help="columns that form one input curve; may be repeated",
-    )
-    add(
-        "--above",
-        metavar="V",
-        help="analyse whether the output exceeds a value, or a quantile: 95%%",
-    )
+    add_many("--output", help="an output column; several make a vector or a curve")
+    add_many("--input", help="an input column (default: all the others)")
+    add_many("--labels", help="a column of numbers that are classes")
+    add_many("--ignore", help="a column to leave out")
+    add_many("--group", metavar="NAME=A,B", help="inputs taken as one")
+    add_many("--curve", metavar="NAME=PATTERN", help="columns that form one input curve")
+    add_many("--fix", metavar="NAME=VALUE", help="what if an input is fixed")
+    add_many("--sheet", help="of a workbook, or one for each file")
+    add("--above", metavar="V", help="analyse whether the output exceeds V, or a quantile: 95%%")
     add("--below", metavar="V", help="the same, below; with --above, between the two")
     add("--failures", action="store_true", help="analyse whether a run has no output")
-    add(
-        "--fix",
-        action="append",
-        metavar="NAME=VALUE",
-        help="what if an input is fixed; may be repeated",
-    )
     add(
         "--analysis",
         choices=["hsic", "mmd", "shapley"],
@@ -99,7 +88,6 @@ def _parser() -> _Parser:
     add("--drop-failed", action="store_true", help="leave out runs without an output")
     add("--noise", action="store_true", help="MMD: the inputs do not determine the output")
     add("--block-size", type=int, metavar="B", help="HSIC: blocks of B rows, or 0 for all pairs")
-    add("--sheet", **column, help="of a workbook; it may be given once for each file")
     add("--separator", help="',', ';', '|', tab or space (default: found from the file)")
     add("--decimal", help="'.' or ',' (default: found from the file)")
     add("--encoding", help="such as cp1252 (default: found from the file)")

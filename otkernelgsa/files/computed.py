@@ -11,17 +11,20 @@ import numpy as np
 from ..common.arrays import FEW_LEVELS, Array, mid_ranks
 from ..samples.table import Table
 
-_FEWEST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 24, 600, 500
+#: The rows that are examined. A table with more columns than `_MOST_ROWS` is passed over.
+_FEWEST_ROWS, _MOST_ROWS = 24, 600
 #: The share of its variance that predicts a computed column: always, and where several
 #: independent columns do it. Measured inputs can pass the second, as a density does.
 _EXACT, _CLOSE = 0.99, 0.9
-_DEGREE, _TERMS, _PREDICTORS, _PARTNERS = 8, 40, 30, 8
+#: The degree of the polynomial in one column, its most terms and so its most predictors, and the
+#: main predictors that multiply its terms.
+_DEGREE, _TERMS, _PARTNERS = 8, 40, 8
 
 
 def computed_columns(table: Table, outputs_last: bool = True) -> list[int]:
     """Return the columns that a sparse polynomial of the others predicts on rows held out."""
     rows = np.flatnonzero(~table.failed())
-    if len(rows) < _FEWEST_ROWS or not 2 <= table.dimension <= _MOST_COLUMNS:
+    if len(rows) < _FEWEST_ROWS or not 2 <= table.dimension <= _MOST_ROWS:
         return []
     values = table.values[np.random.default_rng(0).permutation(rows)[:_MOST_ROWS]]
     bases = [_basis(column, j in table.levels) for j, column in enumerate(values.T)]
@@ -35,7 +38,7 @@ def computed_columns(table: Table, outputs_last: bool = True) -> list[int]:
         # Among columns that are about as linked, outputs stand on the side of the named one.
         j = suspects.pop(np.flatnonzero(strengths >= 0.8 * strengths.max())[-int(outputs_last)])
         others = sorted((k for k in left if k != j), key=lambda k: -links[j, k])
-        share = _predicted([bases[k] for k in others[:_PREDICTORS]], bases[j])
+        share = _predicted([bases[k] for k in others[:_TERMS]], bases[j])
         if share >= _EXACT or (share >= _CLOSE and links[j, others[0]] < share - 0.05):
             shares[j] = share
             left.remove(j)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import csv
+import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -25,12 +26,11 @@ from .cells import (
     split_line,
     split_rows,
 )
-from .law_cells import decimal_marks, read_cell_number, read_law, truncated
+from .law_cells import build_law, decimal_marks, read_cell_number, read_law, truncated
+from .opening import Lines, placing
 from .stated_law import StatedLaw, joint_law
 
-Lines = list[tuple[int, str]]
-
-_OWN = ("name", "law", "lower", "upper")
+_OWN: tuple[str, ...] = ("name", "law", "lower", "upper")
 #: Stands for a separator between brackets while a line is split. Unicode reserves it.
 _HELD = "\ufdd0"
 
@@ -39,57 +39,48 @@ class Header(NamedTuple):
     line: int
     separator: str
     names: list[str]
+    #: The positions of those of the columns name, law, lower and upper that are there.
+    own: dict[str, int]
 
-    def position(self, column: str) -> int | None:
-        return next((i for i, name in enumerate(self.names) if name.lower() == column), None)
 
-
-class _Row(NamedTuple):
+class Row(NamedTuple):
     line: int
     name: str
     cells: list[str]
 
-
-@contextlib.contextmanager
-def at_row(line: int, name: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"line {line}, for {name!r}, {error}") from None
+    def __str__(self) -> str:
+        return f"line {self.line}, for {self.name!r}"
 
 
 def find_header(lines: Lines) -> Header | None:
     """Return the first line that has the columns name and law, in a comment or not."""
-    for number, line in lines:
-        for separator in SEPARATORS:
-            with contextlib.suppress(csv.Error):
-                cells = split_line(line.lstrip("# "), separator, iter(()))
-                header = Header(number, separator, [clean(cell) for cell in cells])
-                if None not in (header.position("name"), header.position("law")):
-                    return header
+    for (number, line), separator in itertools.product(lines, SEPARATORS):
+        with contextlib.suppress(csv.Error):
+            names = list(map(clean, split_line(line.lstrip("# "), separator, iter(()))))
+            folded = [name.lower() for name in names]
+            own = {column: folded.index(column) for column in _OWN if column in folded}
+            if "name" in own and "law" in own:
+                return Header(number, separator, names, own)
     return None
 
 
 def read_law_table(lines: Lines, header: Header) -> StatedLaw:
-    rows = _rows([line for line in lines if line[0] > header.line], header)
+    rows = _rows(lines[header.line :], header)
     marks = decimal_marks(cell for row in rows for cell in row.cells)
-    marginals = []
-    for row in rows:
-        with at_row(row.line, row.name):
-            marginals.append(_marginal(row, header, marks))
+    marginals = [_marginal(row, header, marks) for row in rows]
     copula = _copula(_correlations(rows, header, marks), rows, marginals)
-    return stated_law([(row.line, row.name) for row in rows], marginals, copula)
+    return stated_law(rows, marginals, copula)
 
 
-def stated_law(rows: list[tuple[int, str]], marginals: list[Any], copula: Any = None) -> StatedLaw:
+def stated_law(rows: list[Row], marginals: list[Any], copula: Any = None) -> StatedLaw:
     lines: dict[str, int] = {}
-    for line, name in rows:
+    for line, name, _ in rows:
         if lines.setdefault(name, line) != line:
             raise ValueError(f"lines {lines[name]} and {line} both name {name!r}: keep one.")
     return StatedLaw(joint_law(list(lines), marginals, copula), lines)
 
 
-def _rows(lines: Lines, header: Header) -> list[_Row]:
+def _rows(lines: Lines, header: Header) -> list[Row]:
     """People leave out the quotes around a law, and the empty cells at the end of a row."""
     separator, width, rows = header.separator, len(header.names), []
     held = (
@@ -107,51 +98,46 @@ def _rows(lines: Lines, header: Header) -> list[_Row]:
                 "column, or quote cells that hold the separator."
             )
         cells += [""] * (width - len(cells))
-        name, law = (cells[header.position(column) or 0] for column in ("name", "law"))
+        name, law = cells[header.own["name"]], cells[header.own["law"]]
         if not (name or law or any(map(is_number, cells))):
             continue  # units
         if not (name and law):
             raise ValueError(f"{where} lacks a name or a law: complete it, or start it with #.")
-        rows.append(_Row(number, name, cells))
+        rows.append(Row(number, name, cells))
     if not rows:
         raise ValueError("there is a header but no law: add a row such as Ks,Normal(30, 7.5).")
     return rows
 
 
-def _number(row: _Row, position: int | None, header: Header, marks: set[str]) -> float:
+def _number(row: Row, position: int | None, header: Header, marks: set[str]) -> float:
     """Return the number in a cell, or NaN for an empty one."""
-    if position is None or row.cells[position] in ("-", "–") or _is_blank(row.cells[position]):
+    if position is None or (cell := row.cells[position]) in ("-", "–"):
         return math.nan
-    if (number := read_cell_number(row.cells[position], marks)) is None:
-        raise ValueError(
-            f"column {header.names[position]!r} holds {excerpt(row.cells[position])}: write a "
-            "number, or nothing."
-        )
+    # An error of a spreadsheet stands for a number that was meant to be there.
+    if is_missing_number(cell) and not cell.lower().startswith(("#", "err")):
+        return math.nan
+    with placing(str(row)):
+        if (number := read_cell_number(cell, marks)) is None:
+            title = header.names[position]
+            raise ValueError(f"column {title!r} holds {excerpt(cell)}: write a number, or nothing.")
     return number
 
 
-def _is_blank(cell: str) -> bool:
-    """Tell whether a cell states nothing.
-
-    An error of a spreadsheet stands for a number that was meant to be there.
-    """
-    return is_missing_number(cell) and not cell.lower().startswith(("#", "err"))
-
-
-def _marginal(row: _Row, header: Header, marks: set[str]) -> Any:
-    text = row.cells[header.position("law") or 0]
-    lower, upper = (_number(row, header.position(end), header, marks) for end in _OWN[2:])
-    if text.lower() == "uniform" and math.isfinite(upper - lower):
-        return read_law(f"Uniform({lower:.17e}; {upper:.17e})", marks)
+def _marginal(row: Row, header: Header, marks: set[str]) -> Any:
+    text = row.cells[header.own["law"]]
+    lower, upper = (_number(row, header.own.get(end), header, marks) for end in ("lower", "upper"))
     bounds = -math.inf if math.isnan(lower) else lower, math.inf if math.isnan(upper) else upper
-    return truncated(read_law(text, marks), *bounds)
+    with placing(str(row)):
+        if text.lower() == "uniform" and math.isfinite(upper - lower):
+            return build_law("Uniform", bounds)
+        return truncated(read_law(text, marks), *bounds)
 
 
-def _correlated_columns(rows: list[_Row], header: Header) -> Iterator[tuple[int, int]]:
+def _correlated_columns(rows: list[Row], header: Header) -> Iterator[tuple[int, int]]:
     """Yield the position of each column that is named after an input, and the row of that input."""
-    names, own = [row.name for row in rows], [header.position(column) for column in _OWN]
+    names = [row.name for row in rows]
     for position, title in enumerate(header.names):
-        if position in own:
+        if position in header.own.values():
             continue
         alike = [i for i, name in enumerate(names) if name.casefold() == title.casefold()]
         if title in names or len(alike) == 1:
@@ -168,39 +154,35 @@ def _correlated_columns(rows: list[_Row], header: Header) -> Iterator[tuple[int,
             )
 
 
-def _correlations(rows: list[_Row], header: Header, marks: set[str]) -> Array:
+def _correlations(rows: list[Row], header: Header, marks: set[str]) -> Array:
     """Either half of the matrix is enough, and empty cells are zeros."""
     matrix = np.where(np.eye(len(rows)), 1.0, np.nan)
     for position, j in _correlated_columns(rows, header):
         for i, row in enumerate(rows):
-            with at_row(row.line, row.name):
-                value = _number(row, position, header, marks)
-                if math.isnan(value) or value == matrix[i, j]:
-                    continue
-                found = f"the rank correlation with {rows[j].name!r} is {value:g}"
-                if not math.isnan(matrix[i, j]):
-                    known = "must be" if i == j else f"line {rows[j].line} gives"
-                    raise ValueError(
-                        f"{found}, but {known} {matrix[i, j]:g}: leave the cell empty."
-                    )
-                if abs(value) >= 1:
-                    raise ValueError(f"{found}: give a number strictly between -1 and 1.")
-                matrix[i, j] = matrix[j, i] = value
+            value = _number(row, position, header, marks)
+            if math.isnan(value) or value == matrix[i, j]:
+                continue
+            found = f"{row}, the rank correlation with {rows[j].name!r} is {value:g}"
+            if not math.isnan(matrix[i, j]):
+                known = "must be" if i == j else f"line {rows[j].line} gives"
+                raise ValueError(f"{found}, but {known} {matrix[i, j]:g}: leave the cell empty.")
+            if abs(value) >= 1:
+                raise ValueError(f"{found}: give a number strictly between -1 and 1.")
+            matrix[i, j] = matrix[j, i] = value
     return np.asarray(np.nan_to_num(matrix))
 
 
-def _copula(ranks: Array, rows: list[_Row], marginals: list[Any]) -> Any:
+def _copula(ranks: Array, rows: list[Row], marginals: list[Any]) -> Any:
     """Return the normal copula of Spearman's correlations ρ, whose own are 2 sin(π ρ / 6)."""
     matrix = np.where(np.eye(len(rows)), 1.0, 2 * np.sin(np.pi * ranks / 6))
     linked = np.flatnonzero(np.count_nonzero(ranks, axis=1) > 1).tolist()
     for i in linked:
-        with at_row(rows[i].line, rows[i].name):
-            if isinstance(marginals[i], ot.Dirac):
-                raise ValueError("a constant has a correlation: remove it, or give a law.")
-            if np.linalg.eigvalsh(matrix[: i + 1, : i + 1])[0] < 1e-10:
-                others = listing(repr(rows[j].name) for j in np.flatnonzero(ranks[i, :i]))
-                raise ValueError(
-                    f"the correlations with {others} are impossible, given those of the rows "
-                    "above: weaken some, or fill in those left empty, which count as 0."
-                )
+        if isinstance(marginals[i], ot.Dirac):
+            raise ValueError(f"{rows[i]}, a constant has a correlation: remove it, or give a law.")
+        if np.linalg.eigvalsh(matrix[: i + 1, : i + 1])[0] < 1e-10:
+            others = listing(repr(rows[j].name) for j in np.flatnonzero(ranks[i, :i]))
+            raise ValueError(
+                f"{rows[i]}, the correlations with {others} are impossible, given those of the "
+                "rows above: weaken some, or fill in those left empty, which count as 0."
+            )
     return ot.NormalCopula(ot.CorrelationMatrix(matrix.tolist())) if linked else None

@@ -10,21 +10,12 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import listing
+from .selection import only_or_named
 from .stated_law import StatedLaw, block_copula, joint_law
 from .study_file import Node, StudyFile, count
 
 #: The analyses whose points are draws of the law of their model.
 _DRAWN = ("ProbabilisticDesignOfExperiment", "MonteCarloAnalysis", "SobolAnalysis")
-_ASK_DESIGN = "with the option design (--design), choose among"
-
-
-class _Design(NamedTuple):
-    """An analysis that holds runs, or a data model."""
-
-    owner: Node
-    inputs: Node
-    outputs: Node
-    model: Node | None
 
 
 class SavedRuns(NamedTuple):
@@ -48,33 +39,23 @@ class PersalysStudy:
         """Tell whether the file is one of Persalys, and no plain ``ot.Study``."""
         return self._file.member(self._root, "physicalModels_") is not None
 
-    def _design(self, name: str | None) -> _Design:
+    def runs(self, name: str | None) -> SavedRuns:
+        """Return the runs of the design of this name, or of the only one."""
         if not self.exists():
             raise ValueError(
                 "the content is a study of OpenTURNS, and not of Persalys: export its runs as CSV."
             )
-        designs = self._designs()
-        if not designs:
+        if not (designs := self._designs()):
             raise ValueError(
                 "the study holds no runs: in Persalys, evaluate a design of experiments or define "
                 "a data model with its outputs, and save the study."
             )
-        if name is None and len(designs) == 1:
-            (name,) = designs
-        if name not in designs:
-            problem = (
-                "there are several designs" if name is None else f"there is no design {name!r}"
-            )
-            raise ValueError(f"{problem}: {_ASK_DESIGN} {listing(map(repr, designs), 250)}.")
-        return designs[str(name)]
-
-    def runs(self, name: str | None) -> SavedRuns:
-        """Return the runs of the design of this name, or of the only one."""
-        file, design = self._file, self._design(name)
-        others = [file.member(design.owner, f"{n}InputSample_") for n in ("failed", "original")]
+        owner, *samples = [*designs.values()][only_or_named("design", name, [*designs])]
+        file, model = self._file, self._file.member(owner, "physicalModel_")
+        others = [file.member(owner, f"{n}InputSample_") for n in ("failed", "original")]
         wanted = [node for node in others if node is not None] if count(others[0]) else []
-        x, y, *more = file.samples([design.inputs, design.outputs, *wanted])
-        names = file.description(design.inputs), file.description(design.outputs)
+        x, y, *more = file.samples(samples + wanted)
+        names = list(map(file.description, samples))
         widths = {len(names[0]), x.shape[1], *(points.shape[1] for points in more[:1])}
         if len(x) != len(y) or len(widths) > 1 or len(names[1]) != y.shape[1]:
             raise ValueError("the samples of the design do not match: evaluate it again.")
@@ -87,9 +68,9 @@ class PersalysStudy:
             inputs=dict(itertools.compress(zip(names[0], x.T), varies)),
             outputs=dict(zip(names[1], y.T)),
             constants=list(itertools.compress(names[0], ~varies)),
-            random_inputs=list(self.random_inputs(design.model)),
-            is_drawn=design.owner.get("class") in _DRAWN,
-            read_law=lambda: self.law(design.model),
+            random_inputs=list(self.random_inputs(model)),
+            is_drawn=owner.get("class") in _DRAWN,
+            read_law=lambda: self.law(model),
         )
 
     def model(self, name: str | None) -> Node:
@@ -98,7 +79,9 @@ class PersalysStudy:
         named = {model.get("name", ""): model for model in models if self.random_inputs(model)}
         if not named:
             raise ValueError("no input of the study has a law: define a probabilistic model.")
-        of_designs = {key: design.model for key, design in self._designs().items()}
+        of_designs = {
+            n: self._file.member(d[0], "physicalModel_") for n, d in self._designs().items()
+        }
         model = {**named, **of_designs}.get(str(name))
         if model is not None and self.random_inputs(model):
             return model
@@ -135,7 +118,8 @@ class PersalysStudy:
         copula = block_copula(laws[len(inputs) :], linked, list(inputs))
         return StatedLaw(joint_law(list(inputs), laws[: len(inputs)], copula))
 
-    def _designs(self) -> dict[str, _Design]:
+    def _designs(self) -> dict[str, tuple[Node, Node, Node]]:
+        """Return each data model or analysis that holds runs, with its inputs and its outputs."""
         file, found = self._file, []
         holders: list[tuple[Node, Any]] = [(n, n) for n in file.items(self._root, "dataModels_")]
         for analysis in file.items(self._root, "analyses_"):
@@ -145,9 +129,8 @@ class PersalysStudy:
         for owner, holder in holders:
             inputs, outputs = (file.member(holder, f"{n}Sample_") for n in ("input", "output"))
             if inputs is not None and outputs is not None and count(inputs) and count(outputs):
-                model = file.member(owner, "physicalModel_")
-                found.append(_Design(owner, inputs, outputs, model))
-        names = [design.owner.get("name", "") for design in found]
+                found.append((owner, inputs, outputs))
+        names = [owner.get("name", "") for owner, _, _ in found]
         # Designs of two models may share a name.
         return {
             name if names.count(name) == 1 else f"{name}[{names[:i].count(name)}]": design

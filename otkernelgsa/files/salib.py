@@ -8,7 +8,8 @@ from typing import Any
 
 from .cells import SEPARATORS, clean, excerpt, is_number, split_rows
 from .law_cells import build_law, decimal_marks, read_cell_number
-from .law_table import Lines, at_row, stated_law
+from .law_table import Row, stated_law
+from .opening import Lines, placing
 from .stated_law import StatedLaw
 
 _CLASSES = {
@@ -22,19 +23,19 @@ _CLASSES = {
 
 def read_salib(lines: Lines) -> StatedLaw:
     rows, marginals = _rows(lines), []
-    marks = decimal_marks(cell for _, cells in rows for cell in cells)
-    for line, cells in rows:
-        with at_row(line, cells[0]):
-            marginals.append(_marginal(cells, marks))
-    return stated_law([(line, cells[0]) for line, cells in rows], marginals)
+    marks = decimal_marks(cell for row in rows for cell in row.cells)
+    for row in rows:
+        with placing(str(row)):
+            marginals.append(_marginal(row.cells, marks))
+    return stated_law(rows, marginals)
 
 
-def _rows(lines: Lines) -> list[tuple[int, list[str]]]:
+def _rows(lines: Lines) -> list[Row]:
     for separator in SEPARATORS:
         with contextlib.suppress(ValueError):
             split = split_rows(iter(lines), separator)
-            rows = [(number, list(map(clean, cells))) for number, _, cells in split if cells]
-            if any(sum(map(is_number, cells[1:3])) == 2 for _, cells in rows):
+            rows = [Row(n, clean(cells[0]), [*map(clean, cells)]) for n, _, cells in split if cells]
+            if any(sum(map(is_number, row.cells[1:3])) == 2 for row in rows):
                 return rows
     raise ValueError(
         "no header with the columns name and law was found, nor the lines of SALib's parameter "

@@ -102,6 +102,21 @@ def _position(key: str | int, names: Sequence[str], headed: bool) -> int:
     return matches[0]
 
 
+def only_or_named(option: str, name: Key | None, names: Sequence[str]) -> int:
+    """Return the position of the sheet or of the design that is named, or of the only one."""
+    if name is None and len(names) == 1:
+        return 0
+    if name not in names:
+        problem = (
+            f"there are several {option}s" if name is None else f"there is no {option} {name!r}"
+        )
+        raise ValueError(
+            f"{problem}: with the option {option} (--{option}), choose among "
+            f"{listing(map(repr, names), 250)}."
+        )
+    return names.index(name)
+
+
 def names_an_identifier(name: str) -> bool:
     return bool(_IDENTIFIER.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)))
 

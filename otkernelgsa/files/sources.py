@@ -202,6 +202,7 @@ def open_source(
         lines = (
             Workbook(content).lines(sheet) if is_workbook else text_lines(content, dialect.encoding)
         )
+        del content  # The lines and then the columns each take as much memory.
         separator = "," if is_workbook else dialect.separator
         elsewhere = {"inputs": "outputs", "outputs": "inputs"}.get(role)
         given = [key for argument, keys in asked.items() if argument != elsewhere for key in keys]

@@ -116,11 +116,12 @@ class StudyFile:
             capture_output=True,
         )
         if done.returncode:
-            error = pathlib.Path(folder, "error.txt")
-            cause = " ".join(error.read_text("utf-8").split())[:200] if error.exists() else ""
+            # The message follows the last name of an exception in the traceback.
+            _, *errors = re.split(r"(?m)^[\w.]+Error: ", done.stderr.decode(errors="replace"))
+            cause = " ".join(errors[-1].split())[:200] if errors else "it crashed"
             files = f"it or {self._arrays!r}" if has_arrays else "it"
             raise ValueError(
-                f"OpenTURNS {ot.__version__} cannot read the study ({cause or 'it crashed'}). If "
+                f"OpenTURNS {ot.__version__} cannot read the study ({cause}). If "
                 f"{files} is cut or damaged, {_SAVE_AGAIN}; if it holds a class or a format that "
                 "is unknown here, use the version of OpenTURNS that saved it."
             )

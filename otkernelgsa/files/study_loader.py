@@ -1,7 +1,7 @@
 """A script that loads ``given.xml`` of the current folder, where a crash harms nobody.
 
 Its arguments are the labels of samples and of laws. It writes each sample as a NumPy file, and the
-laws as ``laws.xml``, in the layout of the OpenTURNS at hand. An error goes to ``error.txt``.
+laws as ``laws.xml``, in the layout of the OpenTURNS at hand.
 """
 
 from __future__ import annotations
@@ -37,8 +37,4 @@ def convert(labels: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    try:
-        convert(sys.argv[1:])
-    except Exception as error:
-        pathlib.Path("error.txt").write_text(str(error), "utf-8", "replace")
-        sys.exit(1)
+    convert(sys.argv[1:])

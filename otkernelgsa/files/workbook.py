@@ -14,6 +14,7 @@ from typing import Any
 
 from ..common.checks import import_extra, listing
 from .opening import Lines, check_size, text_lines
+from .selection import only_or_named
 
 #: The first bytes of a workbook, as of any zip archive.
 ZIP = b"PK\x03\x04"
@@ -40,7 +41,9 @@ class Workbook:
 
     def lines(self, sheet: str | int | None) -> Lines:
         """Return a sheet with commas, all the digits of each number, and a line for each row."""
-        position = self._position(sheet)
+        by_position = {str(position): title for position, title in enumerate(self.titles)}
+        sheet = sheet if sheet in self.titles else by_position.get(str(sheet), sheet)
+        position = only_or_named("sheet", sheet, self.titles)
         rows, blanks, zeros, size = [], set(), set(), 0
         for cells in _rows(self._pages[position]):
             texts = [_text(cell.value) for cell in cells]
@@ -56,19 +59,6 @@ class Workbook:
         check_size(size + width * sum(map(bool, rows)))
         csv.writer(text).writerows(row and row + [""] * (width - len(row)) for row in rows)
         return text_lines(text.getvalue().encode(), "utf-8")
-
-    def _position(self, sheet: str | int | None) -> int:
-        if sheet is None and len(self.titles) == 1:
-            return 0
-        if sheet in self.titles:
-            return self.titles.index(sheet)
-        if str(sheet) in map(str, range(len(self.titles))):
-            return int(str(sheet))
-        problem = "there are several sheets" if sheet is None else f"there is no sheet {sheet!r}"
-        raise ValueError(
-            f"{problem}: with the option sheet (--sheet), choose among "
-            f"{listing(map(repr, self.titles), 250)}."
-        )
 
 
 @contextlib.contextmanager

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import collections
 import dataclasses
 import datetime
 import operator
@@ -95,7 +94,7 @@ class Data:
     def most_frequent_count(self) -> int:
         """Return how many runs have the most frequent value. Objects count as all distinct."""
         if self.kind == LABELS:
-            return max(collections.Counter(self.values.tolist()).values())
+            return int(np.bincount(self.class_codes()).max())
         if self.kind == OBJECTS:
             return 1
         # Equal runs have equal sums, under weights that no two distinct ones are likely to share.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,7 +10,7 @@ import openturns as ot
 
 from ..common.arrays import Array, same_vertices, to_array
 from ..common.checks import brief, listing
-from .curves import Curves, keyed
+from .curves import keyed
 from .data import NUMBERS, OBJECTS, Data, item_array, read_data
 from .table import Table, check_size, column_names, is_pandas, read_table
 
@@ -58,17 +57,17 @@ def export_inputs(table: Table) -> Any:
     """Return inputs in the form in which they were given."""
     if not table.curves:
         return table.export()
-    fields = {
-        c: Data(curves.of(table.values[:, c]), NUMBERS, (), curves.mesh)
-        for c, curves in table.curves.items()
-    }
-    if next(iter(table.curves.values())).component:
-        values = np.concatenate([field.values for field in fields.values()], axis=2)
-        return Data(values, NUMBERS, table.names, fields[0].mesh).export()
-    return {
-        name: fields[c].export() if c in fields else table.select([name]).export()
-        for c, name in enumerate(table.names)
-    }
+    if (first := next(iter(table.curves.values()))).component:
+        values = np.dstack([curves.of(table.values[:, c]) for c, curves in table.curves.items()])
+        return Data(values, NUMBERS, table.names, first.mesh).export()
+    return {name: _export_input(table, c) for c, name in enumerate(table.names)}
+
+
+def _export_input(table: Table, column: int) -> Any:
+    if curves := table.curves.get(column):
+        return Data(curves.of(table.values[:, column]), NUMBERS, (), curves.mesh).export()
+    levels = {0: table.levels[column]} if column in table.levels else {}
+    return Table(table.values[:, [column]], (table.names[column],), levels).export()
 
 
 def _read_input(given: Any, name: str, argument: str) -> Table:
@@ -116,6 +115,5 @@ def _of_curves(values: Array, mesh: ot.Mesh, name: str, *more: Any) -> Table:
 
 def _side_by_side(parts: list[Table], names: tuple[str, ...]) -> Table:
     levels = {column: part.levels[0] for column, part in enumerate(parts) if part.levels}
-    curves: dict[int, Curves] = {c: part.curves[0] for c, part in enumerate(parts) if part.curves}
-    values = np.hstack([part.values for part in parts])
-    return dataclasses.replace(parts[0], values=values, names=names, levels=levels, curves=curves)
+    curves = {c: part.curves[0] for c, part in enumerate(parts) if part.curves}
+    return Table(np.hstack([part.values for part in parts]), names, levels, curves)

@@ -46,7 +46,9 @@ def row_index(sample: Any) -> Any:
 
 
 def frame_columns(sample: Any, argument: str) -> list[FrameColumn] | None:
-    """Return the columns of such an object, or None for any other."""
+    """Return the columns of a `LabeledSample` or of another library's frame, or else None."""
+    if isinstance(sample, LabeledSample):
+        return [FrameColumn(*column) for column in labeled_columns(sample)]
     if type(sample).__name__ == "Categorical":
         return [FrameColumn("", np.asarray(sample, dtype=object), True)]
     if is_pandas(sample):
@@ -62,14 +64,17 @@ def frame_columns(sample: Any, argument: str) -> list[FrameColumn] | None:
     if library(sample) != "xarray":
         return None
     if hasattr(sample, "data_vars"):
-        columns = [FrameColumn(name, array.values) for name, array in _variables(sample, argument)]
-    elif sample.ndim == 2:
-        names = sample[sample.dims[1]].values.tolist()
-        names = names if all(isinstance(name, str) for name in names) else [""] * len(names)
-        columns = list(map(FrameColumn, names, sample.values.T))
-    else:
-        columns = [FrameColumn(sample.name or "", sample.values)]
-    return columns
+        if len(dimensions := {array.dims for array in sample.data_vars.values()}) != 1:
+            raise ValueError(
+                f"The variables of {argument} must have the same dimensions, the runs first, found "
+                f"{sorted(dimensions)}. Select some variables, or transpose them."
+            )
+        return [FrameColumn(name, array.values) for name, array in sample.data_vars.items()]
+    if sample.ndim != 2:
+        return [FrameColumn(sample.name or "", sample.values)]
+    names = sample[sample.dims[1]].values.tolist()
+    names = names if all(isinstance(name, str) for name in names) else [""] * len(names)
+    return list(map(FrameColumn, names, sample.values.T))
 
 
 def _of_pandas(name: Any, series: Any) -> FrameColumn:
@@ -80,25 +85,10 @@ def _of_pandas(name: Any, series: Any) -> FrameColumn:
     return FrameColumn(name, series.to_numpy(), series.dtype.name == "category")
 
 
-def _variables(dataset: Any, argument: str) -> list[tuple[Any, Any]]:
-    variables = list(dataset.data_vars.items())
-    if len(dimensions := {array.dims for _, array in variables}) != 1:
-        raise ValueError(
-            f"The variables of {argument} must have the same dimensions, the runs first, found "
-            f"{sorted(dimensions)}. Select some variables, or transpose them."
-        )
-    return variables
-
-
 def check_size(size: int, subject: str) -> None:
-    if size == 0:
-        raise ValueError(
-            f"{subject} is empty: give at least {MINIMUM_ROWS} rows, and hundreds if you can."
-        )
     if size < MINIMUM_ROWS:
-        raise ValueError(
-            f"{subject} has too few rows: found {size}, needs at least {MINIMUM_ROWS}."
-        )
+        state = f"has too few rows, {size}" if size else "is empty"
+        raise ValueError(f"{subject} {state}: give at least {MINIMUM_ROWS} rows, or hundreds.")
 
 
 def check_memory(runs: int, width: int) -> None:
@@ -149,12 +139,6 @@ class Table:
     def take(self, rows: Any) -> Table:
         return dataclasses.replace(self, values=self.values[rows])
 
-    def select(self, names: Sequence[str]) -> Table:
-        """Return some columns of numbers or labels, by name."""
-        columns = [self.names.index(name) for name in names]
-        levels = {i: self.levels[j] for i, j in enumerate(columns) if j in self.levels}
-        return Table(self.values[:, columns], tuple(names), levels)
-
     def failed(self) -> Array:
         """Flag the rows that hold NaN, infinity or a missing label."""
         return np.asarray(~np.isfinite(self.values).all(axis=1))
@@ -191,34 +175,22 @@ def is_missing(value: Any) -> bool:
 
 def read_table(sample: Any, argument: str, prefix: str = "X") -> Table:
     """Copy any kind of sample. `argument` names it in errors, `prefix` names unnamed columns."""
-    names: Sequence[Any] = ()
     if isinstance(sample, ot.Sample):
         values = to_array(sample)
         return Table(values, column_names(sample.getDescription(), values.shape[1], prefix))
-    if isinstance(sample, LabeledSample):
-        names, columns, marks = zip(*labeled_columns(sample))
-    elif found := frame_columns(sample, argument):
-        names, columns, marks = zip(*found)
-        if columns[0].ndim != 1:
-            raise ValueError(f"{argument} must have one row a run, found {columns[0].ndim} axes.")
-    else:
+    if not (columns := frame_columns(sample, argument)):
         array = _plain_array(sample, argument)
-        if array.dtype.names:
-            names = array.dtype.names
-            columns = tuple(array[name].ravel() for name in names)
-        elif array.dtype.kind in "fiu":
+        if array.dtype.kind in "fiu" or not array.shape[1]:
             return Table(to_array(array), column_names((), array.shape[1], prefix))
-        else:
-            columns = tuple(array.T)
-        marks = (False,) * len(columns)
-    table = Table(
-        np.empty((len(columns[0]) if columns else 0, len(columns))),
-        column_names(names, len(columns), prefix),
-        {},
-    )
-    for index, (column, marked) in enumerate(zip(columns, marks)):
-        where = f"Column {table.names[index]!r} of {argument}"
-        table.values[:, index], levels = _read_column(column, marked, where)
+        columns = [FrameColumn(name, array[name].ravel()) for name in array.dtype.names or ()]
+        columns = columns or [FrameColumn("", values) for values in array.T]
+    if (first := columns[0].values).ndim != 1:
+        raise ValueError(f"{argument} must have one row a run, found {first.ndim} axes.")
+    names = column_names([column.name for column in columns], len(columns), prefix)
+    table = Table(np.empty((len(first), len(columns))), names)
+    for index, (_, cells, marked) in enumerate(columns):
+        where = f"Column {names[index]!r} of {argument}"
+        table.values[:, index], levels = _read_column(cells, marked, where)
         if levels is not None:
             table.levels[index] = levels
     return table

@@ -184,3 +184,11 @@ def test_files_whose_rows_do_not_match_are_refused(write):
     ]:
         with pytest.raises(ValueError, match=words):
             importDesign((x, write(content)), inputs="a")
+
+
+def test_inputs_that_two_files_without_a_key_share_are_checked(write):
+    x = write(INPUTS, "x")
+    _, y = importDesign((x, write("a,y\n0.5001,7\n1.5,8\n2.5,1\n")))
+    assert list(y.getDescription()) == ["y"]
+    with pytest.raises(ValueError, match="line 2, column 'a' differs from run 1"):
+        importDesign((x, write("a,y\n2.5,1\n1.5,8\n0.5,7\n")), "y")

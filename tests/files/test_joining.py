@@ -90,6 +90,11 @@ def test_each_file_may_hold_other_outputs_or_other_classes():
     assert [row[0] for row in np.asarray(y)] == ["crack", "leak", "ok", None, "ok"]
 
 
+def test_a_confirmed_class_is_no_row_of_totals():
+    _, y = read(DESIGN, "run,loss\n1,no\n2,no\n3,part\n4,part\n5,total\n", labels="loss")
+    assert y[4] == ["total"]
+
+
 def test_runs_with_no_result_are_counted_and_failed_ones_stay():
     with pytest.warns(KernelSensitivityWarning, match=r"2 of 5 runs have no result.*\(runs 2, 5\)"):
         x, y = read(DESIGN, "run,y\n4,40.5\n3,\n1,10.5\n")
