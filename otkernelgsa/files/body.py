@@ -26,8 +26,9 @@ def read_body(lines: Lines, layout: Layout) -> tuple[list[list[str]], Array]:
     width, numbers, cells = layout.width, [], list[str]()
     columns: list[list[str]] = [[] for _ in range(width)]
     rows = _rows(lines, layout)
+    # A block stays in the cache, where a string takes the room of eight floats.
     while True:
-        for number, row in itertools.islice(rows, 1 + IN_CACHE // width):
+        for number, row in itertools.islice(rows, max(IN_CACHE // (8 * width), 100)):
             numbers.append(number)
             cells += row
         if not cells:

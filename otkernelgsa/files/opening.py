@@ -78,15 +78,18 @@ def _within_limit(stream: Any) -> bytes:
     return content.getvalue()
 
 
+def _likeliest_encoding(content: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    # A table is no prose: its symbols rule no encoding out, nor may they rank UTF-8 down.
+    if not (matches := from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf)):
+        raise ValueError(f"the content is no text: {_NO_TEXT}.")
+    return max(matches, key=lambda m: m.encoding == "utf_8" and 0 not in content).encoding
+
+
 def text_lines(content: bytes, encoding: str | None = None) -> Lines:
     """Return the lines of a text, in the `encoding` given or else in its likeliest one."""
-    if encoding is None:
-        from charset_normalizer import from_bytes
-
-        # A table is no prose: its symbols rule no encoding out, nor may they rank UTF-8 down.
-        if not (matches := from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf)):
-            raise ValueError(f"the content is no text: {_NO_TEXT}.")
-        encoding = max(matches, key=lambda m: m.encoding == "utf_8" and 0 not in content).encoding
+    encoding = _likeliest_encoding(content) if encoding is None else encoding
     try:
         stream = io.TextIOWrapper(io.BytesIO(content), encoding)
         lines = [(1, stream.readline().lstrip("\ufeff")), *enumerate(stream, 2)]
