@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import io
 import math
 import pathlib
 import re
@@ -51,7 +52,8 @@ def check_flags(flags: argparse.Namespace) -> None:
     if not page.parent.is_dir():
         raise ValueError(f"--html {flags.html}: its folder does not exist.")
     # With the report's name forgotten, the flag takes the first of several files of results.
-    start = page.read_bytes()[:200].lower() if page.is_file() else b""
+    with page.open("rb") if page.is_file() else io.BytesIO() as file:
+        start = file.read(200).lower()
     if start and not re.search(rb"<!doctype html|<html", start):
         raise ValueError(
             f"--html {flags.html} would overwrite a file that is no HTML page: give another name."

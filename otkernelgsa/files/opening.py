@@ -59,6 +59,7 @@ def read_content(path: Any) -> bytes:
     elif file.exists() and not (file.is_file() or file.is_fifo()):
         raise OSError(f"{title_of(path)} is a directory or a device: give the path of a file.")
     else:
+        check_size(os.path.getsize(path), "the content")
         with open(path, "rb") as stream:
             content = _within_limit(stream)
     if not content.startswith(b"\x1f\x8b"):
