@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import openturns as ot
@@ -58,8 +57,8 @@ class _Estimator(HSICGetters):
             # Building the matrices checks the arguments.
             _ = self._analysis.problem
 
-    def _change(self, **changes: Any) -> None:
-        self._analysis, self._permuted = dataclasses.replace(self._analysis, **changes), None
+    def _change(self, **changes: object) -> None:
+        self._analysis, self._permuted = self._analysis.changed(**changes), None
 
     def _set_function(self, function: object) -> None:
         self._change(function=detached(check_function(self._role, function)))

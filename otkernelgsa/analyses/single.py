@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,9 @@ class SingleAnalysis:
     role: str
     block_size: int = 0
     seed: int = 0
+
+    def changed(self, **parts: Any) -> SingleAnalysis:
+        return dataclasses.replace(self, **parts)
 
     @functools.cached_property
     def target(self) -> tuple[Data, Array | None]:

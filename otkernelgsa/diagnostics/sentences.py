@@ -233,9 +233,6 @@ SENTENCES = {
     "{option[distribution]}, or add runs}.",
     "dependent-curve": "A curve depends on another input ({links:links}). It is redrawn given that "
     "input by its first mode alone, so their shares may be off beyond their intervals. Group them.",
-    "filled-failures": "The metamodel fills in the runs that failed: these runs are no plain "
-    "sample, so the results describe not the region where the model works but the whole law, as if "
-    "it worked everywhere.",
     "extreme-outputs": "A few extreme outputs, which the runs tell poorly, make much of the "
     "variance. The deviation, the far quantiles and a probability in that tail may be too low, "
     "beyond their intervals. Add runs there.",
