@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array, by_appearance
-from . import FAMILIES, chaos, tree
+from . import chaos, tree
 from .components import Classes, brier, find_classes
 from .regimes import FEWEST_RUNS, find_regimes
 from .selection import CLOSE, EXACT, Blend, Selection
@@ -30,7 +30,6 @@ _ENOUGH = 0.02
 _MISPLACED = 3.0
 #: Each fold leans by these log-odds: a tenth of a gap, which the jackknife makes gap / √12.
 _LEANING = 0.4
-_QUICK = [family for family in FAMILIES if not family.slow]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -105,31 +104,41 @@ def _features(points: Array, values: Array) -> Array:
 
 def smooth_or_pieces(selection: Selection) -> Sequence[Blend] | Sequence[Pieces]:
     """Return the fits of one score that cross-validation prefers: of all rows, then by fold."""
-    training, smooth = selection.training, selection.best()
-    x, z, predictions = training.x, training.z, training.cross_validated(smooth[1:])
+    training, quick = (
+        selection.training,
+        dataclasses.replace(selection, families=selection.quick).best(),
+    )
+    predictions = training.cross_validated(quick[1:])
     if (loss := selection.loss(predictions)) < CLOSE:
-        return smooth
-    missed, inputs = np.mean((z - predictions) ** 2), smooth[0].members[0][1].form.inputs
+        return quick
+    x, z, inputs = training.x, training.z, quick[0].members[0][1].form.inputs
+    missed = float(np.mean((z - predictions) ** 2))
+    close = missed * CLOSE / loss
     # A copy of a run would predict it in any regime.
     copies = by_appearance(map(bytes, np.c_[x, z]))
     rows = np.unique(copies, return_index=True)[1]
-    enough = missed * max(CLOSE / loss, _ENOUGH)
-    best: Sequence[Blend] | Sequence[Pieces] = smooth
-    for found in find_regimes(inputs(x[rows]), inputs.labels, z[rows, 0], enough):
+    search = inputs(x[rows]), inputs.labels, z[rows, 0], max(close, _ENOUGH * missed)
+    regimes = selection.known.recall(("regimes", inputs, search[-1]), lambda: find_regimes(*search))
+    # Where polynomials fit the regimes closely, the slow families are not worth their time.
+    is_close = any(np.mean(found.residuals**2) < close for found in regimes)
+    smooth, best = quick if is_close else selection.best(), None
+    missed = float(np.mean((z - training.cross_validated(smooth[1:])) ** 2))
+    for found in regimes:
         odd = np.bincount(found.codes) < FEWEST_RUNS
         if not odd[0] and _PROMISING * np.mean(found.residuals**2) < missed:
-            fits, within = _fitted(selection, found.codes[copies], odd)
-            best = fits if _are_better(selection, fits, smooth) else best
-            # A regression may follow a piece that a polynomial needed two regimes for.
-            if best is fits and within < enough:
-                break
-    return best
+            fits, values, within = _fitted(selection, found.codes[copies], odd)
+            if _are_better(selection, fits, values, smooth):
+                # A regression may follow a piece that a polynomial needed two regimes for. More
+                # regimes must then do better than that regression.
+                best, missed = fits, min(missed, _PROMISING * within)
+    return best or selection.best()
 
 
-def _fitted(whole: Selection, codes: Array, odd: Array) -> tuple[list[Pieces], float]:
+def _fitted(whole: Selection, codes: Array, odd: Array) -> tuple[list[Pieces], Array, float]:
     """Fit the pieces, once more if they show that a run was in the wrong one, then the border.
 
-    Also return the mean square by which the runs are missed in their own piece.
+    Also return what each piece predicts of each run without its fold, and the mean square by which
+    the runs are missed in their own piece.
     """
     training, x = whole.training, whole.training.x
     for turn in range(2):
@@ -151,10 +160,12 @@ def _fitted(whole: Selection, codes: Array, odd: Array) -> tuple[list[Pieces], f
     leanings = np.exp(_LEANING * np.pad(signs[1:], ((1, 0), (1, 0))))
     sides = (dataclasses.replace(classes, odds=classes.odds * each) for each in leanings)
     fits = [Pieces(*each, x, codes, odd[codes]) for each in zip(pieces, borders, sides)]
-    return fits, float(np.mean(own**2))
+    return fits, values, float(np.mean(own**2))
 
 
-def _are_better(whole: Selection, fits: list[Pieces], smooth: Sequence[Blend]) -> bool:
+def _are_better(
+    whole: Selection, fits: list[Pieces], values: Array, smooth: Sequence[Blend]
+) -> bool:
     """Tell whether pieces predict the runs better than a smooth fit.
 
     Where the side of a point is in doubt, a smooth fit hedges, which halves its squared error and
@@ -166,11 +177,8 @@ def _are_better(whole: Selection, fits: list[Pieces], smooth: Sequence[Blend]) -
     sides = training.cross_validated([fit.sides for fit in fits[1:]])[:, 0]
     sides = np.where(odd | np.isin(sides, codes[odd]), codes, sides)
     guessed = 1.0 - np.sum((np.bincount(codes[~odd]) / np.sum(~odd)) ** 2)
-    values = training.cross_validated([functools.partial(_values, f.pieces) for f in fits[1:]])
-    parted, plain = (
-        np.take_along_axis(values, sides[:, None], 1),
-        training.cross_validated(smooth[1:]),
-    )
+    parted = np.take_along_axis(values, sides[:, None], 1)
+    plain = training.cross_validated(smooth[1:])
     parted[odd], plain[odd] = training.z[odd], smooth[0](training.x)[odd]
     return np.mean(sides != codes) <= guessed / 2 and whole.loss(parted) < 2 * whole.loss(plain)
 
@@ -197,7 +205,7 @@ def _piece(whole: Selection, rows: Array, first: Array | None) -> list[Piece]:
             found = missed(np.array(fits)[1 + own.folds.own, None])
         elif least > EXACT**2 and own.folds.kept.sum(axis=1).min() > 2:
             few = len(np.unique(own.x, axis=0)) < FEWEST_RUNS
-            families = [chaos.FAMILY] if few else _QUICK
+            families = [chaos.FAMILY] if few else whole.quick
             fits = Selection(own, whole.options, missed, own.part_of(whole.known), families).best()
             found = missed(own.cross_validated(fits[1:]))
         else:
@@ -233,7 +241,7 @@ def _borders(whole: Selection, values: Array, codes: Array) -> tuple[list[Blend]
         # A piece that is constant, or a constant offset, gives a feature that only rounding moves.
         read[count:] = np.ptp(features[:, count:], axis=0) > 1e-9 * np.abs(values).max()
         options = list(dict.fromkeys(option.on(read) for option in options))
-        blends = selection(options, families=_QUICK).best()
+        blends = selection(options, families=whole.quick).best()
     return blends, classes.keeping_all(blends[0](features), codes[:, None])
 
 

@@ -121,6 +121,10 @@ class Selection:
     known: Memory
     families: Sequence[Family]
 
+    @property
+    def quick(self) -> list[Family]:
+        return [family for family in self.families if not family.slow]
+
     def best(self) -> list[Blend]:
         """Return the blend fitted to all the rows, then those fitted without each fold."""
         sketches: list[Validated] = []
