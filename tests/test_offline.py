@@ -178,7 +178,6 @@ def test_the_campaign_of_the_manual(run):
         (LAWS + "c,Normal(0, 1)\n", "", "line 5, 'c' matches no column.*'a', 'L', 'b'"),
         (LAWS.replace("b,Normal(0, 1)\n", ""), "", "'b' has no law.*--ignore"),
         (LAWS.replace("L,5", "L,6"), "", "line 3, 'L' is the constant 6"),
-        (LAWS, "--above 5% --below 2", "takes values"),
         (LAWS, "--propose 0", "--propose must be at least 1"),
         (LAWS, "--propose 5 --analysis hsic", "metamodel"),
         (LAWS, "--propose 5 --html report.html", "no analysis"),

@@ -34,8 +34,8 @@ from ..results.page import notebook_table
 from ..results.record import caption
 from ..results.result import KernelSensitivityResult
 from ..results.tables import text_table
+from ..runs.events import read_event
 from ..runs.source import read_source
-from ..runs.target import read_event
 from ..samples.data import Data
 from ..samples.inputs import export_inputs
 from ..samples.labeled import LabeledSample
@@ -141,6 +141,8 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
     def getMarginal(self: _Self, j: Output) -> _Self:
         """Return the same analysis, on the same runs, of some components of the output.
 
+        Where the target is made of limits, the event is that of the limits on those components.
+
         Parameters
         ----------
         j : int, str or sequence of them
@@ -152,11 +154,7 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
             An algorithm of the same class, which makes no run again.
         """
         campaign, marginal = self._plan.campaign, copy.copy(self)
-        try:
-            positions = read_outputs(j, campaign.output_names(), campaign.output_dimension(0))
-        except ValueError as error:
-            remedy = " An event has one: take getMarginal(j) first, and then call its setTarget."
-            raise ValueError(f"{error}{remedy * self._plan.is_event}") from None
+        positions = read_outputs(j, campaign.output_names(), campaign.marginal_outputs().dimension)
         marginal._use(self._plan.marginal(tuple(positions) if positions[1:] else positions[0]))
         return marginal
 

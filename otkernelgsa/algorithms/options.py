@@ -138,7 +138,7 @@ class SharedOptions(Named):
             The target as it was given, or None.
         """
         target = self._plan.options.target
-        return None if target is None else target.text or detached(target.function)
+        return None if target is None else detached(target.given)
 
     def setTarget(self, target: ot.Domain | ot.Function | str | None) -> None:
         """Analyse an event, or a filter of the output, in place of the output.
@@ -146,8 +146,9 @@ class SharedOptions(Named):
         Parameters
         ----------
         target : ot.Domain, ot.Function, str or None
-            A domain or the words ``">1100"``, ``"<5%"`` or ``"failed"`` give an event, and a
-            function a filter. None analyses the output itself.
+            A domain gives an event, and so do words such as ``">1100"``, ``"<5%"``,
+            ``"stress > 480 or sag > 46"`` or ``"failed"``. A function gives a filter. None
+            analyses the output itself.
         """
         new, parts = self._plan.options.read(target=target)["target"], self._plan.untargeted_parts
         placed = new and dataclasses.replace(new, depth=len(parts))

@@ -7,6 +7,7 @@ from typing import cast
 
 import openturns as ot
 
+from ..analyses import growth
 from ..analyses.mmd import MMDAnalysis
 from ..analyses.path import analyse, named_method, own_metamodel, through_metamodel
 from ..analyses.what_if import answer_what_if
@@ -149,6 +150,43 @@ class MMDAlgorithm(SensitivityAlgorithm):
                 f"{len(self._plan.names)} inputs, in their order."
             )
         return through_metamodel(self._plan).proposals(size, waiting).export()
+
+    def runUntilProbability(self, relativeHalfWidth: float, maximumRuns: int) -> None:
+        """Choose runs until the tails are probed and the probability of the event is known.
+
+        The runs are made now, in small batches, or in batches of one for each worker of the
+        executor. The method becomes the metamodel.
+
+        Parameters
+        ----------
+        relativeHalfWidth : float
+            Half the width that the interval may have, as a share of the probability, such as 0.1.
+        maximumRuns : int
+            :meth:`getRunsNumber` never passes it. A warning tells if it ended the study.
+        """
+        growth.model_runs(self._plan, "runUntilProbability")
+        relative = check_between("relativeHalfWidth", relativeHalfWidth)
+        budget = check_integer("maximumRuns", maximumRuns, 1)
+        self._plan.require_event("runUntilProbability")
+        self._use(growth.for_chosen_runs(self._plan))
+        growth.grow_until_probability(self._plan, relative, budget, self._level, self._use)
+
+    def getDesignPoints(self) -> ot.Sample | LabeledSample:
+        """Return the likeliest failing point of each mode that holds 1% of the probability or more.
+
+        They are found in a metamodel of the runs, whatever the method. As in FORM, a point is
+        likelier the nearer it lies to the medians, in normal scores. Where the event is likelier
+        than not, these are the likeliest points outside it.
+
+        Returns
+        -------
+        ot.Sample or LabeledSample
+            One row for each mode, in the units of the inputs, the likeliest mode first.
+        """
+        self._needs_mmd("getDesignPoints")
+        self._plan.require_event("getDesignPoints")
+        self._plan.refuse_curves("getDesignPoints", "Read the indices of the event")
+        return through_metamodel(self._plan).modes()[1].export()
 
     def computeWhatIf(self, changes: Mapping[int | str, object]) -> WhatIfResult:
         """Return the law of the output if some inputs were fixed, or had other marginals.

@@ -19,6 +19,8 @@ from ..kernels.default import is_constant
 from ..runs.source import ModelRuns
 from ..samples.table import MINIMUM_ROWS
 from ..studies.plan import Plan
+from ..surrogate.events import OutOfReach
+from ..surrogate.probes import are_probed
 from .choice import planned
 from .path import analyse, run, through_metamodel
 
@@ -27,7 +29,8 @@ from .path import analyse, run, through_metamodel
 #: the runs wasted on one that is wide by luck.
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 2.0
 #: A batch of chosen runs has so many at least, this part of those before, and one for each worker.
-_BATCH, _BATCHES = 20, 10
+#: Where each batch may be the last, it is smaller.
+_BATCH, _BATCHES, _SMALL_BATCH = 20, 10, 8
 
 
 def model_runs(plan: Plan, method: str = "") -> ModelRuns:
@@ -69,7 +72,7 @@ def add_chosen_runs(plan: Plan, size: int, adopt: Callable[[Plan], None]) -> Non
         run(plan)
 
 
-def _with_batch(plan: Plan, largest: int) -> Plan:
+def _with_batch(plan: Plan, largest: int, least: int = _BATCH, probing: bool = False) -> Plan:
     """Return the plan with one more batch, up to the size `largest`: the checkpoint's, if any."""
     source = model_runs(plan)
     run(plan)
@@ -77,8 +80,9 @@ def _with_batch(plan: Plan, largest: int) -> Plan:
         return plan.variant(source.grown(min(source.size + source.spare, largest)))
     points = source.runner.saved_choice(source.size, plan.options.checkpoint)
     if points is None:
-        count = max(_BATCH, source.size // _BATCHES, plan.options.workers.count())
-        points = through_metamodel(plan).proposals(min(count, largest - source.size)).values
+        count = max(least, source.size // _BATCHES, plan.options.workers.count())
+        count = min(count, largest - source.size)
+        points = through_metamodel(plan).proposals(count, probing=probing).values
     return plan.variant(source.with_chosen(points, largest))
 
 
@@ -92,11 +96,7 @@ def grow_until(
 ) -> None:
     """Grow the design until no half-width passes `target`, within `budget` model runs."""
     source, needed = model_runs(plan), runs_number(plan)
-    if needed > budget:
-        raise ValueError(
-            f"maximumRuns is {budget}, but the design already takes {needed} runs. It counts "
-            "all model runs, those made so far included: raise it, or start smaller."
-        )
+    _check_budget(plan, budget)
     if not adaptive:
         source.sampler.check_extendable()
     largest = budget * source.size // needed
@@ -130,6 +130,51 @@ def grow_until(
         runs, code = runs_number(plan), "slow-integrals" if least <= target else "budget"
         figures = {"width": width, "target": target, "needed": runs * (width / target) ** 2}
         plan.log.add([diagnostic(code, budget=budget, runs=runs, **figures)])
+
+
+def grow_until_probability(
+    plan: Plan, relative: float, budget: int, level: float, adopt: Callable[[Plan], None]
+) -> None:
+    """Choose runs until the tails are probed, and the probability has a `relative` half-width.
+
+    An interval may be narrow by luck, so the last batch must also have moved it by less than that.
+    """
+    _check_budget(plan, budget)
+    before = math.nan
+    with plan.campaign.reserved():
+        run(plan)
+        while True:
+            with plan.log.held_back():
+                value, width, probed = _probability_so_far(plan, level)
+                is_narrow = width <= relative
+                is_known = is_narrow and probed and abs(value - before) <= relative * value
+                if is_known or plan.source.size >= budget:
+                    break
+                before, plan = value, _with_batch(plan, budget, _SMALL_BATCH, probing=is_narrow)
+            adopt(plan)
+    plan.log.show()
+    if not is_known:
+        shown = width if relative < width < math.inf else 0.0
+        plan.log.add([diagnostic("probability-budget", budget=budget, width=shown)])
+
+
+def _probability_so_far(plan: Plan, level: float) -> tuple[float, float, bool]:
+    """Return the probability, its relative half-width, and whether the tails are probed."""
+    analysis = through_metamodel(plan)
+    try:
+        value, low, high = analysis.probability(level)
+    except OutOfReach:
+        return 0.0, math.inf, False
+    width = (high - low) / 2 / value if value else math.inf
+    return value, width, are_probed(analysis.integration()[0])
+
+
+def _check_budget(plan: Plan, budget: int) -> None:
+    if (needed := runs_number(plan)) > budget:
+        raise ValueError(
+            f"maximumRuns is {budget}, but the design already takes {needed} runs. It counts "
+            "all model runs, those made so far included: raise it, or start smaller."
+        )
 
 
 def _half_widths(plan: Plan, level: float) -> tuple[float, float]:

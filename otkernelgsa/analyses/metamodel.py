@@ -24,6 +24,7 @@ from ..studies.plan import Plan, remembered
 from ..surrogate.errors import Shortfall
 from ..surrogate.events import EventQuadrature
 from ..surrogate.indices import PilotEstimator, QuickEstimator, SurrogateEstimator
+from ..surrogate.modes import Mode, find_modes
 from ..surrogate.probability import event_probability
 from ..surrogate.proposals import propose
 from ..surrogate.quadrature import FEW_RUNS, Quadrature
@@ -102,8 +103,15 @@ class MetamodelAnalysis(MMDAnalysis):
     def probability(self, level: float) -> Probability:
         return event_probability(*self.integration(), level)
 
-    def proposals(self, size: int, waiting: Table | None = None) -> Table:
-        return propose(self.surrogate, size, waiting)
+    @remembered
+    def modes(self) -> tuple[list[Mode], Table]:
+        """Return the modes of the event, and their likeliest points as a table."""
+        modes, inputs = find_modes(self.integration()[0]), self.surrogate.inputs
+        points = np.reshape([mode.point for mode in modes], (-1, inputs.dimension))
+        return modes, Table(points, self.plan.names, inputs.levels)
+
+    def proposals(self, size: int, waiting: Table | None = None, probing: bool = False) -> Table:
+        return propose(self.surrogate, size, waiting, probing)
 
     def varies(self) -> bool:
         return True

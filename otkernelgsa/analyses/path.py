@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -42,23 +44,23 @@ def analyse(plan: Plan, keys: Sequence[str] = ()) -> Analysis:
 @prepared
 def run(plan: Plan) -> Study:
     """Run the model, having refused at once what would be refused after the last run."""
-    method, target = planned(plan).method, plan.options.target
+    method, target = planned(plan).method, plan.campaign.target
     if plan.model_runs:
         rehearse_kernel(plan)
         method.check_ahead(plan)
         method.check_work(plan, plan.campaign.no_outputs())
     study = Study(plan, method.run(plan))
-    if target is None or target.level is None:
+    if not (target and target.waiting):
         return study
-    # The threshold is a quantile. That of the runs is in place, and a metamodel may know better.
+    # A threshold is a quantile. That of the runs is in place, and a metamodel may know better.
     size = len(study.runs.raw)
-    beyond = size * min(target.level, 1.0 - target.level) < 1
+    levels = [limit.level or 0.0 for limit in target.waiting]
+    beyond = [level for level in levels if size * min(level, 1.0 - level) < 1]
     if (beyond or not study.is_sample) and method is MetamodelAnalysis and plan.law is not None:
-        plain = fit(_metamodel_plan(study, target=None, outputKernel=None))
-        plan.campaign.target = target.at(far_quantile(plain, target.level))
+        plan.campaign.target = target.at(functools.partial(far_quantile, fit_surrogate(study)))
         return Study(plan, method.run(plan))
-    if beyond:
-        report("extreme-threshold", size=size, level=target.text[1:])
+    for level in beyond:
+        report("extreme-threshold", size=size, level=f"{100 * level:.10g}%")
     return study
 
 
@@ -72,11 +74,7 @@ def probability(plan: Plan, level: float) -> Probability:
 
     Runs that are all alike have a probability, though they have no analysis.
     """
-    if not plan.is_event:
-        raise ValueError(
-            'A probability needs an event: give a target, such as ">1100", "failed" or an '
-            "ot.Domain."
-        )
+    plan.require_event("A probability")
     study = run(plan)
     if is_constant(study.runs.raw) and study.is_sample:
         return share_of_runs(study.runs.outputs.values, study.structure, level)
@@ -108,14 +106,13 @@ def through_metamodel(plan: Plan) -> MetamodelAnalysis:
     own = planned(plan).method is MetamodelAnalysis and analyse(plan)
     if isinstance(own, MetamodelAnalysis):
         return own
-    return own_metamodel(_metamodel_plan(run(plan), target=plan.campaign.target), "")
-
-
-def _metamodel_plan(study: Study, **options: Any) -> Plan:
-    plan, runs = study.plan, study.runs
-    options.update(criterion="MMD", method="metamodel", formula="refined")
-    if len(runs.inputs) > runs.size:
-        # The blocks of a paired design become one table.
-        table = GivenRuns(runs.inputs, runs.given)
-        return plan.variant(table, (), distribution=plan.law, checkpoint=None, **options)
-    return plan.variant(parts=plan.parts if options["target"] else plan.untargeted_parts, **options)
+    runs = run(plan).runs
+    options: dict[str, Any] = {"criterion": "MMD", "method": "metamodel", "formula": "refined"}
+    target = plan.campaign.target
+    if len(runs.inputs) == runs.size:
+        return own_metamodel(plan.variant(target=target, **options), "")
+    # The blocks of a paired design become one table.
+    table, parts = GivenRuns(runs.inputs, runs.given), plan.parts[len(plan.untargeted_parts) :]
+    options.update(distribution=plan.law, checkpoint=None)
+    target = target and dataclasses.replace(target, depth=0)
+    return own_metamodel(plan.variant(table, parts, target=target, **options), "")

@@ -144,7 +144,7 @@ class WhatIf:
                 new = changed_probability(
                     quadrature, changed, largest_share(gaps), level, self._effort
                 )
-            event = target.describe(study.runs.raw.names or ("Y",)), old, new
+            event = target.describe(study.runs.raw), old, new
         return Contrast(
             words,
             f"metamodel, predictivity {analysis.settings()['Predictivity']}, n = {analysis.size}",

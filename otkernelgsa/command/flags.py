@@ -71,7 +71,7 @@ def _check_proposal(flags: argparse.Namespace) -> None:
         raise ValueError(
             "--propose prints CSV and no analysis: leave --html, --fix and --format out."
         )
-    of_tables = ("input", "ignore", "output", "above", "below", "failures", "key")
+    of_tables = ("input", "ignore", "output", "above", "below", "event", "failures", "key")
     if not flags.files and (given := [name for name in of_tables if getattr(flags, name)]):
         raise ValueError(f"--{given[0]} needs a FILE of runs: leave it out of a first design.")
 
@@ -136,43 +136,34 @@ def read_kernel(flags: argparse.Namespace, outputs: Columns) -> Any:
         raise ValueError("--kernel and --scale are for outputs of numbers, but these are classes.")
     if flags.scale is None:
         return otk.LinearKernel() if flags.kernel == "linear" else None
-    if flags.kernel == "linear" or flags.failures or (flags.above, flags.below) != (None, None):
-        raise ValueError(
-            "--scale does not go with --kernel linear, --above, --below or --failures."
-        )
+    if flags.kernel == "linear" or read_event(flags, outputs) is not None:
+        raise ValueError("--scale does not go with --kernel linear, nor with an event.")
     if not 0 < flags.scale < math.inf:
         raise ValueError(f"--scale must be a finite number above 0, found {flags.scale}.")
     return ot.SquaredExponential([flags.scale] * len(outputs))
 
 
-def read_event(flags: argparse.Namespace, outputs: Columns, has_law: bool) -> Any:
-    """Return the target: failures, or the outputs strictly between the thresholds, or else None.
-
-    Under a stated law the runs may be no sample of it, so the algorithm finds a quantile itself.
-    """
+def read_event(flags: argparse.Namespace, outputs: Columns) -> str | None:
+    """Return the target in words: limits, failures, or outputs strictly between two thresholds."""
     ends = {sign: text for sign, text in zip("><", (flags.above, flags.below)) if text is not None}
+    if bool(ends) + flags.failures + (flags.event is not None) > 1:
+        raise ValueError(
+            "--event, --failures and --above or --below each state the event: give one."
+        )
     if not ends:
-        return "failed" if flags.failures else None
-    if flags.failures:
-        raise ValueError("--failures does not go with --above or --below.")
+        return "failed" if flags.failures else flags.event
     values, *others = outputs.values()
     if others or values.dtype == object:
         raise ValueError(
             f"--above and --below need one output of numbers, found {', '.join(outputs)}: choose "
-            "it with --output."
+            "it with --output, or give limits by name with --event."
         )
     values = values[np.isfinite(values)]
     low = -math.inf if flags.above is None else _threshold("--above", flags.above, values)
     high = math.inf if flags.below is None else _threshold("--below", flags.below, values)
     if low >= high:
         raise ValueError(f"No output is --above {low:g} and --below {high:g}: swap them.")
-    if not (has_law and any("%" in text for text in ends.values())):
-        # An interval holds its ends.
-        inner = [math.nextafter(low, math.inf)], [math.nextafter(high, -math.inf)]
-        return ot.Interval(*inner, [">" in ends], ["<" in ends])
-    if len(ends) > 1:
-        raise ValueError("Under a stated law, --above with --below takes values: give no quantile.")
-    return "".join(ends.popitem())
+    return " and ".join(map("".join, ends.items()))
 
 
 def _number(text: str) -> float | None:

@@ -150,7 +150,7 @@ def _algorithm(flags: argparse.Namespace, inputs: Columns, outputs: Columns, law
         "distribution": law,
         "groups": read_groups(flags.group, inputs, "--group") or None,
         "outputKernel": read_kernel(flags, outputs),
-        "target": read_event(flags, outputs, law is not None),
+        "target": read_event(flags, outputs),
     }
     analysis = flags.analysis
     if flags.by_default and flags.block_size is None and law is not None:

@@ -6,7 +6,7 @@ import argparse
 import functools
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import otkernelgsa as otk
 
@@ -21,6 +21,7 @@ SPELLINGS = {
     "noise": "--noise",
     "drop": "--drop-failed",
     "failures": "--failures",
+    "target": "--event",
     "block-size": "--block-size",
     "blocks": "pass --block-size b",
     "statistic": "From Python, use estimatorType",
@@ -39,6 +40,15 @@ class _Parser(argparse.ArgumentParser):
         raise ValueError(f"{message}. See otkernelgsa --help.")
 
 
+class _Once(argparse.Action):
+    """Stores the value of a flag, and refuses a second one, which would pass over the first."""
+
+    def __call__(self, parser: Any, flags: Any, value: Any, flag: str | None = None) -> None:
+        if flag and getattr(flags, self.dest) not in (self.default, value):
+            parser.error(f"{flag} is given twice: keep one")
+        setattr(flags, self.dest, value)
+
+
 def _parser() -> _Parser:
     parser = _Parser(
         prog="otkernelgsa",
@@ -47,6 +57,7 @@ def _parser() -> _Parser:
         "from 0. For Sobol' indices, give --analysis mmd --kernel linear.",
         allow_abbrev=False,
     )
+    parser.register("action", None, _Once)
     add = parser.add_argument
     repeated = parser.add_argument_group("options that may be repeated")
     add_many = functools.partial(repeated.add_argument, action="append", metavar="NAME")
@@ -71,6 +82,7 @@ def _parser() -> _Parser:
     add_many("--sheet", help="of a workbook, or one for each file")
     add("--above", metavar="V", help="analyse whether the output exceeds V, or a quantile: 95%%")
     add("--below", metavar="V", help="the same, below; with --above, between the two")
+    add("--event", metavar="TEXT", help="limits on outputs, as in 'stress > 480 or sag > 46'")
     add("--failures", action="store_true", help="analyse whether a run has no output")
     add(
         "--analysis",

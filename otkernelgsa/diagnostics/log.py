@@ -32,6 +32,7 @@ _KEYWORDS = {
     "noise": "noise=True",
     "drop": 'failedRuns="drop"',
     "failures": 'target="failed"',
+    "target": "target",
     "block-size": "blockSize",
     "blocks": "call setBlockSize(b)",
     "statistic": "Use estimatorType",

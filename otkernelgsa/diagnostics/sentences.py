@@ -84,8 +84,8 @@ SENTENCES = {
     "their {blocks} blocks}: {rows:rows}{error}. {causes:if Failures depend on {causes:list}: "
     "{option[failures]} analyses them. So the|If failures depend on the inputs, the} indices "
     "{paired:if are biased, since this design compares runs in pairs: they hold neither for the "
-    "whole law nor for the runs that succeed. For those, use {option[metamodel]} or "
-    '"nearest-neighbors" on a plain sample|describe only the region where the model works}.',
+    "whole law nor for the runs that succeed. Use {option[metamodel]}|describe only the region "
+    "where the model works, unless a metamodel fills in the rest of a stated law}.",
     "unfinished-design": "The design did not run to its end: these are its {count} finished runs.",
     "fill-values": "The output holds {values:numbers} in {rows:rows}, far from all its other "
     "values. If this is a fill value that marks a failed run, replace it by NaN and use "
@@ -108,6 +108,9 @@ SENTENCES = {
     "inputs. Give more runs.",
     "budget": "The budget of {budget} runs ended runUntil: with {runs} runs the widest interval "
     "has the half-width {width:.3g}, not {target:g}. Raise maximumRuns to about {needed:.2g}.",
+    "probability-budget": "The budget of {budget} runs ended runUntilProbability {width:if with a "
+    "half-width of {width:.0%} of the probability|before the tails were probed and the probability "
+    "had settled}. Raise maximumRuns.",
     "slow-integrals": "runUntil made no further run: the widest interval has the half-width "
     "{width:.3g}, not {target:g}, only for the error of the metamodel's integrals, which would "
     "take too long. Ask for a wider one.",

@@ -29,6 +29,7 @@ from ..samples.data import NUMBERS
 from ..studies.plan import Plan, remembered
 from .decisions import with_decisions
 from .effects import with_effects
+from .events import with_modes
 from .summary import Request, settings, summary
 
 DETAILS = ("indices", "quick", "full")
@@ -45,7 +46,8 @@ def detailed(plan: Plan, request: Request, detail: str, earlier: list[str]) -> R
         if plan.title == "HSIC indices" and setting("HSICSensitivityAlgorithm-ReportMetamodel"):
             record = _with_mmd(record, analysis)
         modelled = through_metamodel(plan) if record.mmd else analysis
-        record = with_effects(_with_variances(record, modelled), modelled, most=6)
+        record = _with_variances(with_modes(record, modelled), modelled)
+        record = with_effects(record, modelled, most=6)
         if (fit := good_fit(modelled)) is not None:
             record = with_decisions(record, fit)
         record = _with_scales(record, analysis, detail == "full")
@@ -151,11 +153,12 @@ def _why_no_mmd(analysis: Analysis) -> str:
 
 
 def _with_marginals(record: Record, analysis: Analysis, request: Request, detail: str) -> Record:
-    """Add the analysis of each output alone, if there are two to ten."""
-    plan, count = analysis.plan, len(record.outputs)
-    if not (2 <= count <= MOST_OUTPUTS and _has_components(analysis)):
+    """Add the analysis of each output alone, or of its own limit, if there are two to ten."""
+    plan = analysis.plan
+    parts = plan.campaign.limited() or range(len(record.outputs))
+    if not (2 <= (count := len(parts)) <= MOST_OUTPUTS and _has_components(analysis)):
         return record
-    asked = all(plan.marginal(j).log.shown for j in range(count))
+    asked = all(plan.marginal(j).log.shown for j in parts)
     if detail == "quick" and not asked and count * analysis.work() > PATIENT_WORK:
         reason = (
             "Each output alone was left out, as it would have been slow. To have it here, call an "
@@ -163,13 +166,13 @@ def _with_marginals(record: Record, analysis: Analysis, request: Request, detail
         )
         return record.omitting("marginals", reason)
     marginals, failures = [], []
-    for j, name in enumerate(record.outputs):
+    for j in parts:
         try:
             own = summary(plan.marginal(j), request)
             drawn = detail != "indices"
             marginals.append(with_effects(own, analyse(plan.marginal(j)), most=3) if drawn else own)
         except ValueError as error:
-            failures.append(f"{name} alone has no indices. {error}")
+            failures.append(f"{record.outputs[j]} alone has no indices. {error}")
     record = dataclasses.replace(record, marginals=marginals)
     return record.omitting("marginals", " ".join(failures)) if failures else record
 

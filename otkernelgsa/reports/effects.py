@@ -63,7 +63,7 @@ def _modelled(analysis: Analysis, column: int) -> Effect | None:
     """Return the effect of an input under the law, if a metamodel gives it."""
     plan, runs = analysis.plan, analysis.study.runs
     if (quadrature := _inside_event(analysis)) is not None:
-        return _chances(quadrature, column, plan.campaign.output_names()[0])
+        return _chances(quadrature, column, "Chance of the event")
     if (fit := good_fit(analysis)) is None:
         return None
     points, values = _simulated(fit.surrogate, column)

@@ -13,12 +13,13 @@ import openturns as ot
 from ..analyses.base import Analysis
 from ..analyses.hsic_anova import HSICAnova
 from ..analyses.mmd import MMDAnalysis
-from ..analyses.path import analyse
+from ..analyses.path import analyse, probability
 from ..common.version import __version__
 from ..laws.law import Law
 from ..results.quantities import SHARES, TITLES, one_line
 from ..results.record import Record
 from ..studies.plan import Plan
+from .events import event_settings
 
 _LISTED_PAIRS = 100
 _SHOWN_TESTS = ["R2HSIC", "pValuesGamma"]
@@ -96,7 +97,7 @@ def summary(plan: Plan, request: Request, whole: bool = False) -> Record:
         method=settings(analysis, request),
         versions={**versions, "python": platform.python_version()},
         predictivity=analysis.predictivity(),
-        probability=list(analysis.probability(level)) if plan.is_event else None,
+        probability=list(probability(plan, level)) if plan.is_event else None,
         secondOrder=analysis.second_order().tolist() if pairs else None,
         laws=_law_table(plan.law, plan.names, plan.curves) if whole else [],
         fixable=fixable,
@@ -118,12 +119,10 @@ def settings(analysis: Analysis, request: Request) -> dict[str, str]:
     if plan.law is not None:
         stated = (plan.options.distribution or plan.law).distribution
         words["Distribution"] = one_line(getattr(plan.law, "process", None) or stated, 2000)
-    if (target := plan.campaign.target) is not None:
-        what = target.describe(runs.raw.names or ("Y",))
-        if target.is_event:
-            inside, chance = int(analysis.outputs.values.sum()), _chance(analysis, request.level)
-            what += f", probability {chance}, {inside} run{'s' * (inside != 1)} inside"
-        words["Event" if target.is_event else "Filter"] = what
+    if plan.is_event:
+        words.update(event_settings(analysis, request.level))
+    elif target := plan.campaign.target:
+        words["Filter"] = target.describe(runs.raw)
     if runs.inactive:
         words["Inputs of some runs only"] = "; ".join(
             f"{names[column]}, as {names[parent]} says" for column, parent in runs.inactive.items()
@@ -135,11 +134,3 @@ def settings(analysis: Analysis, request: Request) -> dict[str, str]:
         )
     tests = {"Permutations": str(request.permutations)} if request.permutations else {}
     return {**words, **analysis.settings(), **tests}
-
-
-def _chance(analysis: Analysis, level: float) -> str:
-    """Write the probability, or its bound if the metamodel never reaches one side."""
-    value, low, high = analysis.probability(level)
-    if value in (0.0, 1.0):
-        return f"over {low:.3g}" if value else f"under {high:.3g}"
-    return f"{value:.{3 if value < 0.999 else 12}g}"

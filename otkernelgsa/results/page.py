@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from .figures.effects import effect_figure
 from .figures.indices import shares_figure
 from .figures.svg import to_svg
-from .quantities import MEASURES, P_VALUES, SHARES, as_html, format_value
+from .quantities import MEASURES, P_VALUES, SHARES, as_html, format_value, percent
 from .record import CHANCE, Effect, Record, Scenario, ranked
 from .scenarios import Rows, fixing, halving_tables, scenario_table
 from .tables import MAIN_KEYS, cells
@@ -97,6 +97,7 @@ def page(record: Record, name: str) -> str:
     sections = {
         "Findings": _findings(record) + _paragraph(grounds(record), "note"),
         "Warnings": _warnings(record.all_warnings()),
+        "Modes of the event": _modes(record),
         "MMD total indices": _mmd(record),
         "Ranking": _paragraph("By HSIC indices." * bool(record.mmd)) + _chart(record),
         "What if": "".join(_scenario(each, record) for each in record.made("asked")),
@@ -113,7 +114,9 @@ def page(record: Record, name: str) -> str:
         + _ranked_table(record, SHARES, additivity(record)),
         "Tests of independence": _tests(record),
         "Interactions": _interactions(record),
-        "Each output alone": "".join(map(_marginal, record.marginals))
+        "Each limit alone" if "Event" in record.method else "Each output alone": "".join(
+            map(_marginal, record.marginals)
+        )
         + _paragraph(record.omitted.get("marginals", "")),
         "Law of the inputs": _tag("table", _rows(record.laws), "words"),
         "How it was computed": _tag("table", _rows(facts.items()), "words"),
@@ -158,6 +161,20 @@ def _warnings(texts: Iterable[str]) -> str:
 def _scenario(scenario: Scenario, record: Record) -> str:
     _, rows = scenario_table(scenario, record.confidenceLevel)
     return captioned(f"If {scenario.changes}:", rows, "what")
+
+
+def _modes(record: Record) -> str:
+    if not record.modes:
+        return ""
+    words = (
+        "A mode is one way into the event. Its column gives its likeliest point, and its "
+        "reliability index is the distance of that point from the medians, in normal deviations."
+    )
+    rows = [["", "Share of the probability", "Reliability index", *record.modes[0].point]]
+    for number, mode in enumerate(record.modes, 1):
+        point = (x if isinstance(x, str) else f"{x:.6g}" for x in mode.point.values())
+        rows.append([f"Mode {number}", percent(mode.share), f"{mode.reliabilityIndex:.2f}", *point])
+    return captioned(words, [list(row) for row in zip(*rows)])
 
 
 def _fixing(record: Record) -> str:
@@ -213,7 +230,8 @@ def _effects(record: Record, explained: bool) -> str:
         shown = "the chance of the event in the metamodel"
     legend = f"Each drawing shows, along one input, {shown}. The other inputs vary freely."
     legend += " The dots are runs." * any(effect.runs for effect in record.effects)
-    if len({effect.output for effect in record.effects} | set(record.outputs)) > 1:
+    several = len({effect.output for effect in record.effects} | set(record.outputs)) > 1
+    if several and CHANCE not in record.effects[0].curves:
         legend += " It takes the part of the output in which the input has the greatest share."
     return _paragraph(legend * explained) + _figures(record.effects)
 

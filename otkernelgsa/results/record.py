@@ -84,6 +84,16 @@ class Scenario:
 
 
 @dataclasses.dataclass(frozen=True)
+class Mode:
+    """One way into an event: its share of the probability, and its likeliest point."""
+
+    share: float
+    reliabilityIndex: float
+    #: The number or the label of each input.
+    point: dict[str, Any]
+
+
+@dataclasses.dataclass(frozen=True)
 class Record:
     """A finished analysis as plain values. The fields are the keys of the JSON file."""
 
@@ -124,6 +134,8 @@ class Record:
     modelledEffects: bool = False
     #: Rough shares of the variance, of which a bounded kernel may see little.
     varianceShares: Optional[list[float]] = None
+    #: The modes of the event, the likeliest first, if a metamodel has looked for them.
+    modes: Optional[list[Mode]] = None
 
     @property
     def is_hsic(self) -> bool:

@@ -12,6 +12,8 @@ import openturns as ot
 from ..common.arrays import Array
 from ..common.checks import brief, check_between, check_choice, listing
 from ..common.paths import check_path, write_atomically
+from ..samples.labeled import LabeledSample
+from ..samples.table import read_table
 from .getters import (
     AnovaGetters,
     Output,
@@ -80,6 +82,25 @@ class KernelSensitivityResult(AnovaGetters, ScreeningGetters, ShapleyGetters):
             It is 1 for a perfect fit, and about 0 for a useless one.
         """
         return self._record.predictivity
+
+    def getDesignPoints(self) -> ot.Sample | LabeledSample:
+        """Return the likeliest point of each mode of the event, the likeliest mode first.
+
+        Returns
+        -------
+        ot.Sample or LabeledSample
+            One row for each mode that holds 1% of the probability or more.
+        """
+        if self._record.modes is None:
+            raise ValueError(
+                "This result holds no design points: they need an event and a metamodel. Call "
+                "getDesignPoints() on its algorithm."
+            )
+        points = [mode.point for mode in self._record.modes]
+        if not points:
+            return ot.Sample(0, len(self._record.inputs))
+        columns = LabeledSample({name: [point[name] for point in points] for name in points[0]})
+        return read_table(columns, "points").export()
 
     def getConfidenceLevel(self) -> float:
         """Return the level of the intervals.

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Iterator, Sized
 from typing import Any, Union
 
 from .quantities import SHARES, SUBSET_KINDS, TITLES
-from .record import FIGURES, PURPOSES, SCALE_FACTORS, Effect, Fixable, Line, Record, Scenario
+from .record import FIGURES, PURPOSES, SCALE_FACTORS, Effect, Fixable, Line, Mode, Record, Scenario
 
 #: The keys that each version added. For an older file, they take the defaults of their fields.
 _ADDED = {
@@ -17,9 +17,11 @@ _ADDED = {
     3: ("mmd", "probability"),
     4: ("laws", "fixable", "scenarios", "figures", "modelledEffects", "runs"),
     5: ("varianceShares",),
+    6: ("modes",),
 }
 _FORMAT, _VERSION = "otkernelgsa-result", max(_ADDED)
-_FIELDS = {kind: typing.get_type_hints(kind) for kind in (Record, Effect, Fixable, Line, Scenario)}
+_PARTS = (Record, Effect, Fixable, Line, Mode, Scenario)
+_FIELDS = {kind: typing.get_type_hints(kind) for kind in _PARTS}
 
 
 def to_json(record: Record, name: str) -> str:
@@ -97,6 +99,8 @@ def _rules(part: Any) -> Iterator[tuple[str, Any]]:
         yield "runs", _have_length(2, part.runs)
     elif isinstance(part, Line):
         yield "lines", _have_length(3, [part.unchanged, part.changed, part.difference or [0] * 3])
+    elif isinstance(part, Mode):
+        yield "point", all(type(x) in (str, bool) or _is_number(x) for x in part.point.values())
     elif isinstance(part, Record):
         yield from _record_rules(part)
 
@@ -126,6 +130,7 @@ def _record_rules(record: Record) -> Iterator[tuple[str, Any]]:
         yield "mmd", alone and mmd.inputs == record.inputs and mmd.predictivity is not None
     yield "probability", record.probability is None or len(record.probability) == 3
     yield "varianceShares", record.varianceShares is None or len(record.varianceShares) == count
+    yield "modes", len({tuple(mode.point) for mode in record.modes or ()}) <= 1
     yield "laws", _have_length(2, record.laws)
     yield "fixable", all(len(x.total) == 3 and set(x.inputs) <= set(inputs) for x in record.fixable)
     yield "scenarios", all(scenario.purpose in PURPOSES for scenario in record.scenarios)

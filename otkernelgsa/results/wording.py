@@ -20,12 +20,28 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
     lines = {}
     if judge.probability is not None:
         lines["Probability of the event"] = _probability(judge, judge.probability)
+    for marginal in record.marginals if record.probability else ():
+        first = _names(record, findings(marginal).strong)
+        lines[f"Limit on {marginal.outputs[0]}"] = (
+            f"{marginal.method['Event']}. {first and 'It is driven by '}{first}"
+        )
+    if modes := record.modes:
+        each = (
+            f"{percent(m.share)} at a reliability index of {m.reliabilityIndex:.2f}" for m in modes
+        )
+        lines["Modes"] = f"{'; '.join(each)}."
+    for topic in "Failed runs", "Tails":
+        lines[topic] = record.method.get(topic, "")
     if regimes := judge.method.get("Regimes"):
         lines["Regimes of the model"] = f"{regimes}."
     strong = [_name(record, i, f" ({_shares(record, i)})") for i in found.strong]
     lines["Inputs that matter"] = f"{', '.join(strong) or 'none is shown to matter'}."
     totals = judge.values.get("totalOrder")
-    if totals and sum(totals[i] for i in found.strong) >= 1.005:
+    if (
+        judge.ranking_key == "totalOrder"
+        and totals
+        and sum(totals[i] for i in found.strong) >= 1.005
+    ):
         lines["Why these pass 100%"] = (
             "they are totals, and what several inputs do together counts for each of them."
         )

@@ -23,7 +23,7 @@ from ..samples.inactive import INACTIVE, with_placeholders
 from ..samples.table import MINIMUM_ROWS, Table
 from .runner import Order
 from .source import GivenRuns, ModelRuns
-from .target import FAILED, Target
+from .target import Target
 
 #: The chance of naming an input on which failures do not depend.
 _LEVEL = 0.01
@@ -109,6 +109,9 @@ class Campaign:
     #: Whether the last series of model runs stopped on the way.
     stopped: bool = False
 
+    def __post_init__(self) -> None:
+        self.target = self.target and self.target.on(self.untargeted())
+
     @property
     def independent(self) -> bool:
         """Whether the law, if one is known, makes the players independent."""
@@ -150,7 +153,7 @@ class Campaign:
         With `repeat`, points that were run before are run a second time.
         """
         _, outputs, count, cause = self._outputs(design, repeat)
-        outputs = self.filtered(self._flagged(outputs))
+        outputs = self.filtered(self._watched(outputs))
         blocks = list(map(outputs.take, spans(len(outputs), len(outputs) // count)))
         for block in blocks:
             surviving(block.failed()[None], self.policy, cause)
@@ -161,23 +164,30 @@ class Campaign:
         """Keep other scripts off the checkpoint from one series of runs to the next."""
         return self._model.runner.file(self.checkpoint).reserved()
 
-    def output_names(self) -> list[str]:
-        return list(self.no_outputs().names) or ["Y"]
+    def marginal_outputs(self) -> Data:
+        """Return the shape and names of what ``getMarginal`` takes apart.
 
-    def output_dimension(self, component: int) -> int:
-        """Return the number of components of the output, which must have that one."""
-        outputs = self.no_outputs()
-        outputs.component(component)
-        return outputs.dimension
+        That is the output before limits, each of which has its own study, and after a filter.
+        """
+        return self.untargeted() if self.limited() else self.no_outputs()
+
+    def limited(self) -> list[int]:
+        """Return the components of the output that have limits of their own."""
+        return self.target.limited(self.untargeted()) if self.target else []
+
+    def output_names(self) -> list[str]:
+        return list(self.marginal_outputs().names) or ["Y"]
+
+    def untargeted(self) -> Data:
+        """Return the shape and names of the output that the target takes, with no run."""
+        if isinstance(self.source, GivenRuns):
+            return self._unfiltered(self.source.outputs.take(slice(0)))
+        model = self.source.runner.model
+        return self._unfiltered(model.data(np.empty((0, *model.shape))))
 
     def no_outputs(self, raw: bool = False) -> Data:
-        """Return the shape and names of the output, before the target if `raw`, with no run."""
-        if isinstance(self.source, GivenRuns):
-            outputs = self.source.outputs.take(slice(0))
-        else:
-            model = self.source.runner.model
-            outputs = model.data(np.empty((0, *model.shape)))
-        outputs = self._flagged(self._unfiltered(outputs))
+        """Return the shape and names of what is analysed or, if `raw`, of what is fitted."""
+        outputs = self._watched(self.untargeted())
         return outputs if raw else self.filtered(outputs)
 
     def filtered(self, outputs: Data) -> Data:
@@ -236,21 +246,18 @@ class Campaign:
         depth = None if self.target is None else self.target.depth
         return functools.reduce(Data.component, self.components[:depth], outputs)
 
-    def _flagged(self, outputs: Data) -> Data:
-        """Return the outputs or, where failures are what is analysed, a flag on each failure."""
-        if self.target is None or not self.target.of_failures:
-            return outputs
-        return Data(outputs.failed()[:, None] + 0.0, names=(FAILED,))
+    def _watched(self, outputs: Data) -> Data:
+        return outputs if self.target is None else self.target.watched(outputs)
 
     def _without_failures(self, inputs: Table, given: Data, blocks: int, cause: str) -> Runs:
-        parts, outputs = spans(len(inputs), len(inputs) // blocks), self._flagged(given)
+        parts, outputs = spans(len(inputs), len(inputs) // blocks), self._watched(given)
         failed = np.array([inputs.take(s).failed() | outputs.take(s).failed() for s in parts])
         kept, tried = surviving(failed, self.policy, cause, inputs.take(parts[0])), inputs
         if failed.any():
             rows = (np.arange(blocks)[:, None] * failed.shape[1] + kept).ravel()
             inputs, outputs, given = inputs.take(rows), outputs.take(rows), given.take(rows)
-        if self.target is not None and self.target.level is not None:
-            self.target = self.target.at(float(np.quantile(outputs.values, self.target.level)))
+        if self.target is not None and self.target.waiting:
+            self.target = self.target.at(lambda j, p: float(np.quantile(outputs.values[:, j], p)))
         dropped = failed.size - len(inputs)
         return Runs(inputs, self.filtered(outputs), len(kept), kept, dropped, outputs, tried, given)
 

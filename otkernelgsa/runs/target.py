@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..common.arrays import Array, to_array, to_sample
 from ..common.checks import brief
 from ..samples.data import NUMBERS, Data, read_data
 from ..samples.table import column_names
+from .limits import Limit, Limits, limits_of, read_limits
 
 DOMAINS = (ot.Domain, ot.DomainImplementation)
 ON_POINTS = (ot.Function, ot.FunctionImplementation)
@@ -76,115 +78,145 @@ def apply_filter(argument: str, function: Any, outputs: Data) -> Data:
 class Target:
     """Maps outputs to what is analysed of them. Failed runs stay failed."""
 
-    function: Any
+    #: The user's words, domain or function.
+    given: Any
     #: How many times ``getMarginal`` had taken the output apart when the target was set.
     depth: int = 0
-    #: The user's words for it, such as ">95%", if any.
-    text: str = ""
+    #: The event as limits on the columns of `watched`, if it is made of some. Words give them `on`
+    #: the outputs that they name.
+    limits: Limits | None = None
+    #: The component that words name in each of those columns, and 1 or -1 if it is the greatest or
+    #: the least value of a curve or of a field, or else 0.
+    columns: tuple[tuple[int, int], ...] = ()
 
     @property
     def of_failures(self) -> bool:
-        return self.text == FAILED
+        return isinstance(self.given, str) and self.given == FAILED
 
     @property
-    def level(self) -> float | None:
-        """The level of the quantile which is its threshold, until `at` gives its value."""
-        waiting = self.text.endswith("%") and not np.isfinite(_bounds(self.function)).any()
-        return float(self.text[1:-1]) / 100 if waiting else None
+    def is_event(self) -> bool:
+        return isinstance(self.given, (str, *DOMAINS))
 
-    def at(self, threshold: float) -> Target:
-        side = (threshold, math.inf) if self.text[0] == ">" else (-math.inf, threshold)
-        return dataclasses.replace(self, function=strictly_between(*side))
+    @property
+    def is_plain(self) -> bool:
+        """Whether `limits` tell the event exactly. Those of a union of domains have 16 digits."""
+        return bool(self.limits) and isinstance(self.given, (str, ot.Interval))
+
+    @property
+    def waiting(self) -> list[Limit]:
+        """The limits at a quantile that `at` has not yet given."""
+        return (
+            [limit for limit in self.limits.leaves if math.isnan(limit.value)]
+            if self.limits
+            else []
+        )
+
+    def on(self, outputs: Data) -> Target:
+        """Return the target with its words read, having refused outputs that it cannot take."""
+        if self.of_failures or self.columns:
+            return self
+        if not isinstance(self.given, str):
+            remedy = "Give a target of that dimension, or call setTarget on getMarginal(j)"
+            _check_takes("target", self.given, outputs, remedy)
+            return self
+        if outputs.kind != NUMBERS or (outputs.mesh is None and outputs.values.ndim > 2):
+            found = outputs.kind if outputs.kind != NUMBERS else "samples or matrices"
+            raise ValueError(
+                f"Limits such as {brief(self.given)} are for numbers, curves or fields, but the "
+                f"output has {found}. Analyse a number that sums it up."
+            )
+        limits = read_limits(self.given, _names(outputs))
+        keys = {x: (x.column, x.side * (outputs.mesh is not None)) for x in limits.leaves}
+        columns = sorted(set(keys.values()))
+        placed = limits.mapped(lambda x: dataclasses.replace(x, column=columns.index(keys[x])))
+        return dataclasses.replace(self, limits=placed, columns=tuple(columns))
+
+    def watched(self, outputs: Data) -> Data:
+        """Return what the limits bear on, which is what a metamodel fits."""
+        if self.of_failures:
+            return Data(outputs.failed()[:, None] + 0.0, names=(FAILED,))
+        if not self.columns:
+            return outputs
+        steps = outputs.values[:, None] if outputs.mesh is None else outputs.values
+        found = [
+            steps[..., j].min(1) if side < 0 else steps[..., j].max(1) for j, side in self.columns
+        ]
+        names = tuple(("", "max ", "min ")[side] + _names(outputs)[j] for j, side in self.columns)
+        return Data(np.where(outputs.failed(), np.nan, found).T.copy(), names=names)
+
+    def at(self, quantile: Callable[[int, float], float]) -> Target:
+        """Return the target whose limits at a level have the `quantile` of their column."""
+
+        def settled(limit: Limit) -> Limit:
+            value = limit.value if limit.level is None else quantile(limit.column, limit.level)
+            return dataclasses.replace(limit, value=value)
+
+        return dataclasses.replace(self, limits=self.limits and self.limits.mapped(settled))
+
+    def limited(self, outputs: Data) -> list[int]:
+        """Return the components of the `outputs` that have limits of their own."""
+        if self.columns:
+            return sorted({component for component, _ in self.columns})
+        apart = self.limits and not self.of_failures and outputs.values.ndim == 2
+        return (
+            sorted({limit.column for limit in self.limits.leaves}) if self.limits and apart else []
+        )
+
+    def of_components(self, part: Sequence[int], outputs: Data) -> Target | None:
+        """Return the limits on some components of the `outputs` alone, if there are any."""
+
+        def kept(limit: Limit) -> Limit | None:
+            column = self.columns[limit.column][0] if self.columns else limit.column
+            return dataclasses.replace(limit, column=part.index(column)) if column in part else None
+
+        limits = self.limits and self.limits.mapped(kept)
+        names = _names(outputs.component(tuple(part)))
+        return Target(limits.words(names, exact=True), self.depth + 1) if limits else None
 
     def margins(self, points: Array, units: Array) -> Array | None:
-        """Return how far outputs lie outside an interval or a level set: negative inside it."""
-        domain = self.function
-        if self.is_interval:
-            low, high = _bounds(domain)
-            return np.asarray((np.maximum(low - points, points - high) / units).max(axis=1))
+        """Return how far outputs lie outside limits or a level set: negative inside."""
+        domain = self.given
+        if self.limits:
+            return self.limits.margins(points, units)
         if not isinstance(domain, ot.LevelSet):
             return None
         gaps = to_array(domain.getFunction()(to_sample(points)))[:, 0] - domain.getLevel()
         return gaps if domain.getOperator()(0.0, 1.0) else -gaps
 
-    @property
-    def is_event(self) -> bool:
-        return isinstance(self.function, DOMAINS)
-
-    @property
-    def is_interval(self) -> bool:
-        return isinstance(self.function, ot.Interval)
-
-    def __call__(self, outputs: Data) -> Data:
-        function, names = self.function, self._names(outputs)
-        values, worked = np.full((len(outputs), len(names)), np.nan), ~outputs.failed()
-        if self.is_interval:
-            points, (low, high) = outputs.numbers(""), _bounds(function)
-            values[worked, 0] = ((low <= points) & (points <= high))[worked].all(axis=1)
+    def __call__(self, watched: Data) -> Data:
+        function = self.given
+        names: tuple[str, ...] = (", ".join(watched.names[:3]) or "Y",)
+        if not self.is_event:
+            names = column_names(
+                function.getOutputDescription(), function.getOutputDimension(), "Y"
+            )
+        values, worked = np.full((len(watched), len(names)), np.nan), ~watched.failed()
+        if self.limits and self.is_plain:
+            values[worked, 0] = self.limits.holds(watched.numbers(""))[worked]
         elif worked.any():
             function = ot.IndicatorFunction(function) if self.is_event else function
-            values[worked] = apply_filter("target", function, outputs.take(worked)).numbers("")
+            values[worked] = apply_filter("target", function, watched.take(worked)).numbers("")
         return Data(values, NUMBERS, names)
 
-    def describe(self, names: tuple[str, ...]) -> str:
-        """Say what is analysed, in terms of the outputs `names`."""
+    def describe(self, watched: Data) -> str:
+        """Say what is analysed."""
+        names = _names(watched)
         if self.of_failures:
             return "the run fails"
-        if self.text:
-            low, high = _bounds(self.function)
-            ends = (low[0], -np.inf) if self.text[0] == ">" else (high[0], np.inf)
-            return f"{names[0]} {self.text[0]} {np.nextafter(*ends) + 0.0:.6g}"
-        if self.is_interval and len(names) == self.function.getDimension():
-            conditions = map(_condition, names, *_bounds(self.function))
-            return " and ".join(filter(None, conditions))
-        words = " ".join(str(self.function).split())[:80]
+        if self.limits and watched.values.ndim == 2:
+            return self.limits.words(names)
+        words = " ".join(str(self.given).split())[:80]
         return f"{', '.join(names[:3])} in {words}" if self.is_event else words
 
-    def _names(self, outputs: Data) -> tuple[str, ...]:
-        """Return the names of the result, having checked that the target takes these outputs."""
-        function = self.function
-        remedy = "Give a target of that dimension, or call setTarget on getMarginal(j)"
-        _check_takes("target", function, outputs, remedy)
-        if self.is_event:
-            return (", ".join(outputs.names[:3]) or "Y",)
-        return column_names(function.getOutputDescription(), function.getOutputDimension(), "Y")
 
-
-def strictly_between(low: float, high: float) -> ot.Interval:
-    """Return the open interval between two numbers.
-
-    An interval holds its ends, and those that are not finite only show in its flags.
-    """
-    ends = [math.nextafter(low, math.inf)], [math.nextafter(high, -math.inf)]
-    return ot.Interval(*ends, [math.isfinite(low)], [math.isfinite(high)])
-
-
-def read_threshold(text: str) -> float | None:
-    """Return the number in a value or in a quantile such as "95%", or None for anything else."""
-    try:
-        number = float(text.strip().removesuffix("%"))
-    except ValueError:
-        return None
-    fit = 0 < number < 100 if text.strip().endswith("%") else math.isfinite(number)
-    return number if fit else None
-
-
-def _read_words(text: str) -> Target:
-    if text == FAILED:
-        return Target(strictly_between(0.5, math.inf), text=text)
-    number = read_threshold(text[1:]) if text.startswith(("<", ">")) else None
-    if number is None:
-        raise ValueError(
-            f'target must be "failed", or > or < with a value or a quantile, such as ">1100" or '
-            f'"<5%", found {brief(text)}. For other events, give an ot.Domain.'
-        )
-    target = Target(strictly_between(-math.inf, math.inf), text=text)
-    return target if text.endswith("%") else target.at(number)
+def _names(outputs: Data) -> tuple[str, ...]:
+    return outputs.names or column_names((), outputs.dimension, "Y")
 
 
 def read_target(target: Any) -> Target:
     if isinstance(target, str):
-        return _read_words(target.strip())
+        text = target.strip()
+        return Target(text, limits=Limit(0, ">", 0.5) if text == FAILED else None)
     if not isinstance(target, DOMAINS + ON_POINTS):
         remedy = " Give an event as the first argument: (event, size)." * isinstance(
             target, ot.RandomVector
@@ -194,62 +226,5 @@ def read_target(target: Any) -> Target:
             f'ot.Function of the output, or words such as ">95%", found {brief(target)}.{remedy}'
         )
     inner = target.getImplementation() if isinstance(target, ot.Domain) else target
-    return Target(detached(inner if isinstance(inner, (ot.Interval, ot.LevelSet)) else target))
-
-
-def read_event(event: Any) -> tuple[ot.Distribution, ot.Function, Any]:
-    """Return the law, the model and the domain of an event on a function of a random vector."""
-    kind = _class_of(event)
-    if kind not in ("ThresholdEventImplementation", "DomainEvent"):
-        composed = "event.asComposedEvent(), or " * (kind in ("UnionEvent", "IntersectionEvent"))
-        raise TypeError(
-            f"event must be an ot.ThresholdEvent or an ot.DomainEvent, found a {kind}. Give "
-            f"{composed}(distribution, size, model) and target= instead."
-        )
-    model, vector = event.getFunction(), event.getAntecedent()
-    while vector.isComposite():
-        model, vector = ot.ComposedFunction(model, vector.getFunction()), vector.getAntecedent()
-    if _class_of(vector) != "UsualRandomVector":
-        # The getDistribution() of others is missing, or lacks their random parameters.
-        raise TypeError(
-            "event must rest on an ot.RandomVector of a distribution, found a "
-            f"{_class_of(vector)}. Give one ot.Distribution, with any random parameter as an input."
-        )
-    domain = event.getDomain() if kind == "DomainEvent" else _side(event)
-    return vector.getDistribution(), model, domain
-
-
-def _class_of(vector: ot.RandomVector) -> str:
-    """Return the class of a random vector. ``getImplementation()`` is often a bare pointer."""
-    return repr(vector).split(None, 2)[1].removeprefix("implementation=class=")
-
-
-def _side(event: Any) -> ot.Interval:
-    """Return the values of a threshold event. Its own domain forgets whether it is strict."""
-    threshold, operator = float(event.getThreshold()), event.getOperator()
-    below, at, above = (operator(value, 0.0) for value in (-1.0, 0.0, 1.0))
-    bound = threshold if at else float(np.nextafter(threshold, np.inf if above else -np.inf))
-    return ot.Interval([bound - below], [bound + above], [not below], [not above])
-
-
-def _bounds(interval: ot.Interval) -> tuple[Array, Array]:
-    finite = np.array([list(interval.getFiniteLowerBound()), list(interval.getFiniteUpperBound())])
-    low, high = to_array(interval.getLowerBound()), to_array(interval.getUpperBound())
-    return np.where(finite[0], low, -np.inf), np.where(finite[1], high, np.inf)
-
-
-def _condition(name: str, low: float, high: float) -> str:
-    """Word the condition that a value lies between two bounds.
-
-    A bound that is the float next to a round number stands for a strict inequality.
-    """
-
-    def sign(bound: float, direction: float) -> tuple[str, str]:
-        outer = float(np.nextafter(bound, direction))
-        strict = len(repr(outer)) < len(repr(float(bound)))
-        return "" if strict else "=", f"{(outer if strict else bound) + 0.0:.6g}"
-
-    (with_low, least), (with_high, most) = sign(low, -np.inf), sign(high, np.inf)
-    if np.isinf(high):
-        return "" if np.isinf(low) else f"{name} >{with_low} {least}"
-    return f"{least} <{with_low} " * bool(np.isfinite(low)) + f"{name} <{with_high} {most}"
+    given = detached(inner if isinstance(inner, (ot.Interval, ot.LevelSet)) else target)
+    return Target(given, limits=limits_of(given) if isinstance(given, DOMAINS) else None)

@@ -129,10 +129,23 @@ class Plan:
     @prepared
     def marginal(self, part: int | tuple[int, ...]) -> Plan:
         """Return the plan of some components of the output."""
-        kernel = self.options.outputKernel
-        if kernel is not None:
-            kernel = component_kernel(kernel, part, self.campaign.output_dimension(0))
-        plan = self.variant(parts=(*self.parts, part), outputKernel=kernel)
+        kernel, target, outputs = (
+            self.options.outputKernel,
+            self.options.target,
+            self.campaign.marginal_outputs(),
+        )
+        if (bound := self.campaign.target) and self.campaign.limited():
+            if not (
+                target := bound.of_components(part if isinstance(part, tuple) else [part], outputs)
+            ):
+                names = listing(outputs.component(part).names or [part])
+                raise ValueError(
+                    f"The event has no limit on {names}. To analyse that output itself, call "
+                    "setTarget(None) first."
+                )
+        elif kernel is not None:
+            kernel = component_kernel(kernel, part, outputs.dimension)
+        plan = self.variant(parts=(*self.parts, part), outputKernel=kernel, target=target)
         plan.answers = self.answers.marginals.setdefault(part, plan.answers)
         return plan
 
@@ -157,6 +170,13 @@ class Plan:
     def across_players(self, linked: Sequence[Sequence[int]]) -> list[list[str]]:
         """Return the names in each set of dependent columns that belong to different players."""
         return [[self.names[c] for c in link] for link in linked if not self.players.contain(link)]
+
+    def require_event(self, subject: str) -> None:
+        if not self.is_event:
+            raise ValueError(
+                f'{subject} needs an event: give a target, such as ">1100", "failed" or an '
+                "ot.Domain."
+            )
 
     def refuse_curves(self, subject: str, remedy: str) -> None:
         if self.curves:

@@ -98,14 +98,21 @@ class Study:
         return flags & ~model.chosen[self.runs.kept] if model else flags
 
     @property
+    def lost(self) -> int:
+        """The number of runs that failed, leaving out chosen ones."""
+        model = self.plan.model_runs
+        return self.runs.dropped - int(
+            model.chosen.sum() - model.chosen[self.runs.kept].sum() if model else 0
+        )
+
+    @property
     def weights(self) -> Array | None:
         """The weight of each run of importance sampling, and 0 for a chosen one."""
         model = self.plan.model_runs
         if model is None or model.sampler.kind != "ImportanceSamplingExperiment" or self.is_cut:
             return None
         parts = [p.with_weights()[1] * (p.chosen is None) for p in model.parts]
-        starts = np.diff([*(part.start for part in model.parts), model.size])
-        return np.concatenate([own[:used] for own, used in zip(parts, starts)])[self.runs.kept]
+        return np.concatenate([own[:used] for own, used in zip(parts, model.used)])[self.runs.kept]
 
     @functools.cached_property
     def linked_columns(self) -> list[tuple[int, ...]]:

@@ -247,9 +247,14 @@ class EventQuadrature(Quadrature):
         members: list[Array],
         generator: np.random.Generator,
     ) -> Rows:
-        """Use each start in proportion to its weight. Replicates take a quarter of the rows."""
-        players, width, ends = len(self.plan.players), starts.shape[1], np.cumsum(weights)
-        count = int(self._size * min(ends[-1] / (weights @ members[0]), 2 * _NEAR))
+        """Use each start in proportion to its weight. Replicates take a quarter of the rows.
+
+        The event of a replicate may be far likelier: the starts outside the first are then thinned.
+        """
+        players, width, mass = len(self.plan.players), starts.shape[1], weights @ members[0]
+        thinning = np.where(members[0], 1.0, max(weights.sum() / (2 * _NEAR * mass), 1.0))
+        ends = np.cumsum(weights / thinning)
+        count = int(self._size * ends[-1] / mass)
         which = np.searchsorted(ends, (np.arange(count) + 0.5) * ends[-1] / count)
         points = sobol_points(generator, width + players, 1 << (count - 1).bit_length())
         # The starts come from a Sobol' sequence too: in step with it, these would depend on them.
@@ -257,7 +262,7 @@ class EventQuadrature(Quadrature):
         used = [np.flatnonzero(marks[which]) for marks in members]
         used[1:] = [rows[rows % 4 == 0] for rows in used[1:]]
         second, turns = points[:, :width], points[:, width:]
-        return Rows(starts[which], second, turns, sections[which], used, np.ones(count))
+        return Rows(starts[which], second, turns, sections[which], used, thinning[which])
 
 
 def _shift_to_border(values: Array, is_inside: Callable[[Array], Array]) -> float:

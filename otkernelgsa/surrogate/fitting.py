@@ -84,7 +84,7 @@ def _regressions(study: Study) -> Surrogate:
     )
     # A fit is quick and its parts are large: it stays in this process, and shows no bar.
     workers = dataclasses.replace(options.workers, executor=None, progress=False)
-    if metric.kernel._costly or (options.target and not options.target.is_interval):
+    if metric.kernel._costly or (plan.campaign.target and not plan.campaign.target.is_plain):
         workers = workers.unthreaded()
     labels = np.isin(range(inputs.dimension), list(inputs.levels))
     training = Training(inputs.values, values, labels, structure.folds(), workers)
@@ -182,7 +182,8 @@ def _is_on_levels(study: Study) -> bool:
 def _shuffle(inputs: Table, values: Array, seed: int) -> Array:
     """Return a random order that depends on the given one only among rows with equal numbers."""
     numbers = [column for c, column in enumerate(inputs.values.T) if c not in inputs.levels]
-    order = np.lexsort([np.zeros(len(values)), *numbers, *values.T[:: values.shape[1] // 8 + 1]])
+    # The inputs decide first, so that each output alone has the folds, and the fits, of the whole.
+    order = np.lexsort([np.zeros(len(values)), *values.T[:: values.shape[1] // 8 + 1], *numbers])
     return np.asarray(order[stream(seed, "metamodel order").permutation(len(order))])
 
 

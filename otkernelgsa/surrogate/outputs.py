@@ -181,11 +181,11 @@ def _residuals_near(
     return drawn
 
 
-def far_quantile(surrogate: Surrogate, level: float) -> float:
-    """Return a quantile of a scalar output, however far in a tail, by subset simulation."""
-    sign = 1.0 if level < 0.5 else -1.0
+def far_quantile(surrogate: Surrogate, column: int, level: float) -> float:
+    """Return a quantile of one output, however far in a tail, by subset simulation."""
+    sign, plain = 1.0 if level < 0.5 else -1.0, dataclasses.replace(surrogate.metric, target=None)
     return sign * Quadrature(surrogate).sampler.quantile(
-        lambda uniforms: sign * surrogate.whole.draw(uniforms)[:, 0],
+        lambda uniforms: sign * plain.seen(surrogate.whole.draw(uniforms)).values[:, column],
         min(level, 1.0 - level),
         stream(surrogate.plan.seed, "quantile"),
         HELD_POINTS,

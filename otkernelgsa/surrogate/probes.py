@@ -20,8 +20,9 @@ from .quadrature import Quadrature
 #: Probes go so many times as far as the event, which crosses a likelier mode in two inputs too.
 #: They stay within the normal scores that a float can tell from 1.
 _REACH, _FARTHEST = 1.45, 7.0
-#: A run stands for a probe along an input if it goes this share of the way.
-_NEARLY = 0.9
+#: A run stands for a probe along an input if it goes this share of the way. A probe across from a
+#: mode goes so many times as far as that mode.
+_NEARLY, _PAST = 0.9, 1.2
 #: With more tails than so many batches can probe, each probe takes several.
 _BATCHES = 3
 
@@ -35,45 +36,65 @@ def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, mos
 
     law, numbers = quadrature.law, quadrature.surrogate.inputs.numbers
     count, holds = runs.shape[1], Border(quadrature).holds
-    if law.known is None or not (most and numbers):
+    if (known := law.known) is None or not (most and numbers):
         return runs[:0]
 
     def points(scores: Array) -> Array:
-        uniforms = inside_cube(ndtr(np.pad(scores, ((0, 0), (0, law.width - count)))))
-        return law.points(law.states(uniforms), range(count))
+        scores = np.pad(scores.clip(-_FARTHEST, _FARTHEST), ((0, 0), (0, law.width - count)))
+        return law.points(law.states(inside_cube(ndtr(scores))), range(count))
+
+    def marginal_scores(points: Array) -> Array:
+        levels = [probability(known.marginals[c], points[:, c]) for c in numbers]
+        return np.asarray(ndtri(inside_cube(np.transpose(levels))))
 
     def are_outside(scores: Array) -> Array:
         return ~holds(quadrature.emulators[0].metamodel(points(scores)))
 
-    reach = float(np.clip(-_REACH * ndtri(share), 3.0, _FARTHEST))
-    axes = reach * np.vstack([np.eye(count)[numbers], -np.eye(count)[numbers]])
-    nearly = points(_NEARLY * axes)
-    unseen = (axes > 0) & (nearly > np.nanmax(runs, 0)) | (axes < 0) & (nearly < np.nanmin(runs, 0))
-    axes = axes[unseen.any(axis=1) & are_outside(axes)]
+    # The way into the tail of an input takes along those that depend on it.
+    reach, axes = float(np.clip(-_REACH * ndtri(share), 3.0, _FARTHEST)), np.eye(count)
+    ways = (marginal_scores(points(axes)) - marginal_scores(points(-axes))).T + 1e-9 * axes[numbers]
+    ways *= reach / np.linalg.norm(ways, axis=1, keepdims=True)
+    high, low = (points(sign * _NEARLY * ways)[range(len(ways)), numbers] for sign in (1, -1))
+    unseen = np.r_[high > np.nanmax(runs, 0)[numbers], low < np.nanmin(runs, 0)[numbers]]
+    ways = np.vstack([ways, -ways])
+    ways = ways[unseen & are_outside(ways)]
     # Tails that follow each other are those of different inputs.
-    groups = np.array_split(axes, max(min(len(axes), _BATCHES * most), 1))
+    groups = np.array_split(ways, max(min(len(ways), _BATCHES * most), 1))
     found = [group.sum(axis=0) for group in groups if len(group)]
 
-    levels = np.full(runs.shape, 0.5)
-    levels[:, numbers] = np.transpose(
-        [probability(law.known.marginals[c], runs[:, c]) for c in numbers]
-    )
-    seen = ndtri(inside_cube(levels))
+    seen = marginal_scores(runs)
     for mirror in _mirrors(ndtri(inside[:, :count])):
         # A run that lies beyond the plane of a mode would have shown it.
-        if (seen @ mirror < mirror @ mirror).all() and are_outside(mirror[None])[0]:
-            found.append(np.clip(1.2 * mirror, -_FARTHEST, _FARTHEST))
-            seen = np.vstack([seen, found[-1]])
+        place, probe = marginal_scores(points(np.outer([1.0, _PAST], mirror)))
+        if (seen @ place < place @ place).all() and are_outside(mirror[None])[0]:
+            found.append(_PAST * mirror)
+            seen = np.vstack([seen, probe])
     return points(np.reshape(found[:most], (-1, count))) if found else runs[:0]
 
 
+def are_probed(quadrature: Quadrature) -> bool:
+    """Tell whether every probe that the fit of an event asks for has been run."""
+    tried = quadrature.surrogate.study.runs.tried
+    runs = tried.take(~tried.failed()).coded_as(quadrature.surrogate.inputs)
+    inside, share = quadrature.starts()[0], quadrature.chances.values[0]
+    return not (quadrature.is_in_event and len(probes(quadrature, inside, share, runs, len(runs))))
+
+
 def _mirrors(scores: Array) -> Iterator[Array]:
-    """Yield the likeliest point of an event with the signs of its three leading inputs changed."""
+    """Yield places as far out as the likeliest point of an event, in its three leading inputs.
+
+    These are that point with other signs, and then the diagonals of two inputs, where a product
+    of them is greatest and no run along one input shows it.
+    """
     nearest = scores[np.sum(scores**2, axis=1).argmin()]
     # The mean of the points of that mode has no noise in the inputs that play no part.
     centre = scores[scores @ nearest > nearest @ nearest / 2].mean(axis=0)
-    leading = [c for c in np.argsort(-np.abs(centre))[:3] if abs(centre[c]) > 1]
+    first = np.argsort(-np.abs(centre))[:3]
+    leading = [c for c in first if abs(centre[c]) > 1]
     for signs in itertools.product((-1, 1), repeat=len(leading)):
         mirror = centre.copy()
         mirror[leading] *= signs
         yield mirror
+    sides = np.linalg.norm(centre) / 2**0.5 * np.eye(len(centre))[first]
+    for one, other in itertools.combinations(sides, 2):
+        yield from (one + other, one - other, other - one, -one - other)

@@ -38,8 +38,11 @@ _ELSEWHERE = 0.2
 
 
 @single_threaded_blas()
-def propose(surrogate: Surrogate, size: int, waiting: Table | None) -> Table:
-    """Return new points, away from the runs that failed or are `waiting` for their results."""
+def propose(surrogate: Surrogate, size: int, waiting: Table | None, probing: bool) -> Table:
+    """Return new points, away from the runs that failed or are `waiting` for their results.
+
+    Probes take up to half of them or, if `probing`, all.
+    """
     from scipy.spatial import cKDTree
 
     quadrature, law, tried = Quadrature(surrogate), surrogate.law, surrogate.study.runs.tried
@@ -54,7 +57,7 @@ def propose(surrogate: Surrogate, size: int, waiting: Table | None) -> Table:
     far = runs[:0]
     if surrogate.plan.is_event and not surrogate.classes:
         uniforms, doubts, inside, share = _at_border(quadrature, generator, count)
-        far = probes(quadrature, inside, share, runs, size // 2)
+        far = probes(quadrature, inside, share, runs, size if probing else size // 2)
     elif surrogate.classes or metamodel.pieces:
         uniforms = quadrature.sampler.draw(generator, count)[0]
         doubts = _across_borders(surrogate, Metamodel.sides, uniforms, generator)
@@ -62,8 +65,8 @@ def propose(surrogate: Surrogate, size: int, waiting: Table | None) -> Table:
     else:
         uniforms, doubts, read = *quadrature.sampler.draw(generator, count), everything
     points = law.points(law.states(uniforms[:, :-1]), everything)
-    # Probes, and tests of odd runs, take the first places and up to half of the batch.
-    tests = size // 2 if len(odd) else len(far)
+    # Probes, and tests of odd runs, take the first places.
+    tests = max(size // 2 if len(odd) else 0, len(far))
     points[:tests] = _partly_kept(odd, points[:tests], law.blocks, generator)
     points[: len(far)] = far
 

@@ -78,7 +78,10 @@ def gaps_of(quadrature: Quadrature) -> list[Gap]:
     surrogate, law = quadrature.surrogate, quadrature.law
     gaps = list(surrogate.gaps)
     if all(gap.share < 1.0 for gap in gaps):
-        gaps += _beyond_runs(quadrature)
+        # Runs that we drew from this very law cover it, wherever chosen ones went afterwards.
+        study = surrogate.study
+        if law.changes or study.is_cut or not (surrogate.plan.chosen and study.drawn.any()):
+            gaps += _beyond_runs(quadrature)
         for block in law.dependent:
             if block.lone:
                 names = [surrogate.plan.names[column] for column in sorted(block.columns)]

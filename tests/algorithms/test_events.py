@@ -67,7 +67,9 @@ def test_the_heading_names_the_event_and_a_strict_threshold_stays_strict():
     for operator, sign in (ot.Greater(), ">"), (ot.GreaterOrEqual(), ">="), (ot.Less(), "<"):
         algo = build("hsic", ot.ThresholdEvent(output, operator, 2.0), 200)
         count = sum(operator(y[0], 2.0) for y in algo.getOutputSample())
-        words = f"event: sum {sign} 2, probability {count / 200:.3g}, {count} runs inside"
+        interval = algo.getProbabilityInterval()
+        ends = f"[{interval.getLowerBound()[0]:.3g}, {interval.getUpperBound()[0]:.3g}]"
+        words = f"event: sum {sign} 2, probability {count / 200:.3g} {ends}, {count} runs inside"
         assert words in str(algo).splitlines()[0]
 
 
@@ -114,7 +116,7 @@ def test_the_metamodel_gives_the_closed_form_of_an_event(probability):
     assert_within_jackknife(algo, "getFirstOrderIndices", case.first)
     assert_within_jackknife(algo, "getTotalOrderIndices", case.total)
     assert algo.getMetaModel()([1.0, 1.0, 1.0])[0] == pytest.approx(1.8)
-    stated = float(algo.getResult().getSettings()["Event"].split("probability ")[1].split(",")[0])
+    stated = float(algo.getResult().getSettings()["Event"].split("probability ")[1].split()[0])
     assert stated == pytest.approx(probability, rel=4.5 / 4000**0.5)
 
 

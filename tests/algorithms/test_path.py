@@ -34,7 +34,8 @@ def test_the_public_classes_have_no_any_and_test_no_estimator():
 
 def test_the_command_uses_nothing_private_of_an_analysis():
     found = nodes("command")
-    assert not [n.attr for n in found if isinstance(n, ast.Attribute) and n.attr.startswith("_")]
+    names = {n.attr for n in found if isinstance(n, ast.Attribute)} - {"__version__"}
+    assert not [name for name in names if name.startswith("_")]
     folders = {(n.module or "").split(".")[0] for n in found if getattr(n, "level", 0) == 2}
     assert not folders & {"algorithms", "analyses", "studies", "reports", "results", "surrogate"}
 

@@ -100,17 +100,18 @@ def test_the_effect_of_an_input_is_the_chance_of_failure(tmp_path):
     assert "the chance of the event in the metamodel" in page and "Probability of the event" in page
 
 
-def test_words_are_strict_thresholds():
+def test_words_are_thresholds():
     x, y = runs(101)
     for words, flags in [
         (">50%", y > np.median(y)),
         (" <25% ", y < np.quantile(y, 0.25)),
         (f">{y[3]:.17g}", y > y[3]),
+        (f">={y[3]:.17g}", y >= y[3]),
     ]:
         algo = build("hsic", x, y, target=words)
         np.testing.assert_allclose(shares(algo), shares(build("hsic", x, flags + 0.0)))
         assert algo.getProbabilityEstimate() == flags.mean() and algo.getTarget() == words.strip()
-    for words in "95%", ">=1", ">100%", "<nan", "", "fail":
+    for words in "95%", "=1", ">100%", "<nan", "", "fail":
         with pytest.raises(ValueError, match='target must be "failed", or'):
             build("hsic", x, y, target=words)
     with pytest.warns(Doubt, match="cannot tell the quantile 99.9%"):

@@ -164,14 +164,13 @@ def test_an_event_on_random_parameters_is_refused():
         build("hsic", ot.ThresholdEvent(output, ot.Greater(), 1.0), 100)
 
 
-def test_a_union_of_events_goes_as_a_composed_event():
+def test_a_union_of_events_goes_whole_or_composed():
     vector = ot.RandomVector(ot.Normal(3))
     outputs = [ot.CompositeRandomVector(linear(row), vector) for row in np.eye(3)[:2]]
     union = ot.UnionEvent([ot.ThresholdEvent(output, ot.Greater(), 0.5) for output in outputs])
-    with pytest.raises(TypeError, match="asComposedEvent"):
-        build("hsic", union, 200)
-    p_values = build("hsic", union.asComposedEvent(), 200).getPValuesGamma()
-    assert [p < 1e-4 for p in p_values] == [True, True, False]
+    for event in union, union.asComposedEvent():
+        p_values = build("hsic", event, 200).getPValuesGamma()
+        assert [p < 1e-4 for p in p_values] == [True, True, False]
 
 
 def test_a_stray_repeat_is_no_design():

@@ -37,7 +37,8 @@ def test_a_result_has_the_getters_of_its_algorithm(name, tmp_path):
     result = Result.ImportFromJSONFile(tmp_path / "result.json")
     shared = [g for g in dir(result) if g.startswith("get") and hasattr(algo, g)]
     others = {"getClassName", "getPredictivity", "getProbabilityEstimate", "getProbabilityInterval"}
-    others |= {g for g in shared if g.endswith(("IndexInterval", "Inputs")) or "Proportional" in g}
+    others |= {g for g in shared if g.endswith(("IndexInterval", "Inputs", "Points"))}
+    others |= {g for g in shared if "Proportional" in g}
     for getter in set(shared) - others:
         if name == "rank" and ("Total" in getter or "Second" in getter or getter[-5:] == "Index"):
             continue
@@ -92,14 +93,14 @@ def test_format_1_still_opens():
     assert Result.FromStudy(study, "result") == result
 
 
-def test_format_1_becomes_format_5_with_nothing_lost(tmp_path):
+def test_format_1_becomes_format_6_with_nothing_lost(tmp_path):
     result = Result.ImportFromJSONFile(DATA / "result_format_1.json")
     result.exportToJSONFile(tmp_path / "result.json")
     then, now = (
         json.loads(path.read_text())
         for path in (DATA / "result_format_1.json", tmp_path / "result.json")
     )
-    assert {key: now[key] for key in then} == {**then, "version": 5}
+    assert {key: now[key] for key in then} == {**then, "version": 6}
     assert result.getPredictivity() is None
     result.exportToHTMLFile(tmp_path / "report.html")
     assert "Inputs that matter" in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -111,7 +112,7 @@ def test_format_2_still_opens(tmp_path):
     assert list(result.getTotalOrderIndices("z")) == stored["marginals"][1]["values"]["totalOrder"]
     assert all(stored[key] for key in ("scales", "effects", "marginals", "omitted"))
     result.exportToJSONFile(tmp_path / "result.json")
-    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 5})
+    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 6})
 
 
 def holds(now, then):
@@ -123,10 +124,19 @@ def holds(now, then):
     return now == then
 
 
+def test_format_6_still_opens():
+    stored = json.loads((DATA / "result_format_6.json").read_text())
+    result = Result.ImportFromJSONFile(DATA / "result_format_6.json")
+    assert json.loads(result.exportToString("json")) == stored and len(stored["marginals"]) == 2
+    points = [list(mode["point"].values()) for mode in stored["modes"]]
+    assert len(points) == 2 and result.getDesignPoints() == ot.Sample(points)
+
+
 def test_format_5_still_opens(tmp_path):
     stored = json.loads((DATA / "result_format_5.json").read_text())
     result = Result.ImportFromJSONFile(DATA / "result_format_5.json")
-    assert json.loads(result.exportToString("json")) == stored and stored["varianceShares"]
+    assert json.loads(result.exportToString("json")) == {**stored, "version": 6, "modes": None}
+    assert stored["varianceShares"]
     result.exportToHTMLFile(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "of the variance" in page and "two regimes, parted by X3 &gt; 0.99" in page
@@ -136,7 +146,7 @@ def test_format_4_still_opens(tmp_path):
     stored = json.loads((DATA / "result_format_4.json").read_text())
     result = Result.ImportFromJSONFile(DATA / "result_format_4.json")
     result.exportToJSONFile(tmp_path / "result.json")
-    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 5})
+    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 6})
     assert all(stored[key] for key in ("laws", "fixable", "scenarios", "figures", "subsets"))
     assert list(result.getFixableInputs()) == stored["fixable"][0]["inputs"] != []
     assert result.getTotalIndexInterval([1, 2]) == ot.Interval(*stored["subsets"][0][3])
@@ -147,7 +157,7 @@ def test_format_3_still_opens(tmp_path):
     stored = json.loads((DATA / "result_format_3.json").read_text())
     result = Result.ImportFromJSONFile(DATA / "result_format_3.json")
     result.exportToJSONFile(tmp_path / "result.json")
-    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 5})
+    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 6})
     assert result.getProbabilityEstimate() == stored["probability"][0] > 0
     result.exportToHTMLFile(tmp_path / "report.html")
     total = f"{stored['mmd']['values']['totalOrder'][0]:.4f}"
@@ -164,7 +174,7 @@ def test_the_heading_shows_the_event_and_the_predictivity(tmp_path):
     assert "(event: y > 3, metamodel, predictivity 0.988, n = 60)" in str(result).splitlines()[0]
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_damaged_and_newer_files_are_refused(version, tmp_path):
     text, path = (DATA / f"result_format_{version}.json").read_text(), tmp_path / "result.json"
     stored = json.loads(text)
@@ -182,7 +192,7 @@ def test_damaged_and_newer_files_are_refused(version, tmp_path):
         path.write_bytes(content)
         with pytest.raises(ValueError, match="damaged"):
             Result.ImportFromJSONFile(path)
-    path.write_text(json.dumps({**stored, "version": 6}))
+    path.write_text(json.dumps({**stored, "version": 7}))
     with pytest.raises(ValueError, match="newer.*upgrade"):
         Result.ImportFromJSONFile(path)
 

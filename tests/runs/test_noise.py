@@ -67,4 +67,4 @@ def test_dropped_pairs_are_not_said_to_describe_the_working_region(name):
     model = Counter(lambda x: x.sum(axis=1) > 1.5).function()
     with pytest.warns(Doubt) as caught:
         build(name, uniform(2), 200, model, failedRuns="drop", noise=True).run()
-    assert "are biased" in str(caught[-1].message) and "plain sample" in str(caught[-1].message)
+    assert "are biased" in str(caught[-1].message) and "metamodel" in str(caught[-1].message)

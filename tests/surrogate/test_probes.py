@@ -5,7 +5,7 @@ import openturns as ot
 import pytest
 from scipy.special import ndtr, ndtri
 
-from tests.cases import build, linear
+from tests.cases import build, linear, normal
 
 pytestmark = pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
 
@@ -59,3 +59,15 @@ def test_a_probe_that_crashes_is_reported_and_the_study_goes_on():
     with pytest.warns(UserWarning, match="no convergence"):
         algo.addRuns(40, adaptive=True)
     assert algo.getProbabilityEstimate() == pytest.approx(ndtr(-3), rel=4.5 / 8000**0.5)
+
+
+def test_probes_reach_the_tails_of_dependent_and_discrete_inputs():
+    marginals = [ot.Normal(), ot.Normal(), ot.Normal(), ot.Poisson(3.0)]
+    correlation = np.eye(4)
+    correlation[1, 2] = correlation[2, 1] = 0.9
+    law = ot.JointDistribution(marginals, normal(correlation).getCopula())
+    points = proposed(law, [1, 0, 0, 0], 20, ">3")
+    assert (points[:, 1:3].max(axis=0) > 4).all() and (points[:, 1:3].min(axis=0) < -4).all()
+    assert points[:, 3].max() >= ot.Poisson(3.0).computeQuantile(ndtr(4))[0]
+    # They stay where the law is: the two dependent inputs go out together.
+    assert np.abs(points[:, 1] - points[:, 2]).max() < 2
