@@ -117,3 +117,11 @@ def test_hydrograph(example):
     interval = example("hydrograph")["algo"].getTotalOrderIndicesInterval()
     low, high = interval.getLowerBound(), interval.getUpperBound()
     assert low[0] > max(high[1:]) and low[1] > high[3]
+
+
+@pytest.mark.slow
+def test_system(example):
+    names = example("system")
+    algo, count = names["algo"], names["count"]
+    assert algo.getProbabilityEstimate() == pytest.approx(count / 500_000, rel=SIGMAS / count**0.5)
+    assert algo.getRunsNumber() < 150 and len(algo.getDesignPoints()) >= 2

@@ -1,9 +1,9 @@
 """Indices and probabilities of failures, from 200 runs of which 120 are chosen.
 
-python -m tests.benchmarks.failures [rough far published subset speed] [--samples R] [--tuned]
+python -m tests.benchmarks.failures [rough far subset speed] [--samples R] [--tuned]
 
-The models that are set aside served no choice of a method or of a constant. ``published`` needs
-the package otbenchmark. A sample of one model takes about 20 s of one core.
+The models that are set aside served no choice of a method or of a constant.
+A sample of one model takes about 20 s of one core.
 """
 
 import argparse
@@ -153,43 +153,6 @@ def report(halves, designs, samples, tuned_only):
             print(f"{'Mean, ' + title:23} {design:10} {figures(np.exp(np.log(errors).mean(0)), 3)}")
 
 
-#: OpenTURNS 1.28 no longer parses the programs of these two problems.
-REWRITTEN = {
-    "RP77": "c <= 5 ? a - b - c : c - b",
-    "RP110": "min(a <= 3.5 ? 0.85 - 0.1 * a : 4 - a, b <= 2 ? 2.3 - b : 0.5 - 0.1 * b)",
-}
-
-
-def published_problems():
-    import otbenchmark
-
-    # otbenchmark uses the name that OpenTURNS has dropped.
-    ot.ComposedDistribution = ot.JointDistribution
-    return otbenchmark.ReliabilityBenchmarkProblemList()
-
-
-def published_problem(number):
-    problem = published_problems()[number]
-    event = problem.getEvent()
-    if formula := REWRITTEN.get(problem.getName()):
-        inputs = event.getAntecedent()
-        model = ot.SymbolicFunction(list("abc")[: inputs.getDimension()], [formula])
-        event = ot.ThresholdEvent(ot.CompositeRandomVector(model, inputs), ot.Less(), 0.0)
-    ot.RandomGenerator.SetSeed(0)
-    algo = otk.KernelShapleyAlgorithm(event, 80)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        algo.addRuns(120, adaptive=True)
-        return problem.getName(), problem.getProbability(), *probability_of(algo), len(caught)
-
-
-def published():
-    print(f"\n{'':34} published      ours   interval; warnings")
-    numbers = range(len(published_problems()))
-    for name, *values, warned in on_each_core(published_problem, list(zip(numbers))):
-        print(f"{name:34}", *(f"{value:9.2e}" for value in values), warned)
-
-
 def subset(samples=10):
     """Our sampler beside OpenTURNS' subset simulation, for a half-space of probability 1e-7."""
     level, errors = -ndtri(1e-7), []
@@ -226,9 +189,7 @@ def speed():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument(
-        "parts", nargs="*", default=["rough", "far", "published", "subset", "speed"]
-    )
+    parser.add_argument("parts", nargs="*", default=["rough", "far", "subset", "speed"])
     parser.add_argument("--samples", type=int, default=10)
     parser.add_argument("--tuned", action="store_true", help="leave out the models set aside")
     flags = parser.parse_args()
@@ -238,7 +199,6 @@ if __name__ == "__main__":
         {
             "rough": lambda: report(ROUGH, ("chosen", "LHS"), flags.samples, flags.tuned),
             "far": lambda: report(FAR, ("chosen", "importance"), flags.samples, flags.tuned),
-            "published": published,
             "subset": subset,
             "speed": speed,
         }[part]()
