@@ -118,17 +118,21 @@ class EventQuadrature(Quadrature):
         margins, mass = np.where(inside, -np.inf, self.border.margins(values)), weights @ inside
         order = np.argsort(margins, kind="stable")
         near = np.sort(order[np.cumsum(weights[order]) - weights[order] < _NEAR * mass])
-        reach = margins[near].max()
+        reach, others = margins[near].max(), np.setdiff1d(np.arange(len(weights) // _THINNED), near)
+        noise = SECTIONS * (np.bincount(sections, weights * inside) / mass).var(ddof=1)
+        if len(near) > _NEAR * _ROWS:
+            # A pool is long because its weights are uneven. Most of its points then weigh nothing.
+            total = weights[near].sum()
+            near, counts = np.unique(near[_picks(weights[near], _NEAR * _ROWS)], return_counts=True)
+            weights[near] = counts * total / counts.sum()
+            weights[near] *= mass / (weights[near] @ inside[near])
         if surrogate.whole.metamodel.pieces:
             # A point may be next to a jump whatever its margin. A part of the pool stands for all.
-            others = np.setdiff1d(np.arange(len(weights) // _THINNED), near)
             moved = [holds(fold.draw(uniforms[others])) for fold in self.emulators[1:]]
             weights[others] *= _THINNED
             near = np.r_[near, others[np.any(moved, axis=0)]]
         members = [inside[near], *(holds(s.draw(uniforms[near])) for s in self.emulators[1:])]
         shares = np.array(members) @ weights[near] / len(weights)
-        by_section = np.bincount(sections, weights * inside) / mass
-        noise = SECTIONS * by_section.var(ddof=1)
         self.chances = Chances(shares, noise, self.border.is_rare, bool(self._shift))
         self._size = self._affordable(WORK, len(self.acting), self._fewer(_ROWS))
         self._pilot = self._rows_of(
@@ -253,9 +257,8 @@ class EventQuadrature(Quadrature):
         """
         players, width, mass = len(self.plan.players), starts.shape[1], weights @ members[0]
         thinning = np.where(members[0], 1.0, max(weights.sum() / (2 * _NEAR * mass), 1.0))
-        ends = np.cumsum(weights / thinning)
-        count = int(self._size * ends[-1] / mass)
-        which = np.searchsorted(ends, (np.arange(count) + 0.5) * ends[-1] / count)
+        count = int(self._size * np.sum(weights / thinning) / mass)
+        which = _picks(weights / thinning, count)
         points = sobol_points(generator, width + players, 1 << (count - 1).bit_length())
         # The starts come from a Sobol' sequence too: in step with it, these would depend on them.
         points = generator.permutation(points[:count])
@@ -263,6 +266,12 @@ class EventQuadrature(Quadrature):
         used[1:] = [rows[rows % 4 == 0] for rows in used[1:]]
         second, turns = points[:, :width], points[:, width:]
         return Rows(starts[which], second, turns, sections[which], used, thinning[which])
+
+
+def _picks(weights: Array, count: int) -> Array:
+    """Return `count` positions, each as often as its weight asks: systematic resampling."""
+    ends = np.cumsum(weights)
+    return np.searchsorted(ends, (np.arange(count) + 0.5) * ends[-1] / count)
 
 
 def _shift_to_border(values: Array, is_inside: Callable[[Array], Array]) -> float:

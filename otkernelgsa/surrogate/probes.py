@@ -89,7 +89,8 @@ def _mirrors(scores: Array) -> Iterator[Array]:
     nearest = scores[np.sum(scores**2, axis=1).argmin()]
     # The mean of the points of that mode has no noise in the inputs that play no part.
     centre = scores[scores @ nearest > nearest @ nearest / 2].mean(axis=0)
-    first = np.argsort(-np.abs(centre))[:3]
+    # Inputs of about one size keep their order. Noise would else ask for new probes without end.
+    first = np.argsort(-np.round(3 * np.abs(centre) / np.abs(centre).max()), kind="stable")[:3]
     leading = [c for c in first if abs(centre[c]) > 1]
     for signs in itertools.product((-1, 1), repeat=len(leading)):
         mirror = centre.copy()

@@ -24,8 +24,8 @@ REWRITTEN = {
     "RP77": "c <= 5 ? a - b - c : c - b",
     "RP110": "min(a <= 3.5 ? 0.85 - 0.1 * a : 4 - a, b <= 2 ? 2.3 - b : 0.5 - 0.1 * b)",
 }
-#: By quadrature. The published values are 2.87e-7 and 7.65e-7.
-CORRECTED = {"RP77": 2.69e-7, "RP111": 8.04e-7}
+#: By a Gamma law and by quadrature. The published values are 9.98e-4, 2.87e-7 and 7.65e-7.
+CORRECTED = {"RP54": 9.906e-4, "RP77": 2.69e-7, "RP111": 8.04e-7}
 
 
 def either(*indices):
@@ -99,6 +99,7 @@ def event_of(name):
 def study(name, seed):
     """Return the probability and its interval over the truth, the runs, and the seconds."""
     warnings.simplefilter("ignore")
+    ot.Log.Show(ot.Log.NONE)
     (event, exact), start = event_of(name), time.process_time()
     law, target = event.getAntecedent().getDistribution(), otk.KernelShapleyAlgorithm(event, 20)
     ot.RandomGenerator.SetSeed(seed)
