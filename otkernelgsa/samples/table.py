@@ -5,8 +5,10 @@ from __future__ import annotations
 import dataclasses
 import datetime
 import functools
+import importlib.util
 import numbers
 import os
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -19,6 +21,8 @@ from .curves import Curves
 from .labeled import LabeledSample, labeled_columns
 
 MINIMUM_ROWS = 4
+#: The column in which Arrow and Parquet keep an unnamed index of pandas.
+_INDEX = re.compile(r"__index_level_\d+__")
 
 
 class FrameColumn(NamedTuple):
@@ -38,7 +42,10 @@ def library(sample: Any) -> str:
 
 
 def row_index(sample: Any) -> Any:
-    """Return the pandas index that names the runs of a pandas or an xarray object, or None."""
+    """Return the pandas index that names the runs of a pandas, xarray or Arrow object, or None."""
+    is_arrow = library(sample) == "pyarrow" and hasattr(sample, "column_names")
+    if is_arrow and sample.schema.pandas_metadata and importlib.util.find_spec("pandas"):
+        return sample.select(_arrow_index(sample)).to_pandas().index
     if library(sample) != "xarray":
         return sample.index if is_pandas(sample) else None
     array = next(iter(sample.data_vars.values())) if hasattr(sample, "data_vars") else sample
@@ -58,9 +65,12 @@ def frame_columns(sample: Any, argument: str) -> list[FrameColumn] | None:
         return [_of_pandas(name, frame.iloc[:, index]) for index, name in enumerate(names)]
     if library(sample) == "polars" and hasattr(sample, "__len__"):
         series = sample.get_columns() if hasattr(sample, "get_columns") else [sample]
-        return [FrameColumn(column.name, column.to_numpy()) for column in series]
+        return [FrameColumn(c.name, c.to_numpy()) for c in series if not _INDEX.fullmatch(c.name)]
     if library(sample) == "pyarrow" and hasattr(sample, "column_names"):
-        return [FrameColumn(n, np.asarray(c)) for n, c in zip(sample.column_names, sample.columns)]
+        index, named = _arrow_index(sample), zip(sample.column_names, sample.columns)
+        return [_of_arrow(name, column) for name, column in named if name not in index]
+    if library(sample) == "pyarrow" and hasattr(sample, "null_count"):
+        return [_of_arrow("", sample)]
     if library(sample) != "xarray":
         return None
     if hasattr(sample, "data_vars"):
@@ -75,6 +85,17 @@ def frame_columns(sample: Any, argument: str) -> list[FrameColumn] | None:
     names = sample[sample.dims[1]].values.tolist()
     names = names if all(isinstance(name, str) for name in names) else [""] * len(names)
     return list(map(FrameColumn, names, sample.values.T))
+
+
+def _arrow_index(table: Any) -> list[str]:
+    stated = (table.schema.pandas_metadata or {}).get("index_columns", ())
+    return [name for name in table.column_names if name in stated or _INDEX.fullmatch(name)]
+
+
+def _of_arrow(name: str, column: Any) -> FrameColumn:
+    labeled = str(column.type).startswith("dictionary")
+    values = object_array(column.to_pylist()) if labeled else np.asarray(column)
+    return FrameColumn(name, values, labeled)
 
 
 def _of_pandas(name: Any, series: Any) -> FrameColumn:

@@ -29,6 +29,20 @@ def test_polars_and_arrow():
         build("hsic", labeled, Y).run()
 
 
+def test_arrow_columns_dictionaries_and_indexes():
+    pd, pa = pytest.importorskip("pandas"), pytest.importorskip("pyarrow")
+    for y in pa.array(Y), pa.table({"y": Y})["y"]:
+        assert_same(pa.table(COLUMNS), y)
+    grades = pa.table({"grade": pa.array([7, 3, 5, 3] * 10).dictionary_encode(), "x": X[:, 0]})
+    inputs = build("hsic", grades, Y).getInputSample()
+    assert inputs == otk.LabeledSample({"grade": [7, 3, 5, 3] * 10, "x": X[:, 0]}, ["grade"])
+    frame = pd.DataFrame(COLUMNS, index=np.random.default_rng(0).permutation(40))
+    for each in frame, frame.rename_axis("run"):
+        assert_same(pa.table(each), Y)
+    with pytest.raises(ValueError, match="different orders"):
+        build("hsic", pa.table(frame), pa.table(pd.DataFrame({"y": Y})))
+
+
 def test_xarray():
     xr = pytest.importorskip("xarray")
     inputs = xr.Dataset({name: ("run", column) for name, column in COLUMNS.items()})
