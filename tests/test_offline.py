@@ -15,6 +15,7 @@ from scipy.spatial.distance import pdist
 
 import otkernelgsa as otk
 from otkernelgsa.command.main import _read, main
+from otkernelgsa.command.offline import design_csv
 from otkernelgsa.command.parser import _parser
 from tests.cases import SIGMAS
 from tests.manual import code_blocks
@@ -101,6 +102,35 @@ def test_a_reordered_law_keeps_its_copula_beside_labels(run):
         assert ranks[0] == pytest.approx([1.0, 0.0, 0.6], abs=SIGMAS / 4000**0.5)
 
 
+@pytest.mark.parametrize("laws", ["x1 0 1\nx2 0 2\nx3 0 3\n", "X1 0 1\nX2 0 2\nX3 0 3\n"])
+def test_columns_with_no_header_take_the_laws_in_order(laws, run):
+    write("laws.csv", laws)
+    x = np.random.default_rng(0).random((60, 3)) * [1, 2, 3]
+    np.savetxt("x.txt", x), np.savetxt("y.txt", x[:, 0]), np.savetxt("xy.txt", np.c_[x, x[:, 0]])
+    law = ot.JointDistribution([ot.Uniform(0.0, end) for end in (1.0, 2.0, 3.0)])
+    expected = otk.HSICSensitivityAlgorithm(x, x[:, 0], distribution=law).getFirstOrderIndices()
+    for files in "x.txt y.txt", "xy.txt --output 3":
+        out, _ = run(f"{files} --distribution laws.csv --format csv")
+        rows = list(csv.DictReader(io.StringIO(out)))
+        assert [row["input"] for row in rows] == laws.split()[::3]
+        assert [float(row["firstOrder"]) for row in rows] == pytest.approx(list(expected))
+    assert "4 inputs with no header" in run("xy.txt y.txt --distribution laws.csv", 2)[1]
+    np.save("x.npy", np.c_[x, x[:, 0]])
+    assert "for text" in run("x.npy --output 3 --separator ,", 2)[1]
+
+
+def test_each_file_may_have_its_own_key(run):
+    expected = run("design.csv results.csv --ignore L --format csv")
+    write("results.csv", read("results.csv").replace("run", "Lauf"))
+    assert run("design.csv results.csv --ignore L --format csv --key run --key Lauf") == expected
+
+
+def test_only_labels_that_may_be_formulas_are_guarded():
+    labels = np.array(["-20C", "+5 °C", "-", "=1+1", "-SUM(A1)", "+cmd|x!A0", "@x"], object)
+    cells = [row["t"] for row in csv.DictReader(io.StringIO(design_csv({"t": labels}, 0)))]
+    assert cells == [*labels[:3], *(f"'{label}" for label in labels[3:])]
+
+
 def test_messages_name_runs_by_their_key(run):
     text = re.sub(r"\n49,.*", "\n49,nan", re.sub(r"\n[23],.*", "", read("results.csv")))
     write("results.csv", re.sub(r"\n7,.*", "\n7,-9999", text))
@@ -183,6 +213,7 @@ def test_the_campaign_of_the_manual(run):
         (LAWS, "--propose 5 --html report.html", "no analysis"),
         (LAWS, "--html laws.csv", "overwrite"),
         (LAWS, "--design doe", "for Persalys studies"),
+        (LAWS, "--propose 1000000", "at most 10000 points"),
     ],
 )
 def test_a_mistake_gives_one_line(laws, flags, words, run):
@@ -195,5 +226,7 @@ def test_a_first_design_needs_a_law_and_takes_no_event(run):
     for flags in "", "--propose 5", "--distribution laws.csv":
         assert "Give a FILE" in run(flags, 2)[1]
     assert "--above needs" in run("--distribution laws.csv --propose 5 --above 1", 2)[1]
+    for flag in "--design doe", "--noise", "--scale 0", "--encoding cp1252", "--analysis mmd":
+        assert flag.split()[0] in run(f"--distribution laws.csv --propose 5 {flag}", 2)[1]
     write("laws.csv", "run 0 1\n")
     assert "named 'run'" in run("--distribution laws.csv --propose 5", 2)[1]

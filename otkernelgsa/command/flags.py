@@ -21,6 +21,10 @@ from ..files.selection import is_pattern, matching
 #: The numbers of each input or output by name: floats, or objects for labels. A curve has two axes.
 Columns = dict[str, Any]
 
+#: Each point that is proposed beside runs is weighed against all the others.
+_MOST_PROPOSED = 10_000
+_OF_FIRST_DESIGN = ("distribution", "design", "propose", "seed", "format", "analysis", "by_default")
+
 
 def check_flags(flags: argparse.Namespace) -> None:
     """Refuse what is wrong whatever the files hold."""
@@ -71,9 +75,16 @@ def _check_proposal(flags: argparse.Namespace) -> None:
         raise ValueError(
             "--propose prints CSV and no analysis: leave --html, --fix and --format out."
         )
-    of_tables = ("input", "ignore", "output", "above", "below", "event", "failures", "key")
-    if not flags.files and (given := [name for name in of_tables if getattr(flags, name)]):
-        raise ValueError(f"--{given[0]} needs a FILE of runs: leave it out of a first design.")
+    if flags.files and flags.propose > _MOST_PROPOSED:
+        raise ValueError(
+            f"--propose gives at most {_MOST_PROPOSED} points beside a table, found "
+            f"{flags.propose}: ask in batches or, with no FILE, for a first design."
+        )
+    given = [name for name, value in vars(flags).items() if value not in (None, [])]
+    given = [n for n in given if getattr(flags, n) is not False and n not in _OF_FIRST_DESIGN]
+    if not flags.files and (given or not flags.by_default):
+        flag = [*given, "analysis"][0].replace("_", "-")
+        raise ValueError(f"--{flag} needs a FILE of runs: leave it out of a first design.")
 
 
 def read_groups(texts: list[str] | None, inputs: Columns, flag: str) -> dict[str, list[str]]:

@@ -23,7 +23,7 @@ from ..files.assembly import FileRuns
 from ..files.distribution import read_law_file
 from ..files.opening import title_of
 from ..files.reading import read_runs
-from ..files.selection import read_selection
+from ..files.selection import check_design, read_selection
 from ..files.sources import Dialect
 from ..laws.law import Law
 from ..samples.table import check_memory
@@ -65,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _first_design(flags: argparse.Namespace) -> str:
-    law = Law(read_law_file(flags.distribution, flags.design).distribution)
+    law = Law(otk.importDistribution(flags.distribution, flags.design))
     check_memory(flags.propose, law.dimension)
     ot.RandomGenerator.SetSeed(flags.seed)
     return design_csv(dict(zip(law.names, space_filling_lhs(law, flags.propose).T)), 0)
@@ -122,8 +122,11 @@ def _read(flags: argparse.Namespace) -> tuple[FileRuns, Columns, Any]:
     stated = law.names if law else None if flags.propose is None else ()
     runs = read_runs(flags.files, flags.sheet, asked, dialect, stated)
     # Beside a table of runs, --design may choose the model of a study that gives the law.
-    if law is None or law.lines:
-        runs.check_design(flags.design)
+    if (study := runs.source.study) is None:
+        check_design(flags.design, law.designs if law else ())
+    else:
+        flags.event = study.limit_states.get(flags.event, flags.event)
+    runs = runs.named_in_order(law.names) if law else runs
     curves = read_curves(flags.curve, runs.inputs)
     steps = {step for names in curves.values() for step in names}
     plain, distribution = {n: values for n, values in runs.inputs.items() if n not in steps}, None

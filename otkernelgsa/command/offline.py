@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 from typing import Any
 
 import numpy as np
@@ -52,16 +53,23 @@ def match_law(
     law: StatedLaw, title: str, runs: FileRuns, inputs: Columns
 ) -> tuple[Columns, ot.Distribution]:
     """Return the `inputs` that are no constants, and their law in the order of their columns."""
-    columns = [*runs.source.names, *(runs.source.study.constants if runs.source.study else ())]
+    constants = runs.source.study.constants if runs.source.study else []
+    columns = [*runs.source.names, *constants]
     kept, places = dict(inputs), {}
     for place, name in enumerate(law.names):
         where = f"In {title},{f' line {law.lines[name]},' if law.lines else ''} {name!r}"
-        # The column has the name of the law, or else that name in another letter case.
-        alike = [c for c in columns if c.casefold() == name.casefold() and c not in law.names]
+        # The column has the name of the law, or else that name in another case or without a %.
+        folded = name.casefold().removeprefix("%")
+        alike = [c for c in columns if c.casefold() == folded and c not in law.names]
         column = alike[0] if len(alike) == 1 and name not in columns else name
         marginal = law.distribution.getMarginal(place)
         if not repr(marginal).startswith("class=Dirac"):
             places[column] = place
+            if column in constants:
+                raise ValueError(
+                    f"{where} has a law, but one value in all the runs, which cannot show its "
+                    "effect: evaluate a design in which it varies, or make it a constant."
+                )
             if column not in columns:
                 raise ValueError(
                     f"{where} matches no column of {runs.source.title}: write one of "
@@ -76,7 +84,7 @@ def match_law(
                 )
     for name in [name for name in kept if name not in places and kept[name].dtype != object]:
         if np.nanmin(cells := kept.pop(name)) < np.nanmax(cells):
-            key = " If it is the key, name it alike in every file." * may_number_runs(name)
+            key = " If it is the key, name it with --key." * may_number_runs(name)
             raise ValueError(
                 f"Column {name!r} has no law in {title}: give it one, or leave it out with "
                 f"--ignore.{key}"
@@ -137,8 +145,9 @@ def design_csv(points: Columns, last: int) -> str:
 def _cell(value: Any) -> str:
     """Write one value of a design.
 
-    A whole number has no point, which a simulator that reads a count would refuse.
+    A whole number has no point, which a simulator that reads a count would refuse. A label such
+    as -20C calls nothing in a spreadsheet, and needs no guard.
     """
     if isinstance(value, str):
-        return as_text(value)
+        return value if re.fullmatch(r"[+-]+[\w .,°%/+-]*", value) else as_text(value)
     return "" if value is None or value != value else repr(value).removesuffix(".0")

@@ -68,9 +68,8 @@ def _parser() -> _Parser:
         help="one run a row: CSV, .gz, .npy, .xlsx, a Persalys study, or - for standard input; "
         "further files hold the outputs",
     )
-    add("--key", metavar="NAME", help="the column that joins files (default: the one they share)")
     add("--design", metavar="NAME", help="of a Persalys study that has several")
-    add("--distribution", metavar="FILE", help="the laws of the inputs: a table, or a saved study")
+    add("--distribution", metavar="FILE", help="laws or ranges of the inputs, or a saved study")
     add("--propose", type=int, metavar="N", help="print N points to run, as CSV, and no analysis")
     add_many("--output", help="an output column; several make a vector or a curve")
     add_many("--input", help="an input column (default: all the others)")
@@ -79,10 +78,11 @@ def _parser() -> _Parser:
     add_many("--group", metavar="NAME=A,B", help="inputs taken as one")
     add_many("--curve", metavar="NAME=PATTERN", help="columns that form one input curve")
     add_many("--fix", metavar="NAME=VALUE", help="what if an input is fixed")
+    add_many("--key", help="the column that names the runs, or one for each file")
     add_many("--sheet", help="of a workbook, or one for each file")
     add("--above", metavar="V", help="analyse whether the output exceeds V, or a quantile: 95%%")
     add("--below", metavar="V", help="the same, below; with --above, between the two")
-    add("--event", metavar="TEXT", help="limits on outputs, as in 'stress > 480 or sag > 46'")
+    add("--event", metavar="TEXT", help="limits, as in 'y > 480 or z > 46', or a limit state")
     add("--failures", action="store_true", help="analyse whether a run has no output")
     add(
         "--analysis",

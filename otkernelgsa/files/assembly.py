@@ -52,11 +52,23 @@ class FileRuns:
     #: Where the inputs were taken to be all the other columns: whether the outputs come last.
     outputs_last: bool | None
 
-    def check_design(self, design: str | None) -> None:
-        if design is not None and not self.source.study:
+    def named_in_order(self, names: list[str]) -> FileRuns:
+        """Give the `names` of some laws to columns with no header, unless they are X0, X1..."""
+        file, upper = self.source, {name.upper() for name in names}
+        free = [c for c in file.columns if c.name in file.other_names() - {*self.outputs}]
+        if file.has_header or {"X0"} & {*self.inputs} <= upper <= {c.name for c in free}:
+            return self
+        free = free if len(free) == len(names) else [c for c in free if c.name in self.inputs]
+        if len(free) != len(names):
             raise ValueError(
-                f"The option design (--design) is for Persalys studies, not {self.source.title}."
+                f"In {file.title}, {len(free)} inputs with no header cannot take {len(names)} laws "
+                "in order: give each input one law, or add a header."
             )
+        new = dict(zip((column.name for column in free), names))
+        for i, column in enumerate(file.columns):
+            file.names[i] = column.name = new.get(column.name, column.name)
+        inputs, pending = ({new[n]: x[n] for n in x} for x in (self.inputs, self.pending))
+        return dataclasses.replace(self, inputs=inputs, pending=pending)
 
     def doubt_computed(self, inputs: Columns) -> None:
         """Warn of the columns, among some of the inputs, that look like outputs."""
@@ -96,7 +108,8 @@ class _Join:
                 raise ValueError(
                     f"In {file.title}, line {file.lines[strays[0]]}, there are results but no "
                     f"inputs for {runs_in_words([file.keys[row] for row in strays])}: add the "
-                    "missing design to the file of inputs, which comes first, or remove those rows."
+                    "missing design to the file of inputs, which comes first, or remove those "
+                    f"rows. If {file.names[file.key or 0]!r} is no key, see --key and --output."
                 )
 
     def lines(self, parts: list[_Part], run: int) -> list[tuple[str, int]]:

@@ -11,19 +11,23 @@ from .opening import placing, read_content, text_lines, title_of
 from .persalys import PersalysStudy
 from .reading import Path
 from .salib import read_salib
+from .selection import check_design
 from .stated_law import StatedLaw
 from .study_file import StudyFile, is_law, is_xml
 from .workbook import ZIP, Workbook
 
 
-def importDistribution(path: Path) -> ot.Distribution:
+def importDistribution(path: Path, design: str | None = None) -> ot.Distribution:
     """Read the law of the inputs from a file. Nothing in it is ever run as code.
 
     Parameters
     ----------
     path : str or path-like
-        A table of laws (:ref:`laws`), SALib's parameter file, a saved ``ot.Study`` that holds one
-        distribution, or a Persalys study with one probabilistic model.
+        A table of laws or of ranges (:ref:`laws`), SALib's parameter file, a saved ``ot.Study``
+        that holds one distribution, or a Persalys study.
+    design : str, optional
+        In a Persalys study where several models have a law, the name of the model, or of one of
+        its designs.
 
     Returns
     -------
@@ -49,7 +53,9 @@ def importDistribution(path: Path) -> ot.Distribution:
     >>> print(distribution.getDescription(), distribution.getMarginal(1))
     [Q,Zv] Uniform(a = 49, b = 51)
     """
-    return read_law_file(path).distribution
+    law = read_law_file(path, design)
+    check_design(design, law.designs)
+    return law.distribution
 
 
 def read_law_file(path: Path, design: str | None = None) -> StatedLaw:
@@ -60,16 +66,16 @@ def read_law_file(path: Path, design: str | None = None) -> StatedLaw:
         if is_xml(content):
             return _of_study(StudyFile(content, path), design)
         book = Workbook(content) if content.startswith(ZIP) else None
-        pages = list(map(book.lines, book.titles)) if book else [text_lines(content)]
+        pages = [book.lines(t, padded=True) for t in book.titles] if book else [text_lines(content)]
         tables = [(lines, header) for lines in pages if (header := find_header(lines))]
         if len(tables) > 1:
-            raise ValueError("several sheets have the columns name and law: keep one.")
+            raise ValueError("several sheets hold laws or ranges: keep one.")
         return read_law_table(*tables[0]) if tables else read_salib(pages[0])
 
 
 def _of_study(file: StudyFile, design: str | None) -> StatedLaw:
     if (study := PersalysStudy(file)).exists():
-        return study.law(study.model(design))
+        return study.chosen_law(design)
     laws = {label: node for label, node in file.labelled.items() if is_law(node)}
     if len(laws) != 1:
         raise ValueError(

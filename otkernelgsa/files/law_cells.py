@@ -61,7 +61,15 @@ def read_law(text: str, marks: set[str]) -> Any:
             "a constant. To truncate a law, use the columns lower and upper."
         )
     kind = _find_class(call[1])
-    return build_law(kind, _read_parameters(kind, clean(call[2] or ""), marks))
+    numbers = _read_parameters(kind, clean(call[2] or ""), marks)
+    # Other programs spell this law otherwise, and take its bounds, which as a rule span a decade.
+    a, b = numbers if kind == "LogUniform" and "=" not in text else (0, 0)
+    if 0 < a < b and (b >= 10 * a or call[1] != kind):
+        raise ValueError(
+            f"OpenTURNS takes logarithms: write {kind}(aLog={math.log(a):.9g}, bLog="
+            f"{math.log(b):.9g}) for values from {a:g} to {b:g}, or {kind}(aLog={a:g}, bLog={b:g})."
+        )
+    return build_law(kind, numbers)
 
 
 def build_law(kind: str, numbers: Sequence[float]) -> Any:
@@ -90,11 +98,13 @@ def truncated(law: Any, lower: float, upper: float) -> Any:
         raise ValueError(f"lower, {lower:g}, is not below upper, {upper:g}: swap or correct them.")
     if isinstance(law, ot.Dirac) and lower <= law.getPoint()[0] <= upper:
         return law
+    # Up to 1.27, OpenTURNS leaves an atom at the lower bound out of the CDF and the quantiles.
+    start = math.ceil(lower) - 0.5 if law.isIntegral() and math.isfinite(lower) else lower
     with contextlib.suppress(TypeError, ValueError, RuntimeError):
         if math.isfinite(upper - lower):
-            law = ot.TruncatedDistribution(law, ot.Interval(lower, upper))
+            law = ot.TruncatedDistribution(law, ot.Interval(start, upper))
         elif math.isfinite(lower):
-            law = ot.TruncatedDistribution(law, lower, ot.TruncatedDistribution.LOWER)
+            law = ot.TruncatedDistribution(law, start, ot.TruncatedDistribution.LOWER)
         else:
             law = ot.TruncatedDistribution(law, upper, ot.TruncatedDistribution.UPPER)
         if lower <= law.computeQuantile(0.5)[0] <= upper:

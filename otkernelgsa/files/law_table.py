@@ -1,4 +1,4 @@
-"""A table of laws: one input a row, with its law, its bounds and its rank correlations."""
+"""A table of laws: one input a row, with its law or its range, and its rank correlations."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from .cells import (
     SEPARATORS,
     clean,
     excerpt,
+    is_comment,
     is_missing_number,
     is_number,
     is_repeated_header,
@@ -28,9 +29,20 @@ from .cells import (
 )
 from .law_cells import build_law, decimal_marks, read_cell_number, read_law, truncated
 from .opening import Lines, placing
+from .rank_correlation import normal_correlation
 from .stated_law import StatedLaw, joint_law
 
-_OWN: tuple[str, ...] = ("name", "law", "lower", "upper")
+_BOUND = r"(?:borne |valeur )?(?:{})(?:[ _]?(?:bound|limit|value))?\.?(?: ?[\[(].*[\])])?"
+#: The titles that each column may have, in lower case.
+_OWN = {
+    "name": "name|nom|(?:param|parameter|paramètre|variable|input|factor)(?:[ _]?name)?",
+    "law": "law|loi|dist(?:ribution)?",
+    "lower": _BOUND.format("low(?:er)?|min(?:imum)?|inf(?:érieure)?|lb"),
+    "upper": _BOUND.format("up(?:per)?|high|max(?:imum)?|sup(?:érieure)?|ub"),
+}
+#: The titles of columns that say nothing of the law, and of those that seem to bound it.
+_REMARK = re.compile(r"$|nominal|default|(unit|descr|comment|note|remark|source|group)[a-zé]*\b")
+_LIMIT = re.compile(r"(?<![a-z])(min|max|low|up|(inf|sup)(\b|[eé]r)|born|bound|limit|tr[uo]n)")
 #: Stands for a separator between brackets while a line is split. Unicode reserves it.
 _HELD = "\ufdd0"
 
@@ -53,19 +65,31 @@ class Row(NamedTuple):
 
 
 def find_header(lines: Lines) -> Header | None:
-    """Return the first line that has the columns name and law, in a comment or not."""
+    """Return the line that names the columns, in a comment or not. A title may look like one."""
+    found = []
     for (number, line), separator in itertools.product(lines, SEPARATORS):
         with contextlib.suppress(csv.Error):
             names = list(map(clean, split_line(line.lstrip("# "), separator, iter(()))))
             folded = [name.lower() for name in names]
-            own = {column: folded.index(column) for column in _OWN if column in folded}
-            if "name" in own and "law" in own:
+            own = {c: i for c in _OWN for i, t in enumerate(folded) if re.fullmatch(_OWN[c], t)}
+            own |= {column: folded.index(column) for column in _OWN if column in folded}
+            if "name" in folded and "law" in folded:
                 return Header(number, separator, names, own)
-    return None
+            # A comment may be prose, or list the columns of SALib's file, which has its own rules.
+            others = [title for i, title in enumerate(folded) if i not in own.values()]
+            is_plain = len(names) > 3 and "group" not in others and all(map(_REMARK.match, others))
+            is_whole = "name" in own and ("law" in own or len(own) == 3)
+            if is_whole and (is_plain or not is_comment(line)):
+                found.append(Header(number, separator, names, own))
+    return max(reversed(found), key=lambda header: len(header.own), default=None)
 
 
 def read_law_table(lines: Lines, header: Header) -> StatedLaw:
     rows = _rows(lines[header.line :], header)
+    # A column that is named after an input, such as max, holds correlations.
+    taken = {row.name for row in rows} - {*_OWN}
+    own = {c: i for c, i in header.own.items() if c == "name" or header.names[i] not in taken}
+    header = header._replace(own=own)
     marks = decimal_marks(cell for row in rows for cell in row.cells)
     marginals = [_marginal(row, header, marks) for row in rows]
     copula = _copula(_correlations(rows, header, marks), rows, marginals)
@@ -98,10 +122,10 @@ def _rows(lines: Lines, header: Header) -> list[Row]:
                 "column, or quote cells that hold the separator."
             )
         cells += [""] * (width - len(cells))
-        name, law = cells[header.own["name"]], cells[header.own["law"]]
+        name, law = (cells[header.own[c]] if c in header.own else None for c in ("name", "law"))
         if not (name or law or any(map(is_number, cells))):
             continue  # units
-        if not (name and law):
+        if not name or law == "":
             raise ValueError(f"{where} lacks a name or a law: complete it, or start it with #.")
         rows.append(Row(number, name, cells))
     if not rows:
@@ -124,11 +148,13 @@ def _number(row: Row, position: int | None, header: Header, marks: set[str]) -> 
 
 
 def _marginal(row: Row, header: Header, marks: set[str]) -> Any:
-    text = row.cells[header.own["law"]]
+    text = row.cells[header.own["law"]] if "law" in header.own else "Uniform"
     lower, upper = (_number(row, header.own.get(end), header, marks) for end in ("lower", "upper"))
     bounds = -math.inf if math.isnan(lower) else lower, math.inf if math.isnan(upper) else upper
     with placing(str(row)):
-        if text.lower() == "uniform" and math.isfinite(upper - lower):
+        if text.lower() == "uniform":
+            if not math.isfinite(upper - lower):
+                raise ValueError("a range needs two finite bounds: fill in lower and upper.")
             return build_law("Uniform", bounds)
         return truncated(read_law(text, marks), *bounds)
 
@@ -143,14 +169,15 @@ def _correlated_columns(rows: list[Row], header: Header) -> Iterator[tuple[int, 
         if title in names or len(alike) == 1:
             yield position, names.index(title) if title in names else alike[0]
             continue
-        # Units and comments are passed over, but not numbers that were meant to count.
+        # Units and comments are passed over, but not cells that were meant to count. Beside a
+        # range, any other column may state another law than the uniform one.
         filled = [row for row in rows if read_number(row.cells[position]) is not None]
         small = all(abs(read_number(row.cells[position]) or 0) <= 1 for row in filled)
-        bound = re.match("min|max|low|up|inf$|sup$", title, re.I)
-        if title and filled and (small or bound):
+        counts = "law" not in header.own or (filled and (small or _LIMIT.search(title.lower())))
+        if counts and not _REMARK.match(title.lower()):
             raise ValueError(
-                f"line {filled[0].line} has a number in column {title!r}, which is neither lower, "
-                f"upper nor an input ({listing(map(repr, names), 250)}): rename or remove it."
+                f"line {(filled or rows)[0].line} has column {title!r}, which is neither lower, "
+                f"upper, law nor an input ({listing(map(repr, names), 250)}): rename or remove it."
             )
 
 
@@ -173,12 +200,15 @@ def _correlations(rows: list[Row], header: Header, marks: set[str]) -> Array:
 
 
 def _copula(ranks: Array, rows: list[Row], marginals: list[Any]) -> Any:
-    """Return the normal copula of Spearman's correlations ρ, whose own are 2 sin(π ρ / 6)."""
-    matrix = np.where(np.eye(len(rows)), 1.0, 2 * np.sin(np.pi * ranks / 6))
+    """Return the normal copula under which the marginals have these Spearman correlations."""
+    matrix = np.eye(len(rows))
     linked = np.flatnonzero(np.count_nonzero(ranks, axis=1) > 1).tolist()
     for i in linked:
         if isinstance(marginals[i], ot.Dirac):
             raise ValueError(f"{rows[i]}, a constant has a correlation: remove it, or give a law.")
+        for j in np.flatnonzero(ranks[i, :i]).tolist():
+            with placing(f"{rows[i]} and {rows[j].name!r}"):
+                matrix[[i, j], [j, i]] = normal_correlation(ranks[i, j], marginals[i], marginals[j])
         if np.linalg.eigvalsh(matrix[: i + 1, : i + 1])[0] < 1e-10:
             others = listing(repr(rows[j].name) for j in np.flatnonzero(ranks[i, :i]))
             raise ValueError(

@@ -109,7 +109,7 @@ class _Head:
 
     def likelihood(self) -> tuple[bool, ...]:
         split_badly = sum(
-            any(i not in row.numbers and _SPLIT_BADLY.search(c) for i, c in enumerate(row.cells))
+            any(_SPLIT_BADLY.search(c) for c in row.cells if c[-1:] == "," or not is_number(c))
             for row in self.body
         )
         headed = any(

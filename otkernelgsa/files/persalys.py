@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ from .stated_law import StatedLaw, block_copula, joint_law
 from .study_file import Node, StudyFile, count
 
 #: The analyses whose points are draws of the law of their model.
-_DRAWN = ("ProbabilisticDesignOfExperiment", "MonteCarloAnalysis", "SobolAnalysis")
+_DRAWN = re.compile("ProbabilisticDesignOfExperiment|(Field)?MonteCarloAnalysis|SobolAnalysis")
+_SIGNS = {"Greater": ">", "GreaterOrEqual": ">=", "Less": "<", "LessOrEqual": "<="}
 
 
 class SavedRuns(NamedTuple):
@@ -29,6 +31,8 @@ class SavedRuns(NamedTuple):
     random_inputs: list[str]
     is_drawn: bool
     read_law: Callable[[], StatedLaw]
+    #: The event of each limit state, such as ``H > 3``, by its name.
+    limit_states: dict[str, str]
 
 
 class PersalysStudy:
@@ -55,7 +59,10 @@ class PersalysStudy:
         others = [file.member(owner, f"{n}InputSample_") for n in ("failed", "original")]
         wanted = [node for node in others if node is not None] if count(others[0]) else []
         x, y, *more = file.samples(samples + wanted)
-        names = list(map(file.description, samples))
+        names = [file.description((file.fields(node) or [node])[0]) for node in samples]
+        if y.ndim == 3:
+            names[1] = [f"{name}_{step}" for name in names[1] for step in range(y.shape[1])]
+            y = y.transpose(0, 2, 1).reshape(len(y), -1)
         widths = {len(names[0]), x.shape[1], *(points.shape[1] for points in more[:1])}
         if len(x) != len(y) or len(widths) > 1 or len(names[1]) != y.shape[1]:
             raise ValueError("the samples of the design do not match: evaluate it again.")
@@ -69,12 +76,13 @@ class PersalysStudy:
             outputs=dict(zip(names[1], y.T)),
             constants=list(itertools.compress(names[0], ~varies)),
             random_inputs=list(self.random_inputs(model)),
-            is_drawn=owner.get("class") in _DRAWN,
+            is_drawn=bool(_DRAWN.fullmatch(owner.get("class", ""))),
             read_law=lambda: self.law(model),
+            limit_states=dict(self._limit_states(model)),
         )
 
-    def model(self, name: str | None) -> Node:
-        """Return the one model that has a law, or that of this name or of this design."""
+    def chosen_law(self, name: str | None) -> StatedLaw:
+        """Return the law of the model of this name or of this design, or else of the only one."""
         models = self._file.items(self._root, "physicalModels_")
         named = {model.get("name", ""): model for model in models if self.random_inputs(model)}
         if not named:
@@ -82,15 +90,16 @@ class PersalysStudy:
         of_designs = {
             n: self._file.member(d[0], "physicalModel_") for n, d in self._designs().items()
         }
-        model = {**named, **of_designs}.get(str(name))
-        if model is not None and self.random_inputs(model):
-            return model
-        if len(named) > 1:
-            raise ValueError(
-                "several models have a law: keep one in the study or, with the command's --design, "
-                f"choose among {listing(map(repr, named), 250)}."
-            )
-        return next(iter(named.values()))
+        if not self.random_inputs(model := {**named, **of_designs}.get(str(name))):
+            # A metamodel has a copy of the law of the model that it stands for.
+            own = [m for m in named.values() if m.get("class") != "MetaModel"] or [*named.values()]
+            if len(own) > 1:
+                raise ValueError(
+                    "several models have a law: with the option design (--design), choose among "
+                    f"{listing(map(repr, named), 250)}."
+                )
+            model = own[0]
+        return StatedLaw(self.law(model).distribution, designs=[*named, *of_designs])
 
     def random_inputs(self, model: Node | None) -> dict[str, Node]:
         inputs = self._file.items(model, "inputs_")
@@ -118,6 +127,13 @@ class PersalysStudy:
         copula = block_copula(laws[len(inputs) :], linked, list(inputs))
         return StatedLaw(joint_law(list(inputs), laws[: len(inputs)], copula))
 
+    def _limit_states(self, model: Node | None) -> Iterator[tuple[str, str]]:
+        for state in self._file.items(self._root, "limitStates_"):
+            owner, operator = (self._file.member(state, n) for n in ("physicalModel_", "operator_"))
+            if model in (None, owner) and operator is not None:
+                sign, get = _SIGNS.get(operator.get("class", "")), state.get
+                yield get("name", ""), f"{get('outputName_')} {sign} {get('threshold_')}"
+
     def _designs(self) -> dict[str, tuple[Node, Node, Node]]:
         """Return each data model or analysis that holds runs, with its inputs and its outputs."""
         file, found = self._file, []
@@ -128,7 +144,10 @@ class PersalysStudy:
                 holders.append((analysis, file.member(analysis, "result_", "designOfExperiment_")))
         for owner, holder in holders:
             inputs, outputs = (file.member(holder, f"{n}Sample_") for n in ("input", "output"))
-            if inputs is not None and outputs is not None and count(inputs) and count(outputs):
+            if fields := file.fields(curves := file.member(owner, "result_", "processSample_")):
+                outputs = curves
+            # A single evaluation is no design.
+            if inputs is not None and outputs is not None and (len(fields) or count(outputs)) > 1:
                 found.append((owner, inputs, outputs))
         names = [owner.get("name", "") for owner, _, _ in found]
         # Designs of two models may share a name.

@@ -12,7 +12,7 @@ from ..common.checks import brief
 from ..samples.labeled import LabeledSample
 from .assembly import FileRuns, as_table, assemble
 from .keys import set_keys
-from .selection import Key, Selection, read_keys, read_selection
+from .selection import Key, Selection, check_design, read_keys, read_selection
 from .sources import Dialect, open_source
 
 Path = Union[str, "os.PathLike[str]"]
@@ -25,7 +25,7 @@ def importDesign(
     *,
     labels: Key | Sequence[Key] = (),
     ignore: Key | Sequence[Key] = (),
-    key: Key | None = None,
+    key: Key | Sequence[Key] | None = None,
     design: str | None = None,
     sheet: Key | Sequence[Key] | None = None,
     separator: str | None = None,
@@ -57,13 +57,15 @@ def importDesign(
         Columns that hold classes, though some or all of their cells are numbers.
     ignore : str, int or sequence of them, optional
         Columns to leave out.
-    key : str or int, optional
-        The column that names the runs, which is never an input. By default, the one that the files
-        share; two files that share none are matched row by row. Runs come in the order of the
-        inputs, and those with no result yet are left out with a warning.
+    key : str, int or sequence of them, optional
+        The column that names the runs, which is never an input, or one column for each file; the
+        last serves the files that remain. By default, the columns that identify the same runs; two
+        files that have none are matched row by row. Runs come in the order of the inputs, and those
+        with no result yet are left out with a warning.
     design : str, optional
         The design or data model of a Persalys study that has several. Its constants are left out,
-        and its failed points come last, with NaN for outputs.
+        and its failed points come last, with NaN for outputs. An output ``u`` of a field model has
+        a column for each node of the mesh: ``u_0``, ``u_1``, and so on.
     sheet : str or int, optional
         The sheet of a workbook that has several. With several files, it may be one for each.
     separator : {",", ";", "|", "tab", "space"}, optional
@@ -103,7 +105,7 @@ def importDesign(
     """
     asked = read_selection(outputs=outputs, inputs=inputs, labels=labels, ignore=ignore, key=key)
     runs = read_runs(path, sheet, asked, Dialect(separator, decimal, encoding, design))
-    runs.check_design(design)
+    check_design(None if runs.source.study else design)
     runs.doubt_computed(runs.inputs)
     return as_table(runs.inputs).export(), as_table(runs.outputs).export()
 
@@ -131,6 +133,8 @@ def read_runs(
         raise ValueError(f"{studies[0]} holds both inputs and outputs: give it alone.")
     if sheet is not None and not any(file.is_workbook for file in files):
         raise ValueError(f"The option sheet (--sheet) is for workbooks: {files[0].title} is none.")
+    if (dialect.separator or dialect.encoding) and not any(file.is_text for file in files):
+        raise ValueError("--separator and --encoding are options for text: leave them out.")
     if len(files) == 1 and "outputs" not in asked and not files[0].study:
         raise TypeError(
             "Name the output with the option outputs (--output), or give a second file of outputs."

@@ -18,6 +18,7 @@ _CLASSES = {
     "triang": "Triangular",
     "norm": "Normal",
     "lognorm": "LogNormal",
+    "weibull": "WeibullMin",
 }
 
 
@@ -35,11 +36,13 @@ def _rows(lines: Lines) -> list[Row]:
         with contextlib.suppress(ValueError):
             split = split_rows(iter(lines), separator)
             rows = [Row(n, clean(cells[0]), [*map(clean, cells)]) for n, _, cells in split if cells]
-            if any(sum(map(is_number, row.cells[1:3])) == 2 for row in rows):
+            # Split at spaces, "x1, 0, 1" would give a name and numbers that end with a comma.
+            whole = [row for row in rows if not row.name.endswith(",")]
+            if any(sum(map(is_number, row.cells[1:3])) == 2 for row in whole):
                 return rows
     raise ValueError(
-        "no header with the columns name and law was found, nor the lines of SALib's parameter "
-        "file: start with the line name,law and add rows such as Ks,Normal(30, 7.5)."
+        "no header with the columns name and law, or name, lower and upper, was found, nor SALib's "
+        "parameter file: start with the line name,law and add rows such as Ks,Normal(30, 7.5)."
     )
 
 
@@ -53,6 +56,11 @@ def _marginal(cells: list[str], marks: set[str]) -> Any:
         )
     if not kind and group.lower() in _CLASSES:
         raise ValueError(f"{group!r} stands where SALib reads a group: write NA before it.")
+    if not kind and is_number(group):
+        raise ValueError(
+            f"three numbers leave the bounds in doubt: add a header such as name lower nominal "
+            f"upper or, if {group} is a group of SALib, write unif after it."
+        )
     kind = kind.lower() or "unif"
     if kind not in _CLASSES:
         raise ValueError(
@@ -64,4 +72,6 @@ def _marginal(cells: list[str], marks: set[str]) -> Any:
             raise ValueError(f"logunif needs bounds above 0, found {a:g} and {b:g}.")
         a, b = math.log(a), math.log(b)
     # A triangle starts at 0: the numbers are its width, and the share of it before the peak.
-    return build_law(_CLASSES[kind], [0.0, a * b, a] if kind == "triang" else [a, b])
+    # Weibull's shape comes before its scale.
+    numbers = {"triang": [0.0, a * b, a], "weibull": [b, a]}
+    return build_law(_CLASSES[kind], numbers.get(kind, [a, b]))

@@ -35,8 +35,6 @@ def read_selection(**arguments: Any) -> Selection:
     for argument in "outputs", "inputs":
         if asked.get(argument) == []:
             raise ValueError(f"{argument} must give at least one column, found none.")
-    if len(asked.get("key", [0])) != 1:
-        raise ValueError(f"key must give one column, found {len(asked['key'])}.")
     return asked
 
 
@@ -86,7 +84,8 @@ def _position(key: str | int, names: Sequence[str], headed: bool) -> int:
     if not matches and re.fullmatch("[0-9]{1,9}", str(key)) and int(key) < len(names):
         return int(key)
     if not matches and isinstance(key, str):
-        matches = [i for i, name in enumerate(names) if name.casefold() == key.casefold()]
+        folded = key.casefold().removeprefix("%")
+        matches = [i for i, name in enumerate(names) if name.casefold() in (folded, f"%{folded}")]
         if len(matches) == 1:
             report("other-case", asked=key, name=names[matches[0]])
     if len(matches) > 1:
@@ -115,6 +114,15 @@ def only_or_named(option: str, name: Key | None, names: Sequence[str]) -> int:
             f"{listing(map(repr, names), 250)}."
         )
     return names.index(name)
+
+
+def check_design(design: str | None, known: Sequence[str] = ()) -> None:
+    """Refuse the name of a design that would be passed over, since none of the files has it."""
+    if design not in (None, *known):
+        remedy = f"choose among {listing(map(repr, known), 250)}" if known else "leave it out"
+        raise ValueError(
+            f"The option design (--design) is for Persalys studies that hold {design!r}: {remedy}."
+        )
 
 
 def names_an_identifier(name: str) -> bool:

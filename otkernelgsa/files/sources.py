@@ -59,7 +59,7 @@ class Source:
     #: The user's decimal mark, and the one that holds where the columns that are read prove none.
     decimal: str | None = "."
     usual_marks: set[str] = set()
-    is_workbook = False
+    is_workbook = is_text = False
     study: SavedRuns | None = None
     #: The position of the column that names the runs, if any.
     key: int | None = None
@@ -149,7 +149,10 @@ class _TextSource(Source):
         self, title: str, prefix: str, lines: Lines, layout: Layout, decimal: str | None
     ) -> None:
         contents, numbers = read_body(lines, layout)
-        super().__init__(title, layout.header, prefix, contents, numbers)
+        # Dakota opens its header with %, which is part of each name in %C, %Mn.
+        if (header := layout.header) and not any(name.startswith("%") for name in header[1:]):
+            header = [re.sub(r"^%(?=\w)", "", header[0]), *header[1:]]
+        super().__init__(title, header, prefix, contents, numbers)
         self.decimal = decimal
         self._lacks_line_end = not lines[numbers[-1] - 1][1].endswith("\n")
         head = [text.strip() for blocks in contents for text in blocks[0].split("\0")]
@@ -209,7 +212,7 @@ def open_source(
         wanted = {key for key in given if isinstance(key, str) and key}
         layout = find_layout(lines, separator, dialect.decimal, wanted, 1 + (role == "both"))
         source = _TextSource(title, prefix, lines, layout, dialect.decimal)
-        source.is_workbook = is_workbook
+        source.is_workbook, source.is_text = is_workbook, not is_workbook
         return source
 
 

@@ -17,6 +17,8 @@ class StatedLaw:
     distribution: ot.Distribution
     #: The line of each name, in a file that has lines.
     lines: dict[str, int] = dataclasses.field(default_factory=dict)
+    #: The names of the models and of the designs, in a Persalys study.
+    designs: Sequence[str] = ()
 
     @property
     def names(self) -> list[str]:

@@ -28,7 +28,8 @@ Node = ElementTree.Element
 
 # With nothing else before the root, the file can declare no entity.
 _START = re.compile(rb"(?:\xef\xbb\xbf)?(?:<\?xml[^<>]*>)?\s*<openturns-study\b")
-_CODE = re.compile("Python|Evaluation|Function|Gradient|Hessian")
+# A mixture keeps its CDF in a PiecewiseHermiteEvaluation, which is a table of numbers.
+_CODE = re.compile("Python|(?<!^PiecewiseHermite)Evaluation|Function|Gradient|Hessian")
 _LOADER = pathlib.Path(__file__).with_name("study_loader.py")
 _SAVE_AGAIN = "save the study again"
 
@@ -71,8 +72,13 @@ class StudyFile:
         words = self.member(node, "description_")
         return [] if words is None else [word.text or "" for word in words]
 
+    def fields(self, node: Node | None) -> list[Node]:
+        """Return the samples that a process sample holds. Any other object has none."""
+        return [] if self.member(node, "mesh_") is None else self.items(node, "data_")
+
     def samples(self, nodes: Sequence[Node]) -> list[Array]:
-        for node in nodes:
+        """Return each sample, or each process sample as an array (runs, nodes, components)."""
+        for node in (part for whole in nodes for part in self.fields(whole) or [whole]):
             data, shape = self.member(node, "data_"), (count(node), count(node, "dimension_"))
             is_sample = node.get("class") == "SampleImplementation"
             if not is_sample or count(data, "size") != shape[0] * shape[1]:
@@ -147,6 +153,8 @@ class StudyFile:
         for node in filter(kept.__contains__, self._root):
             node.set("StudyVisible", "true")
             node.set("StudyLabel", labels.get(node, f"id {node.get('id')}"))
+            if node.get("class") == "NegativeBinomial" and hasattr(ot, "Polya"):
+                node.set("class", "Polya")  # its only name from OpenTURNS 1.28 on
             copy.append(node)
         return copy
 

@@ -21,11 +21,15 @@ def convert(labels: list[str]) -> None:
     given.setStorageManager(manager("given.xml"))
     given.load()
     # OpenTURNS passes over an object that it cannot build, with no word.
-    for node in ElementTree.parse("given.xml").getroot():
-        if not given.hasObject(node.get("StudyLabel")):
+    nodes = {node.get("StudyLabel"): node for node in ElementTree.parse("given.xml").getroot()}
+    for name, node in nodes.items():
+        if not given.hasObject(name):
             raise ValueError(f"it builds no {node.get('class')} from object {node.get('id')}")
     for label in labels:
-        if label.startswith("sample"):
+        if nodes[label].get("class") == "ProcessSampleImplementation":
+            given.fillObject(label, fields := ot.ProcessSample())
+            np.save(label, [np.array(fields[i]) for i in range(fields.getSize())])
+        elif label.startswith("sample"):
             given.fillObject(label, sample := ot.Sample())
             np.save(label, np.array(sample))
         else:

@@ -39,14 +39,17 @@ class Workbook:
         self._content, self._pages = content, _pages(content, data_only=True)
         self.titles = [page.title for page in self._pages]
 
-    def lines(self, sheet: str | int | None) -> Lines:
-        """Return a sheet with commas, all the digits of each number, and a line for each row."""
+    def lines(self, sheet: str | int | None, padded: bool = False) -> Lines:
+        """Return a sheet with commas, all the digits of each number, and a line for each row.
+
+        If `padded`, the number 9.807 is written 9.8070, whose point cannot set thousands apart.
+        """
         by_position = {str(position): title for position, title in enumerate(self.titles)}
         sheet = sheet if sheet in self.titles else by_position.get(str(sheet), sheet)
         position = only_or_named("sheet", sheet, self.titles)
         rows, blanks, zeros, size = [], set(), set(), 0
         for cells in _rows(self._pages[position]):
-            texts = [_text(cell.value) for cell in cells]
+            texts = [_text(cell.value, padded) for cell in cells]
             blanks |= {cell.coordinate for cell in cells if _is_stored_blank(cell)}
             zeros |= {cell.coordinate for cell in cells if self._stale and cell.value == 0}
             while texts and not texts[-1]:
@@ -93,7 +96,9 @@ def _rows(page: Any) -> Iterator[Any]:
         yield from page.iter_rows()
 
 
-def _text(value: Any) -> str:
+def _text(value: Any, padded: bool) -> str:
+    if padded and isinstance(value, float):
+        return re.sub(r"\.\d{3}$", r"\g<0>0", str(value))
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, datetime.time):

@@ -1,6 +1,7 @@
 """Inputs and results that are joined by their key."""
 
 import pathlib
+import re
 import tempfile
 
 import numpy as np
@@ -53,6 +54,7 @@ def test_the_order_of_rows_and_files_changes_no_run(rows, order, cuts, key, form
     "files",
     [
         [DESIGN, RESULTS.replace("run", "Run")],
+        [DESIGN, RESULTS.replace(",", ", ")],
         [DESIGN, RESULTS.replace("4,4", "4.0,4").replace("2,2", "002,2")],
         [DESIGN, RESULTS, "run,y\n2,20.5\n"],
         [
@@ -127,6 +129,7 @@ def test_results_of_another_design_are_doubted():
         ([DESIGN + "2,9.5,1.5\n", RESULTS], {}, "Run 2 has two different inputs"),
         (["run,a,y\n7,0.5,1.5\n7,0.5,2.5\n"], {"outputs": "y", "key": "run"}, "Run 7 has two"),
         ([DESIGN, RESULTS + "8,1.5\n"], {}, "line 7, there are results but no inputs for run 8"),
+        ([DESIGN, "job\n4\n2\n5\n1\n3\n"], {}, "no column is left for the outputs"),
         ([DESIGN, RESULTS + ",1.5\n"], {}, "line 7 has no key"),
         ([DESIGN, RESULTS], {"key": "id"}, "no column 'id'"),
         ([DESIGN, RESULTS], {"key": "run", "inputs": "run"}, "is the key"),
@@ -153,3 +156,55 @@ def test_keys_that_are_named_apart_join_their_files_or_are_refused(options):
     assert names(samples) == ["a", "b", "y"] and np.hstack(samples).tolist() == JOINED
     with pytest.raises(ValueError, match="results but no inputs"):
         read(DESIGN, results.replace("\n1,", "\n6,"), **options)
+
+
+def renamed(text, name, form):
+    """Give the key of a table another name, and write each run in another form."""
+    return re.sub(r"(?m)^\d", lambda m: form(int(m[0])), text.replace("run", name, 1))
+
+
+@pytest.mark.parametrize(
+    "first, second, form",
+    [
+        ("job", "job_id", lambda i: str(1000 * i**2)),
+        ("name", "folder", lambda i: f"case-{i}"),
+        ("", "input_run_id", lambda i: "base" if i == 5 else str(i - 1)),
+        ("run", "", str),
+    ],
+)
+def test_any_columns_that_hold_the_same_runs_are_keys(first, second, form):
+    samples = read(renamed(DESIGN, first, form), renamed(RESULTS, second, form))
+    assert (names(samples), np.hstack(samples).tolist()) == (["a", "b", "y"], JOINED)
+
+
+def test_numbers_of_unknown_names_are_joined_with_a_doubt_that_key_lifts():
+    files = renamed(DESIGN, "Versuch", str), renamed(RESULTS, "Lauf", str)
+    with pytest.warns(KernelSensitivityWarning, match="'Lauf'.*--key"):
+        assert np.hstack(read(*files)).tolist() == JOINED
+    assert np.hstack(read(*files, files[1], key=["Versuch", "Lauf"])).tolist() == JOINED
+    with pytest.raises(ValueError, match="gives 3 for 2 file"):
+        read(*files, key=["Versuch", "Lauf", "y"])
+
+
+def test_among_several_identifiers_the_key_is_the_one_that_matches():
+    design = renamed(DESIGN, "", lambda i: "base" if i == 5 else str(i - 1))
+    results = "run_id,input_run_id,y\n0,3,40.5\n1,1,20.5\n2,base,50.5\n3,0,10.5\n4,2,30.5\n"
+    assert np.hstack(read(design, results, outputs="y")).tolist() == JOINED
+    with pytest.raises(ValueError, match="'run_id', 'input_run_id'.*--key"):
+        read(design.replace("base", "4"), results.replace("base", "4"), outputs="y")
+
+
+def test_identifiers_that_do_not_match_are_refused():
+    for name, form in ("job", lambda i: str(1000 * i**2)), ("file", "out{}.txt".format):
+        with pytest.raises(ValueError, match=f"results but no inputs.*'{name}'"):
+            read(DESIGN, renamed(RESULTS, name, form))
+
+
+def test_the_header_of_dakota():
+    table = "%eval_id interface a b y\n" + "".join(
+        f"{i} NO_ID {a} {b} {y}\n" for i, (a, b, y) in enumerate(JOINED, 1)
+    )
+    samples = read(table + table, outputs="y", key="eval_id", ignore="interface")
+    assert (names(samples), np.hstack(samples).tolist()) == (["a", "b", "y"], JOINED)
+    assert names(read("%a,b,y\n0.5,1.5,2.5\n", outputs="y")) == ["a", "b", "y"]
+    assert names(read("%C,%Mn,y\n0.5,1.5,2.5\n", outputs="y")) == ["%C", "%Mn", "y"]

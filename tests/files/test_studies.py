@@ -3,12 +3,14 @@
 import gzip
 import json
 import os
+import pathlib
 import re
 from xml.etree import ElementTree
 
 import numpy as np
 import openturns as ot
 import pytest
+from scipy import stats
 
 import otkernelgsa as otk
 from otkernelgsa.command.main import main
@@ -28,6 +30,13 @@ def study(tmp_path):
         content = gzip.decompress((DATA / f"persalys_13.{suffix}.gz").read_bytes())
         (tmp_path / f"study.{suffix}").write_bytes(content)
     return tmp_path / "study.xml"
+
+
+def unpacked(name, folder):
+    """Return a study that ``saved/write.py`` wrote."""
+    for path in pathlib.Path(__file__).with_name("saved").glob(f"{name}.*.gz"):
+        (folder / path.stem).write_bytes(gzip.decompress(path.read_bytes()))
+    return folder / f"{name}.xml"
 
 
 def edit(path, old, new):
@@ -98,6 +107,52 @@ def test_the_command_takes_the_law_of_the_study(study, capsys):
     with pytest.warns(otk.KernelSensitivityWarning, match="13 of 100 runs failed"):
         algo = otk.KernelShapleyAlgorithm(x, y, distribution=law, failedRuns="drop")
         assert result["values"]["shapleyEffects"] == list(algo.getShapleyEffects())
+
+
+def test_the_fields_of_a_monte_carlo_analysis_are_curves(tmp_path):
+    x, y = otk.importDesign(unpacked("field", tmp_path))
+    assert list(y.getDescription()) == [f"{name}_{i}" for name in "uv" for i in range(5)]
+    (a, b), times = np.array(x).T[..., None], np.linspace(0.0, 2.0, 5)
+    np.testing.assert_allclose(y, np.hstack([a + 2 * b * times, a * times]))
+
+
+@slow
+def test_a_metamodel_and_a_single_evaluation_need_no_choice(tmp_path):
+    path = unpacked("metamodel", tmp_path)
+    x, y = map(np.array, otk.importDesign(path, "y"))
+    np.testing.assert_allclose(y[:, 0], x @ [1, 2, 1])
+    law = otk.importDistribution(path)
+    assert law.getMarginal(2).computeCDF(2.0) == pytest.approx(stats.nbinom(3, 0.6).cdf(2))
+    for design in "sum", "doe":
+        assert str(otk.importDistribution(path, design=design)) == str(law)
+    with pytest.raises(ValueError, match="'plan'.*'sum', 'kriging', 'doe'"):
+        otk.importDistribution(path, design="plan")
+    edit(path, 'class="MetaModel"', 'class="SymbolicPhysicalModel"')
+    with pytest.raises(ValueError, match="several models.*'sum', 'kriging'"):
+        otk.importDistribution(path)
+
+
+@slow
+def test_a_limit_state_is_an_event(tmp_path, capsys):
+    assert main([str(unpacked("metamodel", tmp_path)), "--event=high", "--format=json"]) == 0
+    _, low, high = json.loads(capsys.readouterr().out)["probability"]
+    counts, a = np.arange(60), (np.arange(1000)[:, None] + 0.5) / 1000
+    exact = stats.norm(2, 1).sf(6 - a - counts).mean(axis=0) @ stats.nbinom(3, 0.6).pmf(counts)
+    assert abs((low + high) / 2 - exact) < SIGMAS * (high - low) / (2 * 1.96)
+
+
+@slow
+def test_a_random_input_that_the_design_holds_fixed_is_named(study, capsys):
+    flags = ["--design=grid", "--output=H", "--above=2", f"--distribution={study}"]
+    assert main([str(study), *flags]) == 2
+    assert "'Zm' has a law, but one value" in capsys.readouterr().err
+
+
+def test_a_mixture_holds_no_code(tmp_path):
+    smooth = ot.KernelSmoothing().build(ot.Normal().getSample(20))
+    law = ot.JointDistribution([ot.Mixture([ot.Normal(), ot.Uniform(2.0, 3.0)]), smooth])
+    found = otk.importDistribution(save(tmp_path / "law.xml", law=law))
+    assert found.computeCDF([2.5, 0.1]) == pytest.approx(law.computeCDF([2.5, 0.1]))
 
 
 def test_several_designs_are_listed(study):
