@@ -126,7 +126,7 @@ def test_each_file_may_have_its_own_key(run):
 
 
 def test_only_labels_that_may_be_formulas_are_guarded():
-    labels = np.array(["-20C", "+5 °C", "-", "=1+1", "-SUM(A1)", "+cmd|x!A0", "@x"], object)
+    labels = np.array(["-20C", "+5 °C", "-", "=1+1", "-A1", "-1+2", "+cmd|x!A0", "@x"], object)
     cells = [row["t"] for row in csv.DictReader(io.StringIO(design_csv({"t": labels}, 0)))]
     assert cells == [*labels[:3], *(f"'{label}" for label in labels[3:])]
 

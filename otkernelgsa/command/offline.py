@@ -149,5 +149,5 @@ def _cell(value: Any) -> str:
     as -20C calls nothing in a spreadsheet, and needs no guard.
     """
     if isinstance(value, str):
-        return value if re.fullmatch(r"[+-]+[\w .,°%/+-]*", value) else as_text(value)
+        return value if re.fullmatch(r"[+-]+|[+-]\d[\w .,°%]*", value) else as_text(value)
     return "" if value is None or value != value else repr(value).removesuffix(".0")

@@ -50,9 +50,9 @@ SENTENCES = {
     f"write nan there. To confirm it, use {_LABELS}.",
     "spellings": "Column {name!r} holds {first!r} and {second!r}, which count as two classes. "
     f"Spell them alike or, to confirm, use {_LABELS}.",
-    "guessed-key": "Column {name!r} is in each file, so it is taken for the key of the runs and is "
-    "no input. Confirm it with the option key (--key), or list it with the option inputs "
-    "(--input).",
+    "guessed-key": "Column {name!r} holds the same runs as a column of each other file, so it is "
+    "taken for their key and is no input. Confirm it with the option key (--key), or list it with "
+    "the option inputs (--input).",
     "other-inputs": "Column {name!r} has other values in the results than in the inputs, for "
     "{keys:runs}. Check that the results are those of this design or, if it is an output, rename "
     "it.",

@@ -92,8 +92,13 @@ def propose(surrogate: Surrogate, size: int, waiting: Table | None, probing: boo
         )
     chosen = np.flatnonzero(allowed[:tests]).tolist()
     allowed[:tests] = False
-    chosen += _spread(*places(read), doubts, allowed, size - len(chosen), generator)
-    found = Table(points[chosen], surrogate.inputs.names, surrogate.inputs.levels)
+    (new, old), left, picks = places(read), size - len(chosen), list[int]()
+    # Candidates take turns in parts of one length, so that the time grows as the number of points.
+    for part in np.arange(count).reshape(-1, _CANDIDATES):
+        due = left * allowed[: part[-1] + 1].sum() // max(allowed.sum(), 1) - len(picks)
+        before = np.vstack([old, new[picks]])
+        picks += list(part[_spread(new[part], before, doubts[part], allowed[part], due, generator)])
+    found = Table(points[chosen + picks], surrogate.inputs.names, surrogate.inputs.levels)
     return without_placeholders(found, surrogate.study.runs)
 
 
