@@ -3,7 +3,7 @@ Choose runs near a rare failure
 ===============================
 
 A structure fails in either of two ways, about 30 times in a million. No run of a first design
-comes near. Five batches of chosen runs find both borders, and give the probability and the
+comes near. Three batches of chosen runs find both borders, and give the probability and the
 share of each input.
 """
 
@@ -21,7 +21,7 @@ model = ot.SymbolicFunction(names, ["max(0.8 * wind + 0.6 * snow, 0.1 * snow - w
 model.setOutputDescription(["stress"])
 
 algo = otk.KernelShapleyAlgorithm(ot.LHSExperiment(law, 60), model, target=">4.2")
-algo.addRuns(100, adaptive=True)
+algo.addRuns(60, adaptive=True)
 print(algo)
 
 # %%

@@ -7,7 +7,7 @@ the fit becomes a regime or bends it, and the next runs follow it up (after Waar
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -60,15 +60,25 @@ def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, mos
     ways = ways[unseen & are_outside(ways)]
     # Tails that follow each other are those of different inputs.
     groups = np.array_split(ways, max(min(len(ways), _BATCHES * most), 1))
-    found = [group.sum(axis=0) for group in groups if len(group)]
+    tails = [group.sum(axis=0) for group in groups if len(group)]
 
-    seen = marginal_scores(runs)
-    for mirror in _mirrors(ndtri(inside[:, :count])):
-        # A run that lies beyond the plane of a mode would have shown it.
-        place, probe = marginal_scores(points(np.outer([1.0, _PAST], mirror)))
-        if (seen @ place < place @ place).all() and are_outside(mirror[None])[0]:
-            found.append(_PAST * mirror)
-            seen = np.vstack([seen, probe])
+    def untried(places: Iterable[Array]) -> Iterator[Array]:
+        for scores in places:
+            # A run that lies beyond the plane of a mode would have shown it.
+            place, probe = marginal_scores(points(np.outer([1.0, _PAST], scores)))
+            if (np.vstack(seen) @ place < place @ place).all() and are_outside(scores[None])[0]:
+                seen.append(probe)
+                yield _PAST * scores
+
+    # A run that fails farther out than any draw of the event does not tell where its mode begins.
+    # It is tried again first, in its direction, at the distance of the event.
+    draws, scores = ndtri(inside[:, :count]), marginal_scores(runs)
+    lengths = np.linalg.norm(scores, axis=1)
+    remote = lengths > np.linalg.norm(marginal_scores(points(draws)), axis=1).max()
+    remote &= holds(quadrature.emulators[0].metamodel(runs))
+    nearer = -ndtri(share) / _PAST * scores[remote] / lengths[remote, None] @ axes[numbers]
+    seen = [scores[~remote]]
+    found = [*untried(nearer), *tails, *untried(_mirrors(draws))]
     return points(np.reshape(found[:most], (-1, count))) if found else runs[:0]
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 from otkernelgsa.runs.limits import limits_of, read_limits
-from tests.cases import build, shares
+from tests.cases import build, linear, shares
 
 NAMES = ["stress", "sag (mm)", "or"]
 #: The relative error of integration of a probability is under 1 / √8000.
@@ -161,3 +161,21 @@ def test_unions_and_intersections_run_a_shared_function_once():
 def test_an_event_that_always_holds_has_the_probability_one():
     algo = build("metamodel", ot.Normal(4), 40, beam(), target="stress > -1e6")
     assert algo.getProbabilityEstimate() == 1.0 and "over 1," not in str(algo)
+
+
+@pytest.mark.slow
+def test_a_composed_union_of_limits_in_other_units_has_all_of_them():
+    vector, indices = ot.RandomVector(ot.Normal(12)), [2.9, 2.8, 2.5]
+    events = [
+        ot.ThresholdEvent(
+            ot.CompositeRandomVector(linear(unit * np.eye(12)[k]), vector),
+            ot.Greater(),
+            unit * indices[k],
+        )
+        for k, unit in enumerate([0.2, 4.0, 40.0])
+    ]
+    algo = build("metamodel", ot.UnionEvent(events).asComposedEvent(), 80)
+    algo.runUntilProbability(0.1, 200)
+    algo.setConfidenceLevel(0.999)
+    interval, exact = algo.getProbabilityInterval(), 1 - np.prod(ndtr(indices))
+    assert interval.contains([exact]) and interval.getLowerBound()[0] > ndtr(-2.5)

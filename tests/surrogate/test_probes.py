@@ -71,3 +71,19 @@ def test_probes_reach_the_tails_of_dependent_and_discrete_inputs():
     assert points[:, 3].max() >= ot.Poisson(3.0).computeQuantile(ndtr(4))[0]
     # They stay where the law is: the two dependent inputs go out together.
     assert np.abs(points[:, 1] - points[:, 2]).max() < 2
+
+
+def test_a_far_run_that_fails_is_tried_again_nearer_in():
+    model = ot.SymbolicFunction(list("abcd"), ["a - 4 + 50 * (b + c > 5)"])
+    x = np.vstack([ot.LHSExperiment(ot.Normal(4), 40).generate(), [0.0, 6.0, 6.0, 0.0]])
+    algo = build("metamodel", x, model(x), distribution=ot.Normal(4), target=">0")
+    a, b, c, d = algo.proposeRuns(4)[0]
+    assert (a, b, d) == pytest.approx((0.0, c, 0.0), abs=1e-6) and 1.5 < b < 3.5
+
+
+@pytest.mark.slow
+def test_probes_end_among_equal_inputs():
+    algo = build("metamodel", ot.Normal(10), 40, linear([1] * 10), target=f">{5 * 10**0.5}")
+    algo.runUntilProbability(0.1, 200)
+    # Ten tails to probe, and up to twenty places in the three leading inputs.
+    assert algo.getRunsNumber() < 100
