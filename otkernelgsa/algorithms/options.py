@@ -93,17 +93,18 @@ class SharedOptions(Named):
         Returns
         -------
         ot.Distribution or None
-            None if no law was given.
+            None if no law was given. Draws give the finite law of up to 32,768 of them.
         """
         law = self._plan.options.distribution if self._plan.curves else self._plan.law
         return None if law is None else ot.Distribution(law.distribution)
 
-    def setDistribution(self, distribution: ot.Distribution | None) -> None:
+    def setDistribution(self, distribution: object) -> None:
         """Set the law of a given input sample.
 
         Parameters
         ----------
-        distribution : ot.Distribution or None
+        distribution : ot.Distribution, ot.Sample, array, data frame or None
+            A table holds draws of the law, one a row: see :ref:`draws`.
             None takes the law from the table: see :ref:`table-law`.
         """
         self._set(distribution=distribution)

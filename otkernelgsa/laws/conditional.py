@@ -31,6 +31,8 @@ class BlockSampler:
     one_uniform = False
     #: Whether `target` is sure to succeed.
     has_density = False
+    #: Rows of equal weights, if the law is only a sample of another.
+    draws: Array | None = None
 
     def draw(self, uniforms: Array) -> Array:
         raise NotImplementedError
@@ -279,12 +281,9 @@ def hashed_draw(distribution: Any, uniforms: Array) -> Array:
     return points
 
 
-def _point(values: Array) -> ot.Point:
-    return to_sample(values).asPoint()
-
-
 def _conditional_quantile(distribution: Any, given: Array, levels: Array) -> Array:
-    return to_array(distribution.computeConditionalQuantile(_point(levels), to_sample(given)))
+    point = to_sample(levels).asPoint()
+    return to_array(distribution.computeConditionalQuantile(point, to_sample(given)))
 
 
 def _bicop_inverse(bicop: Any, swapped: bool, column: int, given: Array, levels: Array) -> Array:

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.checks import connected
 from ..samples.table import Table
 from .law import Law
-from .resampled import ResampledBlock, ResampledCurves, Unlikeness, resampled_block
+from .resampled import ResampledBlock, ResampledCurves, Unlikeness, drawn_block, resampled_block
 from .slopes import empirical_quantiles, predicted
 
 #: From this many columns on, a normal block has too many subsets to factor a matrix for each.
@@ -22,7 +23,7 @@ _WIDE = 16
 class EstimatedLaw:
     """A law that is drawn from one uniform for each column and one more for each block.
 
-    With a `known` law, only the columns of labels and curves are estimated.
+    With a `known` law, only its blocks of draws and the columns of labels and curves are estimated.
     """
 
     values: Array
@@ -54,6 +55,12 @@ class EstimatedLaw:
     def blocks(self) -> list[tuple[int, ...]]:
         return self.known.blocks if self.known else [tuple(b.columns) for b in self.dependent]
 
+    @property
+    def together(self) -> list[list[int]]:
+        """The sets of columns that are drawn together: the blocks, and whole rows of draws."""
+        links = [*self.blocks, *(block.columns for block in self.dependent)]
+        return connected(range(self.values.shape[1]), links)
+
     def on(self, rows: Array) -> EstimatedLaw:
         """Return the law that some of the rows give, in a model of the same form."""
         values, dependent = self.values[rows], [block.on(rows) for block in self.dependent]
@@ -64,15 +71,18 @@ class EstimatedLaw:
     @property
     def roughly_kept(self) -> list[int]:
         """The columns that a redraw may change a little, although they are kept."""
+        return [] if self.known else self._resampled
+
+    @property
+    def _resampled(self) -> list[int]:
         return [column for block in self.dependent for column in block.columns]
 
     def is_exact(self, kept: Sequence[int]) -> bool:
         return self.known is None or self.known.is_exact(kept)
 
     def states(self, uniforms: Array) -> Array:
-        if self.known:
-            return self.known.states(uniforms)
-        states = uniforms[:, : self.values.shape[1]].copy()
+        own = uniforms[:, : self.values.shape[1]]
+        states = self.known.redraw(own, self._resampled, own) if self.known else own.copy()
         for block in self.dependent:
             states[:, block.columns] = block.draw(uniforms[:, block.columns[0]])
         return states
@@ -82,7 +92,7 @@ class EstimatedLaw:
         nearest to those of the point."""
         from scipy.spatial import cKDTree
 
-        uniforms, blocks = pool.copy(), [list(b) for b in self.blocks if len(b) > 1]
+        uniforms, blocks = pool.copy(), [b for b in self.together if len(b) > 1]
         drawn = self.points(self.states(pool[:, : self.width]), sum(blocks, []))
         for number, block in enumerate(blocks):
             units = drawn[:, block].std(axis=0) + 1e-300
@@ -103,13 +113,16 @@ class EstimatedLaw:
         With `places`, each subset of a row holds the columns that come first in that order.
         With none, all rows have the same subsets.
         """
+        count = states.shape[1]
         if self.known:
-            return _redraw_known(self.known, states, kept, uniforms, places)
-        result = np.where(kept, states[:, None], uniforms[:, None, : states.shape[1]])
-        for extra, block in enumerate(self.dependent, states.shape[1]):
+            others = kept | np.isin(range(count), self._resampled)
+            result = _redraw_known(self.known, states, others, uniforms[:, :count], places)
+        else:
+            result = np.where(kept, states[:, None], uniforms[:, None, :count])
+        for extra, block in enumerate(self.dependent, count):
             own = block.columns
             order = None if places is None else places[:, own]
-            levels = uniforms[:, [own[0], extra]]
+            levels = uniforms[:, [*own, extra]]
             result[..., own] = block.redraw(states[:, own], kept[..., own], levels, order)
         return result
 
@@ -144,7 +157,8 @@ def _redraw_known(
 
 def with_labels(inputs: Table, known: Law) -> EstimatedLaw:
     """Return a stated law, in which labels and curves are those of the table."""
-    return _with_columns(inputs, [*inputs.levels, *inputs.curves], [], known)
+    drawn = [drawn_block(*each, known.blocks, len(inputs)) for each in known.draws.items()]
+    return _with_columns(inputs, [*inputs.levels, *inputs.curves], drawn, known)
 
 
 def _with_columns(

@@ -9,9 +9,11 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, spans, to_array, to_sample
+from ..diagnostics.log import option
 from .chains.metropolis import Density
 from .chains.targets import openturns_target
 from .conditional import Whole
+from .draws import are_draws, even_rows
 from .marginals import implementation, quantile
 
 
@@ -73,10 +75,20 @@ class Finite(General):
 
     conditions = True
 
-    def redraw(self, kept: tuple[int, ...], given: Array, uniforms: Array) -> Array:
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         points = np.unique(to_array(self.law.getSupport()), axis=0)
         weights = to_array(self.law.computePDF(to_sample(points)))[:, 0]
-        points, weights = points[weights > 0][:, self.columns], weights[weights > 0]
+        self._support = points[weights > 0][:, self.columns], weights[weights > 0]
+        self.draws = even_rows(*self._support) if are_draws(self._support[0]) else None
+
+    def redraw(self, kept: tuple[int, ...], given: Array, uniforms: Array) -> Array:
+        if self.draws is not None:
+            raise ValueError(
+                f"The {self.name} in distribution is a sample of draws, in which one input tells "
+                f"the others. Use {option('metamodel')}, or give a law that is fitted to them."
+            )
+        points, weights = self._support
         keys = np.unique(np.vstack([points[:, kept], given]), axis=0, return_inverse=True)[1]
         listed, wanted = np.split(keys.ravel(), [len(points)])
         order = np.argsort(listed, kind="stable")

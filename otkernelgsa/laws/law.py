@@ -10,7 +10,7 @@ import numpy as np
 import openturns as ot
 
 from ..common.arrays import Array, row_patterns, to_array
-from ..common.checks import brief, listing
+from ..common.checks import brief, connected, listing
 from ..common.randomness import borrowed_generator, inside_cube, python_generators
 from ..diagnostics.log import option
 from ..samples.table import column_names
@@ -18,10 +18,13 @@ from .blocks import Block, Map, column_maps, dependent_blocks, mapped
 from .chains.metropolis import Chains
 from .chains.targets import NoDensity
 from .conditional import Elliptical
-from .marginals import CORRECTING, cdf_sides, has_atoms, mended, quantile
+from .draws import read_draws
+from .marginals import CORRECTING, FiniteLaw, cdf_sides, has_atoms, mended, quantile
 
 #: A jump of a CDF below this is its slope over the resolution of atoms.
 _LEAST_ATOM = 1e-6
+#: The draws of a sample that OpenTURNS holds. They give each marginal to 0.3%.
+_LISTED_DRAWS = 2**15
 
 
 class Conditioner:
@@ -125,10 +128,14 @@ class Law:
     """
 
     def __init__(self, distribution: Any) -> None:
+        """Take a distribution apart. A sample of draws becomes the finite law of its rows."""
+        sample = read_draws(distribution) if np.ndim(distribution) == 2 else None
+        if sample:
+            distribution = FiniteLaw(sample.take(slice(_LISTED_DRAWS)).export())
         if not isinstance(distribution, (ot.Distribution, ot.DistributionImplementation)):
             python = isinstance(distribution, ot.PythonDistribution)
             raise TypeError(
-                f"distribution must be an OpenTURNS distribution, found {brief(distribution)}. "
+                f"distribution must be an OpenTURNS law or draws, found {brief(distribution)}. "
                 + ("Wrap it in ot.Distribution." if python else "Use ot.JointDistribution.")
             )
         self.distribution = ot.Distribution(distribution)
@@ -151,9 +158,21 @@ class Law:
             [tuple(sorted(block.columns)) for block in self._dependent]
             + [(column,) for column in columns if column not in linked]
         )
+        found = {b.columns: sample.values if sample else b.sampler.draws for b in self._dependent}
+        #: The states of each block that is known only by draws, as rows in random order.
+        self.draws = {block: rows for block, rows in found.items() if rows is not None}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Law, (self.distribution,)
+        return Law, (self.distribution,), {"blocks": self.blocks, "draws": self.draws}
+
+    def linked(self, links: Sequence[Sequence[int]]) -> Law:
+        """Return this law, with the columns of its draws independent but for some `links`."""
+        others = [block for block in self.blocks if block[0] not in sum(self.draws, ())]
+        blocks = list(map(tuple, connected(range(self.dimension), [*others, *links])))
+        # A copy would go through `__reduce__`, and take the distribution apart again.
+        law = object.__new__(Law)
+        vars(law).update(vars(self), blocks=blocks)
+        return law
 
     def uncorrected(self) -> Law | None:
         """Return the law that drew the designs of checkpoints of format 1, if it differs."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..common.arrays import Array, to_array, to_sample
+from ..common.arrays import FEWEST_ROWS, Array, to_array, to_sample
 from ..common.randomness import inside_cube
 from .vines.distribution import is_python
 
@@ -17,6 +17,7 @@ _RESOLUTION = 1e-9
 _PROBES = (np.arange(128) + 0.5) / 128
 #: False while a law is taken apart as it was for checkpoints of format 1.
 CORRECTING = contextvars.ContextVar("correcting", default=True)
+FiniteLaw = getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined
 
 
 def implementation(distribution: ot.Distribution) -> Any:
@@ -41,8 +42,8 @@ def mended(marginal: ot.Distribution) -> ot.Distribution:
         return marginal
     values, weights = atoms(mended(law.getAntecedent()))
     images, back = np.unique(to_array(law.getFunction()(to_sample(values))), return_inverse=True)
-    finite = getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined
-    result = ot.Distribution(finite(to_sample(images), np.bincount(back.ravel(), weights).tolist()))
+    masses = np.bincount(back.ravel(), weights).tolist()
+    result = ot.Distribution(FiniteLaw(to_sample(images), masses))
     result.setDescription(marginal.getDescription())
     return result
 
@@ -58,7 +59,13 @@ def probability(marginal: Any, values: Array) -> Array:
 
 
 def limits(law: Any) -> tuple[Array, Array]:
-    """Return the lower and the upper bounds of each column of a law, infinite where it has none."""
+    """Return the lower and the upper bounds of each column of a law, infinite where it has none.
+
+    Many listed points may be draws, which tell no bounds.
+    """
+    own = implementation(ot.Distribution(law))
+    if isinstance(own, FiniteLaw) and len(own.getP()) >= FEWEST_ROWS:
+        return np.full(law.getDimension(), -np.inf), np.full(law.getDimension(), np.inf)
     box = law.getRange()
     return (
         np.where(list(box.getFiniteLowerBound()), to_array(box.getLowerBound()), -np.inf),

@@ -79,7 +79,7 @@ class Contest:
     size: int
 
     def take(self, rows: Array) -> Contest:
-        return Contest(self.points[rows], self.sources, self.size)
+        return Contest(np.asfortranarray(self.points[rows]), self.sources, self.size)
 
     def partners(self, starts: Array, kept: Array, used: Array, uniforms: Array) -> Array:
         """Return the partner of each start for each of its subsets, or one that serves them all.
@@ -91,9 +91,10 @@ class Contest:
         # Steps of the golden ratio spread the rivals evenly over the rows.
         found, steps = np.empty(kept.shape[:2], int), np.arange(self.size) * (5**0.5 - 1) / 2
         for some in spans(len(starts), IN_CACHE // self.size // len(self.sources) + 1):
-            own, rivals = starts[some, None], any_in_use(used, (uniforms[some, None] + steps) % 1.0)
-            squares = (self.points[rivals] - self.points[own]) ** 2
-            distances = (kept[some][..., self.sources] + 0.0) @ squares.swapaxes(1, 2)
+            own, levels = starts[some, None], uniforms[some, None] + steps
+            rivals = any_in_use(used, levels - np.floor(levels))
+            squares = (self.points.T.take(rivals, axis=1) - self.points.T[:, own]) ** 2
+            distances = (kept[some][..., self.sources] + 0.0) @ squares.swapaxes(0, 1)
             distances += np.where(rivals == own, np.inf, 0.0)[:, None]
             found[some] = np.take_along_axis(rivals, distances.argmin(axis=2), axis=1)
         return found

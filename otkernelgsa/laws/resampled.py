@@ -11,6 +11,7 @@ they are most alike.
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -31,6 +32,8 @@ _LONE = 0.25
 #: Over this share, rows keep the partners that they have in the whole table.
 _MOST = 0.6
 _TRIED_PAIRS = 1024
+#: Added to correlations: a move out of a linear constraint then counts ten times its length.
+_RIDGE = 1e-2
 #: The most players whose partners are listed, and the most rows times subsets of them.
 _LISTED_PLAYERS, _SEARCHES = 6, 2**18
 #: The most rows of a contest. A partner that changes with the subset makes integrals noisy, so
@@ -82,12 +85,14 @@ class ResampledBlock:
     #: The way of each subset, by the bytes of its flags, or else the one way of all subsets.
     listed: dict[bytes, _Way] = dataclasses.field(default_factory=dict)
     common: _Way | None = None
+    #: Sets of its columns, by their places, that are redrawn apart from one another.
+    parts: tuple[ResampledBlock, ...] = ()
 
     def on(self, rows: Array) -> ResampledBlock:
         """Return the law of the rows that are flagged. A few find new partners among them."""
-        used = rows[self.rows]
+        used, parts = rows[self.rows], tuple(part.on(rows) for part in self.parts)
         if used.mean() > _MOST or used.sum() < 2:
-            return dataclasses.replace(self, used=used)
+            return dataclasses.replace(self, used=used, parts=parts)
         return dataclasses.replace(
             self,
             rows=self.rows[used],
@@ -95,6 +100,7 @@ class ResampledBlock:
             used=used[used],
             listed={key: way.take(used) for key, way in self.listed.items()},
             common=self.common and self.common.take(used),
+            parts=parts,
         )
 
     def draw(self, uniforms: Array) -> Array:
@@ -103,8 +109,15 @@ class ResampledBlock:
     def redraw(self, draws: Array, kept: Array, uniforms: Array, places: Array | None) -> Array:
         """Redraw some whole `draws` as `EstimatedLaw.redraw_often` does.
 
-        `uniforms` has two columns, of which the last chooses among listed partners.
+        `uniforms` has one more column, which chooses among listed partners.
         """
+        if self.parts:
+            result = np.empty(kept.shape)
+            for part in self.parts:
+                own, order = part.columns, None if places is None else places[:, part.columns]
+                starts, flags, levels = (array[..., own] for array in (draws, kept, uniforms))
+                result[..., own] = part.redraw(starts, flags, levels, order)
+            return result
         line = self.values @ self.direction
         starts = np.searchsorted((line[1:] + line[:-1]) / 2, draws @ self.direction)
         if self.common:
@@ -147,14 +160,18 @@ def resampled_block(
     players: Sequence[Sequence[int]],
     labels: Sequence[int],
     unlikeness: Callable[[list[int]], Unlikeness],
+    whole: bool = False,
 ) -> ResampledBlock:
-    """Return the law of the columns of some `players`, from some `rows` of a table."""
+    """Return the law of the columns of some `players`, from some `rows` of a table.
+
+    With `whole`, no row is left out, and a redraw keeps columns exactly.
+    """
     columns, generator = sorted(itertools.chain(*players)), stream(0, "resampling")
     table, labeled = table[:, columns], np.isin(columns, labels)
     direction = generator.uniform(1.0, 2.0, len(columns)) / (table.std(axis=0) + 1e-300)
     direction *= np.ptp(table, axis=0) > 0
     count, share = len(players), 0.0
-    if count <= _LISTED_PLAYERS:
+    if listed := count <= _LISTED_PLAYERS and not whole:
         rows = rows[: _SEARCHES >> count]
         if count > 1 and labeled.any():
             kinds = cells(table[rows][:, labeled].T.astype(int))
@@ -165,7 +182,38 @@ def resampled_block(
     if count == 1:
         return block
     owners = np.array([np.isin(columns, player) for player in players]).argmax(axis=0)
-    return _with_ways(block, owners, labeled, unlikeness(columns), generator)
+    return _with_ways(block, owners, labeled, unlikeness(columns), generator, listed)
+
+
+def drawn_block(
+    columns: Sequence[int], draws: Array, links: Sequence[Sequence[int]], runs: int
+) -> ResampledBlock:
+    """Return the law of some `draws`: whole rows, of which each of `links` is redrawn apart.
+
+    The draws are dealt among the `runs`, so that the folds of the runs also tell their error.
+    """
+
+    def block(players: list[list[int]]) -> ResampledBlock:
+        unlikeness = functools.partial(_distance, draws)
+        found = resampled_block(draws, np.arange(len(draws)), players, (), unlikeness, whole=True)
+        return dataclasses.replace(found, rows=found.rows % runs)
+
+    parts = [block([[columns.index(c)] for c in link]) for link in links if link[0] in columns]
+    rows = block([list(range(len(columns)))])
+    return dataclasses.replace(rows, columns=list(columns), parts=tuple(parts))
+
+
+def _distance(table: Array, columns: list[int]) -> Unlikeness:
+    """Compare rows by Mahalanobis' distance, which sees a move out of a linear constraint."""
+    own = table[:, columns]
+    units = own.std(axis=0) + 1e-300
+    precision = np.linalg.inv(np.cov((own / units).T) + _RIDGE * np.eye(len(columns)))
+
+    def between(rows: Array, values: Array) -> float:
+        gaps = (own[rows] - values) / units
+        return float(np.sum(gaps @ precision * gaps))
+
+    return between
 
 
 def _with_ways(
@@ -174,9 +222,10 @@ def _with_ways(
     labeled: Array,
     unlikeness: Unlikeness,
     generator: np.random.Generator,
+    listed: bool,
 ) -> ResampledBlock:
     """Give a block its ways. `owners` has the player of each column."""
-    count, tried = owners.max() + 1, np.arange(_TRIED_PAIRS) * len(block.rows) // _TRIED_PAIRS
+    count, tried = int(owners.max()) + 1, np.arange(_TRIED_PAIRS) * len(block.rows) // _TRIED_PAIRS
     uniforms = generator.random(len(tried))
     points, sources = coordinates(block.values, labeled, owners)
     # Values keep a linear constraint, and normal scores follow skewed columns and keep to levels.
@@ -189,12 +238,12 @@ def _with_ways(
         losses = [unlikeness(rows, values.reshape(len(rows), -1)) for values in drawn]
         return min(zip(losses, ways), key=lambda pair: pair[0])
 
-    if count > _LISTED_PLAYERS:
-        sizes = 1 + evenly_spaced(count - 1, _LISTED_PLAYERS)
+    if not listed:
+        sizes = 1 + np.resize(evenly_spaced(count - 1, _LISTED_PLAYERS), _LISTED_PLAYERS)
         kept = np.array([generator.permutation(count)[owners] < size for size in sizes])
-        contests = [
-            Contest(points, sources, n) for n in (1, math.isqrt(_MOST_RIVALS), _MOST_RIVALS)
-        ]
+        # Few players are cheap to integrate, so they take the nearest partners.
+        rivals = [1, math.isqrt(_MOST_RIVALS)] * (count > _LISTED_PLAYERS) + [_MOST_RIVALS]
+        contests = [Contest(points, sources, n) for n in rivals]
         losses, ways = zip(*(best([_Way(c, own) for own in slopes], kept) for c in contests))
         first = np.argmax(np.array(losses) <= _AS_ALIKE * min(losses))
         return dataclasses.replace(block, common=ways[first])

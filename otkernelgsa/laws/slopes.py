@@ -8,6 +8,7 @@ it joins the residuals of x' to the prediction at x, which is the residual boots
 from __future__ import annotations
 
 import dataclasses
+import functools
 
 import numpy as np
 
@@ -44,9 +45,8 @@ def empirical_quantiles(ordered: Array, levels: Array) -> Array:
 class Slopes:
     """The regressions among the columns of some rows, in their values or in their normal scores."""
 
-    #: The rows as they are regressed, and their covariance.
+    #: The rows as they are regressed.
     states: Array
-    covariance: Array
     #: The sorted values of each column.
     ordered: Array
     #: Flag the columns whose states are their values, and those that cannot be moved.
@@ -59,10 +59,13 @@ class Slopes:
 
         ranks = np.transpose([mid_ranks(numbered(column)) for column in values.T])
         states = np.where(raw, values, ndtri(ranks / len(values)))
-        covariance = np.cov(states.T)
+        return cls(states, np.sort(values.T), raw, labels)
+
+    @functools.cached_property
+    def covariance(self) -> Array:
+        covariance = np.cov(self.states.T)
         variances = covariance.diagonal()
-        covariance = covariance + np.diag(np.where(variances > 0, RIDGE * variances, 1.0))
-        return cls(states, covariance, np.sort(values.T), raw, labels)
+        return np.asarray(covariance + np.diag(np.where(variances > 0, RIDGE * variances, 1.0)))
 
     def take(self, rows: Array) -> Slopes:
         return dataclasses.replace(self, states=self.states[rows])

@@ -7,17 +7,24 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
+from ..common.arrays import TESTED_ROWS
 from ..common.checks import listing, position_of, read_subset
 from ..common.memory import Memory
+from ..design.dependence import dependent_columns
 from ..design.groups import players_of, read_groups
+from ..design.structure import Structure
 from ..diagnostics.log import Log, links_in_words, option
 from ..kernels.covariance import component_kernel
+from ..laws.law import Law
 from ..runs.campaign import Campaign
 from ..runs.source import GivenRuns, ModelRuns, with_law
 from ..samples.data import Part
+from ..samples.table import Table
 from .options import Options
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+#: The chance of a false link among draws: it refuses HSIC-ANOVA, and a missed one biases indices.
+_LINK_LEVEL = 0.01
 
 
 @dataclasses.dataclass
@@ -57,6 +64,17 @@ remembered = _caching(lambda plan: plan.answers)
 prepared = _caching(lambda plan: plan.machinery)
 
 
+def _with_links(law: Law, memory: Memory) -> Law:
+    """Return a law whose draws have the dependence that a test finds in them."""
+    links: list[list[int]] = []
+    for columns, rows in law.draws.items():
+        table = Table(rows[:TESTED_ROWS], tuple(law.names[c] for c in columns))
+        test = functools.partial(dependent_columns, table, Structure(len(table)), _LINK_LEVEL)
+        found = memory.about(table.values).recall("links of draws", test)
+        links += [[columns[place] for place in link] for link in found]
+    return law.linked(links) if law.draws else law
+
+
 class Plan:
     """A source of runs under some options. Building one checks that they suit each other."""
 
@@ -74,7 +92,8 @@ class Plan:
         self.answers: Answers = Answers()
         self.machinery: Answers = Answers()
         #: The origin, with the names of the law if it has none.
-        self.source, self.law = with_law(origin, options.distribution)
+        self.source, law = with_law(origin, options.distribution)
+        self.law = law and _with_links(law, memory)
         #: The source again, if it has a model.
         self.model_runs = model = self.source if isinstance(self.source, ModelRuns) else None
         self.names, self.published = self.source.names, options.formula == "published"
@@ -87,7 +106,8 @@ class Plan:
         self.weighted = bool(model and (model.sampler.weighted or self.chosen))
         self.campaign = Campaign(
             self.source,
-            self.law,
+            # A design draws whole rows, whatever their links.
+            law if model else self.law,
             self.players,
             # Chosen runs go far out, where a crash is a finding and must not end the study.
             "drop" if self.chosen else options.failedRuns,
@@ -193,8 +213,8 @@ class Plan:
             )
 
     def refuse_dependence(self, subject: str) -> None:
-        if self.law is not None and not self.campaign.independent:
+        if (law := self.campaign.law) is not None and not self.campaign.independent:
             raise ValueError(
                 f"{subject} needs independent inputs, but the distribution has dependent ones "
-                f"({links_in_words(self.across_players(self.law.blocks))}). {option('shapley')}."
+                f"({links_in_words(self.across_players(law.blocks))}). {option('shapley')}."
             )

@@ -123,9 +123,10 @@ class Quadrature:
         self.refits = self.is_in_event or surrogate.was_aimed or surrogate.whole.metamodel.is_sharp
         self.costly = self.metric.kernel._costly and not surrogate.classes
         self._read = read = set(surrogate.whole.inputs)
-        #: The columns that are read or that depend on those, and their players.
-        self._columns = sorted(read.union(*filter(read.intersection, self.law.blocks)))
-        self.acting = sorted({self.plan.players.owners[column] for column in self._columns})
+        #: The columns that are read or drawn with those, and the players that depend on them.
+        self._columns = sorted(read.union(*filter(read.intersection, self.law.together)))
+        linked = read.union(*filter(read.intersection, self.law.blocks))
+        self.acting = sorted({self.plan.players.owners[column] for column in linked})
 
     @functools.cached_property
     def spread(self) -> float:
@@ -159,9 +160,12 @@ class Quadrature:
         size = len(self.law.values)
         laws = [other.law for other in self.emulators[1:] if len(other.law.values) < size]
         factor = max(len(laws) - 1.0, 0.0)
-        if self.law.roughly_kept and self.surrogate.structure.exchangeable:
-            generator, count = stream(self.plan.seed, "subsamples"), min(size // 2, _SUBSAMPLE)
-            laws = [self.law.on(generator.permutation(size) < count) for _ in laws]
+        draws = [len(block.rows) for block in self.law.dependent if self.law.known]
+        if draws or (self.law.roughly_kept and self.surrogate.structure.exchangeable):
+            # Draws are dealt among the runs.
+            count = min(size // 2, math.ceil(_SUBSAMPLE * size / min(draws, default=size)))
+            generator = stream(self.plan.seed, "subsamples")
+            laws = [self.law.on(generator.permutation(size) < count) for _ in self.emulators[1:]]
             factor = count / (size - count) * len(laws) / (len(laws) - 1)
         return Replicates([dataclasses.replace(self.emulators[1], law=law) for law in laws], factor)
 

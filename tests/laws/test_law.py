@@ -129,6 +129,6 @@ def test_the_law_keeps_its_own_copy(wrap):
 
 
 def test_wrong_arguments():
-    for wrong in None, [ot.Normal()], ot.Sample(3, 2), Parabola():
+    for wrong in None, [ot.Normal()], [0.0, 1.0], Parabola():
         with pytest.raises(TypeError, match="distribution must be"):
             Law(wrong)
