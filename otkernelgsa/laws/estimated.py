@@ -13,7 +13,7 @@ from ..common.checks import connected
 from ..samples.table import Table
 from .law import Law
 from .resampled import ResampledBlock, ResampledCurves, Unlikeness, drawn_block, resampled_block
-from .slopes import empirical_quantiles, predicted
+from .slopes import empirical_quantiles, linear_links, predicted
 
 #: From this many columns on, a normal block has too many subsets to factor a matrix for each.
 _WIDE = 16
@@ -182,10 +182,18 @@ def estimate_law(
     """Return the law of `inputs`, whose columns are independent but in `blocks`.
 
     Each of these has the columns of some players, and the rows that are independent draws of them.
+    Columns that share a linear constraint are joined too.
     """
-    dependent = [
-        resampled_block(inputs.values, rows, players, list(inputs.levels), unlikeness)
-        for players, rows in blocks
-    ]
+    numbers, dependent = np.array(inputs.numbers, int), []
+    links = numbers[linear_links(inputs.values[:, numbers])].tolist()
+    links += [sum(players, []) for players, _ in blocks]
+    for part in (part for part in connected(range(inputs.dimension), links) if part[1:]):
+        inside = [(players, rows) for players, rows in blocks if players[0][0] in part]
+        players = [player for own, _ in inside for player in own]
+        players += [[column] for column in part if column not in sum(players, [])]
+        rows = min((rows for _, rows in inside), key=len, default=np.arange(len(inputs)))
+        dependent.append(
+            resampled_block(inputs.values, rows, players, list(inputs.levels), unlikeness)
+        )
     alone = set(range(inputs.dimension)).difference(*(block.columns for block in dependent))
     return _with_columns(inputs, sorted(alone), dependent, None)

@@ -22,7 +22,7 @@ import numpy as np
 from ..common.arrays import FEW_LEVELS, Array, cells, evenly_spaced, row_patterns
 from ..common.randomness import stream
 from .partners import Circles, Contest, any_in_use, coordinates
-from .slopes import Slopes
+from .slopes import Shares, Slopes
 
 #: Takes some rows and other values for their block, and tells how unlike the outputs then are.
 Unlikeness = Callable[[Array, Array], float]
@@ -45,7 +45,7 @@ class _Way(NamedTuple):
     """How partners are found, and the slopes that they are moved along, if any."""
 
     search: Circles | Contest
-    slopes: Slopes | None
+    slopes: Slopes | Shares | None
 
     def take(self, rows: Array) -> _Way:
         return _Way(self.search.take(rows), self.slopes and self.slopes.take(rows))
@@ -230,7 +230,13 @@ def _with_ways(
     points, sources = coordinates(block.values, labeled, owners)
     # Values keep a linear constraint, and normal scores follow skewed columns and keep to levels.
     many = np.array([len(np.unique(column)) > FEW_LEVELS for column in block.values.T])
-    slopes = [Slopes.of(block.values, many & raw, labeled) for raw in (True, False)]
+    slopes: list[Slopes | Shares] = [
+        Slopes.of(block.values, many & k, labeled) for k in (True, False)
+    ]
+    # The sum of fractions varies far less than that of independent columns.
+    sums = block.values.sum(axis=1)
+    if many.all() and block.values.min() >= 0 and 2 * sums.var() < block.values.var(axis=0).sum():
+        slopes.append(Shares(sums.max()))
 
     def best(ways: list[_Way], kept: Array) -> tuple[float, _Way]:
         rows = np.repeat(block.rows[tried], len(kept))

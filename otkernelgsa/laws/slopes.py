@@ -12,8 +12,11 @@ import functools
 
 import numpy as np
 
-from ..common.arrays import Array, mid_ranks, numbered
+from ..common.arrays import EPSILON, Array, mid_ranks, numbered
 from .mixture import RIDGE
+
+#: The standard errors and the partial correlation that make a link. Fractions have 0.5 or more.
+_CLEAR, _STRONG = 5.0, 0.3
 
 
 def predicted(covariance: Array, gaps: Array, kept: Array, places: Array | None) -> Array:
@@ -34,6 +37,20 @@ def predicted(covariance: Array, gaps: Array, kept: Array, places: Array | None)
     white = np.linalg.solve(factors, gaps.swapaxes(1, 2)).swapaxes(1, 2)
     told = np.arange(len(covariance)) < kept.sum(axis=2, keepdims=True)
     return np.asarray((white * told) @ factors.swapaxes(1, 2))
+
+
+def linear_links(values: Array) -> Array:
+    """Return the pairs of columns that are clearly correlated once all the others are known.
+
+    Among many fractions, no pair shows their sum by itself, and ranks blur it.
+    """
+    scores = (values - values.mean(axis=0)) / (values.std(axis=0) + 1e-300)
+    precision = np.linalg.inv(scores.T @ scores / len(scores) + RIDGE * np.eye(len(scores.T)))
+    squares = precision**2 / np.outer(precision.diagonal(), precision.diagonal())
+    # Rows that repeat a value by design count once.
+    freedom = np.array([len(np.unique(column)) for column in values.T]) - len(squares)
+    clear = squares * np.minimum.outer(freedom, freedom) > _CLEAR**2
+    return np.argwhere(np.triu(clear & (squares > _STRONG**2), 1))
 
 
 def empirical_quantiles(ordered: Array, levels: Array) -> Array:
@@ -92,3 +109,21 @@ class Slopes:
             else:
                 own[:] = empirical_quantiles(ordered, ndtr(own))
         return np.where(kept, values[starts, None], states)
+
+
+@dataclasses.dataclass(frozen=True)
+class Shares:
+    """Moves of fractions of a `total`: the free ones share, as before, what the kept ones leave.
+
+    That is exact under a Dirichlet law, and never makes a fraction negative as a slope would.
+    """
+
+    total: float
+
+    def take(self, rows: Array) -> Shares:
+        return self
+
+    def moved(self, values: Array, starts: Array, partners: Array, kept: Array, _: object) -> Array:
+        rows = values[starts, None], values[partners]
+        new, old = (self.total - np.sum(kept * each, axis=2, keepdims=True) for each in rows)
+        return np.where(kept, rows[0], rows[1] * new / np.maximum(old, EPSILON * self.total))

@@ -16,6 +16,7 @@ from ..design.structure import Structure
 from ..diagnostics.log import Log, links_in_words, option
 from ..kernels.covariance import component_kernel
 from ..laws.law import Law
+from ..laws.slopes import linear_links
 from ..runs.campaign import Campaign
 from ..runs.source import GivenRuns, ModelRuns, with_law
 from ..samples.data import Part
@@ -71,7 +72,9 @@ def _with_links(law: Law, memory: Memory) -> Law:
         table = Table(rows[:TESTED_ROWS], tuple(law.names[c] for c in columns))
         test = functools.partial(dependent_columns, table, Structure(len(table)), _LINK_LEVEL)
         found = memory.about(table.values).recall("links of draws", test)
-        links += [[columns[place] for place in link] for link in found]
+        links += [
+            [columns[place] for place in link] for link in [*found, *linear_links(table.values)]
+        ]
     return law.linked(links) if law.draws else law
 
 
