@@ -33,9 +33,15 @@ class BlockSampler:
     has_density = False
     #: Rows of equal weights, if the law is only a sample of another.
     draws: Array | None = None
+    #: The work of one point in plain kernel values, where it is far more than that of a quantile.
+    work = 0
 
     def draw(self, uniforms: Array) -> Array:
         raise NotImplementedError
+
+    def quick_draw(self, uniforms: Array) -> Array:
+        """Draw from the same law, by a map that need not be that of designs."""
+        return self.draw(uniforms)
 
     def admits(self, kept: tuple[int, ...]) -> bool:
         """Tell whether `redraw` serves the columns `kept`."""

@@ -82,7 +82,8 @@ class EstimatedLaw:
 
     def states(self, uniforms: Array) -> Array:
         own = uniforms[:, : self.values.shape[1]]
-        states = self.known.redraw(own, self._resampled, own) if self.known else own.copy()
+        kept = np.broadcast_to(np.isin(range(own.shape[1]), self._resampled), own.shape)
+        states = self.known.redraw_blocks(own, kept, own, quick=True) if self.known else own.copy()
         for block in self.dependent:
             states[:, block.columns] = block.draw(uniforms[:, block.columns[0]])
         return states
@@ -146,7 +147,8 @@ def _redraw_known(
     walked = [] if places is None else [b for b in law.normal_blocks() if len(b[0]) >= _WIDE]
     others = kept | np.isin(range(kept.shape[2]), [c for own, _ in walked for c in own])
     starts, levels = (np.repeat(a, kept.shape[1], axis=0) for a in (states, uniforms))
-    result = law.redraw_each(starts, others.reshape(starts.shape), levels).reshape(kept.shape)
+    result = law.redraw_blocks(starts, others.reshape(starts.shape), levels, quick=True)
+    result = result.reshape(kept.shape)
     for own, correlation in walked:
         assert places is not None
         free = (ndtri(uniforms[:, own]) @ np.linalg.cholesky(correlation).T)[:, None]

@@ -12,9 +12,12 @@ from ..common.arrays import Array, spans, to_array, to_sample
 from ..diagnostics.log import option
 from .chains.metropolis import Density
 from .chains.targets import openturns_target
-from .conditional import Whole
+from .conditional import Whole, choose
 from .draws import are_draws, even_rows
 from .marginals import implementation, quantile
+
+#: The work of a point of a law that OpenTURNS builds anew for each: 40 µs on average.
+_HIERARCHICAL = 10_000
 
 
 class General(Whole):
@@ -25,6 +28,11 @@ class General(Whole):
     ) -> None:
         super().__init__(name, function, law.getDimension(), columns)
         self.law = law
+        if isinstance(law, ot.KernelMixture):
+            # A redraw weighs each centre by about half the columns, and then picks one.
+            self.work = len(law.getInternalSample()) * (len(columns) + 3) // 2
+        elif "Conditioning" in name:
+            self.work = _HIERARCHICAL
 
     def target(self) -> Density:
         return openturns_target(self.law, self.columns)
@@ -52,6 +60,13 @@ class Smoothed(General):
     """A kernel mixture. Given some columns, it is the same mixture with other weights."""
 
     conditions = True
+
+    def quick_draw(self, uniforms: Array) -> Array:
+        centres, levels = to_array(self.law.getInternalSample()), uniforms.copy()
+        chosen, levels[:, 0] = choose(np.ones(len(centres)), uniforms[:, 0])
+        offsets = quantile(self.law.getKernel(), levels.ravel()).reshape(levels.shape)
+        widths = to_array(self.law.getBandwidth())[self.columns]
+        return np.asarray(centres[chosen][:, self.columns] + widths * offsets)
 
     def redraw(self, kept: tuple[int, ...], given: Array, uniforms: Array) -> Array:
         widths = to_array(self.law.getBandwidth())[self.columns]

@@ -19,7 +19,7 @@ from .chains.metropolis import Chains
 from .chains.targets import NoDensity
 from .conditional import Elliptical
 from .draws import read_draws
-from .marginals import CORRECTING, FiniteLaw, cdf_sides, has_atoms, mended, quantile
+from .marginals import CORRECTING, FiniteLaw, cdf_sides, has_atoms, mended, quantile, tabulated
 
 #: A jump of a CDF below this is its slope over the resolution of atoms.
 _LEAST_ATOM = 1e-6
@@ -64,13 +64,14 @@ class Conditioner:
                 f"{error}. Use {option('nearest-neighbors')}, or put these inputs in one group."
             ) from error.__cause__
 
-    def redraw(self, states: Array, kept: Array, uniforms: Array) -> Array:
+    def redraw(self, states: Array, kept: Array, uniforms: Array, quick: bool) -> Array:
         """Return states whose entries flagged in `kept` stay, the others drawn given those."""
         result, chained = states.copy(), np.zeros(len(states), dtype=bool)
         for pattern, rows in row_patterns(kept):
             places, free = tuple(np.flatnonzero(pattern).tolist()), np.flatnonzero(~pattern)
             if not places:
-                result[rows] = self._sampler.draw(uniforms[rows][:, free])
+                draw = self._sampler.quick_draw if quick else self._sampler.draw
+                result[rows] = draw(uniforms[rows][:, free])
             elif not self.is_exact(pattern):
                 chained[rows] = True
             elif len(free):
@@ -106,6 +107,12 @@ def _last_marginal(chain: tuple[Map, ...]) -> Any:
     """Return the law whose quantiles end a chain of maps, if any do."""
     last = chain[-1] if chain else None
     return last.args[0] if isinstance(last, functools.partial) and last.func is quantile else None
+
+
+def _quickened(chain: tuple[Map, ...]) -> tuple[Map, ...]:
+    marginal = _last_marginal(chain)
+    slow = "Mixture" in repr(marginal) and not has_atoms(marginal)
+    return (*chain[:-1], tabulated(marginal)) if slow else chain
 
 
 def _state(chain: tuple[Map, ...], levels: Array) -> Array:
@@ -161,6 +168,8 @@ class Law:
         found = {b.columns: sample.values if sample else b.sampler.draws for b in self._dependent}
         #: The states of each block that is known only by draws, as rows in random order.
         self.draws = {block: rows for block, rows in found.items() if rows is not None}
+        #: The work of one point, beyond that of a usual law.
+        self.work = sum(block.sampler.work for block in self._dependent)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Law, (self.distribution,), {"blocks": self.blocks, "draws": self.draws}
@@ -205,12 +214,19 @@ class Law:
         return self.redraw(uniforms, (), uniforms)
 
     def points(self, states: Array, columns: Sequence[int] | None = None) -> Array:
-        """Map states to points, each column by itself. Given `columns`, the others are 0."""
+        """Map states to points, each column by itself. Given `columns`, the others are 0.
+
+        Those serve integrals and not designs, and take the quantiles of mixtures from tables.
+        """
         if columns is None:
             return mapped(self._maps, states)
         points = np.zeros(states.shape)
-        points[:, columns] = mapped([self._maps[c] for c in columns], states[:, columns])
+        points[:, columns] = mapped([self._quick_maps[c] for c in columns], states[:, columns])
         return points
+
+    @functools.cached_property
+    def _quick_maps(self) -> list[tuple[Map, ...]]:
+        return list(map(_quickened, self._maps))
 
     def levels(self, states: Array, column: int) -> Array | None:
         """Return the column of the copula, if its marginal's quantiles are taken of one."""
@@ -229,13 +245,17 @@ class Law:
 
     def redraw_each(self, states: Array, kept: Array, uniforms: Array) -> Array:
         """Redraw states with one subset for each row: `kept` flags the entries kept."""
+        return self.redraw_blocks(states, kept, uniforms, quick=False)
+
+    def redraw_blocks(self, states: Array, kept: Array, uniforms: Array, quick: bool) -> Array:
+        """Redraw each block. A `quick` draw has the same law, but is not the point of a design."""
         if not len(states):
             return states.copy()
         uniforms = inside_cube(uniforms)
         result = np.where(kept, states, uniforms)
         for block in self._conditioners:
-            parts = (array[:, block.columns] for array in (states, kept, uniforms))
-            result[:, block.columns] = block.redraw(*parts)
+            own = block.columns
+            result[:, own] = block.redraw(states[:, own], kept[:, own], uniforms[:, own], quick)
         return result
 
     def is_exact(self, kept: Sequence[int]) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextvars
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,22 @@ def mended(marginal: ot.Distribution) -> ot.Distribution:
 def quantile(marginal: Any, levels: Array) -> Array:
     """Return the quantiles of a one-dimensional law."""
     return to_array(marginal.computeQuantile(to_sample(inside_cube(levels)).asPoint())).reshape(-1)
+
+
+def tabulated(marginal: Any) -> Callable[[Array], Array]:
+    """Return the quantile function of a continuous law, from a table of its CDF.
+
+    OpenTURNS solves for each quantile of a mixture, with a sum over its parts at each step.
+    """
+    from scipy.special import ndtr
+
+    wanted = ndtr(np.linspace(-8.0, 8.0, 2049))
+    levels, values = wanted[::32], quantile(marginal, wanted[::32])
+    # Each round adds the values that the table gives, and so mends it where it is off.
+    for _ in range(4):
+        values = np.union1d(values, np.interp(wanted, levels, values))
+        levels = np.maximum.accumulate(probability(marginal, values))
+    return lambda asked: np.asarray(np.interp(asked, levels, values))
 
 
 def probability(marginal: Any, values: Array) -> Array:

@@ -278,7 +278,8 @@ class Quadrature:
         subsets = [some for player in everyone for some in ({player}, everyone - {player})]
         exact = all(law.is_exact(players.columns_of(subset)) for subset in subsets)
         # Markov chains take time in about the cube of their block.
-        return QUANTILE * len(self._read) + 15 * law.width + (0 if exact else 20 * max(split) ** 3)
+        work = (law.known.work if law.known else 0) + (0 if exact else 20 * max(split) ** 3)
+        return QUANTILE * len(self._read) + 15 * law.width + work
 
     @functools.cached_property
     def _probed_terms(self) -> Array:
