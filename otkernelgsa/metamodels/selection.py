@@ -57,13 +57,19 @@ class Candidate:
         )
 
     def _straight(self, x: Array) -> Array:
-        """Follow the last slope, where a polynomial would turn back and kriging level off."""
-        low, high = self.form.inputs.ends
-        inside = np.clip(x, low - _MARGIN, high + _MARGIN)
-        values, far = self.regression(inside), np.flatnonzero((x != inside).any(axis=1))
-        gaps = x[far] - inside[far]
+        """Follow the last slope, where a polynomial would turn back and kriging level off.
+
+        Past the runs, a long series blows up at once. Its slope there may differ from that before
+        their end by as much again, and by one deviation of the output for one of the inputs.
+        """
+        ends = np.clip(x, *self.form.inputs.ends)
+        values, far = self.regression(ends), np.flatnonzero((x != ends).any(axis=1))
+        ends, gaps = ends[far], x[far] - ends[far]
         steps = np.abs(gaps).max(axis=1, keepdims=True) / _MARGIN
-        values[far] += steps * (values[far] - self.regression(inside[far] - gaps / steps))
+        before = values[far] - self.regression(ends - gaps / steps)
+        after = (self.regression(ends + gaps / steps.clip(1)) - values[far]) / steps.clip(0, 1)
+        slack = np.abs(before) + _MARGIN
+        values[far] += steps * np.clip(after, before - slack, before + slack)
         return values
 
     @property

@@ -39,3 +39,13 @@ def test_effects_of_eight_fractions_have_no_bias():
         found.append(algo.getShapleyEffects()[0])
     # Student's law of 5 degrees of freedom passes 4 once in 100 times.
     assert abs(np.mean(found) - model.reference()[0]) < 4 * np.std(found, ddof=1) / 6**0.5
+
+
+@pytest.mark.parametrize("seed", [100, 101])
+def test_a_long_series_does_not_blow_up_where_draws_pass_the_runs(seed):
+    generator = np.random.default_rng(seed)
+    x, draws = (Fractions("", 8, 0.7, logarithm).points(generator, size) for size in (200, 5000))
+    algo = otk.KernelShapleyAlgorithm(x, logarithm(x), outputKernel=otk.LinearKernel())
+    errors = np.ravel(algo.getMetaModel()(draws)) - logarithm(draws)
+    # One draw in 200 is beyond the runs. An error of two deviations there is a seventh overall.
+    assert errors.std() < logarithm(draws).std() / 7
