@@ -34,17 +34,21 @@ def implementation(distribution: ot.Distribution) -> Any:
 
 
 def mended(marginal: ot.Distribution) -> ot.Distribution:
-    """Return a function of a discrete variable as a finite law, and any other law as it is.
+    """Return a discrete law whose quantiles are off by whole atoms as a finite law.
 
-    OpenTURNS samples the former rightly, but its CDF and quantiles are off by whole atoms.
+    OpenTURNS samples them rightly. They are functions of a discrete variable and, up to its release
+    1.27, counts that are truncated at one of their values. Any other law is returned as it is.
     """
     law = implementation(marginal) if marginal.isDiscrete() and CORRECTING.get() else None
-    if not isinstance(law, ot.CompositeDistribution):
+    if isinstance(law, ot.CompositeDistribution):
+        values, weights = atoms(mended(law.getAntecedent()))
+        values = to_array(law.getFunction()(to_sample(values))).ravel()
+    elif isinstance(law, ot.TruncatedDistribution) and not law.computeCDF(atoms(law)[0][0]):
+        values, weights = atoms(law)
+    else:
         return marginal
-    values, weights = atoms(mended(law.getAntecedent()))
-    images, back = np.unique(to_array(law.getFunction()(to_sample(values))), return_inverse=True)
-    masses = np.bincount(back.ravel(), weights).tolist()
-    result = ot.Distribution(FiniteLaw(to_sample(images), masses))
+    images, back = np.unique(values, return_inverse=True)
+    result = ot.Distribution(FiniteLaw(to_sample(images), np.bincount(back, weights).tolist()))
     result.setDescription(marginal.getDescription())
     return result
 

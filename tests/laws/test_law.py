@@ -132,3 +132,9 @@ def test_wrong_arguments():
     for wrong in None, [ot.Normal()], [0.0, 1.0], Parabola():
         with pytest.raises(TypeError, match="distribution must be"):
             Law(wrong)
+
+
+def test_a_truncated_count_keeps_its_lowest_value():
+    law = Law(ot.TruncatedDistribution(ot.Binomial(10, 0.3), ot.Interval(2.0, 4.0)))
+    values = law.points((np.arange(63)[:, None] + 0.5) / 63)
+    assert np.bincount(values.ravel().astype(int)).tolist() == [0, 0, 21, 24, 18]
