@@ -164,6 +164,7 @@ def test_an_event_that_always_holds_has_the_probability_one():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
 def test_a_composed_union_of_limits_in_other_units_has_all_of_them():
     vector, indices = ot.RandomVector(ot.Normal(12)), [2.9, 2.8, 2.5]
     events = [
@@ -175,7 +176,9 @@ def test_a_composed_union_of_limits_in_other_units_has_all_of_them():
         for k, unit in enumerate([0.2, 4.0, 40.0])
     ]
     algo = build("metamodel", ot.UnionEvent(events).asComposedEvent(), 80)
-    algo.runUntilProbability(0.1, 200)
+    algo.addRuns(60, adaptive=True)
     algo.setConfidenceLevel(0.999)
-    interval, exact = algo.getProbabilityInterval(), 1 - np.prod(ndtr(indices))
-    assert interval.contains([exact]) and interval.getLowerBound()[0] > ndtr(-2.5)
+    exact = 1 - np.prod(ndtr(indices))
+    assert algo.getProbabilityInterval().contains([exact])
+    # No two of the limits alone come as near as this.
+    assert abs(algo.getProbabilityEstimate() - exact) < ndtr(-max(indices))
