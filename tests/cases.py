@@ -131,3 +131,7 @@ class Counter:
 
     def function(self, dimension=2):
         return ot.PythonFunction(dimension, 1, func_sample=self)
+
+
+#: The points that a paired design runs twice, to see whether a Python model has noise.
+REPEATS = 3

@@ -10,7 +10,7 @@ import openturns as ot
 import pytest
 
 from otkernelgsa.analyses.base import Analysis
-from tests.cases import CHECKS, DATA, Counter, shares
+from tests.cases import CHECKS, DATA, REPEATS, Counter, shares
 from tests.released import DESIGNS, GROWN, grown_study, interface, reread_study, study
 
 RELEASE = DATA / "release_0.1.0"
@@ -89,7 +89,8 @@ def test_grown_checkpoints_resume_with_no_model_call(name, tmp_path, monkeypatch
     algo, model, saved = resumed(name, tmp_path)
     assert len(model.points) <= CHECKS and set(map(tuple, np.array(algo.getInputSample()))) <= saved
     assert not any("checkpoint" in doubt for doubt in algo.getResult().getWarnings())
-    assert algo.getRunsNumber() == len(saved) or not name.startswith("added")
+    repeats = REPEATS * name.endswith("pick-freeze")
+    assert algo.getRunsNumber() == len(saved) + repeats or not name.startswith("added")
 
 
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")

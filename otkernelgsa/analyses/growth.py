@@ -78,7 +78,7 @@ def _with_batch(plan: Plan, largest: int, least: int = _BATCH, probing: bool = F
     run(plan)
     if source.spare and source.parts[-1].chosen is not None:
         return plan.variant(source.grown(min(source.size + source.spare, largest)))
-    points = source.runner.saved_choice(source.size, plan.options.checkpoint)
+    points = source.runner.file(plan.options.checkpoint).chosen.get(source.size)
     if points is None:
         count = max(least, source.size // _BATCHES, plan.options.workers.count())
         count = min(count, largest - source.size)
@@ -95,15 +95,18 @@ def grow_until(
     adopt: Callable[[Plan], None],
 ) -> None:
     """Grow the design until no half-width passes `target`, within `budget` model runs."""
-    source, needed = model_runs(plan), runs_number(plan)
+    source = model_runs(plan)
     _check_budget(plan, budget)
     if not adaptive:
         source.sampler.check_extendable()
-    largest = budget * source.size // needed
     with plan.campaign.reserved():
         # What is said of the checkpoint must come before hours of runs.
         run(plan)
-        saved = source.runner.inherited_runs(plan.options.checkpoint) * source.size // needed
+        # Noise, if the runs showed any, adds to the runs of each row.
+        _check_budget(plan, budget)
+        each, repeats = divmod(runs_number(plan), source.size)
+        largest = (budget - repeats) // each
+        saved = source.runner.inherited_runs(plan.options.checkpoint) // each
         while True:
             # This size may not be the last, so its diagnostics wait.
             with plan.log.held_back():
@@ -199,7 +202,8 @@ def convergence(plan: Plan, level: float) -> tuple[list[int], Array, Array]:
     key, size = plan.keys[-1], plan.source.size
     sizes = [size // 2**step for step in range(1, 5) if size // 2**step >= 16]
     sizes = sizes if sizes[1:] else [3 * size // 4, size // 2]
-    analyses = {runs_number(plan): analyse(plan, [key])}
+    whole = analyse(plan, [key])
+    analyses = {runs_number(plan): whole}
     for smaller in (smaller for smaller in sizes if smaller >= MINIMUM_ROWS):
         # Few rows may give no index at all, as when they miss an event.
         with contextlib.suppress(ValueError):

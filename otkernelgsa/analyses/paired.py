@@ -32,8 +32,19 @@ from .mmd import Cost, MMDAnalysis
 class _Paired(MMDAnalysis):
     """A method whose runs come in pairs that share some inputs.
 
-    With ``noise=True``, some points are run twice, which gives the share that inputs explain.
+    Noise would count in every total, so a few points are run twice to see it. If it is seen or
+    stated, a whole block is run twice, which gives the share that inputs explain.
     """
+
+    @classmethod
+    def _noisy(cls, plan: Plan) -> bool:
+        """Tell whether noise is stated, or was seen in the runs made so far."""
+        return plan.options.noise or bool(plan.model_runs and plan.model_runs.runner.noisy)
+
+    @classmethod
+    def runs_number(cls, plan: Plan) -> int:
+        model = None if plan.options.noise else plan.model_runs
+        return super().runs_number(plan) + (model.runner.noise_runs if model else 0)
 
     @classmethod
     def check_ahead(cls, plan: Plan) -> None:
@@ -62,7 +73,7 @@ class _Paired(MMDAnalysis):
         )
 
     def at_steps(self, steps: Array, keys: Sequence[str]) -> Iterator[Along] | None:
-        whole = not (self.study.runs.dropped or self.options.noise)
+        whole = not (self.study.runs.dropped or self.plan.campaign.noisy)
         return super().at_steps(steps, keys) if whole else None
 
     def settings(self) -> dict[str, str]:
@@ -85,7 +96,7 @@ class PickFreeze(_Paired):
 
     @classmethod
     def cost(cls, plan: Plan, subsets: int) -> Cost:
-        return Cost(size := plan.source.size, (len(plan.players) + 2 + plan.options.noise) * size)
+        return Cost(size := plan.source.size, (len(plan.players) + 2 + cls._noisy(plan)) * size)
 
     @classmethod
     def run(cls, plan: Plan) -> Runs:
@@ -116,8 +127,12 @@ class DoubleLoop(_Paired):
 
     @classmethod
     def cost(cls, plan: Plan, subsets: int) -> Cost:
-        subsets = {1: 0, 2: 2}.get(len(plan.players), subsets) + plan.options.noise
+        subsets = {1: 0, 2: 2}.get(len(plan.players), subsets) + cls._noisy(plan)
         return Cost(size := plan.source.size, size * (1 + subsets * plan.options.innerSize))
+
+    @classmethod
+    def run(cls, plan: Plan) -> Runs:
+        return plan.campaign.plain(probe=True)
 
     def _prepare(self, surrogate: Surrogate | None) -> None:
         self.label = f"double loop with {self.options.innerSize} inner runs"
@@ -138,7 +153,7 @@ class MonteCarlo(_Paired):
 
     @classmethod
     def cost(cls, plan: Plan, subsets: int) -> Cost:
-        return Cost(size := plan.source.size, (len(plan.players) + 1 + plan.options.noise) * size)
+        return Cost(size := plan.source.size, (len(plan.players) + 1 + cls._noisy(plan)) * size)
 
     @classmethod
     def run(cls, plan: Plan) -> Runs:
@@ -153,7 +168,7 @@ class MonteCarlo(_Paired):
         assert plan.model_runs is not None
         places = np.vstack([walk_places(p, len(plan.players)) for p in plan.model_runs.parts])
         noise: Array | float = 0.0
-        if self.options.noise:
+        if plan.campaign.noisy:
             (again,) = plan.campaign.run_more(_starts, repeat=True)
             noise = row_by_row(kernel, runs.outputs.take(slice(runs.size)), again.take(runs.kept))
         gram, orders = bind_cached(kernel, runs.outputs), places[runs.kept].argsort(axis=1)

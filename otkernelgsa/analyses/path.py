@@ -108,7 +108,7 @@ def through_metamodel(plan: Plan) -> MetamodelAnalysis:
         return own
     runs = run(plan).runs
     options: dict[str, Any] = {"criterion": "MMD", "method": "metamodel", "formula": "refined"}
-    target = plan.campaign.target
+    target, options["noise"] = plan.campaign.target, plan.campaign.noisy
     if len(runs.inputs) == runs.size:
         return own_metamodel(plan.variant(target=target, **options), "")
     # The blocks of a paired design become one table.

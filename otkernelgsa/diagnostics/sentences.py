@@ -78,6 +78,9 @@ SENTENCES = {
     "changed-code": "Since runs were saved in the checkpoint {path}, the Python code of the model "
     "has changed. They are kept and used. If the change leaves every output as it was, call "
     "acceptModelChange() once. If not, the indices are wrong: give another file name.",
+    "found-noise": "The model gave different outputs at the same point, so the analysis goes on as "
+    "with {option[noise]}, which takes more runs and gives the noise to no input. If the model is "
+    "random, set that option. If not, look for a state or a file that its runs share.",
     "memoized-noise": "noise=True runs some points twice, but a MemoizeFunction gives the same "
     "output again, so its noise would count in every total index. Call its disableCache().",
     "dropped-runs": "{count} of {size} runs failed and were dropped{blocks:if , with the rest of "

@@ -99,5 +99,7 @@ class Batches(dict[str, Batch]):
                 batch.points, batch.values = points[span], values[span]
                 batch.done = np.append(batch.done, np.zeros(count - known, bool))
             spans.append((batch, span))
-        self._latest = key, Stack(points, values, spans)
-        return self._latest[1]
+        stack = Stack(points, values, spans)
+        if not repeat:
+            self._latest = key, stack
+        return stack

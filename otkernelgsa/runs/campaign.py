@@ -100,6 +100,7 @@ class Campaign:
     law: Law | None
     players: Players
     policy: str
+    #: Whether the user says that the model has noise, or second runs of this campaign showed it.
     noisy: bool
     workers: Workers
     checkpoint: str | None
@@ -122,11 +123,11 @@ class Campaign:
         assert isinstance(self.source, ModelRuns)
         return self.source
 
-    def plain(self) -> Runs:
+    def plain(self, probe: bool = False) -> Runs:
         """Return one sample of runs."""
         source = self.source
         if isinstance(source, ModelRuns):
-            return self.run(lambda sampler: [sampler.points()])
+            return self.run(lambda sampler: [sampler.points()], probe)
         return self.given(2 * source.block_size or len(source.inputs), 1)
 
     def given(self, size: int, blocks: int) -> Runs:
@@ -140,9 +141,12 @@ class Campaign:
         runs = self._without_failures(filled, self._unfiltered(outputs), blocks, "")
         return dataclasses.replace(runs, inactive=inactive)
 
-    def run(self, design: Design) -> Runs:
-        """Run the model on blocks of equal size."""
-        points, outputs, count, cause = self._outputs(design)
+    def run(self, design: Design, probe: bool = True) -> Runs:
+        """Run the model on blocks of equal size. With `probe`, look for noise on a few points."""
+        points, outputs, count, cause = self._outputs(design, repeat=False, probe=probe)
+        if probe and self._model.runner.noisy and not self.noisy:
+            self.noisy = True
+            report("found-noise")
         runs = self._without_failures(self._model.table(points), outputs, count, cause)
         self.stopped = False
         return runs
@@ -152,7 +156,7 @@ class Campaign:
 
         With `repeat`, points that were run before are run a second time.
         """
-        _, outputs, count, cause = self._outputs(design, repeat)
+        _, outputs, count, cause = self._outputs(design, repeat, probe=False)
         outputs = self.filtered(self._watched(outputs))
         blocks = list(map(outputs.take, spans(len(outputs), len(outputs) // count)))
         for block in blocks:
@@ -205,7 +209,7 @@ class Campaign:
             return None
         return self._model.table(found[0]), self._unfiltered(found[1])
 
-    def _outputs(self, design: Design, repeat: bool = False) -> tuple[Array, Data, int, str]:
+    def _outputs(self, design: Design, repeat: bool, probe: bool) -> tuple[Array, Data, int, str]:
         """Return the points and outputs of all blocks, their number, and a word on errors."""
         source, self.stopped = self._model, True
         expected, names = source.runner.model.input_names, source.names
@@ -222,9 +226,9 @@ class Campaign:
         ]
         chosen = {part.start: part.chosen for part in source.parts if part.chosen is not None}
         stop = self.policy == "raise" and not (self.target and self.target.of_failures)
-        points, outputs, cause = source.runner.run(
-            Order(arrays, sizes, chosen, repeat, self.noisy, stop, self.workers, self.checkpoint)
-        )
+        workers, checkpoint = self.workers, self.checkpoint
+        order = Order(arrays, sizes, chosen, repeat, self.noisy, stop, workers, checkpoint)
+        points, outputs, cause = source.runner.run(order, probe)
         return points, self._unfiltered(outputs), len(parts[0]), cause
 
     def _first_blocks(self, design: Design) -> Sequence[Array]:

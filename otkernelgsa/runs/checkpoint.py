@@ -39,8 +39,6 @@ class Checkpoint:
         self._forget()
 
     def _forget(self) -> None:
-        #: The digest of the header, or nothing for a file that is not begun.
-        self.design = ""
         self.studies: list[dict[str, Any]] = []
         #: By batch: the rows that the file holds, and the errors of those that killed a worker.
         self.rows: dict[str, set[int]] = {}
@@ -97,7 +95,7 @@ class Checkpoint:
             )
         if not header.get("design"):
             raise self.refusal("names no design: it is damaged, or from a newer release")
-        self._header, self.design = line, header["design"]
+        self._header = line
         self.studies = [header["study"]] if "study" in header else []
 
     def _read_record(self, line: bytes) -> None:
@@ -164,19 +162,18 @@ class Checkpoint:
         try:
             yield
         except OSError as error:
-            explained = type(error)(
+            raise type(error)(
                 f"Cannot {verb} the checkpoint {self.name}: {error.strerror or error}. Finished "
                 "runs stay in this algorithm: mend that or call setCheckpoint, then run it again."
-            )
-            raise explained from error
+            ) from error
 
-    def add_study(self, design: str, study: dict[str, Any]) -> None:
+    def add_study(self, study: dict[str, Any]) -> None:
         """Add a record of the study. It begins an empty file."""
         assert self._file is not None
         if self._header:
             self.add(study=study)
             return
-        header = {"format": _FORMAT, "version": _VERSION, "design": design, "study": study}
+        header = {"format": _FORMAT, "version": _VERSION, "design": study["design"], "study": study}
         line = json.dumps(header).encode() + b"\n"
         with self._explained("write"):
             try:

@@ -134,7 +134,7 @@ def run_again(model: Model, points: Array, workers: Workers, turn: int) -> Array
 
 def _run_block(model: Model, task: tuple[Array, tuple[Any, ...]]) -> tuple[Array, float] | str:
     """Return the outputs and the seconds of one run, or the words of the error."""
-    (points, purpose), start = task, time.monotonic()
+    (points, purpose), start = task, time.perf_counter()
     try:
         with interruptible():
             # A model that draws from OpenTURNS' generator gets the same numbers on any worker.
@@ -148,4 +148,4 @@ def _run_block(model: Model, task: tuple[Array, tuple[Any, ...]]) -> tuple[Array
         if "Python exception: SystemExit" in words:
             raise SystemExit(words) from error
         return words[:500]
-    return values, (time.monotonic() - start) / len(points)
+    return values, (time.perf_counter() - start) / len(points)

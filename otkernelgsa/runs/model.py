@@ -33,7 +33,6 @@ class Model:
         self.names = column_names(function.getOutputDescription(), width, "Y")
         #: The shape of the output of one run.
         self.shape: tuple[int, ...] = (width,)
-        self._flat = self.shape, self.names
         replicates = _replicates_number(function) if isinstance(self.function, ot.Function) else 0
         self.replicated = replicates > 0
         if self.mesh is not None:
@@ -90,16 +89,6 @@ class Model:
         """Tell whether the model, or a part of it, remembers its outputs."""
         parts = take_apart(self.function).walk() if "Memoize" in repr(self.function) else ()
         return any(part.remembers for part in parts)
-
-    def signatures(self) -> list[str]:
-        """Return how the header of a checkpoint names the model.
-
-        The second form is that of format 1 for a wrapped `ReplicatedFunction`: a plain vector.
-        """
-        on_points = isinstance(self.function, ot.Function)
-        symbolic = on_points and "Symbolic" in repr(self.function.getEvaluation())[:40]
-        formula = str(self.function) if symbolic else ""
-        return [repr((*form, formula)) for form in ((self.shape, self.names), self._flat)]
 
 
 class FieldModel(Model):

@@ -25,6 +25,8 @@ from .copies import copy_of, is_native
 from .evaluation import run_again
 from .fingerprint import Fingerprint, fingerprint, has_other_code, has_other_formulas
 from .model import Model
+from .repeats import far_apart, finite_runs, rounding
+from .twins import holds_design
 
 _WAY_ON = "Give another file name or, if the saved runs are right, call acceptModelChange()"
 #: The most points that are run again, and the seconds after which no further one is.
@@ -37,20 +39,19 @@ class Provenance:
     def __init__(self, model: Model, seed: int) -> None:
         self._model, self._seed = model, seed
         #: The digests of the first batches that were asked for, which stand for the design.
-        self.batches: Sequence[str] = ()
+        self.batches: list[str] = []
+        #: Our digest for each digest under which a batch may be saved.
+        self.twins: dict[str, str] = {}
         #: Whether the user vouches for the runs of the next checkpoint that is opened.
         self.accepting = False
+        #: Whether a saved point, run twice more, gave two different outputs.
+        self.saw_noise = False
         #: The files whose runs are known to be those of the model.
         self._trusted: set[str] = set()
 
-    def headers(self, batches: Sequence[str]) -> list[str]:
-        """Return the digests that the header of a design's checkpoint may hold."""
-        return [digest_of(signature, *batches) for signature in self._model.signatures()]
-
     def check(self, file: Checkpoint, sizes: list[int], workers: Workers, noisy: bool) -> None:
         """Refuse the file of another study, and warn of a doubtful one."""
-        if file.design:
-            self._check_design(file, sizes)
+        self._check_design(file, sizes)
         if file.rows and not self.accepting:
             known, now = _models(file), fingerprint(self._model)
             if any(has_other_formulas(then, now) for then in known):
@@ -71,31 +72,24 @@ class Provenance:
             study = {"design": digest_of(*self.batches), "seed": self._seed, "sizes": sizes}
             # A model that left no run, as when it had a bug, is simply replaced.
             study.update(release=__version__, model=model, accepted=self.accepting or not file.rows)
-            file.add_study(self.headers(self.batches)[0], study)
+            file.add_study(study)
             self.accepting = False
 
     def _check_design(self, file: Checkpoint, sizes: list[int]) -> None:
-        other = (
-            "comes from another design: the seed, size, distribution, method or model differs. "
-            "Run the script that wrote it, where addRuns gives it more runs, or give another file "
-            "name"
-        )
-        if not file.studies:
-            vouched = self.accepting and file.rows and next(iter(file.rows)) in self.batches
-            if file.design not in self.headers(self.batches) and not vouched:
-                raise file.refusal(other)
-            return
-        first = file.studies[0]
-        saved = _sizes(file)
-        if first["seed"] == self._seed and saved[0] != sizes[0]:
+        holds, saved = holds_design(file, self.batches, self.twins), _sizes(file)
+        if saved and saved[0] != sizes[0] and (holds or file.studies[0]["seed"] == self._seed):
             more = f"addRuns({sizes[0] - saved[0]})" if sizes[0] > saved[0] else "addRuns"
             raise file.refusal(
                 f"comes from another design, of size {saved[0]} and not {sizes[0]}. Build the "
                 f"algorithm with the size {saved[0]}, and call {more} for more runs"
             )
-        if first["design"] != digest_of(*self.batches):
-            raise file.refusal(other)
-        if np.prod(first["model"]["shape"]) != np.prod(self._model.shape):
+        if not holds:
+            raise file.refusal(
+                "comes from another design: the seed, size, distribution or method differs. Run "
+                "the script that wrote it, where addRuns gives it more runs, or give another file "
+                "name"
+            )
+        if any(outputs[0].size != np.prod(self._model.shape) for *_, outputs in file.runs[:1]):
             raise file.refusal("comes from another design, whose model has other outputs")
         if any(then != now for then, now in zip(saved, sizes)):
             calls = ", ".join(f"addRuns({size})" for size in saved[1:])
@@ -109,12 +103,11 @@ class Provenance:
 
     def _check_outputs(self, file: Checkpoint, workers: Workers) -> None:
         """Refuse a model that no longer gives the saved outputs, unless it never gives the same."""
-        inputs, outputs = map(np.concatenate, zip(*(run[2:] for run in file.runs[:64])))
-        outputs, model = outputs.reshape(len(inputs), -1), self._model
-        inputs, outputs = (some[np.isfinite(outputs).all(axis=1)] for some in (inputs, outputs))
+        saved = map(np.concatenate, zip(*(run[2:] for run in file.runs[:64])))
+        (inputs, outputs), model = finite_runs(*saved), self._model
         if not len(inputs):
             return
-        groups = [[row] for row in _far_apart(inputs, outputs)]
+        groups = [[row] for row in far_apart(inputs, outputs, _REPEATS)]
         if is_native(model):
             # Formulas cost nothing, and a copy of them does not count its calls as the user's.
             model, workers, groups = copy_of(model) or model, Workers(), [[*range(len(inputs))]]
@@ -123,44 +116,38 @@ class Provenance:
                 f"Running a point of the checkpoint {file.name} again, to see whether the model "
                 "has changed. acceptModelChange() skips that."
             )
-        # A solver may round the sixth digit, and 1e-4 of the spread moves no index.
-        spread = np.median(np.abs(outputs - np.median(outputs, axis=0)), axis=0)
-        margins, end = 1e-6 * np.abs(outputs) + 1e-4 * spread, time.monotonic() + _QUICK
+        margins, end = rounding(outputs), time.monotonic() + _QUICK
         for rows in _while_quick(groups, end):
-            found = run_again(model, inputs[rows], workers, 0)
-            if isinstance(found, str):
-                raise file.refusal(f"cannot be checked: the model raised {found}. {_WAY_ON}")
+            found = _again(file, model, inputs[rows], workers, 0)
             wrong = np.argwhere(~(np.abs(found - outputs[rows]) <= margins[rows]))
             if not len(wrong):
                 continue
             # An output of a few values may repeat by chance, even with noise.
             for turn in _while_quick(range(1, _REPEATS**2), end):
-                again = run_again(model, inputs[rows], workers, turn)
-                if not np.array_equal(again, found, isinstance(again, np.ndarray)):
+                again = _again(file, model, inputs[rows], workers, turn)
+                if not np.isclose(again, found, 0.0, margins[rows], equal_nan=True).all():
+                    self.saw_noise = True
                     return
             place, column = wrong[0]
             raise file.refusal(
                 f"comes from another model: at the point [{listing(inputs[rows[place]], 50)}] it "
-                f"holds {outputs[rows[place], column]:.9g}, and the model now gives "
-                f"{found[place, column]:.9g}. {_WAY_ON}"
+                f"holds {outputs[rows[place], column]:.13g}, and the model now gives "
+                f"{found[place, column]:.13g}. {_WAY_ON}"
             )
+
+
+def _again(file: Checkpoint, model: Model, points: Array, workers: Workers, turn: int) -> Array:
+    """Return new outputs at saved points. A model that raises there cannot be checked."""
+    found = run_again(model, points, workers, turn)
+    if isinstance(found, str):
+        raise file.refusal(f"cannot be checked: the model raised {found}. {_WAY_ON}")
+    return found
 
 
 def _while_quick(items: Sequence[Any], end: float) -> Iterator[Any]:
     """Yield the first item, and the others until the clock passes `end`."""
     yield items[0]
     yield from itertools.takewhile(lambda _: time.monotonic() < end, items[1:])
-
-
-def _far_apart(inputs: Array, outputs: Array) -> list[int]:
-    """Return the run of the most extreme output, then each time the farthest from those before."""
-    parts = [np.argsort(np.argsort(some, axis=0), axis=0) / len(some) for some in (inputs, outputs)]
-    places = np.hstack([ranks / ranks.shape[1] ** 0.5 for ranks in parts])
-    rows = [int(np.abs(parts[1] - 0.5).sum(axis=1).argmax())]
-    while len(rows) < min(_REPEATS, len(places)):
-        gaps = np.min([np.sum((places - places[row]) ** 2, axis=1) for row in rows], axis=0)
-        rows.append(int(gaps.argmax()))
-    return rows
 
 
 def _models(file: Checkpoint) -> list[Fingerprint]:

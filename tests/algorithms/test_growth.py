@@ -15,6 +15,7 @@ from tests.cases import (
     CHECKS,
     EXACT,
     GIVEN,
+    REPEATS,
     Counter,
     assert_within_errors,
     build,
@@ -38,6 +39,11 @@ DESIGNS = {
 }
 
 
+def repeats(name):
+    """Return the number of points that an estimator runs twice, to see noise."""
+    return REPEATS * (name in ("pick-freeze", "double-loop", "monte-carlo"))
+
+
 def slow(value):
     return pytest.param(value, marks=pytest.mark.slow)
 
@@ -58,7 +64,7 @@ def test_no_run_is_repeated_and_the_script_replays(name, design, tmp_path):
         algo.addRuns(20)
         algo.run()
         algo.addRuns(70)
-        assert algo.getRunsNumber() == 4 * cost
+        assert algo.getRunsNumber() - repeats(name) == 4 * (cost - repeats(name))
         algo.run()
         assert name == "double-loop" or before <= set(map(tuple, np.array(algo.getInputSample())))
         return algo
@@ -67,7 +73,8 @@ def test_no_run_is_repeated_and_the_script_replays(name, design, tmp_path):
     algo = script(first)
     assert len(first.points) == algo.getRunsNumber()
     # Points on a lattice may coincide within a design.
-    assert design in ("centred", "sobol") or len(set(first.points)) == len(first.points)
+    distinct = len(set(first.points))
+    assert design in ("centred", "sobol") or distinct + repeats(name) == len(first.points)
     assert shares(script(second)).tolist() == shares(algo).tolist() and second.calls <= CHECKS
 
 
@@ -177,7 +184,9 @@ def test_run_until_keeps_its_budget_and_goes_on_with_a_larger_one(name, design, 
         algo = build(name, *arguments, checkpoint=tmp_path / "runs")
         with pytest.warns(Doubt, match=f"budget of {budget} runs"):
             algo.runUntil(1e-4, budget)
-        assert budget - 17 < len(set(model.points)) == algo.getRunsNumber() <= budget
+        assert (
+            budget - 17 < len(set(model.points)) + repeats(name) == algo.getRunsNumber() <= budget
+        )
         assert len(model.points) <= algo.getRunsNumber() + CHECKS
     assert any("budget" in message for message in algo.getResult().getWarnings())
 
@@ -199,7 +208,7 @@ def test_bad_requests_are_refused_before_any_run():
         (lambda: algo.addRuns(0), ValueError, "at least 1"),
         (lambda: algo.addRuns(2.5), TypeError, "integer"),
         (lambda: algo.runUntil(0.0, 1000), ValueError, "halfWidth"),
-        (lambda: algo.runUntil(0.1, 100), ValueError, "already takes 120"),
+        (lambda: algo.runUntil(0.1, 100), ValueError, "already takes 123"),
         (lambda: algo.acceptModelChange(), ValueError, "none is set"),
         (lambda: table.addRuns(10), ValueError, "needs a model"),
         (lambda: table.runUntil(0.1, 1000), ValueError, "needs a model"),
@@ -208,7 +217,7 @@ def test_bad_requests_are_refused_before_any_run():
     ]:
         with pytest.raises(error, match=words):
             call()
-    assert len(model.points) <= CHECKS and algo.getRunsNumber() == 120
+    assert len(model.points) <= CHECKS and algo.getRunsNumber() == 120 + REPEATS
 
 
 def curves(graph):
@@ -222,7 +231,8 @@ def test_convergence_takes_no_further_run(name):
     algo.addRuns(60)
     drawn, last = curves(algo.drawConvergence()), algo._values(algo._plan.keys[-1])
     assert list(drawn) == ["X0", "X1"] and len(model.points) == algo.getRunsNumber()
-    assert (drawn["X1"][:, 0] * 8 / algo.getRunsNumber()).tolist() == [1, 2, 4, 8]
+    counts = drawn["X1"][:, 0] - repeats(name)
+    assert (counts * 8 / (algo.getRunsNumber() - repeats(name))).tolist() == [1, 2, 4, 8]
     assert [curve[-1, 1] for curve in drawn.values()] == last.tolist()
 
 

@@ -14,6 +14,7 @@ from otkernelgsa.design.sampler import Sampler
 from tests.cases import (
     CHECKS,
     DATA,
+    REPEATS,
     SIGMAS,
     Counter,
     assert_within_errors,
@@ -157,8 +158,10 @@ def test_a_latin_extension_is_latin(size, whole):
 
 
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
-@pytest.mark.parametrize("lost", [0, 1])
-@pytest.mark.parametrize("design", list(CORRECTED))
+@pytest.mark.parametrize(
+    "design, lost",
+    [*((design, 0) for design in CORRECTED), ("halton", 1), ("halton-double-loop", 1)],
+)
 def test_a_checkpoint_of_an_uncorrected_design_opens_whole(design, lost, tmp_path):
     path = shutil.copy(DATA / f"release_0.1.0/checkpoint_{design}.txt", tmp_path / "runs")
     lines = path.read_text().splitlines(keepends=True)
@@ -170,8 +173,8 @@ def test_a_checkpoint_of_an_uncorrected_design_opens_whole(design, lost, tmp_pat
         algo.run()
     assert any("do not follow the law" in str(warning.message) for warning in caught)
     lacking = list(map(tuple, saved[-1])) * lost
-    assert model.points[len(model.points) - len(lacking) :] == lacking
-    assert len(model.points) <= len(lacking) + CHECKS
+    made = model.points[: len(model.points) - REPEATS * lost * (design == "halton")]
+    assert made[len(made) - len(lacking) :] == lacking and len(made) <= len(lacking) + CHECKS
     np.testing.assert_array_equal(np.array(algo.getInputSample())[:12], saved[0])
     study(design, fresh.function(CORRECTED[design])).run()
     assert set(fresh.points) != set(map(tuple, np.vstack(saved)))

@@ -11,6 +11,7 @@ import os
 import pathlib
 import signal
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -35,7 +36,9 @@ class Simulator:
         if self.seconds == "gate":
             self.wait_at_gate()
         elif float(self.seconds):
-            subprocess.run(["sleep", self.seconds], check=False)
+            subprocess.run(
+                [sys.executable, "-IS", "-c", f"import time; time.sleep({self.seconds})"]
+            )
         self.log("ended", x)
         return x @ [[1.0], [2.0]]
 

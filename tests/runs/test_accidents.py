@@ -32,7 +32,7 @@ from tests.runs.simulator import (
     wait_for,
 )
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals, locks or limits")
 Doubt = otk.KernelSensitivityWarning
 ROOT = pathlib.Path(__file__).parents[2]
 SLOW_DASK = pytest.param("dask", marks=pytest.mark.slow)
@@ -78,6 +78,7 @@ def assert_resumes(folder, whole):
     assert len(started) <= len(lacking) + CHECKS
 
 
+@posix
 @pytest.mark.parametrize("kind", ["pool", SLOW_DASK])
 def test_after_a_kill_only_the_blocks_under_way_are_repeated(kind, tmp_path, whole):
     with script(tmp_path, kind, "0.2", 5) as process:
@@ -88,6 +89,7 @@ def test_after_a_kill_only_the_blocks_under_way_are_repeated(kind, tmp_path, who
         assert_resumes(tmp_path, whole)
 
 
+@posix
 @pytest.mark.parametrize("kind", ["pool", "threads", SLOW_DASK])
 def test_ctrl_c_on_the_main_process_keeps_the_blocks_under_way(kind, tmp_path, whole):
     with script(tmp_path, kind, "gate", 3, stderr=subprocess.PIPE) as process:
@@ -104,6 +106,7 @@ def test_ctrl_c_on_the_main_process_keeps_the_blocks_under_way(kind, tmp_path, w
     assert_resumes(tmp_path, whole)
 
 
+@posix
 @pytest.mark.parametrize("kind", ["local", pytest.param("pool", marks=pytest.mark.slow)])
 def test_ctrl_c_inside_a_waiting_model_is_a_keyboard_interrupt(kind, tmp_path, whole):
     with script(tmp_path, kind, "0.4", 3) as process:
@@ -114,6 +117,7 @@ def test_ctrl_c_inside_a_waiting_model_is_a_keyboard_interrupt(kind, tmp_path, w
     assert_resumes(tmp_path, whole)
 
 
+@posix
 @pytest.mark.slow
 def test_a_second_ctrl_c_gives_up_the_blocks_under_way(tmp_path):
     with script(tmp_path, "pool", "600", 2) as process:
@@ -123,6 +127,7 @@ def test_a_second_ctrl_c_gives_up_the_blocks_under_way(tmp_path):
         assert process.stdout.readline() == "interrupted\n"
 
 
+@posix
 @pytest.mark.slow
 def test_a_second_script_is_refused(tmp_path, whole):
     other = tmp_path / "other"
@@ -131,6 +136,22 @@ def test_a_second_script_is_refused(tmp_path, whole):
         study(Simulator(other), checkpoint=tmp_path / "runs").run()
     assert logged(other, "started") == []
     assert_resumes(tmp_path, whole)
+
+
+def test_another_process_can_read_a_checkpoint_in_use_but_not_lock_it(tmp_path):
+    path, found = tmp_path / "runs", []
+    code = (
+        "import runpy, sys; file = open(sys.argv[2], 'r+b'); file.read(); "
+        "print(runpy.run_path(sys.argv[1])['_take'](file))"
+    )
+
+    def try_the_lock(x=()):
+        found.append(subprocess.check_output([sys.executable, "-c", code, locks.__file__, path]))
+        return np.zeros(len(x), bool)
+
+    build("hsic", uniform(2), 20, Counter(try_the_lock).function(), checkpoint=path).run()
+    try_the_lock()
+    assert [words.strip() for words in found] == [b"False", b"True"]
 
 
 def test_a_lock_that_outlives_its_script_by_an_instant_is_awaited(tmp_path, monkeypatch):
@@ -148,6 +169,7 @@ def test_a_lock_that_outlives_its_script_by_an_instant_is_awaited(tmp_path, monk
     assert (len(pauses), len(model.points), len(saved(tmp_path))) == (1, 50, 50)
 
 
+@posix
 def test_a_copy_of_the_checkpoint_leaves_it_locked(tmp_path):
     path, found = tmp_path / "runs", []
     code = "import fcntl, sys; fcntl.flock(open(sys.argv[1], 'r+'), fcntl.LOCK_EX | fcntl.LOCK_NB)"
@@ -162,6 +184,7 @@ def test_a_copy_of_the_checkpoint_leaves_it_locked(tmp_path):
     assert [b"BlockingIOError" in tried.stderr for tried in found] == [True, True, False]
 
 
+@posix
 @pytest.mark.parametrize("platform", ["linux", "darwin"])
 def test_a_new_file_and_its_folder_reach_the_disk(platform, tmp_path, monkeypatch):
     import fcntl
@@ -232,7 +255,7 @@ def test_a_worker_killed_by_chance_costs_no_point(tmp_path, whole):
     with executor_of("pool") as pool, futures.ThreadPoolExecutor(1) as thread:
         victim = pool.submit(os.getpid).result()
         done = thread.submit(wait_for, lambda: len(logged(tmp_path, "started")) > 4 * BLOCK)
-        done.add_done_callback(lambda _: os.kill(victim, signal.SIGKILL))
+        done.add_done_callback(lambda _: os.kill(victim, 9))
         found = shares(study(Simulator(tmp_path, "0.03"), executor=pool))
         assert pool._broken
     np.testing.assert_array_equal(found, whole[1])
@@ -246,6 +269,7 @@ def test_workers_that_never_start_blame_no_point(tmp_path):
             algo.run()
 
 
+@posix
 @pytest.mark.parametrize("limit", [100, 8000])
 @pytest.mark.parametrize("threads", [0, 3])
 def test_a_full_disk_loses_no_run(limit, threads, tmp_path):

@@ -60,6 +60,19 @@ def test_the_rounding_of_a_solver_is_no_change(tmp_path):
         resume(model, tmp_path / "runs")
 
 
+@pytest.mark.parametrize("offset, jitter", [(1e7, 0.0), (0.0, 1e-12)])
+def test_neither_an_offset_nor_rounding_that_varies_hides_a_change(offset, jitter, tmp_path):
+    slope, generator = [0.1], np.random.default_rng(0)
+
+    def simulate(x):
+        return offset + x[:, 0] + slope[0] * x[:, 1] + jitter * generator.random(len(x))
+
+    np.testing.assert_array_equal(*(resume(simulate, tmp_path / "runs") for _ in range(2)))
+    slope[0] = 5.0
+    with pytest.raises(ValueError, match="another model"):
+        resume(simulate, tmp_path / "runs")
+
+
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("kind", ["numbers", "flags", "openturns"])
 def test_noise_that_nobody_stated_is_no_change(kind, seed, tmp_path):

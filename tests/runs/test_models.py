@@ -14,7 +14,7 @@ import pytest
 import otkernelgsa as otk
 from otkernelgsa.runs import object_graph
 from otkernelgsa.runs.model import Model
-from tests.cases import CHECKS, DATA, Counter, build, linear, runs, shares, uniform
+from tests.cases import CHECKS, DATA, REPEATS, Counter, build, linear, runs, shares, uniform
 
 Doubt = otk.KernelSensitivityWarning
 SF = ot.SymbolicFunction
@@ -245,7 +245,7 @@ def test_format_1_grows_into_the_present_format(tmp_path):
         algo = build("pick-freeze", uniform(2), 8, model.function(), checkpoint=path)
         algo.addRuns(4)
         algo.run()
-    assert 16 < len(model.points) <= 16 + 2 * CHECKS
+    assert 16 < len(model.points) <= 16 + 2 * CHECKS + REPEATS
     assert path.read_text().startswith(before.replace('"version": 1', '"version": 4'))
 
 

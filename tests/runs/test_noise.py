@@ -5,7 +5,7 @@ import openturns as ot
 import pytest
 
 import otkernelgsa as otk
-from tests.cases import Counter, assert_within_errors, build, shares, uniform
+from tests.cases import CHECKS, REPEATS, Counter, assert_within_errors, build, shares, uniform
 
 Doubt = otk.KernelSensitivityWarning
 PAIRED = ["pick-freeze", "double-loop", "monte-carlo"]
@@ -68,3 +68,69 @@ def test_dropped_pairs_are_not_said_to_describe_the_working_region(name):
     with pytest.warns(Doubt) as caught:
         build(name, uniform(2), 200, model, failedRuns="drop", noise=True).run()
     assert "are biased" in str(caught[-1].message) and "metamodel" in str(caught[-1].message)
+
+
+def unstated(deviation, offset=0.0):
+    """u0 + 0.5 u1, with noise from a generator that no seed of the study reaches."""
+    generator = np.random.default_rng(0)
+
+    def simulate(sample):
+        signal = offset + np.array(sample)[:, :2] @ [[1.0], [0.5]]
+        return signal + deviation * generator.standard_normal(signal.shape)
+
+    return ot.PythonFunction(3, 1, func_sample=simulate)
+
+
+@pytest.mark.parametrize("offset", [0.0, 1e7])
+def test_unstated_noise_gives_nothing_to_an_unread_input(offset):
+    model = unstated(0.2, offset)
+    algo = otk.MMDSensitivityAlgorithm(uniform(3), 4000, model, outputKernel=otk.LinearKernel())
+    assert algo.getRunsNumber() == 5 * 4000 + REPEATS
+    with pytest.warns(Doubt, match="different outputs at the same point"):
+        algo.run()
+    assert_within_errors(algo, "getTotalOrderIndices", np.array([4, 1, 0]) / (5 + 48 * 0.2**2))
+    assert model.getEvaluationCallsNumber() == algo.getRunsNumber() == 6 * 4000 + REPEATS
+
+
+@pytest.mark.parametrize("name", PAIRED)
+def test_noise_that_is_seen_acts_as_stated_noise_and_is_saved(name, tmp_path):
+    stated, calls = build(name, ot.Normal(3), 200, noisy(), noise=True), []
+    expected = stated.getResult("indices").exportToString("csv")
+    for accepts in False, False, True:
+        algo = build(name, ot.Normal(3), 200, model := noisy(), checkpoint=tmp_path / "runs")
+        if accepts:
+            algo.acceptModelChange()
+        with pytest.warns(Doubt, match="as with noise=True"):
+            algo.run()
+        assert algo.getResult("indices").exportToString("csv") == expected
+        calls.append(model.getEvaluationCallsNumber())
+    assert calls[0] == algo.getRunsNumber() == stated.getRunsNumber() + REPEATS
+    assert calls[1] <= CHECKS and calls[2] == 0
+
+
+def test_a_checkpoint_with_no_second_run_shows_its_noise_when_it_is_checked(tmp_path):
+    path = tmp_path / "runs"
+    build("pick-freeze", ot.Normal(3), 200, noisy(), noise=True, checkpoint=path).getOutputSample()
+    algo = build("pick-freeze", ot.Normal(3), 200, model := noisy(), checkpoint=path)
+    with pytest.warns(Doubt, match="as with noise=True"):
+        totals = algo.getTotalOrderIndices()
+    stated = build("pick-freeze", ot.Normal(3), 200, noisy(), noise=True)
+    assert totals == stated.getTotalOrderIndices()
+    assert model.getEvaluationCallsNumber() <= 200 + CHECKS + REPEATS
+
+
+def test_rounding_is_no_noise_and_formulas_are_not_run_twice():
+    formula = ot.SymbolicFunction(["a", "b", "c"], ["a + 0.5 * b"])
+    for model, repeats in (unstated(1e-9), REPEATS), (formula, 0):
+        algo = build("pick-freeze", uniform(3), 100, model)
+        algo.run()
+        assert model.getEvaluationCallsNumber() == algo.getRunsNumber() == 500 + repeats
+
+
+@pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
+def test_a_budget_counts_the_runs_that_noise_adds():
+    algo = build("pick-freeze", uniform(3), 50, model := unstated(0.2))
+    with pytest.raises(ValueError, match="maximumRuns is 280, but the design already takes 303"):
+        algo.runUntil(1e-3, 280)
+    algo.runUntil(1e-3, 1203)
+    assert model.getEvaluationCallsNumber() == algo.getRunsNumber() == 1203

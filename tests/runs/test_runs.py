@@ -11,7 +11,7 @@ import openturns as ot
 import pytest
 
 import otkernelgsa as otk
-from tests.cases import ALL, CHECKS, DATA, Counter, build, shares, uniform
+from tests.cases import ALL, CHECKS, DATA, REPEATS, Counter, build, shares, uniform
 
 Doubt = otk.KernelSensitivityWarning
 
@@ -23,7 +23,7 @@ def corner(x):
 def test_the_model_is_called_on_blocks():
     model = Counter()
     build("pick-freeze", uniform(2), 320, model.function()).run()
-    assert (len(model.points), model.calls) == (1280, 40)
+    assert (len(model.points), model.calls) == (1280 + REPEATS, 41)
 
 
 @pytest.mark.parametrize("name", list(ALL))
@@ -74,9 +74,8 @@ def test_a_script_resumes_and_repeats_only_its_checks(name, error, tmp_path):
     with pytest.raises(KeyboardInterrupt if isinstance(error, KeyboardInterrupt) else ValueError):
         build(name, uniform(2), 100, first.function(), checkpoint=path).run()
     assert build(name, uniform(2), 100, second.function(), checkpoint=path).getResult() == expected
-    checks = [point for point in second.points if point in first.points]
-    assert 1 <= len(checks) <= CHECKS
-    assert sorted(first.points + second.points[len(checks) :]) == sorted(whole.points)
+    assert set(first.points + second.points) == set(whole.points)
+    assert 1 <= len(first.points + second.points) - len(whole.points) <= CHECKS
 
 
 SCRIPT = """

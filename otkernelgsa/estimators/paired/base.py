@@ -41,7 +41,7 @@ class PairedEstimator(Dissimilarities):
         for use in uses:
             if not self._varying & use[0]:
                 self._known[use] = ONE
-            elif use[0] == self.everyone and not self._plan.options.noise:
+            elif use[0] == self.everyone and not self._plan.campaign.noisy:
                 self._known[use] = ZERO
         if missing := [use for use in uses if use not in self._known]:
             self._known.update(zip(missing, self._estimated(missing)))
