@@ -45,8 +45,8 @@ def _take(file: IO[bytes]) -> bool:
     try:
         _set_lock(file, True)
     except OSError as error:
-        # Other errors come from a file system without locks.
-        return error.errno not in (errno.EACCES, errno.EAGAIN)
+        # Wine sets no number. Other errors come from a file system without locks.
+        return error.errno not in (errno.EACCES, errno.EAGAIN, 0)
     return True
 
 

@@ -66,7 +66,7 @@ class Evaluation:
             def drain() -> bool:
                 return bool(troubles) or (stop and failed) or interrupted()
 
-            for position, result in self.workers.costly(_run_block, self.model, tasks, drain):
+            for position, result in self.workers.costly(run_block, self.model, tasks, drain):
                 batch, rows = block = blocks[position]
                 if isinstance(result, tuple):
                     troubles += self._keep(batch, rows, *result)
@@ -123,16 +123,7 @@ def crew_for(model: Model, points: Array, workers: Workers) -> Iterator[Workers]
         yield crew
 
 
-def run_again(model: Model, points: Array, workers: Workers, turn: int) -> Array | str:
-    """Return flat outputs that are not kept, or the words of an error. Each turn has its seed."""
-    with crew_for(model, points, workers) as crew:
-        ((_, result),) = crew.costly(_run_block, model, [(points, (turn, "again"))], bool)
-    if isinstance(result, BaseException) and not isinstance(result, Exception):
-        raise result
-    return result[0].reshape(len(points), -1) if isinstance(result, tuple) else str(result)
-
-
-def _run_block(model: Model, task: tuple[Array, tuple[Any, ...]]) -> tuple[Array, float] | str:
+def run_block(model: Model, task: tuple[Array, tuple[Any, ...]]) -> tuple[Array, float] | str:
     """Return the outputs and the seconds of one run, or the words of the error."""
     (points, purpose), start = task, time.perf_counter()
     try:

@@ -22,7 +22,7 @@ from ..parallel.workers import Workers
 from .batches import digest_of
 from .checkpoint import Checkpoint
 from .copies import copy_of, is_native
-from .evaluation import run_again
+from .evaluation import crew_for, run_block
 from .fingerprint import Fingerprint, fingerprint, has_other_code, has_other_formulas
 from .model import Model
 from .repeats import far_apart, finite_runs, rounding
@@ -137,11 +137,14 @@ class Provenance:
 
 
 def _again(file: Checkpoint, model: Model, points: Array, workers: Workers, turn: int) -> Array:
-    """Return new outputs at saved points. A model that raises there cannot be checked."""
-    found = run_again(model, points, workers, turn)
-    if isinstance(found, str):
-        raise file.refusal(f"cannot be checked: the model raised {found}. {_WAY_ON}")
-    return found
+    """Return flat outputs at saved points, which are not kept. Each turn has its own seed."""
+    with crew_for(model, points, workers) as crew:
+        ((_, result),) = crew.costly(run_block, model, [(points, (turn, "again"))], bool)
+    if isinstance(result, (str, Exception)):
+        raise file.refusal(f"cannot be checked: the model raised {result}. {_WAY_ON}")
+    if isinstance(result, BaseException):
+        raise result
+    return np.asarray(result[0].reshape(len(points), -1))
 
 
 def _while_quick(items: Sequence[Any], end: float) -> Iterator[Any]:

@@ -9,13 +9,27 @@ from ..common.arrays import Array
 
 def far_apart(inputs: Array, outputs: Array, count: int) -> list[int]:
     """Return the run of the most extreme output, then each time the farthest from those before."""
-    parts = [np.argsort(np.argsort(some, axis=0), axis=0) / len(some) for some in (inputs, outputs)]
-    places = np.hstack([ranks / ranks.shape[1] ** 0.5 for ranks in parts])
-    rows = [int(np.abs(parts[1] - 0.5).sum(axis=1).argmax())]
+    places = np.hstack([_ranks(some) / some.shape[1] ** 0.5 for some in (inputs, outputs)])
+    rows = [int(np.abs(_ranks(outputs)).sum(axis=1).argmax())]
     while len(rows) < min(count, len(places)):
         gaps = np.min([np.sum((places - places[row]) ** 2, axis=1) for row in rows], axis=0)
         rows.append(int(gaps.argmax()))
     return rows
+
+
+def surprise(inputs: Array, outputs: Array) -> Array:
+    """Return how extreme the residuals of each run are, in a linear fit.
+
+    A run that chance took far is the least likely to repeat, even if outputs have only two values.
+    """
+    residuals = outputs - outputs.mean(axis=0)
+    residuals -= _ranks(inputs) @ np.linalg.lstsq(_ranks(inputs), residuals, rcond=None)[0]
+    return np.asarray(np.abs(_ranks(residuals)).sum(axis=1))
+
+
+def _ranks(values: Array) -> Array:
+    """Return the ranks in each column, from -0.5 to 0.5."""
+    return np.asarray(np.argsort(np.argsort(values, axis=0), axis=0) / len(values) - 0.5)
 
 
 def finite_runs(inputs: Array, outputs: Array) -> tuple[Array, Array]:

@@ -23,7 +23,7 @@ from .copies import is_native
 from .evaluation import KILLED, Block, Evaluation, crew_for
 from .model import Model
 from .provenance import Provenance
-from .repeats import far_apart, finite_runs, rounding
+from .repeats import finite_runs, rounding, surprise
 from .twins import holds_design, with_twins
 
 
@@ -125,11 +125,11 @@ class Runner:
 
         A whole design from a checkpoint takes no more runs: the check of its model stands for them.
         """
-        head = slice(IN_CACHE // batch.values[0].size + self.noise_runs)
+        head = slice(IN_CACHE // (batch.points[0].size + batch.values[0].size) + self.noise_runs)
         points, outputs = finite_runs(batch.points[head], batch.values[head])
         if not len(points):
             return None
-        rows = far_apart(points, outputs, self.noise_runs)
+        rows = np.argsort(-surprise(points, outputs), kind="stable")[: self.noise_runs]
         again = dataclasses.replace(order, arrays=[(points[rows], len(rows))], repeat=True)
         ((second, _),) = self._batches.stack(again.arrays, True).spans
         if self._has_run or self.provenance.saw_noise:

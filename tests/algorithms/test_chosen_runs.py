@@ -17,7 +17,17 @@ import otkernelgsa as otk
 from otkernelgsa import KernelSensitivityWarning as Doubt
 from otkernelgsa.analyses.metamodel import MetamodelAnalysis
 from tests.algorithms.test_events import MODEL, SLOPES, closed_index, threshold
-from tests.cases import CHECKS, DATA, Counter, assert_within_jackknife, build, runs, shares, uniform
+from tests.cases import (
+    CHECKS,
+    DATA,
+    REPEATS,
+    Counter,
+    assert_within_jackknife,
+    build,
+    runs,
+    shares,
+    uniform,
+)
 
 EYE = np.eye(3)
 
@@ -47,7 +57,7 @@ def test_proposals_go_to_every_failure_mode_and_run_nothing():
     points = points[np.abs(points.prod(axis=1) - 4) < 1]
     assert len(points) >= 10 and 0.25 <= np.mean(points[:, 0] > 0) <= 0.75
     assert algo.proposeRuns(20) == pickle.loads(pickle.dumps(algo)).proposeRuns(20)
-    for name, count in ("metamodel", 30), ("pick-freeze", 120):
+    for name, count in ("metamodel", 30), ("pick-freeze", 120 + REPEATS):
         model = Counter()
         algo = build(name, uniform(2), 30, model.function(), target=">90%")
         assert algo.proposeRuns(5).getSize() == 5 and len(model.points) == count

@@ -8,6 +8,7 @@ import otkernelgsa as otk
 from tests import dense, exact
 from tests.cases import (
     EXACT,
+    REPEATS,
     assert_mean_is,
     assert_within_errors,
     build,
@@ -167,7 +168,8 @@ def test_published_double_loop_equals_the_dense_twin():
     model = ot.PythonFunction(2, 1, func_sample=record)
     algo = build("double-loop", uniform(2), 10, model, outputKernel=KERNEL, formula="published")
     index, y = algo.getFirstOrderIndices()[0], np.concatenate(seen)
-    grams = [dense.gaussian(np.append(y[:4], inner), 3.5) for inner in y[10:50].reshape(10, 4)]
+    inners = y[10 + REPEATS :][:40].reshape(10, 4)
+    grams = [dense.gaussian(np.append(y[:4], inner), 3.5) for inner in inners]
     signs = np.repeat([0.25, -0.25], 4)
     scale = 1 - dense.gaussian(y[:10], 3.5).mean()
     assert index == pytest.approx(np.mean([signs @ gram @ signs for gram in grams]) / scale)

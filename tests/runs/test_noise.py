@@ -119,6 +119,18 @@ def test_a_checkpoint_with_no_second_run_shows_its_noise_when_it_is_checked(tmp_
     assert model.getEvaluationCallsNumber() <= 200 + CHECKS + REPEATS
 
 
+@pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
+def test_noise_is_seen_in_an_output_of_two_values():
+    """Two runs of a random point differ one time in three, so three points would miss it in 30%."""
+    generator, seen = np.random.default_rng(0), 0
+    model = ot.PythonFunction(3, 1, lambda x: [float(x[0] > generator.random())])
+    for seed in range(20):
+        algo = build("pick-freeze", uniform(3), 100, model, seed=seed)
+        algo.getOutputSample()
+        seen += algo.getRunsNumber() == 600 + REPEATS
+    assert seen >= 19
+
+
 def test_rounding_is_no_noise_and_formulas_are_not_run_twice():
     formula = ot.SymbolicFunction(["a", "b", "c"], ["a + 0.5 * b"])
     for model, repeats in (unstated(1e-9), REPEATS), (formula, 0):
