@@ -251,11 +251,12 @@ def test_such_a_point_is_an_error_by_default(tmp_path, whole):
             algo.run()
 
 
+@posix
 def test_a_worker_killed_by_chance_costs_no_point(tmp_path, whole):
     with executor_of("pool") as pool, futures.ThreadPoolExecutor(1) as thread:
         victim = pool.submit(os.getpid).result()
         done = thread.submit(wait_for, lambda: len(logged(tmp_path, "started")) > 4 * BLOCK)
-        done.add_done_callback(lambda _: os.kill(victim, 9))
+        done.add_done_callback(lambda _: os.kill(victim, signal.SIGKILL))
         found = shares(study(Simulator(tmp_path, "0.03"), executor=pool))
         assert pool._broken
     np.testing.assert_array_equal(found, whole[1])
