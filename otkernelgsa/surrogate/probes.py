@@ -23,8 +23,9 @@ _REACH, _FARTHEST = 1.45, 7.0
 #: A run stands for a probe along an input if it goes this share of the way. A probe across from a
 #: mode goes so many times as far as that mode.
 _NEARLY, _PAST = 0.9, 1.2
-#: With more tails than so many batches can probe, each probe takes several.
-_BATCHES = 3
+#: Two tails in one probe may cancel, so each has its own up to the tails of twenty inputs. Beyond,
+#: they share the probes of so many batches.
+_ALONE, _BATCHES = 40, 3
 
 
 def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, most: int) -> Array:
@@ -59,7 +60,7 @@ def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, mos
     ways = np.vstack([ways, -ways])
     ways = ways[unseen & are_outside(ways)]
     # Tails that follow each other are those of different inputs.
-    groups = np.array_split(ways, max(min(len(ways), _BATCHES * most), 1))
+    groups = np.array_split(ways, _BATCHES * most if len(ways) > _ALONE else _ALONE)
     tails = [group.sum(axis=0) for group in groups if len(group)]
 
     def untried(places: Iterable[Array]) -> Iterator[Array]:

@@ -87,3 +87,8 @@ def test_probes_end_among_equal_inputs():
     algo.runUntilProbability(0.1, 200)
     # Ten tails to probe, and up to twenty places in the three leading inputs.
     assert algo.getRunsNumber() < 100
+
+
+def test_two_tails_that_would_cancel_have_their_own_probes():
+    points = proposed(ot.Normal(16), [1] + [0] * 15, 8, ">4")
+    assert (np.abs(points[:4]) > 4).sum(axis=1).tolist() == [1] * 4
