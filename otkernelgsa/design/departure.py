@@ -151,7 +151,9 @@ def _are_aimed(levels: list[Array], outputs: Array) -> bool:
         slopes = np.linalg.lstsq(centred, rank_scores(outputs[known]), rcond=1e-3)[0]
         views.append([np.sum(some * slopes, axis=1) for some in (seen, drawn)])
     limit = max(SURPRISING, _NEGLIGIBLE**2 * len(seen))
-    return any(berk_jones(*(some.round(9) for some in view)) > limit for view in views)
+    found = [berk_jones(*(some.round(9) for some in view)) for view in views]
+    # Chosen runs are shared between both views. Two statistics add up to 20 as rarely as one is 15.
+    return max(*found, 0.75 * sum(found)) > limit
 
 
 def _levels(values: Array, draws: Array) -> Array:
