@@ -110,7 +110,7 @@ def test_a_shared_input_is_no_key():
         assert names(read(x, y)) == ["a", "b", "y"]
     x, y = "T,b\n300,0.5\n450,0.1\n310,0.3\n", "T,y\n300,1.5\n450,2.5\n310,3.5\n"
     assert names(read(x, y, inputs=["T", "b"])) == ["T", "b", "y"]
-    with pytest.warns(KernelSensitivityWarning, match="'T' is in each file.*--input"):
+    with pytest.warns(KernelSensitivityWarning, match="'T' holds the same runs.*--input"):
         assert names(read(x, y)) == ["b", "y"]
 
 

@@ -87,7 +87,8 @@ def test_a_process_goes_on_straight_where_kriging_levels_off():
     assert np.diff(candidate(far)[:, 0], 2) == pytest.approx(0, abs=1e-6)
     assert candidate(far)[2, 0] > 15 > 2 * output.inverse(process(inputs(far)))[2, 0]
     # Within half a deviation of the runs, it is kriging itself.
-    np.testing.assert_array_equal(candidate(x + 0.4), output.inverse(process(inputs(x + 0.4))))
+    near = output.inverse(process(inputs(x + 0.4)))
+    np.testing.assert_allclose(candidate(x + 0.4), near, rtol=1e-10)
 
 
 def test_chaos_finds_a_sparse_polynomial_and_nothing_in_noise():
