@@ -34,7 +34,8 @@ def either(*indices):
 
 
 #: The number of normal inputs, a code that fails above 0, and its probability. In each, a plain
-#: mode hides a likelier one. The second five served no choice of a method or of a constant.
+#: mode hides a likelier one. The second five were set aside, though the fourth of them has since
+#: led to probing each tail alone.
 HIDDEN = {
     "Steep in one": (6, "max((x0 + x1 + x2 + x3) / 2 - 4, 8 * (x4 - 3.4))", either(4, 3.4)),
     "Steep in two": (
