@@ -33,6 +33,9 @@ def check_function(argument: str, function: Any) -> Any:
 
 def detached(function: Any) -> Any:
     """Return a filter that later changes to the user's OpenTURNS object do not reach."""
+    if isinstance(function, ot.DomainComplement):
+        # In OpenTURNS 1.25, its own class would build its complement, and not a copy.
+        return ot.Domain(function)
     if isinstance(function, DOMAINS + _ON_FIELDS):
         return type(function)(function)
     if isinstance(function, (ot.Evaluation, ot.EvaluationImplementation)):
