@@ -127,6 +127,8 @@ def _rows(lines: Lines, header: Header) -> list[Row]:
             continue  # units
         if not name or law == "":
             raise ValueError(f"{where} lacks a name or a law: complete it, or start it with #.")
+        if law is None and name.lower().rstrip("s: ") in ("total", "sum", "somme"):
+            raise ValueError(f"{where} seems to add up the others: remove it, or rename the input.")
         rows.append(Row(number, name, cells))
     if not rows:
         raise ValueError("there is a header but no law: add a row such as Ks,Normal(30, 7.5).")

@@ -190,6 +190,7 @@ def test_the_parameter_file_of_salib(read):
         ("name,min,max,scale\nk,1,100,log", "'scale', which is neither"),
         ("name,mean,sd,min,max\nk,30,5,10,60", "'mean', which is neither"),
         ("name,min,max\nk,1,", "line 2.*two finite bounds"),
+        ("name,min,max\na,0,1\nb,1,2\nTotal,1,3", "line 4.*add up the others"),
         ("Parameter,Distribution,Min,Max\nk,normal,1,2", r"Normal\(mu, sigma\)"),
         ("clay 0 5 45", "three numbers.*header"),
         ("# name min mode max\nclay 0 5 45", "three numbers"),
