@@ -24,6 +24,8 @@ dask_jobqueue = importlib.import_module("dask_jobqueue")
 ROOT = pathlib.Path(__file__).parents[2]
 #: The node has two cores. The recipe makes 4 blocks of 1,000 runs.
 JOBS, RUNS, ROWS = 2, 4000, 25 * BLOCK
+#: Pick-freeze runs this many points twice, to see noise.
+TWICE = 3
 
 
 def running_jobs():
@@ -92,7 +94,7 @@ def test_the_recipe_outlives_cancelled_jobs(tmp_path, monkeypatch):
                 clusters[0].close()
     started, ended = logged(tmp_path, "started"), logged(tmp_path, "ended")
     print(f"{len(started)} runs were started and {len(ended)} ended, for a design of {RUNS}.")
-    assert finished and (len(started), len(ended)) == (RUNS + ROWS, RUNS)
+    assert finished and (len(started), len(ended)) == (RUNS + TWICE + ROWS, RUNS + TWICE)
 
     np.testing.assert_array_equal(recipe(simulator, monkeypatch, clusters), found)
     # Resuming repeats one to five saved runs, to see that the model has not changed.
@@ -101,4 +103,4 @@ def test_the_recipe_outlives_cancelled_jobs(tmp_path, monkeypatch):
     ot.RandomGenerator.SetSeed(0)
     local = otk.MMDSensitivityAlgorithm(uniform(2), 1000, ot.PythonFunction(2, 1, None, simulator))
     np.testing.assert_array_equal(shares(local), found)
-    assert sorted(logged(tmp_path, "ended")[RUNS + len(repeated) :]) == sorted(ended)
+    assert sorted(logged(tmp_path, "ended")[len(ended) + len(repeated) :]) == sorted(ended)
