@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import TypeVar, Union
 
@@ -34,8 +35,12 @@ from ..results.page import notebook_table
 from ..results.record import caption
 from ..results.result import KernelSensitivityResult
 from ..results.tables import text_table
-from ..runs.events import read_event
+from ..runs.composed import holds_merged_runs, is_composed
+from ..runs.events import read_event, read_single
+from ..runs.model import Model
+from ..runs.runner import Runner
 from ..runs.source import read_source
+from ..runs.target import Target, read_target
 from ..samples.data import Data
 from ..samples.inputs import export_inputs
 from ..samples.labeled import LabeledSample
@@ -64,6 +69,8 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
     """A front on `analyses.path.analyse`: users' objects in, OpenTURNS' objects out."""
 
     _permutations = 0
+    #: The one function of a composed event and its target, until a checkpoint is set.
+    _merged: tuple[Runner, Target] | None = None
 
     def __init__(
         self,
@@ -81,17 +88,30 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
                 f"{self.getClassName()} has no option {name!r}. Its options are "
                 f"{', '.join((*own, *_SHARED_OPTIONS))}; samples and models go by position."
             )
+        event = None
         if arguments and isinstance(arguments[0], (ot.RandomVector, ot.RandomVectorImplementation)):
             if len(arguments) != 2 or shared.get("target") is not None:
                 raise TypeError(
                     "An event gives the law, the model and the target: give (event, size)."
                 )
-            distribution, model, domain = read_event(ot.RandomVector(arguments[0]))
+            distribution, model, domain = read_event(event := ot.RandomVector(arguments[0]))
             arguments, shared = (distribution, arguments[1], model), {**shared, "target": domain}
         options, seed = kind.changed(**own, **shared), draw_seed()
         self.setConfidenceLevel(setting("KernelSensitivity-ConfidenceLevel"))
         source = read_source(arguments, seed, kind.criterion == "MMD" and not kind.shapley)
+        if event is not None and is_composed(event):
+            _, model, domain = read_single(event)
+            self._merged = Runner(Model(model, len(source.names)), seed), read_target(domain)
         self._use(Plan(source, seed, options, (), Memory()))
+
+    def _use(self, plan: Plan) -> None:
+        """Take a plan, with the merged function of its event if its checkpoint has runs of that."""
+        source, path = plan.model_runs, plan.options.checkpoint
+        if self._merged and source and path:
+            (runner, target), self._merged = self._merged, None
+            if holds_merged_runs(path) and not source.runner.finished():
+                plan = plan.variant(dataclasses.replace(source, runner=runner), target=target)
+        super()._use(plan)
 
     def run(self) -> None:
         """Compute the indices now, rather than at the first getter."""

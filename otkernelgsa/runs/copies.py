@@ -6,11 +6,10 @@ import contextlib
 import pickle
 
 import numpy as np
-import openturns as ot
 
 from ..common.arrays import Array
 from .model import Model
-from .object_graph import UnreadableError, take_apart
+from .object_graph import UnreadableError, is_foreign, take_apart
 from .pickles import faithful_pickle
 
 _TRIED_POINTS = 4
@@ -22,9 +21,7 @@ def is_native(model: Model) -> bool:
         kinds = {part.kind for part in take_apart(model.function).walk()}
     except UnreadableError:
         return False
-    # Another module's evaluation has a class that OpenTURNS does not export.
-    foreign = any(kind.endswith("Evaluation") and not hasattr(ot, kind) for kind in kinds)
-    return not (foreign or any("Python" in kind for kind in kinds))
+    return not any(is_foreign(kind) or "Python" in kind for kind in kinds)
 
 
 def _lost_parts(model: Model) -> list[str]:

@@ -13,6 +13,7 @@ from typing import Any
 
 import openturns as ot
 
+from .composed import class_of, unmerged
 from .limits import Limit, Limits, joined, limits_of
 from .object_graph import take_apart
 from .target import detached
@@ -22,8 +23,8 @@ _SYSTEMS = {"UnionEvent": "or", "IntersectionEvent": "and"}
 
 def read_event(event: ot.RandomVector) -> tuple[ot.Distribution, ot.Function, Any]:
     """Return the law, the model and the target. That of a system is its limits, in words."""
-    if _class_of(event) not in _SYSTEMS:
-        return _read_single(event)
+    if class_of(event := unmerged(event)) not in _SYSTEMS:
+        return read_single(event)
     outputs = _Outputs()
     limits = outputs.limits(event)
     model, places = outputs.model()
@@ -32,8 +33,9 @@ def read_event(event: ot.RandomVector) -> tuple[ot.Distribution, ot.Function, An
     return outputs.law, model, placed.words(list(model.getOutputDescription()), exact=True)
 
 
-def _read_single(event: ot.RandomVector) -> tuple[ot.Distribution, ot.Function, Any]:
-    kind = _class_of(event)
+def read_single(event: ot.RandomVector) -> tuple[ot.Distribution, ot.Function, Any]:
+    """Return the law, the function and the domain of a threshold event or of a domain event."""
+    kind = class_of(event)
     if kind not in ("ThresholdEventImplementation", "DomainEvent"):
         raise TypeError(
             "event must be an ot.ThresholdEvent, an ot.DomainEvent, or a union or an intersection "
@@ -42,19 +44,14 @@ def _read_single(event: ot.RandomVector) -> tuple[ot.Distribution, ot.Function, 
     model, vector = event.getFunction(), event.getAntecedent()
     while vector.isComposite():
         model, vector = ot.ComposedFunction(model, vector.getFunction()), vector.getAntecedent()
-    if _class_of(vector) != "UsualRandomVector":
+    if class_of(vector) != "UsualRandomVector":
         # The getDistribution() of others is missing, or lacks their random parameters.
         raise TypeError(
             "event must rest on an ot.RandomVector of a distribution, found a "
-            f"{_class_of(vector)}. Give one ot.Distribution, with any random parameter as an input."
+            f"{class_of(vector)}. Give one ot.Distribution, with any random parameter as an input."
         )
     domain = event.getDomain() if kind == "DomainEvent" else _side(event)
     return vector.getDistribution(), model, domain
-
-
-def _class_of(vector: ot.RandomVector) -> str:
-    """Return the class of a random vector. ``getImplementation()`` is often a bare pointer."""
-    return repr(vector).split(None, 2)[1].removeprefix("implementation=class=")
 
 
 def _side(event: ot.RandomVector) -> ot.Interval:
@@ -75,11 +72,11 @@ class _Outputs:
 
     def limits(self, event: ot.RandomVector) -> Limits:
         """Take in the outputs of an event, and return its limits on them."""
-        if word := _SYSTEMS.get(_class_of(event)):
+        if word := _SYSTEMS.get(class_of(event := unmerged(event))):
             return joined(
                 word, list(map(self.limits, event.getImplementation().getEventCollection()))
             )
-        self.law, function, domain = _read_single(event)
+        self.law, function, domain = read_single(event)
         inner = domain.getImplementation() if isinstance(domain, ot.Domain) else domain
         limits = limits_of(inner)
         if found := limits and limits.mapped(functools.partial(self._placed, function)):

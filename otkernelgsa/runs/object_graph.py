@@ -12,7 +12,7 @@ import threading
 import types
 from collections.abc import Iterator
 from typing import Any
-from xml.etree.ElementTree import Element, parse
+from xml.etree.ElementTree import Element, ElementTree, parse
 
 import openturns as ot
 
@@ -88,54 +88,76 @@ class Part:
         return digest_of(repr((attributes, values, members)))
 
 
+def is_foreign(kind: str) -> bool:
+    """Tell whether a class is an evaluation that OpenTURNS does not export: another module's."""
+    return kind.endswith("Evaluation") and not hasattr(ot, kind)
+
+
 def take_apart(subject: Any) -> Part:
     """Return the tree of the parts of an OpenTURNS object."""
-    try:
-        with _collecting() as python:
-            study = _saved(subject)
-    except Exception as error:
-        raise UnreadableError(f"OpenTURNS cannot save the model: {error}") from error
-    mend_programs(study)
+    study, python = saved(subject)
     root = next(item for item in study if item.get("StudyLabel") == "subject")
     return Part(root, {item.get("id"): item for item in study}, python)
 
 
-def _saved(subject: Any) -> Element:
-    with tempfile.TemporaryDirectory() as folder:
-        path = os.path.join(folder, "study.xml")
-        study = ot.Study()
-        study.setStorageManager(ot.XMLStorageManager(path))
-        study.add("subject", subject)
-        study.save()
-        return parse(path).getroot()
+def saved(subject: Any) -> tuple[Element, dict[bytes, Any]]:
+    """Return the XML of a study that holds an object, and its Python objects by their tokens."""
+    python: dict[bytes, Any] = {}
+    try:
+        with _study(python) as (study, path):
+            study.add("subject", subject)
+            study.save()
+            root = parse(path).getroot()
+    except Exception as error:
+        raise UnreadableError(f"OpenTURNS cannot save the model: {error}") from error
+    mend_programs(root)
+    return root, python
+
+
+def loaded(root: Element, python: dict[bytes, Any], items: list[Element]) -> list[ot.Function]:
+    """Return the functions that some items of a `saved` study stand for."""
+    functions = [ot.Function() for _ in items]
+    for item in items:
+        item.attrib.update(StudyVisible="true", StudyLabel=item.attrib["id"])
+    with _study(python) as (study, path):
+        ElementTree(root).write(path, "utf-8")
+        study.load()
+        for item, function in zip(items, functions):
+            study.fillObject(item.attrib["id"], function)
+    return functions
 
 
 @contextlib.contextmanager
-def _collecting() -> Iterator[dict[bytes, Any]]:
-    """Yield the Python objects that OpenTURNS saves in the block, by the token saved for each.
+def _study(python: dict[bytes, Any]) -> Iterator[tuple[ot.Study, str]]:
+    """Yield a study and its temporary file, in which tokens stand for the `python` objects.
 
-    OpenTURNS shows them in one way only: it hands each to ``dill.dumps``. A stand-in for that
+    OpenTURNS shows those in one way only: it hands each to ``dill.dumps``. A stand-in for that
     module takes them there, so that they need not bear pickling. Other threads get the real one.
     """
-    found: dict[bytes, Any] = {}
     owner = threading.get_ident()
-    with _LOCK:
-        loaded = "dill" in sys.modules
+    with _LOCK, tempfile.TemporaryDirectory() as folder:
+        study, path = ot.Study(), os.path.join(folder, "study.xml")
+        study.setStorageManager(ot.XMLStorageManager(path))
+        was_loaded = "dill" in sys.modules
         real: Any = sys.modules.get("dill")
 
         def dumps(item: Any, *arguments: Any, **options: Any) -> Any:
             if threading.get_ident() != owner:
                 return (real or pickle).dumps(item, *arguments, **options)
-            token = b"%d" % len(found)
-            found[token] = item
+            token = b"%d" % len(python)
+            python[token] = item
             return token
 
+        def loads(data: bytes, *arguments: Any, **options: Any) -> Any:
+            ours = threading.get_ident() == owner
+            return python[data] if ours else (real or pickle).loads(data, *arguments, **options)
+
         stand_in = types.ModuleType("dill")
-        vars(stand_in).update(vars(real or pickle), dumps=dumps)
+        vars(stand_in).update(vars(real or pickle), dumps=dumps, loads=loads)
         sys.modules["dill"] = stand_in
         try:
-            yield found
+            yield study, path
         finally:
             del sys.modules["dill"]
-            if loaded:
+            if was_loaded:
                 sys.modules["dill"] = real

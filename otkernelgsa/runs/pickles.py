@@ -62,6 +62,8 @@ def mend_programs(study: ElementTree.Element) -> bool:
             for index, name in enumerate(outputs):
                 formula = ElementTree.SubElement(formulas, "string", index=str(index))
                 formula.text = f"{declarations}if (1) {{{program}\n}}; {name}"
+                # OpenTURNS' reader skips one node after each item.
+                formula.tail = "\n"
             mended = True
     return mended
 
@@ -73,10 +75,15 @@ def _assigns(program: str, name: str) -> bool:
     return not declared and re.search(rf"\b{name}\s*[-+*/%:]=", program) is not None
 
 
+def lost_parts(xml: bytes) -> list[str]:
+    """Name the parts in the XML of a study that are known to load wrong."""
+    return [words for words, pattern in _LOST.items() if re.search(pattern, xml)]
+
+
 def _reduce(lost: list[str], function: Any) -> Any:
     maker, arguments, state, *_ = function.__reduce_ex__(2)
     xml = state.get("xmldata", b"") if isinstance(state, dict) else b""
-    lost.extend(words for words, pattern in _LOST.items() if re.search(pattern, xml))
+    lost += lost_parts(xml)
     if b"SymbolicEvaluation" in xml:
         study = ElementTree.fromstring(xml)
         if mend_programs(study):

@@ -1,6 +1,7 @@
 """Events made of several limits, in words or as OpenTURNS' events and domains."""
 
 import pickle
+import shutil
 
 import numpy as np
 import openturns as ot
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 from otkernelgsa.runs.limits import limits_of, read_limits
-from tests.cases import build, linear, shares
+from tests.cases import CHECKS, DATA, build, linear, shares
 
 NAMES = ["stress", "sag (mm)", "or"]
 #: The relative error of integration of a probability is under 1 / √8000.
@@ -27,6 +28,13 @@ def beam(calls=None):
     model = ot.PythonFunction(4, 3, func_sample=code)
     model.setOutputDescription(["stress", "sag", "frequency"])
     return model
+
+
+def composed_union(model, limits=(500.0, 45.4, 4.972)):
+    outputs = ot.CompositeRandomVector(model, ot.RandomVector(ot.Normal(4)))
+    operators = ot.Greater(), ot.Greater(), ot.Less()
+    events = map(ot.ThresholdEvent, map(outputs.getMarginal, range(3)), operators, limits)
+    return ot.UnionEvent(list(events)).asComposedEvent()
 
 
 SYSTEM = "stress > 500 or sag > 45.4 or frequency < 4.972"
@@ -163,23 +171,53 @@ def test_an_event_that_always_holds_has_the_probability_one():
     assert algo.getProbabilityEstimate() == 1.0 and "over 1," not in str(algo)
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
 def test_a_composed_union_of_limits_in_other_units_has_all_of_them():
-    vector, indices = ot.RandomVector(ot.Normal(12)), [2.9, 2.8, 2.5]
+    algo = build("metamodel", composed_union(beam(calls := [])), 60)
+    assert algo.getProbabilityEstimate() == pytest.approx(1 - np.prod(1 - TAILS), rel=PRECISION)
+    assert algo.getMarginal("sag").getProbabilityEstimate() == pytest.approx(
+        TAILS[1], rel=PRECISION
+    )
+    assert f"event: {SYSTEM}," in str(algo) and len(calls) == 60
+
+
+def test_a_composed_event_is_read_as_its_system_at_any_depth():
+    inputs = ot.RandomVector(ot.Normal(2))
+    program = ot.SymbolicFunction(["a", "b"], ["s", "p"], "var t := a; s := t + b; p := t * b")
+    outputs = ot.CompositeRandomVector(program, inputs)
+    high, low = (
+        ot.ThresholdEvent(outputs.getMarginal(j), operator, 1 / 3)
+        for j, operator in enumerate([ot.GreaterOrEqual(), ot.Less()])
+    )
+    far = ot.ThresholdEvent(ot.CompositeRandomVector(linear([1, -1]), inputs), ot.Greater(), 2.0)
+    system = ot.UnionEvent([ot.IntersectionEvent([high, low]), far])
+    composed, whole = (build("hsic", event, 300) for event in (system.asComposedEvent(), system))
+    assert composed.getTarget() == whole.getTarget()
+    assert composed.getOutputSample() == whole.getOutputSample()
+
+
+def test_a_composed_event_whose_function_would_load_wrong_is_run_as_it_is():
+    inputs = ot.RandomVector(ot.Normal(2))
+    program = ot.SymbolicFunction(["a", "b"], ["y"], "y := b; if (a > 0) {return [a];}; y := b")
     events = [
-        ot.ThresholdEvent(
-            ot.CompositeRandomVector(linear(unit * np.eye(12)[k]), vector),
-            ot.Greater(),
-            unit * indices[k],
-        )
-        for k, unit in enumerate([0.2, 4.0, 40.0])
+        ot.ThresholdEvent(ot.CompositeRandomVector(function, inputs), ot.Greater(), 1.0)
+        for function in (program, linear([1, -1]))
     ]
-    algo = build("metamodel", ot.UnionEvent(events).asComposedEvent(), 80)
-    algo.addRuns(60, adaptive=True)
-    algo.setConfidenceLevel(0.999)
-    exact = 1 - np.prod(ndtr(indices))
-    assert algo.getProbabilityInterval().contains([exact])
-    # No two of the limits alone come as near as this.
-    if abs(algo.getProbabilityEstimate() - exact) >= ndtr(-max(indices)):
-        pytest.xfail("OpenTURNS hides the limits of a composed event, and 140 runs are too few.")
+    algo = build("hsic", ot.UnionEvent(events).asComposedEvent(), 300)
+    flags = ot.UnionEvent(events).getFrozenSample(algo.getInputSample())
+    assert algo.getOutputSample().getDimension() == 1
+    assert algo.getProbabilityEstimate() == pytest.approx(flags.computeMean()[0])
+
+
+@pytest.mark.parametrize("by_setter", [False, True])
+def test_the_checkpoint_of_a_composed_event_resumes_from_release_0_3(by_setter, tmp_path):
+    path = shutil.copy(DATA / "release_0.3.0/checkpoint_composed.txt", tmp_path)
+    event = composed_union(beam(calls := []), [420.0, 41.0, 4.99])
+    for size in 80, 90, 90:
+        algo = build("hsic", event, 80, **{} if by_setter else {"checkpoint": path})
+        by_setter and algo.setCheckpoint(path)
+        size > 80 and algo.addRuns(10)
+        assert len(algo.getOutputSample()) == size
+    # Each call of the merged function runs the model for each of its three limits, at most.
+    assert len(calls) <= 3 * (3 * CHECKS + 10)
+    flags = event.getFrozenSample(algo.getInputSample())
+    assert algo.getProbabilityEstimate() == pytest.approx(flags.computeMean()[0])
