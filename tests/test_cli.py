@@ -185,6 +185,18 @@ def test_failed_runs_and_warnings_of_the_file(tmp_path, capsys):
     assert "'run'" in result["warnings"][0] and len(err.splitlines()) == len(result["warnings"])
 
 
+def test_beside_failures_drop_failed_leaves_out_runs_that_lack_an_input(tmp_path, capsys):
+    rows = [
+        f"{a},{'' if i == 5 else b},{'' if a > 0.7 or i == 5 else a}"
+        for i, (a, b) in enumerate(X[:, :2])
+    ]
+    (tmp_path / "runs.csv").write_text("\n".join(["a,b,y", *rows, ""]))
+    flags = tmp_path / "runs.csv", "--output", "y", "--failures", "--format", "json"
+    status, _, err = run(capsys, *flags)
+    assert status == 2 and "--drop-failed" in err
+    assert json.loads(run(capsys, *flags, "--drop-failed")[1])["droppedRuns"] == 1
+
+
 def test_labels_marks_a_numeric_output_as_classes(tmp_path, capsys):
     np.savetxt(
         tmp_path / "runs.csv", np.column_stack([X, np.floor(Y)]), header="a b c y", comments=""

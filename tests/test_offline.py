@@ -213,7 +213,7 @@ def test_the_campaign_of_the_manual(run):
         (LAWS, "--propose 5 --html report.html", "no analysis"),
         (LAWS, "--html laws.csv", "overwrite"),
         (LAWS, "--design doe", "for Persalys studies"),
-        (LAWS, "--propose 1000000", "at most 10000 points"),
+        (LAWS, "--propose 1000000", "--propose asks for 1000000 points, and at most 10000"),
     ],
 )
 def test_a_mistake_gives_one_line(laws, flags, words, run):

@@ -13,6 +13,8 @@ from ..analyses.path import analyse, named_method, own_metamodel, through_metamo
 from ..analyses.what_if import answer_what_if
 from ..common.arrays import Array
 from ..common.checks import check_between, check_integer
+from ..common.settings import setting
+from ..diagnostics.log import option
 from ..results.getters import AnovaGetters
 from ..results.record import TOLERANCE
 from ..results.what_if import WhatIfResult
@@ -131,7 +133,7 @@ class MMDAlgorithm(SensitivityAlgorithm):
         Parameters
         ----------
         size : int
-            The number of points.
+            The number of points, up to 10,000 by default: see :doc:`/settings`.
         pending : sample, optional
             Input points whose results are awaited. The new points keep away from them.
 
@@ -140,7 +142,12 @@ class MMDAlgorithm(SensitivityAlgorithm):
         ot.Sample or LabeledSample
             One row for each point, with labels if some inputs have them.
         """
-        size = check_integer("size", size, 1)
+        key = "MMDSensitivityAlgorithm-MaximumProposals"
+        if (size := check_integer(option("proposals"), size, 1)) > setting(key):
+            raise ValueError(
+                f"{option('proposals')} asks for {size} points, and at most {setting(key)} are "
+                f"chosen from runs at a time ({key}). Ask in batches, or draw a plain design."
+            )
         self._needs_mmd("proposeRuns")
         self._plan.refuse_curves("proposeRuns", "Draw new curves from their process")
         waiting = None if pending is None else read_table(pending, "pending")

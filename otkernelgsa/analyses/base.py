@@ -21,6 +21,7 @@ from ..runs.campaign import Runs
 from ..samples.data import LABELS, Data
 from ..studies.plan import Plan, remembered
 from ..studies.study import Study
+from ..surrogate.errors import with_unknown
 from ..surrogate.quadrature import FEW_RUNS
 from ..surrogate.surrogate import Surrogate
 
@@ -126,6 +127,10 @@ class Analysis(abc.ABC):
             # Two independent blocks share these runs, and an index may rest on one alone.
             unseen = float(ndtri(0.5 + level / 2) * len(self.outputs) / (count * self.size)) ** 2
             estimates = [dataclasses.replace(e, variance=e.variance + unseen) for e in estimates]
+        if self.study.filled:
+            # Either run of a pair may be a prediction that no run supports.
+            unknown = 1.0 - (1.0 - self.study.filled) ** 2
+            estimates = [with_unknown(estimate, unknown) for estimate in estimates]
         return np.array([estimate.interval(level) for estimate in estimates])
 
     def probability(self, level: float) -> Probability:

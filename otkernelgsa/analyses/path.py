@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from ..studies.plan import Plan, prepared, remembered
 from ..studies.study import Study
 from ..surrogate.fitting import fit_surrogate
 from ..surrogate.outputs import far_quantile
+from ..surrogate.shortfall import POOR
 from ..surrogate.surrogate import Surrogate
 from .base import Analysis
 from .checks import check_runs, rehearse_kernel
@@ -34,6 +36,8 @@ def analyse(plan: Plan, keys: Sequence[str] = ()) -> Analysis:
             surrogate = fit(plan) if fits else None
             if not reason:
                 method, reason = choose(study, surrogate)
+            if study.is_cut and method is not MetamodelAnalysis:
+                study = _filled_in(study, method)
             done[()] = method(study, reason, surrogate)
     analysis: Analysis = done[()]
     for key in keys:
@@ -67,6 +71,20 @@ def run(plan: Plan) -> Study:
 @remembered
 def fit(plan: Plan) -> Surrogate:
     return fit_surrogate(run(plan))
+
+
+def _filled_in(study: Study, method: type[Analysis]) -> Study:
+    """Return the runs of the whole law, with what a metamodel predicts of those that failed."""
+    plan, surrogate = study.plan, None
+    if not (obstacle(plan) or plan.curves or study.runs.raw.replicated) and suits_a_fit(study):
+        with contextlib.suppress(ValueError):
+            surrogate = through_metamodel(plan).surrogate
+    if surrogate is None or (surrogate.skill < 1.0 - POOR and not plan.campaign.noisy):
+        report("unfilled")
+        return study
+    plan.campaign.predict = surrogate.predict
+    whole = method.run(plan)
+    return Study(plan, whole, float(whole.returned.failed().mean()))
 
 
 def probability(plan: Plan, level: float) -> Probability:
@@ -112,7 +130,7 @@ def through_metamodel(plan: Plan) -> MetamodelAnalysis:
     if len(runs.inputs) == runs.size:
         return own_metamodel(plan.variant(target=target, **options), "")
     # The blocks of a paired design become one table.
-    table, parts = GivenRuns(runs.inputs, runs.given), plan.parts[len(plan.untargeted_parts) :]
+    table, parts = GivenRuns(runs.tried, runs.returned), plan.parts[len(plan.untargeted_parts) :]
     options.update(distribution=plan.law, checkpoint=None)
     target = target and dataclasses.replace(target, depth=0)
     return own_metamodel(plan.variant(table, parts, target=target, **options), "")

@@ -21,8 +21,6 @@ from ..files.selection import is_pattern, matching
 #: The numbers of each input or output by name: floats, or objects for labels. A curve has two axes.
 Columns = dict[str, Any]
 
-#: Each point that is proposed beside runs is weighed against all the others.
-_MOST_PROPOSED = 10_000
 _OF_FIRST_DESIGN = ("distribution", "design", "propose", "seed", "format", "analysis", "by_default")
 
 
@@ -74,11 +72,6 @@ def _check_proposal(flags: argparse.Namespace) -> None:
     if flags.html or flags.fix or flags.format == "json":
         raise ValueError(
             "--propose prints CSV and no analysis: leave --html, --fix and --format out."
-        )
-    if flags.files and flags.propose > _MOST_PROPOSED:
-        raise ValueError(
-            f"--propose gives at most {_MOST_PROPOSED} points beside a table, found "
-            f"{flags.propose}: ask in batches or, with no FILE, for a first design."
         )
     given = [name for name, value in vars(flags).items() if value not in (None, [])]
     given = [n for n in given if getattr(flags, n) is not False and n not in _OF_FIRST_DESIGN]

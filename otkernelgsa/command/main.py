@@ -88,7 +88,6 @@ def _from_runs(
     with addressing(Audience(spellings, runs.keys)):
         algorithm = _algorithm(flags, inputs, runs.outputs, law)
         if flags.propose:
-            check_memory(flags.propose, len(inputs))
             pending = otk.LabeledSample({name: runs.pending[name] for name in inputs})
             points = with_constants(algorithm.proposeRuns(flags.propose, pending or None), runs)
             return design_csv(points, runs.last), list(map(str, _ours(caught)))

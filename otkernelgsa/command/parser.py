@@ -22,6 +22,7 @@ SPELLINGS = {
     "drop": "--drop-failed",
     "failures": "--failures",
     "target": "--event",
+    "proposals": "--propose",
     "block-size": "--block-size",
     "blocks": "pass --block-size b",
     "statistic": "From Python, use estimatorType",

@@ -121,6 +121,12 @@ def vertex_weights(mesh: ot.Mesh) -> Array:
     return np.asarray(weights / weights.sum())
 
 
+def resampled(weights: Array, count: int) -> Array:
+    """Return `count` positions, each as often as its weight asks (Kitagawa, 1996)."""
+    ends = np.cumsum(weights)
+    return np.searchsorted(ends, (np.arange(count) + 0.5) * ends[-1] / count)
+
+
 def evenly_spaced(size: int, most: int) -> Array:
     """Return at most `most` positions spread evenly over `size`."""
     count = min(size, most)

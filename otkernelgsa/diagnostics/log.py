@@ -33,6 +33,7 @@ _KEYWORDS = {
     "drop": 'failedRuns="drop"',
     "failures": 'target="failed"',
     "target": "target",
+    "proposals": "size",
     "block-size": "blockSize",
     "blocks": "call setBlockSize(b)",
     "statistic": "Use estimatorType",

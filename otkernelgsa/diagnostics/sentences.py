@@ -86,9 +86,13 @@ SENTENCES = {
     "dropped-runs": "{count} of {size} runs failed and were dropped{blocks:if , with the rest of "
     "their {blocks} blocks}: {rows:rows}{error}. {causes:if Failures depend on {causes:list}: "
     "{option[failures]} analyses them. So the|If failures depend on the inputs, the} indices "
-    "{paired:if are biased, since this design compares runs in pairs: they hold neither for the "
-    "whole law nor for the runs that succeed. Use {option[metamodel]}|describe only the region "
-    "where the model works, unless a metamodel fills in the rest of a stated law}.",
+    "{meaning}.",
+    "whole-law": "rest on what a metamodel predicts of those runs, to hold for the whole law",
+    "working-region": "describe only the region where the model works",
+    "pairs-cut": "are biased, since this design compares runs in pairs: they hold neither for the "
+    "whole law nor for the runs that succeed. Use {option[metamodel]}",
+    "unfilled": "No metamodel of these runs can fill in those that failed. The indices so leave "
+    "out the region where the model fails, and are not those of the stated law.",
     "unfinished-design": "The design did not run to its end: these are its {count} finished runs.",
     "fill-values": "The output holds {values:numbers} in {rows:rows}, far from all its other "
     "values. If this is a fill value that marks a failed run, replace it by NaN and use "

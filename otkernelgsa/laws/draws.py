@@ -10,7 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import FEWEST_ROWS, TESTED_ROWS, Array, cells, evenly_spaced, numbered
+from ..common.arrays import (
+    FEWEST_ROWS,
+    TESTED_ROWS,
+    Array,
+    cells,
+    evenly_spaced,
+    numbered,
+    resampled,
+)
 from ..common.randomness import stream
 from ..samples.table import Table, read_table
 
@@ -44,15 +52,14 @@ def are_draws(points: Array) -> bool:
 
 
 def even_rows(points: Array, weights: Array) -> Array:
-    """Return as many rows as leave few copies, by systematic resampling (Kitagawa, 1996)."""
+    """Return as many equally likely rows as leave few copies."""
     shares, size = weights / weights.sum(), len(points)
     small = shares[shares < _COPIES]
     while np.maximum(small - 1 / size, 0.0).sum() > _COPIES:
         size = int(0.9 * size)
     # In a fixed random order, so that the rows are no more even than independent draws.
     order = stream(0, "draws").permutation(len(points))
-    ends = np.cumsum(shares[order])
-    return np.asarray(points[order[np.searchsorted(ends, (np.arange(size) + 0.5) / size)]])
+    return np.asarray(points[order[resampled(shares[order], size)]])
 
 
 def _memory(ranks: Array) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..analyses.base import Analysis
 from ..analyses.metamodel import MetamodelAnalysis
-from ..analyses.path import probability
+from ..analyses.path import probability, run
 from ..common.checks import listing
 from ..estimators.probability import Probability, clopper_pearson
 from ..laws.marginals import cdf_sides
@@ -21,13 +21,11 @@ _SATURATED = 0.75
 
 def event_settings(analysis: Analysis, level: float) -> dict[str, str]:
     """Return in words the event with its probability, how far the runs go, and those that fail."""
-    study, found, target = (
-        analysis.study,
-        probability(analysis.plan, level),
-        analysis.plan.campaign.target,
-    )
+    plan, target = analysis.plan, analysis.plan.campaign.target
     assert target is not None
-    inside = int(analysis.outputs.values.sum())
+    study, found = run(plan), probability(plan, level)
+    # Predictions are no runs.
+    inside = int((study.runs.outputs if analysis.study.filled else analysis.outputs).values.sum())
     words = {
         "Event": f"{target.describe(study.runs.raw)}, probability {_chance(found)}, {inside} "
         f"run{'s' * (inside != 1)} inside",
@@ -76,12 +74,12 @@ def _tails(study: Study, rarer: float) -> str:
 
 def _failures(study: Study, event: Probability, level: float) -> str:
     """Count the runs of the law that fail, and those that fail or lie in the event."""
-    size = int(study.drawn.sum()) + study.lost
-    if not study.drawn.any() or len(study.runs.inputs) > study.runs.size:
+    target, rows = study.plan.campaign.target, np.flatnonzero(study.counted)
+    if target is None or not len(rows):
         return 'They depend on the inputs. These runs cannot be counted: see target="failed".'
-    inside = study.runs.outputs.values[study.drawn].sum()
+    flags = target(target.watched(study.runs.returned.take(rows))).values
     fails, either = (
-        clopper_pearson(k / size, size, level) for k in (study.lost, study.lost + inside)
+        clopper_pearson(k.mean(), len(rows), level) for k in (np.isnan(flags), flags != 0)
     )
     either = Probability(*np.maximum(either, event if study.plan.law else 0.0))
     return (

@@ -13,7 +13,7 @@ import openturns as ot
 from ..analyses.base import Analysis
 from ..analyses.hsic_anova import HSICAnova
 from ..analyses.mmd import MMDAnalysis
-from ..analyses.path import analyse, probability
+from ..analyses.path import analyse, probability, run
 from ..common.version import __version__
 from ..laws.law import Law
 from ..results.quantities import SHARES, TITLES, one_line
@@ -88,7 +88,7 @@ def summary(plan: Plan, request: Request, whole: bool = False) -> Record:
         inputs=list(plan.players.names),
         outputs=plan.campaign.output_names(),
         size=analysis.size,
-        droppedRuns=int(analysis.study.runs.dropped),
+        droppedRuns=int(run(plan).runs.dropped),
         confidenceLevel=level,
         normalization=analysis.normalization(),
         values={key: values[key].tolist() for key in TITLES if key in values},

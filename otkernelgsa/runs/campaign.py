@@ -14,7 +14,7 @@ from ..common.randomness import open_uniforms, stream
 from ..design.dependence import causes
 from ..design.groups import Players
 from ..design.sampler import Sampler
-from ..diagnostics.log import option, report, rows_in_words
+from ..diagnostics.log import diagnostic, option, report, rows_in_words
 from ..laws.law import Law
 from ..laws.marginals import quantile
 from ..parallel.workers import Workers
@@ -40,7 +40,7 @@ def refuse_failures(failed: Array, cause: str, remedy: str) -> None:
         )
 
 
-def surviving(failed: Array, policy: str, cause: str = "", inputs: Table | None = None) -> Array:
+def surviving(failed: Array, policy: str, cause: str, has_law: bool, inputs: Table | None) -> Array:
     """Return the columns of `failed` without a failure. It has one row for each block of a design.
 
     `cause` tells of a run that raised, if any did. `inputs` are those of the first block: with
@@ -57,6 +57,7 @@ def surviving(failed: Array, policy: str, cause: str = "", inputs: Table | None 
             f"Too few rows are left: {len(rows)} of {failed.size} runs gave NaN, infinity or no "
             f"value: {rows_in_words(rows.tolist())}{cause}. Check the model, or the output column."
         )
+    paired = inputs is None or len(failed) > 1
     report(
         "dropped-runs",
         count=len(rows),
@@ -65,7 +66,7 @@ def surviving(failed: Array, policy: str, cause: str = "", inputs: Table | None 
         rows=rows.tolist(),
         error=cause,
         causes=[inputs.names[c] for c in causes(inputs, failed[0], _LEVEL)] if inputs else [],
-        paired=inputs is None or len(failed) > 1,
+        meaning=diagnostic("whole-law" if has_law else "pairs-cut" if paired else "working-region"),
     )
     return kept
 
@@ -85,6 +86,8 @@ class Runs:
     tried: Table
     #: The outputs as the model gave them. They are `raw`, unless that is whether it failed.
     given: Data
+    #: The same for all the runs that were `tried`.
+    returned: Data
     #: For each input that only some runs have, the input that says which.
     inactive: dict[int, int] = dataclasses.field(default_factory=dict)
 
@@ -109,6 +112,8 @@ class Campaign:
     target: Target | None = None
     #: Whether the last series of model runs stopped on the way.
     stopped: bool = False
+    #: Predicts the outputs of the runs that fail. It is set once a metamodel is fitted to others.
+    predict: Callable[[Table], Array] | None = None
 
     def __post_init__(self) -> None:
         self.target = self.target and self.target.on(self.untargeted())
@@ -156,11 +161,13 @@ class Campaign:
 
         With `repeat`, points that were run before are run a second time.
         """
-        _, outputs, count, cause = self._outputs(design, repeat, probe=False)
-        outputs = self.filtered(self._watched(outputs))
+        points, outputs, count, cause = self._outputs(design, repeat, probe=False)
+        outputs = self._watched(outputs)
+        outputs = self._filled(self._model.table(points), outputs) if self.predict else outputs
+        outputs = self.filtered(outputs)
         blocks = list(map(outputs.take, spans(len(outputs), len(outputs) // count)))
         for block in blocks:
-            surviving(block.failed()[None], self.policy, cause)
+            surviving(block.failed()[None], self.policy, cause, self.law is not None, None)
         self.stopped = False
         return blocks
 
@@ -253,17 +260,26 @@ class Campaign:
     def _watched(self, outputs: Data) -> Data:
         return outputs if self.target is None else self.target.watched(outputs)
 
-    def _without_failures(self, inputs: Table, given: Data, blocks: int, cause: str) -> Runs:
-        parts, outputs = spans(len(inputs), len(inputs) // blocks), self._watched(given)
-        failed = np.array([inputs.take(s).failed() | outputs.take(s).failed() for s in parts])
-        kept, tried = surviving(failed, self.policy, cause, inputs.take(parts[0])), inputs
+    def _filled(self, inputs: Table, outputs: Data) -> Data:
+        """Return watched outputs, with a prediction for each run that failed if there is one."""
+        if self.predict is None or not (rows := outputs.failed() & ~inputs.failed()).any():
+            return outputs
+        values = outputs.values.copy()
+        values[rows] = self.predict(inputs.take(rows))
+        return dataclasses.replace(outputs, values=values)
+
+    def _without_failures(self, tried: Table, returned: Data, blocks: int, cause: str) -> Runs:
+        inputs, given, outputs = tried, returned, self._filled(tried, self._watched(returned))
+        parts, has_law = spans(len(tried), len(tried) // blocks), self.law is not None
+        failed = np.array([tried.take(s).failed() | outputs.take(s).failed() for s in parts])
+        kept = surviving(failed, self.policy, cause, has_law, tried.take(parts[0]))
         if failed.any():
             rows = (np.arange(blocks)[:, None] * failed.shape[1] + kept).ravel()
             inputs, outputs, given = inputs.take(rows), outputs.take(rows), given.take(rows)
         if self.target is not None and self.target.waiting:
             self.target = self.target.at(lambda j, p: float(np.quantile(outputs.values[:, j], p)))
-        dropped = failed.size - len(inputs)
-        return Runs(inputs, self.filtered(outputs), len(kept), kept, dropped, outputs, tried, given)
+        dropped, seen = failed.size - len(inputs), self.filtered(outputs)
+        return Runs(inputs, seen, len(kept), kept, dropped, outputs, tried, given, returned)
 
 
 def without_placeholders(points: Table, runs: Runs) -> Table:

@@ -30,6 +30,8 @@ class Study:
 
     plan: Plan
     runs: Runs
+    #: The share of the runs that failed, and whose outputs are predictions.
+    filled: float = 0.0
 
     @property
     def inputs(self) -> Table:
@@ -90,20 +92,18 @@ class Study:
         return not (self.plan.weighted or self.departure or self.is_cut)
 
     @functools.cached_property
-    def drawn(self) -> Array:
-        """Flags on the runs that were drawn from the law, and so may be counted."""
-        model, layout = self.plan.model_runs, self.structure.layout
+    def counted(self) -> Array:
+        """Flags on the rows of a block, failed or not, that were drawn from the law."""
+        model, runs, layout = self.plan.model_runs, self.runs, self.structure.layout
         drawn = not (self.departure or (model and model.sampler.weighted))
-        flags = np.full(self.runs.size, drawn and layout in ("", LOW_DISCREPANCY))
-        return flags & ~model.chosen[self.runs.kept] if model else flags
+        size = len(runs.tried) * runs.size // len(runs.inputs)
+        flags = np.full(size, drawn and layout in ("", LOW_DISCREPANCY))
+        return flags & ~model.chosen if model else flags
 
     @property
-    def lost(self) -> int:
-        """The number of runs that failed, leaving out chosen ones."""
-        model = self.plan.model_runs
-        return self.runs.dropped - int(
-            model.chosen.sum() - model.chosen[self.runs.kept].sum() if model else 0
-        )
+    def drawn(self) -> Array:
+        """The same flags on the rows that are kept."""
+        return np.asarray(self.counted[self.runs.kept])
 
     @property
     def weights(self) -> Array | None:

@@ -14,6 +14,7 @@ It is then cut to the values that the statistic can take. ``tests.benchmarks.cov
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -79,6 +80,12 @@ def of_index(value: float, variance: float, step: float, lack: Shortfall) -> Est
     made_up = index * (index < lack.missed)
     reach = max(unknown * index, made_up), max(unknown * (1.0 - index), unread)
     return joined(value, variance, step, reach, (0.0, 1.0), lack.freedom)
+
+
+def with_unknown(index: Estimate, share: float) -> Estimate:
+    """Return an index of another estimator, with the reach of a share that is unknown."""
+    value = min(max(index.value, 0.0), 1.0)
+    return dataclasses.replace(index, sides=(share * value, share * (1.0 - value)))
 
 
 def of_probability(

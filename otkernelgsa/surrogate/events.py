@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common.arrays import IN_MEMORY, Array
+from ..common.arrays import IN_MEMORY, Array, resampled
 from ..common.randomness import sobol_points, stream
 from ..diagnostics.log import diagnostic
 from ..gram.work import SECOND
@@ -122,10 +122,10 @@ class EventQuadrature(Quadrature):
         noise = SECTIONS * (np.bincount(sections, weights * inside) / mass).var(ddof=1)
         if len(near) > _NEAR * _ROWS:
             # A pool is long because its weights are uneven. Most of its points then weigh nothing.
-            total = weights[near].sum()
-            near, counts = np.unique(near[_picks(weights[near], _NEAR * _ROWS)], return_counts=True)
-            weights[near] = counts * total / counts.sum()
-            weights[near] *= mass / (weights[near] @ inside[near])
+            near, counts = np.unique(
+                near[resampled(weights[near], _NEAR * _ROWS)], return_counts=True
+            )
+            weights[near] = counts * mass / (counts @ inside[near])
         if surrogate.whole.metamodel.pieces:
             # A point may be next to a jump whatever its margin. A part of the pool stands for all.
             moved = [holds(fold.draw(uniforms[others])) for fold in self.emulators[1:]]
@@ -258,7 +258,7 @@ class EventQuadrature(Quadrature):
         players, width, mass = len(self.plan.players), starts.shape[1], weights @ members[0]
         thinning = np.where(members[0], 1.0, max(weights.sum() / (2 * _NEAR * mass), 1.0))
         count = int(self._size * np.sum(weights / thinning) / mass)
-        which = _picks(weights / thinning, count)
+        which = resampled(weights / thinning, count)
         points = sobol_points(generator, width + players, 1 << (count - 1).bit_length())
         # The starts come from a Sobol' sequence too: in step with it, these would depend on them.
         points = generator.permutation(points[:count])
@@ -266,12 +266,6 @@ class EventQuadrature(Quadrature):
         used[1:] = [rows[rows % 4 == 0] for rows in used[1:]]
         second, turns = points[:, :width], points[:, width:]
         return Rows(starts[which], second, turns, sections[which], used, thinning[which])
-
-
-def _picks(weights: Array, count: int) -> Array:
-    """Return `count` positions, each as often as its weight asks: systematic resampling."""
-    ends = np.cumsum(weights)
-    return np.searchsorted(ends, (np.arange(count) + 0.5) * ends[-1] / count)
 
 
 def _shift_to_border(values: Array, is_inside: Callable[[Array], Array]) -> float:

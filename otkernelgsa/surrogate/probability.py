@@ -43,7 +43,7 @@ def _counted(study: Study, level: float) -> Probability:
     """Count the runs drawn from the law. Those that failures cut out may lie on either side."""
     flags = study.runs.outputs.values[study.drawn, 0]
     value, low, high = share_of_runs(flags, study.structure, level)
-    lost = study.lost / (len(flags) + study.lost) if study.is_cut else 0.0
+    lost = 1.0 - len(flags) / study.counted.sum() if study.is_cut else 0.0
     return Probability(value, low * (1 - lost), high * (1 - lost) + lost)
 
 

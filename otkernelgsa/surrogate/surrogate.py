@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ..common.arrays import PROBED_ROWS, Array, rank_scores
+from ..common.randomness import open_uniforms, stream
 from ..design.structure import Structure
 from ..diagnostics.log import Diagnostic
 from ..estimators.neighbors.search import nearest
@@ -231,6 +232,12 @@ class Surrogate:
         """Whether runs may crowd the borders of classes or pieces, and so overstate its errors."""
         borders = self.classes or self.whole.metamodel.pieces
         return bool(borders and (self.plan.weighted or self.study.departure))
+
+    def predict(self, inputs: Table) -> Array:
+        """Return outputs at some points, in the form of the runs and with their noise if any."""
+        uniforms = open_uniforms(stream(self.plan.seed, "predictions"), len(inputs))
+        values = self.whole(inputs.coded_as(self.inputs), uniforms)
+        return dataclasses.replace(self.metric, target=None).seen(values).values
 
     def under(self, changes: Mapping[int, Change]) -> Surrogate:
         """Return the same fits, with some inputs fixed or under other marginals."""

@@ -148,6 +148,12 @@ def test_a_random_input_that_the_design_holds_fixed_is_named(study, capsys):
     assert "'Zm' has a law, but one value" in capsys.readouterr().err
 
 
+@slow
+def test_an_input_that_became_random_after_the_design_is_named(tmp_path, capsys):
+    assert main([str(unpacked("late", tmp_path)), "--above=4"]) == 2
+    assert "'k' has a law, but one value" in capsys.readouterr().err
+
+
 def test_a_mixture_holds_no_code(tmp_path):
     smooth = ot.KernelSmoothing().build(ot.Normal().getSample(20))
     law = ot.JointDistribution([ot.Mixture([ot.Normal(), ot.Uniform(2.0, 3.0)]), smooth])

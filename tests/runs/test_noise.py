@@ -62,12 +62,11 @@ def test_a_given_design_has_no_second_run():
         build("pick-freeze", x, noisy()(x), 20, noise=True)
 
 
-@pytest.mark.parametrize("name", PAIRED)
-def test_dropped_pairs_are_not_said_to_describe_the_working_region(name):
-    model = Counter(lambda x: x.sum(axis=1) > 1.5).function()
-    with pytest.warns(Doubt) as caught:
-        build(name, uniform(2), 200, model, failedRuns="drop", noise=True).run()
-    assert "are biased" in str(caught[-1].message) and "metamodel" in str(caught[-1].message)
+def test_dropped_pairs_with_no_law_are_not_said_to_describe_the_working_region():
+    x = np.array(ot.SobolIndicesExperiment(uniform(2), 200).generate())
+    y = np.where(x.sum(axis=1) > 1.5, np.nan, x[:, 0])
+    with pytest.warns(Doubt, match="are biased.*metamodel"):
+        build("pick-freeze", x, y, 200, failedRuns="drop").run()
 
 
 def unstated(deviation, offset=0.0):

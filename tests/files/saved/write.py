@@ -1,4 +1,4 @@
-"""Write the two studies of this folder, in the current one. They come from Persalys 13.1.1.
+"""Write the three studies of this folder, in the current one. They come from Persalys 13.1.1.
 
 Run it with a Python that has Persalys, then compress each file with gzip.
 """
@@ -49,6 +49,12 @@ def main():
     study.add(kriging.getResult().getMetaModel())
     study.add(persalys.LimitState("high", model, "y", ot.GreaterOrEqual(), 6.0))
     study.save("metamodel.xml")
+
+    model = persalys.SymbolicPhysicalModel("sum", inputs[:3], outputs[:1], ["a + k * b"])
+    design = persalys.ProbabilisticDesignOfExperiment("doe", model, 40, "MONTE_CARLO")
+    study = evaluated("late", model, [design])
+    model.setDistribution("k", ot.Normal(2.0, 1.0))
+    study.save("late.xml")
 
 
 if __name__ == "__main__":
