@@ -15,8 +15,8 @@ from ..common.old_openturns import JointDistribution
 from ..common.randomness import follow_openturns, python_generators, seed_openturns, seeded
 from ..laws.law import Law
 from ..samples.data import read_data
-from ..samples.inputs import component_names, table_of_components
-from ..samples.table import Table
+from ..samples.inputs import table_of_components
+from ..samples.table import Table, column_names
 from .dependence import dependent_columns
 from .structure import Structure
 
@@ -35,7 +35,7 @@ class ProcessLaw(Law):
         self.process, self._seed = ot.Process(process), seed
         count = self.process.getOutputDimension()
         # OpenTURNS shares an implementation until a setter is called: this one makes it ours.
-        self.process.setDescription(component_names(process.getDescription(), count))
+        self.process.setDescription(column_names(process.getDescription(), count, "X"))
         uniforms = JointDistribution([ot.Uniform(0.0, 1.0)] * count)
         uniforms.setDescription(self.process.getDescription())
         super().__init__(uniforms)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ def read_inputs(sample: Any, argument: str) -> Table:
     if isinstance(sample, ot.ProcessSample):
         data = read_data(sample, argument)
         check_size(len(data), argument)
-        names = component_names(sample[0].getDescription(), data.dimension)
+        names = column_names(sample[0].getDescription(), data.dimension, "X")
         return table_of_components(data.values, data.mesh, names)
     if not isinstance(sample, Mapping):
         return read_table(sample, argument)
@@ -36,10 +36,6 @@ def read_inputs(sample: Any, argument: str) -> Table:
             "curves has one curve in each row."
         )
     return _side_by_side(parts, tuple(sample))
-
-
-def component_names(given: Sequence[str], count: int) -> tuple[str, ...]:
-    return column_names(list(given), count, "X")
 
 
 def table_of_components(
