@@ -55,7 +55,9 @@ def mended(marginal: ot.Distribution) -> ot.Distribution:
 
 def quantile(marginal: Any, levels: Array) -> Array:
     """Return the quantiles of a one-dimensional law."""
-    return to_array(marginal.computeQuantile(to_sample(inside_cube(levels)).asPoint())).reshape(-1)
+    # OpenTURNS copies one long row faster than many short ones.
+    point = to_sample(inside_cube(levels).reshape(1, -1))[0]
+    return to_array(marginal.computeQuantile(point)).reshape(-1)
 
 
 def tabulated(marginal: Any) -> Callable[[Array], Array]:

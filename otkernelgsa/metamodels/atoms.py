@@ -32,7 +32,7 @@ class Atoms:
 
 
 def has_atoms(values: Array) -> bool:
-    return any(np.unique(c, return_counts=True)[1].max() >= _FEWEST_RUNS for c in values.T)
+    return any(np.unique(c, return_counts=True)[1].max(initial=0) >= _FEWEST_RUNS for c in values.T)
 
 
 def find_atoms(values: Array, predictions: Array) -> tuple[Atoms, ...]:

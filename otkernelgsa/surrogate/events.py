@@ -174,27 +174,16 @@ class EventQuadrature(Quadrature):
         return [Gap(far, max(1 - self._expected / _SUPPORTED, 0.0))]
 
     def _missed_regime(self) -> list[Gap]:
-        """Return the share of the event that runs far from their prediction stand for.
-
-        Those are the runs of a regime with no sure border, and rare runs inside the event.
+        """Return the share of the event that surprising runs stand for.
 
         If such a jump may happen anywhere, each of n runs adds 1 / n of the points that it would
         take across. So few runs tell that sum poorly: it is raised by two standard errors.
         """
-        surrogate, whole, margins = self.surrogate, self.emulators[0], self.border.margins
-        probability, inside = self.chances.values[0], self._inside.copy()
-        if surrogate.has_both_sides or whole.noise or whole.metamodel.atoms:
-            # The predictivity, the noise or the atoms account for the runs that were fitted.
-            inside[surrogate.fit.rows] = False
-        inside |= surrogate.odd
-        if not inside.any():
-            return []
-        jumps = margins(surrogate.fit.predictions[inside]) - margins(surrogate.values[inside])
-        drawn = np.sort(margins(whole.draw(self.probe())))
-        moved = np.searchsorted(drawn, jumps) / len(drawn) - max(_NEAR * probability, _BORDER)
-        moved = moved[moved > 0]
-        added = float(moved.sum() + 2 * np.linalg.norm(moved)) / len(inside)
-        return [Gap(diagnostic("missed-regime", count=len(moved)), added / (added + probability))]
+        probability = self.chances.values[0]
+        moved = surprises(self, self.border, self.starts()[0], probability)
+        added = float(moved.sum() + 2 * np.linalg.norm(moved)) / len(moved)
+        found = diagnostic("missed-regime", count=np.count_nonzero(moved))
+        return [Gap(found, added / (added + probability))] * bool(added)
 
     def starts(self) -> tuple[Array, Array]:
         uniforms = self._pilot.first[self._pilot.used[0]]
@@ -266,6 +255,32 @@ class EventQuadrature(Quadrature):
         used[1:] = [rows[rows % 4 == 0] for rows in used[1:]]
         second, turns = points[:, :width], points[:, width:]
         return Rows(starts[which], second, turns, sections[which], used, thinning[which])
+
+
+def surprises(quadrature: Quadrature, border: Border, inside: Array, probability: float) -> Array:
+    """Return, for each run, the share of the law that its residual would take into the event.
+
+    It is 0 for ordinary residuals, and for runs that other errors account for. Those that count
+    are rare runs inside the event, and those of a regime with no sure border. So are chosen runs
+    that show a mode to which the fit gives no weight: they leave the event when they are brought
+    within the range of its draws, whose uniforms are `inside`.
+    """
+    surrogate, whole = quadrature.surrogate, quadrature.emulators[0]
+    holds, margins = border.holds, border.margins
+    doubtful = holds(surrogate.values)
+    jumps = margins(surrogate.fit.predictions) - margins(surrogate.values)
+    lone, is_rough = np.zeros(len(jumps), bool), whole.noise or whole.metamodel.atoms
+    if not (is_rough or surrogate.study.is_sample):
+        draws = whole.points(inside)
+        nearer = np.clip(surrogate.training.x, draws.min(axis=0), draws.max(axis=0))
+        lone = doubtful & ~holds(whole.metamodel(nearer))
+    if is_rough or surrogate.has_both_sides:
+        # The predictivity, the noise or the atoms account for the runs that were fitted.
+        doubtful[surrogate.fit.rows] = False
+    jumps = np.where(lone, np.abs(jumps), np.where(doubtful | surrogate.odd, jumps, -np.inf))
+    drawn = np.sort(margins(whole.draw(quadrature.probe())))
+    moved = np.searchsorted(drawn, jumps) / len(drawn) - max(_NEAR * probability, _BORDER)
+    return np.asarray(moved.clip(0.0))
 
 
 def _shift_to_border(values: Array, is_inside: Callable[[Array], Array]) -> float:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Array, by_appearance
+from ..common.arrays import Array, by_appearance, numbered
 from ..common.checks import connected
 from ..common.randomness import stream
 from ..design.departure import berk_jones
@@ -95,8 +95,9 @@ def _regressions(study: Study) -> Surrogate:
         curves=inputs.curves,
     )
     # A value that several runs share is one that the output takes exactly, which a target may see.
-    atoms = options.target is not None and not (classes or options.noise or _is_on_levels(study))
-    atoms = atoms and has_atoms(training.z)
+    free = _untied(training.x, inputs.numbers, plan.law)
+    free &= options.target is not None and not (classes or options.noise)
+    atoms = has_atoms(training.z[free])
     # A threshold hides how far off a prediction is, and a costly kernel would take long: the
     # default kernel of the plain output then has a say in the choice of a fit, or the only one.
     metrics = [metric]
@@ -106,7 +107,7 @@ def _regressions(study: Study) -> Surrogate:
         metrics += [metric] * (both and study.is_sample)
     loss = Loss(metrics, [each.spread(training.z) or 1.0 for each in metrics])
     fit = fit_metamodel(training, loss, plan.memory)
-    fit = fit.with_atoms(find_atoms(training.z, fit.predictions)) if atoms else fit
+    fit = fit.with_atoms(find_atoms(training.z[free], fit.predictions[free])) if atoms else fit
     return Surrogate(study, inputs, structure, values, training, fit, metric, loss)
 
 
@@ -170,13 +171,18 @@ def class_count(study: Study) -> int:
     return int(outputs.class_codes().max()) + 1
 
 
-def _is_on_levels(study: Study) -> bool:
-    """Tell whether the design repeats values of a continuous law, and so repeats outputs."""
-    inputs, law = study.runs.inputs, study.plan.law
-    return law is not None and any(
-        law.marginals[c].isContinuous() and 2 * len(np.unique(inputs.values[:, c])) < len(inputs)
-        for c in inputs.numbers
-    )
+def _untied(points: Array, numbers: list[int], law: Law | None) -> Array:
+    """Flag the runs whose output is not repeated just because the design repeats their inputs.
+
+    Probes share most of theirs, and a grid all. Where most runs tie in a few, those were rounded.
+    """
+    flags = np.ones(len(points), bool)
+    for column in (c for c in numbers if law and law.marginals[c].isContinuous()):
+        counts = np.bincount(codes := numbered(points[:, column]))
+        if 2 * len(counts) < len(points):
+            return np.zeros(len(points), bool)
+        flags &= counts[codes] == 1
+    return np.asarray(flags | (flags.mean() < 0.5))
 
 
 def _shuffle(inputs: Table, values: Array, seed: int) -> Array:

@@ -57,9 +57,10 @@ def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, mos
     ways *= reach / np.linalg.norm(ways, axis=1, keepdims=True)
     high, low = (points(sign * _NEARLY * ways)[range(len(ways)), numbers] for sign in (1, -1))
     unseen = np.r_[high > np.nanmax(runs, 0)[numbers], low < np.nanmin(runs, 0)[numbers]]
-    ways = np.vstack([ways, -ways])
+    # Tails that follow each other are those of different inputs, and seldom of neighbours.
+    order = np.random.default_rng(0).permutation(len(ways)) if len(ways) > _ALONE / 2 else ...
+    ways, unseen = np.vstack([ways[order], -ways[order]]), unseen.reshape(2, -1).T[order].T.ravel()
     ways = ways[unseen & are_outside(ways)]
-    # Tails that follow each other are those of different inputs.
     groups = np.array_split(ways, _BATCHES * most if len(ways) > _ALONE else _ALONE)
     tails = [group.sum(axis=0) for group in groups if len(group)]
 
@@ -71,13 +72,14 @@ def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, mos
                 seen.append(probe)
                 yield _PAST * scores
 
-    # A run that fails farther out than any draw of the event does not tell where its mode begins.
-    # It is tried again first, in its direction, at the distance of the event.
+    # A run that fails beyond all the draws of the event, in some inputs, does not tell where its
+    # mode begins. Those inputs are tried again first, at the distance of the event.
     draws, scores = ndtri(inside[:, :count]), marginal_scores(runs)
-    lengths = np.linalg.norm(scores, axis=1)
-    remote = lengths > np.linalg.norm(marginal_scores(points(draws)), axis=1).max()
-    remote &= holds(quadrature.emulators[0].metamodel(runs))
-    nearer = -ndtri(share) / _PAST * scores[remote] / lengths[remote, None] @ axes[numbers]
+    drawn = marginal_scores(points(draws))
+    beyond = scores * ((scores < drawn.min(axis=0)) | (scores > drawn.max(axis=0)))
+    remote = beyond.any(axis=1) & holds(quadrature.emulators[0].metamodel(runs))
+    lengths = np.linalg.norm(beyond[remote], axis=1, keepdims=True)
+    nearer = -ndtri(share) / _PAST * beyond[remote] / lengths @ axes[numbers]
     seen = [scores[~remote]]
     found = [*untried(nearer), *tails, *untried(_mirrors(draws))]
     return points(np.reshape(found[:most], (-1, count))) if found else runs[:0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from ..common.arrays import TESTED_ROWS, Array
 from ..common.randomness import inside_cube, stream
 from ..design.dependence import causes
 from ..diagnostics.log import option
+from ..laws.marginals import probability, quantile
 from ..metamodels.fit import Metamodel
 from ..parallel.workers import single_threaded_blas
 from ..runs.campaign import without_placeholders
 from ..samples.table import Table
-from .events import Border
+from .events import Border, surprises
 from .fitting import LINK_LEVEL
 from .probes import probes
 from .quadrature import Quadrature
@@ -35,6 +36,8 @@ _EVEN_TRIALS = 2
 _BLUR = 8.0
 #: The doubt that is spread over the whole law, beside that at the borders.
 _ELSEWHERE = 0.2
+#: The least share of its way at which a probe is followed up: about where the first runs end.
+_PART = 0.5
 
 
 @single_threaded_blas()
@@ -52,12 +55,13 @@ def propose(surrogate: Surrogate, size: int, waiting: Table | None, probing: boo
     generator = stream(surrogate.plan.seed, "proposals", made + len(pending))
     count = max(_CANDIDATES, 1 << (_TRIALS * size - 1).bit_length())
     everything, read = list(range(surrogate.inputs.dimension)), surrogate.whole.inputs
-    metamodel, odd = surrogate.whole.metamodel, surrogate.training.x[surrogate.odd]
+    metamodel, odd = surrogate.whole.metamodel, surrogate.odd
     runs = np.vstack([failed, surrogate.inputs.values, pending])
     far = runs[:0]
     if surrogate.plan.is_event and not surrogate.classes:
         uniforms, doubts, inside, share = _at_border(quadrature, generator, count)
         far = probes(quadrature, inside, share, runs, size if probing else size // 2)
+        odd |= surprises(quadrature, Border(quadrature), inside, share) > 0
     elif surrogate.classes or metamodel.pieces:
         uniforms = quadrature.sampler.draw(generator, count)[0]
         doubts = _across_borders(surrogate, Metamodel.sides, uniforms, generator)
@@ -66,9 +70,9 @@ def propose(surrogate: Surrogate, size: int, waiting: Table | None, probing: boo
         uniforms, doubts, read = *quadrature.sampler.draw(generator, count), everything
     points = law.points(law.states(uniforms[:, :-1]), everything)
     # Probes, and tests of odd runs, take the first places.
-    tests = max(size // 2 if len(odd) else 0, len(far))
-    points[:tests] = _partly_kept(odd, points[:tests], law.blocks, generator)
-    points[: len(far)] = far
+    if odd.any():
+        far = np.vstack([far, _partly_kept(quadrature, odd, size // 2, generator)])[:size]
+    points[: (tests := len(far))] = far
 
     def places(columns: Iterable[int]) -> tuple[Array, Array]:
         """Return where the points and the runs lie in some columns."""
@@ -123,13 +127,28 @@ def _across_borders(
 
 
 def _partly_kept(
-    odd: Array, draws: Array, blocks: Iterable[Sequence[int]], generator: np.random.Generator
+    quadrature: Quadrature, odd: Array, size: int, generator: np.random.Generator
 ) -> Array:
-    """Return copies of odd runs with half their inputs drawn anew, to tell which make them odd."""
-    kept = np.asarray(generator.random(draws.shape) < 0.5)
-    for block in blocks:
-        kept[:, block] = kept[:, block[:1]]
-    return np.where(kept, np.resize(odd, draws.shape), draws)
+    """Return copies of odd runs with half their inputs drawn anew, to tell which make them odd.
+
+    A probe tells that already. It keeps just its far inputs, and goes only part of the way.
+    """
+    from scipy.special import ndtr, ndtri
+
+    law, runs = quadrature.law, quadrature.surrogate.training.x[odd]
+    uniforms = quadrature.sampler.draw(generator, _LEVEL)[0]
+    draws = law.points(law.states(uniforms[:, :-1]), range(runs.shape[1]))
+    runs = np.resize(generator.permutation(runs), (size, runs.shape[1]))
+    far, way = (runs < draws.min(0)) | (runs > draws.max(0)), generator.uniform(_PART, 1.0, size)
+    marginals = law.known.marginals if law.known and quadrature.plan.is_event else []
+    far &= bool(marginals)
+    for row, column in np.argwhere(far).tolist():
+        score = ndtri(inside_cube(probability(marginals[column], runs[[row], column])))
+        runs[row, column] = quantile(marginals[column], ndtr(way[row] * score))[0]
+    kept = generator.random(runs.shape) < 0.5 * ~far.any(axis=1, keepdims=True)
+    for block in law.blocks:
+        kept[:, block] = kept[:, block[:1]] | far[:, block].any(axis=1, keepdims=True)
+    return np.where(kept | far, runs, generator.choice(draws, size))
 
 
 def _at_border(
