@@ -25,6 +25,8 @@ _ROUNDS = 3
 _PATIENCE = 8
 #: A term adds nothing if less than this share of it lies outside those chosen.
 _COLLINEAR = 1e-6
+#: Up to so many runs, chance gives some of 3,000 terms a correlation of 0.6 with any output.
+_FEW_RUNS = 40
 
 
 class _Polynomials:
@@ -164,8 +166,18 @@ def _costs(terms: Array, labels: Array) -> Array:
 def forward_selection(matrix: Array, z: Array, costs: Array) -> tuple[list[int], float]:
     """Return the lines that minimise an extended BIC (Chen and Chen, 2008), and that minimum.
 
-    Line k lowers the criterion by (n - k) log(RSS before / RSS after), less log n and its cost.
+    Among few runs a false first line easily wins, so the cheapest lines are also tried alone.
     """
+    found = _greedy(matrix, z, costs)
+    plain = np.flatnonzero(costs <= costs[costs > 0].min(initial=np.inf))
+    if len(z) > _FEW_RUNS or len(plain) == len(costs):
+        return found
+    chosen, criterion = _greedy(matrix[plain], z, costs[plain])
+    return (plain[chosen].tolist(), criterion) if criterion < found[1] else found
+
+
+def _greedy(matrix: Array, z: Array, costs: Array) -> tuple[list[int], float]:
+    """Add lines in turn. Line k gains (n - k) log(RSS before / RSS after) - log n - its cost."""
     size = len(z)
     most = min(size // 2, _MOST_TERMS, len(matrix))
     matrix -= matrix.mean(axis=1, keepdims=True)

@@ -112,6 +112,10 @@ def smooth_or_pieces(selection: Selection) -> Sequence[Blend] | Sequence[Pieces]
     if (loss := selection.loss(predictions)) < CLOSE:
         return quick
     x, z, inputs = training.x, training.z, quick[0].members[0][1].form.inputs
+    # No formula is a polynomial of the asinh, which a few probes are enough to bring in.
+    pairs = zip(inputs.columns, selection.options[0].columns)
+    columns = tuple(plain if own and own.name == "asinh" else own for own, plain in pairs)
+    inputs = dataclasses.replace(inputs, columns=columns)
     missed = float(np.mean((z - predictions) ** 2))
     close = missed * CLOSE / loss
     # A copy of a run would predict it in any regime.

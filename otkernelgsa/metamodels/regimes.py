@@ -135,6 +135,8 @@ class _Mixture:
         terms = self._terms[[0, *chosen]]
         inverse = np.linalg.pinv(terms[:, rows].T)
         predictions = (inverse @ z[rows]) @ terms
-        leverages = np.minimum(np.einsum("ti,ti->i", inverse, terms[:, rows]), 0.999)
-        predictions[rows] -= (z[rows] - predictions[rows]) * leverages / (1 - leverages)
+        free = 1.0 - np.einsum("ti,ti->i", inverse, terms[:, rows])
+        left_out = z[rows] - (z[rows] - predictions[rows]) / np.maximum(free, 1e-3)
+        # A run that has a term to itself is fitted exactly, and the others tell nothing of it.
+        predictions[rows] = np.where(free > 1e-6, left_out, np.median(z[rows]))
         return np.asarray(predictions)
