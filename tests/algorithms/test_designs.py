@@ -84,6 +84,7 @@ def test_a_saltelli_table_serves_a_metamodel():
     assert_within_jackknife(algo, "getTotalOrderIndices", case.total)
 
 
+@pytest.mark.slow
 def test_replicates_do_not_flatter_the_fit():
     g = np.random.default_rng(0)
     x, y = np.repeat(g.random((40, 3)), 3, 0), np.repeat(g.random(40), 3)

@@ -130,6 +130,7 @@ def test_noise_and_an_input_that_only_changes_it():
     assert algo.getFirstOrderIndices()[0] > first / 2
 
 
+@pytest.mark.slow
 def test_the_predictivity_is_q2_and_a_poor_fit_gives_wide_intervals():
     x = np.random.default_rng(0).random((200, 3))
     y = x[:, 0] + 0.3 * np.sin(3000 * x[:, 1])
@@ -260,6 +261,7 @@ def test_one_seed_gives_one_result_whatever_the_threads_and_the_getters():
 
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
 @pytest.mark.parametrize("size, count", [(4, 1), (5, 8)])
+@pytest.mark.slow
 def test_very_few_rows_and_a_constant_input_are_no_error(size, count):
     x = np.c_[np.random.default_rng(0).random((size, count)), np.ones(size)]
     effects = shares(build("metamodel-shapley", x, x[:, 0] ** 2))
@@ -267,6 +269,7 @@ def test_very_few_rows_and_a_constant_input_are_no_error(size, count):
     assert np.isfinite(shares(build("metamodel", uniform(count), size, linear([1] * count)))).all()
 
 
+@pytest.mark.slow
 def test_a_weak_step_of_a_field_keeps_its_own_indices_or_warns():
     grid, t = ot.RegularGrid(0.0, 1.0, 12), np.linspace(0, 1, 12)
 

@@ -125,6 +125,7 @@ def test_each_limit_takes_its_own_quantile():
     assert algo.getMarginal(0).getProbabilityEstimate() == 0.1
 
 
+@pytest.mark.slow
 def test_a_limit_on_a_curve_is_passed_if_it_is_passed_anywhere():
     grid, t = ot.RegularGrid(0.0, 0.1, 11), np.linspace(0.0, 1.0, 11)[:, None]
     model = ot.PythonPointToFieldFunction(
@@ -166,6 +167,7 @@ def test_unions_and_intersections_run_a_shared_function_once():
 
 
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
+@pytest.mark.slow
 def test_an_event_that_always_holds_has_the_probability_one():
     algo = build("metamodel", ot.Normal(4), 40, beam(), target="stress > -1e6")
     assert algo.getProbabilityEstimate() == 1.0 and "over 1," not in str(algo)

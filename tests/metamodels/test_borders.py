@@ -58,6 +58,7 @@ def test_regimes_that_overlap_are_found_in_any_unit(seed, unit, origin):
 
 @few
 @given(SEEDS)
+@pytest.mark.slow
 def test_a_lone_odd_run_is_a_regime_and_a_polynomial_has_none(seed):
     x = np.random.default_rng(seed).standard_normal((100, 5))
     z = x[:, 0] * x[:, 1] + x[:, 2] ** 2

@@ -221,7 +221,7 @@ def test_a_formula_that_loads_wrong_is_not_taken_for_another(tmp_path):
 def test_a_model_that_cannot_be_saved_still_resumes(tmp_path, monkeypatch):
     model = Counter()
     with monkeypatch.context() as patch:
-        patch.setattr(object_graph, "_saved", lambda subject: (tmp_path / "no/file").read_text())
+        patch.setattr(object_graph, "parse", lambda path: (tmp_path / "no/file").read_text())
         study(model.function(), tmp_path / "runs").run()
     study(model.function(), tmp_path / "runs").run()
     assert len(model.points) <= 60 + CHECKS

@@ -35,6 +35,7 @@ def test_the_design_point_is_that_of_form():
     assert (scores - form.getResult().getStandardSpaceDesignPoint()).norm() < 0.1
 
 
+@pytest.mark.slow
 def test_each_mode_has_its_share_its_index_and_its_point(tmp_path):
     model = ot.SymbolicFunction(list("abc"), ["a", "(b + c) / sqrt(2)"])
     algo = build("metamodel", ot.Normal(3), 40, model, target="y0 > 3 or y0 < -5 or y1 > 2.7")
