@@ -10,7 +10,7 @@ from ..common.arrays import FEW_LEVELS, LAW_DRAWS, Array, rank_scores
 from ..common.randomness import seeded
 from ..diagnostics.log import Diagnostic, diagnostic, option, report
 from ..laws.law import Law
-from ..laws.marginals import atoms, limits
+from ..laws.marginals import atoms, limits, probability
 from ..samples.inactive import FALSE_ALARM
 from ..samples.table import Table
 from .dependence import waves
@@ -135,7 +135,22 @@ def departure(inputs: Table, law: Law, structure: Structure, outputs: Array) -> 
     pairs = np.argwhere(np.triu(by_pair & np.outer(~wrong, ~wrong), 1))
     marginals = [numbers[k] for k in np.flatnonzero(wrong)]
     aimed = structure.exchangeable and _are_aimed(levels, outputs[rows])
+    aimed = aimed or _has_probes(inputs, law)
     return Departure(marginals, [(numbers[i], numbers[j]) for i, j in pairs], aimed)
+
+
+def _has_probes(inputs: Table, law: Law) -> bool:
+    """Tell whether two values lie so far in their tails that a sample would hardly have one.
+
+    A file may round a value to a bound, where no tail is left: that does not count.
+    """
+    tails = [np.empty(0)]
+    for column in (c for c in inputs.numbers if law.marginals[c].isContinuous()):
+        values = np.unique(inputs.values[:, column])
+        levels = probability(law.marginals[column], np.union1d(values[:2], values[-2:]))
+        tails.append(np.minimum(levels, 1.0 - levels))
+    chances = 2 * inputs.values.size * np.concatenate(tails)
+    return bool(np.sum((chances > 0) & (chances < FALSE_ALARM**0.5)) > 1)
 
 
 def _are_aimed(levels: list[Array], outputs: Array) -> bool:

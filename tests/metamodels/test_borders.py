@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from otkernelgsa.design.structure import Structure
 from otkernelgsa.metamodels.base import Training
+from otkernelgsa.metamodels.chaos import fit_chaos
 from otkernelgsa.metamodels.logistic import fit_logistic
 from otkernelgsa.metamodels.regimes import find_regimes
 from otkernelgsa.metamodels.tree import fit_trees
@@ -65,3 +66,10 @@ def test_a_lone_odd_run_is_a_regime_and_a_polynomial_has_none(seed):
     assert not find_regimes(x, NUMBERS, z, 1e-3)
     z[7] += 10
     assert np.flatnonzero(find_regimes(x, NUMBERS, z, 1e-3)[-1].codes).tolist() == [7]
+
+
+def test_among_few_runs_a_plane_is_found_wherever_it_is_among_planes_alone():
+    for seed in range(20):
+        x, labels = np.random.default_rng(seed).standard_normal((9, 9)), np.zeros(9, bool)
+        z = x[:, :3] @ [[2.0], [2.0], [1.0]]
+        assert fit_chaos(x, labels, z).is_exact >= fit_chaos(x, labels, z, degree=1).is_exact

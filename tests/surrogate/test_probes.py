@@ -92,3 +92,55 @@ def test_probes_end_among_equal_inputs():
 def test_two_tails_that_would_cancel_have_their_own_probes():
     points = proposed(ot.Normal(16), [1] + [0] * 15, 8, ">4")
     assert (np.abs(points[:4]) > 4).sum(axis=1).tolist() == [1] * 4
+
+
+def probed(formula, count):
+    """Return a model, and 80 of its points followed by a probe in the high tail of each input."""
+    model = ot.SymbolicFunction([f"x{i}" for i in range(count)], [formula])
+    x = np.vstack([ot.LHSExperiment(ot.Normal(count), 80).generate(), 6.5 * np.eye(count)])
+    return model, x
+
+
+def study_of(model, x):
+    law = ot.Normal(model.getInputDimension())
+    return build("metamodel", x, model(x), distribution=law, target=">0")
+
+
+def test_probes_along_idle_inputs_make_no_atom_of_the_output():
+    algo = study_of(*probed("x0 - 3", 5))
+    points = np.c_[np.linspace(-0.01, 0.01, 5), np.zeros((5, 4))]
+    np.testing.assert_allclose(np.ravel(algo.getMetaModel()(points)), points[:, 0] - 3, atol=1e-6)
+
+
+@pytest.mark.slow
+def test_an_interval_stays_open_while_probes_that_fail_are_unexplained():
+    model, x = probed("max(exp(0.2 * x0) - exp(0.84), 5 * ((x1 + x2 + x3) / sqrt(3) - 3.2))", 10)
+    for _ in range(3):
+        algo = study_of(model, x)
+        algo.setConfidenceLevel(0.999)
+        assert algo.getProbabilityInterval().contains([1 - ndtr(4.2) * ndtr(3.2)])
+        x = np.vstack([x, algo.proposeRuns(8)])
+
+
+@pytest.mark.slow
+def test_a_probe_that_fails_is_followed_up_part_of_the_way_with_the_other_inputs_drawn():
+    points = np.array(study_of(*probed("x0 - 4 + 50 * (x1 > 5)", 4)).proposeRuns(20))
+    points = points[(points[:, 1] > 3.25) & (points[:, 1] < 6.5) & points[:, 2].astype(bool)]
+    assert len(np.unique(points[:, 1])) >= 10
+
+
+@pytest.mark.slow
+def test_neighbouring_inputs_seldom_share_a_probe():
+    far = np.abs(proposed(ot.Normal(60), [1] + [0] * 59, 20, ">3")[:10]) > 4
+    assert far.sum(axis=1).min() >= 3 and np.sum(far[:, 1:] & far[:, :-1]) < far.sum() / 4
+
+
+@pytest.mark.slow
+def test_a_few_proposed_runs_in_a_long_table_are_not_counted_as_a_sample():
+    model, x = linear([3, 2, 1]), np.array(ot.Normal(3).getSample(1000))
+    options = {"distribution": ot.Normal(3), "target": f">{4.3 * 14**0.5}"}
+    x = np.vstack([x, build("metamodel", x, model(x), **options).proposeRuns(6)])
+    algo = build("metamodel", x, model(x), **options)
+    assert algo.getProbabilityEstimate() == pytest.approx(ndtr(-4.3), rel=4.5 / 8000**0.5)
+    with pytest.raises(ValueError, match="needs rows drawn from that law"):
+        build("rank", x, model(x), **options).run()

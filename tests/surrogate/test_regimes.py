@@ -144,6 +144,33 @@ def test_chosen_runs_find_the_inputs_of_a_lone_odd_run():
     assert "X4" in words and not any(f"X{k}" in words for k in (0, 1, 2, 3, 5))
 
 
+def hot_spot(x):
+    """Return the temperatures of a plate at 25 × 25 nodes. The last input is idle."""
+    heat, x0, y0, width, base, slope, _ = x.T[:, :, None]
+    u, v = (each.ravel() for each in np.meshgrid(*[np.linspace(0, 1, 25)] * 2))
+    return base + slope * u + heat * np.exp(-((u - x0) ** 2 + (v - y0) ** 2) / (2 * width**2))
+
+
+@slow
+def test_no_mode_of_a_field_goes_wild_off_the_runs():
+    places = [ot.Uniform(0.3, 0.7), ot.Uniform(0.4, 0.6), ot.Uniform(0.08, 0.16)]
+    others = [ot.Normal(300, 2), ot.Normal(10, 3), ot.Uniform()]
+    law = ot.JointDistribution([ot.Normal(50, 5), *places, *others])
+    a, b = (np.array(law.getSample(4000)) for _ in "ab")
+    y = hot_spot(a)
+    terms = np.sum((y - hot_spot(np.c_[b[:, :1], a[:, 1:]])) ** 2, axis=1) / 2 / y.var(0).sum()
+    x = np.array(ot.LHSExperiment(law, 200).generate())
+    algo = otk.MMDSensitivityAlgorithm(x, hot_spot(x), distribution=law, **SOBOL)
+    # The fault gave 0.051 for 0.022, and predictions 206 off at four deviations of the heat.
+    algo.setConfidenceLevel(2 * stats.t.cdf(4.5, 9) - 1)
+    interval, error = algo.getTotalOrderIndicesInterval(), 4.5 * terms.std() / len(terms) ** 0.5
+    assert interval.getLowerBound()[0] - error < terms.mean() < interval.getUpperBound()[0] + error
+    assert algo.getTotalOrderIndices()[0] < (terms.mean() + 0.051) / 2
+    far = np.c_[np.full(len(x), 30.0), x[:, 1:]]
+    # Leaving the heat at its mean would miss the peak by 20.
+    assert np.abs(np.array(algo.getMetaModel()(far)) - hot_spot(far)).max() < 20
+
+
 def oscillator(x, times):
     mass, stiffness, damping, force, start = x.T[:, :, None]
     free, t = np.sqrt(stiffness / mass), np.maximum(times - start, 0)
