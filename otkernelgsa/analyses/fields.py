@@ -66,7 +66,12 @@ def _alone(plan: Plan, step: int) -> Analysis:
     whole = analyse(plan)
     kernel = step_kernel(plan.options.outputKernel, step, whole.outputs.steps().shape[2])
     parts = *plan.parts, Step(step)
-    return analyse(plan.variant(parts=parts, outputKernel=kernel, method=whole.name))
+    alone = plan.variant(parts=parts, outputKernel=kernel, method=whole.name)
+    # Failed runs keep what was predicted of their whole output, which spares a fit for each step.
+    predict = alone.campaign.predict = plan.campaign.predict
+    if predict and not plan.options.target:
+        alone.campaign.predict = lambda inputs: predict(inputs)[:, step].reshape(len(inputs), -1)
+    return analyse(alone)
 
 
 @remembered

@@ -83,8 +83,7 @@ def _filled_in(study: Study, method: type[Analysis]) -> Study:
         report("unfilled")
         return study
     plan.campaign.predict = surrogate.predict
-    whole = method.run(plan)
-    return Study(plan, whole, float(whole.returned.failed().mean()))
+    return Study(plan, method.run(plan))
 
 
 def probability(plan: Plan, level: float) -> Probability:

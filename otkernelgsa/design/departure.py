@@ -142,15 +142,15 @@ def departure(inputs: Table, law: Law, structure: Structure, outputs: Array) -> 
 def _has_probes(inputs: Table, law: Law) -> bool:
     """Tell whether two values lie so far in their tails that a sample would hardly have one.
 
-    A file may round a value to a bound, where no tail is left: that does not count.
+    A file may round a value to a bound, which leaves less of a tail than any probe does.
     """
     tails = [np.empty(0)]
     for column in (c for c in inputs.numbers if law.marginals[c].isContinuous()):
         values = np.unique(inputs.values[:, column])
         levels = probability(law.marginals[column], np.union1d(values[:2], values[-2:]))
         tails.append(np.minimum(levels, 1.0 - levels))
-    chances = 2 * inputs.values.size * np.concatenate(tails)
-    return bool(np.sum((chances > 0) & (chances < FALSE_ALARM**0.5)) > 1)
+    found, most = np.concatenate(tails), FALSE_ALARM**0.5 / (2 * inputs.values.size)
+    return bool(np.sum((found > 1e-13) & (found < most)) > 1)
 
 
 def _are_aimed(levels: list[Array], outputs: Array) -> bool:

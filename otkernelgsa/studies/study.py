@@ -30,8 +30,6 @@ class Study:
 
     plan: Plan
     runs: Runs
-    #: The share of the runs that failed, and whose outputs are predictions.
-    filled: float = 0.0
 
     @property
     def inputs(self) -> Table:
@@ -85,6 +83,11 @@ class Study:
     def is_cut(self) -> bool:
         """Whether failures have cut a region out of a stated law. A metamodel fills it in."""
         return self.plan.law is not None and self.failures_depend_on_inputs
+
+    @functools.cached_property
+    def filled(self) -> float:
+        """The share of the runs that failed, and whose outputs are predictions."""
+        return float(self.runs.given.failed().mean()) if self.plan.campaign.predict else 0.0
 
     @property
     def is_sample(self) -> bool:

@@ -85,7 +85,8 @@ def of_index(value: float, variance: float, step: float, lack: Shortfall) -> Est
 def with_unknown(index: Estimate, share: float) -> Estimate:
     """Return an index of another estimator, with the reach of a share that is unknown."""
     value = min(max(index.value, 0.0), 1.0)
-    return dataclasses.replace(index, sides=(share * value, share * (1.0 - value)))
+    below, above = map(math.hypot, index.sides, (share * value, share * (1.0 - value)))
+    return dataclasses.replace(index, sides=(below, above))
 
 
 def of_probability(

@@ -1,11 +1,15 @@
 """Under a stated law, every estimator gives the results of the whole law after failed runs."""
 
+import pickle
+from unittest import mock
+
 import numpy as np
 import openturns as ot
 import pytest
 from scipy.special import ndtr
 
 from otkernelgsa import KernelSensitivityWarning as Doubt
+from otkernelgsa.analyses import path
 from tests.cases import build, shares
 
 SLOPES = np.array([1.0, 0.5, 0.1])
@@ -73,3 +77,21 @@ def test_runs_that_no_metamodel_predicts_are_not_filled_in():
     with pytest.warns(Doubt) as caught:
         build("hsic", x, y, distribution=ot.Normal(2), failedRuns="drop").run()
     assert "unfilled" in [each.message.code for each in caught]
+
+
+@pytest.mark.filterwarnings("ignore:.*runs failed and were dropped")
+def test_the_steps_of_a_curve_take_the_predictions_of_the_whole_and_survive_a_pickle():
+    x = np.random.default_rng(0).standard_normal((150, 2))
+    y = x @ [[1.0, 1.0, 0.2], [0.2, 1.0, 1.0]]
+    whole = build("hsic", x, y, distribution=ot.Normal(2))
+    cut = np.where(x[:, :1] > 1.0, np.nan, y)
+    (algo := build("hsic", x, cut, distribution=ot.Normal(2), failedRuns="drop")).run()
+    algo = pickle.loads(pickle.dumps(algo))
+    with mock.patch.object(path, "fit_surrogate", side_effect=AssertionError):
+        found = [each.getTotalOrderIndicesField().getValues() for each in (algo, whole)]
+        wide, narrow = (
+            np.ptp([end.getValues() for end in each.getTotalOrderIndicesFieldInterval()], axis=0)
+            for each in (algo, whole)
+        )
+    np.testing.assert_allclose(*found, atol=1e-6)
+    assert (wide > narrow).all()
