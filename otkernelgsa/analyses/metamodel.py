@@ -21,14 +21,14 @@ from ..kernels.user import PrecomputedKernel
 from ..samples.data import NUMBERS, OBJECTS, Data, Step
 from ..samples.table import Table
 from ..studies.plan import Plan, remembered
-from ..surrogate.errors import Shortfall
+from ..surrogate.errors import POOR, Shortfall
 from ..surrogate.events import EventQuadrature
 from ..surrogate.indices import PilotEstimator, QuickEstimator, SurrogateEstimator
 from ..surrogate.modes import Mode, find_modes
 from ..surrogate.probability import event_probability
 from ..surrogate.proposals import propose
 from ..surrogate.quadrature import FEW_RUNS, Quadrature
-from ..surrogate.shortfall import POOR, UNSUPPORTED, is_poor, poor_fit, shortfall
+from ..surrogate.shortfall import UNSUPPORTED, is_poor, poor_fit, shortfall
 from ..surrogate.surrogate import OutputMetric, Surrogate
 from .base import Along, Analysis
 from .mmd import Cost, MMDAnalysis, shares_along

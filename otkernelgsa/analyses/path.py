@@ -14,9 +14,9 @@ from ..kernels.default import is_constant
 from ..runs.source import GivenRuns
 from ..studies.plan import Plan, prepared, remembered
 from ..studies.study import Study
+from ..surrogate.errors import POOR
 from ..surrogate.fitting import fit_surrogate
 from ..surrogate.outputs import far_quantile
-from ..surrogate.shortfall import POOR
 from ..surrogate.surrogate import Surrogate
 from .base import Analysis
 from .checks import check_runs, rehearse_kernel

@@ -27,6 +27,8 @@ from .resolution import Gap, largest_share
 
 #: The runs refute a figure that lies outside their own interval of this level.
 SURE = 0.9999
+#: The missed share from which a fit is poor: for numbers, and for an event or classes.
+POOR, POOR_EVENT = 0.3, 0.6
 
 
 class Shortfall(NamedTuple):
@@ -95,8 +97,9 @@ def of_probability(
     """Return the first of `values`. The others each lack one fold, and `integration` is relative.
 
     Chance acts on the log-odds, and so does a shared miss, which moves them by up to log(1 + b). An
-    unsupported share may be absent, or as likely as a `count` of the runs allows. An interval
-    that is wider than that of the count is cut to it, and the estimate with it.
+    unsupported share may be absent, or as likely as a `count` of the runs allows. All that a poor
+    fit misses may be absent too. An interval that is wider than that of the count is cut to it, and
+    the estimate with it.
     """
     from scipy.special import expit, logit
 
@@ -106,7 +109,8 @@ def of_probability(
     reach = math.log1p(lack.shared)
     own = joined(odds[0], variance, 0.0, (reach, reach), (-np.inf, np.inf), lack.freedom)
     low, high = expit(own.interval(level)).tolist()
-    low, high = low * (1.0 - lack.unsupported), max(high, lack.unsupported * count.high)
+    absent = max(lack.unsupported, lack.missed * (lack.missed > POOR_EVENT))
+    low, high = low * (1.0 - absent), max(high, lack.unsupported * count.high)
     if high - low > count.high - count.low:
         value = min(max(value, count.low), count.high)
         low, high = min(max(low, count.low), value), max(min(high, count.high), value)

@@ -22,7 +22,7 @@ from ..design.ties import BY_CHANCE
 from ..diagnostics.log import Diagnostic, diagnostic
 from ..laws.marginals import cdf_sides
 from ..metamodels.transformations import coordinates
-from .errors import Shortfall
+from .errors import POOR, POOR_EVENT, Shortfall
 from .quadrature import Quadrature
 from .resolution import Gap
 from .surrogate import Surrogate
@@ -32,8 +32,6 @@ _BEYOND_LEVELS = 0.25
 _MOST_TOGETHER = 12
 #: Added to correlations: an exact link between columns is then a thousandth of their spread wide.
 _RIDGE = 1e-6
-#: The missed share from which a fit is poor: for numbers, and for an event or classes.
-POOR, _POOR_EVENT = 0.3, 0.6
 #: The share from which to warn of what all folds miss alike, and of what no run supports.
 _SHARED, UNSUPPORTED = 0.15, 0.1
 
@@ -63,8 +61,8 @@ def shortfall(quadrature: Quadrature) -> Shortfall:
 
 def is_poor(quadrature: Quadrature, lack: Shortfall) -> bool:
     if quadrature.is_in_event:
-        return lack.missed > _POOR_EVENT
-    most = _POOR_EVENT if quadrature.surrogate.classes else POOR
+        return lack.missed > POOR_EVENT
+    most = POOR_EVENT if quadrature.surrogate.classes else POOR
     return lack.missed > most or lack.shared > _SHARED
 
 

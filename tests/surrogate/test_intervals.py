@@ -53,6 +53,14 @@ def test_a_probability_is_never_wider_than_its_count(values, shared, beyond, ins
     assert high - low <= counted_width(inside / 100, 100) + 1e-9
 
 
+def test_a_fit_that_predicts_nothing_of_an_event_sets_no_lower_bound_on_it():
+    # These are the folds of a sum of 99 squares, fitted to 200 runs, over the true probability.
+    values = 3.79e-4 * np.array([20.0, 7.4, 4.9, 4.1, 4.8, 3.8, 3.0, 4.4, 3.0, 3.2, 4.7])
+    blind, count = Shortfall(-0.47, 1.0, 0.11, 0.0, [], 9), clopper_pearson(0.0, 80, 0.95)
+    _, low, high = of_probability(values, 0.0, blind, count, 0.95)
+    assert low <= 3.79e-4 <= high
+
+
 @pytest.mark.slow
 def test_a_load_that_is_mostly_absent_has_no_wider_interval_than_its_runs():
     law = ot.JointDistribution([ot.Bernoulli(0.05), ot.Normal(), ot.Normal()])
