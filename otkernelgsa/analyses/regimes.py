@@ -8,6 +8,10 @@ from ..metamodels.pieces import Pieces
 from ..samples.table import Table
 from ..surrogate.surrogate import Surrogate
 
+#: A border's inputs are found on so many shuffled copies of the runs. One that moves it less than
+#: this share of what the strongest does is not named: a fit reads idle inputs as much.
+_COPIES, _MINOR = 5, 0.1
+
 
 def regimes_in_words(surrogate: Surrogate) -> str:
     """Return words such as "two regimes, parted by flow > 3.2", or nothing for a smooth fit."""
@@ -30,9 +34,11 @@ def _border(pieces: Pieces, inputs: Table) -> str:
     if pieces.cuts and all(column in inputs.numbers for column, _ in pieces.cuts):
         limits = (f"{inputs.names[column]} > {value:.3g}" for column, value in sorted(pieces.cuts))
         return f"by {' and by '.join(limits)}"
-    # An input is in the border if runs change sides when they trade its values.
-    runs, names = pieces.runs, []
-    for column, name in enumerate(inputs.names):
-        traded = np.where(np.arange(runs.shape[1]) == column, np.roll(runs, 1, axis=0), runs)
-        names += [name] * bool(np.any(pieces.sides(traded) != pieces.sides(runs)))
+    # An input is in the border if points change sides when they trade its values. Chosen runs lie
+    # so near it that any input would move them, so their columns are shuffled first.
+    points = np.random.default_rng(0).permuted(np.tile(pieces.runs, (_COPIES, 1)), axis=0)
+    others, sides = np.roll(points, 1, axis=0), pieces.sides(points)
+    flags = np.eye(points.shape[1], dtype=bool)
+    moved = np.array([np.sum(pieces.sides(np.where(f, others, points)) != sides) for f in flags])
+    names = [name for name, count in zip(inputs.names, moved) if count >= _MINOR * moved.max()]
     return f"by a border in {', '.join(names)}"

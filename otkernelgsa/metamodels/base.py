@@ -79,10 +79,10 @@ Learner = Callable[[Training, Optional[Fits]], Fits]
 class Family(NamedTuple):
     #: The first is tried under each transformation, and the others under the best.
     learners: tuple[Learner, ...]
-    #: Whether it fits several columns of z at once, and whether it fits numbers and classes.
+    #: Whether it fits several columns of z at once, whether it fits numbers, and the most classes.
     vectors: bool = True
     numbers: bool = True
-    classes: bool = False
+    classes: float = 0
     #: A slow family serves major outputs that the others miss, in the inputs' best coordinates.
     slow: bool = False
 

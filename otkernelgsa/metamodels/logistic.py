@@ -76,5 +76,5 @@ def fit_logistic(degree: int, training: Training, sketch: Fits | None) -> Fits:
 FAMILY = Family(
     tuple(functools.partial(fit_logistic, degree) for degree in (1, 2, 3)),
     numbers=False,
-    classes=True,
+    classes=np.inf,
 )

@@ -266,6 +266,6 @@ def softmax(z: Array) -> Array:
 
 FAMILY = Family(
     tuple(functools.partial(fit_networks, noisy) for noisy in (False, True)),
-    classes=True,
+    classes=np.inf,
     slow=True,
 )

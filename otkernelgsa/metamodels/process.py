@@ -176,7 +176,7 @@ class Process:
 
         matrix = self._between(x, x)
         matrix[np.diag_indices(len(x))] = 1.0 + np.exp(self.parameters[-1])
-        solved = cho_solve((_cholesky(matrix), True), np.c_[np.ones(len(x)), z], check_finite=False)
+        solved = cho_solve((cholesky(matrix), True), np.c_[np.ones(len(x)), z], check_finite=False)
         mean = solved[:, 1:].sum(axis=0) / solved[:, 0].sum()
         weights = solved[:, 1:] - solved[:, :1] * mean
         return dataclasses.replace(self, points=x, mean=mean, weights=weights)
@@ -233,8 +233,7 @@ class _Likelihood:
         self._covariance, self._z = covariance, z - z.mean(axis=0)
         rows, columns = np.tril_indices(len(x), -1)
         self._places = columns * len(x) + rows
-        self._gaps = np.array([np.abs(column[rows] - column[columns]) for column in x.T])
-        self._gaps[labels] = self._gaps[labels] > 0
+        self._gaps = gaps_between(x, labels)
 
     def __call__(self, parameters: Array) -> tuple[float, Array]:
         from scipy.linalg.lapack import dpotri, dpotrs
@@ -243,7 +242,7 @@ class _Likelihood:
         values, gradient = self._covariance.of_gaps(parameters[:-1], self._gaps)
         nugget, matrix = np.exp(parameters[-1]), np.zeros(size * size)
         matrix[self._places], matrix[:: size + 1] = values, 1.0 + nugget
-        root = _cholesky(matrix.reshape(size, size).T)
+        root = cholesky(matrix.reshape(size, size).T)
         solved = dpotrs(root, np.c_[np.ones(size), self._z], lower=True)[0]
         ones, total = solved[:, :1], solved[:, 0].sum()
         weights = solved[:, 1:] - ones * (solved[:, 1:].sum(axis=0) / total)
@@ -256,7 +255,15 @@ class _Likelihood:
         return _OFFSET + (value + np.log(total)) / 2, np.append(of_pairs, of_nugget)
 
 
-def _cholesky(matrix: Array) -> Array:
+def gaps_between(x: Array, labels: Array) -> Array:
+    """Return the gaps between rows, of shape (inputs, pairs), in the order of a lower triangle."""
+    rows, columns = np.tril_indices(len(x), -1)
+    gaps = np.array([np.abs(column[rows] - column[columns]) for column in x.T])
+    gaps[labels] = gaps[labels] > 0
+    return gaps
+
+
+def cholesky(matrix: Array) -> Array:
     """Return the lower factor, with more on the diagonal only where rounding requires it."""
     from scipy.linalg.lapack import dpotrf
 

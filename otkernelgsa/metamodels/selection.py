@@ -153,7 +153,7 @@ class Selection:
     def _admits(self, family: Family) -> bool:
         training = self.training
         numbers = family.numbers and (family.vectors or training.z.shape[1] == 1)
-        suits = family.classes if training.classes else numbers
+        suits = training.z.shape[1] <= family.classes if training.classes else numbers
         return suits and (training.major or not family.slow)
 
     def _stacked(self, finalists: list[Validated]) -> Sequence[float]:

@@ -125,4 +125,4 @@ def _refined(tree: Tree, x: Array, marks: Array) -> Tree:
     return Node(column, threshold, gap, below, above)
 
 
-FAMILY = Family((fit_trees,), numbers=False, classes=True)
+FAMILY = Family((fit_trees,), numbers=False, classes=np.inf)

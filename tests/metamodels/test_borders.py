@@ -1,4 +1,4 @@
-"""Trees, logistic regressions and regimes, on borders that are known."""
+"""Trees, logistic regressions, Gaussian processes and regimes, on borders that are known."""
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from otkernelgsa.design.structure import Structure
 from otkernelgsa.metamodels.base import Training
 from otkernelgsa.metamodels.chaos import fit_chaos
 from otkernelgsa.metamodels.logistic import fit_logistic
+from otkernelgsa.metamodels.probit import _fitted, fit_probit
 from otkernelgsa.metamodels.regimes import find_regimes
 from otkernelgsa.metamodels.tree import fit_trees
 from otkernelgsa.parallel.workers import INLINE
@@ -46,6 +47,38 @@ def test_a_logistic_border_parts_its_runs_and_misplaces_a_few_in_n(degree, borde
     # With k terms, about k new points in n are misplaced, and at most 4.5 deviations more.
     count = len(fit.odds.terms)
     assert np.sum((fit(new)[:, 1] > 0.5) != (border(*new.T[:2]) > 1)) < count + 4.5 * count**0.5
+
+
+def test_propagation_finds_the_mean_of_the_processes_that_part_the_runs():
+    generator = np.random.default_rng(0)
+    x, marks = generator.standard_normal((26, 2)), np.array([1.0, 0, 0, 1, 1, 0])
+    found = _fitted(x[:6], NUMBERS[:2], marks, np.log([0.8, 0.5, 0.01]), 0)(x[6:])[:, 0]
+    matrix = np.exp(-np.sum(((x[:, None] - x) * [0.8, 0.5]) ** 2, axis=2))
+    draws = generator.multivariate_normal(np.zeros(26), matrix + 0.01 * np.eye(26), 10**6)
+    mean = draws[((draws[:, :6] > 0) == marks).all(axis=1), 6:].mean(axis=0)
+    # Log-odds are that mean up to a factor. Kriging of the signs, which is the start, must lose.
+    kriged = matrix[6:, :6] @ np.linalg.solve(matrix[:6, :6] + np.eye(6), 2 * marks - 1)
+    ours, start = (
+        1 - each @ mean / np.linalg.norm(each) / np.linalg.norm(mean) for each in (found, kriged)
+    )
+    assert ours < start / 10
+
+
+def test_a_process_follows_a_wavy_border_better_than_any_logistic_regression():
+    x, new = np.split(np.random.default_rng(0).standard_normal((4200, 5)), [200])
+    runs, truths = training(x, x[:, 1] > np.sin(3 * x[:, 0])), new[:, 1] > np.sin(3 * new[:, 0])
+    fits = [fit_probit(x, NUMBERS, runs.z), *(fit_logistic(k, runs, None)[0] for k in (1, 2, 3))]
+    ours, *others = (np.sum((fit(new)[:, 1] > 0.5) != truths) for fit in fits)
+    assert ours + 4.5 * (ours + min(others)) ** 0.5 < min(others)
+
+
+@few
+@given(SEEDS)
+def test_the_order_of_the_classes_does_not_change_their_chances(seed):
+    x = np.random.default_rng(seed).standard_normal((40, 5))
+    marks = np.eye(3)[np.digitize(x[:, 0] + x[:, 1] ** 2, [0.2, 1.2])]
+    chances = fit_probit(x, NUMBERS, marks)(x)
+    assert fit_probit(x, NUMBERS, marks[:, ::-1])(x)[:, ::-1] == pytest.approx(chances)
 
 
 @few

@@ -110,6 +110,14 @@ def test_a_threshold_is_named_and_its_pieces_give_the_closed_form():
 
 
 @slow
+def test_a_curved_border_is_named_by_its_own_inputs():
+    x = np.random.default_rng(0).random((200, 6))
+    y = x[:, 3] + 2 * (np.hypot(x[:, 0], x[:, 2]) > 0.5 + 0.5 * x[:, 4])
+    algo = otk.MMDSensitivityAlgorithm(x, y, distribution=uniform(6))
+    assert "a border in X0, X2, X4 (" in algo.getResult("indices").getSettings()["Regimes"]
+
+
+@slow
 def test_an_output_that_is_mostly_one_value():
     x = np.random.default_rng(0).random((200, 6))
     y = np.where((x[:, :4] < 0.5).all(axis=1), np.exp(x[:, :4].sum(axis=1)), 0.0)
