@@ -24,8 +24,11 @@ REWRITTEN = {
     "RP77": "c <= 5 ? a - b - c : c - b",
     "RP110": "min(a <= 3.5 ? 0.85 - 0.1 * a : 4 - a, b <= 2 ? 2.3 - b : 0.5 - 0.1 * b)",
 }
-#: By a Gamma law and by quadrature. The published values are 9.98e-4, 2.87e-7 and 7.65e-7.
-CORRECTED = {"RP54": 9.906e-4, "RP77": 2.69e-7, "RP111": 8.04e-7}
+#: By closed forms and quadrature. The published values are 9.98e-4, 2.87e-7, 2.92e-7 and 7.65e-7.
+CORRECTED = {"RP54": 9.906e-4, "RP77": 2.69e-7, "RP107": ndtr(-5.0), "RP111": 8.04e-7}
+#: Each problem over 4e-4 was counted by plain Monte Carlo. These three, counted to 0.16%, are over
+#: three standard errors from the published 8.1e-3, 4.56e-2 and 5.43e-3.
+CORRECTED |= {"RP38": 8.051e-3, "RP60": 4.490e-2, "RP89": 5.476e-3}
 
 
 def either(*indices):
