@@ -243,7 +243,7 @@ class SurrogateEstimator(PilotEstimator):
     def normalization(self) -> Any:
         if self._quadrature.is_in_event:
             return self._quadrature.spread
-        rows = self._quadrature.quick(1)
+        rows = self._quadrature.quick(4)
         whole = self._integral.sums([], self._quadrature.emulators[:1], rows)
         return check_normalization(Estimate(whole.sum() / rows.weights.sum())).value
 
