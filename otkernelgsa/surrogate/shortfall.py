@@ -49,7 +49,9 @@ def shortfall(quadrature: Quadrature) -> Shortfall:
     aimed = surrogate.was_aimed and not quadrature.is_in_event
     predictivity = 1.0 - apart if aimed else quadrature.predictivity()
     missed = min(max(1.0 - predictivity, 0.0), 1.0)
-    shared = max(missed - variance, 0.0)
+    # Where a fit misses most of an event, its folds differ for no reason that bounds its error.
+    is_blind = quadrature.is_in_event and missed > POOR_EVENT
+    shared = missed if is_blind else max(missed - variance, 0.0)
     if surrogate.plan.options.noise:
         # Cross-validation finds the noise too. A tuned fit has as much squared bias as variance.
         missed, shared = min(missed, 2.0 * variance), 0.0

@@ -12,6 +12,7 @@ import otkernelgsa as otk
 from otkernelgsa.estimators.probability import clopper_pearson
 from otkernelgsa.surrogate.errors import Shortfall, joined, of_index, of_probability
 from otkernelgsa.surrogate.resolution import Gap
+from tests.benchmarks.coverage import RIPPLE
 from tests.cases import build, uniform
 
 pytestmark = pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
@@ -59,6 +60,16 @@ def test_a_fit_that_predicts_nothing_of_an_event_sets_no_lower_bound_on_it():
     blind, count = Shortfall(-0.47, 1.0, 0.11, 0.0, [], 9), clopper_pearson(0.0, 80, 0.95)
     _, low, high = of_probability(values, 0.0, blind, count, 0.95)
     assert low <= 3.79e-4 <= high
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(100, 105))
+def test_a_ripple_that_no_fit_follows_may_drive_an_event(seed):
+    x, y = RIPPLE.runs("random", 200, seed)
+    limit = RIPPLE.threshold(0.1)
+    algo = build("metamodel", x, y, distribution=RIPPLE.law(), target=f">{limit}")
+    truths = RIPPLE.reference(event=limit, shapley=False)[1]
+    assert algo.getTotalOrderIndicesInterval().contains(truths)
 
 
 @pytest.mark.slow
