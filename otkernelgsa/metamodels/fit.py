@@ -71,6 +71,7 @@ class Metamodel:
         """Return the class of each point or, in a column for each border, its piece."""
         if isinstance(self.components, Classes):
             return self(points)
+        points = points if self.features is None else self.features(points)
         return np.hstack([points[:, :0], *(each.sides(points) for each in self.pieces)])
 
     @property

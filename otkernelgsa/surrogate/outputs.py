@@ -112,7 +112,9 @@ def simulate_outputs(
     others, factor = Quadrature(surrogate).law_replicates
     laws = np.array([numbers(other.without_atoms().draw(uniforms)) for other in others] or [first])
     rough, flat, residuals = first, first, truths - predictions
-    squares, reach = np.mean(residuals**2, axis=0), beyond * truths.std(axis=0)
+    # A run on the wrong side of a border tells the error of that border, which the folds hold.
+    squares = np.mean(residuals[~surrogate.misplaced] ** 2, axis=0)
+    reach = beyond * truths.std(axis=0)
     if beyond:
         flat = numbers(emulator(_among_runs(points, surrogate.training.x), noises))
     if not surrogate.plan.options.noise:

@@ -227,6 +227,13 @@ class Surrogate:
             flags[self.fit.rows] |= pieces.odd
         return flags
 
+    @functools.cached_property
+    def misplaced(self) -> Array:
+        """Flags on the runs that the fit without their fold puts in another piece."""
+        whole, *folds = self.fit.metamodels
+        sides = self.training.cross_validated([fold.sides for fold in folds])
+        return np.asarray((sides != whole.sides(self.training.x)).any(axis=1) & (not self.classes))
+
     @property
     def was_aimed(self) -> bool:
         """Whether runs may crowd the borders of classes or pieces, and so overstate its errors."""

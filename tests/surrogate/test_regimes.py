@@ -109,6 +109,15 @@ def test_a_threshold_is_named_and_its_pieces_give_the_closed_form():
     assert algo.getResult("indices").getSettings()["Regimes"] == words
 
 
+def test_a_jump_that_a_what_if_rules_out_does_not_widen_its_median():
+    x, y = stepped(200, 5, 0.015, 3)
+    what = build("metamodel", x, y, distribution=uniform(4)).computeWhatIf({2: 0.5, 3: 0.5})
+    interval = what.computeQuantileInterval(0.5)
+    # The pieces are exact. The output has a density of 1 there, so that 200 runs of the what-if
+    # itself would leave its median a standard error of 0.5 / √200.
+    assert interval.contains([0.9]) and interval.getVolume() < 0.5 / 200**0.5
+
+
 @slow
 def test_a_curved_border_is_named_by_its_own_inputs():
     x = np.random.default_rng(0).random((200, 6))
