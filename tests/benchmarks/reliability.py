@@ -26,9 +26,9 @@ REWRITTEN = {
 }
 #: By closed forms and quadrature. The published values are 9.98e-4, 2.87e-7, 2.92e-7 and 7.65e-7.
 CORRECTED = {"RP54": 9.906e-4, "RP77": 2.69e-7, "RP107": ndtr(-5.0), "RP111": 8.04e-7}
-#: Each problem over 4e-4 was counted by plain Monte Carlo. These three, counted to 0.16%, are over
-#: three standard errors from the published 8.1e-3, 4.56e-2 and 5.43e-3.
-CORRECTED |= {"RP38": 8.051e-3, "RP60": 4.490e-2, "RP89": 5.476e-3}
+#: Each problem over 4e-4 was integrated by Monte Carlo. These four, known to 0.2%, are over three
+#: standard errors from the published 8.1e-3, 4.56e-2, 5.43e-3 and 6.97e-4.
+CORRECTED |= {"RP38": 8.051e-3, "RP60": 4.490e-2, "RP89": 5.476e-3, "RP91": 7.010e-4}
 
 
 def either(*indices):
