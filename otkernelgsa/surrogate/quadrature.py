@@ -147,13 +147,12 @@ class Quadrature:
     def replicates(self) -> Replicates:
         """The emulators whose spread gives the variance that no residual shows.
 
-        A run that was chosen at a sharp border halves the doubt there, so a fold that lacks it is
-        further off than the jackknife assumes. With half the runs chosen, the root of its factor
-        is enough (``tests.benchmarks.pieces chosen``).
+        A run that was chosen at a border halves the doubt there, so a fold that lacks it is further
+        off than the jackknife assumes. With half the runs chosen, the root of its factor is enough,
+        as the benchmarks ``pieces`` and ``failures`` show.
         """
         folds, model = self.emulators[1:], self.plan.model_runs
-        sharp = self.surrogate.whole.metamodel.is_sharp and not self.is_in_event
-        chosen = min(float(model.chosen.mean()), 0.5) if model and sharp else 0.0
+        chosen = min(float(model.chosen.mean()), 0.5) if model else 0.0
         factor = (len(folds) - 1) ** (1.0 - chosen)
         return Replicates(folds, factor) if self.refits else self.law_replicates
 
