@@ -231,8 +231,10 @@ class Surrogate:
     def misplaced(self) -> Array:
         """Flags on the runs that the fit without their fold puts in another piece."""
         whole, *folds = self.fit.metamodels
+        if not whole.pieces:
+            return np.zeros(len(self.values), bool)
         sides = self.training.cross_validated([fold.sides for fold in folds])
-        return np.asarray((sides != whole.sides(self.training.x)).any(axis=1) & (not self.classes))
+        return np.asarray((sides != whole.sides(self.training.x)).any(axis=1))
 
     @property
     def was_aimed(self) -> bool:
