@@ -40,5 +40,6 @@ def _border(pieces: Pieces, inputs: Table) -> str:
     others, sides = np.roll(points, 1, axis=0), pieces.sides(points)
     flags = np.eye(points.shape[1], dtype=bool)
     moved = np.array([np.sum(pieces.sides(np.where(f, others, points)) != sides) for f in flags])
-    names = [name for name, count in zip(inputs.names, moved) if count >= _MINOR * moved.max()]
+    least = max(_MINOR * moved.max(), 1)
+    names = [name for name, count in zip(inputs.names, moved) if count >= least]
     return f"by a border in {', '.join(names)}"
