@@ -60,6 +60,8 @@ def test_a_fit_that_predicts_nothing_of_an_event_sets_no_lower_bound_on_it():
     blind, count = Shortfall(-0.47, 1.0, 0.11, 0.0, [], 9), clopper_pearson(0.0, 80, 0.95)
     _, low, high = of_probability(values, 0.0, blind, count, 0.95)
     assert low <= 3.79e-4 <= high
+    poor = blind._replace(predictivity=0.3, missed=0.7)
+    assert of_probability(values, 0.0, poor, count, 0.95).low == 0.0
 
 
 @pytest.mark.slow
