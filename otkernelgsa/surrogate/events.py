@@ -97,7 +97,8 @@ class EventQuadrature(Quadrature):
     resolution = 1 / _ROWS
 
     @single_threaded_blas()
-    def __init__(self, surrogate: Surrogate, effort: float = 1.0) -> None:
+    def __init__(self, surrogate: Surrogate, effort: float = 1.0, sampled: float = 0.0) -> None:
+        """Find the event. In a what-if, `sampled` is its probability under the law of the runs."""
         super().__init__(surrogate, effort)
         generator, self.border = stream(self.plan.seed, "event"), Border(self)
         # Atoms would make plateaus, on which no search moves.
@@ -143,7 +144,7 @@ class EventQuadrature(Quadrature):
         self._crossed = float(crossing / mass / (1.0 - shares[0]))
         #: The runs on the rarer side, and how many a sample of the law would have there.
         self._inside = holds(surrogate.values)
-        self._expected = len(self._inside) * shares[0] * (not self._shift)
+        self._expected = len(self._inside) * max(shares[0], sampled) * (not self._shift)
 
     @functools.cached_property
     def spread(self) -> float:

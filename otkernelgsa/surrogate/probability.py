@@ -55,10 +55,12 @@ def changed_probability(
     No run was drawn from that law. Its bound is what a count of as many would leave in doubt.
     """
     try:
-        # An eighth of the points of the indices gives a probability to about 2%.
-        new = (
-            EventQuadrature(changed, effort / 8) if old.is_in_event else Quadrature(changed, effort)
-        )
+        new = Quadrature(changed, effort)
+        if old.is_in_event:
+            # An eighth of the points of the indices gives a probability to about 2%.
+            new = EventQuadrature(
+                changed, effort / 8, old.chances.values[0] * (not old.chances.bound)
+            )
     except OutOfReach:
         return _of_a_constant(changed, beyond)
     chances = new.chances
