@@ -179,5 +179,8 @@ class Analysis(abc.ABC):
         return {}
 
     def _report_dependence(self, linked: Sequence[Sequence[int]]) -> None:
+        """Report dependence that the user did not state. The settings tell of the stated one."""
+        stated = [set(block) for block in self.plan.law.blocks] if self.plan.law else []
+        linked = [link for link in linked if not any(block >= set(link) for block in stated)]
         if not self.options.shapley and (links := self.plan.across_players(linked)):
             report("dependent-inputs", links=links)

@@ -92,9 +92,7 @@ class MetamodelAnalysis(MMDAnalysis):
 
     def _report_dependence(self, linked: Sequence[Sequence[int]]) -> None:
         """Report clear dependence only: the law of a table also takes in weak links."""
-        super()._report_dependence(
-            self.plan.law.blocks if self.plan.law else self.study.linked_columns
-        )
+        super()._report_dependence([] if self.plan.law else self.study.linked_columns)
 
     def predictivity(self) -> float:
         return self.integration()[1].predictivity

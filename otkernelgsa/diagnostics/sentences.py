@@ -154,6 +154,8 @@ SENTENCES = {
     # The law of the inputs
     "dependent-inputs": "The inputs are dependent ({links:links}), so first-order and total "
     "indices are not shares of a whole. {option[shapley]}.",
+    "stated-dependence": "The law makes some inputs dependent ({links:links}), so first-order and "
+    "total indices are not shares of a whole. Shapley effects would be.",
     "other-marginal": "Input {names:list} does not follow its marginal in distribution",
     "other-copula": "The rows do not follow the copula of distribution ({links:links})",
     "other-tails": "The rows lie in the tails of distribution more or less often than its draws",

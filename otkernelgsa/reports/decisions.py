@@ -77,8 +77,16 @@ def _usual(values: Array, labels: bool) -> float:
 
 
 def _laws(what_if: WhatIf) -> list[Effect]:
+    """Return the law of each output and, on a density, the limits of the event."""
     columns, values = what_if.columns, what_if.unchanged[0].whole
-    return [columns.laws([values], j)[0] for j in range(len(columns.components))[:_MOST_DRAWN]]
+    target, dense = what_if.analysis.plan.campaign.target, not (columns.axis or columns.classes)
+    limits = target.limits.leaves if target and target.limits and dense else []
+    return [
+        dataclasses.replace(
+            columns.laws([values], j)[0], limits=[x.value for x in limits if x.column == j]
+        )
+        for j in range(len(columns.components))[:_MOST_DRAWN]
+    ]
 
 
 def _validation(what_if: WhatIf) -> list[Effect]:

@@ -15,7 +15,9 @@ from ..analyses.hsic_anova import HSICAnova
 from ..analyses.mmd import MMDAnalysis
 from ..analyses.path import analyse, probability, run
 from ..common.version import __version__
+from ..diagnostics.log import diagnostic, sentence
 from ..laws.law import Law
+from ..laws.marginals import quantile
 from ..results.quantities import SHARES, TITLES, one_line
 from ..results.record import Record
 from ..studies.plan import Plan
@@ -30,6 +32,10 @@ def _law_table(law: Law | None, names: Sequence[str], curves: Sequence[int]) -> 
     if law is None or len(curves) == len(names):
         return []
     rows = [[str(name), one_line(marginal, 500)] for name, marginal in zip(names, law.marginals)]
+    for columns, draws in law.draws.items():
+        for column in columns:
+            low, high = quantile(law.marginals[column], np.array([0.025, 0.975]))
+            rows[column][1] = f"{len(draws)} draws, of which 95% lie from {low:.4g} to {high:.4g}."
     for column in curves:
         rows[column][1] = "The curves of the runs."
     return [*rows, ["Copula", _copula(law, names)]]
@@ -41,16 +47,21 @@ def _copula(law: Law, names: Sequence[str]) -> str:
         return "The inputs are independent."
     if len(normals) < len(blocks):
         linked = "; ".join(", ".join(names[column] for column in block) for block in blocks)
-        return f"Dependence among {linked}: {one_line(law.distribution.getCopula(), 1000)}"
+        copula = "that of the draws" if law.draws else one_line(law.distribution.getCopula(), 1000)
+        return f"Dependence among {linked}: {copula}"
     pairs = [
-        (abs(matrix[i, j]), f"{names[columns[i]]} with {names[columns[j]]} {matrix[i, j]:.3g}")
+        (matrix[i, j], f"{names[columns[i]]} with {names[columns[j]]}")
         for columns, matrix in normals
         for i, j in itertools.combinations(range(len(columns)), 2)
         if matrix[i, j]
     ]
-    shown = [text for _, text in sorted(pairs, key=lambda pair: -pair[0])[:_LISTED_PAIRS]]
+    strongest = sorted(pairs, key=lambda pair: -abs(pair[0]))[:_LISTED_PAIRS]
+    shown = [f"{pair} {6 / np.pi * np.arcsin(r / 2):.3g} ({r:.3g})" for r, pair in strongest]
     more = f", and {len(pairs) - len(shown)} weaker ones" * (len(pairs) > len(shown))
-    return f"Normal, with the correlations: {', '.join(shown)}{more}."
+    return (
+        "Normal. Spearman's rank correlations, with those of the normal scores in brackets, are: "
+        f"{', '.join(shown)}{more}."
+    )
 
 
 class Request(NamedTuple):
@@ -81,7 +92,7 @@ def summary(plan: Plan, request: Request, whole: bool = False) -> Record:
     fixable = []
     if whole and isinstance(analysis, MMDAnalysis):
         fixable = [analysis.fixable(tolerance, level) for tolerance in sorted(asked("tolerances"))]
-    versions = {"otkernelgsa": __version__}
+    target, versions = plan.campaign.target, {"otkernelgsa": __version__}
     versions.update((package.__name__, package.__version__) for package in (ot, np, scipy))
     return Record(
         analysis=plan.title,
@@ -97,6 +108,7 @@ def summary(plan: Plan, request: Request, whole: bool = False) -> Record:
         method=settings(analysis, request),
         versions={**versions, "python": platform.python_version()},
         predictivity=analysis.predictivity(),
+        event=target.describe(run(plan).runs.raw) if target and target.is_event else None,
         probability=list(probability(plan, level)) if plan.is_event else None,
         secondOrder=analysis.second_order().tolist() if pairs else None,
         laws=_law_table(plan.law, plan.names, plan.curves) if whole else [],
@@ -118,7 +130,10 @@ def settings(analysis: Analysis, request: Request) -> dict[str, str]:
     }
     if plan.law is not None:
         stated = (plan.options.distribution or plan.law).distribution
-        words["Distribution"] = one_line(getattr(plan.law, "process", None) or stated, 2000)
+        stated = getattr(plan.law, "process", None) or stated
+        words["Distribution"] = "given by draws" if plan.law.draws else one_line(stated, 2000)
+        if not plan.options.shapley and (links := plan.across_players(plan.law.blocks)):
+            words["Dependence"] = sentence(diagnostic("stated-dependence", links=links))
     if plan.is_event:
         words.update(event_settings(analysis, request.level))
     elif target := plan.campaign.target:

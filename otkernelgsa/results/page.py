@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Sequence
 
+from ..common.checks import listing
 from .figures.effects import effect_figure
 from .figures.indices import shares_figure
 from .figures.svg import to_svg
@@ -12,7 +13,7 @@ from .quantities import MEASURES, P_VALUES, SHARES, as_html, format_value, perce
 from .record import CHANCE, Effect, Record, Scenario, ranked
 from .scenarios import Rows, fixing, halving_tables, scenario_table
 from .tables import MAIN_KEYS, cells
-from .wording import additivity, grounds, scale_verdict, verdicts
+from .wording import additivity, grounds, reliability, scale_verdict, verdicts
 
 #: The most rows in the table of pairs, and in that of scales.
 _LISTED = 15
@@ -31,7 +32,8 @@ tr,svg{break-inside:avoid}svg{width:100%;font-size:13px}
 print-color-adjust:exact}
 .doubts{background:#fff4dc;border-left:4px solid #d55e00;padding:.6em 1em .6em 2em}
 .findings{background:#eef5fa;border-left:4px solid #0072b2;padding:.6em 1em .6em 2em}
-.findings li{margin:.25em 0}.note{color:#555;font-size:.9em}
+.trust{border-left:4px solid #999;padding:.6em 1em .6em 2em}
+.findings li,.trust li{margin:.25em 0}.note{color:#555;font-size:.9em}
 @media(max-width:700px){table{display:block;overflow-x:auto}}
 .effects{display:grid;grid-template-columns:repeat(auto-fill,minmax(260px,1fr));gap:1em;
 align-items:start}
@@ -41,6 +43,7 @@ summary{cursor:pointer;margin:.8em 0;color:#005a8c}
 .what th,.what td{padding:.25em .4em}.what td{white-space:normal}
 .wide{grid-template-columns:minmax(260px,520px)}.wide svg{font-size:7px}
 h2,h3,summary{break-after:avoid}.findings,.doubts{print-color-adjust:exact}
+@page{size:A4;margin:16mm}
 @media print{body{margin:0;max-width:none;font-size:12px}thead th{position:static}
 p{break-after:avoid}
 table{display:table}details::details-content{content-visibility:visible}
@@ -65,7 +68,7 @@ _FIGURES = {
     "validation": (
         "How well the metamodel predicts",
         "Each run is predicted by a metamodel that was fitted without it. The predictions of a "
-        "perfect one would lie on the diagonal, or be right for every run of each class.",
+        "perfect one would lie on the dashed line, or be right for every run of each class.",
     ),
 }
 
@@ -84,8 +87,7 @@ def captioned(caption: str, rows: Rows, kind: str = "") -> str:
 
 def page(record: Record, name: str) -> str:
     """Return a page that needs no script and no other file."""
-    title = as_html(name or record.caption)
-    subtitle = _paragraph(record.caption) * bool(name)
+    title = as_html(name or f"Sensitivity study of {listing(record.outputs, 3)}")
     meaning = " ".join(_MEANINGS[key] for key in record.intervals)
     facts = {
         **{k: v for k, v in record.method.items() if k != "Distribution" or not record.laws},
@@ -95,7 +97,8 @@ def page(record: Record, name: str) -> str:
         "Versions": ", ".join(f"{package} {number}" for package, number in record.versions.items()),
     }
     sections = {
-        "Findings": _findings(record) + _paragraph(grounds(record), "note"),
+        "Findings": _points(verdicts(record), "findings") + _paragraph(grounds(record), "note"),
+        "How far to trust them": _points(reliability(record), "trust"),
         "Warnings": _warnings(record.all_warnings()),
         "Modes of the event": _modes(record),
         "MMD total indices": _mmd(record),
@@ -126,7 +129,7 @@ def page(record: Record, name: str) -> str:
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>\n"
-        f"{subtitle}{body}\n</body>\n</html>\n"
+        f"{_paragraph(record.caption, 'note')}{body}\n</body>\n</html>\n"
     )
 
 
@@ -207,16 +210,17 @@ def _chart(record: Record) -> str:
 
 def _figures(effects: Sequence[Effect], wide: bool = False) -> str:
     drawn = ""
-    for effect in effects:
-        figure = effect_figure(effect, f"{effect.output} against {effect.input}")
+    for effect in (each for given in effects for each in given.with_errors()):
+        output = CHANCE.capitalize() if CHANCE in effect.curves else effect.output
+        figure = effect_figure(effect, f"{output} against {effect.input}")
         caption = _tag("figcaption", as_html(figure.title))
         drawn += _tag("figure", caption + to_svg(figure, (290, 190), letter=6.5))
     return _tag("div", drawn, "effects wide" if wide else "effects")
 
 
-def _findings(record: Record) -> str:
-    items = (f"<strong>{as_html(a)}:</strong> {as_html(b)}" for a, b in verdicts(record))
-    return _tag("ul", "".join(_tag("li", item) for item in items), "findings")
+def _points(lines: Iterable[tuple[str, str]], kind: str) -> str:
+    items = (f"<strong>{as_html(a)}:</strong> {as_html(b)}" for a, b in lines)
+    return _tag("ul", "".join(_tag("li", item) for item in items), kind)
 
 
 def _effects(record: Record, explained: bool) -> str:
@@ -279,7 +283,8 @@ def _tests(record: Record) -> str:
 def _marginal(record: Record) -> str:
     drawings = _chart(record) + _effects(record, False)
     heading = _tag("h3", as_html(record.caption))
-    return heading + _findings(record) + drawings + _ranked_table(record, MAIN_KEYS)
+    found = _points(verdicts(record), "findings")
+    return heading + found + drawings + _ranked_table(record, MAIN_KEYS)
 
 
 def _interactions(record: Record) -> str:

@@ -42,6 +42,8 @@ class Effect:
     classes: bool
     #: Some runs, each as its input, or the number of its slice among labels, and its output.
     runs: list[list[float]] = dataclasses.field(default_factory=list)
+    #: The values along the axis of a density at which an event has its limits.
+    limits: list[float] = dataclasses.field(default_factory=list)
 
     @property
     def labeled(self) -> bool:
@@ -50,6 +52,13 @@ class Effect:
     @property
     def is_band(self) -> bool:
         return not self.classes and set(self.curves) == set(BAND)
+
+    def with_errors(self) -> list[Effect]:
+        """Return this drawing and, if it has predictions against runs, that of their errors."""
+        if DIAGONAL not in self.curves:
+            return [self]
+        zero, errors = {DIAGONAL: [0.0] * len(self.places)}, [[x, y - x] for x, y in self.runs]
+        return [self, Effect(self.input, "Its error", self.places, zero, False, errors)]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -136,6 +145,8 @@ class Record:
     varianceShares: Optional[list[float]] = None
     #: The modes of the event, the likeliest first, if a metamodel has looked for them.
     modes: Optional[list[Mode]] = None
+    #: The event in words, such as "stress > 480 or sag > 46".
+    event: Optional[str] = None
 
     @property
     def is_hsic(self) -> bool:

@@ -65,7 +65,7 @@ def fixing(record: Record, fixable: Fixable, most: int = 10**9) -> str:
 
 def decisions(record: Record) -> dict[str, str]:
     """Return the findings on what to fix and what to measure, by their headings."""
-    found = {}
+    found, shown = {}, findings(record)
     if record.fixable:
         words = fixing(record, record.fixable[0], _NAMED)
         for scenario in record.made("fixed"):
@@ -75,15 +75,21 @@ def decisions(record: Record) -> dict[str, str]:
             lines = sorted(tails, key=lambda line: -_moved(line) / _unit(line, scenario))[:1]
             lines += [_headline(scenario)] * (not tails or scenario.lines[-1].difference is None)
             words += f" Fixing takes {_moves(lines, scenario)}."
+        weak = sorted({*shown.inert, *shown.slight}.difference(record.fixable[0].inputs))
+        if weak:
+            words += (
+                f" Weak but left out: {listing(record.inputs[i] for i in weak)}. An input is fixed "
+                "only with those that it depends on, and while the total of the set stays small."
+            )
         found["Inputs that can be fixed"] = words
     if halved := record.made("halved"):
         best = max(halved, key=lambda scenario: _gain(_headline(scenario)))
         tried = {scenario.changes for scenario in halved}
-        left = [record.inputs[i] for i in findings(record).strong if record.inputs[i] not in tried]
-        aside = f" (not tried: {listing(left, 5)})" * bool(left)
+        left = [record.inputs[i] for i in shown.strong if record.inputs[i] not in tried]
+        aside = f" Only continuous inputs among the five strongest are tried: not {listing(left)}."
         found["Most worth measuring better"] = (
-            f"{best.changes}{aside}. Halving its spread takes {_moves([_headline(best)], best)}."
-        )
+            f"{best.changes}. Halving its spread takes {_moves([_headline(best)], best)}."
+        ) + aside * bool(left)
     return found
 
 

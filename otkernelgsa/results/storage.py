@@ -18,6 +18,7 @@ _ADDED = {
     4: ("laws", "fixable", "scenarios", "figures", "modelledEffects", "runs"),
     5: ("varianceShares",),
     6: ("modes",),
+    7: ("event", "limits"),
 }
 _FORMAT, _VERSION = "otkernelgsa-result", max(_ADDED)
 _PARTS = (Record, Effect, Fixable, Line, Mode, Scenario)

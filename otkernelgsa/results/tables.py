@@ -33,8 +33,8 @@ def text_table(record: Record, with_warnings: bool = True) -> str:
     """Return the table of the whole output, then that of each output that the record holds."""
     tables = [aligned(part.caption, cells(part, MAIN_KEYS)) for part in (record, *record.marginals)]
     tables += [aligned(*scenario_table(s, record.confidenceLevel)) for s in record.made("asked")]
-    if "marginals" in record.omitted:
-        tables.append(textwrap.fill(printable(record.omitted["marginals"]), 100))
+    notes = record.method.get("Dependence"), record.omitted.get("marginals")
+    tables += [textwrap.fill(printable(note), 100) for note in notes if note]
     doubts = [
         textwrap.fill(f"Warning: {printable(warning)}", 100, subsequent_indent="  ")
         for warning in record.all_warnings() * with_warnings

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 
 from .findings import findings
@@ -19,23 +20,19 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
     bound, hsic_alone = f"{100 * found.bound:.2g}%", record.is_hsic and record.mmd is None
     lines = {}
     if judge.probability is not None:
-        lines["Probability of the event"] = _probability(judge, judge.probability)
+        subject = f"that {record.event}" if record.event else "of the event"
+        lines[f"Probability {subject}"] = _probability(judge, judge.probability)
     for marginal in record.marginals if record.probability else ():
-        first = _names(record, findings(marginal).strong)
-        lines[f"Limit on {marginal.outputs[0]}"] = (
-            f"{marginal.method['Event']}. {first and 'It is driven by '}{first}"
-        )
+        lines[f"Limit on {marginal.outputs[0]}"] = f"{marginal.method['Event']}."
     if modes := record.modes:
         each = (
             f"{percent(m.share)} at a reliability index of {m.reliabilityIndex:.2f}" for m in modes
         )
         lines["Modes"] = f"{'; '.join(each)}."
-    for topic in "Failed runs", "Tails":
-        lines[topic] = record.method.get(topic, "")
+    lines["Failed runs"] = record.method.get("Failed runs", "")
     if regimes := judge.method.get("Regimes"):
         lines["Regimes of the model"] = f"{regimes}."
-    strong = [_name(record, i, f" ({_shares(record, i)})") for i in found.strong]
-    lines["Inputs that matter"] = f"{', '.join(strong) or 'none is shown to matter'}."
+    lines["Inputs that matter"] = _strong(record)
     totals = judge.values.get("totalOrder")
     if (
         judge.ranking_key == "totalOrder"
@@ -47,9 +44,8 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
         )
     listed = set[int]()
     for marginal in record.marginals:
-        extra = [i for i in findings(marginal).strong if i not in found.strong]
-        lines[f"Inputs that matter for {marginal.outputs[0]} alone"] = _names(record, extra)
-        listed.update(extra)
+        lines[f"Inputs that matter for {marginal.outputs[0]} alone"] = _strong(marginal)
+        listed.update(findings(marginal).strong)
     slight, inert, undecided = (
         _names(record, [i for i in some if i not in listed])
         for some in (found.slight, found.inert, found.undecided)
@@ -68,10 +64,27 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
             "see its MMD total index. HSIC sees little of interactions and oscillations, so a "
             "small share or a large p-value does not prove an input idle."
         )
-    if record.scales:
-        lines["Kernel's scale (HSIC)" if record.mmd else "Kernel's scale"] = scale_verdict(record)
     if record.all_warnings():
-        lines["Caution"] = "read the warnings first: they may undo these findings."
+        lines["Caution"] = "the warnings below may undo these findings."
+    return [(heading, text) for heading, text in lines.items() if text]
+
+
+def reliability(record: Record) -> list[tuple[str, str]]:
+    """Return how far the findings can be trusted, each line as a heading and a sentence."""
+    method, fit = record.method, record.mmd or record
+    lines = {"The fit": "The indices come from the runs themselves, with no metamodel."}
+    if fit.predictivity is not None:
+        share = math.floor(1e3 * max(fit.predictivity, 0.0) + 1e-6) / 10
+        lines["The fit"] = (
+            f"A metamodel of {fit.size} runs predicts {share:g}% of the "
+            f"{'event' if 'Event' in method else 'output'}, in tests on runs that it has not "
+            "seen. The intervals allow for the rest."
+        )
+    lines["The tails"] = method.get("Tails", "")
+    law = "taken as stated" if record.laws else fit.method.get("Distribution", "that of the runs")
+    lines["The law of the inputs"] = f"It is {law}. {method.get('Dependence', '')}".rstrip()
+    if record.scales:
+        lines["The kernel's scale" + " (HSIC)" * bool(record.mmd)] = scale_verdict(record)
     return [(heading, text) for heading, text in lines.items() if text]
 
 
@@ -137,6 +150,12 @@ def _probability(source: Record, figures: Sequence[float]) -> str:
     value, low, high = (f"{number:.{digits}g}" for number in figures)
     origin = "the share of the runs" if source.predictivity is None else "in the metamodel"
     return f"{value} ({origin}), with the {source.interval_title} [{low}, {high}]."
+
+
+def _strong(record: Record) -> str:
+    """Return the inputs that matter with their shares, the strongest first."""
+    names = (_name(record, i, f" ({_shares(record, i)})") for i in findings(record).strong)
+    return f"{', '.join(names) or 'none is shown to matter'}."
 
 
 def _shares(record: Record, i: int) -> str:

@@ -236,7 +236,6 @@ def test_fixable_inputs_take_no_further_run():
 
 
 @slow
-@pytest.mark.filterwarnings("ignore:The inputs are dependent")
 def test_twins_are_not_fixable_although_each_adds_nothing():
     algo = build(
         "metamodel",

@@ -61,7 +61,6 @@ def test_a_student_vine_gives_the_closed_form():
     assert_within_errors(algo, "getShapleyEffects", linear_effects(slopes, correlation))
 
 
-@pytest.mark.filterwarnings("ignore:The inputs are dependent")
 def test_the_double_loop_and_the_walks_need_only_a_density():
     law = ot.Mixture([normal(CORRELATION)] * 2)
     algo = build("monte-carlo", law, 6000, linear(SLOPES), outputKernel=CASE.kernel())

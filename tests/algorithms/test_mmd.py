@@ -89,9 +89,7 @@ def test_the_dirac_kernel_gives_one_versus_all_indices(name):
 def test_the_linear_gaussian_closed_form(name, correlation):
     case = exact.linear_gaussian(SLOPES, correlation)
     algo = build(name, normal(correlation), 6000, linear(SLOPES), outputKernel=case.kernel())
-    if correlation is CORRELATION:
-        with pytest.warns(otk.KernelSensitivityWarning, match="inputs are dependent"):
-            algo.run()
+    assert ("makes some inputs dependent" in str(algo)) == (correlation is CORRELATION)
     assert_within_errors(algo, "getFirstOrderIndices", case.first)
     assert_within_errors(algo, "getTotalOrderIndices", case.total)
 

@@ -97,7 +97,7 @@ def test_the_effect_of_an_input_is_the_chance_of_failure(tmp_path):
     np.testing.assert_allclose(chances[10:-1], exact[10:-1], rtol=SIGMAS / 400**0.5)
     algo.getResult().exportToHTMLFile(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "the chance of the event in the metamodel" in page and "Probability of the event" in page
+    assert "the chance of the event in the metamodel" in page and "Probability that " in page
 
 
 def test_words_are_thresholds():

@@ -31,7 +31,8 @@ def report(tmp_path):
 
 def verdicts(page):
     """Return the findings on the whole output, by the first words of their headings."""
-    block = html.unescape(page[page.index('<ul class="findings">') :].partition("</ul>")[0])
+    lists = (page.partition(f'<ul class="{kind}">')[2] for kind in ("findings", "trust"))
+    block = html.unescape("".join(each.partition("</ul>")[0] for each in lists))
     pairs = re.findall(r"<strong>(.*?)(?: \(.*?\))?:</strong> (.*?)</li>", block)
     return {heading: re.sub(r" \(.*?\)|\.$", "", text) for heading, text in pairs}
 
@@ -43,7 +44,7 @@ def test_findings_sort_the_inputs(name, report):
     found = verdicts(page)
     idle = "with no dependence detected" if name == "hsic-shapley" else "that show no effect"
     assert (found["Inputs that matter"], found[f"Inputs {idle}"]) == ("c, a", "b")
-    assert found["Inputs undecided at this size"] == "none" and "holds" in found["Kernel's scale"]
+    assert found["Inputs undecided at this size"] == "none" and "holds" in found["The kernel's scale"]
     assert re.findall("<h2>(.*?)</h2>", page)[0] == "Findings"
     assert re.findall("<figcaption>(.*?)<", page)[:2] == ["y0 against c", "y0 against a"]
 
@@ -130,7 +131,7 @@ def test_a_ranking_that_depends_on_the_scale_is_said_to(report):
     """A narrow kernel sees the mode that b sets in most runs, a wide one the far runs of a."""
     model = ot.SymbolicFunction(["a", "b"], ["(a > 0.93) * 9 + (b > 0.5)"])
     algo = build("pick-freeze", uniform(2), 20000, model, outputKernel=ot.SquaredExponential([1.0]))
-    assert verdicts(report(algo))["Kernel's scale"].endswith("a passes b at twice the scale")
+    assert verdicts(report(algo))["The kernel's scale"].endswith("a passes b at twice the scale")
 
 
 @pytest.mark.slow
@@ -218,4 +219,55 @@ def test_every_input_of_a_long_law_is_listed(report):
     copula = ot.NormalCopula(ot.CorrelationMatrix(correlation.tolist()))
     law = ot.JointDistribution([ot.Uniform(0.0, 1.0 + i) for i in range(60)], copula)
     page = report(build("hsic-shapley", x := law.getSample(40), x[:, 59], distribution=law))
-    assert "<td>X59</td><td>Uniform(a = 0, b = 60)</td>" in page and "X0 with X59 0.5" in page
+    assert (
+        "<td>X59</td><td>Uniform(a = 0, b = 60)</td>" in page and "X0 with X59 0.483 (0.5)" in page
+    )
+
+
+@pytest.fixture(scope="module")
+def tied_study(tmp_path_factory):
+    """The page and the table of an event, where the idle input b depends on a."""
+    ranks = ot.CorrelationMatrix([[1.0, 0.6, 0.0], [0.6, 1.0, 0.0], [0.0, 0.0, 1.0]])
+    copula = ot.NormalCopula(ot.NormalCopula.GetCorrelationFromSpearmanCorrelation(ranks))
+    law = ot.JointDistribution([ot.Normal()] * 3, copula)
+    model = ot.SymbolicFunction(["a", "b", "c"], ["4 * a + 3 * c"])
+    algo = build("metamodel", law, 60, model, target=">12")
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    algo.getResult().exportToHTMLFile(path)
+    return algo, html.unescape(path.read_text(encoding="utf-8"))
+
+
+def test_the_report_leads_with_the_probability_under_a_short_title(tied_study):
+    _, page = tied_study
+    assert "<h1>Sensitivity study of y0</h1>" in page
+    assert next(iter(verdicts(page))) == "Probability that y0 > 12"
+    assert list(verdicts(page))[-3:] == ["The fit", "The tails", "The law of the inputs"]
+    assert "Limit, 12" in page and "Its error against y0" in page
+
+
+def test_a_stated_dependence_is_a_fact_and_no_alarm(tied_study):
+    algo, page = tied_study
+    assert not algo.getResult().getWarnings() and "Caution" not in verdicts(page)
+    assert all("makes some inputs dependent (a with b)" in text for text in (page, str(algo)))
+    assert "a with b 0.6 (0.618)" in page
+    assert "Weak but left out: b" in verdicts(page)["Inputs that can be fixed"]
+
+
+def test_a_what_if_that_makes_the_event_rarer_keeps_a_narrow_interval(tied_study):
+    what = tied_study[0].computeWhatIf({"c": 0.0})
+    interval, truth = what.getProbabilityInterval(), ot.Normal(0, 4).computeSurvivalFunction(12)
+    assert interval.contains([truth])
+    what = tied_study[0].computeWhatIf({"a": ot.Normal(0.0, 0.5)})
+    interval = what.getProbabilityInterval()
+    truth = ot.Normal(0, 13**0.5).computeSurvivalFunction(12)
+    assert interval.contains([truth]) and interval.getUpperBound()[0] < 2 * truth
+
+
+def test_draws_are_summed_up_and_not_listed(report):
+    draws = np.random.default_rng(0).standard_normal((2000, 2)) @ [[1.0, 1.0], [0.0, 1.0]]
+    page = report(build("hsic-shapley", draws[:60], draws[:60, 0], distribution=draws))
+    low, high = re.search("<td>X0</td><td>2000 draws, .* from (.*) to (.*).</td>", page).groups()
+    assert [float(low), float(high)] == pytest.approx(
+        np.quantile(draws[:, 0], [0.025, 0.975]), 0.02
+    )
+    assert "p = " not in page and "class=Sample" not in page

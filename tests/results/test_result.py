@@ -93,14 +93,14 @@ def test_format_1_still_opens():
     assert Result.FromStudy(study, "result") == result
 
 
-def test_format_1_becomes_format_6_with_nothing_lost(tmp_path):
+def test_format_1_becomes_format_7_with_nothing_lost(tmp_path):
     result = Result.ImportFromJSONFile(DATA / "result_format_1.json")
     result.exportToJSONFile(tmp_path / "result.json")
     then, now = (
         json.loads(path.read_text())
         for path in (DATA / "result_format_1.json", tmp_path / "result.json")
     )
-    assert {key: now[key] for key in then} == {**then, "version": 6}
+    assert {key: now[key] for key in then} == {**then, "version": 7}
     assert result.getPredictivity() is None
     result.exportToHTMLFile(tmp_path / "report.html")
     assert "Inputs that matter" in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -112,7 +112,7 @@ def test_format_2_still_opens(tmp_path):
     assert list(result.getTotalOrderIndices("z")) == stored["marginals"][1]["values"]["totalOrder"]
     assert all(stored[key] for key in ("scales", "effects", "marginals", "omitted"))
     result.exportToJSONFile(tmp_path / "result.json")
-    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 6})
+    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 7})
 
 
 def holds(now, then):
@@ -124,10 +124,18 @@ def holds(now, then):
     return now == then
 
 
+def test_format_7_still_opens():
+    stored = json.loads((DATA / "result_format_7.json").read_text())
+    result = Result.ImportFromJSONFile(DATA / "result_format_7.json")
+    assert json.loads(result.exportToString("json")) == stored
+    assert (stored["event"], stored["figures"]["distribution"][0]["limits"]) == ("stress > 8", [8])
+
+
 def test_format_6_still_opens():
     stored = json.loads((DATA / "result_format_6.json").read_text())
     result = Result.ImportFromJSONFile(DATA / "result_format_6.json")
-    assert json.loads(result.exportToString("json")) == stored and len(stored["marginals"]) == 2
+    assert holds(json.loads(result.exportToString("json")), {**stored, "version": 7})
+    assert len(stored["marginals"]) == 2
     points = [list(mode["point"].values()) for mode in stored["modes"]]
     assert len(points) == 2 and result.getDesignPoints() == ot.Sample(points)
 
@@ -135,7 +143,7 @@ def test_format_6_still_opens():
 def test_format_5_still_opens(tmp_path):
     stored = json.loads((DATA / "result_format_5.json").read_text())
     result = Result.ImportFromJSONFile(DATA / "result_format_5.json")
-    assert json.loads(result.exportToString("json")) == {**stored, "version": 6, "modes": None}
+    assert holds(json.loads(result.exportToString("json")), {**stored, "version": 7})
     assert stored["varianceShares"]
     result.exportToHTMLFile(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -146,7 +154,7 @@ def test_format_4_still_opens(tmp_path):
     stored = json.loads((DATA / "result_format_4.json").read_text())
     result = Result.ImportFromJSONFile(DATA / "result_format_4.json")
     result.exportToJSONFile(tmp_path / "result.json")
-    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 6})
+    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 7})
     assert all(stored[key] for key in ("laws", "fixable", "scenarios", "figures", "subsets"))
     assert list(result.getFixableInputs()) == stored["fixable"][0]["inputs"] != []
     assert result.getTotalIndexInterval([1, 2]) == ot.Interval(*stored["subsets"][0][3])
@@ -157,7 +165,7 @@ def test_format_3_still_opens(tmp_path):
     stored = json.loads((DATA / "result_format_3.json").read_text())
     result = Result.ImportFromJSONFile(DATA / "result_format_3.json")
     result.exportToJSONFile(tmp_path / "result.json")
-    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 6})
+    assert holds(json.loads((tmp_path / "result.json").read_text()), {**stored, "version": 7})
     assert result.getProbabilityEstimate() == stored["probability"][0] > 0
     result.exportToHTMLFile(tmp_path / "report.html")
     total = f"{stored['mmd']['values']['totalOrder'][0]:.4f}"
@@ -174,7 +182,7 @@ def test_the_heading_shows_the_event_and_the_predictivity(tmp_path):
     assert "(event: y > 3, metamodel, predictivity 0.988, n = 60)" in str(result).splitlines()[0]
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6, 7])
 def test_damaged_and_newer_files_are_refused(version, tmp_path):
     text, path = (DATA / f"result_format_{version}.json").read_text(), tmp_path / "result.json"
     stored = json.loads(text)
@@ -192,7 +200,7 @@ def test_damaged_and_newer_files_are_refused(version, tmp_path):
         path.write_bytes(content)
         with pytest.raises(ValueError, match="damaged"):
             Result.ImportFromJSONFile(path)
-    path.write_text(json.dumps({**stored, "version": 7}))
+    path.write_text(json.dumps({**stored, "version": 8}))
     with pytest.raises(ValueError, match="newer.*upgrade"):
         Result.ImportFromJSONFile(path)
 

@@ -9,7 +9,7 @@ import otkernelgsa as otk
 from otkernelgsa import KernelSensitivityWarning as Doubt
 from tests.cases import Counter, build, linear, normal, uniform
 
-pytestmark = pytest.mark.filterwarnings("ignore:The event, of probability|The inputs are dependent")
+pytestmark = pytest.mark.filterwarnings("ignore:The event, of probability")
 
 
 def page(result, folder):

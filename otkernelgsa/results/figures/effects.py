@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..quantities import COLORS, shortened
-from ..record import BAND, CHANCE, Effect
+from ..record import BAND, CHANCE, DIAGONAL, Effect
 from .figure import GREY, Figure, Mark, heights, side_by_side
 
 _BAND_COLOR, _BAND_NAME = "#c4dff0", "10% to 90%"
@@ -13,7 +13,9 @@ _BAND_COLOR, _BAND_NAME = "#c4dff0", "10% to 90%"
 
 def effect_figure(effect: Effect, title: str) -> Figure:
     """Draw curves along an input of numbers, or a row for each label so that it can be read."""
-    marks = _band(effect) if effect.is_band else _runs(effect) + _curves(effect)
+    marks = _band(effect) if effect.is_band else _curves(effect) + _runs(effect)
+    frame = [0.0, max(map(max, effect.curves.values()))]
+    marks += [Mark("dashed", [x, x], frame, COLORS[1], f"Limit, {x:.6g}") for x in effect.limits]
     axis = "Share of the runs" if effect.classes else effect.output
     axis = "Chance of the event" if CHANCE in effect.curves else axis
     shares = [0.0, max(effect.curves.get(CHANCE, [1.0]))] if effect.classes else []
@@ -67,11 +69,12 @@ def _runs(effect: Effect) -> list[Mark]:
 def _curves(effect: Effect) -> list[Mark]:
     marks, count = [], len(effect.curves)
     for number, ((name, values), color) in enumerate(zip(effect.curves.items(), COLORS)):
-        legend = (f"{effect.output}: " * effect.classes + name) * (count > 1 or name == CHANCE)
+        legend = (f"{effect.output}: " * effect.classes + name) * (count > 1)
         if effect.labeled:
             rows = side_by_side(len(values), number, count)
             marks.append(Mark("fcircle", values, rows, color, legend))
         else:
-            marks.append(Mark("bold", effect.places, values, color, legend))
+            style = "dashed" if name == DIAGONAL else "bold"
+            marks.append(Mark(style, effect.places, values, color, legend))
             marks += [Mark("bullet", effect.places, values, color)] * effect.classes
     return marks
