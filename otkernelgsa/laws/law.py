@@ -19,7 +19,16 @@ from .chains.metropolis import Chains
 from .chains.targets import NoDensity
 from .conditional import Elliptical
 from .draws import read_draws
-from .marginals import CORRECTING, FiniteLaw, cdf_sides, has_atoms, mended, quantile, tabulated
+from .marginals import (
+    CORRECTING,
+    FiniteLaw,
+    cdf_sides,
+    has_atoms,
+    marginal_of,
+    mended,
+    quantile,
+    tabulated,
+)
 
 #: A jump of a CDF below this is its slope over the resolution of atoms.
 _LEAST_ATOM = 1e-6
@@ -153,7 +162,7 @@ class Law:
         columns = range(self.dimension)
         # OpenTURNS may sample a Python distribution to find its range or its marginals.
         with borrowed_generator(), python_generators():
-            given = [self.distribution.getMarginal(column) for column in columns]
+            given = [marginal_of(self.distribution, column) for column in columns]
             self.marginals = [mended(marginal) for marginal in given]
             self._dependent = dependent_blocks(self.distribution, columns)
         self._maps = column_maps(self.marginals, self._dependent)

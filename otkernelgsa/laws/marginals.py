@@ -33,6 +33,14 @@ def implementation(distribution: ot.Distribution) -> Any:
     return distribution
 
 
+def marginal_of(distribution: ot.Distribution, column: int) -> ot.Distribution:
+    """Return the law of one column. That of a ``MarginalDistribution`` would be slow and blind."""
+    law = implementation(distribution)
+    if isinstance(law, ot.MarginalDistribution):
+        return marginal_of(law.getDistribution(), law.getIndices()[column])
+    return distribution.getMarginal(column)
+
+
 def mended(marginal: ot.Distribution) -> ot.Distribution:
     """Return a discrete law whose quantiles are off by whole atoms as a finite law.
 

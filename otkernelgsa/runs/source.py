@@ -11,7 +11,6 @@ import openturns as ot
 
 from ..common.arrays import Array
 from ..common.checks import Alias, brief, check_integer, listing
-from ..common.old_openturns import BlockIndependentCopula, JointDistribution
 from ..common.randomness import stream
 from ..design.process import ProcessLaw
 from ..design.sampler import Sampler
@@ -215,12 +214,9 @@ def _around_curves(law: Law, inputs: Table) -> Law:
             f"distribution has dimension {law.dimension}, but inputSample has {len(others)} "
             "input(s) that are no curves: give one marginal for each of those, in their order."
         )
-    places, count = np.argsort([*others, *inputs.curves]).tolist(), len(inputs.curves)
-    marginals, copula = law.marginals + [ot.Normal()] * count, ot.IndependentCopula(len(places))
-    if len(law.blocks) < law.dimension:
-        parts = [law.distribution.getCopula(), ot.IndependentCopula(count)]
-        copula = ot.MarginalDistribution(BlockIndependentCopula(parts), places)
-    whole = JointDistribution([marginals[place] for place in places], copula)
+    places = np.argsort([*others, *inputs.curves]).tolist()
+    parts = [law.distribution, *[ot.Normal()] * len(inputs.curves)]
+    whole = ot.MarginalDistribution(ot.BlockIndependentDistribution(parts), places)
     whole.setDescription(
         np.array([*law.names, *(inputs.names[c] for c in inputs.curves)])[places].tolist()
     )

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 import otkernelgsa as otk
 from otkernelgsa.laws.draws import even_rows, read_draws
+from otkernelgsa.laws.law import Law
 from otkernelgsa.laws.marginals import FiniteLaw
 
 #: With y = X0, the variance of a pair of correlation r is shared as 1 - r² / 2 and r² / 2.
@@ -135,3 +136,17 @@ def test_refusals():
     for draws, words in (x.T, "found 3 rows"), (np.vstack([x, x[:2] * np.nan]), "2 with gaps"):
         with pytest.raises(ValueError, match=words):
             shapley(x, x[:, 0], distribution=draws)
+
+
+def test_draws_keep_their_links_beside_a_curve():
+    draws = normals(4000) @ PAIR
+    a, b, c = draws[:100].T
+    inputs = {"a": a, "wind": normals(100, 1).cumsum(axis=1), "b": b, "c": c}
+    effects = shapley(inputs, a, distribution=draws).getShapleyEffects()
+    np.testing.assert_allclose(effects, np.insert(EFFECTS, 1, 0.0), atol=error(4000))
+
+
+def test_a_marginal_distribution_has_the_plain_marginals_of_its_law():
+    whole = ot.JointDistribution([ot.Normal(), ot.Poisson(3.0), ot.Gumbel()])
+    law = Law(ot.MarginalDistribution(whole, [2, 1]))
+    assert [str(marginal) for marginal in law.marginals] == [str(ot.Gumbel()), str(ot.Poisson(3.0))]
