@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import openturns as ot
 import pytest
 
@@ -42,7 +43,11 @@ LAYERS = [
 def test_the_readme_shows_what_its_example_prints(capsys):
     (example,), (shown,) = (code_blocks(ROOT / "README.rst", kind) for kind in ("python", "text"))
     exec(example, {})
-    assert capsys.readouterr().out.strip() == shown.strip()
+    texts, number = (capsys.readouterr().out.strip(), shown.strip()), r"\d\.\d{4}"
+    assert len({re.sub(number, "", text) for text in texts}) == 1
+    # Versions of SciPy scramble the points of integration differently: intervals must overlap.
+    now, then = (np.reshape(re.findall(number, text)[1:], (-1, 3)).astype(float) for text in texts)
+    assert (now[:, 1] <= then[:, 2]).all() and (then[:, 1] <= now[:, 2]).all()
 
 
 @pytest.mark.parametrize(

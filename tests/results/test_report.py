@@ -44,7 +44,9 @@ def test_findings_sort_the_inputs(name, report):
     found = verdicts(page)
     idle = "with no dependence detected" if name == "hsic-shapley" else "that show no effect"
     assert (found["Inputs that matter"], found[f"Inputs {idle}"]) == ("c, a", "b")
-    assert found["Inputs undecided at this size"] == "none" and "holds" in found["The kernel's scale"]
+    assert (
+        found["Inputs undecided at this size"] == "none" and "holds" in found["The kernel's scale"]
+    )
     assert re.findall("<h2>(.*?)</h2>", page)[0] == "Findings"
     assert re.findall("<figcaption>(.*?)<", page)[:2] == ["y0 against c", "y0 against a"]
 
