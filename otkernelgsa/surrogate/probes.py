@@ -1,4 +1,4 @@
-"""Runs where no failure mode is suspected: far along each input, and across from each known mode.
+"""Runs that test a fit where it has no run: far along each input, and across from each known mode.
 
 Runs at the border refine the modes that a fit has, and never find another. A probe that surprises
 the fit becomes a regime or bends it, and the next runs follow it up (after Waarts, 2000).
@@ -29,14 +29,14 @@ _ALONE, _BATCHES = 40, 3
 
 
 def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, most: int) -> Array:
-    """Return up to `most` points, in directions where neither `runs` nor the fit have the event.
+    """Return up to `most` points, in the tails that no `runs` have reached and across from modes.
 
     `inside` are the uniforms of some draws of the rarer side, and `share` is its probability.
     """
     from scipy.special import ndtr, ndtri
 
     law, numbers = quadrature.law, quadrature.surrogate.inputs.numbers
-    count, holds = runs.shape[1], Border(quadrature).holds
+    count, holds, fit = runs.shape[1], Border(quadrature).holds, quadrature.emulators[0].metamodel
     if (known := law.known) is None or not (most and numbers):
         return runs[:0]
 
@@ -48,9 +48,6 @@ def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, mos
         levels = [probability(known.marginals[c], points[:, c]) for c in numbers]
         return np.asarray(ndtri(inside_cube(np.transpose(levels))))
 
-    def are_outside(scores: Array) -> Array:
-        return ~holds(quadrature.emulators[0].metamodel(points(scores)))
-
     # The way into the tail of an input takes along those that depend on it.
     reach, axes = float(np.clip(-_REACH * ndtri(share), 3.0, _FARTHEST)), np.eye(count)
     ways = (marginal_scores(points(axes)) - marginal_scores(points(-axes))).T + 1e-9 * axes[numbers]
@@ -60,7 +57,7 @@ def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, mos
     # Tails that follow each other are those of different inputs, and seldom of neighbours.
     order = np.random.default_rng(0).permutation(len(ways)) if len(ways) > _ALONE / 2 else ...
     ways, unseen = np.vstack([ways[order], -ways[order]]), unseen.reshape(2, -1).T[order].T.ravel()
-    ways = ways[unseen & are_outside(ways)]
+    ways = ways[unseen]
     groups = np.array_split(ways, _BATCHES * most if len(ways) > _ALONE else _ALONE)
     tails = [group.sum(axis=0) for group in groups if len(group)]
 
@@ -68,7 +65,9 @@ def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, mos
         for scores in places:
             # A run that lies beyond the plane of a mode would have shown it.
             place, probe = marginal_scores(points(np.outer([1.0, _PAST], scores)))
-            if (np.vstack(seen) @ place < place @ place).all() and are_outside(scores[None])[0]:
+            if (np.vstack(seen) @ place < place @ place).all() and not holds(
+                fit(points(scores[None]))
+            )[0]:
                 seen.append(probe)
                 yield _PAST * scores
 
@@ -77,11 +76,15 @@ def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, mos
     draws, scores = ndtri(inside[:, :count]), marginal_scores(runs)
     drawn = marginal_scores(points(draws))
     beyond = scores * ((scores < drawn.min(axis=0)) | (scores > drawn.max(axis=0)))
-    remote = beyond.any(axis=1) & holds(quadrature.emulators[0].metamodel(runs))
+    remote = beyond.any(axis=1) & holds(fit(runs))
     lengths = np.linalg.norm(beyond[remote], axis=1, keepdims=True)
     nearer = -ndtri(share) / _PAST * beyond[remote] / lengths @ axes[numbers]
     seen = [scores[~remote]]
-    found = [*untried(nearer), *tails, *untried(_mirrors(draws))]
+    # A limit that no run has passed is only a prediction. One draw that passes it is run.
+    target, shown, expected = quadrature.plan.campaign.target, fit(runs), fit(points(draws))
+    limits = target.limits.leaves if target and target.limits else []
+    unpassed = [draws[x.holds(expected)][:1] for x in limits if not x.holds(shown).any()]
+    found = [*untried(nearer), *itertools.chain(*unpassed), *tails, *untried(_mirrors(draws))]
     return points(np.reshape(found[:most], (-1, count))) if found else runs[:0]
 
 

@@ -14,9 +14,16 @@ def proposed(law, slopes, size, target):
     return np.array(build("metamodel", law, 60, linear(slopes), target=target).proposeRuns(size))
 
 
-def test_each_tail_that_has_no_known_mode_gets_a_run():
+def test_each_tail_gets_a_run():
     points = proposed(ot.Normal(3), [1, 0, 0], 20, ">3")
-    assert (points.min(axis=0) < -4).all() and (points[:, 1:].max(axis=0) > 4).all()
+    assert (points.min(axis=0) < -4).all() and (points.max(axis=0) > 4).all()
+
+
+def test_a_study_does_not_stop_before_some_run_has_passed_each_limit():
+    model = ot.SymbolicFunction(list("abcd"), ["a + b + c", "a - b + d", "-a - c - d"])
+    algo = build("metamodel", ot.Normal(4), 40, model, target="y0 > 7 or y1 > 7 or y2 > 7")
+    algo.runUntilProbability(0.1, 120)
+    assert algo.getRunsNumber() < 120 and min(algo.getOutputSample().getMax()) > 7
 
 
 @pytest.mark.slow
@@ -131,7 +138,8 @@ def test_a_probe_that_fails_is_followed_up_part_of_the_way_with_the_other_inputs
 
 @pytest.mark.slow
 def test_neighbouring_inputs_seldom_share_a_probe():
-    far = np.abs(proposed(ot.Normal(60), [1] + [0] * 59, 20, ">3")[:10]) > 4
+    # The first point tries the limit, and the tails have the rest of half the batch.
+    far = np.abs(proposed(ot.Normal(60), [1] + [0] * 59, 20, ">3")[1:10]) > 4
     assert far.sum(axis=1).min() >= 3 and np.sum(far[:, 1:] & far[:, :-1]) < far.sum() / 4
 
 
