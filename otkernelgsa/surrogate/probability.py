@@ -11,7 +11,8 @@ from ..studies.study import Study
 from .errors import SURE, Shortfall, of_probability
 from .events import EventQuadrature, OutOfReach
 from .quadrature import Chances, Quadrature
-from .shortfall import shortfall
+from .resolution import largest_share
+from .shortfall import gaps_of, shortfall
 from .surrogate import Surrogate
 
 _ANY = Probability(0.5, 0.0, 1.0)
@@ -35,7 +36,12 @@ def event_probability(quadrature: Quadrature, lack: Shortfall, level: float) -> 
         count, sure = (
             weighted_share(flags[weights > 0], weights[weights > 0], p) for p in (level, SURE)
         )
-    found = _on_either_side(quadrature.chances, lack, count if study.drawn.any() else _ANY, level)
+    # Runs that are no sample bound it as half as many drawn ones would, where they cover the law.
+    bound = count
+    if not study.drawn.any():
+        beyond = largest_share(gaps_of(quadrature))
+        bound = _as_counted(quadrature.chances, len(flags) // 2, beyond, level)
+    found = _on_either_side(quadrature.chances, lack, bound, level)
     return found if sure.low <= found.value <= sure.high else count
 
 
@@ -66,11 +72,16 @@ def changed_probability(
     chances = new.chances
     if isinstance(old, EventQuadrature) and isinstance(new, EventQuadrature):
         chances = _by_acceptance_ratio(old, new)
-    size, count = int(changed.study.drawn.sum()), _ANY
-    if size:
-        value, low, high = clopper_pearson(chances.estimate, size, level)
-        count = Probability(value, max(low - beyond, 0.0), min(high + beyond, 1.0))
-    return _on_either_side(chances, shortfall(new), count, level)
+    size = int(changed.study.drawn.sum()) or len(changed.values) // 2
+    return _on_either_side(
+        chances, shortfall(new), _as_counted(chances, size, beyond, level), level
+    )
+
+
+def _as_counted(chances: Chances, size: int, beyond: float, level: float) -> Probability:
+    """Return the doubt that a count of `size` runs would leave, and a share `beyond` the runs."""
+    value, low, high = clopper_pearson(chances.estimate, size, level)
+    return Probability(value, max(low - beyond, 0.0), min(high + beyond, 1.0))
 
 
 def _on_either_side(

@@ -170,3 +170,13 @@ def test_a_regime_that_two_runs_show_is_not_lost(jump, threshold):
     interval = algo.getProbabilityInterval()
     assert interval.contains([exact]) and interval.getVolume() < 0.1
     assert list(algo.getFixableInputs(0.05)) == []
+
+
+@pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
+def test_runs_that_cover_the_law_bound_a_far_event_although_they_are_no_sample():
+    x = 1.5 * np.random.default_rng(0).standard_normal((200, 2))
+    algo = build("metamodel", x, x[:, 0], distribution=ot.Normal(2), target=">6.5")
+    interval = algo.getProbabilityInterval()
+    # No run inside, among 100 drawn ones, would leave 1 - 0.025^(1/100).
+    assert interval.contains([ot.Normal().computeSurvivalFunction(6.5)])
+    assert interval.getUpperBound()[0] <= 1.001 * (1 - 0.025**0.01)
