@@ -84,11 +84,13 @@ def match_law(
                 )
     for name in [name for name in kept if name not in places and kept[name].dtype != object]:
         if np.nanmin(cells := kept.pop(name)) < np.nanmax(cells):
-            key = " If it is the key, name it with --key." * may_number_runs(name)
-            raise ValueError(
-                f"Column {name!r} has no law in {title}: give it one, or leave it out with "
-                f"--ignore.{key}"
-            )
+            remedy = "give it one, or leave it out with --ignore"
+            if may_number_runs(name):
+                remedy = (
+                    "if it numbers the runs, give each file of results that column, and name it "
+                    f"with --key. Otherwise {remedy}, which pairs the rows of files by their order"
+                )
+            raise ValueError(f"Column {name!r} has no law in {title}: {remedy}.")
     if not kept:
         raise ValueError(f"In {title}, every input is a constant: give some a law.")
     return kept, _in_order(law.distribution, {n: places[n] for n in kept if n in places}, kept)

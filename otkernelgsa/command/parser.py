@@ -23,6 +23,7 @@ SPELLINGS = {
     "failures": "--failures",
     "target": "--event",
     "proposals": "--propose",
+    "chosen": "--propose",
     "block-size": "--block-size",
     "blocks": "pass --block-size b",
     "statistic": "From Python, use estimatorType",

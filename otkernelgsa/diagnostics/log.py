@@ -34,6 +34,7 @@ _KEYWORDS = {
     "failures": 'target="failed"',
     "target": "target",
     "proposals": "size",
+    "chosen": "proposeRuns or addRuns(size, adaptive=True)",
     "block-size": "blockSize",
     "blocks": "call setBlockSize(b)",
     "statistic": "Use estimatorType",

@@ -234,12 +234,12 @@ SENTENCES = {
     "They cannot tell {twins[0]} and {twins[1]} apart, which move together.}",
     "rare-labels": "Too few rows share their labels to tell how {names:list} vary together.",
     "missed-regime": "The probability rests on {count} of the runs, which the others do not "
-    "predict: the model has a rare regime or a heavy tail. Add runs about them, by proposeRuns or "
-    "addRuns(size, adaptive=True).",
+    "predict: the model has a rare regime or a heavy tail. Add runs about them, by "
+    "{option[chosen]}.",
     "far-event": "The event, of probability {bound:if under }{probability:.3g} in the metamodel, "
     "lies beyond what the {size} runs support, with {count} across its border. That "
     "probability and the indices are extrapolated, and the intervals are wide. Add runs near it, "
-    "by proposeRuns or addRuns(size, adaptive=True).",
+    "by {option[chosen]}.",
     "event-without-law": "Only {count} of the {size} runs lie across the border of the event, so "
     "the table hardly shows the tails of the inputs that lead to it. {stated:if Add runs|Give "
     "{option[distribution]}, or add runs}.",

@@ -176,5 +176,9 @@ def _read_parameters(kind: str, text: str, marks: set[str]) -> list[float]:
     ]
     finite = [x for x in numbers if x is not None and math.isfinite(x)]
     if values or len(finite) < len(names):
-        raise ValueError(f"{excerpt(text)} does not give the finite numbers of {_usage(kind)}.")
+        other = f"{kind}MuSigma"
+        hint = f" For a mean and a deviation, write {other}(mu, sigma)." * hasattr(ot, other)
+        raise ValueError(
+            f"{excerpt(text)} does not give the finite numbers of {_usage(kind)}.{hint}"
+        )
     return finite

@@ -54,7 +54,7 @@ def _scenarios(what_if: WhatIf, record: Record, fixable: list[int]) -> list[Scen
         words = ", ".join(text for _, text in fixed.values())
         changes = {column: change for column, (change, _) in fixed.items()}
         scenarios.append(what_if.compare(changes, words, level).scenario("fixed"))
-    for player in findings(record).strong[:_MOST_HALVED]:
+    for player in findings(record).leading[:_MOST_HALVED]:
         halved: dict[int, Change] = {
             column: Scaled(points[:, column].mean(), 0.5)
             for column in players.columns[player]

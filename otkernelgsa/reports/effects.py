@@ -44,7 +44,7 @@ def with_effects(record: Record, analysis: Analysis, most: int) -> Record:
     plan, modelled = analysis.plan, bool(_inside_event(analysis) or good_fit(analysis))
     if not modelled and plan.weighted:
         return record.omitting("effects", "Chosen or weighted runs do not follow the law.")
-    players = findings(record).strong or record.ranking()[: most if modelled else 1]
+    players = findings(record).leading or record.ranking()[: most if modelled else 1]
     columns = [column for player in players for column in plan.players.columns[player]][:most]
     try:
         effects = [_modelled(analysis, c) or _observed(plan, c, most=0) for c in columns]

@@ -10,7 +10,7 @@ from .record import TOLERANCE, Record
 
 @dataclasses.dataclass(frozen=True)
 class Findings:
-    """The inputs by what is shown of them. Each stands in one list, the strongest first."""
+    """The inputs by what is shown of them, the strongest first."""
 
     #: The share below which an input is negligible: 5%, or a fifth of the largest if less.
     bound: float
@@ -20,6 +20,8 @@ class Findings:
     #: Not shown to act, with a share that does not reach the bound, or that may.
     inert: list[int]
     undecided: list[int]
+    #: Those that are strong, or undecided with an estimate that reaches the bound.
+    leading: list[int]
 
 
 def findings(record: Record) -> Findings:
@@ -30,7 +32,7 @@ def findings(record: Record) -> Findings:
     judge = record.mmd or record
     # Where many inputs share the output evenly, none is negligible.
     fifth = max(judge.values[judge.ranking_key]) / 5
-    found = Findings(min(TOLERANCE, max(round(fifth, 3), 0.001)), [], [], [], [])
+    found = Findings(min(TOLERANCE, max(round(fifth, 3), 0.001)), [], [], [], [], [])
     for i in judge.ranking():
         highest = max(judge.values[key][i] for key in judge.intervals)
         small = max(highest, judge.intervals[judge.ranking_key][i][1]) < found.bound
@@ -40,6 +42,8 @@ def findings(record: Record) -> Findings:
             (found.slight if small else found.strong).append(i)
         else:
             (found.inert if small else found.undecided).append(i)
+        if i in found.strong or judge.values[judge.ranking_key][i] >= found.bound:
+            found.leading.append(i)
     return found
 
 

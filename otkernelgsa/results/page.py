@@ -9,7 +9,7 @@ from ..common.checks import listing
 from .figures.effects import effect_figure
 from .figures.indices import shares_figure
 from .figures.svg import to_svg
-from .quantities import MEASURES, P_VALUES, SHARES, as_html, format_value, percent
+from .quantities import MEASURES, P_VALUES, SHARES, as_html, format_value, percent, shortened
 from .record import CHANCE, Effect, Record, Scenario, ranked
 from .scenarios import Rows, fixing, halving_tables, scenario_table
 from .tables import MAIN_KEYS, cells
@@ -62,8 +62,8 @@ _FIGURES = {
     "along": ("Indices along the curve", "Each step is taken alone, with its own kernel."),
     "distribution": (
         "Distribution of the output",
-        "It is that of the metamodel under the law of the inputs, before any threshold. A curve "
-        "shows its median and its band from 10% to 90%.",
+        "It is that of the metamodel under the law of the inputs, before any threshold. An "
+        "output that is a curve shows its median and its band from 10% to 90%.",
     ),
     "validation": (
         "How well the metamodel predicts",
@@ -87,7 +87,8 @@ def captioned(caption: str, rows: Rows, kind: str = "") -> str:
 
 def page(record: Record, name: str) -> str:
     """Return a page that needs no script and no other file."""
-    title = as_html(name or f"Sensitivity study of {listing(record.outputs, 3)}")
+    subject = f"the event {record.event}" if record.event else listing(record.outputs, 3)
+    title = as_html(name or shortened(f"Sensitivity study of {subject}", 90))
     meaning = " ".join(_MEANINGS[key] for key in record.intervals)
     facts = {
         **{k: v for k, v in record.method.items() if k != "Distribution" or not record.laws},

@@ -85,8 +85,8 @@ def decisions(record: Record) -> dict[str, str]:
     if halved := record.made("halved"):
         best = max(halved, key=lambda scenario: _gain(_headline(scenario)))
         tried = {scenario.changes for scenario in halved}
-        left = [record.inputs[i] for i in shown.strong if record.inputs[i] not in tried]
-        aside = f" Only continuous inputs among the five strongest are tried: not {listing(left)}."
+        left = [record.inputs[i] for i in shown.leading if record.inputs[i] not in tried]
+        aside = f" Not tried: {listing(left)}. Five inputs at most are, and only continuous ones."
         found["Most worth measuring better"] = (
             f"{best.changes}. Halving its spread takes {_moves([_headline(best)], best)}."
         ) + aside * bool(left)

@@ -32,7 +32,7 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
     lines["Failed runs"] = record.method.get("Failed runs", "")
     if regimes := judge.method.get("Regimes"):
         lines["Regimes of the model"] = f"{regimes}."
-    lines["Inputs that matter"] = _strong(record)
+    lines["Inputs that matter"] = _with_shares(record, found.strong, "none is shown to matter")
     totals = judge.values.get("totalOrder")
     if (
         judge.ranking_key == "totalOrder"
@@ -44,11 +44,10 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
         )
     listed = set[int]()
     for marginal in record.marginals:
-        lines[f"Inputs that matter for {marginal.outputs[0]} alone"] = _strong(marginal)
-        listed.update(findings(marginal).strong)
-    slight, inert, undecided = (
-        _names(record, [i for i in some if i not in listed])
-        for some in (found.slight, found.inert, found.undecided)
+        listed.update(own := findings(marginal).strong)
+        lines[f"Inputs that matter for {marginal.outputs[0]} alone"] = _with_shares(marginal, own)
+    slight, inert = (
+        _names(record, [i for i in some if i not in listed]) for some in (found.slight, found.inert)
     )
     if hsic_alone:
         lines[f"Inputs with a dependence, and an HSIC share under {bound}"] = slight
@@ -57,7 +56,9 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
         alone = " alone" if record.ranking_key == "firstOrder" else ""
         lines[f"Inputs with a real effect{alone}, but under {bound}"] = slight
         lines[f"Inputs that show no effect{alone}"] = inert or "none."
-    lines[f"Inputs undecided at this size (n = {record.size})"] = undecided or "none."
+    lines[f"Inputs undecided at this size (n = {record.size})"] = _with_shares(
+        record, found.undecided
+    )
     lines.update(decisions(record))
     if hsic_alone:
         lines["Before you fix an input"] = (
@@ -65,7 +66,7 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
             "small share or a large p-value does not prove an input idle."
         )
     if record.all_warnings():
-        lines["Caution"] = "the warnings below may undo these findings."
+        lines["Caution"] = "read the warnings, which may undo these findings."
     return [(heading, text) for heading, text in lines.items() if text]
 
 
@@ -75,10 +76,11 @@ def reliability(record: Record) -> list[tuple[str, str]]:
     lines = {"The fit": "The indices come from the runs themselves, with no metamodel."}
     if fit.predictivity is not None:
         share = math.floor(1e3 * max(fit.predictivity, 0.0) + 1e-6) / 10
+        subject = "whether a run lies in the event" if "Event" in method else "the output"
         lines["The fit"] = (
-            f"A metamodel of {fit.size} runs predicts {share:g}% of the "
-            f"{'event' if 'Event' in method else 'output'}, in tests on runs that it has not "
-            "seen. The intervals allow for the rest."
+            f"The figures come from a metamodel of {fit.size} runs. Tested on runs that it has not "
+            f"seen, it explains {share:g}% of the variation in {subject}. The intervals allow for "
+            "the rest."
         )
     lines["The tails"] = method.get("Tails", "")
     law = "taken as stated" if record.laws else fit.method.get("Distribution", "that of the runs")
@@ -152,10 +154,9 @@ def _probability(source: Record, figures: Sequence[float]) -> str:
     return f"{value} ({origin}), with the {source.interval_title} [{low}, {high}]."
 
 
-def _strong(record: Record) -> str:
-    """Return the inputs that matter with their shares, the strongest first."""
-    names = (_name(record, i, f" ({_shares(record, i)})") for i in findings(record).strong)
-    return f"{', '.join(names) or 'none is shown to matter'}."
+def _with_shares(record: Record, inputs: Sequence[int], otherwise: str = "none") -> str:
+    names = (_name(record, i, f" ({_shares(record, i)})") for i in inputs)
+    return f"{', '.join(names) or otherwise}."
 
 
 def _shares(record: Record, i: int) -> str:

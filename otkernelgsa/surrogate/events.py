@@ -15,7 +15,7 @@ import numpy as np
 
 from ..common.arrays import IN_MEMORY, Array, resampled
 from ..common.randomness import sobol_points, stream
-from ..diagnostics.log import diagnostic
+from ..diagnostics.log import diagnostic, option
 from ..gram.work import SECOND
 from ..kernels.distances import component_units
 from ..parallel.workers import single_threaded_blas
@@ -300,5 +300,5 @@ def _shift_to_border(values: Array, is_inside: Callable[[Array], Array]) -> floa
                 return float(within)
     raise OutOfReach(
         f"Among {len(values)} points of the metamodel, too few lie across the border of the event "
-        "for it to have indices. Move the threshold, or add runs near it: see proposeRuns."
+        f"for it to have indices. Move the threshold, or add runs near it, by {option('chosen')}."
     )

@@ -1,5 +1,6 @@
 """The findings of a report, and the page in a real browser."""
 
+import dataclasses
 import html
 import json
 import os
@@ -17,6 +18,8 @@ from otkernelgsa.analyses.hsic import HSICAnalysis
 from otkernelgsa.analyses.path import analyse
 from otkernelgsa.gram.work import SECOND
 from otkernelgsa.reports import details
+from otkernelgsa.results.findings import findings
+from otkernelgsa.results.page import page as page_of
 from tests.cases import ALL, Counter, assert_within_errors, build, runs, uniform
 
 
@@ -241,7 +244,7 @@ def tied_study(tmp_path_factory):
 
 def test_the_report_leads_with_the_probability_under_a_short_title(tied_study):
     _, page = tied_study
-    assert "<h1>Sensitivity study of y0</h1>" in page
+    assert "<h1>Sensitivity study of the event y0 > 12</h1>" in page
     assert next(iter(verdicts(page))) == "Probability that y0 > 12"
     assert list(verdicts(page))[-3:] == ["The fit", "The tails", "The law of the inputs"]
     assert "Limit, 12" in page and "Its error against y0" in page
@@ -273,3 +276,13 @@ def test_draws_are_summed_up_and_not_listed(report):
         np.quantile(draws[:, 0], [0.025, 0.975]), 0.02
     )
     assert "p = " not in page and "class=Sample" not in page
+
+
+def test_an_undecided_input_is_listed_although_it_matters_for_one_output():
+    model = ot.SymbolicFunction(["a", "b"], ["a + b", "a"])
+    record = build("metamodel", ot.Normal(2), 40, model).getResult("indices")._record
+    wide = {key: [bounds[0], [0.0, 0.9]] for key, bounds in record.intervals.items()}
+    record = dataclasses.replace(record, intervals=wide)
+    found = verdicts(page_of(record, ""))
+    assert (found["Inputs that matter"], found["Inputs undecided at this size"]) == ("a", "b")
+    assert "b" in found["Inputs that matter for y0 alone"] and findings(record).leading == [0, 1]
