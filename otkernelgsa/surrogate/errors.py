@@ -97,9 +97,9 @@ def of_probability(
     """Return the first of `values`. The others each lack one fold, and `integration` is relative.
 
     Chance acts on the log-odds, and so does a shared miss, which moves them by up to log(1 + b). An
-    unsupported share may be absent, or as likely as a `count` of the runs allows. A poor fit sets
-    no lower bound. An interval that is wider than that of the count is cut to it, and
-    the estimate with it.
+    unsupported share may be absent, or as likely as a `count` of the runs allows. A poor fit
+    supports nothing. An interval that is wider than that of the count is cut to it, and the
+    estimate with it.
     """
     from scipy.special import expit, logit
 
@@ -109,8 +109,8 @@ def of_probability(
     reach = math.log1p(lack.shared)
     own = joined(odds[0], variance, 0.0, (reach, reach), (-np.inf, np.inf), lack.freedom)
     low, high = expit(own.interval(level)).tolist()
-    absent = 1.0 if lack.missed > POOR_EVENT else lack.unsupported
-    low, high = low * (1.0 - absent), max(high, lack.unsupported * count.high)
+    unknown = 1.0 if lack.missed > POOR_EVENT else lack.unsupported
+    low, high = low * (1.0 - unknown), max(high, unknown * count.high)
     if high - low > count.high - count.low:
         value = min(max(value, count.low), count.high)
         low, high = min(max(low, count.low), value), max(min(high, count.high), value)

@@ -120,7 +120,7 @@ def simulate_outputs(
     if not surrogate.plan.options.noise:
         reach = np.hypot(reach, np.sqrt(_changed_share(emulator) * squares))
         if not surrogate.classes:
-            rough = first + _residuals_near(first, residuals, predictions, generator)
+            rough = first + residuals_near(first, residuals, predictions, generator)
     extremes = np.vstack([truths, flat, whole.min(axis=0), whole.max(axis=0)])
     if not surrogate.classes:
         lowest = whole.min(axis=0) + residuals.min(axis=0) - reach
@@ -171,7 +171,7 @@ def _changed_share(emulator: Emulator) -> float:
     return len(changes) / len(read) if read.issuperset(changes) else 1.0
 
 
-def _residuals_near(
+def residuals_near(
     values: Array, residuals: Array, predictions: Array, generator: np.random.Generator
 ) -> Array:
     """Draw, for each value, the residual of a run whose prediction is among the nearest in rank."""

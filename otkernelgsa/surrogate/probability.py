@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.randomness import stream
 from ..estimators.probability import Probability, clopper_pearson, share_of_runs, weighted_share
 from ..metamodels.selection import EXACT
 from ..studies.study import Study
-from .errors import SURE, Shortfall, of_probability
+from .errors import POOR_EVENT, SURE, Shortfall, of_probability
 from .events import EventQuadrature, OutOfReach
+from .outputs import residuals_near
 from .quadrature import Chances, Quadrature
 from .resolution import largest_share
 from .shortfall import gaps_of, shortfall
@@ -28,6 +30,8 @@ def event_probability(quadrature: Quadrature, lack: Shortfall, level: float) -> 
     count = sure = _ANY
     if study.drawn.any():
         count, sure = (_counted(study, p) for p in (level, SURE))
+        if _misses_the_event(quadrature):
+            return count
     elif (
         weights is not None
         and (weights @ flags)
@@ -40,7 +44,7 @@ def event_probability(quadrature: Quadrature, lack: Shortfall, level: float) -> 
     bound = count
     if not study.drawn.any():
         beyond = largest_share(gaps_of(quadrature))
-        bound = _as_counted(quadrature.chances, len(flags) // 2, beyond, level)
+        bound = _as_counted(quadrature.chances.estimate, len(flags) // 2, beyond, level)
     found = _on_either_side(quadrature.chances, lack, bound, level)
     return found if sure.low <= found.value <= sure.high else count
 
@@ -60,6 +64,13 @@ def changed_probability(
 
     No run was drawn from that law. Its bound is what a count of as many would leave in doubt.
     """
+    size = int(changed.study.drawn.sum()) or len(changed.values) // 2
+    if _misses_the_event(old):
+        # A poor fit is too smooth, which lowers a tail. Its residuals stand for what it lacks.
+        values = changed.whole.draw(Quadrature(changed).probe())
+        generator = stream(changed.plan.seed, "residuals")
+        values += residuals_near(values, changed.residuals, changed.fit.predictions, generator)
+        return _as_counted(float(changed.metric.seen(values).values.mean()), size, beyond, level)
     try:
         new = Quadrature(changed, effort)
         if old.is_in_event:
@@ -72,15 +83,20 @@ def changed_probability(
     chances = new.chances
     if isinstance(old, EventQuadrature) and isinstance(new, EventQuadrature):
         chances = _by_acceptance_ratio(old, new)
-    size = int(changed.study.drawn.sum()) or len(changed.values) // 2
-    return _on_either_side(
-        chances, shortfall(new), _as_counted(chances, size, beyond, level), level
-    )
+    count = _as_counted(chances.estimate, size, beyond, level)
+    return _on_either_side(chances, shortfall(new), count, level)
 
 
-def _as_counted(chances: Chances, size: int, beyond: float, level: float) -> Probability:
+def _misses_the_event(quadrature: Quadrature) -> bool:
+    """Tell whether enough runs of a sample lie in an event to show that the fit misses it."""
+    surrogate = quadrature.surrogate
+    shown = surrogate.study.is_sample and surrogate.has_both_sides and not surrogate.whole.noise
+    return shown and quadrature.is_in_event and quadrature.predictivity() < 1.0 - POOR_EVENT
+
+
+def _as_counted(estimate: float, size: int, beyond: float, level: float) -> Probability:
     """Return the doubt that a count of `size` runs would leave, and a share `beyond` the runs."""
-    value, low, high = clopper_pearson(chances.estimate, size, level)
+    value, low, high = clopper_pearson(estimate, size, level)
     return Probability(value, max(low - beyond, 0.0), min(high + beyond, 1.0))
 
 

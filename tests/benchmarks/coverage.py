@@ -37,10 +37,7 @@ from tests.benchmarks.what_if import LEVELS, ends, scenarios
 QUANTITIES = ("indices", "events", "probabilities", "quantiles", "what-ifs")
 WIDEST = 5.0
 #: The cells that are known to fail, each with the figure that does.
-WAITING = {
-    # Runs that are no sample of the law give no count that could bound a probability.
-    ("badly designed", "probabilities"): "width",
-}
+WAITING: dict = {}
 #: The error of brute force: on an index, on one of an event, and in deviations of the output.
 _INDEX_ERROR, _EVENT_ERROR, _QUANTILE_ERROR = 5e-4, 2e-3, 2e-3
 

@@ -75,6 +75,19 @@ def test_a_ripple_that_no_fit_follows_may_drive_an_event(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_a_what_if_counts_the_ripple_that_the_fit_smooths_away(seed):
+    x, y = RIPPLE.runs("random", 200, seed)
+    limit = RIPPLE.threshold(0.1)
+    algo = build("metamodel", x, y, distribution=RIPPLE.law(), target=f">{limit}")
+    algo.setConfidenceLevel(0.999)
+    _, b, c = np.random.default_rng(0).random((3, 10**5))
+    truth = np.mean(1.6 + b + 0.6 * np.sin(150 * c) > limit)
+    low, high = ends(algo.computeWhatIf({0: 0.8}).getProbabilityInterval())
+    assert low < truth < high and high - low < 2 * counted_width(truth, 200)
+
+
+@pytest.mark.slow
 def test_a_load_that_is_mostly_absent_has_no_wider_interval_than_its_runs():
     law = ot.JointDistribution([ot.Bernoulli(0.05), ot.Normal(), ot.Normal()])
     model = ot.SymbolicFunction(["on", "load", "rest"], ["on * (4 + load) + 0.3 * rest"])
