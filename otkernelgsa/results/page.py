@@ -45,7 +45,7 @@ summary{cursor:pointer;margin:.8em 0;color:#005a8c}
 h2,h3,summary{break-after:avoid}.findings,.doubts{print-color-adjust:exact}
 @page{size:A4;margin:16mm}
 @media print{body{margin:0;max-width:none;font-size:12px}thead th{position:static}
-p{break-after:avoid}
+p{break-after:avoid}ul,table{break-inside:avoid}
 table{display:table}details::details-content{content-visibility:visible}
 .effects{grid-template-columns:repeat(3,1fr)}.wide{grid-template-columns:60%}}
 """

@@ -46,9 +46,10 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
     for marginal in record.marginals:
         listed.update(own := findings(marginal).strong)
         lines[f"Inputs that matter for {marginal.outputs[0]} alone"] = _with_shares(marginal, own)
-    slight, inert = (
-        _names(record, [i for i in some if i not in listed]) for some in (found.slight, found.inert)
-    )
+    # An input that acts on one output has an effect, however little the whole shows of it.
+    acting = {*found.slight, *(i for each in record.marginals for i in findings(each).slight)}
+    weak = [i for i in found.slight + found.inert if i not in listed]
+    slight, inert = (_names(record, [i for i in weak if (i in acting) == k]) for k in (True, False))
     if hsic_alone:
         lines[f"Inputs with a dependence, and an HSIC share under {bound}"] = slight
         lines["Inputs with no dependence detected"] = inert or "none."

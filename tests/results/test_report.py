@@ -286,3 +286,12 @@ def test_an_undecided_input_is_listed_although_it_matters_for_one_output():
     found = verdicts(page_of(record, ""))
     assert (found["Inputs that matter"], found["Inputs undecided at this size"]) == ("a", "b")
     assert "b" in found["Inputs that matter for y0 alone"] and findings(record).leading == [0, 1]
+
+
+def test_an_input_that_acts_on_one_output_is_not_said_to_show_no_effect():
+    model = ot.SymbolicFunction(["a", "b"], ["a + b / 10", "a"])
+    record = build("metamodel", ot.Normal(2), 40, model).getResult("indices")._record
+    blurred = {key: [bounds[0], [0.0, 0.04]] for key, bounds in record.intervals.items()}
+    found = verdicts(page_of(dataclasses.replace(record, intervals=blurred), ""))
+    assert found["Inputs with a real effect, but under 5%"] == "b"
+    assert found["Inputs that show no effect"] == "none"
