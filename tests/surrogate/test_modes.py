@@ -109,7 +109,8 @@ def test_runs_stop_once_the_tails_are_probed_and_the_probability_is_known(tmp_pa
 
 
 def test_a_budget_that_ends_the_study_is_told():
-    algo = build("metamodel", ot.Normal(6), 30, linear([1] * 6), target=">8")
+    wavy = ot.SymbolicFunction(list("abcdef"), ["a + b + c + d + e + f + 0.3 * sin(3 * a * b)"])
+    algo = build("metamodel", ot.Normal(6), 30, wavy, target=">8")
     with pytest.warns(Doubt, match="budget of 32 runs ended runUntilProbability with a half-width"):
         algo.runUntilProbability(0.1, 32)
     # A likely event is known at once, but two runs cannot probe twelve tails.
