@@ -289,7 +289,7 @@ def test_the_report_and_a_what_if_under_a_law_with_a_copula(tmp_path):
     algo.getResult().exportToHTMLFile(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "W = its curve nearest to the mean" in page and "against Q (first mode)" in page
-    assert "a with b 0.5" in page
+    assert "a with b 0.483 (0.5)" in page
 
 
 def test_the_command_joins_columns_into_curves(tmp_path, capsys):
