@@ -72,12 +72,12 @@ def changed_probability(
         values += residuals_near(values, changed.residuals, changed.fit.predictions, generator)
         return _as_counted(float(changed.metric.seen(values).values.mean()), size, beyond, level)
     try:
-        new = Quadrature(changed, effort)
         if old.is_in_event:
+            sampled = old.chances.values[0] * (not old.chances.bound)
             # An eighth of the points of the indices gives a probability to about 2%.
-            new = EventQuadrature(
-                changed, effort / 8, old.chances.values[0] * (not old.chances.bound)
-            )
+            new: Quadrature = EventQuadrature(changed, effort / 8, sampled)
+        else:
+            new = Quadrature(changed, effort)
     except OutOfReach:
         return _of_a_constant(changed, beyond)
     chances = new.chances

@@ -65,25 +65,25 @@ def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, mos
         for scores in places:
             # A run that lies beyond the plane of a mode would have shown it.
             place, probe = marginal_scores(points(np.outer([1.0, _PAST], scores)))
-            if (np.vstack(seen) @ place < place @ place).all() and not holds(
-                fit(points(scores[None]))
-            )[0]:
+            is_new = (np.vstack(seen) @ place < place @ place).all()
+            if is_new and not holds(fit(points(scores[None])))[0]:
                 seen.append(probe)
                 yield _PAST * scores
 
     # A run that fails beyond all the draws of the event, in some inputs, does not tell where its
     # mode begins. Those inputs are tried again first, at the distance of the event.
     draws, scores = ndtri(inside[:, :count]), marginal_scores(runs)
-    drawn = marginal_scores(points(draws))
+    members, shown = points(draws), fit(runs)
+    drawn = marginal_scores(members)
     beyond = scores * ((scores < drawn.min(axis=0)) | (scores > drawn.max(axis=0)))
-    remote = beyond.any(axis=1) & holds(fit(runs))
+    remote = beyond.any(axis=1) & holds(shown)
     lengths = np.linalg.norm(beyond[remote], axis=1, keepdims=True)
     nearer = -ndtri(share) / _PAST * beyond[remote] / lengths @ axes[numbers]
     seen = [scores[~remote]]
     # A limit that no run has passed is only a prediction. One draw that passes it is run.
-    target, shown, expected = quadrature.plan.campaign.target, fit(runs), fit(points(draws))
+    target = quadrature.plan.campaign.target
     limits = target.limits.leaves if target and target.limits else []
-    unpassed = [draws[x.holds(expected)][:1] for x in limits if not x.holds(shown).any()]
+    unpassed = [draws[x.holds(fit(members))][:1] for x in limits if not x.holds(shown).any()]
     found = [*untried(nearer), *itertools.chain(*unpassed), *tails, *untried(_mirrors(draws))]
     return points(np.reshape(found[:most], (-1, count))) if found else runs[:0]
 
