@@ -88,11 +88,6 @@ class PickFreeze(_Paired):
         if not (isinstance(plan.source, GivenRuns) and plan.source.block_size):
             cls._model_law(plan)
         plan.refuse_dependence(option("pick-freeze"))
-        if plan.options.noise and plan.model_runs is None:
-            raise ValueError(
-                f"{option('noise')} does not suit a given pick-freeze design, which runs no point "
-                f'twice. Use {option("metamodel")} or "nearest-neighbors", or give the model.'
-            )
 
     @classmethod
     def cost(cls, plan: Plan, subsets: int) -> Cost:
@@ -107,7 +102,12 @@ class PickFreeze(_Paired):
         self.outputs = self.outputs.take(slice(2 * self.size))
 
     def _estimator(self, kernel: Kernel) -> Dissimilarities:
-        return PickFreezeEstimator(kernel, self.study)
+        estimator, campaign = PickFreezeEstimator(kernel, self.study), self.plan.campaign
+        untested = kernel is self.kernel() and not (self.plan.model_runs or campaign.noisy)
+        if untested and not self.plan.published and estimator.shows_noise():
+            campaign.noisy = True
+            report("noise-in-pairs")
+        return estimator
 
     def has_quick_second_order(self) -> bool:
         design, count = PickFreezeDesign(self.plan.campaign), len(self.players)

@@ -81,6 +81,9 @@ SENTENCES = {
     "found-noise": "The model gave different outputs at the same point, so the analysis goes on as "
     "with {option[noise]}, which takes more runs and gives the noise to no input. If the model is "
     "random, set that option. If not, look for a state or a file that its runs share.",
+    "noise-in-pairs": "Runs whose inputs are nearly the same give different outputs, so the "
+    "analysis goes on as with {option[noise]}, and gives that noise to no input. If the model is "
+    "random, set that option.",
     "memoized-noise": "noise=True runs some points twice, but a MemoizeFunction gives the same "
     "output again, so its noise would count in every total index. Call its disableCache().",
     "dropped-runs": "{count} of {size} runs failed and were dropped{blocks:if , with the rest of "

@@ -56,10 +56,26 @@ def test_a_cache_would_hide_the_noise():
     build("pick-freeze", ot.Normal(3), 100, model, noise=True).run()
 
 
-def test_a_given_design_has_no_second_run():
-    x = ot.SobolIndicesExperiment(ot.Normal(3), 20).generate()
-    with pytest.raises(ValueError, match="noise=True does not suit.*metamodel"):
-        build("pick-freeze", x, noisy()(x), 20, noise=True)
+@pytest.mark.parametrize("stated", [False, True])
+@pytest.mark.parametrize("second_order", [False, True])
+def test_the_noise_of_a_given_design_goes_to_no_input(stated, second_order):
+    x = ot.SobolIndicesExperiment(ot.Normal(3), 10000, second_order).generate()
+    algo = build("pick-freeze", x, noisy()(x), 10000, noise=stated, outputKernel=otk.LinearKernel())
+    if not stated:
+        with pytest.warns(Doubt, match="nearly the same give different outputs"):
+            algo.run()
+    for getter in "getFirstOrderIndices", "getTotalOrderIndices":
+        assert_within_errors(algo, getter, [0.5, 0.125, 0.0])
+
+
+@pytest.mark.parametrize(
+    "formula", ["a + b^2 + c", "floor(8 * a) + floor(9 * b) + floor(5 * c)", "a + sin(1500 * c)"]
+)
+def test_jumps_and_ripples_of_a_given_design_are_no_noise(formula):
+    x = ot.SobolIndicesExperiment(uniform(3), 300).generate()
+    algo = build("pick-freeze", x, ot.SymbolicFunction(list("abc"), [formula])(x), 300)
+    # With no noise, the inputs together explain the whole output.
+    assert algo.getClosedIndex([0, 1, 2]) == 1
 
 
 def test_dropped_pairs_with_no_law_are_not_said_to_describe_the_working_region():

@@ -19,7 +19,7 @@ Use = tuple[Subset, bool]
 
 
 class PairedEstimator(Dissimilarities):
-    """An estimator on paired runs. With noise, D_all comes from points that are run twice."""
+    """An estimator on paired runs. With noise, D_all comes from runs of one point."""
 
     def __init__(self, kernel: Kernel, study: Study) -> None:
         self._kernel, self._plan, self._runs = kernel, study.plan, study.runs

@@ -14,6 +14,7 @@ from ...kernels.steps import StepKernel
 from ...runs.pick_freeze import REPEAT, Block, PickFreezeDesign
 from ...studies.study import Study
 from ..normalization import mean_dissimilarities, normalization, ruled_by_few
+from . import nugget
 from .base import PairedEstimator, Use, row_by_row
 
 
@@ -41,7 +42,7 @@ class PickFreezeEstimator(PairedEstimator):
         bound = 2 * size if large else len(outputs)
         self._gram = bind_cached(kernel, outputs.take(slice(bound)))
         self._rows = {block: i + np.arange(size) for block, i in starts.items() if i < bound}
-        self._independent = self._terms(design.a, design.b)
+        self._independent = self._terms(design.a, design.b, published)
         rows = np.arange(size * published, 2 * size)
         means = mean_dissimilarities(self._gram.take(rows), plan.seed, plan.options.workers)
         self.spread = normalization(means.reshape(-1, size, *means.shape[1:]).mean(0), published)
@@ -54,6 +55,10 @@ class PickFreezeEstimator(PairedEstimator):
 
     def _estimated(self, uses: list[Use]) -> list[Estimate]:
         design = self._design
+        if not design.extendable and (self.everyone, False) in uses:
+            others = iter(self._estimated([use for use in uses if use[0] != self.everyone]))
+            noise = nugget.nugget(*self._single_changes()) / self.spread
+            return [noise if subset == self.everyone else next(others) for subset, _ in uses]
         pairs = [
             sorted(design.pairs(subset), key=lambda pair: for_total and design.a not in pair)
             if subset != self.everyone
@@ -66,6 +71,18 @@ class PickFreezeEstimator(PairedEstimator):
         # Without a control, the total of an inert input is exactly 0.
         return [self._share(some, len(self._varying - a) > 1) for some, (a, _) in zip(pairs, uses)]
 
+    def shows_noise(self) -> bool:
+        """Tell whether the runs of a given design differ where their inputs hardly do."""
+        terms, gaps = self._single_changes()
+        return nugget.shows_noise(terms / self.normalization, gaps)
+
+    def _single_changes(self) -> tuple[Array, Array]:
+        """Return D between A and the block of each input, and their gaps in that input."""
+        design, inputs = self._design, self._runs.inputs
+        singles = design.blocks[2:][: inputs.dimension]
+        terms = np.array([self._terms(design.a, block) for block in singles])
+        return terms, nugget.gaps_between_blocks(inputs, self._runs.size)
+
     def _share(self, pairs: Sequence[tuple[Block, Block]], controlled: bool) -> Estimate:
         """Return D_A / D_∅ for the inputs that each pair of blocks shares.
 
@@ -73,7 +90,8 @@ class PickFreezeEstimator(PairedEstimator):
         to be 1, and its error is that of a weak index.
         """
         if self._published:
-            return ONE - Estimate.mean(self._terms(*pairs[0]) - self._independent) / self.spread
+            terms = self._terms(*pairs[0], similarity=True)
+            return ONE - Estimate.mean(terms - self._independent) / self.spread
         each = [self._terms(*pair) for pair in pairs]
         terms = np.mean(each, axis=0) if each[1:] else each[0]
         share = Estimate.mean(terms) / self.spread
@@ -84,10 +102,10 @@ class PickFreezeEstimator(PairedEstimator):
         slope = np.clip(share.covariance(control) / np.where(norm > 0, norm, np.inf), 0.0, 1.0)
         return Estimate.sum([(share, 1.0), (ONE, slope), (control, -slope)])
 
-    def _terms(self, first: Block, second: Block) -> Array:
-        """Return D between two blocks, or the kernel itself for the published form."""
+    def _terms(self, first: Block, second: Block, similarity: bool = False) -> Array:
+        """Return D between two blocks, or the kernel itself."""
         if first not in self._rows or second not in self._rows:
             one, other = self._outputs[first], self._outputs[second]
-            return row_by_row(self._kernel, one, other, self._published)
-        values = self._gram.paired if self._published else self._gram.dissimilarity
+            return row_by_row(self._kernel, one, other, similarity)
+        values = self._gram.paired if similarity else self._gram.dissimilarity
         return values(self._rows[first], self._rows[second])
