@@ -3,4 +3,5 @@
 from . import chaos, logistic, network, probit, process, tree
 
 #: The families that are tried, from the quickest to the slowest: an exact fit ends the search.
-FAMILIES = [each.FAMILY for each in (chaos, process, tree, logistic, probit, network)]
+FAMILIES = [each.FAMILY for each in (chaos, process, tree, logistic, probit)]
+FAMILIES += [logistic.UNIONS, network.FAMILY]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from otkernelgsa.design.structure import Structure
 from otkernelgsa.metamodels.base import Training
 from otkernelgsa.metamodels.chaos import fit_chaos
-from otkernelgsa.metamodels.logistic import fit_logistic
+from otkernelgsa.metamodels.logistic import UNIONS, Form, fit_logistic
 from otkernelgsa.metamodels.probit import _fitted, fit_probit
 from otkernelgsa.metamodels.regimes import find_regimes
 from otkernelgsa.metamodels.tree import fit_trees
@@ -41,12 +41,25 @@ def test_each_cut_of_a_corner_is_in_the_middle_of_the_runs_that_it_alone_parts(s
 @pytest.mark.parametrize("degree, border", [(1, lambda a, b: a - 0.7 * b), (2, np.hypot)])
 def test_a_logistic_border_parts_its_runs_and_misplaces_a_few_in_n(degree, border):
     x, new = np.random.default_rng(0).standard_normal((2, 300, 5))
-    fit = fit_logistic(degree, training(x, border(*x.T[:2]) > 1), None)[0]
+    fit = fit_logistic(Form(degree), training(x, border(*x.T[:2]) > 1), None)[0]
     assert np.array_equal(fit(x)[:, 1] > 0.5, border(*x.T[:2]) > 1)
     assert not fit.odds.terms[:, 2:].any()
     # With k terms, about k new points in n are misplaced, and at most 4.5 deviations more.
     count = len(fit.odds.terms)
     assert np.sum((fit(new)[:, 1] > 0.5) != (border(*new.T[:2]) > 1)) < count + 4.5 * count**0.5
+
+
+@pytest.mark.parametrize("union", [True, False])
+def test_a_union_of_planes_follows_corners_better_than_any_polynomial(union):
+    x, new = np.split(np.random.default_rng(0).standard_normal((8300, 5)), [300])
+    flags, truths = (
+        (np.max([a + b, c - b, -a - 0.5 * d], axis=0) > 1.3) == union
+        for a, b, c, d, _ in (x.T, new.T)
+    )
+    fits = [UNIONS.learners[0](training(x, flags), None)[0]]
+    fits += [fit_logistic(Form(degree), training(x, flags), None)[0] for degree in (1, 2, 3)]
+    ours, *others = (np.sum((fit(new)[:, 1] > 0.5) != truths) for fit in fits)
+    assert ours + 4.5 * (ours + min(others)) ** 0.5 < min(others)
 
 
 def test_propagation_finds_the_mean_of_the_processes_that_part_the_runs():
@@ -67,7 +80,8 @@ def test_propagation_finds_the_mean_of_the_processes_that_part_the_runs():
 def test_a_process_follows_a_wavy_border_better_than_any_logistic_regression():
     x, new = np.split(np.random.default_rng(0).standard_normal((4200, 5)), [200])
     runs, truths = training(x, x[:, 1] > np.sin(3 * x[:, 0])), new[:, 1] > np.sin(3 * new[:, 0])
-    fits = [fit_probit(x, NUMBERS, runs.z), *(fit_logistic(k, runs, None)[0] for k in (1, 2, 3))]
+    fits = [fit_probit(x, NUMBERS, runs.z)]
+    fits += [fit_logistic(Form(degree), runs, None)[0] for degree in (1, 2, 3)]
     ours, *others = (np.sum((fit(new)[:, 1] > 0.5) != truths) for fit in fits)
     assert ours + 4.5 * (ours + min(others)) ** 0.5 < min(others)
 
