@@ -83,7 +83,7 @@ class Chaos:
         return float(3 * np.count_nonzero(self.terms) + 6 * self.terms.max(axis=0).sum() + 1) / 4
 
     def __call__(self, x: Array) -> Array:
-        step = max(IN_CACHE // len(self.terms), 1024)
+        step = max(4 * IN_CACHE // len(self.terms), 1024)
         parts = (x[start : start + step] for start in range(0, max(len(x), 1), step))
         return np.vstack([self.values(p).T @ self.coefficients for p in parts])
 

@@ -118,9 +118,12 @@ class Anova:
         for column, (scale, weight) in enumerate(zip(*self._split(parameters))):
             # Integration points take the same few values over and over.
             levels, back = np.unique(a[:, column], return_inverse=True)
-            gaps = np.abs(levels[:, None] - b[:, column])
-            factor = _matern(scale * (gaps > 0 if labels[column] else gaps))
-            values *= (weight * factor + (1.0 - weight))[back]
+            gaps = scale * levels[:, None] - scale * b[:, column]
+            factor = _matern(
+                scale * (gaps != 0) if labels[column] else np.abs(gaps, out=gaps), weight
+            )
+            factor += 1.0 - weight
+            values *= factor.take(back, axis=0)
         return values
 
     @staticmethod
@@ -133,12 +136,12 @@ Covariance = Union[Radial, Anova]
 MATERN, GAUSSIAN, ANOVA = Radial("Matérn"), Radial("Gaussian"), Anova()
 
 
-def _matern(r: Array) -> Array:
-    """Return Matérn's correlation of order 5/2, overwriting `r`."""
-    values = r / 3.0
-    values += 1.0
+def _matern(r: Array, weight: float = 1.0) -> Array:
+    """Return Matérn's correlation of order 5/2 times a `weight`, overwriting `r`."""
+    values = r * (weight / 3.0)
+    values += weight
     values *= r
-    values += 1.0
+    values += weight
     values *= np.exp(np.negative(r, out=r), out=r)
     return np.asarray(values)
 
@@ -166,7 +169,8 @@ class Process:
 
     def __call__(self, x: Array) -> Array:
         values = np.empty((len(x), len(self.mean)))
-        for rows in spans(len(x), max(IN_CACHE // 2 // len(self.points), 128)):
+        # On shorter spans, threads wait for the interpreter.
+        for rows in spans(len(x), max(2 * IN_CACHE // len(self.points), 128)):
             values[rows] = self._between(x[rows], self.points) @ self.weights
         return np.asarray(values + self.mean)
 

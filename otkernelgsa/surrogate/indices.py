@@ -13,14 +13,14 @@ from ..allocations.base import NOBODY, Dissimilarities, Weights
 from ..common.arrays import IN_MEMORY, Array
 from ..common.estimate import Estimate
 from ..estimators.normalization import check_normalization
-from ..gram.work import PATIENT_WORK
+from ..gram.work import PATIENT_WORK, SECOND
 from ..parallel.workers import single_threaded_blas
 from .errors import Shortfall, of_index
 from .quadrature import FEW_RUNS, SECTIONS, WORK, Quadrature, Rows
 from .surrogate import Emulator, OutputMetric
 
-#: The most points of one task.
-_TASK_POINTS = 2**14
+#: The most points of one task, and its most work: each thread must get a part of a pilot.
+_TASK_POINTS, _TASK_WORK = 2**14, SECOND / 15
 #: Integration aims at this standard error, or at this share of the other errors: 5% more width.
 _PRECISION, _MINOR = 2e-4, 0.3
 #: Another mesh puts the same curves in another order, and the indices must not move with it.
@@ -86,7 +86,8 @@ class Integral:
         used, count = rows.used[: len(emulators)], kept.shape[1]
         terms = [np.empty((len(some), count, len(self._metrics))) for some in used]
         width = len(emulators[0].metamodel.components.origin)
-        height = max(min(_TASK_POINTS, IN_MEMORY // 4 // width) // (count + 1), 1)
+        most = min(_TASK_POINTS, int(_TASK_WORK / emulators[0].metamodel.cost))
+        height = max(min(most, IN_MEMORY // 4 // width) // (count + 1), 1)
 
         def compared(job: tuple[Array, Array], task: tuple[int, Array]) -> Array:
             own, points = (part[task[1]] for part in job)
