@@ -142,7 +142,7 @@ class WhatIf:
             old = new = analysis.probability(level)
             if changes:
                 new = changed_probability(
-                    quadrature, changed, largest_share(gaps), level, self._effort
+                    quadrature, lack, changed, largest_share(gaps), level, self._effort
                 )
             event = target.describe(study.runs.raw), old, new
         return Contrast(

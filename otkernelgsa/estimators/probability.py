@@ -18,10 +18,14 @@ class Probability(NamedTuple):
         return Probability(1.0 - self.value, 1.0 - self.high, 1.0 - self.low)
 
 
+class Count(Probability):
+    """A probability that the runs give by themselves, with no metamodel."""
+
+
 def share_of_runs(flags: Array, structure: Structure, level: float) -> Probability:
     """Return the share of the runs that are flagged. Rows in families count once for each."""
     count = min([len(flags), *(factor.count for factor in structure.factors)])
-    return clopper_pearson(float(flags.mean()), count, level)
+    return Count(*clopper_pearson(float(flags.mean()), count, level))
 
 
 def weighted_share(flags: Array, weights: Array, level: float) -> Probability:
@@ -31,7 +35,7 @@ def weighted_share(flags: Array, weights: Array, level: float) -> Probability:
     terms = flags * weights
     value = float(terms.mean())
     factor = math.exp(ndtri(0.5 + level / 2) * terms.std(ddof=1) / value / len(terms) ** 0.5)
-    return Probability(min(value, 1.0), min(value / factor, 1.0), min(value * factor, 1.0))
+    return Count(min(value, 1.0), min(value / factor, 1.0), min(value * factor, 1.0))
 
 
 def clopper_pearson(share: float, count: int, level: float) -> Probability:

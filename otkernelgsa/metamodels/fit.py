@@ -12,7 +12,6 @@ from ..common.arrays import Array
 from ..common.memory import Memory
 from ..kernels.fill_values import are_placeholders
 from . import FAMILIES
-from .atoms import Atoms
 from .base import Training
 from .components import Classes, Components, brier, find_classes, find_components
 from .features import Features, select_features
@@ -38,15 +37,11 @@ class Metamodel:
     components: Components
     #: One for each group of scores.
     blends: tuple[Blend | Pieces, ...]
-    atoms: tuple[Atoms, ...] = ()
     #: What the blends take of the points, if some inputs are curves.
     features: Features | None = None
 
     def __call__(self, points: Array) -> Array:
-        values = self.components.outputs(self.scores(points))
-        for atoms in self.atoms:
-            atoms.capture(values)
-        return values
+        return self.components.outputs(self.scores(points))
 
     def scores(self, points: Array) -> Array:
         points = points if self.features is None else self.features(points)
@@ -99,14 +94,6 @@ class Fit:
     predictions: Array
     #: The rows that were fitted.
     rows: Array
-
-    def with_atoms(self, found: tuple[Atoms, ...]) -> Fit:
-        """Return the fit whose predictions near an atom are that atom."""
-        predictions = self.predictions.copy()
-        for atoms in found:
-            atoms.capture(predictions)
-        metamodels = [dataclasses.replace(each, atoms=found) for each in self.metamodels]
-        return Fit(metamodels, predictions, self.rows)
 
 
 def fit_metamodel(runs: Training, loss: OutputLoss, memory: Memory) -> Fit:

@@ -18,7 +18,7 @@ import numpy as np
 from ..common.arrays import Array, by_appearance
 from . import chaos, tree
 from .components import Classes, brier, find_classes
-from .regimes import FEWEST_RUNS, find_regimes
+from .regimes import FEWEST_RUNS, Regimes, find_regimes, flat_regimes
 from .selection import CLOSE, EXACT, Blend, Selection
 from .transformations import IDENTITY, coordinates
 
@@ -104,38 +104,49 @@ def _features(points: Array, values: Array) -> Array:
 
 def smooth_or_pieces(selection: Selection) -> Sequence[Blend] | Sequence[Pieces]:
     """Return the fits of one score that cross-validation prefers: of all rows, then by fold."""
-    training, quick = (
-        selection.training,
-        dataclasses.replace(selection, families=selection.quick).best(),
-    )
-    predictions = training.cross_validated(quick[1:])
-    if (loss := selection.loss(predictions)) < CLOSE:
-        return quick
-    x, z, inputs = training.x, training.z, quick[0].members[0][1].form.inputs
-    # No formula is a polynomial of the asinh, which a few probes are enough to bring in.
-    pairs = zip(inputs.columns, selection.options[0].columns)
-    columns = tuple(plain if own and own.name == "asinh" else own for own, plain in pairs)
-    inputs = dataclasses.replace(inputs, columns=columns)
-    missed = float(np.mean((z - predictions) ** 2))
-    close = missed * CLOSE / loss
+    training = selection.training
+    x, z = training.x, training.z
+    best: Sequence[Any] = dataclasses.replace(selection, families=selection.quick).best()
     # A copy of a run would predict it in any regime.
     copies = by_appearance(map(bytes, np.c_[x, z]))
     rows = np.unique(copies, return_index=True)[1]
+    # No formula is a polynomial of the asinh, which a few probes are enough to bring in.
+    inputs = best[0].members[0][1].form.inputs
+    pairs = zip(inputs.columns, selection.options[0].columns)
+    columns = tuple(plain if own and own.name == "asinh" else own for own, plain in pairs)
+    inputs = dataclasses.replace(inputs, columns=columns)
+    # However close a smooth fit is, it passes on either side of a flat regime, and so of a limit.
+    for found in flat_regimes(x[rows], z[rows, 0]):
+        best = (_parted(selection, found, copies, best) or (best,))[0]
+    predictions = training.cross_validated(best[1:])
+    if (loss := selection.loss(predictions)) < CLOSE:
+        return best
+    missed = float(np.mean((z - predictions) ** 2))
+    close = missed * CLOSE / loss
     search = inputs(x[rows]), inputs.labels, z[rows, 0], max(close, _ENOUGH * missed)
     regimes = selection.known.recall(("regimes", inputs, search[-1]), lambda: find_regimes(*search))
     # Where polynomials fit the regimes closely, the slow families are not worth their time.
     is_close = any(np.mean(found.residuals**2) < close for found in regimes)
-    smooth, best = quick if is_close else selection.best(), None
-    missed = float(np.mean((z - training.cross_validated(smooth[1:])) ** 2))
+    is_flat = isinstance(best[0], Pieces)
+    rival, best = best if is_close or is_flat else selection.best(), best if is_flat else ()
+    missed = float(np.mean((z - training.cross_validated(rival[1:])) ** 2))
     for found in regimes:
-        odd = np.bincount(found.codes) < FEWEST_RUNS
-        if not odd[0] and _PROMISING * np.mean(found.residuals**2) < missed:
-            fits, values, within = _fitted(selection, found.codes[copies], odd)
-            if _are_better(selection, fits, values, smooth):
-                # A regression may follow a piece that a polynomial needed two regimes for. More
-                # regimes must then do better than that regression.
-                best, missed = fits, min(missed, _PROMISING * within)
+        promising = _PROMISING * np.mean(found.residuals**2) < missed
+        if promising and (parted := _parted(selection, found, copies, rival)):
+            # A regression may follow a piece that a polynomial needed two regimes for. More
+            # regimes must then do better than that regression.
+            best, missed = parted[0], min(missed, _PROMISING * parted[1])
     return best or selection.best()
+
+
+def _parted(
+    whole: Selection, found: Regimes, copies: Array, rival: Sequence[Any]
+) -> tuple[list[Pieces], float] | None:
+    """Return the pieces of some regimes and their mean square residual, if they beat a rival."""
+    if (odd := np.bincount(found.codes) < FEWEST_RUNS)[0]:
+        return None
+    fits, values, within = _fitted(whole, found.codes[copies], odd)
+    return (fits, within) if _are_better(whole, fits, values, rival) else None
 
 
 def _fitted(whole: Selection, codes: Array, odd: Array) -> tuple[list[Pieces], Array, float]:
@@ -155,6 +166,9 @@ def _fitted(whole: Selection, codes: Array, odd: Array) -> tuple[list[Pieces], A
         gaps = np.where(odd, np.inf, np.abs(values - training.z))
         own = np.where(odd[codes], 0.0, gaps[np.arange(len(x)), codes])
         wrong = own > _MISPLACED * np.maximum(gaps.min(axis=1), own.mean())
+        # A piece whose runs all tie takes no other.
+        flat = np.array([len(np.unique(training.z[codes == k])) == 1 for k in range(len(odd))])
+        wrong &= ~flat[gaps.argmin(axis=1)]
         if turn or not wrong.any():
             break
         codes = np.where(wrong, gaps.argmin(axis=1), codes)
@@ -167,9 +181,7 @@ def _fitted(whole: Selection, codes: Array, odd: Array) -> tuple[list[Pieces], A
     return fits, values, float(np.mean(own**2))
 
 
-def _are_better(
-    whole: Selection, fits: list[Pieces], values: Array, smooth: Sequence[Blend]
-) -> bool:
+def _are_better(whole: Selection, fits: list[Pieces], values: Array, smooth: Sequence[Any]) -> bool:
     """Tell whether pieces predict the runs better than a smooth fit.
 
     Where the side of a point is in doubt, a smooth fit hedges, which halves its squared error and

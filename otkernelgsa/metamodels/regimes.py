@@ -66,6 +66,19 @@ def find_regimes(x: Array, labels: Array, z: Array, enough: float) -> list[Regim
     return [likeliest[most] for most in sorted(likeliest) if 0 < most <= best.codes.max()]
 
 
+def flat_regimes(x: Array, z: Array) -> list[Regimes]:
+    """Return the regimes that ties show, if any, as at a clip or in a dead zone.
+
+    Such a value has over twice the runs of any but the commonest few, which rounding cannot do.
+    Runs that tie because a design gave them the same inputs are none: they share some input.
+    """
+    values, counts = np.unique(z, return_counts=True)
+    usual, varying = np.sort(counts)[-_MOST_REGIMES:][0], np.ptp(x, axis=0) > 0
+    flats = [v for v in values[counts > 2 * usual] if np.ptp(x[z == v], axis=0)[varying].all()]
+    codes = (z[:, None] == flats) @ np.arange(1, len(flats) + 1)
+    return [Regimes(0.0, codes, 0.0 * z)] if flats else []
+
+
 def _starts(x: Array, z: Array, residuals: Array, rows: Array) -> Iterator[Array]:
     """Yield first guesses at a new regime: cuts of the output, of residuals, and of an input."""
     values, counts = np.unique(z[rows], return_counts=True)

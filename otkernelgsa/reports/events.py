@@ -10,7 +10,7 @@ from ..analyses.base import Analysis
 from ..analyses.metamodel import MetamodelAnalysis
 from ..analyses.path import probability, run
 from ..common.checks import listing
-from ..estimators.probability import Probability, clopper_pearson
+from ..estimators.probability import Count, Probability, clopper_pearson
 from ..laws.marginals import cdf_sides
 from ..results.record import Mode, Record
 from ..studies.study import Study
@@ -29,6 +29,9 @@ def event_settings(analysis: Analysis, level: float) -> dict[str, str]:
     words = {
         "Event": f"{target.describe(study.runs.raw)}, probability {_chance(found)}, {inside} "
         f"run{'s' * (inside != 1)} inside",
+        "Probability": "It comes from a count of the runs that lie in the event."
+        if isinstance(found, Count)
+        else "It comes from the metamodel, under the law of the inputs.",
         "Tails": _tails(study, min(found.value, 1.0 - found.value)),
     }
     if study.failures_depend_on_inputs:

@@ -86,7 +86,7 @@ def decisions(record: Record) -> dict[str, str]:
         best = max(halved, key=lambda scenario: _gain(_headline(scenario)))
         tried = {scenario.changes for scenario in halved}
         left = [record.inputs[i] for i in shown.leading if record.inputs[i] not in tried]
-        aside = f" Not tried: {listing(left)}. Five inputs at most are, and only continuous ones."
+        aside = f" Not tried: {listing(left)}. Only the strongest continuous inputs are."
         found["Most worth measuring better"] = (
             f"{best.changes}. Halving its spread takes {_moves([_headline(best)], best)}."
         ) + aside * bool(left)

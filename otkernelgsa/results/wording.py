@@ -79,10 +79,11 @@ def reliability(record: Record) -> list[tuple[str, str]]:
         share = math.floor(1e3 * max(fit.predictivity, 0.0) + 1e-6) / 10
         subject = "whether a run lies in the event" if "Event" in method else "the output"
         lines["The fit"] = (
-            f"The figures come from a metamodel of {fit.size} runs. Tested on runs that it has not "
+            f"The indices come from a metamodel of {fit.size} runs. Tested on runs that it has not "
             f"seen, it explains {share:g}% of the variation in {subject}. The intervals allow for "
             "the rest."
         )
+    lines["The probability"] = fit.method.get("Probability", "")
     lines["The tails"] = method.get("Tails", "")
     law = "taken as stated" if record.laws else fit.method.get("Distribution", "that of the runs")
     lines["The law of the inputs"] = f"It is {law}. {method.get('Dependence', '')}".rstrip()
@@ -151,8 +152,7 @@ def _probability(source: Record, figures: Sequence[float]) -> str:
     """Word the probability of the event and its interval, which come from the `source`."""
     digits = 3 if figures[0] < 0.999 else 12
     value, low, high = (f"{number:.{digits}g}" for number in figures)
-    origin = "the share of the runs" if source.predictivity is None else "in the metamodel"
-    return f"{value} ({origin}), with the {source.interval_title} [{low}, {high}]."
+    return f"{value}, with the {source.interval_title} [{low}, {high}]."
 
 
 def _with_shares(record: Record, inputs: Sequence[int], otherwise: str = "none") -> str:

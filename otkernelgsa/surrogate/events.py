@@ -44,6 +44,8 @@ _NEAR, _THINNED = 4, 8
 _SHIFTED = 256
 #: An event with no run inside is beyond them if a random sample would hold fewer runs of it.
 _SUPPORTED = 0.05
+#: Among ten normal errors, the largest is so many times the next about once in 200.
+_APART = 3.0
 #: The share of the law, at least, that is near the border, and that ordinary residuals may move.
 _BORDER = 0.1
 
@@ -101,10 +103,8 @@ class EventQuadrature(Quadrature):
         """Find the event. In a what-if, `sampled` is its probability under the law of the runs."""
         super().__init__(surrogate, effort)
         generator, self.border = stream(self.plan.seed, "event"), Border(self)
-        # Atoms would make plateaus, on which no search moves.
-        smooth = surrogate.whole.without_atoms()
         self._near = self.sampler.near(
-            lambda uniforms: self.border.margins(smooth.draw(uniforms)),
+            lambda uniforms: self.border.margins(surrogate.whole.draw(uniforms)),
             generator,
             self._fewer(_LEVEL),
         )
@@ -134,6 +134,10 @@ class EventQuadrature(Quadrature):
             near = np.r_[near, others[np.any(moved, axis=0)]]
         members = [inside[near], *(holds(s.draw(uniforms[near])) for s in self.emulators[1:])]
         shares = np.array(members) @ weights[near] / len(weights)
+        if self.plan.chosen:
+            kept = _without_refuted_fold(shares)
+            self.emulators = [self.emulators[k] for k in kept]
+            members, shares = [members[k] for k in kept], shares[kept]
         self.chances = Chances(shares, noise, self.border.is_rare, bool(self._shift))
         self._size = self._affordable(WORK, len(self.acting), self._fewer(_ROWS))
         self._pilot = self._rows_of(
@@ -270,18 +274,33 @@ def surprises(quadrature: Quadrature, border: Border, inside: Array, probability
     holds, margins = border.holds, border.margins
     doubtful = holds(surrogate.values)
     jumps = margins(surrogate.fit.predictions) - margins(surrogate.values)
-    lone, is_rough = np.zeros(len(jumps), bool), whole.noise or whole.metamodel.atoms
+    lone, is_rough = np.zeros(len(jumps), bool), whole.noise or surrogate.metric.levels
     if not (is_rough or surrogate.study.is_sample):
         draws = whole.points(inside)
         nearer = np.clip(surrogate.training.x, draws.min(axis=0), draws.max(axis=0))
         lone = doubtful & ~holds(whole.metamodel(nearer))
     if is_rough or surrogate.has_both_sides:
-        # The predictivity, the noise or the atoms account for the runs that were fitted.
+        # The predictivity, the noise or the rounding account for the runs that were fitted.
         doubtful[surrogate.fit.rows] = False
     jumps = np.where(lone, np.abs(jumps), np.where(doubtful | surrogate.odd, jumps, -np.inf))
+    if surrogate.study.is_sample:
+        # So few runs tell which way their regime moves the output, and not how far it may.
+        jumps[surrogate.odd & (jumps > 0)] = np.inf
     drawn = np.sort(margins(whole.draw(quadrature.probe())))
     moved = np.searchsorted(drawn, jumps) / len(drawn) - max(_NEAR * probability, _BORDER)
     return np.asarray(moved.clip(0.0))
+
+
+def _without_refuted_fold(shares: Array) -> list[int]:
+    """Return the emulators to use: the next in error stands for a fold that makes up a mode.
+
+    Runs are chosen where a fit has made up a mode, so the fold that lacks them makes it up again.
+    That is no error of the whole fit. A fold that loses a mode is kept: few runs then show it.
+    """
+    errors, kept = np.log((shares + 1e-300) / shares[0]), list(range(len(shares)))
+    *_, second, first = np.argsort(np.abs(errors))
+    kept[first] = second if errors[first] > _APART * abs(errors[second]) else first
+    return kept
 
 
 def _shift_to_border(values: Array, is_inside: Callable[[Array], Array]) -> float:

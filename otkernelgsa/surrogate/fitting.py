@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..common.arrays import Array, by_appearance, numbered
+from ..common.arrays import Array, by_appearance
 from ..common.checks import connected
 from ..common.randomness import stream
 from ..design.departure import berk_jones
@@ -22,7 +22,6 @@ from ..kernels.dirac import DiracKernel
 from ..laws.estimated import EstimatedLaw, estimate_law, with_labels
 from ..laws.law import Law
 from ..laws.resampled import Unlikeness
-from ..metamodels.atoms import find_atoms, has_atoms
 from ..metamodels.base import Training
 from ..metamodels.fit import fit_metamodel
 from ..metamodels.noise import Noise, fit_noise
@@ -81,6 +80,7 @@ def _regressions(study: Study) -> Surrogate:
         runs.raw.take(slice(0)),
         options.target and plan.campaign.filtered,
         runs.raw.take(order[np.unique(values, return_index=True)[1]]) if classes else None,
+        _levels_of_counts(values, inputs, plan.law) if options.target else {},
     )
     # A fit is quick and its parts are large: it stays in this process, and shows no bar.
     workers = dataclasses.replace(options.workers, executor=None, progress=False)
@@ -94,20 +94,15 @@ def _regressions(study: Study) -> Surrogate:
         noisy=classes and options.noise,
         curves=inputs.curves,
     )
-    # A value that several runs share is one that the output takes exactly, which a target may see.
-    free = _untied(training.x, inputs.numbers, plan.law)
-    free &= options.target is not None and not (classes or options.noise)
-    atoms = has_atoms(training.z[free])
     # A threshold hides how far off a prediction is, and a costly kernel would take long: the
     # default kernel of the plain output then has a say in the choice of a fit, or the only one.
     metrics = [metric]
     if not classes and (options.target or metric.kernel._costly):
-        both = not (metric.kernel._costly or atoms) and metric.has_both_sides(training.z)
+        both = not metric.kernel._costly and metric.has_both_sides(training.z)
         metrics = [OutputMetric(output_kernel(None, runs.raw), metric.form)]
         metrics += [metric] * (both and study.is_sample)
     loss = Loss(metrics, [each.spread(training.z) or 1.0 for each in metrics])
     fit = fit_metamodel(training, loss, plan.memory)
-    fit = fit.with_atoms(find_atoms(training.z[free], fit.predictions[free])) if atoms else fit
     return Surrogate(study, inputs, structure, values, training, fit, metric, loss)
 
 
@@ -171,18 +166,15 @@ def class_count(study: Study) -> int:
     return int(outputs.class_codes().max()) + 1
 
 
-def _untied(points: Array, numbers: list[int], law: Law | None) -> Array:
-    """Flag the runs whose output is not repeated just because the design repeats their inputs.
-
-    Probes share most of theirs, and a grid all. Where most runs tie in a few, those were rounded.
-    """
-    flags = np.ones(len(points), bool)
-    for column in (c for c in numbers if law and law.marginals[c].isContinuous()):
-        counts = np.bincount(codes := numbered(points[:, column]))
-        if 2 * len(counts) < len(points):
-            return np.zeros(len(points), bool)
-        flags &= counts[codes] == 1
-    return np.asarray(flags | (flags.mean() < 0.5))
+def _levels_of_counts(values: Array, inputs: Table, law: Law | None) -> dict[int, Array]:
+    """Return the values of each output of which most come twice, unless a grid repeats them."""
+    continuous = [c for c in inputs.numbers if law and law.marginals[c].isContinuous()]
+    if any(2 * len(np.unique(inputs.values[:, c])) < len(inputs) for c in continuous):
+        return {}
+    found = (np.unique(column, return_counts=True) for column in values.T)
+    return {
+        k: own for k, (own, counts) in enumerate(found) if len(own) > 1 and np.median(counts) > 1
+    }
 
 
 def _shuffle(inputs: Table, values: Array, seed: int) -> Array:

@@ -93,11 +93,10 @@ def simulate_outputs(
 ) -> Outputs:
     """Simulate the `numbers` of the outputs under a law, of which a share is `beyond` the runs.
 
-    `effort` multiplies the points of the replicates. Atoms serve a threshold, and would take in
-    the values that no run has: they are left out.
+    `effort` multiplies the points of the replicates.
     """
     truths, predictions = numbers(surrogate.values), numbers(surrogate.fit.predictions)
-    emulator, *folds = (each.without_atoms() for each in surrogate.emulators)
+    emulator, *folds = surrogate.emulators
     law, scale = emulator.law, emulator.noise and emulator.noise.scale
     cost = emulator.metamodel.cost + (scale.cost if scale else 0.0)
     cost += QUANTILE * len(emulator.inputs) + law.width
@@ -110,7 +109,7 @@ def simulate_outputs(
     points, noises, first = emulator.points(uniforms), uniforms[:, -1], whole[: len(uniforms)]
     fits = np.array([numbers(fold(points, noises)) for fold in folds])
     others, factor = Quadrature(surrogate).law_replicates
-    laws = np.array([numbers(other.without_atoms().draw(uniforms)) for other in others] or [first])
+    laws = np.array([numbers(other.draw(uniforms)) for other in others] or [first])
     rough, flat, residuals = first, first, truths - predictions
     # A run on the wrong side of a border tells the error of that border, which the folds hold.
     squares = np.mean(residuals[~surrogate.misplaced] ** 2, axis=0)

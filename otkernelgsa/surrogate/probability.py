@@ -6,15 +6,21 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.randomness import stream
-from ..estimators.probability import Probability, clopper_pearson, share_of_runs, weighted_share
+from ..estimators.probability import (
+    Count,
+    Probability,
+    clopper_pearson,
+    share_of_runs,
+    weighted_share,
+)
 from ..metamodels.selection import EXACT
 from ..studies.study import Study
-from .errors import POOR_EVENT, SURE, Shortfall, of_probability
+from .errors import SURE, Shortfall, of_probability
 from .events import EventQuadrature, OutOfReach
 from .outputs import residuals_near
 from .quadrature import Chances, Quadrature
 from .resolution import largest_share
-from .shortfall import gaps_of, shortfall
+from .shortfall import gaps_of, is_poor, shortfall
 from .surrogate import Surrogate
 
 _ANY = Probability(0.5, 0.0, 1.0)
@@ -27,26 +33,21 @@ def event_probability(quadrature: Quadrature, lack: Shortfall, level: float) -> 
     """
     surrogate, study = quadrature.surrogate, quadrature.surrogate.study
     flags, weights = study.runs.outputs.values[:, 0], study.weights
-    count = sure = _ANY
     if study.drawn.any():
         count, sure = (_counted(study, p) for p in (level, SURE))
-        if _misses_the_event(quadrature):
-            return count
-    elif (
-        weights is not None
-        and (weights @ flags)
-        and surrogate.loss(surrogate.values, surrogate.fit.predictions) > EXACT
-    ):
-        count, sure = (
-            weighted_share(flags[weights > 0], weights[weights > 0], p) for p in (level, SURE)
-        )
-    # Runs that are no sample bound it as half as many drawn ones would, where they cover the law.
-    bound = count
-    if not study.drawn.any():
+        bound = count
+    else:
+        is_exact = surrogate.loss(surrogate.values, surrogate.fit.predictions) <= EXACT
+        count = sure = _ANY
+        if weights is not None and weights @ flags and not is_exact:
+            flags, weights = flags[weights > 0], weights[weights > 0]
+            count, sure = (weighted_share(flags, weights, p) for p in (level, SURE))
+        # Such runs bound it as half as many drawn ones would, where they cover the law.
         beyond = largest_share(gaps_of(quadrature))
-        bound = _as_counted(quadrature.chances.estimate, len(flags) // 2, beyond, level)
+        bound = _as_counted(quadrature.chances.estimate, study.runs.size // 2, beyond, level)
     found = _on_either_side(quadrature.chances, lack, bound, level)
-    return found if sure.low <= found.value <= sure.high else count
+    is_refuted = _misses_the_event(quadrature, lack) or not sure.low <= found.value <= sure.high
+    return count if is_refuted and count is not _ANY else found
 
 
 def _counted(study: Study, level: float) -> Probability:
@@ -54,18 +55,18 @@ def _counted(study: Study, level: float) -> Probability:
     flags = study.runs.outputs.values[study.drawn, 0]
     value, low, high = share_of_runs(flags, study.structure, level)
     lost = 1.0 - len(flags) / study.counted.sum() if study.is_cut else 0.0
-    return Probability(value, low * (1 - lost), high * (1 - lost) + lost)
+    return Count(value, low * (1 - lost), high * (1 - lost) + lost)
 
 
 def changed_probability(
-    old: Quadrature, changed: Surrogate, beyond: float, level: float, effort: float
+    old: Quadrature, lack: Shortfall, changed: Surrogate, beyond: float, level: float, effort: float
 ) -> Probability:
     """Return the probability under a `changed` law, of which a share lies `beyond` the runs.
 
     No run was drawn from that law. Its bound is what a count of as many would leave in doubt.
     """
     size = int(changed.study.drawn.sum()) or len(changed.values) // 2
-    if _misses_the_event(old):
+    if _misses_the_event(old, lack):
         # A poor fit is too smooth, which lowers a tail. Its residuals stand for what it lacks.
         values = changed.whole.draw(Quadrature(changed).probe())
         generator = stream(changed.plan.seed, "residuals")
@@ -87,11 +88,11 @@ def changed_probability(
     return _on_either_side(chances, shortfall(new), count, level)
 
 
-def _misses_the_event(quadrature: Quadrature) -> bool:
+def _misses_the_event(quadrature: Quadrature, lack: Shortfall) -> bool:
     """Tell whether enough runs of a sample lie in an event to show that the fit misses it."""
     surrogate = quadrature.surrogate
     shown = surrogate.study.is_sample and surrogate.has_both_sides and not surrogate.whole.noise
-    return shown and quadrature.is_in_event and quadrature.predictivity() < 1.0 - POOR_EVENT
+    return shown and quadrature.is_in_event and is_poor(quadrature, lack)
 
 
 def _as_counted(estimate: float, size: int, beyond: float, level: float) -> Probability:

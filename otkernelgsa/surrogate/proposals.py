@@ -161,11 +161,10 @@ def _at_border(
     from scipy.special import ndtr
 
     border, (whole, *folds) = Border(quadrature), quadrature.surrogate.emulators
-    fits = [emulator.without_atoms().metamodel for emulator in folds]
 
     def margins(uniforms: Array) -> tuple[Array, Array]:
         points = whole.points(uniforms)
-        found = np.array([border.margins(fit(points)) for fit in fits])
+        found = np.array([border.margins(fold.metamodel(points)) for fold in folds])
         # Between the spread of the folds and the jackknife's, which networks overstate.
         return np.median(found, axis=0), found.std(axis=0) * (len(found) - 1) ** 0.25
 

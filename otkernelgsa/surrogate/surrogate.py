@@ -44,10 +44,14 @@ class OutputMetric:
     target: Callable[[Data], Data] | None = None
     #: One run of each class, if the flat outputs are the codes of classes.
     classes: Data | None = None
+    #: The values of each column of counts. A smooth fit passes between them, and so on either side
+    #: of a limit that is one of them: the target takes the nearest.
+    levels: Mapping[int, Array] = dataclasses.field(default_factory=dict)
 
     def seen(self, values: Array) -> Data:
         """Return outputs as the kernel gets them."""
         if self.classes is None:
+            values = _rounded(values, self.levels) if self.levels and self.target else values
             shape = (len(values), *self.form.values.shape[1:])
             data = dataclasses.replace(self.form, values=values.reshape(shape))
         else:
@@ -114,6 +118,17 @@ class OutputMetric:
         return float(shifted_means(gram.dissimilarity, rows, shifts).mean())
 
 
+def _rounded(values: Array, levels: Mapping[int, Array]) -> Array:
+    """Return the nearest level of each value. Beyond them, the levels go on by their last step."""
+    values = values.copy()
+    for column, own in levels.items():
+        steps, nearest = np.diff(own), np.searchsorted((own[1:] + own[:-1]) / 2, values[:, column])
+        step = steps[np.minimum(nearest, len(steps) - 1)]
+        beyond = np.round((values[:, column] - values[:, column].clip(own[0], own[-1])) / step)
+        values[:, column] = own[nearest] + beyond * step
+    return values
+
+
 @dataclasses.dataclass(frozen=True)
 class Loss:
     """The share of the output that predictions miss, summed over some metrics."""
@@ -153,9 +168,6 @@ class Emulator:
         """The columns that it reads."""
         scale = self.noise and self.noise.scale
         return sorted(self.metamodel.inputs | (scale.inputs if scale else set()))
-
-    def without_atoms(self) -> Emulator:
-        return dataclasses.replace(self, metamodel=dataclasses.replace(self.metamodel, atoms=()))
 
     def points(self, uniforms: Array) -> Array:
         """Return points of the law. The last column of `uniforms` is for the noise."""

@@ -246,7 +246,9 @@ def test_the_report_leads_with_the_probability_under_a_short_title(tied_study):
     _, page = tied_study
     assert "<h1>Sensitivity study of the event y0 > 12</h1>" in page
     assert next(iter(verdicts(page))) == "Probability that y0 > 12"
-    assert list(verdicts(page))[-3:] == ["The fit", "The tails", "The law of the inputs"]
+    trust = ["The fit", "The probability", "The tails", "The law of the inputs"]
+    assert list(verdicts(page))[-4:] == trust
+    assert "comes from the metamodel" in verdicts(page)["The probability"]
     assert "Limit, 12" in page and "Its error against y0" in page
 
 

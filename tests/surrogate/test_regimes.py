@@ -9,6 +9,7 @@ from scipy.special import ndtr
 import otkernelgsa as otk
 from otkernelgsa.analyses import fields
 from otkernelgsa.analyses.path import fit
+from otkernelgsa.metamodels.regimes import flat_regimes
 from otkernelgsa.surrogate import outputs, probability
 from otkernelgsa.surrogate.quadrature import Chances
 from tests.cases import assert_within_jackknife, build, linear, uniform
@@ -82,6 +83,47 @@ def test_a_regime_of_a_few_runs_has_its_share(count):
     assert 3 not in algo.getFixableInputs()
     algo.setTarget(">3")
     assert 1 / 3 < algo.getProbabilityEstimate() / (count / 400) < 3
+
+
+@slow
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    "code, target",
+    [
+        (lambda s: np.maximum(np.exp(s / 2) - np.exp(0.5), 0), ">0"),
+        (lambda s: np.clip(s, -0.7, 1), ">=1"),
+        (lambda s: np.sign(s) * np.maximum(np.abs(s) - 1, 0), ">0"),
+        (lambda s: np.floor(3 * s) / 4, ">0.5"),
+    ],
+    ids=["floor", "two bounds", "dead zone", "steps"],
+)
+def test_a_limit_at_a_value_that_runs_share_leaves_them_on_their_side(code, target, seed):
+    x = np.random.default_rng(seed).standard_normal((150, 4))
+    algo = build("metamodel", x, code(x @ [0.8, 0.48, 0.36, 0]), target=target)
+    algo.setDistribution(ot.Normal(4))
+    assert "metamodel" in algo.getResult("indices").getSettings()["Probability"]
+    # Each event is that a standard normal passes 1. A count of the runs would have this error.
+    error = (ndtr(1) * ndtr(-1) / 150) ** 0.5
+    assert algo.getProbabilityEstimate() == pytest.approx(ndtr(-1), abs=error)
+
+
+def test_ties_of_a_design_or_of_rounding_are_no_regime():
+    x = np.random.default_rng(0).random((200, 3))
+    assert not flat_regimes(x, np.round(x.sum(axis=1), 2))
+    x[:12, 0] = 0.5
+    assert not flat_regimes(x, x[:, 0])
+    (found,) = flat_regimes(x, np.minimum(x[:, 1], 0.95))
+    assert np.array_equal(found.codes, x[:, 1] >= 0.95)
+
+
+@slow
+def test_a_lone_run_of_a_regime_does_not_tell_how_far_it_goes():
+    x, _ = stepped(200, 0, 0.005, 1)
+    x[0, :3] = 0.3, 0.01, 0.5
+    y = x @ [1, 0.5, 0.3, 0] + 40 * x[:, 1] * (x[:, 3] > 0.995)
+    algo = build("metamodel", x, y, distribution=uniform(4), target=">1.7")
+    # The plane passes in a corner of volume 0.1³ / (6 × 0.15), and nearly all the regime does.
+    assert algo.getProbabilityInterval().contains([0.001 / 0.9 + 0.005])
 
 
 def test_a_rare_leap_cannot_be_fixed_under_pick_freeze():
