@@ -172,11 +172,12 @@ class EventQuadrature(Quadrature):
     def own_gaps(self) -> list[Gap]:
         """Return an event that lies beyond all the runs, or a way into it that the fit lacks."""
         count, size = int(self._inside.sum()), len(self._inside)
+        missed = [] if self._shift else self._missed_regime()
         if count and not self._shift:
-            return self._missed_regime()
+            return missed
         figures = {"probability": self.chances.values[0], "bound": bool(self._shift)}
         far = diagnostic("far-event", size=size, count=count, **figures)
-        return [Gap(far, max(1 - self._expected / _SUPPORTED, 0.0))]
+        return [Gap(far, max(1 - self._expected / _SUPPORTED, 0.0)), *missed]
 
     def _missed_regime(self) -> list[Gap]:
         """Return the share of the event that surprising runs stand for.

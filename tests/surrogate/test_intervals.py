@@ -88,7 +88,6 @@ def test_a_what_if_counts_the_ripple_that_the_fit_smooths_away(seed):
     assert low < truth < high and high - low < 2 * counted_width(truth, 200)
 
 
-@pytest.mark.slow
 def test_a_fold_that_makes_up_a_mode_is_replaced_and_one_that_loses_a_mode_is_kept():
     shares = np.array([1.0, 0.98, 3.1, 0.99, 1.01, 0.97])
     assert _without_refuted_fold(shares) == [0, 1, 5, 3, 4, 5]
@@ -96,6 +95,7 @@ def test_a_fold_that_makes_up_a_mode_is_replaced_and_one_that_loses_a_mode_is_ke
         assert _without_refuted_fold(other) == list(range(6))
 
 
+@pytest.mark.slow
 def test_a_load_that_is_mostly_absent_has_no_wider_interval_than_its_runs():
     law = ot.JointDistribution([ot.Bernoulli(0.05), ot.Normal(), ot.Normal()])
     model = ot.SymbolicFunction(["on", "load", "rest"], ["on * (4 + load) + 0.3 * rest"])
