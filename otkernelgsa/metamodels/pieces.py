@@ -132,7 +132,12 @@ def smooth_or_pieces(selection: Selection) -> Sequence[Blend] | Sequence[Pieces]
     missed = float(np.mean((z - training.cross_validated(rival[1:])) ** 2))
     for found in regimes:
         promising = _PROMISING * np.mean(found.residuals**2) < missed
-        if promising and (parted := _parted(selection, found, copies, rival)):
+        # Among a few runs, a polynomial may fit a wild one by chance, and its folds then show it.
+        if (
+            promising
+            and (parted := _parted(selection, found, copies, rival))
+            and parted[1] < missed
+        ):
             # A regression may follow a piece that a polynomial needed two regimes for. More
             # regimes must then do better than that regression.
             best, missed = parted[0], min(missed, _PROMISING * parted[1])

@@ -24,7 +24,7 @@ def waves(a, b, c, d, *_):
     return np.sin(3 * a) + b * c + 0.3 * d**2
 
 
-#: The law, the ordinary output, and what the regime adds. The last three served no choice.
+#: The law, the ordinary output, and what the regime adds. The corner and the band served no choice.
 CASES = {
     "A step of 4": (unit(4), plane, lambda a, b, c, d: 3 * (1 + a) * (d > 0.985)),
     "A step of 150": (unit(4), plane, lambda a, b, c, d: 100 * (1 + a) * (d > 0.985)),

@@ -12,6 +12,7 @@ from otkernelgsa.analyses.path import fit
 from otkernelgsa.metamodels.regimes import flat_regimes
 from otkernelgsa.surrogate import outputs, probability
 from otkernelgsa.surrogate.quadrature import Chances
+from tests.benchmarks import rare_regimes
 from tests.cases import assert_within_jackknife, build, linear, uniform
 
 pytestmark = pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
@@ -290,3 +291,10 @@ def test_an_error_at_a_step_is_raised_and_gives_no_zeros(monkeypatch):
         build("double-loop", uniform(2), 20, model).getTotalOrderIndicesField()
     with pytest.raises(ValueError, match="refused"):
         build("pick-freeze", uniform(2), 20, model).getTotalOrderIndicesFieldInterval()
+
+
+@slow
+def test_pieces_that_miss_their_own_runs_do_not_hide_a_wild_one():
+    """In this sample, a polynomial of eight runs passes through the wild one by chance."""
+    count, ratio, is_covered = rare_regimes.replicate("A runaway", 104)
+    assert count == 2 and 1 / 3 < ratio < 3 and is_covered
