@@ -10,7 +10,7 @@ import numpy as np
 import openturns as ot
 
 import otkernelgsa as otk
-from tests.benchmarks import rough
+from tests.benchmarks import jumps, rough
 from tests.benchmarks.measures import in_fresh_process
 from tests.benchmarks.suite import Model, friedman, g_function, normal, unit
 
@@ -20,6 +20,10 @@ TEN = [
     Model("kinks", unit(10), lambda *x: g_function(*x) + 0.2 * sum(x[6:])),
     Model("regimes", unit(10), rough.regimes),
     rough.pass_or_fail(Model("modes", normal(10), rough.modes)),
+]
+#: Their fits take networks, several pieces, or both.
+ROUGH = [
+    m for m in jumps.TUNED + jumps.SET_ASIDE + rough.TUNED + rough.SET_ASIDE if m.dimension == 10
 ]
 
 
@@ -47,7 +51,7 @@ def main():
     print("Wall (CPU) seconds of MMD indices and of Shapley effects. Targets: 5 s at n = 200 and")
     print("d = 10, else 20 s; 600 MB.")
     str(KINDS[0](*TEN[0].runs("random", 30, 0)))
-    for size, models in (200, TEN), (10**5, TEN[::2]):
+    for size, models in (200, TEN + ROUGH), (10**5, TEN[::2]):
         for model in models:
             x, y = model.runs("random", size, 0)
             show(f"n = {size}, {model.name}", *(k(x, y, distribution=model.law()) for k in KINDS))
