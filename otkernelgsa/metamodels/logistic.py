@@ -95,7 +95,9 @@ def fit_logistic(form: Form, training: Training, sketch: Fits | None) -> Fits:
         slopes = slopes.reshape(shape) + pulls * weights / norms
         return values.ravel(), slopes.reshape(flat.shape)
 
-    start = (0.5 * union * stream(0, "planes").standard_normal(shape)).astype(np.float32)
+    # All folds take the same starts, so that they differ by their runs alone.
+    start = 0.5 * union * stream(0, "planes").standard_normal(shape[1:])
+    start = np.broadcast_to(start, shape).astype(np.float32)
     flat, norms = start.reshape(shape[0] * shape[1], -1), 0 * squares(start)
     for factor in form.relaxations:
         # Each round is a lasso, weighted by the slope of the penalty at the last one's weights.

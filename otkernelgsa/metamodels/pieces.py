@@ -117,7 +117,8 @@ def smooth_or_pieces(selection: Selection) -> Sequence[Blend] | Sequence[Pieces]
     inputs = dataclasses.replace(inputs, columns=columns)
     # However close a smooth fit is, it passes on either side of a flat regime, and so of a limit.
     for found in flat_regimes(x[rows], z[rows, 0]):
-        best = (_parted(selection, found, copies, best) or (best,))[0]
+        if parted := _parted(selection, found, copies, best):
+            best = parted[0]
     predictions = training.cross_validated(best[1:])
     if (loss := selection.loss(predictions)) < CLOSE:
         return best
@@ -132,12 +133,9 @@ def smooth_or_pieces(selection: Selection) -> Sequence[Blend] | Sequence[Pieces]
     missed = float(np.mean((z - training.cross_validated(rival[1:])) ** 2))
     for found in regimes:
         promising = _PROMISING * np.mean(found.residuals**2) < missed
+        parted = _parted(selection, found, copies, rival) if promising else None
         # Among a few runs, a polynomial may fit a wild one by chance, and its folds then show it.
-        if (
-            promising
-            and (parted := _parted(selection, found, copies, rival))
-            and parted[1] < missed
-        ):
+        if parted and parted[1] < missed:
             # A regression may follow a piece that a polynomial needed two regimes for. More
             # regimes must then do better than that regression.
             best, missed = parted[0], min(missed, _PROMISING * parted[1])

@@ -70,13 +70,21 @@ def flat_regimes(x: Array, z: Array) -> list[Regimes]:
     """Return the regimes that ties show, if any, as at a clip or in a dead zone.
 
     Such a value has over twice the runs of any but the commonest few, which rounding cannot do.
-    Runs that tie because a design gave them the same inputs are none: they share some input.
     """
     values, counts = np.unique(z, return_counts=True)
-    usual, varying = np.sort(counts)[-_MOST_REGIMES:][0], np.ptp(x, axis=0) > 0
-    flats = [v for v in values[counts > 2 * usual] if np.ptp(x[z == v], axis=0)[varying].all()]
+    usual, x = np.sort(counts)[-_MOST_REGIMES:][0], x[:, np.ptp(x, axis=0) > 0]
+    flats = [value for value in values[counts > 2 * usual] if _are_apart(x[z == value])]
     codes = (z[:, None] == flats) @ np.arange(1, len(flats) + 1)
     return [Regimes(0.0, codes, 0.0 * z)] if flats else []
+
+
+def _are_apart(x: Array) -> bool:
+    """Tell whether some runs share no input, or all differ in two.
+
+    Probes and one-at-a-time runs along idle inputs do neither, and tie for that reason alone.
+    """
+    distinct = np.array([len(np.unique(column)) for column in x.T])
+    return bool(np.all(distinct > 1) or np.sum(distinct == len(x)) > 1)
 
 
 def _starts(x: Array, z: Array, residuals: Array, rows: Array) -> Iterator[Array]:

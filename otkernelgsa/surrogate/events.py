@@ -284,8 +284,8 @@ def surprises(quadrature: Quadrature, border: Border, inside: Array, probability
         # The predictivity, the noise or the rounding account for the runs that were fitted.
         doubtful[surrogate.fit.rows] = False
     jumps = np.where(lone, np.abs(jumps), np.where(doubtful | surrogate.odd, jumps, -np.inf))
-    if surrogate.study.is_sample:
-        # So few runs tell which way their regime moves the output, and not how far it may.
+    if surrogate.study.is_sample and surrogate.odd.sum() == 1:
+        # A lone run tells which way its regime moves the output, and not how far it may.
         jumps[surrogate.odd & (jumps > 0)] = np.inf
     drawn = np.sort(margins(whole.draw(quadrature.probe())))
     moved = np.searchsorted(drawn, jumps) / len(drawn) - max(_NEAR * probability, _BORDER)

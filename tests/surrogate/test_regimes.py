@@ -111,10 +111,16 @@ def test_a_limit_at_a_value_that_runs_share_leaves_them_on_their_side(code, targ
 def test_ties_of_a_design_or_of_rounding_are_no_regime():
     x = np.random.default_rng(0).random((200, 3))
     assert not flat_regimes(x, np.round(x.sum(axis=1), 2))
-    x[:12, 0] = 0.5
+    # Probes leave the medians along one input at a time.
+    x[:4] = 0.5 + 0.49 * np.r_[np.eye(3)[1:], -np.eye(3)[1:]]
     assert not flat_regimes(x, x[:, 0])
-    (found,) = flat_regimes(x, np.minimum(x[:, 1], 0.95))
-    assert np.array_equal(found.codes, x[:, 1] >= 0.95)
+
+
+def test_a_clip_that_only_one_level_of_an_input_reaches_is_a_regime():
+    x = np.random.default_rng(0).random((200, 3))
+    x[:, 0] = x[:, 0] > 0.5
+    (found,) = flat_regimes(x, np.minimum(x.sum(axis=1), 2.6))
+    assert np.array_equal(found.codes, x.sum(axis=1) >= 2.6) and found.codes.any()
 
 
 @slow
