@@ -11,7 +11,7 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Union
 
 import numpy as np
 
@@ -92,6 +92,10 @@ class Pieces:
         return f"{len(self.pieces)} pieces ({'; '.join(names)}) with a border by {self.border.name}"
 
 
+#: The fit of all the rows, then that without each fold.
+Fits = Union[Sequence[Blend], Sequence[Pieces]]
+
+
 def _values(pieces: Sequence[Piece], points: Array) -> Array:
     first = pieces[0](points, np.zeros((len(points), 1)))
     return np.hstack([first, *(piece(points, first) for piece in pieces[1:])])
@@ -102,34 +106,31 @@ def _features(points: Array, values: Array) -> Array:
     return np.hstack([points, values[:, :1], values[:, 1:] - values[:, :1]])
 
 
-def smooth_or_pieces(selection: Selection) -> Sequence[Blend] | Sequence[Pieces]:
+def smooth_or_pieces(selection: Selection) -> Fits:
     """Return the fits of one score that cross-validation prefers: of all rows, then by fold."""
     training = selection.training
     x, z = training.x, training.z
-    best: Sequence[Any] = dataclasses.replace(selection, families=selection.quick).best()
+    quick = dataclasses.replace(selection, families=selection.quick).best()
     # A copy of a run would predict it in any regime.
     copies = by_appearance(map(bytes, np.c_[x, z]))
     rows = np.unique(copies, return_index=True)[1]
     # No formula is a polynomial of the asinh, which a few probes are enough to bring in.
-    inputs = best[0].members[0][1].form.inputs
+    inputs = quick[0].members[0][1].form.inputs
     pairs = zip(inputs.columns, selection.options[0].columns)
     columns = tuple(plain if own and own.name == "asinh" else own for own, plain in pairs)
     inputs = dataclasses.replace(inputs, columns=columns)
-    # However close a smooth fit is, it passes on either side of a flat regime, and so of a limit.
-    for found in flat_regimes(x[rows], z[rows, 0]):
-        if parted := _parted(selection, found, copies, best):
-            best = parted[0]
-    predictions = training.cross_validated(best[1:])
+    best = _flat_pieces(selection, rows, copies, quick)
+    rival: Fits = best or quick
+    predictions = training.cross_validated(rival[1:])
     if (loss := selection.loss(predictions)) < CLOSE:
-        return best
+        return rival
     missed = float(np.mean((z - predictions) ** 2))
     close = missed * CLOSE / loss
     search = inputs(x[rows]), inputs.labels, z[rows, 0], max(close, _ENOUGH * missed)
     regimes = selection.known.recall(("regimes", inputs, search[-1]), lambda: find_regimes(*search))
     # Where polynomials fit the regimes closely, the slow families are not worth their time.
-    is_close = any(np.mean(found.residuals**2) < close for found in regimes)
-    is_flat = isinstance(best[0], Pieces)
-    rival, best = best if is_close or is_flat else selection.best(), best if is_flat else ()
+    if not (best or any(np.mean(found.residuals**2) < close for found in regimes)):
+        rival = selection.best()
     missed = float(np.mean((z - training.cross_validated(rival[1:])) ** 2))
     for found in regimes:
         promising = _PROMISING * np.mean(found.residuals**2) < missed
@@ -142,8 +143,20 @@ def smooth_or_pieces(selection: Selection) -> Sequence[Blend] | Sequence[Pieces]
     return best or selection.best()
 
 
+def _flat_pieces(whole: Selection, rows: Array, copies: Array, smooth: Fits) -> list[Pieces]:
+    """Return the best pieces of which some are constant, or none if the `smooth` fit is better.
+
+    However close a smooth fit is, it passes on either side of a flat regime, and so of a limit.
+    """
+    best: list[Pieces] = []
+    for found in flat_regimes(whole.training.x[rows], whole.training.z[rows, 0]):
+        if parted := _parted(whole, found, copies, best or smooth):
+            best = parted[0]
+    return best
+
+
 def _parted(
-    whole: Selection, found: Regimes, copies: Array, rival: Sequence[Any]
+    whole: Selection, found: Regimes, copies: Array, rival: Fits
 ) -> tuple[list[Pieces], float] | None:
     """Return the pieces of some regimes and their mean square residual, if they beat a rival."""
     if (odd := np.bincount(found.codes) < FEWEST_RUNS)[0]:
@@ -184,7 +197,7 @@ def _fitted(whole: Selection, codes: Array, odd: Array) -> tuple[list[Pieces], A
     return fits, values, float(np.mean(own**2))
 
 
-def _are_better(whole: Selection, fits: list[Pieces], values: Array, smooth: Sequence[Any]) -> bool:
+def _are_better(whole: Selection, fits: list[Pieces], values: Array, smooth: Fits) -> bool:
     """Tell whether pieces predict the runs better than a smooth fit.
 
     Where the side of a point is in doubt, a smooth fit hedges, which halves its squared error and

@@ -29,6 +29,8 @@ from .resolution import Gap, largest_share
 SURE = 0.9999
 #: The missed share from which a fit is poor: for numbers, and for an event or classes.
 POOR, POOR_EVENT = 0.3, 0.6
+#: Among ten normal errors, the largest is so many times the next about once in 200.
+_APART = 3.0
 
 
 class Shortfall(NamedTuple):
@@ -52,6 +54,18 @@ class Shortfall(NamedTuple):
 def jackknife(replicates: Array) -> Array:
     """Return (K - 1) Var, the variance of an estimate from K of them that each lack one fold."""
     return np.asarray((len(replicates) - 1) * replicates.var(axis=0))
+
+
+def without_refuted_fold(shares: Array) -> list[int]:
+    """Return the emulators to use: the next in error stands for a fold that makes up a mode.
+
+    Runs are chosen where a fit has made up a mode, so the fold that lacks them makes it up again.
+    That is no error of the whole fit. A fold that loses a mode is kept: few runs then show it.
+    """
+    errors, kept = np.log((shares + 1e-300) / shares[0]), list(range(len(shares)))
+    *_, second, first = np.argsort(np.abs(errors))
+    kept[first] = second if errors[first] > _APART * abs(errors[second]) else first
+    return kept
 
 
 def joined(

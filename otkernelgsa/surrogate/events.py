@@ -19,6 +19,7 @@ from ..diagnostics.log import diagnostic, option
 from ..gram.work import SECOND
 from ..kernels.distances import component_units
 from ..parallel.workers import single_threaded_blas
+from .errors import without_refuted_fold
 from .quadrature import (
     FEW_RUNS,
     QUANTILE,
@@ -44,8 +45,6 @@ _NEAR, _THINNED = 4, 8
 _SHIFTED = 256
 #: An event with no run inside is beyond them if a random sample would hold fewer runs of it.
 _SUPPORTED = 0.05
-#: Among ten normal errors, the largest is so many times the next about once in 200.
-_APART = 3.0
 #: The share of the law, at least, that is near the border, and that ordinary residuals may move.
 _BORDER = 0.1
 
@@ -135,7 +134,7 @@ class EventQuadrature(Quadrature):
         members = [inside[near], *(holds(s.draw(uniforms[near])) for s in self.emulators[1:])]
         shares = np.array(members) @ weights[near] / len(weights)
         if self.plan.chosen:
-            kept = _without_refuted_fold(shares)
+            kept = without_refuted_fold(shares)
             self.emulators = [self.emulators[k] for k in kept]
             members, shares = [members[k] for k in kept], shares[kept]
         self.chances = Chances(shares, noise, self.border.is_rare, bool(self._shift))
@@ -290,18 +289,6 @@ def surprises(quadrature: Quadrature, border: Border, inside: Array, probability
     drawn = np.sort(margins(whole.draw(quadrature.probe())))
     moved = np.searchsorted(drawn, jumps) / len(drawn) - max(_NEAR * probability, _BORDER)
     return np.asarray(moved.clip(0.0))
-
-
-def _without_refuted_fold(shares: Array) -> list[int]:
-    """Return the emulators to use: the next in error stands for a fold that makes up a mode.
-
-    Runs are chosen where a fit has made up a mode, so the fold that lacks them makes it up again.
-    That is no error of the whole fit. A fold that loses a mode is kept: few runs then show it.
-    """
-    errors, kept = np.log((shares + 1e-300) / shares[0]), list(range(len(shares)))
-    *_, second, first = np.argsort(np.abs(errors))
-    kept[first] = second if errors[first] > _APART * abs(errors[second]) else first
-    return kept
 
 
 def _shift_to_border(values: Array, is_inside: Callable[[Array], Array]) -> float:

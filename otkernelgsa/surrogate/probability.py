@@ -37,9 +37,8 @@ def event_probability(quadrature: Quadrature, lack: Shortfall, level: float) -> 
         count, sure = (_counted(study, p) for p in (level, SURE))
         bound = count
     else:
-        is_exact = surrogate.loss(surrogate.values, surrogate.fit.predictions) <= EXACT
         count = sure = _ANY
-        if weights is not None and weights @ flags and not is_exact:
+        if weights is not None and weights @ flags and not _is_exact(surrogate):
             flags, weights = flags[weights > 0], weights[weights > 0]
             count, sure = (weighted_share(flags, weights, p) for p in (level, SURE))
         # Such runs bound it as half as many drawn ones would, where they cover the law.
@@ -48,6 +47,10 @@ def event_probability(quadrature: Quadrature, lack: Shortfall, level: float) -> 
     found = _on_either_side(quadrature.chances, lack, bound, level)
     is_refuted = _misses_the_event(quadrature, lack) or not sure.low <= found.value <= sure.high
     return count if is_refuted and count is not _ANY else found
+
+
+def _is_exact(surrogate: Surrogate) -> bool:
+    return surrogate.loss(surrogate.values, surrogate.fit.predictions) <= EXACT
 
 
 def _counted(study: Study, level: float) -> Probability:

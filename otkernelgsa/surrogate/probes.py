@@ -74,7 +74,7 @@ def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, mos
     # mode begins. Those inputs are tried again first, at the distance of the event.
     draws, scores = ndtri(inside[:, :count]), marginal_scores(runs)
     members, shown = points(draws), fit(runs)
-    drawn = marginal_scores(members)
+    drawn, predicted = marginal_scores(members), fit(members)
     beyond = scores * ((scores < drawn.min(axis=0)) | (scores > drawn.max(axis=0)))
     remote = beyond.any(axis=1) & holds(shown)
     lengths = np.linalg.norm(beyond[remote], axis=1, keepdims=True)
@@ -83,7 +83,7 @@ def probes(quadrature: Quadrature, inside: Array, share: float, runs: Array, mos
     # A limit that no run has passed is only a prediction. One draw that passes it is run.
     target = quadrature.plan.campaign.target
     limits = target.limits.leaves if target and target.limits else []
-    unpassed = [draws[x.holds(fit(members))][:1] for x in limits if not x.holds(shown).any()]
+    unpassed = [draws[x.holds(predicted)][:1] for x in limits if not x.holds(shown).any()]
     found = [*untried(nearer), *itertools.chain(*unpassed), *tails, *untried(_mirrors(draws))]
     return points(np.reshape(found[:most], (-1, count))) if found else runs[:0]
 

@@ -11,7 +11,7 @@ from scipy import stats
 import otkernelgsa as otk
 from otkernelgsa.estimators.probability import clopper_pearson
 from otkernelgsa.surrogate.errors import Shortfall, joined, of_index, of_probability
-from otkernelgsa.surrogate.events import _without_refuted_fold
+from otkernelgsa.surrogate.errors import without_refuted_fold
 from otkernelgsa.surrogate.resolution import Gap
 from tests.benchmarks.coverage import RIPPLE
 from tests.cases import build, uniform
@@ -90,9 +90,9 @@ def test_a_what_if_counts_the_ripple_that_the_fit_smooths_away(seed):
 
 def test_a_fold_that_makes_up_a_mode_is_replaced_and_one_that_loses_a_mode_is_kept():
     shares = np.array([1.0, 0.98, 3.1, 0.99, 1.01, 0.97])
-    assert _without_refuted_fold(shares) == [0, 1, 5, 3, 4, 5]
+    assert without_refuted_fold(shares) == [0, 1, 5, 3, 4, 5]
     for other in 1 / shares, np.array([1.0, 0.98, 1.06, 0.99, 1.01, 0.97]):
-        assert _without_refuted_fold(other) == list(range(6))
+        assert without_refuted_fold(other) == list(range(6))
 
 
 @pytest.mark.slow

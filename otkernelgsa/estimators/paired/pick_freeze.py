@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -57,7 +58,7 @@ class PickFreezeEstimator(PairedEstimator):
         design = self._design
         if not design.extendable and (self.everyone, False) in uses:
             others = iter(self._estimated([use for use in uses if use[0] != self.everyone]))
-            noise = nugget.nugget(*self._single_changes()) / self.spread
+            noise = nugget.nugget(*self._single_changes) / self.spread
             return [noise if subset == self.everyone else next(others) for subset, _ in uses]
         pairs = [
             sorted(design.pairs(subset), key=lambda pair: for_total and design.a not in pair)
@@ -73,9 +74,10 @@ class PickFreezeEstimator(PairedEstimator):
 
     def shows_noise(self) -> bool:
         """Tell whether the runs of a given design differ where their inputs hardly do."""
-        terms, gaps = self._single_changes()
+        terms, gaps = self._single_changes
         return nugget.shows_noise(terms / self.normalization, gaps)
 
+    @functools.cached_property
     def _single_changes(self) -> tuple[Array, Array]:
         """Return D between A and the block of each input, and their gaps in that input."""
         design, inputs = self._design, self._runs.inputs
