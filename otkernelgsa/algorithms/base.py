@@ -239,7 +239,7 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
         ot.Graph
             A graph for ``openturns.viewer.View``.
         """
-        return self._draw_shares(self._plan.keys, self._plan.title)
+        return self._leading()._draw_shares(self._plan.keys, self._plan.title)
 
     def drawEffect(self, i: int | str, j: Output | None = None) -> ot.Graph:
         """Draw the output against one input, with its median and its 10% to 90% band.
@@ -323,7 +323,7 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
         """
         check_choice("detail", detail, DETAILS)
         earlier = [str(warnings)] if isinstance(warnings, str) else list(map(str, warnings))
-        record = detailed(self._plan, self._request(), detail, earlier)
+        record = detailed(self._leading()._plan, self._request(), detail, earlier)
         return KernelSensitivityResult(record, self.getName())
 
     def __repr__(self) -> str:
@@ -333,10 +333,17 @@ class SensitivityAlgorithm(SharedOptions, ShareGetters):
         )
 
     def __str__(self) -> str:
-        return text_table(summary(self._plan, self._request()), with_warnings=False)
+        return text_table(summary(self._leading()._plan, self._request()), with_warnings=False)
 
     def _repr_html_(self) -> str:
-        return notebook_table(summary(self._plan, self._request()))
+        return notebook_table(summary(self._leading()._plan, self._request()))
+
+    def _leading(self: _Self) -> _Self:
+        """Return what tables and reports are about: of a study of the law, one of its outputs."""
+        options = self._plan.options
+        if options.of_laws is None or self._plan.parts or options.target is not None:
+            return self
+        return self.getMarginal(options.of_laws.lead)
 
     def _request(self) -> Request:
         return Request(self._level, self._permutations)

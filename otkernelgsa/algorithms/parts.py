@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
+import numpy as np
 import openturns as ot
 
 from ..analyses import growth
+from ..analyses.law_findings import law_findings
+from ..analyses.law_study import law_table
 from ..analyses.mmd import MMDAnalysis
 from ..analyses.path import analyse, named_method, own_metamodel, through_metamodel
 from ..analyses.what_if import answer_what_if
-from ..common.arrays import Array
+from ..common.arrays import Array, to_sample
 from ..common.checks import check_between, check_integer
+from ..common.randomness import seeded
 from ..common.settings import setting
 from ..diagnostics.log import option
+from ..files.stated_law import joint_law
 from ..results.getters import AnovaGetters
 from ..results.record import TOLERANCE
 from ..results.what_if import WhatIfResult
@@ -22,6 +27,9 @@ from ..samples.labeled import LabeledSample
 from ..samples.table import read_table
 from .base import SensitivityAlgorithm
 from .metamodel_function import metamodel_function
+
+if TYPE_CHECKING:
+    from .mmd import MMDSensitivityAlgorithm
 
 
 class AnovaAlgorithm(SensitivityAlgorithm, AnovaGetters):
@@ -214,6 +222,43 @@ class MMDAlgorithm(SensitivityAlgorithm):
         """
         self._needs_mmd("computeWhatIf")
         return WhatIfResult(answer_what_if(self._plan, changes, self._level))
+
+    def buildLawStudy(
+        self, uncertain: Mapping[int | str, Mapping[str, ot.Distribution]]
+    ) -> MMDSensitivityAlgorithm:
+        """Return the study of how the results change if the law of the inputs is uncertain.
+
+        It takes a metamodel of the runs, whatever the method, and no further run. The copula is
+        kept, as in a what-if. See :ref:`law-study`.
+
+        Parameters
+        ----------
+        uncertain : dict
+            For each input, a dict that gives some parameters a law, as in
+            ``{"load": {"mean": ot.Uniform(9, 11)}}``. The key "mean" shifts the marginal, and
+            "deviation" stretches it about its mean. The key "value" fixes the input, as for a
+            design variable. Otherwise the keys are the marginal's own parameters, such as "beta".
+
+        Returns
+        -------
+        MMDSensitivityAlgorithm
+            A study of a table, with one row for each plausible law. Its inputs have names such as
+            "load.mean". Its outputs are "probability" for an event; "mean", "deviation",
+            "1% quantile" and "99% quantile" for a scalar output; and "total[load]" or
+            "shapley[load]" for each input.
+        """
+        from .mmd import MMDSensitivityAlgorithm
+
+        self._needs_mmd("buildLawStudy")
+        table = law_table(self._plan, uncertain)
+        law, outputs = joint_law(list(table.laws), list(table.laws.values())), table.outputs
+        x = to_sample(table.values, list(table.laws))
+        y = to_sample(np.transpose(list(outputs.values())), list(outputs))
+        with seeded(self._plan.seed, "law study"):
+            second = MMDSensitivityAlgorithm(x, y, distribution=law, method="metamodel")
+        second.setConfidenceLevel(self._level)
+        second._use(second._plan.variant(of_laws=law_findings(table, self._level)))
+        return second
 
     def getFixableInputs(self, tolerance: float = TOLERANCE) -> ot.Indices:
         """Return as many inputs as it finds whose joint total index is surely under `tolerance`.

@@ -40,10 +40,8 @@ def answer_what_if(plan: Plan, changes: Any, level: float) -> Contrast:
     """Return the answer to a user's `changes`, warn of its doubts, and keep its table."""
     if not isinstance(changes, Mapping):
         raise TypeError(f'changes must be a dict {{"name": value}}, found {brief(changes)}.')
-    asked = {plan.column_of("changes", key): value for key, value in changes.items()}
-    if len(asked) < len(changes):
-        raise ValueError("changes has an input both by name and by position: give it once.")
-    what_if = _what_if(plan)
+    asked = plan.by_column("changes", changes)
+    what_if = what_if_of(plan)
     read = {c: read_change(asked[c], what_if.surrogate.inputs, c) for c in sorted(asked)}
     words = ", ".join(text for _, text in read.values()) or "nothing changes"
     contrast = what_if.compare({column: each[0] for column, each in read.items()}, words, level)
@@ -53,11 +51,11 @@ def answer_what_if(plan: Plan, changes: Any, level: float) -> Contrast:
 
 
 @remembered
-def _what_if(plan: Plan) -> WhatIf:
+def what_if_of(plan: Plan) -> WhatIf:
     outputs = plan.campaign.no_outputs(raw=True)
     if outputs.replicated or outputs.kind == OBJECTS:
         raise ValueError(
-            "computeWhatIf needs outputs that are labels or numbers of one shape, and these "
+            "A change of the law needs outputs that are labels or numbers of one shape, and these "
             "are samples or objects. Give one run a row, with noise=True if it is random."
         )
     analyse(plan).predictivity()

@@ -16,6 +16,8 @@ import openturns as ot
 import otkernelgsa as otk
 
 from ..files.cells import clean
+from ..files.law_cells import decimal_marks, read_law
+from ..files.opening import placing
 from ..files.selection import is_pattern, matching
 
 #: The numbers of each input or output by name: floats, or objects for labels. A curve has two axes.
@@ -35,9 +37,11 @@ def check_flags(flags: argparse.Namespace) -> None:
         raise ValueError("Standard input can stand for only one of the files.")
     if flags.propose is not None:
         _check_proposal(flags)
-    if (flags.fix or flags.method is not None) and "hsic" in (flags.analysis, flags.criterion):
-        flag = "--fix" if flags.method is None else "--method"
-        raise ValueError(f"{flag} is for --analysis mmd, or shapley with the MMD criterion.")
+    for name in "method", "fix", "uncertain":
+        if getattr(flags, name) is not None and "hsic" in (flags.analysis, flags.criterion):
+            raise ValueError(f"--{name} is for --analysis mmd, or shapley with the MMD criterion.")
+    if flags.fix and flags.uncertain:
+        raise ValueError("--fix and --uncertain each change the law: give one at a time.")
     if flags.fix and flags.format == "csv":
         raise ValueError("--format csv has no room for --fix: use text or json.")
     if flags.criterion is not None and flags.analysis != "shapley":
@@ -69,9 +73,10 @@ def _check_proposal(flags: argparse.Namespace) -> None:
         raise ValueError("--propose takes a metamodel: leave --analysis and --method out.")
     if flags.curve:
         raise ValueError("--propose writes no curve: draw new ones from their process.")
-    if flags.html or flags.fix or flags.format == "json":
+    if flags.html or flags.fix or flags.uncertain or flags.format == "json":
         raise ValueError(
-            "--propose prints CSV and no analysis: leave --html, --fix and --format out."
+            "--propose prints CSV and no analysis: leave --html, --fix, --uncertain and --format "
+            "out."
         )
     given = [name for name, value in vars(flags).items() if value not in (None, [])]
     given = [n for n in given if getattr(flags, n) is not False and n not in _OF_FIRST_DESIGN]
@@ -114,10 +119,10 @@ def read_curves(texts: list[str] | None, inputs: Columns) -> dict[str, list[str]
 
 
 def read_fixed(texts: list[str], inputs: Columns) -> dict[str, Any]:
-    """Return the number or the label of each ``NAME=VALUE``."""
+    """Return the number, the label or the law of each ``NAME=VALUE``."""
     fixed: dict[str, Any] = {}
     for text in texts:
-        name, _, value = map(clean, text.rpartition("="))
+        name, value = _assignment(text)
         if name not in inputs or name in fixed:
             raise ValueError(
                 f"--fix must be NAME=VALUE, each NAME once, found {text!r}; the inputs that vary "
@@ -126,11 +131,39 @@ def read_fixed(texts: list[str], inputs: Columns) -> dict[str, Any]:
         column = inputs[name]
         labels = list(dict.fromkeys(column[column == column])) if column.dtype == object else []
         found = [x for x in labels if x in (value, _number(value))] if labels else [_number(value)]
-        if found in ([], [None]):
-            wanted = f"one of {', '.join(map(str, labels))}" if labels else "a number"
+        if found == [None] and "(" in value:
+            found = [_law("--fix", name, value)]
+        if not found or found[0] is None:
+            wanted = f"one of {', '.join(map(str, labels))}" if labels else "a number or a law"
             raise ValueError(f"--fix must give {name} {wanted}, found {value!r}.")
         fixed[name] = found[0]
     return fixed
+
+
+def read_uncertain(texts: list[str], inputs: Columns) -> dict[str, dict[str, Any]]:
+    """Return the law of each ``NAME.KEY=LAW``, by input and then by key."""
+    laws: dict[str, dict[str, Any]] = {}
+    for text in texts:
+        parameter, law = _assignment(text)
+        name, _, key = map(clean, parameter.rpartition("."))
+        if name not in inputs or key in laws.setdefault(name, {}):
+            raise ValueError(
+                "--uncertain must be NAME.KEY=LAW, such as 'load.mean=Uniform(9, 11)', each "
+                f"NAME.KEY once, found {text!r}; the inputs that vary are {', '.join(inputs)}."
+            )
+        laws[name][key] = _law("--uncertain", parameter, law)
+    return laws
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    """Split at the last equals sign that is not among the parameters of a law."""
+    name, _, _ = re.sub(r"\([^()]*\)\s*$", "", text).rpartition("=")
+    return clean(name), clean(text[len(name) + 1 :])
+
+
+def _law(flag: str, name: str, text: str) -> Any:
+    with placing(f"In {flag} {name}"):
+        return read_law(text, decimal_marks([text]))
 
 
 def read_kernel(flags: argparse.Namespace, outputs: Columns) -> Any:

@@ -35,6 +35,7 @@ from .flags import (
     read_fixed,
     read_groups,
     read_kernel,
+    read_uncertain,
 )
 from .offline import design_csv, doubt_order, match_law, own_law, with_constants
 from .parser import SPELLINGS, parse
@@ -93,6 +94,8 @@ def _from_runs(
             return design_csv(points, runs.last), list(map(str, _ours(caught)))
         if flags.fix:
             algorithm.computeWhatIf(read_fixed(flags.fix, inputs))
+        if flags.uncertain:
+            algorithm = algorithm.buildLawStudy(read_uncertain(flags.uncertain, inputs))
         detail = "full" if flags.html or flags.format == "json" else "indices"
         result = algorithm.getResult(detail, of_files)
     if flags.html:

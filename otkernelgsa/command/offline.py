@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ..common.arrays import Array, to_array, to_sample
+from ..common.randomness import stream
 from ..design.departure import SURPRISING, berk_jones
 from ..design.structure import read_structure
 from ..diagnostics.log import report
@@ -18,9 +20,11 @@ from ..files.cells import as_text
 from ..files.opening import placing
 from ..files.selection import may_number_runs
 from ..files.stated_law import StatedLaw, block_copula, joint_law
+from ..laws.marginals import FiniteLaw
 from .flags import Columns
 
 KEY = "run"
+_WEIGHT = re.compile("weight|poids|^(log_?)?w$", re.I)
 
 
 def own_law(runs: FileRuns) -> StatedLaw | None:
@@ -63,7 +67,12 @@ def match_law(
         alike = [c for c in columns if c.casefold() == folded and c not in law.names]
         column = alike[0] if len(alike) == 1 and name not in columns else name
         marginal = law.distribution.getMarginal(place)
-        if not repr(marginal).startswith("class=Dirac"):
+        if law.is_drawn and column not in columns and not _WEIGHT.search(name):
+            # A calibration also draws parameters that are no inputs, such as a noise.
+            continue
+        if law.is_drawn and column not in columns:
+            raise ValueError(f"{where} seems to weight the draws: resample them by these weights.")
+        if law.is_drawn or not repr(marginal).startswith("class=Dirac"):
             places[column] = place
             if column in constants:
                 raise ValueError(
@@ -104,19 +113,28 @@ def _in_order(law: ot.Distribution, places: dict[str, int], inputs: Columns) -> 
     order = list(places.values())
     if order and order != list(range(law.getDimension())):
         law = law.getMarginal(order)
+    if isinstance(law, ot.Sample):
+        drawn, generator = dict(zip(places, to_array(law).T)), stream(0, "labels")
+        for name in sorted(inputs.keys() - places):
+            drawn[name] = generator.choice(_codes(name, inputs)[:, 0], len(law))
+        return to_sample(np.transpose([drawn[name] for name in inputs]), list(inputs))
     if len(order) == len(inputs):
         (law := ot.Distribution(law)).setDescription(list(places))
         return law
     marginals = {name: law.getMarginal(i) for i, name in enumerate(places)}
-    finite = getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined
     for name in inputs.keys() - places:
-        codes = as_table({name: inputs[name]}).values
-        marginals[name] = finite(ot.Sample(codes[~np.isnan(codes[:, 0])]))
+        marginals[name] = FiniteLaw(ot.Sample(_codes(name, inputs)))
     copula = None
     if len(order) > 1 and not law.hasIndependentCopula():
         (block := law.getCopula()).setDescription(list(places))
         copula = block_copula([block], list(places), list(inputs))
     return joint_law(list(inputs), [marginals[name] for name in inputs], copula)
+
+
+def _codes(name: str, inputs: Columns) -> Array:
+    """Return the labels of one input as a column of numbers, less those of failed runs."""
+    codes = as_table({name: inputs[name]}).values
+    return np.asarray(codes[~np.isnan(codes[:, 0])])
 
 
 def with_constants(points: Any, runs: FileRuns) -> Columns:

@@ -33,7 +33,8 @@ SPELLINGS = {
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     flags = _parser().parse_intermixed_args(_with_signs(arguments))
     flags.by_default = flags.analysis is None
-    flags.analysis = flags.analysis or ("mmd" if flags.fix or flags.propose is not None else "hsic")
+    needs_fit = flags.fix or flags.uncertain or flags.propose is not None
+    flags.analysis = flags.analysis or ("mmd" if needs_fit else "hsic")
     return flags
 
 
@@ -71,7 +72,7 @@ def _parser() -> _Parser:
         "further files hold the outputs",
     )
     add("--design", metavar="NAME", help="of a Persalys study that has several")
-    add("--distribution", metavar="FILE", help="laws or ranges of the inputs, or a saved study")
+    add("--distribution", metavar="FILE", help="laws, ranges or draws of the inputs, or a study")
     add("--propose", type=int, metavar="N", help="print N points to run, as CSV, and no analysis")
     add_many("--output", help="an output column; several make a vector or a curve")
     add_many("--input", help="an input column (default: all the others)")
@@ -79,7 +80,13 @@ def _parser() -> _Parser:
     add_many("--ignore", help="a column to leave out")
     add_many("--group", metavar="NAME=A,B", help="inputs taken as one")
     add_many("--curve", metavar="NAME=PATTERN", help="columns that form one input curve")
-    add_many("--fix", metavar="NAME=VALUE", help="what if an input is fixed")
+    add_many("--fix", metavar="NAME=VALUE", help="what if an input has this value, or this law")
+    add_many(
+        "--uncertain",
+        metavar="NAME.KEY=LAW",
+        help="study the law itself, as in 'load.mean=Uniform(9, 11)'; KEY is mean, deviation, "
+        "value, or a parameter of the marginal",
+    )
     add_many("--key", help="the column that names the runs, or one for each file")
     add_many("--sheet", help="of a workbook, or one for each file")
     add("--above", metavar="V", help="analyse whether the output exceeds V, or a quantile: 95%%")
@@ -89,8 +96,8 @@ def _parser() -> _Parser:
     add(
         "--analysis",
         choices=["hsic", "mmd", "shapley"],
-        help="default: hsic; mmd with --fix, --propose, or a law and an event; shapley if the law "
-        "has a copula",
+        help="default: hsic; mmd with --fix, --uncertain, --propose, or a law and an event; "
+        "shapley if the law makes inputs dependent",
     )
     add("--criterion", choices=["mmd", "hsic"], help="of --analysis shapley (default: mmd)")
     add("--method", metavar="NAME", help="MMD: metamodel, nearest-neighbors, rank or pick-freeze")

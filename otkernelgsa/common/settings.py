@@ -20,6 +20,7 @@ DEFAULTS: dict[str, float] = {
     "HSICSensitivityAlgorithm-PermutationSize": 100,
     "HSICSensitivityAlgorithm-ReportMetamodel": 1,
     "MMDSensitivityAlgorithm-InnerSize": 20,
+    "MMDSensitivityAlgorithm-LawStudySize": 128,
     "MMDSensitivityAlgorithm-MaximumProposals": 10_000,
     "KernelShapleyAlgorithm-MaximumEnumeratedDimension": 12,
     "KernelShapleyAlgorithm-PermutationSize": 100,

@@ -110,6 +110,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     "few": lambda items: listing(items, 5),
     "quoted": lambda names: listing(map(repr, names)),
     "numbers": lambda values: listing((f"{value:g}" for value in values), 3),
+    "ranges": lambda ends: listing(f"{n} from {a:.4g} to {b:.4g}" for n, (a, b) in ends.items()),
     "rows": rows_in_words,
     "runs": runs_in_words,
     "links": links_in_words,

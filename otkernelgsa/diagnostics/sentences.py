@@ -254,6 +254,21 @@ SENTENCES = {
     "what-if-after-failures": "Failed runs were dropped, and the other inputs keep the law that "
     "they have where the model works. If these changes make failures more or less likely, the "
     "figures of this what-if are off beyond their intervals. Mend those runs.",
+    # A study of the law
+    "law-range": "The {subject} lies from {low[0]:.3g} to {high[0]:.3g} under 90% of {size} "
+    "plausible laws. Its mean over them is {mean:.3g}, and the stated law gives {stated:.3g}."
+    "{ranges:if  Other results range as follows: {ranges:ranges}.}",
+    "law-errors": "All the results come from a metamodel of {size} model runs. For its "
+    "error, the two ends of the range have the intervals [{low[1]:.3g}, {low[2]:.3g}] and "
+    "[{high[1]:.3g}, {high[2]:.3g}].",
+    "law-ranking": "{names[0]} stays first under {first:.0%} of the laws.{several:if  The order of "
+    "the first study ({names:list}) holds under {all:.0%}.}",
+    "first-study": "In the first study: {doubt}",
+    "own-error": "The first study's own error outweighs what the uncertain law does to the "
+    "{subject}: its intervals under the mildest and the harshest laws overlap. More runs will tell "
+    "more than more data on the law.",
+    "law-beyond-runs": "Some of the plausible laws lie beyond the runs of the first study. {gap} "
+    "The results under those laws are extrapolated. Add runs there.",
     "quantile-without-law": "The law of the inputs is that of {size} rows, which hardly show the "
     "tails that make the quantile {level:g}. Give {option[distribution]}.",
 }

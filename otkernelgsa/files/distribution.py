@@ -6,8 +6,10 @@ import openturns as ot
 
 from ..common.checks import listing
 from ..common.paths import check_path
-from .law_table import find_header, read_law_table
-from .opening import placing, read_content, text_lines, title_of
+from ..laws.law import Law
+from .draws import holds_draws, read_draw_table
+from .law_table import Header, find_header, read_law_table
+from .opening import Lines, placing, read_content, text_lines, title_of
 from .persalys import PersalysStudy
 from .reading import Path
 from .salib import read_salib
@@ -23,8 +25,8 @@ def importDistribution(path: Path, design: str | None = None) -> ot.Distribution
     Parameters
     ----------
     path : str or path-like
-        A table of laws or of ranges (:ref:`laws`), SALib's parameter file, a saved ``ot.Study``
-        that holds one distribution, or a Persalys study.
+        A table of laws, of ranges or of draws (:ref:`laws`), SALib's parameter file, a saved
+        ``ot.Study`` that holds one distribution, or a Persalys study.
     design : str, optional
         In a Persalys study where several models have a law, the name of the model, or of one of
         its designs.
@@ -33,7 +35,8 @@ def importDistribution(path: Path, design: str | None = None) -> ot.Distribution
     -------
     distribution : ot.Distribution
         Its description holds the names. A constant of a table is an ``ot.Dirac`` marginal, and
-        those of Persalys are left out.
+        those of Persalys are left out. Draws give the finite law of up to 32,768 of them that are
+        nearly independent.
 
     Raises
     ------
@@ -55,7 +58,7 @@ def importDistribution(path: Path, design: str | None = None) -> ot.Distribution
     """
     law = read_law_file(path, design)
     check_design(design, law.designs)
-    return law.distribution
+    return Law(law.distribution).distribution if law.is_drawn else law.distribution
 
 
 def read_law_file(path: Path, design: str | None = None) -> StatedLaw:
@@ -67,10 +70,18 @@ def read_law_file(path: Path, design: str | None = None) -> StatedLaw:
             return _of_study(StudyFile(content, path), design)
         book = Workbook(content) if content.startswith(ZIP) else None
         pages = [book.lines(t, padded=True) for t in book.titles] if book else [text_lines(content)]
-        tables = [(lines, header) for lines in pages if (header := find_header(lines))]
-        if len(tables) > 1:
-            raise ValueError("several sheets hold laws or ranges: keep one.")
-        return read_law_table(*tables[0]) if tables else read_salib(pages[0])
+        tables = [(lines, header) for lines in pages if (header := _header_of_laws(lines))]
+        drawn = [] if tables else list(filter(holds_draws, pages))
+        if len(tables or drawn) > 1:
+            raise ValueError("several sheets hold laws, ranges or draws: keep one.")
+        if tables:
+            return read_law_table(*tables[0])
+        return read_draw_table(drawn[0]) if drawn else read_salib(pages[0])
+
+
+def _header_of_laws(lines: Lines) -> Header | None:
+    """Look for it in all the lines, unless they are numbers: draws may fill a million."""
+    return find_header(lines[:200] if holds_draws(lines) else lines)
 
 
 def _of_study(file: StudyFile, design: str | None) -> StatedLaw:

@@ -144,7 +144,7 @@ class Source:
         return dict(zip(columns, values))
 
 
-class _TextSource(Source):
+class TextSource(Source):
     def __init__(
         self, title: str, prefix: str, lines: Lines, layout: Layout, decimal: str | None
     ) -> None:
@@ -211,7 +211,7 @@ def open_source(
         given = [key for argument, keys in asked.items() if argument != elsewhere for key in keys]
         wanted = {key for key in given if isinstance(key, str) and key}
         layout = find_layout(lines, separator, dialect.decimal, wanted, 1 + (role == "both"))
-        source = _TextSource(title, prefix, lines, layout, dialect.decimal)
+        source = TextSource(title, prefix, lines, layout, dialect.decimal)
         source.is_workbook, source.is_text = is_workbook, not is_workbook
         return source
 

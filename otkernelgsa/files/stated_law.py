@@ -14,11 +14,15 @@ from ..common.old_openturns import BlockIndependentCopula, JointDistribution
 @dataclasses.dataclass(frozen=True)
 class StatedLaw:
     #: Its description holds the names. A constant is a Dirac marginal.
-    distribution: ot.Distribution
+    distribution: ot.Distribution | ot.Sample
     #: The line of each name, in a file that has lines.
     lines: dict[str, int] = dataclasses.field(default_factory=dict)
     #: The names of the models and of the designs, in a Persalys study.
     designs: Sequence[str] = ()
+
+    @property
+    def is_drawn(self) -> bool:
+        return isinstance(self.distribution, ot.Sample)
 
     @property
     def names(self) -> list[str]:

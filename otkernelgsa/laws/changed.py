@@ -14,10 +14,11 @@ from .marginals import cdf_sides, quantile
 
 
 class Scaled(NamedTuple):
-    """x → centre + factor (x - centre). A factor of 0 fixes the input."""
+    """x → shift + centre + factor (x - centre). A factor of 0 fixes the input."""
 
     centre: float
     factor: float = 0.0
+    shift: float = 0.0
 
 
 Change = Union[Scaled, ot.Distribution]
@@ -26,7 +27,8 @@ Change = Union[Scaled, ot.Distribution]
 class ChangedLaw(EstimatedLaw):
     """A law whose points are those of another, with some inputs changed and the copula kept.
 
-    The same uniforms thus give the same points, but for the changes. It has no conditional draws.
+    The same uniforms thus give the same points, but for the changes. Its states end with the
+    uniforms of the changed inputs.
     """
 
     @classmethod
@@ -36,13 +38,32 @@ class ChangedLaw(EstimatedLaw):
     def states(self, uniforms: Array) -> Array:
         return np.hstack([super().states(uniforms), uniforms[:, list(self.changes)]])
 
+    def redraw_often(
+        self, states: Array, kept: Array, uniforms: Array, places: Array | None
+    ) -> Array:
+        """Redraw as the unchanged law does, except that a fixed input tells nothing of others."""
+        count, changed = self.values.shape[1], list(self.changes)
+        fixed = [c for c, x in self.changes.items() if isinstance(x, Scaled) and not x.factor]
+        is_fixed = np.isin(range(count), fixed)
+        kept, places = kept & ~is_fixed, None if places is None else places + count * is_fixed
+        own = np.where(kept[..., changed], states[:, None, count:], uniforms[:, None, changed])
+        return np.dstack([super().redraw_often(states[:, :count], kept, uniforms, places), own])
+
     def points(self, states: Array, columns: Sequence[int]) -> Array:
+        return self.moved(self.unchanged(states, columns), states)
+
+    def unchanged(self, states: Array, columns: Sequence[int]) -> Array:
+        """Return the points before any change."""
+        own = states[:, : self.values.shape[1]]
+        return super().points(own, sorted({*columns, *self.changes}))
+
+    def moved(self, points: Array, states: Array) -> Array:
+        """Change, in place, the `unchanged` points of some states."""
         states, uniforms = np.hsplit(states, [self.values.shape[1]])
-        points = super().points(states, sorted({*columns, *self.changes}))
         for (column, change), own in zip(self.changes.items(), uniforms.T):
             values = points[:, column]
             if isinstance(change, Scaled):
-                values[:] = change.centre + change.factor * (values - change.centre)
+                values[:] = change.shift + change.centre + change.factor * (values - change.centre)
             else:
                 values[:] = quantile(change, self._levels(column, states, values, own))
         return points

@@ -12,7 +12,9 @@ from ..common.arrays import FEW_LEVELS, Array
 from ..diagnostics.log import unreported
 from ..laws.changed import Change, Scaled
 from ..results.effects import some_runs
+from ..results.figures.effects import spans_decades
 from ..results.findings import findings
+from ..results.outputs import Columns
 from ..results.quantities import COLORS, SHARES
 from ..results.record import DIAGONAL, TOLERANCE, Effect, Record, Scenario, ranked
 from ..surrogate.quadrature import Quadrature
@@ -24,15 +26,17 @@ def with_decisions(record: Record, analysis: MetamodelAnalysis) -> Record:
     # A report has several what-ifs, and so gives their errors a quarter of the points.
     what_if = WhatIf(analysis, effort=1 / 4, flags=True)
     with unreported():
-        fixable = analysis.fixable(TOLERANCE, record.confidenceLevel)
-        scenarios = _scenarios(what_if, record, fixable.inputs)
         figures = {"distribution": _laws(what_if), "validation": _validation(what_if)}
         figures["along"] = _along(what_if, (record.mmd or record).ranking_key)
+        record = dataclasses.replace(record, figures={n: f for n, f in figures.items() if f})
+        if record.is_of_laws:
+            return record
+        fixable = analysis.fixable(TOLERANCE, record.confidenceLevel)
+        scenarios = _scenarios(what_if, record, fixable.inputs)
     return dataclasses.replace(
         record,
         fixable=[fixable, *(other for other in record.fixable if other != fixable)],
         scenarios=record.scenarios + scenarios,
-        figures={name: some for name, some in figures.items() if some},
     )
 
 
@@ -79,6 +83,9 @@ def _usual(values: Array, labels: bool) -> float:
 def _laws(what_if: WhatIf) -> list[Effect]:
     """Return the law of each output and, on a density, the limits of the event."""
     columns, values = what_if.columns, what_if.unchanged[0].whole
+    if spans_decades(columns.names[0], values):
+        names = ["log10(probability)"]
+        return Columns(names, names).laws([np.log10(values)], 0)
     target, dense = what_if.analysis.plan.campaign.target, not (columns.axis or columns.classes)
     limits = target.limits.leaves if target and target.limits and dense else []
     return [

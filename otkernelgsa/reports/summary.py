@@ -138,6 +138,8 @@ def settings(analysis: Analysis, request: Request) -> dict[str, str]:
         words.update(event_settings(analysis, request.level))
     elif target := plan.campaign.target:
         words["Filter"] = target.describe(runs.raw)
+    if of_laws := plan.options.of_laws:
+        words.update({heading: sentence(found) for heading, found in of_laws.findings.items()})
     if runs.inactive:
         words["Inputs of some runs only"] = "; ".join(
             f"{names[column]}, as {names[parent]} says" for column, parent in runs.inactive.items()

@@ -88,7 +88,8 @@ def captioned(caption: str, rows: Rows, kind: str = "") -> str:
 def page(record: Record, name: str) -> str:
     """Return a page that needs no script and no other file."""
     subject = f"the event {record.event}" if record.event else listing(record.outputs, 3)
-    title = as_html(name or shortened(f"Sensitivity study of {subject}", 90))
+    kind = "Uncertain laws and the" if record.is_of_laws else "Sensitivity study of"
+    title = as_html(name or shortened(f"{kind} {subject}", 90))
     meaning = " ".join(_MEANINGS[key] for key in record.intervals)
     facts = {
         **{k: v for k, v in record.method.items() if k != "Distribution" or not record.laws},

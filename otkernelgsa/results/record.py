@@ -23,6 +23,8 @@ CHANCE = "chance of the event"
 DIAGONAL = "exact"
 #: The quantities of a what-if, besides its quantiles.
 MEAN, DEVIATION, SHARE, PROBABILITY = "Mean", "Standard deviation", "Share", "Probability"
+#: The findings of a study of the law, among the words on its method.
+ACROSS_LAWS, LAW_RANKING, FIRST_STUDY = "Across the laws", "Ranking by law", "The first study"
 #: Why a what-if was made: by the user, to fix what can be, or to halve the spread of an input.
 PURPOSES = ("asked", "fixed", "halved")
 #: The drawings of a metamodel, besides the effects.
@@ -151,6 +153,10 @@ class Record:
     @property
     def is_hsic(self) -> bool:
         return self.analysis in ("HSIC indices", "HSIC-Shapley effects")
+
+    @property
+    def is_of_laws(self) -> bool:
+        return ACROSS_LAWS in self.method
 
     @property
     def caption(self) -> str:

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from ..common.checks import printable
 from ..files.cells import as_text
 from .quantities import INTERVALS, SHARES, TITLES, format_value, width
-from .record import Record
+from .record import ACROSS_LAWS, FIRST_STUDY, LAW_RANKING, Record
 from .scenarios import Rows, scenario_table
 
 #: What a printed table shows, where the result has it.
@@ -33,7 +33,8 @@ def text_table(record: Record, with_warnings: bool = True) -> str:
     """Return the table of the whole output, then that of each output that the record holds."""
     tables = [aligned(part.caption, cells(part, MAIN_KEYS)) for part in (record, *record.marginals)]
     tables += [aligned(*scenario_table(s, record.confidenceLevel)) for s in record.made("asked")]
-    notes = record.method.get("Dependence"), record.omitted.get("marginals")
+    headings = ACROSS_LAWS, LAW_RANKING, FIRST_STUDY, "Dependence"
+    notes = *map(record.method.get, headings), record.omitted.get("marginals")
     tables += [textwrap.fill(printable(note), 100) for note in notes if note]
     doubts = [
         textwrap.fill(f"Warning: {printable(warning)}", 100, subsequent_indent="  ")

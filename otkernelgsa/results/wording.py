@@ -8,16 +8,19 @@ from collections.abc import Sequence
 
 from .findings import findings
 from .quantities import SHARES, percent
-from .record import SCALE_FACTORS, TOLERANCE, Record
+from .record import ACROSS_LAWS, FIRST_STUDY, LAW_RANKING, SCALE_FACTORS, TOLERANCE, Record
 from .scenarios import decisions
 
 _NAMED_SWAPS = 5
+_CAUTION = "read the warnings, which may undo these findings."
 
 
 def verdicts(record: Record) -> list[tuple[str, str]]:
     """Return the findings, each as a heading and a sentence."""
     found, judge = findings(record), record.mmd or record
     bound, hsic_alone = f"{100 * found.bound:.2g}%", record.is_hsic and record.mmd is None
+    if record.is_of_laws:
+        return _of_laws(record)
     lines = {}
     if judge.probability is not None:
         subject = f"that {record.event}" if record.event else "of the event"
@@ -67,7 +70,24 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
             "small share or a large p-value does not prove an input idle."
         )
     if record.all_warnings():
-        lines["Caution"] = "read the warnings, which may undo these findings."
+        lines["Caution"] = _CAUTION
+    return [(heading, text) for heading, text in lines.items() if text]
+
+
+def _of_laws(record: Record) -> list[tuple[str, str]]:
+    """Return the findings of a study of the law. No data tells more of a design variable."""
+    found, output = findings(record), record.outputs[0]
+    chosen = [i for i in record.ranking() if record.inputs[i].endswith(".value")]
+    unknown = [i for i in found.leading if i not in chosen]
+    weak = [i for i in found.slight + found.inert if i not in chosen]
+    lines = {
+        ACROSS_LAWS: record.method[ACROSS_LAWS],
+        "Worth more data, by their total indices": _with_shares(record, unknown),
+        f"Parameters that hardly move the {output}": _names(record, weak),
+        "Design variables": _with_shares(record, chosen) * bool(chosen),
+        "Does the ranking hold": record.method[LAW_RANKING],
+        "Caution": _CAUTION * bool(record.all_warnings()),
+    }
     return [(heading, text) for heading, text in lines.items() if text]
 
 
@@ -78,11 +98,13 @@ def reliability(record: Record) -> list[tuple[str, str]]:
     if fit.predictivity is not None:
         share = math.floor(1e3 * max(fit.predictivity, 0.0) + 1e-6) / 10
         subject = "whether a run lies in the event" if "Event" in method else "the output"
+        rows = "laws" if record.is_of_laws else "runs"
         lines["The fit"] = (
-            f"The indices come from a metamodel of {fit.size} runs. Tested on runs that it has not "
-            f"seen, it explains {share:g}% of the variation in {subject}. The intervals allow for "
-            "the rest."
+            f"The indices come from a metamodel of {fit.size} {rows}. Tested on {rows} that it has "
+            f"not seen, it explains {share:g}% of the variation in {subject}. The intervals allow "
+            "for the rest."
         )
+    lines[FIRST_STUDY] = method.get(FIRST_STUDY, "")
     lines["The probability"] = fit.method.get("Probability", "")
     lines["The tails"] = method.get("Tails", "")
     law = "taken as stated" if record.laws else fit.method.get("Distribution", "that of the runs")

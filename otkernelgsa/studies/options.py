@@ -5,14 +5,14 @@ from __future__ import annotations
 import copy
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import openturns as ot
 
 from ..common.checks import brief, check_choice, check_flag, check_integer
 from ..common.paths import check_path
 from ..common.settings import setting
-from ..diagnostics.log import option
+from ..diagnostics.log import Diagnostic, option
 from ..kernels.base import Kernel
 from ..kernels.covariance import as_kernel
 from ..laws.law import Law
@@ -23,6 +23,16 @@ from ..samples.table import MINIMUM_ROWS
 
 _ANOVA_METHODS = ("metamodel", "pick-freeze", "double-loop", "rank", "nearest-neighbors")
 _SHAPLEY_METHODS = ("metamodel", "nearest-neighbors", "monte-carlo")
+
+
+class LawFindings(NamedTuple):
+    """What the table of a study of the law shows, and what the first study leaves in doubt."""
+
+    #: The output that tables and reports are about.
+    lead: int
+    #: The findings by their headings.
+    findings: dict[str, Diagnostic]
+    doubts: list[Diagnostic]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,6 +59,8 @@ class Options:
     checkpoint: str | None = None
     #: The half-width that ``runUntil`` asks of a metamodel's integrals, or 0.
     half_width: float = 0.0
+    #: Set where the runs are the table of ``buildLawStudy``.
+    of_laws: LawFindings | None = None
     #: Holds `executor` and `progress`.
     workers: Workers = Workers()
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 from ..common.arrays import TESTED_ROWS
@@ -94,6 +94,7 @@ class Plan:
         self.memory = memory
         self.answers: Answers = Answers()
         self.machinery: Answers = Answers()
+        self.log.add(options.of_laws.doubts if options.of_laws else ())
         #: The origin, with the names of the law if it has none.
         self.source, law = with_law(origin, options.distribution)
         self.law = law and _with_links(law, memory)
@@ -189,6 +190,13 @@ class Plan:
                 f"{listing(self.names[column] for column in columns)}."
             )
         return columns[0]
+
+    def by_column(self, argument: str, given: Mapping[Any, Any]) -> dict[int, Any]:
+        """Return what a user gives for some inputs, by their columns."""
+        asked = {self.column_of(argument, key): value for key, value in given.items()}
+        if len(asked) < len(given):
+            raise ValueError(f"{argument} has an input both by name and by position: give it once.")
+        return asked
 
     def across_players(self, linked: Sequence[Sequence[int]]) -> list[list[str]]:
         """Return the names in each set of dependent columns that belong to different players."""

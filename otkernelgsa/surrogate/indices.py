@@ -138,7 +138,7 @@ class Integral:
             redrawn = law.redraw_often(
                 states, kept, second, None if places is None else places[:, owners]
             )
-            drawn = at(redrawn.reshape(-1, len(owners))).reshape(kept.shape)
+            drawn = at(redrawn.reshape(-1, states.shape[1])).reshape(kept.shape)
         np.copyto(points[:, 1:], drawn, where=~kept | rough)
         return points
 
@@ -161,8 +161,12 @@ class QuickEstimator(Dissimilarities):
     no `indices` stand for the Shapley effects.
     """
 
-    def __init__(self, quadrature: Quadrature, metrics: Sequence[OutputMetric]) -> None:
+    def __init__(
+        self, quadrature: Quadrature, metrics: Sequence[OutputMetric], rows: Rows | None = None
+    ) -> None:
+        """Integrate on the `rows` given, or else on those of the quadrature."""
         self._quadrature, self._integral = quadrature, Integral(quadrature, metrics)
+        self._rows = rows
         self.count = len(quadrature.plan.players)
 
     def weighted(self, indices: Sequence[Weights] | None) -> list[Estimate]:
@@ -172,7 +176,7 @@ class QuickEstimator(Dissimilarities):
         return self.weighted(None)
 
     def _rough(self, indices: Sequence[Weights] | None) -> Array:
-        rows = self._quadrature.quick(self._integral.subsets(indices) * 4)
+        rows = self._rows or self._quadrature.quick(self._integral.subsets(indices) * 4)
         sums = self._integral.sums(indices, self._quadrature.emulators[:1], rows).sum(axis=(2, 3))
         return np.asarray(sums[:-1] / check_normalization(Estimate(sums[-1])).value)
 

@@ -45,7 +45,7 @@ def event_probability(quadrature: Quadrature, lack: Shortfall, level: float) -> 
         beyond = largest_share(gaps_of(quadrature))
         bound = _as_counted(quadrature.chances.estimate, study.runs.size // 2, beyond, level)
     found = _on_either_side(quadrature.chances, lack, bound, level)
-    is_refuted = _misses_the_event(quadrature, lack) or not sure.low <= found.value <= sure.high
+    is_refuted = misses_the_event(quadrature, lack) or not sure.low <= found.value <= sure.high
     return count if is_refuted and count is not _ANY else found
 
 
@@ -69,11 +69,8 @@ def changed_probability(
     No run was drawn from that law. Its bound is what a count of as many would leave in doubt.
     """
     size = int(changed.study.drawn.sum()) or len(changed.values) // 2
-    if _misses_the_event(old, lack):
-        # A poor fit is too smooth, which lowers a tail. Its residuals stand for what it lacks.
-        values = changed.whole.draw(Quadrature(changed).probe())
-        generator = stream(changed.plan.seed, "residuals")
-        values += residuals_near(values, changed.residuals, changed.fit.predictions, generator)
+    if misses_the_event(old, lack):
+        values = with_residuals(changed, changed.whole.draw(Quadrature(changed).probe()))
         return _as_counted(float(changed.metric.seen(values).values.mean()), size, beyond, level)
     try:
         if old.is_in_event:
@@ -91,11 +88,17 @@ def changed_probability(
     return _on_either_side(chances, shortfall(new), count, level)
 
 
-def _misses_the_event(quadrature: Quadrature, lack: Shortfall) -> bool:
+def misses_the_event(quadrature: Quadrature, lack: Shortfall) -> bool:
     """Tell whether enough runs of a sample lie in an event to show that the fit misses it."""
     surrogate = quadrature.surrogate
     shown = surrogate.study.is_sample and surrogate.has_both_sides and not surrogate.whole.noise
     return shown and quadrature.is_in_event and is_poor(quadrature, lack)
+
+
+def with_residuals(surrogate: Surrogate, values: Array) -> Array:
+    """Add residuals to outputs. A poor fit is too smooth, which lowers a tail."""
+    generator, predictions = stream(surrogate.plan.seed, "residuals"), surrogate.fit.predictions
+    return np.asarray(values + residuals_near(values, surrogate.residuals, predictions, generator))
 
 
 def _as_counted(estimate: float, size: int, beyond: float, level: float) -> Probability:

@@ -104,14 +104,19 @@ class ImportanceSampler:
 
     def near(self, margin: Margin, generator: np.random.Generator, size: int) -> ImportanceSampler:
         """Return the sampler that aims at the event or, if out of reach, at what is nearest."""
+        level = self.nearest(margin, generator, size)
+        return self if level.probability == 1.0 else self.about(level.scores, generator)
+
+    def nearest(self, margin: Margin, generator: np.random.Generator, size: int) -> Level:
+        """Return the points of the last level that lie in the event, or else nearest to it."""
         for level in self.levels(margin, generator, size):
             if np.mean(level.margins <= 0) >= 1 / _KEPT:
                 break
-        if level.probability == 1.0:
-            return self
-        limit = max(np.quantile(level.margins, 1 / _KEPT), 0.0)
-        mixture = _mixture_about(level.scores[level.margins <= limit], generator)
-        return dataclasses.replace(self, mixture=mixture)
+        near = level.margins <= max(np.quantile(level.margins, 1 / _KEPT), 0.0)
+        return Level(level.scores[near], level.margins[near], level.probability)
+
+    def about(self, scores: Array, generator: np.random.Generator) -> ImportanceSampler:
+        return dataclasses.replace(self, mixture=_mixture_about(scores, generator))
 
     def quantile(
         self, values: Margin, share: float, generator: np.random.Generator, size: int

@@ -10,8 +10,13 @@ from scipy import stats
 
 import otkernelgsa as otk
 from otkernelgsa.estimators.probability import clopper_pearson
-from otkernelgsa.surrogate.errors import Shortfall, joined, of_index, of_probability
-from otkernelgsa.surrogate.errors import without_refuted_fold
+from otkernelgsa.surrogate.errors import (
+    Shortfall,
+    joined,
+    of_index,
+    of_probability,
+    without_refuted_fold,
+)
 from otkernelgsa.surrogate.resolution import Gap
 from tests.benchmarks.coverage import RIPPLE
 from tests.cases import build, uniform

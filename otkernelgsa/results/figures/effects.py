@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...common.arrays import Array
 from ..quantities import COLORS, shortened
 from ..record import BAND, CHANCE, DIAGONAL, Effect
 from .figure import GREY, Figure, Mark, heights, side_by_side
@@ -21,7 +22,14 @@ def effect_figure(effect: Effect, title: str) -> Figure:
     shares = [0.0, max(effect.curves.get(CHANCE, [1.0]))] if effect.classes else []
     if effect.labeled:
         return Figure(title, axis, "", marks, effect.places, x_range=shares)
-    return Figure(title, effect.input, axis, marks, y_range=shares)
+    scale = "y" if spans_decades(effect.output, np.concatenate([m.y for m in marks])) else ""
+    return Figure(title, effect.input, axis, marks, y_range=shares, logarithmic=scale)
+
+
+def spans_decades(output: str, values: Array) -> bool:
+    """Tell whether some values are one probability, which a linear axis would crush."""
+    is_one = output == "probability" and values.size == len(values)
+    return is_one and bool(0 < 30 * values.min() < values.max())
 
 
 def laws_figure(title: str, old: Effect, new: Effect) -> Figure:

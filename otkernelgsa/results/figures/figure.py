@@ -34,14 +34,16 @@ class Figure:
     #: What each axis must show. By default it shows all the marks.
     x_range: Sequence[float] = ()
     y_range: Sequence[float] = ()
-    logarithmic: bool = False
+    #: The axis that is logarithmic, if any: "x" or "y".
+    logarithmic: str = ""
 
     def limits(self) -> tuple[tuple[float, float], tuple[float, float]]:
         """Return the ends of the two axes, with a margin: as logarithms, if the axis is so."""
         x = self.x_range or np.concatenate([mark.x for mark in self.marks])
         y = self.y_range or np.concatenate([mark.y for mark in self.marks])
-        across = _with_margin(np.log(x) if self.logarithmic else x)
-        return across, (0.4, len(self.rows) + 0.6) if self.rows else _with_margin(y)
+        across = _with_margin(np.log10(x) if self.logarithmic == "x" else x)
+        upward = _with_margin(np.log10(y) if self.logarithmic == "y" else y)
+        return across, (0.4, len(self.rows) + 0.6) if self.rows else upward
 
 
 def heights(count: int) -> Any:

@@ -34,9 +34,12 @@ def to_graph(figure: Figure) -> ot.Graph:
             graph.add(drawable)
     (left, right), (low, high) = figure.limits()
     across = np.array([left - 0.026 * (right - left), left, right])
-    if figure.logarithmic:
-        across = np.exp(across)
+    if figure.logarithmic == "x":
+        across = 10**across
         graph.setLogScale(ot.GraphImplementation.LOGX)
+    if figure.logarithmic == "y":
+        low, high = 10**low, 10**high
+        graph.setLogScale(ot.GraphImplementation.LOGY)
     if figure.rows:
         graph.add(_row_names([printable(name) for name in figure.rows], across[0]))
         graph.setTickLocation(ot.GraphImplementation.TICKX)

@@ -60,7 +60,7 @@ def _p_values(title: str, names: list[str], key: str, values: Array, count: int)
         Mark("dotted", [risk] * 2, frame, GREY, "5%"),
         Mark(style, values, heights(len(names)), COLORS[0], TITLES[key]),
     ]
-    return Figure(title, axis, "", marks, names, [risk / count, *values, 1.0], logarithmic=True)
+    return Figure(title, axis, "", marks, names, [risk / count, *values, 1.0], logarithmic="x")
 
 
 def convergence_figure(

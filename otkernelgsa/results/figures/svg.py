@@ -1,4 +1,4 @@
-"""A figure as inline SVG, with its legend in HTML. Its axes are linear."""
+"""A figure as inline SVG, with its legend in HTML. Its horizontal axis is linear."""
 
 from __future__ import annotations
 
@@ -16,6 +16,9 @@ def to_svg(figure: Figure, size: tuple[int, int], letter: float) -> str:
     longest = int(0.4 * size[0] / letter)
     names = [shortened(name, longest) for name in figure.rows]
     levels = dict(zip(heights(len(names)), names)) or _ticks(low, high, 5)
+    if is_log := figure.logarithmic == "y":
+        powers = range(math.ceil(low), math.floor(high) + 1, math.ceil((high - low) / 6))
+        levels = {10.0**power: f"{10.0**power:g}" for power in powers}
     start = 12 + letter * max(map(width, levels.values()), default=0)
     stop, bottom = size[0] - 14, max(size[1] - 22, 8 + 3.5 * letter * len(names))
 
@@ -23,7 +26,8 @@ def to_svg(figure: Figure, size: tuple[int, int], letter: float) -> str:
         return np.asarray(np.interp(np.asarray(values), [left, right], [start, stop]).round(1))
 
     def y(values: object) -> np.ndarray:
-        return np.asarray(np.interp(np.asarray(values), [low, high], [bottom, 8]).round(1))
+        places = np.log10(np.asarray(values)) if is_log else np.asarray(values)
+        return np.asarray(np.interp(places, [low, high], [bottom, 8]).round(1))
 
     places = _ticks(left, right, max(size[0] // 100, 5))
     room = letter * max(map(len, places.values())) + 8
