@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from tests.cases import SIGMAS, assert_mean_is, wine_file
 
@@ -125,3 +126,16 @@ def test_system(example):
     algo, count = names["algo"], names["count"]
     assert algo.getProbabilityEstimate() == pytest.approx(count / 500_000, rel=SIGMAS / count**0.5)
     assert algo.getRunsNumber() < 150 and len(algo.getDesignPoints()) >= 2
+
+
+@pytest.mark.slow
+def test_posterior(example):
+    names = example("posterior")
+    effects = names["posterior"].getShapleyEffects()
+    assert effects[1] > effects[0]
+    # Given the depth, bursting is a difference of two normal inputs. Nine laws in ten have a mean
+    # pressure under 7.24.
+    rate, power = np.array(names["chain"]).T
+    factor = 250 / (names["thickness"] - rate * 40**power)
+    chance = stats.norm.cdf((7.24 * factor - 420) / np.hypot(0.6 * factor, 25)).mean()
+    assert chance == pytest.approx(1e-4, rel=0.25)

@@ -12,8 +12,8 @@ from ..common.settings import setting
 from ..results.getters import ScreeningGetters
 from ..results.quantities import SHARES
 from ..studies.options import Options
+from .anova import AnovaAlgorithm
 from .options import HSICOptions
-from .parts import AnovaAlgorithm
 
 
 class HSICSensitivityAlgorithm(AnovaAlgorithm, HSICOptions, ScreeningGetters):

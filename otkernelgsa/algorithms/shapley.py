@@ -6,8 +6,8 @@ import openturns as ot
 
 from ..results.getters import ShapleyGetters
 from ..studies.options import Options
+from .mmd import MMDAlgorithm
 from .options import HSICOptions
-from .parts import MMDAlgorithm
 
 
 class KernelShapleyAlgorithm(MMDAlgorithm, HSICOptions, ShapleyGetters):

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
+from ..common.arrays import Array
 from ..common.checks import listing
 from ..diagnostics.log import Diagnostic, diagnostic
 from ..laws.uncertain import VALUE
 from ..results import record
 from ..studies.options import LawFindings
-from ..surrogate.quadrature import Quadrature
-from ..surrogate.shortfall import UNSUPPORTED, gaps_of, is_poor, poor_fit
+from ..surrogate.shortfall import UNSUPPORTED, is_poor, poor_fit
 from .law_study import LawTable
 
 #: The line of a what-if for each result. Quantiles have the same name in both.
-_LINES = {"probability": record.PROBABILITY, "mean": record.MEAN, "deviation": record.DEVIATION}
+_LINES = {"mean": record.MEAN, "deviation": record.DEVIATION}
 
 
 def law_findings(table: LawTable, level: float) -> LawFindings:
@@ -37,18 +35,31 @@ def law_findings(table: LawTable, level: float) -> LawFindings:
         record.LAW_RANKING: _ranking(table),
         record.FIRST_STUDY: diagnostic("law-errors", **figures, size=first.size),
     }
-    doubts = [diagnostic("own-error", subject=subject)] * (low[2] >= high[1])
-    return LawFindings(list(outputs).index(lead), findings, [*doubts, *_doubts(table)])
+    # Beyond the runs, intervals overlap however good the fit is.
+    doubts = _beyond_runs(table, outputs[lead])
+    doubts = doubts or [diagnostic("own-error", subject=subject)] * (low[2] >= high[1])
+    if is_poor(*first.integration()):
+        doubts.append(diagnostic("first-study", doubt=poor_fit(*first.integration())))
+    return LawFindings(list(outputs).index(lead), findings, doubts)
+
+
+def _ends(values: Array) -> Array:
+    """Return the rows at 5% and at 95% of each column."""
+    return np.argsort(values, axis=0, kind="stable")[[len(values) // 20, -1 - len(values) // 20]]
 
 
 def _with_intervals(table: LawTable, name: str, level: float) -> list[list[float]]:
     """Return a result with its interval: under the stated law, and those at 5% and 95% of it."""
     values, first = table.outputs[name], table.first.analysis
-    rows = np.argsort(values, kind="stable")[[len(values) // 20, -1 - len(values) // 20]]
+    rows = _ends(values)
     if name not in table.results:
         player = list(table.outputs).index(name)
         stated = np.r_[first.values(table.key)[player], first.intervals(table.key, level)[player]]
         return [stated.tolist(), *(values[rows, None] - stated[0] + stated).tolist()]
+    if name == "probability":
+        laws = (first.surrogate.under(table.changes[row]) for row in rows)
+        found = (table.first.probability(law, table.first.gaps(law), level) for law in laws)
+        return [list(first.probability(level)), *map(list, found)]
     what_ifs = (table.first.compare(table.changes[r], "", level).scenario("asked") for r in rows)
     lines = [x for each in what_ifs for x in each.lines if x.quantity == _LINES.get(name, name)]
     return [lines[0].unchanged, *(line.changed for line in lines)]
@@ -70,13 +81,10 @@ def _ranking(table: LawTable) -> Diagnostic:
     return diagnostic("law-ranking", names=names, several=len(names) > 1, **kept)
 
 
-def _doubts(table: LawTable) -> Iterator[Diagnostic]:
-    """Yield a poor fit of the first study, and where the most extreme laws leave its runs."""
-    if is_poor(*table.first.analysis.integration()):
-        yield diagnostic("first-study", doubt=poor_fit(*table.first.analysis.integration()))
-    rows = sorted({*table.values.argmin(axis=0), *table.values.argmax(axis=0)})
-    laws = (Quadrature(table.first.surrogate.under(table.changes[row]), 1 / 8) for row in rows)
-    gaps = [gap for law in laws for gap in gaps_of(law) if gap.share > UNSUPPORTED]
-    if gaps:
-        worst = max(gaps, key=lambda gap: gap.share)
-        yield diagnostic("law-beyond-runs", gap=worst.diagnostic.figures["gap"])
+def _beyond_runs(table: LawTable, lead: Array) -> list[Diagnostic]:
+    """Tell where the laws at the ends of a parameter, or of the `lead`, most leave the runs."""
+    rows = np.unique(_ends(np.c_[table.values, lead]))
+    laws = (table.first.surrogate.under(table.changes[row]) for row in rows)
+    gaps = [gap for law in laws for gap in table.first.gaps(law) if gap.share > UNSUPPORTED]
+    worst = sorted(gaps, key=lambda gap: gap.share)[-1:]
+    return [diagnostic("law-beyond-runs", gap=gap.diagnostic.figures["gap"]) for gap in worst]

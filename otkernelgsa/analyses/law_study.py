@@ -79,7 +79,7 @@ def _read(plan: Plan, uncertain: Any) -> tuple[WhatIf, list[UncertainInput]]:
             f"{brief(uncertain)}."
         )
     asked = plan.by_column("uncertain", uncertain)
-    first = WhatIf(what_if_of(plan).analysis, effort=1 / 4)
+    first = WhatIf(what_if_of(plan).analysis, effort=1 / 8)
     for column in asked.keys() - first.surrogate.inputs.numbers:
         raise ValueError(
             f"{plan.names[column]} holds labels or curves, and only the law of a number can be "

@@ -15,6 +15,7 @@ import openturns as ot
 from ..common.arrays import Array, object_array
 from ..common.checks import brief, listing
 from ..diagnostics.log import Log, diagnostic
+from ..estimators.probability import Probability
 from ..laws.changed import Change, Scaled
 from ..laws.law import Law
 from ..results.outputs import Columns
@@ -137,12 +138,8 @@ class WhatIf:
             found.append(diagnostic("what-if-after-failures"))
         event, target = None, analysis.plan.campaign.target
         if target is not None and target.is_event:
-            old = new = analysis.probability(level)
-            if changes:
-                new = changed_probability(
-                    quadrature, lack, changed, largest_share(gaps), level, self._effort
-                )
-            event = target.describe(study.runs.raw), old, new
+            new = self.probability(changed, gaps, level) if changes else analysis.probability(level)
+            event = target.describe(study.runs.raw), analysis.probability(level), new
         return Contrast(
             words,
             f"metamodel, predictivity {analysis.settings()['Predictivity']}, n = {analysis.size}",
@@ -154,8 +151,17 @@ class WhatIf:
             found,
         )
 
+    def probability(self, changed: Surrogate, gaps: list[Gap], level: float) -> Probability:
+        """Return the probability of the event under a changed law, which has these `gaps`."""
+        quadrature, lack = self.analysis.integration()
+        beyond = largest_share(gaps)
+        return changed_probability(quadrature, lack, changed, beyond, level, self._effort)
+
+    def gaps(self, surrogate: Surrogate) -> list[Gap]:
+        return gaps_of(Quadrature(surrogate, self._effort / 2))
+
     def _simulate(self, surrogate: Surrogate) -> tuple[Outputs, list[Gap]]:
-        gaps = gaps_of(Quadrature(surrogate, self._effort / 2))
+        gaps = self.gaps(surrogate)
         return simulate_outputs(surrogate, self.numbers, largest_share(gaps), self._effort), gaps
 
     def _rests_on_extremes(self, changed: Outputs) -> bool:

@@ -138,7 +138,7 @@ class EventQuadrature(Quadrature):
             self.emulators = [self.emulators[k] for k in kept]
             members, shares = [members[k] for k in kept], shares[kept]
         self.chances = Chances(shares, noise, self.border.is_rare, bool(self._shift))
-        self._size = self._affordable(WORK, len(self.acting), self._fewer(_ROWS))
+        self._size = self.affordable(WORK, len(self.acting), self._fewer(_ROWS))
         self._pilot = self._rows_of(
             uniforms[near], weights[near], sections[near], members, generator
         )

@@ -20,7 +20,7 @@ from .quadrature import FEW_RUNS, SECTIONS, WORK, Quadrature, Rows
 from .surrogate import Emulator, OutputMetric
 
 #: The most points of one task, and its most work: each thread must get a part of a pilot.
-_TASK_POINTS, _TASK_WORK = 2**14, SECOND / 15
+_TASK_POINTS, _TASK_WORK = 2**14, SECOND / 30
 #: Integration aims at this standard error, or at this share of the other errors: 5% more width.
 _PRECISION, _MINOR = 2e-4, 0.3
 #: Another mesh puts the same curves in another order, and the indices must not move with it.

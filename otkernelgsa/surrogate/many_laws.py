@@ -14,6 +14,7 @@ import numpy as np
 from ..allocations import ALLOCATIONS
 from ..common.arrays import LAW_DRAWS, Array
 from ..common.randomness import open_uniforms, sobol_points, stream
+from ..gram.work import SECOND
 from ..laws.changed import Change, ChangedLaw
 from .errors import Shortfall
 from .events import Border
@@ -23,10 +24,10 @@ from .quadrature import FEW_RUNS, FEWEST_POINTS, HELD_POINTS, Quadrature, Rows
 from .surrogate import Surrogate
 from .tails import ImportanceSampler, Margin
 
-#: The points that give a 1% quantile from 160 values, and the starts that give an index to 0.01.
-_PLAIN, _STARTS = 4 * LAW_DRAWS, LAW_DRAWS // 2
+#: The work of each integral, for all the laws together. ``tests.benchmarks.law_study`` times it.
+_WORK = 4 * SECOND
 #: The first laws, which a low-discrepancy sequence spreads over all the others.
-_EXPLORED = 32
+_EXPLORED = 16
 
 
 class ManyLaws:
@@ -36,15 +37,16 @@ class ManyLaws:
         self._stated, self._seed = stated, stated.plan.seed
         alone = dataclasses.replace(stated.surrogate, emulators=stated.surrogate.emulators[:1])
         self._laws = [Quadrature(alone.under(each), effort=1 / 8) for each in changes]
+        self._starts = stated.affordable(_WORK / len(changes), len(stated.acting), LAW_DRAWS // 2)
 
     def outputs(self) -> Iterator[Array]:
         """Yield a sample of the flat outputs under each law."""
-        generator = stream(self._seed, "many laws")
-        return self._outputs_at(sobol_points(generator, self._stated.law.width + 1, _PLAIN))
+        generator, size = stream(self._seed, "many laws"), self._size(LAW_DRAWS, 4 * LAW_DRAWS)
+        return self._outputs_at(sobol_points(generator, self._stated.law.width + 1, size))
 
     def shares(self, key: str) -> Array:
         """Return the shares of the players under each law, where the target is no event."""
-        rows = self._stated.quick(4 * len(self._stated.acting))
+        rows = self._stated.rows(self._starts, 1)
         return np.array([_shares(law, rows, key) for law in self._laws])
 
     def of_event(self, key: str, lack: Shortfall) -> tuple[Array, Array]:
@@ -54,7 +56,8 @@ class ManyLaws:
         second draw and its own lot, and is a start wherever its weight passes that lot.
         """
         generator, borders = stream(self._seed, "many laws", "event"), list(map(Border, self._laws))
-        first, weights = self._near(borders, generator).draw(generator, HELD_POINTS // 2)
+        size = self._size(2 * LAW_DRAWS, HELD_POINTS // 2)
+        first, weights = self._near(borders, generator).draw(generator, size)
         second, turns = open_uniforms(generator, 2, *first.shape)
         lots, is_poor = open_uniforms(generator, len(first)), misses_the_event(self._stated, lack)
         chances, shares = [], []
@@ -63,12 +66,15 @@ class ManyLaws:
             chance = np.mean(weights * border.holds(seen))
             chances.append(chance if border.is_rare else 1.0 - chance)
             inside = weights * border.holds(values)
-            step = inside.sum() / _STARTS
+            step = inside.sum() / self._starts
             kept = np.flatnonzero(inside > step * lots)
             draws = first[kept], second[kept], turns[kept]
             rows = Rows(*draws, 0 * kept, [np.arange(len(kept))], np.maximum(inside[kept], step))
             shares.append(_shares(law, rows, key))
         return np.clip(chances, 0.0, 1.0), np.array(shares)
+
+    def _size(self, least: int, most: int) -> int:
+        return max(self._stated.affordable(_WORK / len(self._laws), 0, most), least)
 
     def _near(self, borders: list[Border], generator: np.random.Generator) -> ImportanceSampler:
         """Return one sampler for all the laws. The first ones each look for their own modes."""
@@ -83,13 +89,14 @@ class ManyLaws:
 
     def _outputs_at(self, uniforms: Array) -> Iterator[Array]:
         """Yield the outputs under each law. The inputs that do not change are drawn once."""
-        whole = self._stated.surrogate.whole
+        whole, workers = self._stated.surrogate.whole, self._stated.surrogate.training.workers
         law = ChangedLaw.of(whole.law, self._laws[0].law.changes)
         states = law.states(uniforms[:, :-1])
         points = law.unchanged(states, whole.inputs)
-        for each in self._laws:
-            moved = ChangedLaw.of(law, each.law.changes).moved(points.copy(), states)
-            yield whole(moved, uniforms[:, -1])
+        for start in range(0, len(self._laws), _EXPLORED):
+            some = [ChangedLaw.of(law, x.law.changes) for x in self._laws[start:][:_EXPLORED]]
+            tasks = [each.moved(points.copy(), states) for each in some]
+            yield from workers.map(lambda _, x: whole(x, uniforms[:, -1]), None, tasks, "Laws")
 
 
 def _margin(surrogate: Surrogate, border: Border) -> Margin:

@@ -180,11 +180,11 @@ class Quadrature:
         """Return rows for the emulator of all the runs and for the `replicates`."""
         emulators, terms = [self.emulators[0], *self.replicates.emulators], self._probed_terms
         work = _PILOT_WORK * self._cost(emulators[0]) / sum(map(self._cost, emulators))
-        size = self._affordable(work, subsets, _MOST_ROWS)
+        size = self.affordable(work, subsets, _MOST_ROWS)
         # A rare class must still differ in enough pairs.
         while size * (np.count_nonzero(terms) + 1) < 4 * FEW_RUNS * len(terms):
             size *= 2
-        return self._rows(min(size, HELD_POINTS), len(emulators))
+        return self.rows(min(size, HELD_POINTS), len(emulators))
 
     def parts(
         self, wanted: float, work: float, subsets: int, done: int, first: int
@@ -193,15 +193,15 @@ class Quadrature:
 
         They are numbered from `first`, and independent.
         """
-        size = self._affordable(work, subsets, 2 ** math.ceil(math.log2(max(wanted, 1))))
+        size = self.affordable(work, subsets, 2 ** math.ceil(math.log2(max(wanted, 1))))
         for part in range(math.ceil(size / HELD_POINTS) if size > done else 0):
-            yield self._rows(min(size, HELD_POINTS), 1, first + part)
+            yield self.rows(min(size, HELD_POINTS), 1, first + part)
 
     def from_runs(self, subsets: int) -> Rows:
         """Return rows that start at the runs, each for the emulator that lacks its fold."""
         surrogate, generator = self.surrogate, stream(self.plan.seed, "misfit")
         work = _PILOT_WORK * self._cost(self.emulators[0]) / self._cost(self.emulators[1])
-        size = self._affordable(work, subsets, max(_MOST_ROWS, len(surrogate.values)))
+        size = self.affordable(work, subsets, max(_MOST_ROWS, len(surrogate.values)))
         # Costly kernels aside, every run has its say.
         least = 1 << (min(len(surrogate.values), _MOST_ROWS) - 1).bit_length()
         rows = plain_rows(generator, *self._ranks, size if self.costly else max(size, least), 1)
@@ -221,7 +221,7 @@ class Quadrature:
 
     def quick(self, subsets: int) -> Rows:
         """Return rows for the metamodel of all the runs alone."""
-        return self._rows(self._affordable(_PILOT_WORK, subsets, HELD_POINTS // subsets), 1)
+        return self.rows(self.affordable(_PILOT_WORK, subsets, HELD_POINTS // subsets), 1)
 
     @property
     def sampler(self) -> ImportanceSampler:
@@ -260,12 +260,13 @@ class Quadrature:
     def _fewer(self, points: int) -> int:
         return min(points, max(int(self.effort * points), 2 * FEWEST_POINTS))
 
-    def _rows(self, size: int, emulators: int, *part: int) -> Rows:
+    def rows(self, size: int, emulators: int, *part: int) -> Rows:
+        """Return a power of 2 of plain rows, for so many emulators."""
         generator = stream(self.plan.seed, "integration", *part)
         rows = plain_rows(generator, *self._ranks, size, emulators)
         return into_tails(rows, self._columns, generator) if self._has_heavy_tail else rows
 
-    def _affordable(self, work: float, subsets: int, most: int) -> int:
+    def affordable(self, work: float, subsets: int, most: int) -> int:
         """Return the power of 2 of rows, up to about `most`, whose sums take about this work."""
         size = min(work / (self._cost(self.emulators[0]) * (subsets + 1)), most)
         return _COSTLY_ROWS if self.costly else max(2 ** round(math.log2(size)), FEWEST_POINTS)

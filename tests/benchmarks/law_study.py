@@ -95,6 +95,13 @@ TUNED = [
         8.6,
         {"load.deviation": (0.8, 1.2), "a.mean": (-1.5, 1.5), "b.mean": (-1.5, 1.5)},
     ),
+    Case(
+        "A dependent pair",
+        lambda a, b: np.exp(0.3 * a) + np.sin(b),
+        6.2,
+        {"load.mean": (-1, 1), "load.deviation": (0.8, 1.3), "a.mean": (-1, 1)},
+        rho=0.7,
+    ),
 ]
 SET_ASIDE = [
     Case(
@@ -104,11 +111,11 @@ SET_ASIDE = [
         {"load.mean": (-1, 1), "a.deviation": (0.7, 1.3), "b.mean": (-1, 1)},
     ),
     Case(
-        "A dependent pair",
-        lambda a, b: np.exp(0.3 * a) + np.sin(b),
-        6.2,
-        {"load.mean": (-1, 1), "load.deviation": (0.8, 1.3), "a.mean": (-1, 1)},
-        rho=0.7,
+        "A dependent ratio",
+        lambda a, b: (2 + a) / (1.5 + 0.1 * b**2),
+        5.9,
+        {"load.mean": (-1, 1), "a.deviation": (0.6, 1.6), "b.mean": (-1.5, 1.5)},
+        rho=-0.5,
     ),
     Case(
         "A jump",
