@@ -14,12 +14,16 @@ from .base import MOST_PLAYERS, NOBODY, Allocation, Dissimilarities, Subset, Wei
 
 def closed(d: Dissimilarities, subsets: Iterable[Subset]) -> list[Estimate]:
     """S_A = (D_∅ - D_A) / D_∅."""
-    return d.weighted([_fall(NOBODY, subset) for subset in subsets])
+    return d.weighted([closed_weights(d, subset) for subset in subsets])
 
 
 def total(d: Dissimilarities, subsets: Iterable[Subset]) -> list[Estimate]:
     """T_A = (D_{all - A} - D_all) / D_∅, where D_all is 0 but for noise."""
     return d.weighted([total_weights(d, subset) for subset in subsets])
+
+
+def closed_weights(d: Dissimilarities, subset: Subset) -> Weights:
+    return _fall(NOBODY, subset)
 
 
 def total_weights(d: Dissimilarities, subset: Subset) -> Weights:
@@ -54,11 +58,11 @@ def _parts(subset: Subset) -> list[Subset]:
     return [frozenset(p) for size in sizes for p in itertools.combinations(sorted(subset), size)]
 
 
-def _singles(d: Dissimilarities) -> list[Subset]:
+def singles(d: Dissimilarities) -> list[Subset]:
     return [frozenset([player]) for player in range(d.count)]
 
 
 FIRST_ORDER = Allocation(
-    "firstOrder", "First order", "First-order", lambda d: closed(d, _singles(d)), int
+    "firstOrder", "First order", "First-order", lambda d: closed(d, singles(d)), int
 )
-TOTAL = Allocation("totalOrder", "Total", "Total", lambda d: total(d, _singles(d)), int)
+TOTAL = Allocation("totalOrder", "Total", "Total", lambda d: total(d, singles(d)), int)

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..allocations.base import NOBODY, Dissimilarities, Weights
+from ..allocations.anova import closed_weights, singles, total_weights
+from ..allocations.base import NOBODY, Dissimilarities, Subset, Weights
 from ..common.arrays import IN_MEMORY, Array
 from ..common.estimate import Estimate
 from ..estimators.normalization import check_normalization
@@ -40,10 +41,13 @@ class Integral:
         self._runs, self._acting = quadrature.surrogate.training, quadrature.acting
         self._players, self._noisy = quadrature.plan.players, quadrature.plan.options.noise
         self._metrics, self._workers = metrics, self._runs.workers
+        self._is_symmetric = quadrature.is_symmetric
 
     def subsets(self, indices: Sequence[Weights] | None) -> int:
         """Count the redraws of each row."""
-        return len(self._acting) + 1 if indices is None else len(self._weights(indices)[0])
+        if indices is None:
+            return len(self._acting) + 1
+        return len(self._weights(indices, self._is_symmetric)[0])
 
     def sums(
         self, indices: Sequence[Weights] | None, emulators: list[Emulator], rows: Rows
@@ -65,29 +69,50 @@ class Integral:
                     [falls * np.isin(range(count), acting)[:, None], some[:, :1]]
                 )
             return _by_section(terms, rows)
-        kept, weights = self._weights(indices)
-        terms = self._terms(emulators, rows, np.broadcast_to(kept, (len(rows.first), *kept.shape)))
+        kept, mirrored, weights = self._weights(indices, self._is_symmetric and rows.runs is None)
+        kept = np.broadcast_to(kept, (len(rows.first), *kept.shape))
+        terms = self._terms(emulators, rows, kept, mirrored=mirrored)
         return np.asarray(np.einsum("ia,a...->i...", weights, _by_section(terms, rows)))
 
-    def _weights(self, indices: Sequence[Weights]) -> tuple[Array, Array]:
-        """Return the flags of the distinct subsets, and the weights of each sum on them."""
+    def _weights(self, indices: Sequence[Weights], symmetric: bool) -> tuple[Array, Array, Array]:
+        """Return the flags of the subsets to redraw, those that are mirrored, and the weights.
+
+        A redraw that shares A with the first draw shares the other players with the second, which
+        is the redraw of ∅. Where the two draws are alike, it so gives both terms (Saltelli, 2002).
+        """
         sums, acting = [*indices, {NOBODY: 1.0}], frozenset(self._acting)
-        places = {a: k for k, a in enumerate(dict.fromkeys(a & acting for i in sums for a in i))}
+        drawn: dict[Subset, int] = {}
+        mirrored: dict[Subset, int] = {}
+        for subset in dict.fromkeys(a & acting for i in [sums[-1], *sums] for a in i):
+            if symmetric and acting - subset in drawn:
+                mirrored[subset] = drawn[acting - subset]
+            else:
+                drawn[subset] = len(drawn)
+        places = {subset: k for k, subset in enumerate([*drawn, *mirrored])}
         weights = np.zeros((len(sums), len(places)))
         for line, index in zip(weights, sums):
             for subset, weight in index.items():
                 line[places[subset & acting]] += weight
-        return np.array([np.isin(range(len(self._players)), list(a)) for a in places]), weights
+        kept = np.array([np.isin(range(len(self._players)), list(a)) for a in drawn])
+        return kept, np.array(list(mirrored.values())), weights
 
     def _terms(
-        self, emulators: list[Emulator], rows: Rows, kept: Array, places: Array | None = None
+        self,
+        emulators: list[Emulator],
+        rows: Rows,
+        kept: Array,
+        places: Array | None = None,
+        mirrored: Array | Sequence[int] = (),
     ) -> list[Array]:
         """Return D for each emulator, of shape (its rows, subsets, metrics)."""
         used, count = rows.used[: len(emulators)], kept.shape[1]
-        terms = [np.empty((len(some), count, len(self._metrics))) for some in used]
+        terms = [np.empty((len(some), count + len(mirrored), len(self._metrics))) for some in used]
         width = len(emulators[0].metamodel.components.origin)
         most = min(_TASK_POINTS, int(_TASK_WORK / emulators[0].metamodel.cost))
         height = max(min(most, IN_MEMORY // 4 // width) // (count + 1), 1)
+
+        def from_first(values: Array) -> Array:
+            return np.stack([each.from_first(values) for each in self._metrics], axis=2)
 
         def compared(job: tuple[Array, Array], task: tuple[int, Array]) -> Array:
             own, points = (part[task[1]] for part in job)
@@ -95,11 +120,13 @@ class Integral:
             noises[:, 0] = rows.first[own, -1]
             values = emulators[task[0]](points.reshape(noises.size, -1), noises.ravel())
             values = values.reshape(*noises.shape, -1)
-            found = np.stack([each.from_first(values) for each in self._metrics], axis=2)
+            found = from_first(values)
+            if len(mirrored):
+                return np.hstack([found, from_first(values[:, 1 + np.r_[0, mirrored]])])
             if rows.runs is None:
                 return found
             values[:, 0] = self._runs.z[rows.runs[own]]
-            gains = np.stack([each.from_first(values) for each in self._metrics], 2) - found
+            gains = from_first(values) - found
             # With no noise, two runs that share every input are equal, whatever the metamodel.
             whole = kept[own][..., self._acting].all(axis=2, keepdims=True)
             return np.where(whole & (not self._noisy), 0.0, gains)
@@ -255,8 +282,22 @@ class SurrogateEstimator(PilotEstimator):
     def values(self, indices: Sequence[Weights]) -> list[float]:
         return list(self._rough(indices)[:, 0].tolist())
 
-    @single_threaded_blas()
     def weighted(self, indices: Sequence[Weights] | None) -> list[Estimate]:
+        """Total and first-order indices come together, where they take the same redraws."""
+        if self._quadrature.is_symmetric and indices in self._singles:
+            return self._of_singles[self._singles.index(indices) * self.count :][: self.count]
+        return self._estimates(indices)
+
+    @functools.cached_property
+    def _singles(self) -> list[Any]:
+        return [[of(self, one) for one in singles(self)] for of in (total_weights, closed_weights)]
+
+    @functools.cached_property
+    def _of_singles(self) -> list[Estimate]:
+        return self._estimates(sum(self._singles, []))
+
+    @single_threaded_blas()
+    def _estimates(self, indices: Sequence[Weights] | None) -> list[Estimate]:
         rows = self._quadrature.pilot(self._integral.subsets(indices))
         (piloted,) = self._piloted(indices, rows)
         values, integration = self._refined(indices, piloted, len(rows.used[0]))

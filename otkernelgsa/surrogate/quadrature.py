@@ -127,6 +127,10 @@ class Quadrature:
         self._columns = sorted(read.union(*filter(read.intersection, self.law.together)))
         linked = read.union(*filter(read.intersection, self.law.blocks))
         self.acting = sorted({self.plan.players.owners[column] for column in linked})
+        #: Whether a redraw only mixes two draws that are alike, and is dearer than its D.
+        self.is_symmetric = all(map(self.plan.players.contain, self.law.blocks)) and not (
+            self.is_in_event or self.plan.options.noise or self.costly
+        )
 
     @functools.cached_property
     def spread(self) -> float:
