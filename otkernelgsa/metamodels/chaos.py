@@ -185,32 +185,31 @@ def _greedy(matrix: Array, z: Array, costs: Array) -> tuple[list[int], float]:
     left = np.einsum("ti,ti->t", matrix, matrix)
     floor, products = _COLLINEAR * left + 1e-9, matrix @ residual
     exact = 1e-16 * (residual @ residual)
-    directions, chosen, criteria = np.empty((most, size)), [], [0.0]
+    directions, chosen, costs = np.empty((most, size)), [], costs + math.log(size)
+    criterion, best = 0.0, (0.0, 0)
     for rank in range(most):
-        squares = residual @ residual
-        if squares <= exact or rank - int(np.argmin(criteria)) >= _PATIENCE:
+        squares = residual.dot(residual)
+        if squares <= exact or rank - best[1] >= _PATIENCE:
             break
-        shares = np.minimum(products**2 / (np.maximum(left, floor) * squares), 1.0 - 1e-12)
-        changes = (size - rank - 2) * np.log1p(-shares) + math.log(size) + costs
+        shares = np.maximum(1.0 - products**2 / (np.maximum(left, floor) * squares), 1e-12)
+        changes = (size - rank - 2) * np.log(shares) + costs
         changes[left <= floor] = np.inf
-        # Rounded, so that the simplest of equivalent terms wins and not the luckiest.
-        line = int(np.argmin(np.round(changes, 6)))
-        if not np.isfinite(changes[line]):
+        # Among equivalent terms, the simplest wins and not the luckiest.
+        line = int((changes <= changes[changes.argmin()] + 1e-6).argmax())
+        if changes[line] == np.inf:
             break
-        direction = matrix[line]
+        direction, earlier = matrix[line], directions[:rank]
         for _ in range(2):
-            direction = direction - (directions[:rank] @ direction) @ directions[:rank]
-        directions[rank] = direction = direction / np.linalg.norm(direction)
-        step, overlaps = direction @ residual, matrix @ direction
-        residual, products, left = (
-            residual - step * direction,
-            products - step * overlaps,
-            left - overlaps**2,
-        )
+            direction = direction - earlier.dot(direction).dot(earlier)
+        directions[rank] = direction = direction / direction.dot(direction) ** 0.5
+        step, overlaps = direction.dot(residual), matrix.dot(direction)
+        residual -= step * direction
+        products -= step * overlaps
+        left -= overlaps**2
         chosen.append(line)
-        criteria.append(criteria[-1] + changes[line])
-    count = int(np.argmin(criteria))
-    return chosen[:count], criteria[count]
+        criterion += changes[line]
+        best = min(best, (criterion, rank + 1))
+    return chosen[: best[1]], best[0]
 
 
 @functools.lru_cache(maxsize=8)

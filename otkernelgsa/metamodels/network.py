@@ -43,44 +43,48 @@ _SKETCH, _ITERATIONS, _MEMBERS = 300, 1200, 3
 _SQUARED = 0.25
 #: The most rows that are fitted, and the most rows times iterations for one fold.
 _MOST_ROWS, _EFFORT = 10_000, 7e6
-#: Rows times networks that are worked on together: few enough to stay in the processor's cache.
-_CHUNK = 4096
+#: Rows times networks that are worked on together. More would leave the processor's cache, and on
+#: fewer, threads wait for the interpreter.
+_CHUNK = 8192
 _REAL = np.float32
 
 
 def minimize(objective: Callable[[Array], tuple[Array, Array]], start: Array, steps: int) -> Array:
     """Return a minimum for each row of `start`, after so many calls of `objective`.
 
-    `objective` gives the value and the gradient of each row. This is L-BFGS with backtracking
-    (Nocedal and Wright, 2006, algorithms 7.4 and 3.1): a row whose step fails tries a shorter one
-    at the next call, while the others go on.
+    `objective` gives the value and the gradient of each row. This is L-BFGS with backtracking, in
+    its compact form (Nocedal and Wright, 2006, section 7.2): a row whose step fails tries a shorter
+    one at the next call, while the others go on.
     """
 
     def dot(a: Array, b: Array) -> Array:
         return np.asarray(np.einsum("kp,kp->k", a, b)[:, None])
 
+    def times(matrices: Array, vectors: Array) -> Array:
+        return np.asarray((matrices @ vectors[..., None])[..., 0])
+
     point, (value, gradient) = start, objective(start)
-    length = np.ones((len(start), 1), start.dtype)
+    zeros = functools.partial(np.zeros, dtype=start.dtype)
+    length, curvatures = 1 + zeros((len(start), 1)), zeros((len(start), _MEMORY))
     scale = 0.1 / (np.sqrt(dot(gradient, gradient)) + 1e-12)
-    pairs: list[tuple[Array, Array, Array]] = []
-    for _ in range(steps):
-        direction, alphas = -gradient, []
-        for move, change, rho in pairs[::-1]:
-            alphas.append(rho * dot(move, direction))
-            direction -= alphas[-1] * change
-        direction *= scale
-        for (move, change, rho), alpha in zip(pairs, alphas[::-1]):
-            direction += (alpha - rho * dot(change, direction)) * move
-        move = length * direction
+    # The last moves s and changes of gradient y, and the inverse of their products s_i y_j, i ≤ j.
+    moves, changes = (zeros((len(start), _MEMORY, start.shape[1])) for _ in range(2))
+    inverse = zeros((len(start), _MEMORY, _MEMORY))
+    for step in range(steps):
+        alphas = times(inverse, times(moves, gradient))
+        direction = scale * (times(changes.swapaxes(1, 2), alphas) - gradient)
+        betas = times(inverse.swapaxes(1, 2), curvatures * alphas + times(changes, direction))
+        move = length * (direction - times(moves.swapaxes(1, 2), betas))
         tried, slopes = objective(point + move)
         taken = tried[:, None] <= value[:, None] + _ARMIJO * dot(move, gradient)
         change = np.where(taken, slopes - gradient, 0)
-        curvature, squares = dot(move, change), dot(change, change)
+        curvature, squares, slot = dot(move, change), dot(change, change), step % _MEMORY
         sound = curvature > 1e-8 * squares + 1e-25
-        pairs = [
-            *pairs[1 - _MEMORY :],
-            (move * sound, change, sound / np.where(sound, curvature, 1)),
-        ]
+        rho = sound / np.where(sound, curvature, 1)
+        inverse[:, slot] = inverse[:, :, slot] = 0
+        inverse[:, :, slot] = -rho * times(inverse, times(moves, change))
+        inverse[:, slot, slot], curvatures[:, slot] = rho[:, 0], curvature[:, 0]
+        moves[:, slot], changes[:, slot] = move, change
         scale = np.where(sound, curvature / np.where(sound, squares, 1), scale)
         point, gradient = np.where(taken, point + move, point), gradient + change
         value, length = np.where(taken[:, 0], tried, value), np.where(taken, 1, _CUT * length)
@@ -147,7 +151,7 @@ class Ensemble:
 
     def __call__(self, x: Array) -> Array:
         features, count = self.shape.features(x), len(self.weights)
-        values, step = np.empty((len(x), self.shape.outputs)), 2 * _CHUNK // count + 1
+        values, step = np.empty((len(x), self.shape.outputs)), _CHUNK // count + 1
         for rows in spans(len(x), step):
             z = self.shape.forward(self.weights, features[:, rows])[0]
             if self.shape.classes:

@@ -60,7 +60,7 @@ def _fitted(x: Array, labels: Array, marks: Array, parameters: Array, steps: int
 
     size, signs = len(x), 2 * marks - 1
     pairs = np.tril_indices(size, -1)
-    gaps, matrix = gaps_between(x, labels), np.eye(size)
+    gaps, matrix = gaps_between(x, labels) ** GAUSSIAN.power, np.eye(size)
     # Each run counts as a value of the process, with this precision.
     precisions, products = np.ones(size), signs
     moves, before = np.full(len(parameters), 0.2), 0 * parameters

@@ -24,6 +24,8 @@ _FLATTEST, _STEEPEST = -9.0, 4.0
 #: Bounds of the logarithm of the nugget. The lower one keeps the matrix invertible.
 _NUGGET = (np.log(1e-10), np.log(100.0))
 _ITERATIONS = 60
+#: Products of two exponentials of up to this are finite.
+_FINITE = 350.0
 #: The most rows of the likelihood and of the predictor: their time grows as the cube.
 _LIKELIHOOD_ROWS, _MOST_ROWS = 500, 2000
 #: The search ends once a step gains less than about this much log-likelihood.
@@ -35,6 +37,8 @@ class Radial:
     """A function of r = |b gaps|: exp(-r²), or Matérn's (1 + r + r²/3) exp(-r)."""
 
     name: str
+    #: The power of the gaps that `of_gaps` takes.
+    power = 2
 
     def start(self, count: int) -> Array:
         return np.full(count, np.log((0.3 if self.name == "Gaussian" else 1.0) / count**0.5))
@@ -49,7 +53,7 @@ class Radial:
     def of_gaps(self, parameters: Array, gaps: Array) -> tuple[Array, Gradient]:
         """Return the values of pairs whose gaps have shape (inputs, pairs)."""
         weights = np.exp(2.0 * parameters)
-        squares = np.einsum("l,lp,lp->p", weights, gaps, gaps)
+        squares = weights @ gaps
         if self.name == "Gaussian":
             values = np.exp(-squares)
             slopes = -2.0 * values
@@ -57,7 +61,7 @@ class Radial:
             r = np.sqrt(squares)
             decay = np.exp(-r)
             values, slopes = (1.0 + r + squares / 3.0) * decay, (1.0 + r) * decay / -3.0
-        return values, lambda w: weights * np.einsum("p,lp,lp->l", w * slopes, gaps, gaps)
+        return values, lambda w: weights * (gaps @ (w * slopes))
 
     def between(self, parameters: Array, labels: Array, a: Array, b: Array) -> Array:
         """Return the values between all rows of `a` and all rows of `b`."""
@@ -82,7 +86,7 @@ class Anova:
     interactions are weak, however sharp their main effects. Parameters are log b, then logit w.
     """
 
-    name = "Matérn ANOVA"
+    name, power = "Matérn ANOVA", 1
 
     def start(self, count: int) -> Array:
         return np.repeat([0.3, -np.log(2.0 * count)], count)
@@ -118,10 +122,13 @@ class Anova:
         for column, (scale, weight) in enumerate(zip(*self._split(parameters))):
             # Integration points take the same few values over and over.
             levels, back = np.unique(a[:, column], return_inverse=True)
-            gaps = scale * levels[:, None] - scale * b[:, column]
-            factor = _matern(
-                scale * (gaps != 0) if labels[column] else np.abs(gaps, out=gaps), weight
-            )
+            if labels[column]:
+                factor = _matern(scale * (levels[:, None] != b[:, column]), weight)
+            else:
+                # exp(-|u - v|) is the lesser of two products, which are far quicker.
+                u, v = (np.clip(scale * x, -_FINITE, _FINITE) for x in (levels, b[:, column]))
+                decay = np.minimum(np.outer(np.exp(u), np.exp(-v)), np.outer(np.exp(-u), np.exp(v)))
+                factor = _matern(np.abs(u[:, None] - v), weight, decay)
             factor += 1.0 - weight
             values *= factor.take(back, axis=0)
         return values
@@ -136,13 +143,13 @@ Covariance = Union[Radial, Anova]
 MATERN, GAUSSIAN, ANOVA = Radial("Matérn"), Radial("Gaussian"), Anova()
 
 
-def _matern(r: Array, weight: float = 1.0) -> Array:
-    """Return Matérn's correlation of order 5/2 times a `weight`, overwriting `r`."""
+def _matern(r: Array, weight: float = 1.0, decay: Array | None = None) -> Array:
+    """Return Matérn's correlation of order 5/2 times a `weight`. The `decay` is exp(-r)."""
     values = r * (weight / 3.0)
     values += weight
     values *= r
     values += weight
-    values *= np.exp(np.negative(r, out=r), out=r)
+    values *= np.exp(np.negative(r, out=r), out=r) if decay is None else decay
     return np.asarray(values)
 
 
@@ -170,7 +177,7 @@ class Process:
     def __call__(self, x: Array) -> Array:
         values = np.empty((len(x), len(self.mean)))
         # On shorter spans, threads wait for the interpreter.
-        for rows in spans(len(x), max(2 * IN_CACHE // len(self.points), 128)):
+        for rows in spans(len(x), max(IN_CACHE // 2 // len(self.points), 128)):
             values[rows] = self._between(x[rows], self.points) @ self.weights
         return np.asarray(values + self.mean)
 
@@ -237,7 +244,7 @@ class _Likelihood:
         self._covariance, self._z = covariance, z - z.mean(axis=0)
         rows, columns = np.tril_indices(len(x), -1)
         self._places = columns * len(x) + rows
-        self._gaps = gaps_between(x, labels)
+        self._gaps = gaps_between(x, labels) ** covariance.power
 
     def __call__(self, parameters: Array) -> tuple[float, Array]:
         from scipy.linalg.lapack import dpotri, dpotrs

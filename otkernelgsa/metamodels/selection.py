@@ -184,8 +184,7 @@ class Selection:
 
     def _least(self, tasks: list[tuple[Learner, Form]]) -> Validated:
         """Return the best sketch or, among those that the runs cannot tell apart, the simplest."""
-        found = self.training.workers.map(lambda _, task: self._learnt(*task), None, tasks, "Fits")
-        return min(found, key=Validated.rank)
+        return min(itertools.starmap(self._learnt, tasks), key=Validated.rank)
 
     def _learnt(self, learner: Learner, form: Form, sketch: Validated | None = None) -> Validated:
         def learn() -> tuple[list[Candidate], Array]:
