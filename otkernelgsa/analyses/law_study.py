@@ -21,7 +21,7 @@ from ..laws.marginals import quantile
 from ..laws.uncertain import UncertainInput, read_uncertain
 from ..parallel.workers import single_threaded_blas
 from ..studies.plan import Plan
-from ..surrogate.many_laws import ManyLaws
+from ..surrogate.many_laws import ManyLaws, affordable_laws
 from .what_if import WhatIf, what_if_of
 
 #: A metamodel wants ten rows for each of its inputs (Loeppky, Sacks and Welch, 2009).
@@ -54,11 +54,12 @@ class LawTable(NamedTuple):
 def law_table(plan: Plan, uncertain: Any) -> LawTable:
     first, inputs = _read(plan, uncertain)
     laws = {f"{each.name}.{k}": law for each in inputs for k, law in each.parameters.items()}
-    size = max(setting("MMDSensitivityAlgorithm-LawStudySize"), _ROWS_EACH * len(laws), FEWEST_ROWS)
+    quadrature, lack = first.analysis.integration()
+    size = affordable_laws(quadrature, setting("MMDSensitivityAlgorithm-LawStudySize"))
+    size = max(size, _ROWS_EACH * len(laws), FEWEST_ROWS)
     cube = sobol_points(stream(plan.seed, "law study"), len(laws), 1 << (size - 1).bit_length())
     values = np.transpose(list(map(quantile, laws.values(), cube[:size].T)))
     changes = [_changes(inputs, iter(row)) for row in values.tolist()]
-    quadrature, lack = first.analysis.integration()
     many, results = ManyLaws(quadrature, changes), {}
     key = "shapleyEffects" if plan.options.shapley else "totalOrder"
     if plan.is_event:

@@ -24,10 +24,17 @@ from .quadrature import FEW_RUNS, FEWEST_POINTS, HELD_POINTS, Quadrature, Rows
 from .surrogate import Surrogate
 from .tails import ImportanceSampler, Margin
 
-#: The work of each integral, for all the laws together. ``tests.benchmarks.law_study`` times it.
-_WORK = 4 * SECOND
-#: The first laws, which a low-discrepancy sequence spreads over all the others.
-_EXPLORED = 16
+#: The work of each integral under each law. ``tests.benchmarks.law_study`` times them.
+_WORK = SECOND / 32
+#: The fewest points of a probability, for an error of about 3%.
+_POOL = 2 * LAW_DRAWS
+#: The laws of one round of tasks. One in so many, the first of their sequence, looks for modes.
+_ROUND = 8
+
+
+def affordable_laws(stated: Quadrature, wanted: int) -> int:
+    """Return the number of laws: half of those `wanted`, if each would get too few points."""
+    return wanted // (1 + (stated.affordable(_WORK, 0, _POOL) < _POOL))
 
 
 class ManyLaws:
@@ -37,7 +44,7 @@ class ManyLaws:
         self._stated, self._seed = stated, stated.plan.seed
         alone = dataclasses.replace(stated.surrogate, emulators=stated.surrogate.emulators[:1])
         self._laws = [Quadrature(alone.under(each), effort=1 / 8) for each in changes]
-        self._starts = stated.affordable(_WORK / len(changes), len(stated.acting), LAW_DRAWS // 2)
+        self._starts = stated.affordable(_WORK, len(stated.acting), LAW_DRAWS // 2)
 
     def outputs(self) -> Iterator[Array]:
         """Yield a sample of the flat outputs under each law."""
@@ -56,7 +63,7 @@ class ManyLaws:
         second draw and its own lot, and is a start wherever its weight passes that lot.
         """
         generator, borders = stream(self._seed, "many laws", "event"), list(map(Border, self._laws))
-        size = self._size(2 * LAW_DRAWS, HELD_POINTS // 2)
+        size = self._size(_POOL, HELD_POINTS // 2)
         first, weights = self._near(borders, generator).draw(generator, size)
         second, turns = open_uniforms(generator, 2, *first.shape)
         lots, is_poor = open_uniforms(generator, len(first)), misses_the_event(self._stated, lack)
@@ -74,7 +81,7 @@ class ManyLaws:
         return np.clip(chances, 0.0, 1.0), np.array(shares)
 
     def _size(self, least: int, most: int) -> int:
-        return max(self._stated.affordable(_WORK / len(self._laws), 0, most), least)
+        return max(self._stated.affordable(_WORK, 0, most), least)
 
     def _near(self, borders: list[Border], generator: np.random.Generator) -> ImportanceSampler:
         """Return one sampler for all the laws. The first ones each look for their own modes."""
@@ -83,7 +90,7 @@ class ManyLaws:
             return sampler
         found = [
             sampler.nearest(_margin(law.surrogate, border), generator, FEWEST_POINTS)
-            for law, border in zip(self._laws[:_EXPLORED], borders)
+            for law, border in zip(self._laws[: len(borders) // _ROUND], borders)
         ]
         return sampler.about(np.vstack([level.scores for level in found]), generator)
 
@@ -93,8 +100,8 @@ class ManyLaws:
         law = ChangedLaw.of(whole.law, self._laws[0].law.changes)
         states = law.states(uniforms[:, :-1])
         points = law.unchanged(states, whole.inputs)
-        for start in range(0, len(self._laws), _EXPLORED):
-            some = [ChangedLaw.of(law, x.law.changes) for x in self._laws[start:][:_EXPLORED]]
+        for start in range(0, len(self._laws), _ROUND):
+            some = [ChangedLaw.of(law, x.law.changes) for x in self._laws[start:][:_ROUND]]
             tasks = [each.moved(points.copy(), states) for each in some]
             yield from workers.map(lambda _, x: whole(x, uniforms[:, -1]), None, tasks, "Laws")
 

@@ -125,6 +125,7 @@ def test_the_ranking_holds_as_often_as_the_deviation_stays_the_greater():
     assert held == pytest.approx(75, abs=200 / 32) and "(load, wall)" in words
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
 def test_the_findings_say_what_outweighs_them():
     rough = study("load + wall + 0.7 * sin(40 * wind)")
