@@ -135,8 +135,8 @@ def smooth_or_pieces(selection: Selection) -> Fits:
     for found in regimes:
         promising = _PROMISING * np.mean(found.residuals**2) < missed
         parted = _parted(selection, found, copies, rival) if promising else None
-        # Among a few runs, a polynomial may fit a wild one by chance, and its folds then show it.
-        if parted and parted[1] < missed:
+        # Polynomials may fit noise or a wild run by chance, and their folds then show it.
+        if parted and 2 * parted[1] < missed:
             # A regression may follow a piece that a polynomial needed two regimes for. More
             # regimes must then do better than that regression.
             best, missed = parted[0], min(missed, _PROMISING * parted[1])

@@ -26,7 +26,7 @@ _FREEDOM, _STEEPNESS = 4.0, 8.0
 
 
 class Regimes(NamedTuple):
-    #: Minus the logarithm of the likelihood.
+    #: Minus the logarithm of the likelihood, plus what it takes to name the terms.
     surprise: float
     #: The regime of each run, the commonest being 0, and its residual there.
     codes: Array
@@ -124,7 +124,7 @@ class _Mixture:
         for _ in range(rounds):
             kept, sizes = np.unique(codes, return_counts=True)
             regimes = (self._regime((codes == code).tobytes()) for code in kept)
-            costs, residuals, shares = map(np.array, zip(*regimes))
+            costs, residuals, shares, terms = map(np.array, zip(*regimes))
             odd = sizes < FEWEST_RUNS
             costs[odd] += 1e6 * (np.abs(residuals[~odd]) < self._odd).any(axis=0)
             costs -= np.log(shares / shares.sum(axis=0))
@@ -133,24 +133,28 @@ class _Mixture:
                 break
         own = codes, np.arange(len(codes))
         ranks = np.argsort(np.argsort(-np.bincount(codes), kind="stable"))
-        return Regimes(float(costs[own].sum()), ranks[codes], residuals[own])
+        return Regimes(float(costs[own].sum() + terms.sum()), ranks[codes], residuals[own])
 
-    def _fitted_regime(self, flags: bytes) -> tuple[Array, Array, Array]:
-        """Return each run's minus log-density in a regime, its residual, and the regime's share."""
+    def _fitted_regime(self, flags: bytes) -> tuple[Array, Array, Array, float]:
+        """Return each run's minus log-density in a regime, its residual, and the regime's share.
+
+        Also return the cost of its terms, without which a few runs would have their noise fitted.
+        """
         z, inside = self._z, np.frombuffer(flags, bool)
         rows, share = np.flatnonzero(inside), np.full(len(z), inside.mean())
         if len(rows) < FEWEST_RUNS:
-            return np.full(len(z), np.log(np.ptp(z))), 0.0 * z, share
-        residuals = z - self._predicted(z, rows)
+            return np.full(len(z), np.log(np.ptp(z))), 0.0 * z, share, 0.0
+        predictions, chosen = self._predicted(z, rows)
+        residuals, terms = z - predictions, np.sum(self._penalties[chosen] + np.log(len(rows))) / 2
         # Student's law has 63% within its scale, and there the density e⁻¹ at 0.
         scale = max(np.quantile(np.abs(residuals[rows]), 0.63), self._least)
         costs = (_FREEDOM + 1) / 2 * np.log1p((residuals / scale) ** 2 / _FREEDOM)
-        indicator = self._predicted(inside + 0.0, np.arange(len(z))).clip(-1, 2)
+        indicator = self._predicted(inside + 0.0, np.arange(len(z)))[0].clip(-1, 2)
         share = 0.1 * share + 1 / (1 + np.exp(_STEEPNESS * (0.5 - indicator)))
-        return costs + np.log(scale) + 1.0, residuals, share
+        return costs + np.log(scale) + 1.0, residuals, share, float(terms)
 
-    def _predicted(self, z: Array, rows: Array) -> Array:
-        """Return what a sparse polynomial of some rows predicts of each row, without it."""
+    def _predicted(self, z: Array, rows: Array) -> tuple[Array, list[int]]:
+        """Return what a polynomial of some rows predicts of each row without it, and its terms."""
         rows = rows[:_FITTED_ROWS]
         chosen = forward_selection(self._terms[:, rows], z[rows], self._penalties)[0]
         terms = self._terms[[0, *chosen]]
@@ -160,4 +164,4 @@ class _Mixture:
         left_out = z[rows] - (z[rows] - predictions[rows]) / np.maximum(free, 1e-3)
         # A run that has a term to itself is fitted exactly, and the others tell nothing of it.
         predictions[rows] = np.where(free > 1e-6, left_out, np.median(z[rows]))
-        return np.asarray(predictions)
+        return predictions, chosen

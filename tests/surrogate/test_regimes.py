@@ -29,6 +29,15 @@ def stepped(size, height, share, count):
     return x, x @ [1, 0.5, 0.3, 0] + height * (x[:, 3] > 1 - share)
 
 
+@slow
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_that_grows_with_the_output_is_no_regime(seed):
+    generator = np.random.default_rng(seed)
+    x = generator.random((128, 4))
+    y = np.exp(x @ [3, 1.5, 0.5, 0]) * (1 + 0.05 * generator.normal(size=128))
+    assert "Regimes" not in build("metamodel", x, y).getResult("indices").getSettings()
+
+
 def test_an_exact_fit_stays_exact_beyond_the_runs():
     law = ot.JointDistribution([ot.LogNormal(), ot.LogNormal(), ot.Uniform(0.0, 1.0)])
     for seed in range(3):
