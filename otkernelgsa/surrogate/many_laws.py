@@ -89,10 +89,10 @@ class ManyLaws:
         if not self._stated.is_in_event:
             return sampler
         found = [
-            sampler.nearest(_margin(law.surrogate, border), generator, FEWEST_POINTS)
+            sampler.nearest(_margin(law.surrogate, border), generator, FEWEST_POINTS // 2)[0]
             for law, border in zip(self._laws[: len(borders) // _ROUND], borders)
         ]
-        return sampler.about(np.vstack([level.scores for level in found]), generator)
+        return sampler.about(np.vstack(found), generator)
 
     def _outputs_at(self, uniforms: Array) -> Iterator[Array]:
         """Yield the outputs under each law. The inputs that do not change are drawn once."""

@@ -1,14 +1,16 @@
 """Draws of a law near a rare event, down to probabilities of 1e-12.
 
-Subset simulation (Au and Beck, 2001) finds the event. A Gaussian mixture about its last points then
-gives weighted, independent draws (Au and Beck, 1999; Papaioannou et al., 2019), on which any other
-metamodel can be tried too. Both work on the normal scores of the uniforms that the law takes, and
-so under any law.
+Subset simulation (Au and Beck, 2001) finds the event. It follows the margin, and so loses a mode
+whose margin falls late. A law that is widened, then narrowed step by step, keeps every likely mode
+whatever its margin. A Gaussian mixture about the points of both gives weighted, independent draws
+(Au and Beck, 1999; Papaioannou et al., 2019), on which any other metamodel can be tried too. All
+work on the normal scores of the uniforms that the law takes, and so under any law.
 """
 
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -26,6 +28,8 @@ _KEPT = 8
 _LEAST_PROBABILITY = 1e-12
 #: The share of the moves that chains aim to accept (Papaioannou et al., 2015).
 _ACCEPTED = 0.44
+#: The most points of a widened law: a mode of 1% then has a few chains.
+_SHRUNK = 2048
 #: The clusters of the mixture, and the share of the draws that follow the law itself.
 _CLUSTERS, _DEFENSIVE = 8, 0.05
 #: A cluster also lends its own covariance, widened by this, if it has so many points a column.
@@ -67,15 +71,8 @@ class ImportanceSampler:
 
     def levels(self, margin: Margin, generator: np.random.Generator, size: int) -> Iterator[Level]:
         """Yield ever rarer levels, until the margin stops falling."""
-        from scipy.special import ndtr, ndtri
-
-        def margins_at(scores: Array) -> Array:
-            uniforms = np.full((len(scores), self.width), 0.5)
-            uniforms[:, self.columns] = inside_cube(ndtr(scores))
-            return margin(uniforms)
-
-        scores = ndtri(sobol_points(generator, len(self.columns), size))
-        level, step = Level(scores, margins_at(scores), 1.0), 0.6
+        chains = _Chains(self, margin, generator, size)
+        level = Level(chains.start, chains.margins(chains.start), 1.0)
         while True:
             yield level
             limit = np.partition(level.margins, size // _KEPT)[size // _KEPT]
@@ -84,36 +81,30 @@ class ImportanceSampler:
             low = low if low.any() else level.margins <= limit
             if low.all() or level.probability < _LEAST_PROBABILITY:
                 return
-            limit, seeds = level.margins[low].max(), np.resize(np.flatnonzero(low), size // _KEPT)
-            scores, margins, path = level.scores[seeds], level.margins[seeds], []
-            for _ in range(_KEPT):
-                # This move keeps the normal law (Neal, 1998), so only the margin can refuse it.
-                tried = (1 - step**2) ** 0.5 * scores + step * generator.standard_normal(
-                    scores.shape
-                )
-                found = margins_at(tried)
-                moves = found <= limit
-                scores, margins = (
-                    np.where(moves[:, None], tried, scores),
-                    np.where(moves, found, margins),
-                )
-                step = min(step * np.exp(moves.mean() - _ACCEPTED), 1.0)
-                path.append((scores, margins))
-            scores, margins = map(np.concatenate, zip(*path))
-            level = Level(scores, margins, level.probability * low.mean())
+            scores, margins = level.scores[low], level.margins[low]
+            regrown = chains.regrown(scores, margins, margins.max())
+            level = Level(*regrown, level.probability * low.mean())
 
     def near(self, margin: Margin, generator: np.random.Generator, size: int) -> ImportanceSampler:
         """Return the sampler that aims at the event or, if out of reach, at what is nearest."""
-        level = self.nearest(margin, generator, size)
-        return self if level.probability == 1.0 else self.about(level.scores, generator)
+        scores, is_rare = self.nearest(margin, generator, size)
+        return self.about(scores, generator) if is_rare else self
 
-    def nearest(self, margin: Margin, generator: np.random.Generator, size: int) -> Level:
-        """Return the points of the last level that lie in the event, or else nearest to it."""
+    def nearest(
+        self, margin: Margin, generator: np.random.Generator, size: int
+    ) -> tuple[Array, bool]:
+        """Return scores that lie in the event or else nearest to it, and whether it is rare."""
+        from scipy.special import ndtri
+
         for level in self.levels(margin, generator, size):
             if np.mean(level.margins <= 0) >= 1 / _KEPT:
                 break
         near = level.margins <= max(np.quantile(level.margins, 1 / _KEPT), 0.0)
-        return Level(level.scores[near], level.margins[near], level.probability)
+        # Each of these scales makes the event about as much rarer as a level does.
+        count = 1 + math.ceil(-math.log(level.probability, _KEPT))
+        depth = -ndtri(np.geomspace(1, level.probability, count) / _KEPT)
+        chains = _Chains(self, margin, generator, min(size, _SHRUNK))
+        return np.vstack([level.scores[near], chains.shrunk(depth[-1] / depth)]), count > 1
 
     def about(self, scores: Array, generator: np.random.Generator) -> ImportanceSampler:
         return dataclasses.replace(self, mixture=_mixture_about(scores, generator))
@@ -126,6 +117,54 @@ class ImportanceSampler:
             if share >= level.probability / _KEPT:
                 break
         return float(np.quantile(level.margins, min(share / level.probability, 1.0)))
+
+
+class _Chains:
+    """Markov chains on the normal scores of a sampler, which regrow a few points to `size`."""
+
+    def __init__(
+        self, sampler: ImportanceSampler, margin: Margin, generator: np.random.Generator, size: int
+    ) -> None:
+        from scipy.special import ndtri
+
+        self._sampler, self._margin, self._generator, self._step = sampler, margin, generator, 0.6
+        self.start = ndtri(sobol_points(generator, len(sampler.columns), size))
+
+    def margins(self, scores: Array) -> Array:
+        from scipy.special import ndtr
+
+        uniforms = np.full((len(scores), self._sampler.width), 0.5)
+        uniforms[:, self._sampler.columns] = inside_cube(ndtr(scores))
+        return self._margin(uniforms)
+
+    def regrown(
+        self, scores: Array, margins: Array, limit: float, scale: float = 1.0
+    ) -> tuple[Array, Array]:
+        """Return more scores whose margin at that `scale` is within a limit, and those margins."""
+        seeds, path = np.resize(np.arange(len(scores)), len(self.start) // _KEPT), []
+        scores, margins = scores[seeds], margins[seeds]
+        for _ in range(_KEPT):
+            # This move keeps the normal law (Neal, 1998), so only the margin can refuse it.
+            noise = self._generator.standard_normal(scores.shape)
+            tried = (1 - self._step**2) ** 0.5 * scores + self._step * noise
+            moves = (found := self.margins(scale * tried)) <= limit
+            scores = np.where(moves[:, None], tried, scores)
+            margins = np.where(moves, found, margins)
+            self._step = min(self._step * np.exp(moves.mean() - _ACCEPTED), 1.0)
+            path.append((scores, margins))
+        scores, margins = map(np.concatenate, zip(*path))
+        return scores, margins
+
+    def shrunk(self, scales: Array) -> Array:
+        """Return points of the event, found by widening the law and narrowing it down to 1."""
+        scores = self.start
+        for scale in scales:
+            margins = self.margins(scale * scores)
+            inside = self._generator.permutation(np.flatnonzero(margins <= 0))
+            if scale == 1.0 or not len(inside):
+                break
+            scores = self.regrown(scores[inside], margins[inside], 0.0, scale)[0]
+        return np.asarray(scores[inside])
 
 
 def _mixture_about(scores: Array, generator: np.random.Generator) -> Mixture:
