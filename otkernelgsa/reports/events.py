@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 
 import numpy as np
 
 from ..analyses.base import Analysis
 from ..analyses.metamodel import MetamodelAnalysis
 from ..analyses.path import probability, run
+from ..common.arrays import Array
 from ..common.checks import listing
 from ..estimators.probability import Count, Probability, clopper_pearson
 from ..laws.marginals import cdf_sides
-from ..results.record import Mode, Record
+from ..results.record import MODE_LIMITS, Mode, Record
 from ..studies.study import Study
 
 #: Two totals above this no longer tell which input matters more.
@@ -91,6 +93,18 @@ def _failures(study: Study, event: Probability, level: float) -> str:
     )
 
 
+def _limits_by_mode(analysis: MetamodelAnalysis, points: Array) -> dict[str, str]:
+    """Say which limits of a system are passed at the likeliest point of each mode."""
+    target, surrogate = analysis.plan.campaign.target, analysis.surrogate
+    limits = target.limits.leaves if target and target.limits and not surrogate.classes else []
+    if target is None or not (limits[1:] and len(points)):
+        return {}
+    words = [dataclasses.replace(target, limits=x).describe(surrogate.metric.form) for x in limits]
+    passed = np.transpose([x.holds(surrogate.whole.metamodel(points)) for x in limits])
+    each = (" and ".join(itertools.compress(words, flags)) or "no limit" for flags in passed)
+    return {MODE_LIMITS: " ".join(f"Mode {k} passes {text}." for k, text in enumerate(each, 1))}
+
+
 def with_modes(record: Record, analysis: Analysis) -> Record:
     """Add the modes of an event and, where its totals are all near 1, its Shapley effects."""
     if not (isinstance(analysis, MetamodelAnalysis) and analysis.plan.is_event):
@@ -102,7 +116,8 @@ def with_modes(record: Record, analysis: Analysis) -> Record:
             Mode(mode.share, mode.reliability, dict(zip(points.names, own)))
             for mode, own in zip(modes, values)
         ]
-        record = dataclasses.replace(record, modes=found)
+        method = {**record.method, **_limits_by_mode(analysis, points.values)}
+        record = dataclasses.replace(record, modes=found, method=method)
     if not record.mmd and np.sum(np.array(record.values.get("totalOrder", [])) > _SATURATED) > 1:
         key, level = "shapleyEffects", record.confidenceLevel
         record = dataclasses.replace(

@@ -25,6 +25,8 @@ DIAGONAL = "exact"
 MEAN, DEVIATION, SHARE, PROBABILITY = "Mean", "Standard deviation", "Share", "Probability"
 #: The findings of a study of the law, among the words on its method.
 ACROSS_LAWS, LAW_RANKING, FIRST_STUDY = "Across the laws", "Ranking by law", "The first study"
+#: The setting that names the limits which each mode passes.
+MODE_LIMITS = "Limits by mode"
 #: Why a what-if was made: by the user, to fix what can be, or to halve the spread of an input.
 PURPOSES = ("asked", "fixed", "halved")
 #: The drawings of a metamodel, besides the effects.

@@ -8,7 +8,15 @@ from collections.abc import Sequence
 
 from .findings import findings
 from .quantities import SHARES, percent
-from .record import ACROSS_LAWS, FIRST_STUDY, LAW_RANKING, SCALE_FACTORS, TOLERANCE, Record
+from .record import (
+    ACROSS_LAWS,
+    FIRST_STUDY,
+    LAW_RANKING,
+    MODE_LIMITS,
+    SCALE_FACTORS,
+    TOLERANCE,
+    Record,
+)
 from .scenarios import decisions
 
 _NAMED_SWAPS = 5
@@ -31,7 +39,7 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
         each = (
             f"{percent(m.share)} at a reliability index of {m.reliabilityIndex:.2f}" for m in modes
         )
-        lines["Modes"] = f"{'; '.join(each)}."
+        lines["Modes"] = f"{'; '.join(each)}. {record.method.get(MODE_LIMITS, '')}".strip()
     lines["Failed runs"] = record.method.get("Failed runs", "")
     if regimes := judge.method.get("Regimes"):
         lines["Regimes of the model"] = f"{regimes}."
@@ -48,7 +56,10 @@ def verdicts(record: Record) -> list[tuple[str, str]]:
     listed = set[int]()
     for marginal in record.marginals:
         listed.update(own := findings(marginal).strong)
-        lines[f"Inputs that matter for {marginal.outputs[0]} alone"] = _with_shares(marginal, own)
+        key = marginal.ranking_key
+        column = f" (column “{SHARES[key]}”)" * (key != judge.ranking_key and record.mmd is None)
+        heading = f"Inputs that matter for {marginal.outputs[0]} alone{column}"
+        lines[heading] = _with_shares(marginal, own)
     # An input that acts on one output has an effect, however little the whole shows of it.
     acting = {*found.slight, *(i for each in record.marginals for i in findings(each).slight)}
     weak = [i for i in found.slight + found.inert if i not in listed]

@@ -57,6 +57,32 @@ def test_the_weighted_draws_have_the_exact_probability(modes):
     assert abs(terms.mean() - 1) < SIGMAS * terms.std() / 2**7 < 0.2
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_mode_whose_margin_falls_late_is_drawn_too(seed):
+    def margin(uniforms):
+        z = ndtri(uniforms)
+        return np.minimum(50 * (4 - z[:, 0]), 4.3 - z[:, 1])
+
+    generator = np.random.default_rng(seed)
+    sampler = ImportanceSampler(6, list(range(6))).near(margin, generator, 2**10)
+    uniforms, weights = sampler.draw(generator, 2**14)
+    terms = weights * (margin(uniforms) <= 0) / (ndtr(-4) + ndtr(-4.3))
+    assert abs(terms.mean() - 1) < SIGMAS * terms.std() / 2**7 < 0.2
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::otkernelgsa.KernelSensitivityWarning")
+def test_a_what_if_keeps_every_mode_of_a_system_and_the_report_names_them():
+    model = ot.SymbolicFunction(["a", "b", "c"], ["exp(a)", "b + c"])
+    model.setOutputDescription(["load", "sag"])
+    algo = build("metamodel", ot.Normal(3), 60, model, target=f"load > {np.exp(4)} or sag > 4.5")
+    # The integration of a what-if is worth 1,000 points inside the event.
+    found = algo.computeWhatIf({"c": 0}).getProbabilityEstimate()
+    assert found == pytest.approx(ndtr(-4) + ndtr(-4.5), rel=SIGMAS / 1000**0.5)
+    words = algo.getResult().getSettings()["Limits by mode"]
+    assert words == "Mode 1 passes sag > 4.5. Mode 2 passes load > 54.5982."
+
+
 @pytest.mark.filterwarnings("ignore:Rows with close inputs|Among .* rows")
 @pytest.mark.parametrize("name", ALL)
 def test_without_a_metamodel_it_is_the_share_of_the_independent_runs(name):
