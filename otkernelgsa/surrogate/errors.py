@@ -10,6 +10,8 @@ Reach
     How far it could move if the share that no fit explains, or that no run supports, were anything.
 
 It is then cut to the values that the statistic can take. ``tests.benchmarks.coverage`` checks it.
+Two terms need more than that check. Without the step, the totals of the robot arm are covered 67%
+of the time. Without those of the least indices, ``test_steps_of_small_variance_are_right`` fails.
 """
 
 from __future__ import annotations
