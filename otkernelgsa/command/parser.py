@@ -85,7 +85,7 @@ def _parser() -> _Parser:
         "--uncertain",
         metavar="NAME.KEY=LAW",
         help="study the law itself, as in 'load.mean=Uniform(9, 11)'; KEY is mean, deviation, "
-        "value, or a parameter of the marginal",
+        "a parameter of the marginal, or value for a design variable, whose curve --html draws",
     )
     add_many("--key", help="the column that names the runs, or one for each file")
     add_many("--sheet", help="of a workbook, or one for each file")

@@ -267,8 +267,9 @@ SENTENCES = {
     "own-error": "The first study's own error outweighs what the uncertain law does to the "
     "{subject}: its intervals under the mildest and the harshest laws overlap. More runs will tell "
     "more than more data on the law.",
-    "law-beyond-runs": "Some of the plausible laws lie beyond the runs of the first study. {gap} "
-    "The results under those laws are extrapolated. Add runs there.",
+    "law-beyond-runs": "Some of the plausible laws lie beyond the runs of the first study, and "
+    "their results are extrapolated. Here is the worst. {gap} Add runs that are drawn from a wider "
+    "law, and keep the stated one for the analysis.",
     "quantile-without-law": "The law of the inputs is that of {size} rows, which hardly show the "
     "tails that make the quantile {level:g}. Give {option[distribution]}.",
 }

@@ -102,7 +102,7 @@ def _limits_by_mode(analysis: MetamodelAnalysis, points: Array) -> dict[str, str
     words = [dataclasses.replace(target, limits=x).describe(surrogate.metric.form) for x in limits]
     passed = np.transpose([x.holds(surrogate.whole.metamodel(points)) for x in limits])
     each = (" and ".join(itertools.compress(words, flags)) or "no limit" for flags in passed)
-    return {MODE_LIMITS: " ".join(f"Mode {k} passes {text}." for k, text in enumerate(each, 1))}
+    return {MODE_LIMITS: " ".join(f"Mode {k} fails by {text}." for k, text in enumerate(each, 1))}
 
 
 def with_modes(record: Record, analysis: Analysis) -> Record:

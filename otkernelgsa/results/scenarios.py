@@ -47,7 +47,7 @@ def halving_tables(scenarios: Sequence[Scenario]) -> Iterator[Rows]:
         figures = [line.unchanged, *(each.lines[place].changed for each in scenarios)]
         column = ["{} [{},\xa0{}]".format(*map(_writer(line, first), each)) for each in figures]
         tables.setdefault(key, []).append([_title(line), *column])
-    names = ["Input", "(none)", *(each.changes for each in scenarios)]
+    names = ["Input", "(unchanged)", *(each.changes for each in scenarios)]
     for columns in tables.values():
         yield [list(row) for row in zip(names, *columns)]
 
@@ -86,7 +86,7 @@ def decisions(record: Record) -> dict[str, str]:
         best = max(halved, key=lambda scenario: _gain(_headline(scenario)))
         tried = {scenario.changes for scenario in halved}
         left = [record.inputs[i] for i in shown.leading if record.inputs[i] not in tried]
-        aside = f" Not tried: {listing(left)}. Only the strongest continuous inputs are."
+        aside = f" Not tried: {listing(left)}. Only the strongest continuous inputs are tried."
         found["Most worth measuring better"] = (
             f"{best.changes}. Halving its spread takes {_moves([_headline(best)], best)}."
         ) + aside * bool(left)

@@ -6,7 +6,8 @@ which side of the event a point lies, and so serves for jumps, classes and syste
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.randomness import inside_cube, stream
 from ..parallel.workers import single_threaded_blas
+from ..runs.limits import Limits, System
 from .quadrature import Quadrature
 
 #: The least share of the probability that makes a mode.
@@ -44,21 +46,24 @@ def find_modes(quadrature: Quadrature) -> list[Mode]:
         found[:, columns] = inside_cube(ndtr(scores))
         return found
 
-    def holds(scores: Array) -> Array:
-        flags = quadrature.metric.seen(emulator.draw(uniforms(scores))).values[:, 0] > 0
-        return np.asarray(flags == quadrature.chances.is_event)
+    def holds(scores: Array, way: Limits | None = None) -> Array:
+        values = emulator.draw(uniforms(scores))
+        flags = (quadrature.metric.seen(values).values[:, 0] > 0) == quadrature.chances.is_event
+        return np.asarray(flags if way is None else flags & way.holds(values))
 
-    scores = ndtri(quadrature.starts()[0][:, columns])
+    scores, centres = ndtri(quadrature.starts()[0][:, columns]), list[Array]()
     scores = scores[holds(scores) & (not quadrature.chances.bound)]
-    left, centres = scores, list[Array]()
-    while len(left) > _LEAST_SHARE * len(scores):
-        # The draws of a mode lie beyond the plane that touches its likeliest point.
-        nearest = left[np.sum(left**2, axis=1).argmin()]
-        beyond = left @ nearest >= nearest @ nearest / 2
-        centre = _likeliest(left[beyond], holds, generator)
-        left = left[~beyond & (left @ centre < centre @ centre / 2)]
-        if all(_unit(centre) @ _unit(other) < _SAME for other in centres):
-            centres.append(centre)
+    for way in _ways(quadrature) if len(scores) else ():
+        inside = functools.partial(holds, way=way)
+        left = scores[inside(scores)]
+        while len(left) > _LEAST_SHARE * len(scores):
+            # The draws of a mode lie beyond the plane that touches its likeliest point.
+            nearest = left[np.sum(left**2, axis=1).argmin()]
+            beyond = left @ nearest >= nearest @ nearest / 2
+            centre = _likeliest(left[beyond], inside, generator)
+            left = left[~beyond & (left @ centre < centre @ centre / 2)]
+            if all(_unit(centre) @ _unit(other) < _SAME for other in centres):
+                centres.append(centre)
     if not centres:
         return []
     indices = np.linalg.norm(centres, axis=1)
@@ -68,6 +73,13 @@ def find_modes(quadrature: Quadrature) -> list[Mode]:
     sign = 1.0 if quadrature.chances.is_event else -1.0
     modes = map(Mode, shares.tolist(), (sign * indices).tolist(), points)
     return sorted((mode for mode in modes if mode.share >= _LEAST_SHARE), key=lambda m: -m.share)
+
+
+def _ways(quadrature: Quadrature) -> Sequence[Limits | None]:
+    """Return the parts of a union, each of which has modes of its own, however near the others."""
+    target = quadrature.plan.campaign.target
+    limits = target and quadrature.is_in_event and quadrature.chances.is_event and target.limits
+    return limits.parts if isinstance(limits, System) and limits.word == "or" else [None]
 
 
 def _likeliest(

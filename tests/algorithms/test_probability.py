@@ -80,7 +80,15 @@ def test_a_what_if_keeps_every_mode_of_a_system_and_the_report_names_them():
     found = algo.computeWhatIf({"c": 0}).getProbabilityEstimate()
     assert found == pytest.approx(ndtr(-4) + ndtr(-4.5), rel=SIGMAS / 1000**0.5)
     words = algo.getResult().getSettings()["Limits by mode"]
-    assert words == "Mode 1 passes sag > 4.5. Mode 2 passes load > 54.5982."
+    assert words == "Mode 1 fails by sag > 4.5. Mode 2 fails by load > 54.5982."
+
+
+def test_two_limits_that_share_their_main_input_are_two_modes():
+    model = ot.SymbolicFunction(["a", "b", "c"], ["0.8 * a + 0.6 * b", "0.8 * a + 0.6 * c"])
+    algo = build("metamodel", ot.Normal(3), 60, model, target="y0 > 2.5 or y1 > 2.7")
+    points = np.array(algo.getDesignPoints())
+    # The angle of a likeliest point is found to a few hundredths.
+    assert points == pytest.approx(np.array([[2, 1.5, 0], [2.16, 0, 1.62]]), abs=0.1)
 
 
 @pytest.mark.filterwarnings("ignore:Rows with close inputs|Among .* rows")
