@@ -40,8 +40,11 @@ def shortfall(quadrature: Quadrature) -> Shortfall:
     surrogate, (whole, *folds) = quadrature.surrogate, quadrature.surrogate.emulators
     points = whole.points(quadrature.probe(2**10))
     outputs = whole.noiseless(points)
-    distances = [surrogate.metric.missed(outputs, fold.noiseless(points)) for fold in folds]
-    apart = float(np.mean(distances)) / quadrature.spread
+    metric, spread = surrogate.metric, quadrature.spread
+    if whole.noise and quadrature.is_in_event:
+        # Noise blurs the border of an event: the side of a noiseless output tells nothing.
+        metric, spread = surrogate.loss.metrics[0], surrogate.loss.spreads[0]
+    apart = float(np.mean([metric.missed(outputs, f.noiseless(points)) for f in folds])) / spread
     # The jackknife's v: how far apart the fits of two studies would be. D grows as the square of
     # an error of a smooth fit, but only as the distance by which a sharp border is off.
     variance = (len(folds) - 1) ** (0.5 if whole.metamodel.is_sharp else 1.0) * apart
