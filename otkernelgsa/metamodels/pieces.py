@@ -201,9 +201,9 @@ def _are_better(whole: Selection, fits: list[Pieces], values: Array, smooth: Fit
     """Tell whether pieces predict the runs better than a smooth fit.
 
     Where the side of a point is in doubt, a smooth fit hedges, which halves its squared error and
-    spoils the law of the output. Pieces so win up to twice its loss, if their border makes half as
-    many mistakes as a guess. No fold can predict odd runs. Pieces hold them by construction, and
-    the smooth fit is judged by what it makes of them once it has seen them.
+    spoils the law of the output. Pieces so win up to twice its loss, if they beat a constant and
+    their border makes half as many mistakes as a guess. No fold can predict odd runs. Pieces hold
+    them by construction, and the smooth fit is judged by what it makes of them once seen.
     """
     training, codes, odd = whole.training, fits[0].codes, fits[0].odd
     sides = training.cross_validated([fit.sides for fit in fits[1:]])[:, 0]
@@ -212,7 +212,10 @@ def _are_better(whole: Selection, fits: list[Pieces], values: Array, smooth: Fit
     parted = np.take_along_axis(values, sides[:, None], 1)
     plain = training.cross_validated(smooth[1:])
     parted[odd], plain[odd] = training.z[odd], smooth[0](training.x)[odd]
-    return np.mean(sides != codes) <= guessed / 2 and whole.loss(parted) < 2 * whole.loss(plain)
+    learnt = (
+        np.mean(sides != codes) <= guessed / 2 and np.var(training.z - parted) < training.z.var()
+    )
+    return learnt and whole.loss(parted) < 2 * whole.loss(plain)
 
 
 def _piece(whole: Selection, rows: Array, first: Array | None) -> list[Piece]:

@@ -101,9 +101,17 @@ def _regressions(study: Study) -> Surrogate:
         both = not metric.kernel._costly and metric.has_both_sides(training.z)
         metrics = [OutputMetric(output_kernel(None, runs.raw), metric.form)]
         metrics += [metric] * (both and study.is_sample)
+    if runs.raw.names == ("probability",) and not classes and values.min() >= 0:
+        # A designer reads the least probabilities of a study of the law, so their ratios count.
+        ratios = functools.partial(_logarithms, values[values > 0].min() / 100)
+        metrics.append(OutputMetric(output_kernel(None, ratios(runs.raw)), metric.form, ratios))
     loss = Loss(metrics, [each.spread(training.z) or 1.0 for each in metrics])
     fit = fit_metamodel(training, loss, plan.memory)
     return Surrogate(study, inputs, structure, values, training, fit, metric, loss)
+
+
+def _logarithms(least: float, outputs: Data) -> Data:
+    return dataclasses.replace(outputs, values=np.log(np.maximum(outputs.values, least)))
 
 
 def _with_law(bare: Surrogate) -> Surrogate:
