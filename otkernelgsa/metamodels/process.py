@@ -144,7 +144,10 @@ MATERN, GAUSSIAN, ANOVA = Radial("Matérn"), Radial("Gaussian"), Anova()
 
 
 def _matern(r: Array, weight: float = 1.0, decay: Array | None = None) -> Array:
-    """Return Matérn's correlation of order 5/2 times a `weight`. The `decay` is exp(-r)."""
+    """Return Matérn's correlation of order 5/2 times a `weight`.
+
+    Unless the `decay` exp(-r) is given, it is computed in `r`, which is overwritten.
+    """
     values = r * (weight / 3.0)
     values += weight
     values *= r

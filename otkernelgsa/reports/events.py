@@ -100,7 +100,8 @@ def _limits_by_mode(analysis: MetamodelAnalysis, points: Array) -> dict[str, str
     if target is None or not (limits[1:] and len(points)):
         return {}
     words = [dataclasses.replace(target, limits=x).describe(surrogate.metric.form) for x in limits]
-    passed = np.transpose([x.holds(surrogate.whole.metamodel(points)) for x in limits])
+    outputs = surrogate.whole.metamodel(points)
+    passed = np.transpose([x.holds(outputs) for x in limits])
     each = (" and ".join(itertools.compress(words, flags)) or "no limit" for flags in passed)
     return {MODE_LIMITS: " ".join(f"Mode {k} fails by {text}." for k, text in enumerate(each, 1))}
 
